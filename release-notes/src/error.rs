@@ -1,0 +1,45 @@
+/// Why notes cannot be finalised or merged. Lines count from 1.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// No heading such as `Unreleased` was found.
+    #[error("there is no pending section")]
+    NoPendingSection,
+    /// Two headings both claim to be the pending section.
+    #[error("there is a second pending section")]
+    DuplicatePendingSection {
+        /// The line of the second heading.
+        line: usize,
+    },
+    /// The branch already has a section for this version.
+    #[error("version {version} already has a section")]
+    AlreadyReleased {
+        /// The version.
+        version: String,
+        /// The line of its heading.
+        line: usize,
+    },
+    /// An entry was reworded after the build, so it is neither clearly released nor clearly new.
+    #[error("this entry was reworded after the build, where it read: {built}")]
+    Reworded {
+        /// The entry as it was built.
+        built: String,
+        /// The line of its new wording on the branch.
+        line: usize,
+    },
+    /// Both sides changed the same text outside the pending section.
+    #[error("the build and the branch changed the same lines outside the pending section")]
+    Conflict,
+}
+
+impl Error {
+    /// The line at fault; for a merge, in the branch's notes.
+    pub fn line(&self) -> Option<usize> {
+        match self {
+            Self::DuplicatePendingSection { line }
+            | Self::AlreadyReleased { line, .. }
+            | Self::Reworded { line, .. } => Some(*line),
+            Self::NoPendingSection | Self::Conflict => None,
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! What a heading means, and how to write another in its style.
+
+use std::ops::Range;
+
+use jiff::civil::Date;
+
+use crate::{Release, pattern};
+
+const PENDING: &[&str] = &[
+    "unreleased",
+    "unreleased changes",
+    "upcoming",
+    "upcoming changes",
+    "upcoming release",
+    "upcoming version",
+    "next",
+    "next release",
+    "next version",
+    "vnext",
+    "pending",
+    "pending changes",
+    "pending release",
+    "in development",
+    "not released",
+    "not yet released",
+    "tbd",
+];
+
+/// Whether a heading's words name the pending section.
+pub fn is_pending(words: &str) -> bool {
+    let words = words.to_lowercase();
+    if date(&words).is_some() && version(&words).is_some() {
+        return false;
+    }
+    // A project's name may stand before a version: `Jumi 1.2.0 (unreleased)`.
+    let after_version = version(&words).map(|at| &words[at.end..]);
+    let rest = pattern!(
+        r"\b(releasedate|release date|yyyy-mm-dd|[0-9x?]{4}-[0-9x?]{2}-[0-9x?]{2}|v?x\.y\.z)"
+    )
+    .replace_all(after_version.unwrap_or(&words), " ");
+    let rest: Vec<&str> = rest
+        .split(|c: char| !c.is_alphabetic())
+        .filter(|word| !matches!(*word, "" | "x"))
+        .collect();
+    (1..=rest.len()).any(|cut| {
+        let (first, second) = (rest[..cut].join(" "), rest[cut..].join(" "));
+        PENDING.contains(&first.as_str())
+            && (second.is_empty() || PENDING.contains(&second.as_str()))
+    })
+}
+
+/// Where the first version stands in `text`.
+pub fn version(text: &str) -> Option<Range<usize>> {
+    if !text.contains('.') {
+        return None;
+    }
+    let dated = date(text).map(|(at, _)| at);
+    pattern!(r"[0-9]+(\.[0-9]+)+(-[A-Za-z][0-9A-Za-z]*([.-][0-9A-Za-z]+)*|(a|b|rc)[0-9]+)?")
+        .find_iter(text)
+        .map(|found| found.range())
+        .find(|found| {
+            !dated
+                .as_ref()
+                .is_some_and(|date| date.contains(&found.start))
+        })
+}
+
+/// A version's numbers, which order releases.
+pub fn numbers(version: &str) -> Vec<u64> {
+    let core = version.split('-').next().unwrap_or(version);
+    core.split('.')
+        .map_while(|part| part.parse().ok())
+        .collect()
+}
+
+/// Where a date stands in `text`, and the format that writes another like it.
+fn date(text: &str) -> Option<(Range<usize>, String)> {
+    let numeric = [
+        (pattern!(r"\b\d{4}-\d\d-\d\d\b"), "%Y-%m-%d"),
+        (pattern!(r"\b\d{4}/\d\d?/\d\d?\b"), "%Y/%m/%d"),
+        (pattern!(r"\b\d\d\.\d\d\.(19|20)\d\d\b"), "%d.%m.%Y"),
+        // Day or month first? Write what cannot be misread.
+        (pattern!(r"\b\d\d?[/-]\d\d?[/-]\d{4}\b"), "%Y-%m-%d"),
+    ];
+    for (pattern, format) in numeric {
+        if let Some(found) = pattern.find(text) {
+            return Some((found.range(), format.to_owned()));
+        }
+    }
+    let found = pattern!(
+        r"(?i)(?:^|[^.\w])((\d\d?(?:st|nd|rd|th)? )?((?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)\.?( \d\d?(?:st|nd|rd|th)?)?(,?) \d{4})\b"
+    )
+    .captures(text)?;
+    let format = format!(
+        "{}{}{}{} %Y",
+        found.get(2).map_or("", |_| "%-d "),
+        if found[3].len() > 3 { "%B" } else { "%b" },
+        found.get(4).map_or("", |_| " %-d"),
+        &found[5],
+    );
+    Some((found.get(1)?.range(), format))
+}
+
+/// Where a heading's text stands within its source, without `#` marks or underline.
+pub fn title(source: &str) -> Range<usize> {
+    let line = source.lines().next().unwrap_or(source);
+    if source.contains('\n') {
+        return line.len() - line.trim_start().len()..line.trim_end().len();
+    }
+    let start = line.len() - line.trim_start().trim_start_matches('#').trim_start().len();
+    let text = line.trim_end();
+    let closed = text.trim_end_matches('#');
+    let end = if closed.ends_with(' ') {
+        closed.trim_end().len()
+    } else {
+        text.len()
+    };
+    start..end.max(start)
+}
+
+/// The heading `source` with another title. An underline that fitted its title still does.
+pub fn retitle(source: &str, new_title: &str) -> String {
+    let old = title(source);
+    let mut after = source[old.end..].to_owned();
+    if let Some((_, underline)) = source.rsplit_once('\n')
+        && underline.trim().len() == source[old.clone()].chars().count()
+    {
+        let fitted = underline.trim()[..1].repeat(new_title.chars().count());
+        after = after.replace(underline.trim(), &fitted);
+    }
+    format!("{}{new_title}{after}", &source[..old.start])
+}
+
+/// The title of `release`, in the style of the `latest` release's title.
+pub fn styled_like(latest: &str, release: &Release) -> Option<String> {
+    let old_version = version(latest)?;
+    let mut rest = &latest[old_version.end..];
+    let mut title = dated(&latest[..old_version.start], release.date) + &release.version;
+    if let Some(link) = pattern!(r"^[*_`]*\](\([^)]*\)|\[[^\]]*\])").find(rest) {
+        let old = &latest[old_version];
+        title += &crate::links::following(link.as_str(), old, release);
+        rest = &rest[link.end()..];
+    }
+    // What follows the date, or a version without one, is about that release: a name, `[YANKED]`.
+    if let Some((at, _)) = date(rest) {
+        let between = &rest[..at.start];
+        let is_plain = pattern!(r"(?i)^[^a-z]*(released?( on)?)?[^a-z]*$").is_match(between);
+        if is_plain {
+            title += &dated(&rest[..at.end], release.date);
+            rest = &rest[at.end..];
+        } else {
+            return Some(format!("{title}{} ({})", closers(rest), release.date));
+        }
+    }
+    Some(title + closers(rest))
+}
+
+fn closers(text: &str) -> &str {
+    &text[..text.len() - text.trim_start_matches([']', ')', '*', '_', '`']).len()]
+}
+
+fn dated(text: &str, day: Date) -> String {
+    let mut text = text.to_owned();
+    if let Some((at, format)) = date(&text) {
+        text.replace_range(at, &day.strftime(&format).to_string());
+    }
+    text
+}

@@ -1,0 +1,44 @@
+//! Read, check, finalise and merge Markdown release notes.
+//!
+//! The library does no I/O. It takes text and gives text back, in which only the bytes that had
+//! to change are different.
+//!
+//! ```
+//! use shipway_release_notes::{Notes, Release, Rules};
+//!
+//! let notes = Notes::parse("## Unreleased\n\n- Faster\n\n## v1.0.0 (2024-05-01)\n\n- First\n");
+//! assert!(notes.check(&Rules::default()).is_empty());
+//!
+//! let release = Release::new("Demo", "1.0.1", jiff::civil::date(2025, 2, 3));
+//! assert_eq!(
+//!     notes.finalise(&release)?,
+//!     "## v1.0.1 (2025-02-03)\n\n- Faster\n\n## v1.0.0 (2024-05-01)\n\n- First\n",
+//! );
+//! assert!(notes.reopen(&release)?.starts_with("## Unreleased\n\n- TBD\n\n## v1.0.1"));
+//! # Ok::<(), shipway_release_notes::Error>(())
+//! ```
+#![warn(missing_docs)]
+
+mod blocks;
+mod check;
+mod error;
+mod heading;
+mod links;
+mod merge;
+mod notes;
+mod release;
+
+pub use check::{Problem, ProblemKind, Rules};
+pub use error::Error;
+pub use notes::{Notes, Section};
+pub use release::Release;
+
+/// Compiles a pattern once. Every pattern is a literal that the tests exercise.
+macro_rules! pattern {
+    ($text:expr) => {{
+        static PATTERN: std::sync::LazyLock<regex_lite::Regex> =
+            std::sync::LazyLock::new(|| regex_lite::Regex::new($text).expect("a valid pattern"));
+        &*PATTERN
+    }};
+}
+use pattern;

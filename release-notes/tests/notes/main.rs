@@ -1,0 +1,11 @@
+mod check;
+mod corpus;
+mod finalise;
+mod merge;
+mod properties;
+
+use shipway_release_notes::Release;
+
+fn release(version: &str) -> Release {
+    Release::new("Demo", version, jiff::civil::date(2026, 3, 4))
+}

@@ -1,0 +1,122 @@
+use shipway_release_notes::{Error, Notes};
+
+use crate::release;
+
+fn notes(pending: &str) -> String {
+    format!("# Notes\n\n## Unreleased\n\n{pending}\n\n## 1.0.0\n\n- Update dependencies\n")
+}
+
+fn merged(built: &str, version: &str, branch: &str) -> Result<String, Error> {
+    Notes::parse(built).merge(&release(version), &Notes::parse(branch))
+}
+
+#[test]
+fn an_entry_added_after_the_build_stays_pending_wherever_it_was_put() {
+    for branch in ["- a\n- b\n- f", "- f\n- a\n- b", "- a\n- f\n- b"] {
+        let result = merged(&notes("- a\n- b"), "1.0.1", &notes(branch));
+        assert_eq!(result.unwrap(), notes("- f\n\n## 1.0.1\n\n- a\n- b"));
+    }
+}
+
+#[test]
+fn groups_follow_their_entries() {
+    let built = notes("### Added\n\n- a\n\n### Fixed\n\n- b");
+    let branch = notes("### Added\n\n- a\n\n### Fixed\n\n- b\n- c");
+    let expected = notes("### Fixed\n\n- c\n\n## 1.0.1\n\n### Added\n\n- a\n\n### Fixed\n\n- b");
+    assert_eq!(merged(&built, "1.0.1", &branch).unwrap(), expected);
+}
+
+#[test]
+fn a_second_release_leaves_out_what_the_first_listed() {
+    let first = merged(&notes("- a"), "1.0.1", &notes("- a\n- b\n- c")).unwrap();
+    let second = merged(&notes("- a\n- b"), "1.0.2", &first).unwrap();
+    assert_eq!(second, notes("- c\n\n## 1.0.2\n\n- b\n\n## 1.0.1\n\n- a"));
+}
+
+#[test]
+fn an_older_release_goes_below_the_newer_and_says_that_nothing_is_left() {
+    let newer = merged(&notes("- a\n- b"), "1.0.10", &notes("- a\n- b")).unwrap();
+    let expected = notes(
+        "- TBD\n\n## 1.0.10\n\n- a\n- b\n\n## 1.0.9\n\nNo changes beyond those listed under other releases.",
+    );
+    assert_eq!(merged(&notes("- a"), "1.0.9", &newer).unwrap(), expected);
+}
+
+#[test]
+fn an_entry_that_repeats_an_old_release_is_still_new() {
+    let built = notes("- Update dependencies");
+    let expected = notes("- TBD\n\n## 1.0.1\n\n- Update dependencies");
+    assert_eq!(merged(&built, "1.0.1", &built).unwrap(), expected);
+}
+
+#[test]
+fn rewrapping_or_another_bullet_does_not_make_a_new_entry() {
+    let result = merged(&notes("- one two"), "1.0.1", &notes("* one\n  two"));
+    assert_eq!(result.unwrap(), notes("- TBD\n\n## 1.0.1\n\n- one two"));
+}
+
+#[test]
+fn a_reworded_entry_is_refused() {
+    let result = merged(
+        &notes("- Fix teh parser crash"),
+        "1.0.1",
+        &notes("- Fix the parser crash"),
+    );
+    assert_eq!(
+        result,
+        Err(Error::Reworded {
+            built: "Fix teh parser crash".into(),
+            line: 5
+        })
+    );
+}
+
+#[test]
+fn a_branch_without_one_pending_section_is_refused() {
+    assert_eq!(
+        merged(&notes("- a"), "1.0.1", "## 1.0.0\n"),
+        Err(Error::NoPendingSection)
+    );
+    let twice = merged(&notes("- a"), "1.0.1", &notes("- a\n## Unreleased"));
+    assert_eq!(twice, Err(Error::DuplicatePendingSection { line: 6 }));
+}
+
+#[test]
+fn a_version_that_has_a_section_is_refused() {
+    let result = merged(&notes("- a"), "1.0.0", &notes("- a"));
+    assert_eq!(
+        result,
+        Err(Error::AlreadyReleased {
+            version: "1.0.0".into(),
+            line: 7
+        })
+    );
+}
+
+#[test]
+fn links_form_one_chain_whatever_the_order_of_promotions() {
+    let built = "## [Unreleased]\n\n- a\n\n## [1.0.0]\n\n[Unreleased]: e/compare/v1.0.0...HEAD\n[1.0.0]: e/tag/v1.0.0\n";
+    for order in [["1.0.1", "1.0.2"], ["1.0.2", "1.0.1"]] {
+        let result = merged(built, order[1], &merged(built, order[0], built).unwrap()).unwrap();
+        let links = "[Unreleased]: e/compare/v1.0.2...HEAD\n[1.0.2]: e/compare/v1.0.1...v1.0.2\n[1.0.1]: e/compare/v1.0.0...v1.0.1\n[1.0.0]: e/tag/v1.0.0\n";
+        assert!(result.ends_with(links), "{result}");
+    }
+}
+
+#[test]
+fn unpushed_entries_are_released_and_unpushed_removals_respected() {
+    let (base, built) = (notes("- apples\n- withdrawn"), notes("- apples\n- local"));
+    let branch = notes("- apples\n- withdrawn\n- theirs");
+    let take_theirs =
+        |base: &str, ours: &str, theirs: &str| (base == ours).then(|| theirs.to_owned());
+    let result = Notes::parse(&built).merge_diverged(
+        &release("1.0.1"),
+        &Notes::parse(&base),
+        &Notes::parse(&branch),
+        take_theirs,
+    );
+    assert_eq!(
+        result.unwrap(),
+        notes("- theirs\n\n## 1.0.1\n\n- apples\n- local")
+    );
+}

@@ -1,0 +1,115 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use shipway_release_notes::{Notes, Rules, Section};
+
+use crate::release;
+
+fn seeded() -> ProptestConfig {
+    ProptestConfig {
+        rng_seed: RngSeed::Fixed(6),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
+}
+
+fn entries(section: Section) -> Vec<String> {
+    let entries = section
+        .body()
+        .lines()
+        .filter_map(|line| line.strip_prefix("- "));
+    entries
+        .filter(|entry| *entry != "TBD")
+        .map(str::to_owned)
+        .collect()
+}
+
+/// Writes an entry into the pending section as a person would, at one of its lines.
+fn write_entry(text: &str, entry: &str, place: usize, group: Option<&str>) -> String {
+    let body = Notes::parse(text).pending().unwrap().body().to_owned();
+    let mut lines: Vec<String> = body
+        .lines()
+        .filter(|line| *line != "- TBD")
+        .map(str::to_owned)
+        .collect();
+    let new = group.map_or(format!("- {entry}"), |group| {
+        format!("\n### {group}\n\n- {entry}")
+    });
+    lines.insert(place % (lines.len() + 1), new);
+    text.replacen(&body, lines.join("\n").trim(), 1)
+}
+
+#[derive(Debug, Clone)]
+enum Action {
+    Write(usize, Option<&'static str>),
+    Build,
+    Promote(usize),
+}
+
+fn action() -> impl Strategy<Value = Action> {
+    let group = prop::option::weighted(0.3, prop::sample::select(vec!["Added", "Fixed"]));
+    prop_oneof![
+        (0..20usize, group).prop_map(|(place, group)| Action::Write(place, group)),
+        Just(Action::Build),
+        (0..20usize).prop_map(Action::Promote),
+    ]
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn no_entry_is_lost_doubled_or_miscredited(actions in prop::collection::vec(action(), 0..30)) {
+        let mut branch = "# Notes\n\n## Unreleased\n\n- TBD\n\n## 0.9.0\n\nFirst.\n".to_owned();
+        let (mut written, mut unreleased, mut released) = (Vec::new(), Vec::new(), Vec::new());
+        for (step, action) in actions.into_iter().enumerate() {
+            match action {
+                Action::Write(place, group) => {
+                    written.push(format!("change {step:02}"));
+                    branch = write_entry(&branch, written.last().unwrap(), place, group);
+                }
+                Action::Build if Notes::parse(&branch).check(&Rules::default()).is_empty() => {
+                    unreleased.push((format!("1.0.{step}"), branch.clone()));
+                }
+                Action::Promote(pick) if !unreleased.is_empty() => {
+                    let (version, built) = unreleased.remove(pick % unreleased.len());
+                    branch = Notes::parse(&built).merge(&release(&version), &Notes::parse(&branch)).unwrap();
+                    released.push((version, built));
+                }
+                _ => {}
+            }
+        }
+
+        let notes = Notes::parse(&branch);
+        let pending = entries(notes.pending().unwrap());
+        let mut listed: Vec<String> = notes.releases().flat_map(entries).chain(pending.clone()).collect();
+        listed.sort();
+        prop_assert_eq!(listed, written);
+        for (version, built) in &released {
+            let tagged = entries(Notes::parse(built).pending().unwrap());
+            let section = notes.releases().find(|section| section.version() == Some(version)).unwrap();
+            prop_assert!(entries(section).iter().all(|entry| tagged.contains(entry)));
+            prop_assert!(tagged.iter().all(|entry| !pending.contains(entry)));
+        }
+        let builds: Vec<u32> = notes.releases().filter_map(|s| s.version()?.strip_prefix("1.0.")?.parse().ok()).collect();
+        prop_assert!(builds.is_sorted_by(|a, b| a > b));
+    }
+
+    #[test]
+    fn any_markdown_keeps_its_pending_notes_when_released(
+        lines in prop::collection::vec(prop::sample::select(vec![
+            "## Unreleased", "Next\n---", "## [1.0.0] - 2020-01-02", "### Added", "# é", "", "", "- a", "- - ü",
+            "  - b", "1. c", "```", "> q", "<!-- c -->", "[Unreleased]: e/compare/a...HEAD", "[x]: y", "  [z]: y",
+            "---", "Fixes:", "\t- t", "    code", "-", "| a |\n|---|", " ",
+        ]), 0..14),
+        line_end in prop::sample::select(vec!["\n", "\r\n"]),
+    ) {
+        let text = lines.join("\n").replace('\n', line_end);
+        let notes = Notes::parse(&text);
+        notes.check(&Rules::default());
+        let _ = notes.merge(&release("2.0.1"), &notes);
+        if let Some(pending) = notes.pending().filter(|pending| !pending.body().contains("[Unreleased]")) {
+            prop_assert!(notes.finalise(&release("2.0.1")).unwrap().contains(pending.body()));
+            prop_assert!(notes.reopen(&release("2.0.1")).unwrap().contains(pending.body()));
+        }
+    }
+}
