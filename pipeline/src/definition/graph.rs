@@ -1,0 +1,144 @@
+//! How the pipelines of a definition depend on each other.
+
+use super::{Definition, Pipeline, Trigger};
+
+impl Definition {
+    /// The pipelines that `pipeline` names as upstream.
+    pub fn parents<'d>(&'d self, pipeline: &'d Pipeline) -> impl Iterator<Item = &'d Pipeline> {
+        pipeline
+            .upstream
+            .iter()
+            .filter_map(|upstream| self.find(&upstream.pipeline))
+    }
+
+    /// The pipelines that name `name` as upstream.
+    pub fn children<'d>(&'d self, name: &'d str) -> impl Iterator<Item = &'d Pipeline> {
+        let follows = move |child: &&Pipeline| {
+            child
+                .upstream
+                .iter()
+                .any(|upstream| *upstream.pipeline == *name)
+        };
+        self.pipelines.iter().filter(follows)
+    }
+
+    pub fn ancestors<'d>(&'d self, pipeline: &'d Pipeline) -> Vec<&'d Pipeline> {
+        reach(pipeline, |found| self.parents(found).collect())
+    }
+
+    /// The pipelines that a run of `pipeline` may go on to start by itself.
+    pub fn automatic_descendants<'d>(&'d self, pipeline: &'d Pipeline) -> Vec<&'d Pipeline> {
+        reach(pipeline, |found| {
+            self.children(&found.name)
+                .filter(|child| child.trigger != Trigger::Manual)
+                .collect()
+        })
+    }
+
+    /// The manual pipelines that come next after `pipeline`.
+    pub fn promotions_of<'d>(&'d self, pipeline: &'d Pipeline) -> Vec<&'d Pipeline> {
+        let onward = |found: &'d Pipeline| match found.trigger == Trigger::Manual
+            && found.name != pipeline.name
+        {
+            true => Vec::new(),
+            false => self.children(&found.name).collect(),
+        };
+        reach(pipeline, onward)
+            .into_iter()
+            .filter(|found| found.trigger == Trigger::Manual)
+            .collect()
+    }
+
+    /// The pipeline whose candidate the runs of `pipeline` work on.
+    pub fn releasing<'d>(&'d self, mut pipeline: &'d Pipeline) -> Option<&'d Pipeline> {
+        while pipeline.release.is_none() {
+            if !pipeline.sources.is_empty() {
+                return None;
+            }
+            pipeline = self.parents(pipeline).next()?;
+        }
+        Some(pipeline)
+    }
+
+    /// Whether the stage at `index` runs in the same command as its candidate is made, so that the
+    /// key is at hand. Later ones, such as a promotion's, must work with only the public key.
+    pub fn signs_provenance<'d>(&'d self, mut pipeline: &'d Pipeline, mut index: usize) -> bool {
+        loop {
+            if pipeline
+                .stages
+                .iter()
+                .take(index + 1)
+                .any(|stage| stage.needs_approval)
+            {
+                return false;
+            }
+            if pipeline.release.is_some() {
+                return true;
+            }
+            let is_before_a_gate = |upstream: &&Pipeline| {
+                upstream.trigger != Trigger::Manual || upstream.release.is_some()
+            };
+            let (Some(upstream), Some(parent)) =
+                (pipeline.upstream.first(), self.parents(pipeline).next())
+            else {
+                return false;
+            };
+            if pipeline.trigger == Trigger::Manual
+                || !self.ancestors(pipeline).iter().all(is_before_a_gate)
+            {
+                return false;
+            }
+            (pipeline, index) = (
+                parent,
+                parent.stage_index(&upstream.stage).unwrap_or_default(),
+            );
+        }
+    }
+
+    /// Whether a person must act before a build reaches the stage at `index`.
+    pub fn is_gated<'d>(&'d self, mut pipeline: &'d Pipeline, mut index: usize) -> bool {
+        loop {
+            if pipeline.trigger == Trigger::Manual
+                || pipeline
+                    .stages
+                    .iter()
+                    .take(index + 1)
+                    .any(|stage| stage.needs_approval)
+            {
+                return true;
+            }
+            // Only the first upstream brings the candidate; the others may be any passed run.
+            let inherits = pipeline.release.is_none() && pipeline.sources.is_empty();
+            let (Some(upstream), Some(parent), true) = (
+                pipeline.upstream.first(),
+                self.parents(pipeline).next(),
+                inherits,
+            ) else {
+                return false;
+            };
+            (pipeline, index) = (
+                parent,
+                parent.stage_index(&upstream.stage).unwrap_or_default(),
+            );
+        }
+    }
+}
+
+/// All that `next` leads to from `start`, nearest first. `start` is among them only in a cycle.
+fn reach<'d>(
+    start: &'d Pipeline,
+    next: impl Fn(&'d Pipeline) -> Vec<&'d Pipeline>,
+) -> Vec<&'d Pipeline> {
+    let mut seen = std::collections::HashSet::new();
+    let mut found = vec![start];
+    let mut index = 0;
+    while let Some(&pipeline) = found.get(index) {
+        found.extend(
+            next(pipeline)
+                .into_iter()
+                .filter(|other| seen.insert(&other.name)),
+        );
+        index += 1;
+    }
+    found.split_off(1)
+}

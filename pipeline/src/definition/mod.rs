@@ -1,0 +1,217 @@
+//! `pipeline.yaml`, read and checked.
+
+mod graph;
+mod read;
+mod rules;
+mod schema;
+mod values;
+mod written;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use schema::schema;
+pub use values::{Pattern, Size, Span, Value};
+pub use written::{
+    Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger, When,
+};
+
+use crate::names::{Digest, InnerPath, Name, Variable};
+use crate::problem::suggest;
+use crate::step::{Effect, Phase, Step};
+use crate::yaml::{Located, Position};
+use crate::{Problem, Result};
+
+pub type Variables = BTreeMap<Variable, String>;
+
+#[derive(Debug)]
+pub struct Definition {
+    /// The file's name, for messages.
+    pub file: String,
+    /// The exact text, which is stored with each run.
+    pub text: String,
+    pub name: Option<String>,
+    pub pipelines: Vec<Pipeline>,
+}
+
+#[derive(Debug)]
+pub struct Pipeline {
+    pub name: Name,
+    pub at: Position,
+    pub release: Option<ReleaseSettings>,
+    pub trigger: Trigger,
+    pub upstream: Vec<Located<StageRef>>,
+    pub sources: Vec<SourceSettings>,
+    pub params: Vec<(Variable, Parameter)>,
+    pub env: Variables,
+    pub concurrency: Option<usize>,
+    pub keep: Option<Keep>,
+    pub stages: Vec<Stage>,
+}
+
+/// `pipeline/stage`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct StageRef {
+    pub pipeline: Name,
+    pub stage: Name,
+}
+
+#[derive(Debug)]
+pub struct Stage {
+    pub name: Name,
+    pub at: Position,
+    pub needs_approval: bool,
+    pub when: When,
+    pub env: Variables,
+    /// With matrices expanded.
+    pub jobs: Vec<Job>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Job {
+    /// The name as written.
+    pub base: Name,
+    /// Unique in its stage: the name, then any matrix values in brackets.
+    pub name: String,
+    pub env: Variables,
+    pub timeout: Option<Duration>,
+    pub retries: u32,
+    pub cache: Vec<Pattern>,
+    pub secrets: Vec<Variable>,
+    pub fetch: Vec<Located<Fetch>>,
+    pub artifacts: Vec<Pattern>,
+    pub steps: Arc<[StepEntry]>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Fetch {
+    /// A pipeline, then perhaps a stage, then perhaps a job. Empty for the nearest.
+    pub from: Vec<Name>,
+    pub path: Pattern,
+    /// What takes the place of the path's fixed part.
+    pub to: InnerPath,
+}
+
+/// A step, with the keys that any step may have.
+#[derive(Debug)]
+pub struct StepEntry {
+    pub at: Position,
+    pub name: String,
+    pub dir: InnerPath,
+    pub when: When,
+    pub env: Vec<(Variable, Value)>,
+    pub step: Box<dyn Step>,
+}
+
+/// Where a step stands in its pipeline.
+#[derive(Debug, Clone, Copy)]
+pub struct Place<'d> {
+    pub stage: &'d Stage,
+    pub job: &'d Job,
+    pub index: usize,
+    pub entry: &'d StepEntry,
+}
+
+impl Definition {
+    pub fn digest(&self) -> Digest {
+        Digest::of(&self.text)
+    }
+
+    pub fn find(&self, name: &str) -> Option<&Pipeline> {
+        self.pipelines
+            .iter()
+            .find(|pipeline| *pipeline.name == *name)
+    }
+
+    pub fn pipeline(&self, name: &str) -> Result<&Pipeline> {
+        self.find(name).ok_or_else(|| {
+            let known = self.pipelines.iter().map(|pipeline| &*pipeline.name);
+            Problem::usage(format!("{} has no pipeline `{name}`", self.file))
+                .hint(suggest(name, known))
+        })
+    }
+
+    /// Every secret that the file mentions.
+    pub fn secrets(&self) -> Vec<Variable> {
+        let stages = self.pipelines.iter().flat_map(|pipeline| &pipeline.stages);
+        let mut names: Vec<Variable> = stages.flat_map(Stage::secrets).collect();
+        names.sort();
+        names.dedup();
+        names
+    }
+}
+
+impl Pipeline {
+    pub fn stage_index(&self, name: &str) -> Option<usize> {
+        self.stages.iter().position(|stage| *stage.name == *name)
+    }
+
+    pub fn steps(&self) -> impl Iterator<Item = Place<'_>> {
+        self.stages.iter().flat_map(Stage::steps)
+    }
+
+    pub fn publishes(&self) -> bool {
+        self.stages.iter().any(Stage::publishes)
+    }
+
+    /// The stages from `start` that run without another approval.
+    pub fn stages_until_gate(&self, start: usize, approved: impl Fn(&Stage) -> bool) -> &[Stage] {
+        let rest = &self.stages[start.min(self.stages.len())..];
+        let gate = rest
+            .iter()
+            .position(|stage| stage.needs_approval && !approved(stage));
+        &rest[..gate.unwrap_or(rest.len())]
+    }
+}
+
+impl Stage {
+    pub fn steps(&self) -> impl Iterator<Item = Place<'_>> {
+        self.jobs.iter().flat_map(move |job| {
+            (job.steps.iter().enumerate()).map(move |(index, entry)| Place {
+                stage: self,
+                job,
+                index,
+                entry,
+            })
+        })
+    }
+
+    pub fn publishes(&self) -> bool {
+        self.steps().any(|place| place.phase().is_some())
+    }
+
+    pub fn secrets(&self) -> Vec<Variable> {
+        let listed = self.jobs.iter().flat_map(|job| job.secrets.iter());
+        let values = self.steps().flat_map(|place| place.entry.values());
+        listed
+            .chain(values.filter_map(Value::secret))
+            .cloned()
+            .collect()
+    }
+}
+
+impl StepEntry {
+    pub fn values(&self) -> Vec<&Value> {
+        self.env
+            .iter()
+            .map(|(_, value)| value)
+            .chain(self.step.values())
+            .collect()
+    }
+}
+
+impl Place<'_> {
+    pub fn phase(&self) -> Option<Phase> {
+        match self.entry.step.effect() {
+            Effect::Publishes(phase) => Some(phase),
+            _ => None,
+        }
+    }
+}
+
+impl std::fmt::Display for StageRef {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.pipeline, self.stage)
+    }
+}

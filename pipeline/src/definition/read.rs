@@ -1,0 +1,388 @@
+//! From the keys as written to the definition that the engine runs.
+
+use std::path::Path;
+
+use super::{
+    Definition, Fetch, Job, Parameter, Pipeline, Stage, StageRef, StepEntry, Variables, rules,
+    written,
+};
+use crate::names::{InnerPath, Name, Variable};
+use crate::step::Catalog;
+use crate::text::Text;
+use crate::yaml::{self, Either, Error, Located, Node, Ordered, Position, Scalar, keys};
+use crate::{Problem, Result};
+
+const MAX_BYTES: u64 = 1 << 20;
+const MAX_MATRIX: usize = 1_000;
+const MAX_JOBS: usize = 10_000;
+
+impl Definition {
+    /// Reads the file at `path`, which messages call `file`.
+    pub fn load(path: &Path, file: &str, catalog: &Catalog) -> Result<Self> {
+        use std::io::Read;
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(path)
+            .and_then(|opened| opened.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+        read.map_err(|error| match error.kind() {
+            std::io::ErrorKind::NotFound => {
+                Problem::usage(format!("there is no {}", path.display()))
+                    .hint("write one with `shipway init`, or name another with `-f FILE`")
+            }
+            _ => Problem::usage(format!("cannot read {}: {error}", path.display())),
+        })?;
+        if bytes.len() as u64 > MAX_BYTES {
+            return Err(
+                Problem::usage(format!("{file} is larger than the limit of 1 MiB"))
+                    .hint("move long scripts into files of their own"),
+            );
+        }
+        let text = Text::decode(file, &bytes, None)?;
+        if text.is_guessed() {
+            refuse_guessed_values(&text.content).map_err(|error| error.in_file(file))?;
+        }
+        Self::parse(file, text.content, catalog)
+    }
+
+    pub fn parse(file: &str, text: String, catalog: &Catalog) -> Result<Self> {
+        let (name, pipelines) = read_file(&text, catalog).map_err(|error| error.in_file(file))?;
+        let definition = Self {
+            file: file.to_owned(),
+            text,
+            name,
+            pipelines,
+        };
+        rules::check(&definition).map_err(|error| error.in_file(file))?;
+        Ok(definition)
+    }
+}
+
+/// A legacy encoding is harmless in comments. In a value, a wrong guess would change a command.
+fn refuse_guessed_values(text: &str) -> Result<(), Error> {
+    match yaml::parse(text)?
+        .scalars()
+        .into_iter()
+        .find(|(_, text)| !text.is_ascii())
+    {
+        Some((at, _)) => Err(Error::new(
+            at,
+            "this text is in a legacy encoding, and nothing says which",
+        )
+        .hint("save the file as UTF-8")),
+        None => Ok(()),
+    }
+}
+
+fn read_file(text: &str, catalog: &Catalog) -> Result<(Option<String>, Vec<Pipeline>), Error> {
+    let file: written::File = yaml::parse(text)?
+        .only(|key| !key.starts_with("x-"))
+        .read()?;
+    if file.pipelines.0.is_empty() {
+        return Err(Error::new(file.pipelines.at, "there are no pipelines")
+            .hint("add one, with a name and `stages`"));
+    }
+    let mut reader = Reader { catalog, jobs: 0 };
+    let pipelines = file
+        .pipelines
+        .value
+        .0
+        .into_iter()
+        .map(|(name, written)| reader.pipeline(name, written));
+    Ok((file.name, pipelines.collect::<Result<_, _>>()?))
+}
+
+struct Reader<'c> {
+    catalog: &'c Catalog,
+    jobs: usize,
+}
+
+impl Reader<'_> {
+    fn pipeline(
+        &mut self,
+        name: Located<Name>,
+        written: written::Pipeline,
+    ) -> Result<Pipeline, Error> {
+        if written.stages.is_empty() {
+            return Err(
+                Error::new(name.at, format!("pipeline `{}` has no stages", *name))
+                    .hint("add one, with `name` and `steps`"),
+            );
+        }
+        if let Some(release) = &written.release {
+            rules::check_release(release)?;
+            (self.catalog.check_release)(release)?;
+        }
+        rules::check_sources(&written.source.0)?;
+        Ok(Pipeline {
+            at: name.at,
+            name: name.value,
+            release: written.release.map(|release| release.value),
+            trigger: written.trigger,
+            upstream: written
+                .upstream
+                .0
+                .into_iter()
+                .map(stage_ref)
+                .collect::<Result<_, _>>()?,
+            sources: written
+                .source
+                .0
+                .into_iter()
+                .map(|source| source.value)
+                .collect(),
+            params: written
+                .params
+                .0
+                .into_iter()
+                .map(parameter)
+                .collect::<Result<_, _>>()?,
+            env: variables(written.env),
+            concurrency: written.concurrency.map(usize::from),
+            keep: written.keep,
+            stages: written
+                .stages
+                .iter()
+                .map(|stage| self.stage(stage))
+                .collect::<Result<_, _>>()?,
+        })
+    }
+
+    fn stage(&mut self, node: &Node) -> Result<Stage, Error> {
+        let own = keys::<written::Stage>();
+        node.refuse_other_keys(&[own, keys::<written::Job>()].concat())?;
+        let stage: written::Stage = node.only(|key| own.contains(&key)).read()?;
+        let inline = node.only(|key| !own.contains(&key));
+        let written = match (stage.jobs, inline.entries().first()) {
+            (Some(_), Some((key, _))) => {
+                return Err(
+                    Error::new(key.at, format!("`{}` stands beside `jobs`", **key))
+                        .hint("move it into a job"),
+                );
+            }
+            (Some(jobs), None) if jobs.0.is_empty() => {
+                return Err(Error::new(node.at, "`jobs` is empty").hint("add a job"));
+            }
+            (Some(jobs), None) => jobs.0,
+            (None, _) => vec![(stage.name.clone(), inline.read()?)],
+        };
+        let mut jobs = Vec::new();
+        for (name, job) in written {
+            jobs.extend(self.jobs(name, job)?);
+        }
+        Ok(Stage {
+            at: stage.name.at,
+            name: stage.name.value,
+            needs_approval: stage.approval == Some(written::Approval::Manual),
+            when: stage.when,
+            env: variables(stage.env),
+            jobs,
+        })
+    }
+
+    fn jobs(&mut self, name: Located<Name>, written: written::Job) -> Result<Vec<Job>, Error> {
+        if written.steps.is_empty() {
+            return Err(Error::new(name.at, format!("`{}` has no steps", *name))
+                .hint("add one, such as `- run: make`"));
+        }
+        let combinations = combinations(&written.matrix)?;
+        self.jobs += combinations.len();
+        if self.jobs > MAX_JOBS {
+            return Err(Error::new(
+                name.at,
+                format!("the file passes the limit of {MAX_JOBS} jobs"),
+            )
+            .hint("use smaller matrices"));
+        }
+        rules::check_artifacts(&written.artifacts.0)?;
+        let job = Job {
+            name: name.to_string(),
+            base: name.value,
+            env: variables(written.env),
+            timeout: written.timeout.map(|span| span.0),
+            retries: written.retries.into(),
+            cache: written.cache.0,
+            secrets: written.secrets.0,
+            fetch: written
+                .fetch
+                .0
+                .into_iter()
+                .map(fetch)
+                .collect::<Result<_, _>>()?,
+            artifacts: written
+                .artifacts
+                .0
+                .into_iter()
+                .map(|pattern| pattern.value)
+                .collect(),
+            steps: written
+                .steps
+                .iter()
+                .map(|step| self.step(step))
+                .collect::<Result<_, _>>()?,
+        };
+        let expand = |values: Vec<(Variable, String)>| {
+            let mut job = job.clone();
+            if !values.is_empty() {
+                let texts: Vec<&str> = values.iter().map(|(_, value)| value.as_str()).collect();
+                job.name = format!("{}[{}]", job.base, texts.join(","));
+            }
+            job.env.extend(values);
+            job
+        };
+        Ok(combinations.into_iter().map(expand).collect())
+    }
+
+    fn step(&self, node: &Node) -> Result<StepEntry, Error> {
+        let common = keys::<written::Step>();
+        let kinds: Vec<&str> = self.catalog.kinds().iter().map(|kind| kind.key).collect();
+        node.refuse_other_keys(&[&kinds, common].concat())?;
+        let own = node.only(|key| !common.contains(&key));
+        let (key, settings, rest) = match (node.as_text(), own.entries()) {
+            (Some(key), _) => (key, Node::empty(node.at), Node::empty(node.at)),
+            (None, [(key, settings)]) => (
+                key.as_str(),
+                settings.clone(),
+                node.only(|key| common.contains(&key)),
+            ),
+            (None, []) => {
+                return Err(Error::new(node.at, "this step does nothing")
+                    .hint(format!("add one of: {}", kinds.join(", "))));
+            }
+            (None, [(first, _), (second, _), ..]) => {
+                let message = format!("one step cannot be both `{}` and `{}`", **first, **second);
+                return Err(
+                    Error::new(second.at, message).hint("start the second with its own `- `")
+                );
+            }
+        };
+        let kind = (self.catalog.kinds().iter().find(|kind| kind.key == key))
+            .ok_or_else(|| Error::unknown("step", key, kinds.iter().copied()).or_at(node.at))?;
+        let step = (kind.read)(&settings)?;
+        let rest: written::Step = rest.read()?;
+        Ok(StepEntry {
+            at: node.at,
+            name: rest.name.unwrap_or_else(|| step.summary()),
+            dir: rest.dir.unwrap_or_default(),
+            when: rest.when,
+            env: rest
+                .env
+                .0
+                .into_iter()
+                .map(|(name, value)| (name.value, value))
+                .collect(),
+            step,
+        })
+    }
+}
+
+fn variables(written: Ordered<Variable, Scalar>) -> Variables {
+    written
+        .0
+        .into_iter()
+        .map(|(name, value)| (name.value, value.0))
+        .collect()
+}
+
+fn names(at: Position, text: &str) -> Result<Vec<Name>, Error> {
+    let name = |part: &str| {
+        part.parse()
+            .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
+    };
+    text.split('/').map(name).collect()
+}
+
+fn stage_ref(text: Located<String>) -> Result<Located<StageRef>, Error> {
+    match <[Name; 2]>::try_from(names(text.at, &text)?) {
+        Ok([pipeline, stage]) => Ok(Located {
+            at: text.at,
+            value: StageRef { pipeline, stage },
+        }),
+        Err(_) => Err(Error::new(
+            text.at,
+            format!("upstream `{}` does not name a stage", *text),
+        )
+        .hint("write it as PIPELINE/STAGE")),
+    }
+}
+
+fn parameter(
+    (name, written): (Located<Variable>, Either<Scalar, Parameter>),
+) -> Result<(Variable, Parameter), Error> {
+    let parameter = match written {
+        Either::Short(default) => Parameter {
+            default: Some(default).filter(|text| !text.0.is_empty()),
+            choices: Vec::new(),
+        },
+        Either::Long(parameter) => parameter,
+    };
+    match &parameter.default {
+        Some(default) if !parameter.choices.is_empty() && !parameter.choices.contains(default) => {
+            Err(Error::new(
+                name.at,
+                format!("the default of {} is not among its choices", *name),
+            )
+            .hint(format!("add `{}` to them", default.0)))
+        }
+        _ => Ok((name.value, parameter)),
+    }
+}
+
+fn fetch(
+    written: Located<Either<super::Pattern, written::Fetch>>,
+) -> Result<Located<Fetch>, Error> {
+    let at = written.at;
+    let long = match written.value {
+        Either::Short(path) => written::Fetch {
+            from: None,
+            path,
+            to: None,
+        },
+        Either::Long(long) => long,
+    };
+    let path = |text: &str| {
+        text.parse::<InnerPath>()
+            .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
+    };
+    let to = match &long.to {
+        None => long.path.base().clone(),
+        Some(to) if (to.ends_with('/') || to == ".") && !long.path.is_glob() => {
+            path(to)?.join(&path(long.path.base().file_name())?)
+        }
+        Some(to) => path(to)?,
+    };
+    let from = long.from.map_or(Ok(Vec::new()), |from| names(at, &from))?;
+    Ok(Located {
+        at,
+        value: Fetch {
+            from,
+            path: long.path,
+            to,
+        },
+    })
+}
+
+fn combinations(
+    matrix: &Ordered<Variable, yaml::OneOrMany<Scalar>>,
+) -> Result<Vec<Vec<(Variable, String)>>, Error> {
+    let mut combinations = vec![Vec::new()];
+    for (name, values) in &matrix.0 {
+        if values.0.is_empty() {
+            return Err(Error::new(name.at, format!("{} has no values", **name))
+                .hint("list some, or remove it"));
+        }
+        if combinations.len() * values.0.len() > MAX_MATRIX {
+            return Err(Error::new(
+                name.at,
+                format!("this matrix passes the limit of {MAX_MATRIX} jobs"),
+            )
+            .hint("use fewer values"));
+        }
+        let extend = |before: &Vec<_>| {
+            let with = |value: &Scalar| {
+                [before.clone(), vec![(name.value.clone(), value.0.clone())]].concat()
+            };
+            values.0.iter().map(with).collect::<Vec<_>>()
+        };
+        combinations = combinations.iter().flat_map(extend).collect();
+    }
+    Ok(combinations)
+}

@@ -1,0 +1,305 @@
+//! The rules that a definition must keep beyond its syntax.
+
+use std::collections::HashMap;
+
+use super::{Definition, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, Trigger, When};
+use crate::release::CANDIDATE_FOLDER;
+use crate::step::Phase;
+use crate::yaml::{Error, Located};
+
+const MAX_PIPELINES: usize = 200;
+
+pub fn check(definition: &Definition) -> Result<(), Error> {
+    if let Some(extra) = definition.pipelines.get(MAX_PIPELINES) {
+        return Err(Error::new(
+            extra.at,
+            format!("the file passes the limit of {MAX_PIPELINES} pipelines"),
+        )
+        .hint("split it, and choose a file with `-f`"));
+    }
+    for pipeline in &definition.pipelines {
+        unique_names(pipeline)?;
+        known_upstreams(definition, pipeline)?;
+    }
+    for pipeline in &definition.pipelines {
+        no_cycle(definition, pipeline)?;
+    }
+    for pipeline in &definition.pipelines {
+        reachable_fetches(definition, pipeline)?;
+        parameters_without_a_person(pipeline)?;
+        publishing(definition, pipeline)?;
+    }
+    Ok(())
+}
+
+pub fn check_release(release: &ReleaseSettings) -> Result<(), Error> {
+    for template in release.tag.iter().chain(&release.heading) {
+        if !template.contains("{version}") && !template.contains("{tag}") {
+            return Err(
+                Error::new(template.at, "every release would get the same text")
+                    .hint("put `{version}` in it"),
+            );
+        }
+    }
+    match &release.tag {
+        Some(tag)
+            if tag.matches("{version}").count() != 1
+                || !crate::git::is_ref_name(&tag.replace("{version}", "1.0.0")) =>
+        {
+            Err(
+                Error::new(tag.at, format!("`{}` is not a valid tag name", **tag))
+                    .hint("write it like `v{version}`, without spaces"),
+            )
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn check_sources(sources: &[Located<SourceSettings>]) -> Result<(), Error> {
+    for (index, source) in sources.iter().enumerate() {
+        if sources[..index].iter().any(|other| other.dir == source.dir) {
+            return Err(Error::new(source.at, "two sources share one folder")
+                .hint("give each its own `dir`"));
+        }
+        if source.url.is_none() && source.branch.is_some() {
+            return Err(Error::new(source.at, "`branch` needs a `url`")
+                .hint("this repository is built at HEAD, or at `--revision`"));
+        }
+    }
+    Ok(())
+}
+
+pub fn check_artifacts(patterns: &[Located<Pattern>]) -> Result<(), Error> {
+    match patterns
+        .iter()
+        .find(|pattern| pattern.base().split('/').next() == Some(CANDIDATE_FOLDER))
+    {
+        Some(pattern) => Err(
+            Error::new(pattern.at, "`candidate/` holds Shipway's own artifacts")
+                .hint("use another folder"),
+        ),
+        None => Ok(()),
+    }
+}
+
+fn unique_names(pipeline: &Pipeline) -> Result<(), Error> {
+    let mut lines = HashMap::new();
+    for stage in &pipeline.stages {
+        if let Some(first) = lines.insert(&stage.name, stage.at.line) {
+            let message = format!(
+                "duplicate stage `{}`: it is on line {first} and on line {}",
+                stage.name, stage.at.line
+            );
+            return Err(Error::new(stage.at, message).hint("rename one of them"));
+        }
+        let mut jobs = std::collections::HashSet::new();
+        if let Some(job) = stage.jobs.iter().find(|job| !jobs.insert(&job.name)) {
+            return Err(
+                Error::new(stage.at, format!("the matrix gives `{}` twice", job.name))
+                    .hint("remove the repeated value"),
+            );
+        }
+    }
+    Ok(())
+}
+
+fn known_upstreams(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
+    for upstream in &pipeline.upstream {
+        let pipelines = definition.pipelines.iter().map(|known| &*known.name);
+        let parent = (definition.find(&upstream.pipeline)).ok_or_else(|| {
+            Error::unknown("upstream pipeline", &upstream.pipeline, pipelines).or_at(upstream.at)
+        })?;
+        if parent.stage_index(&upstream.stage).is_none() {
+            let known: Vec<String> = parent
+                .stages
+                .iter()
+                .map(|stage| format!("{}/{}", parent.name, stage.name))
+                .collect();
+            return Err(Error::unknown(
+                "upstream stage",
+                &upstream.to_string(),
+                known.iter().map(String::as_str),
+            )
+            .or_at(upstream.at));
+        }
+    }
+    Ok(())
+}
+
+fn no_cycle(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
+    let leads_back = |from: &Pipeline| {
+        definition
+            .ancestors(from)
+            .iter()
+            .any(|found| found.name == pipeline.name)
+    };
+    if !leads_back(pipeline) {
+        return Ok(());
+    }
+    let others = definition
+        .ancestors(pipeline)
+        .into_iter()
+        .filter(|other| other.name != pipeline.name && leads_back(other));
+    let names: Vec<&str> = [pipeline]
+        .into_iter()
+        .chain(others)
+        .chain([pipeline])
+        .map(|found| &*found.name)
+        .collect();
+    let at = pipeline
+        .upstream
+        .first()
+        .map_or(pipeline.at, |upstream| upstream.at);
+    Err(Error::new(
+        at,
+        format!("the pipelines form a cycle: {}", names.join(" needs ")),
+    )
+    .hint("remove one of these upstreams"))
+}
+
+fn reachable_fetches(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
+    let ancestors = definition.ancestors(pipeline);
+    for (index, stage) in pipeline.stages.iter().enumerate() {
+        let mut known = None;
+        for fetch in stage
+            .jobs
+            .iter()
+            .flat_map(|job| &job.fetch)
+            .filter(|fetch| !fetch.from.is_empty())
+        {
+            let known = known.get_or_insert_with(|| producers(&ancestors, pipeline, index));
+            let from = fetch
+                .from
+                .iter()
+                .map(|name| &**name)
+                .collect::<Vec<_>>()
+                .join("/");
+            if !known.contains(&from) {
+                return Err(Error::unknown(
+                    "earlier or upstream producer",
+                    &from,
+                    known.iter().map(String::as_str),
+                )
+                .or_at(fetch.at));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// All that `from` may name in the stage at `index`.
+fn producers(
+    ancestors: &[&Pipeline],
+    own: &Pipeline,
+    index: usize,
+) -> std::collections::BTreeSet<String> {
+    let mut known = std::collections::BTreeSet::new();
+    let upstream = ancestors
+        .iter()
+        .map(|ancestor| (&ancestor.name, &ancestor.stages[..]));
+    for (name, stages) in upstream.chain([(&own.name, &own.stages[..index])]) {
+        known.insert(name.to_string());
+        for stage in stages {
+            known.insert(format!("{name}/{}", stage.name));
+            known.extend(
+                stage
+                    .jobs
+                    .iter()
+                    .map(|job| format!("{name}/{}/{}", stage.name, job.base)),
+            );
+        }
+    }
+    known
+}
+
+fn parameters_without_a_person(pipeline: &Pipeline) -> Result<(), Error> {
+    let starts_itself = pipeline.trigger != Trigger::Manual && !pipeline.upstream.is_empty();
+    match pipeline
+        .params
+        .iter()
+        .find(|(_, parameter)| parameter.default.is_none())
+    {
+        Some((name, _)) if starts_itself => Err(Error::new(
+            pipeline.at,
+            format!(
+                "`{}` starts by itself, so no one can give it {name}",
+                pipeline.name
+            ),
+        )
+        .hint("give the parameter a `default`, or set `trigger: manual`")),
+        _ => Ok(()),
+    }
+}
+
+fn publishing(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
+    let mut earlier: Vec<(Place, Phase)> = Vec::new();
+    for place in pipeline.steps() {
+        let refuse = |message: &str, hint: &str| {
+            Err(Error::new(
+                place.entry.at,
+                format!("`{}` {message}", place.entry.step.summary()),
+            )
+            .hint(hint))
+        };
+        if place.entry.step.needs().candidate && definition.releasing(pipeline).is_none() {
+            return refuse(
+                "needs a release candidate",
+                "add `release: {}` to this pipeline, or to its first upstream if it has no `source`",
+            );
+        }
+        let Some(phase) = place.phase() else { continue };
+        let index = pipeline.stage_index(&place.stage.name).unwrap_or_default();
+        if pipeline.trigger != Trigger::Continuous && !definition.is_gated(pipeline, index) {
+            return refuse(
+                "would publish every build",
+                "set `trigger: manual` on the pipeline or `approval: manual` on the stage; if you mean it, `trigger: continuous`",
+            );
+        }
+        if place.stage.when != When::Passed || place.entry.when != When::Passed {
+            return refuse(
+                "could publish after a failure",
+                "remove `when` from the step and its stage",
+            );
+        }
+        for (before, other) in &earlier {
+            let is_parallel =
+                before.stage.name == place.stage.name && before.job.name != place.job.name;
+            let is_upload = |phase: Phase| phase < Phase::Publish;
+            let may_overlap = is_upload(*other) && is_upload(phase);
+            if !may_overlap && (*other > phase || is_parallel) {
+                let message = format!(
+                    "is not in a safe order with `{}` on line {}",
+                    before.entry.step.summary(),
+                    before.entry.at.line
+                );
+                return refuse(
+                    &message,
+                    "publish one after another: uploads, `publish`, `git-push`, then a GitHub release",
+                );
+            }
+        }
+        let has = |wanted: Phase| earlier.iter().any(|(_, other)| *other == wanted);
+        match phase {
+            Phase::Publish if !has(Phase::Stage) && !has(Phase::Upload) => {
+                return refuse(
+                    "has nothing to make final",
+                    "put an upload before it, or remove it",
+                );
+            }
+            Phase::Push if has(Phase::Stage) && !has(Phase::Publish) => {
+                return refuse(
+                    "would push the tag of an upload that is only staged",
+                    "put a `publish` step before it",
+                );
+            }
+            Phase::Announce if !has(Phase::Push) => {
+                return refuse(
+                    "needs the tag to be pushed first",
+                    "put `git-push` before it",
+                );
+            }
+            _ => earlier.push((place, phase)),
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,209 @@
+//! Small values with a syntax of their own: patterns, durations, sizes and references.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use globset::{GlobBuilder, GlobMatcher};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::names::{InnerPath, Variable};
+use crate::yaml::{Either, Scalar};
+
+/// A path or glob. It also covers all that lies under what it matches.
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String", inline)]
+pub struct Pattern {
+    text: InnerPath,
+    base: InnerPath,
+    glob: Option<GlobMatcher>,
+}
+
+impl Pattern {
+    /// The part before the first wildcard: every match is at or under it.
+    pub fn base(&self) -> &InnerPath {
+        &self.base
+    }
+
+    pub fn is_glob(&self) -> bool {
+        self.glob.is_some()
+    }
+
+    pub fn covers(&self, path: &InnerPath) -> bool {
+        let Some(glob) = &self.glob else {
+            return path.under(&self.base).is_some();
+        };
+        let folders = path.match_indices('/').map(|(at, _)| &path[..at]);
+        folders.chain([&**path]).any(|part| glob.is_match(part))
+    }
+
+    /// How many levels below its base a match can be, if that is bounded.
+    pub fn depth(&self) -> Option<usize> {
+        let below = self.text.under(&self.base)?;
+        (!below.contains("**")).then(|| below.split('/').count())
+    }
+}
+
+impl From<InnerPath> for Pattern {
+    fn from(path: InnerPath) -> Self {
+        Self {
+            text: path.clone(),
+            base: path,
+            glob: None,
+        }
+    }
+}
+
+impl TryFrom<String> for Pattern {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let text: InnerPath = text.try_into()?;
+        let Some(wildcard) = text.find(['*', '?', '[', '{']) else {
+            return Ok(text.into());
+        };
+        let glob = GlobBuilder::new(&text).literal_separator(true).build();
+        let glob =
+            glob.map_err(|error| format!("`{text}` is not a valid glob: {}", error.kind()))?;
+        let base = text[..wildcard]
+            .rsplit_once('/')
+            .map_or(".", |(base, _)| base)
+            .parse()?;
+        Ok(Self {
+            text,
+            base,
+            glob: Some(glob.compile_matcher()),
+        })
+    }
+}
+
+impl FromStr for Pattern {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        text.to_owned().try_into()
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.text.fmt(f)
+    }
+}
+
+/// A length of time, such as `90s`, `30m` or `90d`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String", inline)]
+pub struct Span(pub Duration);
+
+impl FromStr for Span {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        const CENTURY: Duration = Duration::from_secs(100 * 366 * 86_400);
+        let span = humantime::parse_duration(text)
+            .ok()
+            .filter(|span| *span <= CENTURY);
+        span.map(Self).ok_or_else(|| format!("`{text}` is not a length of time; give a number and a unit, such as 90s, 30m, 2h or 90d"))
+    }
+}
+
+impl TryFrom<String> for Span {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        humantime::format_duration(self.0).fmt(f)
+    }
+}
+
+/// A number of bytes, such as `500MB` or `10GiB`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "Scalar", inline)]
+pub struct Size(pub u64);
+
+impl FromStr for Size {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let size = text.parse::<bytesize::ByteSize>().map(|size| Self(size.0));
+        size.map_err(|_| {
+            format!("`{text}` is not a size; give a number and a unit, such as 500MB or 10GB")
+        })
+    }
+}
+
+impl TryFrom<String> for Size {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&bytesize::ByteSize(self.0).display().si().to_string())
+    }
+}
+
+/// Text, or `{env: NAME}` or `{secret: NAME}` for a value that is looked up when it is needed.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(try_from = "Either<String, Reference>")]
+#[schemars(with = "Either<Scalar, Reference>")]
+pub enum Value {
+    Text(String),
+    Env(Variable),
+    Secret(Variable),
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "text, `{env: NAME}` or `{secret: NAME}`"
+)]
+struct Reference {
+    /// The environment variable or parameter that holds the value.
+    env: Option<Variable>,
+    /// The secret that holds the value.
+    secret: Option<Variable>,
+}
+
+impl TryFrom<Either<String, Reference>> for Value {
+    type Error = &'static str;
+
+    fn try_from(written: Either<String, Reference>) -> Result<Self, Self::Error> {
+        match written {
+            Either::Short(text) => Ok(Self::Text(text)),
+            Either::Long(Reference {
+                env: Some(name),
+                secret: None,
+            }) => Ok(Self::Env(name)),
+            Either::Long(Reference {
+                env: None,
+                secret: Some(name),
+            }) => Ok(Self::Secret(name)),
+            Either::Long(_) => {
+                Err("a value has one source; write `{env: NAME}` or `{secret: NAME}`")
+            }
+        }
+    }
+}
+
+impl Value {
+    pub fn secret(&self) -> Option<&Variable> {
+        match self {
+            Self::Secret(name) => Some(name),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,289 @@
+//! Driving runs through their stages, and starting what follows from them.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::Scope;
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use super::{Finished, Launch};
+use crate::definition::{Pipeline, Trigger};
+use crate::event::Event;
+use crate::lock::Lock;
+use crate::parallel::{self, locked};
+use crate::process::Stop;
+use crate::run::{Run, Status};
+use crate::schedule::{self, Gate, Next};
+use crate::store::Lease;
+use crate::{Problem, Result, artifacts};
+
+const CANCEL_POLL: Duration = Duration::from_millis(100);
+
+/// A run that this process has the right to drive.
+pub(super) struct Claim<'a> {
+    pipeline: &'a Pipeline,
+    run: Run,
+    _lease: Lease,
+    /// Held from the first check of a promotion to its end, so that only one publishes at a time.
+    pub publishing: Option<Lock>,
+    /// Whether all that the remaining publishing steps need has been checked.
+    pub is_reviewed: bool,
+}
+
+impl<'a> Claim<'a> {
+    pub fn new(pipeline: &'a Pipeline, run: Run, lease: Lease) -> Self {
+        Self {
+            pipeline,
+            run,
+            _lease: lease,
+            publishing: None,
+            is_reviewed: false,
+        }
+    }
+}
+
+impl<'a> Launch<'a> {
+    /// Drives a run, and every run that follows from it, to their ends.
+    pub(super) fn drive_all(&self, claim: Claim<'a>) -> Result<Finished> {
+        let (id, store) = (claim.run.id.clone(), &self.engine.project.store);
+        std::thread::scope(|threads| self.drive(claim, threads))?;
+        if let Some(fault) = locked(&self.faults).pop() {
+            return Err(fault);
+        }
+        let downstream: Vec<Run> = locked(&self.downstream)
+            .iter()
+            .map(|id| store.run(id))
+            .collect::<Result<_>>()?;
+        let finished = Finished {
+            run: store.run(&id)?,
+            downstream,
+        };
+        for run in [&finished.run].into_iter().chain(&finished.downstream) {
+            let keep = self
+                .definition
+                .find(&run.pipeline)
+                .and_then(|pipeline| pipeline.keep);
+            if let Some(Err(problem)) = keep.map(|keep| store.purge_if_idle(&run.pipeline, keep)) {
+                self.engine
+                    .warn(&format!("old artifacts were not purged: {problem}"));
+            }
+        }
+        Ok(finished)
+    }
+
+    fn drive<'t>(&'t self, mut claim: Claim<'a>, threads: &'t Scope<'t, '_>) -> Result<()> {
+        let stop = self.engine.stop.child();
+        let (ended, has_ended) = mpsc::channel::<()>();
+        let (id, watched) = (claim.run.id.clone(), stop.clone());
+        threads.spawn(move || {
+            while has_ended.recv_timeout(CANCEL_POLL) == Err(RecvTimeoutError::Timeout) {
+                if self
+                    .engine
+                    .project
+                    .store
+                    .is_cancel_requested(&id)
+                    .unwrap_or_default()
+                {
+                    watched.cancel();
+                }
+            }
+        });
+        self.engine.emit(&Event::RunStarted(&claim.run))?;
+        let ending = claim
+            .run
+            .problem
+            .take()
+            .map_or_else(|| self.run_stages(&mut claim, &stop, threads), Err);
+        drop(ended);
+        self.finish(&mut claim.run, ending)
+    }
+
+    pub(super) fn finish(&self, run: &mut Run, ending: Result<Status>) -> Result<()> {
+        run.status = ending.as_ref().map_or_else(Status::after, |status| *status);
+        run.problem = ending
+            .err()
+            .map(|problem| self.secrets.masker.problem(problem));
+        run.finished_at = Some(Timestamp::now());
+        for stage in &mut run.stages {
+            match stage.status {
+                Status::Running => stage.status = run.status,
+                Status::Pending if run.status != Status::Waiting => stage.status = Status::Skipped,
+                _ => {}
+            }
+            if !matches!(stage.status, Status::Pending | Status::Waiting) {
+                stage
+                    .jobs
+                    .iter_mut()
+                    .filter(|job| job.status == Status::Pending)
+                    .for_each(|job| job.status = Status::Skipped);
+            }
+        }
+        self.engine.emit(&Event::RunFinished(run))
+    }
+
+    fn run_stages<'t>(
+        &'t self,
+        claim: &mut Claim<'a>,
+        stop: &Stop,
+        threads: &'t Scope<'t, '_>,
+    ) -> Result<Status> {
+        let pipeline = claim.pipeline;
+        let _turn = self.wait_for_turn(pipeline, &claim.run, stop)?;
+        // A process that died between a stage's end and its downstream's start left that to us.
+        for index in 0..pipeline.stages.len() {
+            self.start_downstream(&claim.run, index, threads);
+        }
+        let gates: Vec<Gate> = pipeline
+            .stages
+            .iter()
+            .map(|stage| Gate {
+                when: stage.when,
+                needs_approval: stage.needs_approval,
+            })
+            .collect();
+        loop {
+            let (index, status) =
+                match schedule::next(&gates, &claim.run.stages, stop.is_cancelled()) {
+                    Next::Finish(status) => return Ok(status),
+                    Next::Skip(index) => (index, Status::Skipped),
+                    Next::AwaitApproval(index) => (index, Status::Waiting),
+                    Next::Start(index) => (index, self.run_stage(claim, index, stop)?),
+                };
+            self.end_stage(pipeline, &mut claim.run, index, status)
+                .inspect_err(|_| claim.run.stages[index].status = Status::Failed)?;
+            self.start_downstream(&claim.run, index, threads);
+        }
+    }
+
+    fn wait_for_turn(&self, pipeline: &Pipeline, run: &Run, stop: &Stop) -> Result<Option<Lock>> {
+        let Some(limit) = pipeline.concurrency else {
+            return Ok(None);
+        };
+        let mut has_said_so = false;
+        loop {
+            for turn in 0..limit {
+                if let Some(lock) = Lock::try_take(
+                    &self
+                        .engine
+                        .project
+                        .store
+                        .lock_path(&format!("turn-{turn}-{}", pipeline.name)),
+                )? {
+                    return Ok(Some(lock));
+                }
+            }
+            if !std::mem::replace(&mut has_said_so, true) {
+                self.engine.note(&format!(
+                    "{} waits for its turn (concurrency: {limit})",
+                    run.label()
+                ));
+            }
+            stop.sleep(Duration::from_millis(50))?;
+        }
+    }
+
+    fn run_stage(&self, claim: &mut Claim<'a>, index: usize, stop: &Stop) -> Result<Status> {
+        let (pipeline, stage) = (claim.pipeline, &claim.pipeline.stages[index]);
+        claim.run.stages[index].status = Status::Running;
+        self.engine.emit(&Event::StageStarted {
+            run: &claim.run,
+            stage: &stage.name,
+        })?;
+        if stage.publishes() && !claim.is_reviewed {
+            if claim.publishing.is_none() {
+                claim.publishing = Some(Lock::take(&self.engine.publishing_lock(), stop)?);
+            }
+            let review = self.engine.review(
+                &self
+                    .engine
+                    .scope(self.definition, pipeline, &claim.run, stop),
+                self.secrets,
+                &[],
+            );
+            self.engine.emit(&Event::Reviewed {
+                run: &claim.run,
+                review: &review,
+            })?;
+            claim.is_reviewed = !review.is_partial;
+            claim.run.checks.clone_from(&review.checks);
+            review.into_result()?;
+        }
+        let (run, signer) = (&claim.run, self.signer(pipeline, &claim.run, index)?);
+        let scope = self.engine.scope(self.definition, pipeline, run, stop);
+        let jobs: Vec<_> = stage.jobs.iter().zip(&run.stages[index].jobs).collect();
+        let records =
+            parallel::try_map(
+                &jobs,
+                self.engine.options.jobs,
+                |&(job, before)| match before.status {
+                    Status::Passed => Ok(before.clone()),
+                    _ => self.run_job(scope, stage, job, before, signer.clone()),
+                },
+            )?;
+        let status = schedule::outcome(records.iter().map(|record| record.status));
+        claim.run.stages[index].jobs = records;
+        Ok(status)
+    }
+
+    /// Records a stage's end together with its provenance, so that neither exists without the other.
+    fn end_stage(
+        &self,
+        pipeline: &Pipeline,
+        run: &mut Run,
+        index: usize,
+        status: Status,
+    ) -> Result<()> {
+        run.stages[index].status = status;
+        let (store, record) = (&self.engine.project.store, &run.stages[index]);
+        let _blobs = store.blobs().hold()?;
+        let mut files = Vec::new();
+        if status == Status::Passed && run.candidate.is_some() {
+            let mut saved = store.artifacts(&run.id)?;
+            saved.retain(|artifact| {
+                !artifact.is_provenance()
+                    && (artifact.stage.is_empty() || *artifact.stage == *record.name)
+            });
+            let signer = self.signer(pipeline, run, index)?;
+            if !saved.is_empty() || self.definition.signs_provenance(pipeline, index) {
+                files = self
+                    .engine
+                    .releaser
+                    .attest(run, record, &saved, signer.as_deref())?;
+            }
+        }
+        let provenance = artifacts::save_own(store.blobs(), &record.name, &files)?;
+        self.engine.emit(&Event::StageFinished {
+            run,
+            stage: &record.name,
+            status,
+            provenance: &provenance,
+        })
+    }
+
+    fn start_downstream<'t>(&'t self, run: &Run, index: usize, threads: &'t Scope<'t, '_>) {
+        let stage = &run.stages[index].name;
+        if run.obstacle(stage).is_some() || self.engine.stop.is_cancelled() {
+            return;
+        }
+        let follows = |child: &&Pipeline| {
+            child.trigger != Trigger::Manual
+                && child
+                    .upstream
+                    .iter()
+                    .any(|upstream| upstream.pipeline == run.pipeline && upstream.stage == *stage)
+        };
+        for child in self.definition.pipelines.iter().filter(follows) {
+            let (run, stage) = (run.clone(), stage.clone());
+            threads.spawn(move || {
+                let drive = |claim: Claim<'a>| {
+                    locked(&self.downstream).push(claim.run.id.clone());
+                    self.drive(claim, threads)
+                };
+                let result: Result<(), Problem> = self
+                    .follow(child, &run, &stage)
+                    .and_then(|claim| claim.map_or(Ok(()), drive));
+                locked(&self.faults).extend(result.err());
+            });
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! Running one job: its workspace, its attempts and its artifacts.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
+
+use jiff::Timestamp;
+
+use super::{Launch, environment, fetch, steps};
+use crate::definition::{Job, Stage};
+use crate::event::{Event, JobId};
+use crate::git::{Worktree, Worktrees};
+use crate::job::{RunScope, Services};
+use crate::log::Log;
+use crate::names::slug;
+use crate::parallel::locked;
+use crate::process::Stop;
+use crate::release::{CANDIDATE_FOLDER, Signer};
+use crate::run::{JobRecord, Status};
+use crate::workspace::Workspace;
+use crate::{Problem, Result, artifacts};
+
+impl Launch<'_> {
+    /// Runs a job to its end. Only a failure to record it is an error.
+    pub(super) fn run_job(
+        &self,
+        scope: RunScope,
+        stage: &Stage,
+        job: &Job,
+        before: &JobRecord,
+        signer: Option<Arc<dyn Signer>>,
+    ) -> Result<JobRecord> {
+        let _slot = self.slots.take();
+        let id = JobId {
+            run: scope.run,
+            stage: &stage.name,
+            job: &job.name,
+        };
+        let stop = job
+            .timeout
+            .map_or_else(|| scope.stop.clone(), |limit| scope.stop.within(limit));
+        let mut record = JobRecord {
+            name: job.name.clone(),
+            attempts: before.attempts,
+            started_at: Some(Timestamp::now()),
+            ..JobRecord::default()
+        };
+        for retries_left in (0..=job.retries).rev() {
+            record = JobRecord {
+                status: Status::Running,
+                attempts: record.attempts + 1,
+                steps: Vec::new(),
+                problem: None,
+                ..record
+            };
+            self.engine.emit(&Event::JobStarted {
+                job: id,
+                record: &record,
+            })?;
+            let attempt = Attempt {
+                launch: self,
+                scope: RunScope {
+                    stop: &stop,
+                    ..scope
+                },
+                untimed: scope.stop,
+                stage,
+                job,
+                id,
+                retries_left,
+            };
+            let result = stop
+                .check()
+                .and_then(|()| attempt.run(&mut record, signer.clone()));
+            record.status = result
+                .as_ref()
+                .map_or_else(Status::after, |()| Status::Passed);
+            record.problem = result
+                .err()
+                .map(|problem| self.secrets.masker.problem(problem));
+            if record.status != Status::Failed || stop.check().is_err() {
+                break;
+            }
+        }
+        record.finished_at = Some(Timestamp::now());
+        self.engine.emit(&Event::JobFinished {
+            job: id,
+            record: &record,
+        })?;
+        Ok(record)
+    }
+}
+
+/// One try at a job.
+pub(super) struct Attempt<'a> {
+    pub launch: &'a Launch<'a>,
+    pub scope: RunScope<'a>,
+    /// Stops on a cancel only, for the work that follows a timeout.
+    pub untimed: &'a Stop,
+    pub stage: &'a Stage,
+    pub job: &'a Job,
+    pub id: JobId<'a>,
+    retries_left: u32,
+}
+
+impl Attempt<'_> {
+    fn run(&self, record: &mut JobRecord, signer: Option<Arc<dyn Signer>>) -> Result<()> {
+        let (engine, project, run) = (self.launch.engine, self.scope.project, self.scope.run);
+        let path = project.store.log_path(&run.id, self.id.stage, self.id.job);
+        let mut log = Log::open(&path, self.id, &self.launch.secrets.masker, engine.listener)?;
+        if record.attempts > 1 {
+            log.record(&format!("--- attempt {}", record.attempts))?;
+        }
+        let prepared = self
+            .prepare_workspace()
+            .and_then(|workspace| Ok((self.variables(&workspace)?, workspace)));
+        let (variables, workspace) =
+            prepared.inspect_err(|problem| drop(log.record(&format!("error: {problem}"))))?;
+        let services = Services {
+            id: self.id,
+            workspace: workspace.path(),
+            variables,
+            group: Mutex::default(),
+            log: Mutex::new(log),
+            remarks: Mutex::default(),
+            signer,
+            listener: engine.listener,
+        };
+        let result = steps::run_all(self, &services, &mut record.steps);
+        let closed =
+            locked(&services.group).close(&mut |bytes| locked(&services.log).output(bytes));
+        let mut log = locked(&services.log);
+        let result = result.and(closed).and(log.finish());
+        let will_retry = self.retries_left > 0 && self.scope.stop.check().is_ok();
+        let result = match result {
+            Ok(()) => self.save_artifacts(&workspace, true),
+            // What a failed job left may help to find out why.
+            Err(problem) if Status::after(&problem) == Status::Failed && !will_retry => {
+                if let Err(unsaved) = self.save_artifacts(&workspace, false) {
+                    log.record(&format!("warning: {unsaved}"))?;
+                }
+                Err(problem)
+            }
+            Err(problem) => Err(problem),
+        };
+        result.inspect_err(|problem| drop(log.record(&format!("error: {problem}"))))
+    }
+
+    fn prepare_workspace(&self) -> Result<Workspace> {
+        let (project, run) = (self.scope.project, self.scope.run);
+        let workspace = Workspace::take(
+            &project
+                .workspaces()?
+                .join(&*run.pipeline)
+                .join(self.id.stage)
+                .join(slug(self.id.job)),
+        )?;
+        // Steps that a promotion will not repeat may have left files for those that follow.
+        let is_resumed = workspace.was_left_by(&run.id) && steps::skips_finished_commands(self)?;
+        if !is_resumed {
+            let worktrees = Worktrees {
+                mirror: &project.mirror,
+                checkout: &project.checkout,
+                host: &project.host,
+                stop: self.scope.stop,
+            };
+            let needs_source = !self.job.artifacts.is_empty()
+                || self.job.steps.iter().any(|entry| entry.step.needs().source);
+            let trees = if needs_source {
+                self.worktrees(&worktrees)?
+            } else {
+                Vec::new()
+            };
+            workspace.reset(&trees, &self.job.cache, &worktrees)?;
+            if let Some(candidate) = run.candidate.as_ref().filter(|_| needs_source) {
+                self.launch.engine.releaser.stamp(
+                    project,
+                    candidate,
+                    &candidate.source.dir.within(&workspace.path()),
+                )?;
+            }
+        }
+        let fetched = fetch::resolve(&self.scope, self.stage, self.job)?;
+        for (from, stage) in fetched
+            .iter()
+            .filter(|one| one.run != run.id)
+            .map(|one| (&one.run, &one.artifact.stage))
+            .collect::<BTreeSet<_>>()
+        {
+            project.store.mark_used(from, stage, run)?;
+        }
+        let contents: BTreeMap<_, _> = fetched
+            .iter()
+            .map(|one| (one.to.clone(), &one.artifact.content))
+            .collect();
+        artifacts::restore(
+            project.store.blobs(),
+            &workspace.path(),
+            &contents,
+            self.scope.stop,
+        )?;
+        workspace.claim_for(&run.id)?;
+        Ok(workspace)
+    }
+
+    fn worktrees(&self, worktrees: &Worktrees) -> Result<Vec<Worktree>> {
+        let (checkout, run) = (&self.scope.project.checkout, self.scope.run);
+        let mut trees = Vec::new();
+        for (index, source) in run.inputs.sources.iter().enumerate() {
+            let candidate = run.candidate.as_ref().filter(|_| index == 0);
+            trees.extend(
+                worktrees.with_submodules(Worktree {
+                    commit: candidate
+                        .map_or(&source.commit, |candidate| &candidate.revision)
+                        .clone(),
+                    dir: source.dir.clone(),
+                    tag: candidate
+                        .map(|candidate| (candidate.tag.clone(), candidate.tag_object.clone())),
+                    origin: source.url.clone().or_else(|| {
+                        checkout
+                            .default_remote(source.branch.as_deref())
+                            .map(str::to_owned)
+                    }),
+                    local: source.url.is_none().then(|| checkout.root().to_owned()),
+                })?,
+            );
+        }
+        // An outer checkout must come before those inside it.
+        trees.sort_by_key(|tree| {
+            if tree.dir.is_root() {
+                0
+            } else {
+                tree.dir.len()
+            }
+        });
+        Ok(trees)
+    }
+
+    fn variables(&self, workspace: &Workspace) -> Result<environment::Variables> {
+        let mut variables =
+            environment::of_job(&self.scope, self.stage, self.job, self.launch.secrets)?;
+        if let Some(candidate) = &self.scope.run.candidate {
+            let notes = self
+                .scope
+                .project
+                .mirror
+                .read_tag(&candidate.tag_object)?
+                .body();
+            variables.insert(
+                "SHIPWAY_NOTES_FILE".into(),
+                workspace.write_beside("notes.md", notes.as_bytes())?.into(),
+            );
+        }
+        Ok(variables)
+    }
+
+    fn save_artifacts(&self, workspace: &Workspace, are_required: bool) -> Result<()> {
+        let (store, root) = (&self.scope.project.store, workspace.path());
+        let (mut paths, mut missing) = (BTreeSet::new(), Vec::new());
+        for pattern in &self.job.artifacts {
+            let found = artifacts::find(&root, pattern)?;
+            missing.extend(found.is_empty().then(|| pattern.to_string()));
+            paths.extend(
+                found
+                    .into_iter()
+                    .filter(|path| path.split('/').next() != Some(CANDIDATE_FOLDER)),
+            );
+        }
+        if are_required && !missing.is_empty() {
+            return Err(Problem::failed(format!(
+                "the declared artifact {} is missing",
+                missing.join(", ")
+            ))
+            .hint(format!(
+                "have a step create it, or correct `artifacts`; the workspace is {}",
+                root.display()
+            )));
+        }
+        let _blobs = store.blobs().hold()?;
+        let saved = artifacts::save(
+            store.blobs(),
+            &root,
+            &Vec::from_iter(paths),
+            (self.id.stage, self.id.job),
+            self.untimed,
+        )?;
+        store.add_artifacts(&self.scope.run.id, &saved)
+    }
+}

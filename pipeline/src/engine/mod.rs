@@ -1,0 +1,128 @@
+//! The engine: it carries out what the scheduler decides, and reports it as events.
+
+mod drive;
+pub(crate) mod environment;
+pub(crate) mod fetch;
+mod job;
+mod project;
+mod promote;
+mod resume;
+mod review;
+mod select;
+mod sources;
+mod start;
+mod steps;
+
+use std::sync::Mutex;
+
+pub use project::Project;
+pub use promote::{Plan, Progress, Promotion};
+pub use select::Selector;
+pub use start::{BuildNumber, Request};
+
+use crate::definition::{Definition, Pipeline};
+use crate::event::{Event, Listener};
+use crate::job::RunScope;
+use crate::names::RunId;
+use crate::parallel::Slots;
+use crate::process::Stop;
+use crate::release::Releaser;
+use crate::run::Run;
+use crate::secrets::Secrets;
+use crate::step::Catalog;
+use crate::{Problem, Result};
+
+pub struct Engine<'a> {
+    pub project: &'a Project,
+    pub catalog: &'a Catalog,
+    pub releaser: &'a dyn Releaser,
+    pub listener: &'a dyn Listener,
+    pub stop: Stop,
+    pub options: Options,
+}
+
+/// The choices of the person who gave the command.
+#[derive(Debug, Clone)]
+pub struct Options {
+    /// How many jobs may run at once.
+    pub jobs: usize,
+    pub allow_older: bool,
+    pub unknown: Option<Unknown>,
+    /// Where to push instead of a protected release branch.
+    pub side_branch: Option<String>,
+}
+
+/// What to do about an action whose outcome cannot be known.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Unknown {
+    Retry,
+    Skip,
+}
+
+/// The run that a command was about, and those that it went on to start.
+#[derive(Debug)]
+pub struct Finished {
+    pub run: Run,
+    pub downstream: Vec<Run>,
+}
+
+/// One command's work: its definition and secrets, shared by all the runs that it drives.
+struct Launch<'a> {
+    engine: &'a Engine<'a>,
+    definition: &'a Definition,
+    secrets: &'a Secrets,
+    slots: Slots,
+    downstream: Mutex<Vec<RunId>>,
+    /// What kept a downstream run from being recorded.
+    faults: Mutex<Vec<Problem>>,
+}
+
+impl<'a> Engine<'a> {
+    fn emit(&self, event: &Event) -> Result<()> {
+        self.project.store.record(event)?;
+        self.listener.on(event);
+        Ok(())
+    }
+
+    fn note(&self, text: &str) {
+        self.listener.on(&Event::Note(text));
+    }
+
+    fn warn(&self, text: &str) {
+        self.listener.on(&Event::Warning(text));
+    }
+
+    fn scope<'s>(
+        &'s self,
+        definition: &'s Definition,
+        pipeline: &'s Pipeline,
+        run: &'s Run,
+        stop: &'s Stop,
+    ) -> RunScope<'s> {
+        RunScope {
+            project: self.project,
+            catalog: self.catalog,
+            definition,
+            pipeline,
+            run,
+            options: &self.options,
+            stop,
+        }
+    }
+
+    fn launch<'s>(&'s self, definition: &'s Definition, secrets: &'s Secrets) -> Launch<'s> {
+        secrets
+            .warnings
+            .iter()
+            .for_each(|warning| self.warn(warning));
+        let slots = Slots::new(self.options.jobs.max(1));
+        Launch {
+            engine: self,
+            definition,
+            secrets,
+            slots,
+            downstream: Mutex::default(),
+            faults: Mutex::default(),
+        }
+    }
+}

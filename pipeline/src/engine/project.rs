@@ -1,0 +1,75 @@
+use std::path::PathBuf;
+
+use crate::Result;
+use crate::git::{Checkout, Mirror, Remote};
+use crate::host::Host;
+use crate::names::{Digest, slug};
+use crate::process::Stop;
+use crate::store::Store;
+
+/// A checkout, with all that Shipway keeps for it.
+pub struct Project {
+    pub checkout: Checkout,
+    pub store: Store,
+    pub mirror: Mirror,
+    pub host: Host,
+}
+
+impl Project {
+    pub fn open(checkout: Checkout, host: Host) -> Result<Self> {
+        let home = host
+            .var("SHIPWAY_HOME")
+            .map_or_else(|| checkout.common_dir().join("shipway"), PathBuf::from);
+        let store = Store::open(&home)?;
+        Ok(Self {
+            mirror: Mirror::at(store.home().join("git")),
+            checkout,
+            store,
+            host,
+        })
+    }
+
+    /// By default outside the checkout, because build tools search parent folders.
+    pub(crate) fn workspaces(&self) -> Result<PathBuf> {
+        let home = self.store.home();
+        if self.host.var("SHIPWAY_HOME").is_some() {
+            return Ok(home.join("workspaces"));
+        }
+        let name = format!(
+            "{}-{}",
+            slug(&self.checkout.name()),
+            Digest::of(home.as_os_str().as_encoded_bytes()).short()
+        );
+        Ok(self.host.cache_folder()?.join("workspaces").join(name))
+    }
+
+    pub fn remote<'a>(&'a self, name: &str, stop: &'a Stop) -> Result<Remote<'a>> {
+        Remote::new(name, &self.checkout, &self.mirror, &self.host, stop)
+    }
+
+    /// Who to record as having given a command.
+    pub(crate) fn user(&self) -> String {
+        let ci = [
+            "GITHUB_TRIGGERING_ACTOR",
+            "GITHUB_ACTOR",
+            "GITLAB_USER_LOGIN",
+            "GO_TRIGGER_USER",
+            "BUILDKITE_BUILD_CREATOR",
+        ];
+        let first = |names: &[&str]| {
+            names
+                .iter()
+                .find_map(|name| self.host.var(name))
+                .map(str::to_owned)
+        };
+        let identity = || {
+            self.checkout
+                .identity(&self.host)
+                .map(|identity| identity.to_string())
+        };
+        first(&ci)
+            .or_else(identity)
+            .or_else(|| first(&["USER", "LOGNAME"]))
+            .unwrap_or_else(|| "unknown".to_owned())
+    }
+}

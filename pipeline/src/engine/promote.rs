@@ -1,0 +1,558 @@
+//! Promotion: plan, check, and only then act.
+
+use super::drive::Claim;
+use super::resume::first_open_stage;
+use super::select::Which;
+use super::start::parameters;
+use super::{Engine, Finished, Selector};
+use crate::check::Review;
+use crate::definition::{Definition, Pipeline, Place, StageRef, Variables};
+use crate::job::StepScope;
+use crate::lock::Lock;
+use crate::problem::Kind;
+use crate::run::{Run, StageRecord, Status};
+use crate::schedule::{self, Lineage};
+use crate::secrets::Secrets;
+use crate::step::Effect;
+use crate::store::{Filter, Numbering};
+use crate::{Problem, Result};
+
+/// How many of the newest runs `latest` looks through for one that can be promoted.
+const LATEST_DEPTH: u32 = 200;
+
+/// What `shipway promote` asks for.
+#[derive(Debug, Clone)]
+pub struct Promotion {
+    pub run: Selector,
+    pub to: Option<String>,
+    pub with: Vec<Selector>,
+    pub params: Variables,
+    pub again: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Progress {
+    New,
+    /// An earlier try stopped part of the way.
+    Unfinished,
+    Finished,
+}
+
+/// A promotion that has been checked and has changed nothing yet.
+pub struct Plan {
+    /// The promotion, as it would start or as it stands.
+    pub run: Run,
+    pub progress: Progress,
+    pub review: Review,
+    definition: Definition,
+    secrets: Secrets,
+    /// Whether every upstream has a passed run, without which the promotion has no identity.
+    is_identified: bool,
+    publishing: Option<Lock>,
+    /// Keeps what was checked from being purged before the run exists to spare it.
+    blobs: Lock,
+}
+
+impl Engine<'_> {
+    pub fn plan(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
+        let mut plan = self.identify(current, promotion)?;
+        if plan.progress == Progress::Finished {
+            return Ok(plan);
+        }
+        let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
+        plan.secrets = self.gather_secrets(&plan.definition, pipeline, &pipeline.stages)?;
+        plan.secrets.refuse_in(&plan.run.inputs.params)?;
+        let built_under = self.built_under(&plan.run)?;
+        let gates = built_under
+            .as_ref()
+            .map(|old| dropped_gates(old, pipeline))
+            .unwrap_or_default();
+        let review = self.review(
+            &self.scope(&plan.definition, pipeline, &plan.run, &self.stop),
+            &plan.secrets,
+            &gates,
+        );
+        let absent = std::mem::replace(&mut plan.review, review).checks;
+        if !absent.is_empty() {
+            plan.review
+                .checks
+                .retain(|check| check.name != "upstream" || check.problem().is_some());
+            plan.review.checks.splice(0..0, absent);
+        }
+        plan.run.checks.clone_from(&plan.review.checks);
+        Ok(plan)
+    }
+
+    /// Works out which promotion is meant, and how far it has come.
+    fn identify(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
+        let store = &self.project.store;
+        let mut chosen = self.chosen_runs(&current, promotion)?;
+        let pipeline = target(&current, &chosen[0], promotion.to.as_deref())?;
+        if promotion.again && pipeline.publishes() {
+            return Err(Problem::usage(format!(
+                "`{}` publishes, which happens only once",
+                pipeline.name
+            ))
+            .hint("leave out --again to resume it"));
+        }
+        let busy = || {
+            Problem::waiting("another promotion is under way in this store")
+                .hint("wait for it to end, then promote again")
+        };
+        let publishing = pipeline
+            .publishes()
+            .then(|| Lock::try_take(&self.publishing_lock())?.ok_or_else(busy))
+            .transpose()?;
+        let blobs = store.blobs().hold()?;
+        store.recover()?;
+        let params = parameters(pipeline, &promotion.params)?;
+        if promotion.run.which == Which::Latest {
+            chosen[0] = self.latest_eligible(&current, pipeline, &chosen)?;
+        }
+        let fixed = common_lineage(&current, pipeline, &chosen)?;
+
+        let mut review = Review::default();
+        let (upstreams, is_identified) =
+            self.upstreams(&self.gates(pipeline, &chosen[0])?, &fixed, &mut review)?;
+        let mut run = self.plan_run(&current, pipeline, &upstreams, params, None)?;
+        run.inputs.reason = format!("shipway promote {}", chosen[0].label());
+        // One that has begun to publish is the one to finish, even if newer upstream runs exist.
+        let mut earlier = store
+            .with_identity(&pipeline.name, &run.inputs.identity())?
+            .filter(|_| !promotion.again);
+        for (id, _) in store
+            .agreeing(&pipeline.name, None, &fixed)?
+            .into_iter()
+            .filter(|_| pipeline.publishes())
+        {
+            let other = store.run(&id)?;
+            let is_same = other.inputs.params == run.inputs.params
+                && other.candidate.as_ref().map(|own| &own.run)
+                    == run.candidate.as_ref().map(|own| &own.run);
+            if is_same && store.has_written(&id)? {
+                earlier = Some(other);
+            }
+        }
+        let (mut definition, mut progress) = (current, Progress::New);
+        if let Some(earlier) = earlier {
+            if earlier.status == Status::Running {
+                return Err(Problem::waiting(format!(
+                    "this promotion is under way as {}",
+                    earlier.label()
+                ))
+                .hint(format!(
+                    "follow it with `shipway logs {} --follow`",
+                    earlier.label()
+                )));
+            }
+            if store.has_written(&earlier.id)? {
+                definition = store.definition(&earlier, self.catalog)?;
+            }
+            progress = if earlier.status == Status::Passed {
+                Progress::Finished
+            } else {
+                Progress::Unfinished
+            };
+            (run, review) = (earlier, Review::default());
+            if progress == Progress::Unfinished {
+                let pipeline = definition.pipeline(&run.pipeline)?;
+                reopen(&mut run, pipeline);
+            }
+        }
+        let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
+        Ok(Plan {
+            is_identified: is_identified || progress != Progress::New,
+            run,
+            progress,
+            review,
+            definition,
+            secrets,
+            publishing,
+            blobs,
+        })
+    }
+
+    fn chosen_runs(&self, definition: &Definition, promotion: &Promotion) -> Result<Vec<Run>> {
+        let mut first = promotion.run.clone();
+        // `latest --to production` means the latest of what production takes.
+        if let (Which::Latest, None, Some(to)) = (first.which, &first.pipeline, &promotion.to) {
+            first.pipeline = definition
+                .pipeline(to)?
+                .upstream
+                .first()
+                .map(|upstream| upstream.pipeline.clone());
+        }
+        [&first]
+            .into_iter()
+            .chain(&promotion.with)
+            .map(|selector| selector.find(&self.project.store))
+            .collect()
+    }
+
+    fn latest_eligible(
+        &self,
+        definition: &Definition,
+        pipeline: &Pipeline,
+        chosen: &[Run],
+    ) -> Result<Run> {
+        let mut chosen = chosen.to_vec();
+        let newest = chosen[0].clone();
+        let release = definition
+            .releasing(pipeline)
+            .and_then(|releasing| releasing.release.as_ref());
+        let checkout = &self.project.checkout;
+        let known_default = || {
+            checkout
+                .default_branch(checkout.default_remote(checkout.branch())?)
+                .or(checkout.branch().map(str::to_owned))
+        };
+        let branch = release
+            .filter(|_| pipeline.publishes())
+            .and_then(|release| release.branch.clone().or_else(known_default));
+        for run in self
+            .project
+            .store
+            .history(&Filter::newest(&newest.pipeline, LATEST_DEPTH))?
+        {
+            let built_on = run
+                .candidate
+                .as_ref()
+                .and_then(|candidate| candidate.source.branch.as_ref());
+            let is_usable = !run.purged
+                && (branch.is_none() || built_on.is_none() || built_on == branch.as_ref());
+            chosen[0] = run;
+            if let (true, Ok(fixed)) = (is_usable, common_lineage(definition, pipeline, &chosen))
+                && self
+                    .agreeing_upstreams(&self.gates(pipeline, &chosen[0])?, &fixed)?
+                    .is_some()
+            {
+                return Ok(chosen.swap_remove(0));
+            }
+        }
+        // None is eligible; the plan of the newest will say why.
+        Ok(newest)
+    }
+
+    /// The definition that a run's candidate was built under.
+    fn built_under(&self, run: &Run) -> Result<Option<Definition>> {
+        let build = run
+            .candidate
+            .as_ref()
+            .map(|candidate| self.project.store.run(&candidate.run))
+            .transpose()?;
+        build
+            .map(|build| self.project.store.definition(&build, self.catalog))
+            .transpose()
+    }
+
+    /// The upstream stages that must have passed: today's, and those that `run` was built under.
+    fn gates(&self, pipeline: &Pipeline, run: &Run) -> Result<Vec<StageRef>> {
+        let mut gates: Vec<StageRef> = pipeline
+            .upstream
+            .iter()
+            .map(|upstream| upstream.value.clone())
+            .collect();
+        let built_under = self.built_under(run)?;
+        for old in built_under
+            .iter()
+            .filter_map(|old| counterpart(old, pipeline))
+            .flat_map(|old| &old.upstream)
+        {
+            if !gates.contains(old) {
+                gates.push(old.value.clone());
+            }
+        }
+        Ok(gates)
+    }
+
+    /// A run for each gate, and whether all have passed. Those that have none go in `review`.
+    fn upstreams(
+        &self,
+        gates: &[StageRef],
+        fixed: &Lineage,
+        review: &mut Review,
+    ) -> Result<(Vec<(StageRef, Run)>, bool)> {
+        if let Some(passed) = self.agreeing_upstreams(gates, fixed)? {
+            return Ok((passed, true));
+        }
+        let (store, mut fixed, mut found) = (&self.project.store, fixed.clone(), Vec::new());
+        for gate in gates {
+            let mut offered = store.agreeing(&gate.pipeline, Some(&gate.stage), &fixed)?;
+            offered.extend(store.agreeing(&gate.pipeline, None, &fixed)?);
+            match offered.first() {
+                Some((id, lineage)) => {
+                    fixed = fixed.joined(lineage);
+                    found.push((gate.clone(), store.run(id)?));
+                }
+                None => review.check(
+                    "upstream",
+                    Err(
+                        Problem::failed(format!("{gate} has not run for this build")).hint(
+                            "choose a build that has passed it; `shipway history` lists them",
+                        ),
+                    ),
+                ),
+            }
+        }
+        if found.is_empty()
+            && let Some(problem) = review.refusal()
+        {
+            return Err(problem.clone());
+        }
+        Ok((found, false))
+    }
+
+    /// Carries out a plan, or records that it was refused.
+    pub fn promote(&self, plan: Plan) -> Result<Finished> {
+        let Plan {
+            mut run,
+            progress,
+            review,
+            definition,
+            secrets,
+            is_identified,
+            publishing,
+            blobs,
+        } = plan;
+        let refusal = review.refusal().cloned();
+        let is_recorded = is_identified
+            && refusal
+                .as_ref()
+                .is_none_or(|problem| matches!(problem.kind, Kind::Failed | Kind::Waiting));
+        if progress == Progress::Finished {
+            return Ok(Finished {
+                run,
+                downstream: Vec::new(),
+            });
+        } else if !is_recorded {
+            (run.status, run.problem) = (Status::Failed, refusal);
+            return Ok(Finished {
+                run,
+                downstream: Vec::new(),
+            });
+        }
+        let (store, pipeline) = (&self.project.store, definition.pipeline(&run.pipeline)?);
+        let launch = self.launch(&definition, &secrets);
+        let raced = || {
+            Problem::waiting("the same promotion was just started by another process")
+                .hint("wait for it to end")
+        };
+        let resume = |id| {
+            store.resume(id, &definition, |stored| {
+                if stored.status == Status::Passed {
+                    return Err(raced());
+                }
+                reopen(stored, pipeline);
+                stored.checks.clone_from(&review.checks);
+                Ok(())
+            })
+        };
+        let is_repeat = store
+            .with_identity(&run.pipeline, &run.inputs.identity())?
+            .is_some_and(|earlier| earlier.started_at < run.started_at);
+        if let Some(problem) = refusal {
+            let (mut run, _lease) = match progress {
+                Progress::New => store
+                    .start(&mut run, &definition, Numbering::From(1), !is_repeat)?
+                    .map(|lease| (run, lease))
+                    .ok_or_else(raced)?,
+                _ => resume(&run.id)?,
+            };
+            let at_fault = review
+                .checks
+                .iter()
+                .find(|check| check.problem() == Some(&problem))
+                .and_then(|check| check.stage.as_ref());
+            run.stages
+                .iter_mut()
+                .filter(|stage| Some(&stage.name) == at_fault)
+                .for_each(|stage| stage.status = Status::after(&problem));
+            launch.finish(&mut run, Err(problem))?;
+            return Ok(Finished {
+                run,
+                downstream: Vec::new(),
+            });
+        }
+        let mut claim = match progress {
+            Progress::New => launch
+                .begin(pipeline, run, None, !is_repeat)?
+                .ok_or_else(raced)?,
+            _ => {
+                launch.unlock_key(pipeline, &run)?;
+                resume(&run.id).map(|(run, lease)| Claim::new(pipeline, run, lease))?
+            }
+        };
+        drop(blobs);
+        (claim.publishing, claim.is_reviewed) = (publishing, !review.is_partial);
+        launch.drive_all(claim)
+    }
+
+    /// Drops what a promotion has only staged. Gives its run, and a line for each thing dropped.
+    pub fn abandon(
+        &self,
+        current: Definition,
+        promotion: &Promotion,
+    ) -> Result<(Run, Vec<String>)> {
+        let plan = self.identify(current, promotion)?;
+        let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
+        if plan.progress == Progress::New
+            || (plan.progress == Progress::Finished && plan.run.released)
+        {
+            let state = if plan.run.released {
+                "is released"
+            } else {
+                "has not been started in this store"
+            };
+            return Err(Problem::failed(format!(
+                "there is nothing to abandon: this promotion {state}"
+            )));
+        }
+        let staging: Vec<Place> = pipeline
+            .steps()
+            .filter(|place| {
+                place
+                    .phase()
+                    .is_some_and(|phase| phase < crate::step::Phase::Publish)
+            })
+            .collect();
+        let needed: Vec<_> = staging
+            .iter()
+            .flat_map(|place| place.entry.values())
+            .filter_map(|value| value.secret().cloned())
+            .collect();
+        let secrets = Secrets::gather(&plan.definition, &needed, &self.project.host)?.complete()?;
+        let (mut run, _lease) =
+            self.project
+                .store
+                .resume(&plan.run.id, &plan.definition, |_| Ok(()))?;
+        let (scope, mut dropped, mut first) = (
+            self.scope(&plan.definition, pipeline, &run, &self.stop),
+            Vec::new(),
+            None,
+        );
+        let result = pipeline.steps().try_for_each(|place| {
+            let scope = StepScope {
+                run: scope,
+                place,
+                secrets: &secrets,
+            };
+            let what = place.entry.step.abandon(&scope)?;
+            // Smoke tests of what was dropped say nothing about what is staged next.
+            if what.is_some() || (first.is_some() && place.entry.step.effect() == Effect::Unknown) {
+                scope.journal().clear()?;
+                first = first.or(pipeline.stage_index(&place.stage.name));
+            }
+            dropped.extend(what);
+            Ok(())
+        });
+        if let Some(first) = first {
+            run.stages[first].status = Status::Passed;
+            schedule::reopen(&mut run.stages, first);
+        }
+        self.launch(&plan.definition, &secrets)
+            .finish(&mut run, result.clone().map(|()| Status::Cancelled))?;
+        result
+            .map(|()| (run, dropped))
+            .map_err(|problem| secrets.masker.problem(problem))
+    }
+}
+
+/// The pipeline to promote `run` to.
+fn target<'d>(definition: &'d Definition, run: &Run, to: Option<&str>) -> Result<&'d Pipeline> {
+    if let Some(to) = to {
+        return definition.pipeline(to);
+    }
+    match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
+        [only] => Ok(only),
+        [] => Err(Problem::usage(format!("no manual pipeline follows `{}`", run.pipeline))
+            .hint(format!("add one with `trigger: manual` and `upstream: [{}/STAGE]`, or name the build itself", run.pipeline))),
+        ref several => {
+            let names: Vec<&str> = several.iter().map(|pipeline| &*pipeline.name).collect();
+            Err(Problem::usage(format!("{} can be promoted to several pipelines", run.label())).hint(format!("choose with --to: {}", names.join(", "))))
+        }
+    }
+}
+
+/// What the chosen runs stem from. They may be of different commits, but not of different builds.
+fn common_lineage(definition: &Definition, pipeline: &Pipeline, chosen: &[Run]) -> Result<Lineage> {
+    let mut fixed = Lineage::default();
+    for run in chosen {
+        if !definition
+            .ancestors(pipeline)
+            .iter()
+            .any(|ancestor| ancestor.name == run.pipeline)
+        {
+            return Err(Problem::usage(format!(
+                "{} is not upstream of `{}`",
+                run.label(),
+                pipeline.name
+            ))
+            .hint("see the pipelines with `shipway validate --graph`"));
+        }
+        if let Some(disputed) = fixed.disputed_pipeline(&run.inputs.lineage) {
+            return Err(Problem::failed(format!(
+                "{} stems from another run of `{disputed}` than the other chosen runs",
+                run.label()
+            ))
+            .hint("choose runs of one build"));
+        }
+        fixed = fixed.joined(&run.inputs.lineage);
+    }
+    Ok(fixed)
+}
+
+/// What `pipeline` was in an older definition. Renaming a publishing pipeline sheds no gates.
+fn counterpart<'d>(old: &'d Definition, pipeline: &Pipeline) -> Option<&'d Pipeline> {
+    let shares_an_upstream = |other: &&Pipeline| {
+        other.upstream.iter().any(|theirs| {
+            pipeline
+                .upstream
+                .iter()
+                .any(|own| own.pipeline == theirs.pipeline)
+        })
+    };
+    let renamed = || {
+        old.pipelines
+            .iter()
+            .filter(|other| other.publishes() && pipeline.publishes())
+            .find(shares_an_upstream)
+    };
+    old.find(&pipeline.name).or_else(renamed)
+}
+
+/// The checking steps that the older definition had for `pipeline`, and today's lacks.
+fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec<Place<'d>> {
+    let is_kept = |old: &Place| {
+        pipeline
+            .steps()
+            .any(|place| place.entry.step.summary() == old.entry.step.summary())
+    };
+    let places = counterpart(old, pipeline)
+        .into_iter()
+        .flat_map(Pipeline::steps);
+    places
+        .filter(|place| place.entry.step.effect() == Effect::Local && !is_kept(place))
+        .collect()
+}
+
+/// Reopens what is left of a promotion, in the shape that `pipeline` has now.
+fn reopen(run: &mut Run, pipeline: &Pipeline) {
+    let mut stages = StageRecord::pending(pipeline);
+    for stage in &mut stages {
+        let Some(old) = run.stages.iter().find(|old| old.name == stage.name) else {
+            continue;
+        };
+        let is_alike = stage
+            .jobs
+            .iter()
+            .map(|job| &job.name)
+            .eq(old.jobs.iter().map(|job| &job.name));
+        if is_alike {
+            *stage = old.clone();
+        }
+    }
+    run.stages = stages;
+    if let Some(start) = first_open_stage(run) {
+        schedule::reopen(&mut run.stages, start);
+    }
+}

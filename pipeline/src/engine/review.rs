@@ -1,0 +1,195 @@
+//! Checking everything that can be known before a run publishes or deploys.
+
+use std::path::PathBuf;
+
+use super::{Engine, steps};
+use crate::check::{Review, Verdict};
+use crate::definition::{Definition, Pipeline, Place};
+use crate::job::{RunScope, StepScope};
+use crate::problem::count;
+use crate::run::{Run, Status};
+use crate::secrets::Secrets;
+use crate::{Problem, Result};
+
+impl Engine<'_> {
+    pub(super) fn publishing_lock(&self) -> PathBuf {
+        self.project.store.lock_path("publishing")
+    }
+
+    /// Reviews what is left of a run, and the `dropped_gates` that its definition no longer has.
+    pub(super) fn review(
+        &self,
+        scope: &RunScope,
+        secrets: &Secrets,
+        dropped_gates: &[Place],
+    ) -> Review {
+        let mut review = Review::default();
+        match self.upstream_obstacles(scope.run) {
+            Ok(_) if scope.run.inputs.upstreams.is_empty() => {}
+            Ok(obstacles) => {
+                let passed = scope
+                    .run
+                    .inputs
+                    .upstreams
+                    .iter()
+                    .map(|one| format!("{}/{} {}", one.pipeline, one.number, one.stage));
+                review.check_all(
+                    "upstream",
+                    obstacles,
+                    format!("passed: {}", passed.collect::<Vec<_>>().join(", ")),
+                );
+            }
+            Err(problem) => review.check("upstream", Err(problem)),
+        }
+        let mut needed: Vec<_> = scope
+            .pipeline
+            .stages
+            .iter()
+            .flat_map(|stage| stage.secrets())
+            .collect();
+        needed.sort();
+        needed.dedup();
+        if !needed.is_empty() || !secrets.missing.is_empty() {
+            review.check_all(
+                "secrets",
+                secrets.missing.clone(),
+                format!("{} at hand", count(needed.len(), "secret")),
+            );
+        }
+        self.releaser.verify(scope, &mut review);
+        if scope.pipeline.publishes() {
+            self.releaser.review(scope, &mut review);
+        }
+        let is_open = |place: &Place| {
+            let stage = scope
+                .run
+                .stages
+                .iter()
+                .find(|stage| stage.name == place.stage.name);
+            !stage.is_some_and(|stage| {
+                stage
+                    .jobs
+                    .iter()
+                    .any(|job| job.name == place.job.name && job.status == Status::Passed)
+            })
+        };
+        for place in scope.pipeline.steps().filter(is_open) {
+            let before = review.checks.len();
+            if let Err(problem) = review_step(
+                &StepScope {
+                    run: *scope,
+                    place,
+                    secrets,
+                },
+                &mut review,
+            ) {
+                review.check(&place.entry.name, Err(problem));
+            }
+            review.checks[before..]
+                .iter_mut()
+                .for_each(|check| check.stage = Some(place.stage.name.clone()));
+        }
+        for &place in dropped_gates {
+            place.entry.step.review(
+                &StepScope {
+                    run: *scope,
+                    place,
+                    secrets,
+                },
+                &mut review,
+            );
+        }
+        mask(review, secrets)
+    }
+
+    fn upstream_obstacles(&self, run: &Run) -> Result<Vec<Problem>> {
+        let upstream = self.project.store.upstream(run)?;
+        let mut obstacles = Vec::new();
+        for edge in [run]
+            .into_iter()
+            .chain(&upstream)
+            .flat_map(|run| &run.inputs.upstreams)
+        {
+            let Some(needed) = upstream.iter().find(|needed| needed.id == edge.run) else {
+                continue;
+            };
+            let hint = format!(
+                "see why with `shipway show {}`, or choose another run",
+                needed.label()
+            );
+            obstacles.extend(
+                needed
+                    .obstacle(&edge.stage)
+                    .map(|why| Problem::failed(why).hint(hint))
+                    .filter(|problem| !obstacles.contains(problem)),
+            );
+        }
+        Ok(obstacles)
+    }
+
+    /// Checks the tags, provenance and artifacts of `run`, with the key that `definition` names.
+    pub fn verify(&self, definition: &Definition, run: &Run) -> Result<Review> {
+        let stored = self.project.store.definition(run, self.catalog)?;
+        let definition = if definition.find(&run.pipeline).is_some() {
+            definition
+        } else {
+            &stored
+        };
+        let pipeline: &Pipeline = definition.pipeline(&run.pipeline)?;
+        let mut review = Review::default();
+        self.releaser.verify(
+            &self.scope(definition, pipeline, run, &self.stop),
+            &mut review,
+        );
+        Ok(review)
+    }
+}
+
+fn review_step(scope: &StepScope, review: &mut Review) -> Result<()> {
+    let place = scope.place;
+    if steps::is_done(scope)? {
+        review
+            .actions
+            .push(format!("{}: already done", place.entry.name));
+        return Ok(());
+    }
+    if let Some(problem) = steps::unknown_outcome(scope)? {
+        return Err(problem);
+    }
+    if place.index == 0 && !scope.may_get_more_files() {
+        scope.fetched_files()?;
+    }
+    let lacks_a_secret = place
+        .entry
+        .values()
+        .iter()
+        .filter_map(|value| value.secret())
+        .any(|name| scope.secrets.get(name).is_err());
+    if lacks_a_secret && !scope.secrets.missing.is_empty() {
+        review.add(
+            &place.entry.name,
+            Verdict::Failed(Problem::failed("cannot be checked without its secret")),
+        );
+    } else {
+        place.entry.step.review(scope, review);
+    }
+    Ok(())
+}
+
+fn mask(mut review: Review, secrets: &Secrets) -> Review {
+    let masker = &secrets.masker;
+    review
+        .actions
+        .iter_mut()
+        .for_each(|action| *action = masker.text(action));
+    for check in &mut review.checks {
+        check.name = masker.text(&check.name);
+        match &mut check.verdict {
+            Verdict::Passed(text) | Verdict::Warning(text) | Verdict::Skipped(text) => {
+                *text = masker.text(text)
+            }
+            Verdict::Failed(problem) => *problem = masker.problem(problem.clone()),
+        }
+    }
+    review
+}

@@ -1,0 +1,469 @@
+//! Starting runs: from a command, or because an upstream stage has passed.
+
+use super::drive::Claim;
+use super::{Engine, Finished, Launch};
+use crate::definition::{Definition, Pipeline, Signing, Stage, StageRef, Trigger, Variables};
+use crate::problem::suggest;
+use crate::release::{Draft, Order, Version};
+use crate::run::{Inputs, Run, Source, Upstream};
+use crate::schedule::{self, Lineage};
+use crate::secrets::Secrets;
+use crate::store::Numbering;
+use crate::{Problem, Result, artifacts};
+
+/// What `shipway run` asks for.
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// Default: the first.
+    pub pipeline: Option<String>,
+    pub revision: Option<String>,
+    pub build_number: Option<BuildNumber>,
+    pub params: Variables,
+    /// Start nothing if the sources are as in the last passed run.
+    pub if_changed: bool,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum BuildNumber {
+    Given(u64),
+    /// From the named variable of another CI system; `release.build_offset` is added.
+    Counter(&'static str, u64),
+}
+
+impl Engine<'_> {
+    /// Runs a pipeline and the automatic ones downstream. `None` if nothing has changed.
+    pub fn run(&self, definition: &Definition, request: &Request) -> Result<Option<Finished>> {
+        let pipeline = requested(definition, request)?;
+        if pipeline.trigger == Trigger::Manual
+            && let Some(upstream) = pipeline.upstream.first()
+        {
+            return Err(Problem::usage(format!(
+                "`{}` is a manual pipeline, which works on an earlier build",
+                pipeline.name
+            ))
+            .hint(format!(
+                "start it with `shipway promote {}/latest --to {}`",
+                upstream.pipeline, pipeline.name
+            )));
+        }
+        let params = parameters(pipeline, &request.params)?;
+        let stages = pipeline.stages_until_gate(0, |_| false);
+        let secrets = self
+            .gather_secrets(definition, pipeline, stages)?
+            .complete()?;
+        secrets.refuse_in(&params)?;
+        let wanted: Vec<StageRef> = pipeline
+            .upstream
+            .iter()
+            .map(|upstream| upstream.value.clone())
+            .collect();
+        let upstreams = self
+            .agreeing_upstreams(&wanted, &Lineage::default())?
+            .ok_or_else(|| {
+                let names: Vec<String> = wanted.iter().map(StageRef::to_string).collect();
+                Problem::failed(format!(
+                    "`{}` needs passed runs of {} that agree on their commit",
+                    pipeline.name,
+                    names.join(" and ")
+                ))
+                .hint("run those first")
+            })?;
+        if request.revision.is_some() && !upstreams.is_empty() && pipeline.sources.is_empty() {
+            return Err(Problem::usage(format!(
+                "`{}` takes its commit from its upstream",
+                pipeline.name
+            ))
+            .hint(format!(
+                "choose the upstream run with `shipway promote RUN --to {}`",
+                pipeline.name
+            )));
+        }
+        let mut run = self.plan_run(
+            definition,
+            pipeline,
+            &upstreams,
+            params,
+            request.revision.as_deref(),
+        )?;
+        if request.if_changed && !self.has_changed(pipeline, &run.inputs.sources)? {
+            return Ok(None);
+        }
+        run.inputs.reason = "shipway run".to_owned();
+        let launch = self.launch(definition, &secrets);
+        let Some(claim) = launch.begin(pipeline, run, request.build_number, false)? else {
+            return Ok(None);
+        };
+        launch.drive_all(claim).map(Some)
+    }
+
+    /// The version that [`run`](Self::run) would give.
+    pub fn next_version(&self, definition: &Definition, request: &Request) -> Result<Version> {
+        let named = requested(definition, request)?;
+        let with_release = definition
+            .pipelines
+            .iter()
+            .find(|pipeline| pipeline.release.is_some());
+        let pipeline = if request.pipeline.is_some() {
+            named
+        } else {
+            with_release.unwrap_or(named)
+        };
+        let sources = self.resolve_sources(
+            pipeline,
+            request.revision.as_deref(),
+            &mut Lineage::default(),
+        )?;
+        let no_release = || {
+            Problem::usage(format!("`{}` makes no release candidates", pipeline.name))
+                .hint("add `release: {}` to it")
+        };
+        let lowest = self.releaser.lowest_version(
+            &self
+                .order(definition, pipeline, &sources)
+                .ok_or_else(no_release)?,
+        )?;
+        let build = match numbering(pipeline, Some(lowest), request.build_number)? {
+            Numbering::Exactly(number) => number,
+            Numbering::From(lowest) => lowest.max(self.project.store.next_number(&pipeline.name)?),
+        };
+        Ok(Version { build, ..lowest })
+    }
+
+    /// Gathers the secrets for `stages`, and for the pipelines that may follow by themselves.
+    pub(super) fn gather_secrets(
+        &self,
+        definition: &Definition,
+        pipeline: &Pipeline,
+        stages: &[Stage],
+    ) -> Result<Secrets> {
+        let is_gated_off = |later: &Pipeline| {
+            let mut own = later
+                .upstream
+                .iter()
+                .filter(|upstream| upstream.pipeline == pipeline.name)
+                .peekable();
+            own.peek().is_some()
+                && own.all(|upstream| !stages.iter().any(|stage| stage.name == upstream.stage))
+        };
+        let later = definition
+            .automatic_descendants(pipeline)
+            .into_iter()
+            .filter(|later| !is_gated_off(later));
+        let stages = stages
+            .iter()
+            .chain(later.flat_map(|later| later.stages_until_gate(0, |_| false)));
+        Secrets::gather(
+            definition,
+            &stages.flat_map(Stage::secrets).collect::<Vec<_>>(),
+            &self.project.host,
+        )
+    }
+
+    /// The newest passed runs for `wanted` that agree with `fixed` and with each other.
+    pub(super) fn agreeing_upstreams(
+        &self,
+        wanted: &[StageRef],
+        fixed: &Lineage,
+    ) -> Result<Option<Vec<(StageRef, Run)>>> {
+        let store = &self.project.store;
+        let chosen = schedule::choose(wanted, fixed, &mut |upstream, fixed| {
+            store.agreeing(&upstream.pipeline, Some(&upstream.stage), fixed)
+        })?;
+        chosen
+            .map(|ids| {
+                wanted
+                    .iter()
+                    .zip(ids)
+                    .map(|(upstream, id)| Ok((upstream.clone(), store.run(&id)?)))
+                    .collect()
+            })
+            .transpose()
+    }
+
+    /// A run of `pipeline` on `upstreams`, not yet stored.
+    pub(super) fn plan_run(
+        &self,
+        definition: &Definition,
+        pipeline: &Pipeline,
+        upstreams: &[(StageRef, Run)],
+        params: Variables,
+        revision: Option<&str>,
+    ) -> Result<Run> {
+        let mut run = self.unsourced_run(definition, pipeline, upstreams, params);
+        match upstreams.first().filter(|_| pipeline.sources.is_empty()) {
+            Some((_, first)) => {
+                run.inputs.sources.clone_from(&first.inputs.sources);
+                run.candidate = first
+                    .candidate
+                    .clone()
+                    .filter(|_| pipeline.release.is_none());
+                run.released = first.released && run.candidate.is_some();
+            }
+            None => {
+                run.inputs.sources =
+                    self.resolve_sources(pipeline, revision, &mut run.inputs.lineage)?
+            }
+        }
+        run.inputs.changes = self.changes(pipeline, &run.inputs.sources)?;
+        Ok(run)
+    }
+
+    fn unsourced_run(
+        &self,
+        definition: &Definition,
+        pipeline: &Pipeline,
+        upstreams: &[(StageRef, Run)],
+        params: Variables,
+    ) -> Run {
+        let upstream = |(wanted, run): &(StageRef, Run)| Upstream {
+            run: run.id.clone(),
+            pipeline: run.pipeline.clone(),
+            number: run.number,
+            stage: wanted.stage.clone(),
+        };
+        let inputs = Inputs {
+            user: self.project.user(),
+            params,
+            upstreams: upstreams.iter().map(upstream).collect(),
+            lineage: upstreams.iter().fold(Lineage::default(), |all, (_, run)| {
+                all.joined(&run.inputs.lineage)
+            }),
+            ..Inputs::default()
+        };
+        let mut run = Run::planned(pipeline, definition.digest(), inputs, None);
+        run.inputs.lineage.add_run(&pipeline.name, &run.id);
+        run
+    }
+
+    fn order<'s>(
+        &'s self,
+        definition: &Definition,
+        pipeline: &'s Pipeline,
+        sources: &'s [Source],
+    ) -> Option<Order<'s>> {
+        Some(Order {
+            project: self.project,
+            name: definition
+                .name
+                .clone()
+                .unwrap_or_else(|| self.project.checkout.name()),
+            settings: pipeline.release.as_ref()?,
+            source: sources.first()?,
+            url: pipeline
+                .sources
+                .first()
+                .and_then(|source| source.url.as_deref()),
+            stop: &self.stop,
+        })
+    }
+}
+
+impl<'a> Launch<'a> {
+    /// Numbers and stores `run`, and makes its candidate. With `once`, `None` if it exists already.
+    pub(super) fn begin(
+        &self,
+        pipeline: &'a Pipeline,
+        mut run: Run,
+        number: Option<BuildNumber>,
+        once: bool,
+    ) -> Result<Option<Claim<'a>>> {
+        let engine = self.engine;
+        let sources = run.inputs.sources.clone();
+        let draft = self.draft(pipeline, &sources)?;
+        if draft.is_none() {
+            self.unlock_key(pipeline, &run)?;
+        }
+        let numbering = numbering(pipeline, draft.as_ref().map(|draft| draft.lowest()), number)?;
+        for commit in &mut run.inputs.changes {
+            commit.subject = self.secrets.masker.text(&commit.subject);
+        }
+        let Some(lease) = engine
+            .project
+            .store
+            .start(&mut run, self.definition, numbering, once)?
+        else {
+            return Ok(None);
+        };
+        match (number, numbering) {
+            (Some(BuildNumber::Counter(variable, counter)), Numbering::Exactly(number))
+                if counter == number =>
+            {
+                engine.note(&format!("build number {number} is from {variable}"))
+            }
+            (Some(BuildNumber::Counter(variable, _)), Numbering::Exactly(number)) => engine.note(
+                &format!("build number {number} is from {variable}, plus release.build_offset"),
+            ),
+            _ => {}
+        }
+        run.problem = draft.and_then(|draft| self.make_candidate(&*draft, &mut run).err());
+        Ok(Some(Claim::new(pipeline, run, lease)))
+    }
+
+    pub(super) fn draft<'s>(
+        &'s self,
+        pipeline: &'s Pipeline,
+        sources: &'s [Source],
+    ) -> Result<Option<Box<dyn Draft + 's>>> {
+        let order = self.engine.order(self.definition, pipeline, sources);
+        let draft = order
+            .map(|order| self.engine.releaser.draft(order))
+            .transpose()?;
+        draft
+            .iter()
+            .flat_map(|draft| draft.warnings())
+            .for_each(|warning| self.engine.warn(warning));
+        Ok(draft)
+    }
+
+    pub(super) fn make_candidate(&self, draft: &dyn Draft, run: &mut Run) -> Result<()> {
+        let store = &self.engine.project.store;
+        let (candidate, files) = draft.create(run)?;
+        let _blobs = store.blobs().hold()?;
+        store.attach_candidate(&candidate, &artifacts::save_own(store.blobs(), "", &files)?)?;
+        run.candidate = Some(candidate);
+        Ok(())
+    }
+
+    /// Unlocks the key now if a stage will need it, so that a prompt or an error comes first.
+    pub(super) fn unlock_key(&self, pipeline: &Pipeline, run: &Run) -> Result<()> {
+        let is_open = |index: &usize| run.stages[*index].status == crate::run::Status::Pending;
+        let reachable = pipeline.stages_until_gate(0, |stage| {
+            run.stages
+                .iter()
+                .any(|own| own.name == stage.name && own.approved_by.is_some())
+        });
+        (0..reachable.len())
+            .filter(is_open)
+            .try_for_each(|index| self.signer(pipeline, run, index).map(drop))
+    }
+
+    /// The signer for a stage: for its `sign` steps, and for its provenance unless a person gates it.
+    pub(super) fn signer(
+        &self,
+        pipeline: &Pipeline,
+        run: &Run,
+        index: usize,
+    ) -> Result<Option<std::sync::Arc<dyn crate::release::Signer>>> {
+        let releasing = self
+            .definition
+            .releasing(pipeline)
+            .and_then(|releasing| releasing.release.as_ref());
+        let signing = releasing.map_or(&Signing::Key, |release| &release.sign);
+        let is_signed = run
+            .candidate
+            .as_ref()
+            .map(|candidate| candidate.signed_by.is_some());
+        let has_sign_step = pipeline.stages[index]
+            .steps()
+            .any(|place| place.entry.step.needs().signer);
+        let is_needed = match is_signed {
+            Some(true) => has_sign_step || self.definition.signs_provenance(pipeline, index),
+            Some(false) => has_sign_step && self.engine.releaser.has_key(signing),
+            None => has_sign_step,
+        };
+        is_needed
+            .then(|| self.engine.releaser.signer(signing))
+            .transpose()
+    }
+
+    /// Starts `child` if the stage of `run` that has just passed completes its upstreams.
+    pub(super) fn follow(
+        &self,
+        child: &'a Pipeline,
+        run: &Run,
+        stage: &str,
+    ) -> Result<Option<Claim<'a>>> {
+        let (engine, store) = (self.engine, &self.engine.project.store);
+        let wanted: Vec<StageRef> = child
+            .upstream
+            .iter()
+            .map(|upstream| upstream.value.clone())
+            .collect();
+        let Some(upstreams) = engine.agreeing_upstreams(&wanted, &run.inputs.lineage)? else {
+            return Ok(None);
+        };
+        let params = parameters(child, &Variables::new())?;
+        let reason = format!("stage {stage} of {} passed", run.label());
+        let mut bare = engine.unsourced_run(self.definition, child, &upstreams, params.clone());
+        if store
+            .with_identity(&child.name, &bare.inputs.identity())?
+            .is_some()
+        {
+            return Ok(None);
+        }
+        let begun = engine
+            .plan_run(self.definition, child, &upstreams, params, None)
+            .and_then(|mut planned| {
+                planned.inputs.reason.clone_from(&reason);
+                self.begin(child, planned, None, true)
+            });
+        // A run that could not even start still shows in history, with the reason.
+        begun.or_else(|problem| {
+            bare.inputs.reason = reason;
+            let lease = store.start(&mut bare, self.definition, Numbering::From(1), true)?;
+            bare.problem = Some(problem);
+            Ok(lease.map(|lease| Claim::new(child, bare, lease)))
+        })
+    }
+}
+
+fn requested<'d>(definition: &'d Definition, request: &Request) -> Result<&'d Pipeline> {
+    request
+        .pipeline
+        .as_ref()
+        .map_or(Ok(&definition.pipelines[0]), |name| {
+            definition.pipeline(name)
+        })
+}
+
+fn numbering(
+    pipeline: &Pipeline,
+    lowest: Option<Version>,
+    asked: Option<BuildNumber>,
+) -> Result<Numbering> {
+    let floor = lowest.map_or(1, |lowest| lowest.build);
+    let (number, counter) = match (asked, &pipeline.release) {
+        (Some(BuildNumber::Given(number)), _) => (number, number),
+        (Some(BuildNumber::Counter(_, counter)), Some(release)) => {
+            (counter.saturating_add(release.build_offset), counter)
+        }
+        _ => return Ok(Numbering::From(floor)),
+    };
+    match lowest {
+        Some(lowest) if number < floor => Err(Problem::usage(format!("build number {number} would make the version go backwards: the lowest free one is {lowest}"))
+            .hint(format!("give {floor} or higher; for a CI counter, set `release.build_offset: {}`", floor - counter))),
+        _ => Ok(Numbering::Exactly(number)),
+    }
+}
+
+/// The given parameters, checked, with the defaults of the others.
+pub(super) fn parameters(pipeline: &Pipeline, given: &Variables) -> Result<Variables> {
+    if let Some(name) = given
+        .keys()
+        .find(|name| !pipeline.params.iter().any(|(known, _)| known == *name))
+    {
+        let known = pipeline.params.iter().map(|(known, _)| &**known);
+        return Err(
+            Problem::usage(format!("`{}` has no parameter {name}", pipeline.name))
+                .hint(suggest(name, known)),
+        );
+    }
+    let value = |(name, parameter): &(crate::names::Variable, crate::definition::Parameter)| {
+        let choices: Vec<&str> = parameter.choices.iter().map(|choice| &*choice.0).collect();
+        match given
+            .get(name)
+            .or(parameter.default.as_ref().map(|default| &default.0))
+        {
+            None => Err(
+                Problem::usage(format!("`{}` needs the parameter {name}", pipeline.name))
+                    .hint(format!("give it with `--param {name}=VALUE`")),
+            ),
+            Some(value) if !choices.is_empty() && !choices.contains(&&**value) => Err(
+                Problem::usage(format!("`{value}` is not a choice of {name}"))
+                    .hint(format!("use one of: {}", choices.join(", "))),
+            ),
+            Some(value) => Ok((name.clone(), value.clone())),
+        }
+    };
+    pipeline.params.iter().map(value).collect()
+}

@@ -1,0 +1,221 @@
+//! Running a job's steps in order, and in a promotion never one of them twice.
+
+use std::time::{Duration, Instant};
+
+use super::Unknown;
+use super::job::Attempt;
+use crate::definition::{Place, Trigger};
+use crate::event::Event;
+use crate::job::{Job, RunScope, Services, StepScope};
+use crate::parallel::locked;
+use crate::run::{Status, StepRecord};
+use crate::step::{Effect, Outcome, Phase};
+use crate::{Problem, Result};
+
+/// The journal key of a step as a whole.
+const STEP: &str = "step";
+
+/// What `when: failed` and `when: always` steps get after their job has timed out.
+const CLEAN_UP: Duration = Duration::from_secs(60);
+
+pub(super) fn run_all(
+    attempt: &Attempt,
+    services: &Services,
+    records: &mut Vec<StepRecord>,
+) -> Result<()> {
+    let masker = &attempt.launch.secrets.masker;
+    let mut failure: Option<Problem> = None;
+    let mut stop = attempt.scope.stop.clone();
+    let mut has_timed_out = false;
+    for place in places(attempt) {
+        let name = masker.text(&place.entry.name);
+        let is_over = failure
+            .as_ref()
+            .is_some_and(|problem| Status::after(problem) != Status::Failed);
+        if is_over || !place.entry.when.allows(failure.is_some()) {
+            records.push(StepRecord {
+                name,
+                status: Status::Skipped,
+                ..StepRecord::default()
+            });
+            continue;
+        }
+        if failure.is_some()
+            && stop.check().is_err()
+            && !std::mem::replace(&mut has_timed_out, true)
+        {
+            stop = attempt.untimed.within(CLEAN_UP);
+        }
+        services.listener.on(&Event::StepStarted {
+            job: attempt.id,
+            name: &name,
+        });
+        locked(&services.log).record(&format!("$ {name}"))?;
+        let (started, start) = (Instant::now(), locked(&services.log).length());
+        let job = Job {
+            scope: StepScope {
+                run: RunScope {
+                    stop: &stop,
+                    ..attempt.scope
+                },
+                place,
+                secrets: attempt.launch.secrets,
+            },
+            services,
+        };
+        let result = stop.check().and_then(|()| run_once(&job));
+        let output = start..locked(&services.log).length();
+        let status = match result {
+            Ok(Outcome::Done) => Status::Passed,
+            Ok(Outcome::Skipped(reason)) => job
+                .remark(&format!("{name} skipped: {reason}"))
+                .map(|()| Status::Skipped)?,
+            Err(problem) => {
+                let status = Status::after(&problem);
+                failure = Some(
+                    failure
+                        .filter(|_| status == Status::Failed)
+                        .unwrap_or(problem),
+                );
+                status
+            }
+        };
+        let remarks = std::mem::take(&mut *locked(&services.remarks));
+        records.push(StepRecord {
+            name,
+            status,
+            milliseconds: started.elapsed().as_millis() as u64,
+            remarks,
+            output,
+        });
+    }
+    failure.map_or(Ok(()), Err)
+}
+
+fn places<'a>(attempt: &Attempt<'a>) -> impl Iterator<Item = Place<'a>> {
+    let (stage, job) = (attempt.stage, attempt.job);
+    job.steps
+        .iter()
+        .enumerate()
+        .map(move |(index, entry)| Place {
+            stage,
+            job,
+            index,
+            entry,
+        })
+}
+
+/// Whether a step's beginning and end go in the journal. Clean-up steps just run again.
+fn is_journalled(scope: &StepScope) -> bool {
+    let (pipeline, place) = (scope.run.pipeline, scope.place);
+    match place.entry.step.effect() {
+        Effect::Local => false,
+        Effect::Publishes(_) => true,
+        Effect::Unknown => {
+            let is_promotion = pipeline.trigger == Trigger::Manual && !pipeline.upstream.is_empty();
+            let mut so_far = pipeline.stages.iter().take(
+                pipeline
+                    .stage_index(&place.stage.name)
+                    .map_or(0, |index| index + 1),
+            );
+            let is_releasing = pipeline.publishes()
+                && so_far.any(|stage| stage.needs_approval || stage.publishes());
+            let is_ordinary = [place.stage.when, place.entry.when]
+                .iter()
+                .all(|when| *when == crate::definition::When::Passed);
+            is_ordinary && (is_promotion || is_releasing)
+        }
+    }
+}
+
+fn run_once(job: &Job) -> Result<Outcome> {
+    let (scope, step) = (&job.scope, &job.scope.place.entry.step);
+    if !is_journalled(scope) {
+        return step.run(job);
+    }
+    let journal = scope.journal();
+    let is_command = step.effect() == Effect::Unknown;
+    if is_done(scope)? {
+        job.say("already done")?;
+    } else if let Some(problem) = unknown_outcome(scope)? {
+        return Err(problem);
+    } else if scope.run.options.unknown == Some(Unknown::Skip) && journal.get(STEP)?.is_some() {
+        job.remark("taken as done, by --unknown skip")?;
+        journal.done(STEP, "")?;
+    } else {
+        if is_command {
+            journal.intend(STEP, "")?;
+        }
+        let result = step.run(job);
+        match &result {
+            Ok(_) => journal.done(STEP, "")?,
+            // A command that ended by itself has a known outcome; one that was stopped does not.
+            Err(_) if is_command && job.stop().check().is_ok() => journal.forget(STEP)?,
+            Err(_) => {}
+        }
+        result?;
+    }
+    if !is_command {
+        release_if_complete(scope)?;
+    }
+    Ok(Outcome::Done)
+}
+
+pub(super) fn is_done(scope: &StepScope) -> Result<bool> {
+    Ok(is_journalled(scope) && scope.journal().result(STEP)?.is_some())
+}
+
+/// The question for a person, if this step was cut off and they have not answered it.
+pub(super) fn unknown_outcome(scope: &StepScope) -> Result<Option<Problem>> {
+    let was_cut_off = is_journalled(scope)
+        && scope
+            .journal()
+            .get(STEP)?
+            .is_some_and(|entry| !entry.is_done);
+    Ok((was_cut_off && scope.run.options.unknown.is_none()).then(|| {
+        Problem::waiting(format!("`{}` was cut off, so it is unknown whether it took effect", scope.place.entry.name))
+            .hint("find out, then add `--unknown retry` to run it again or `--unknown skip` to take it as done")
+    }))
+}
+
+/// Whether this attempt will pass over a command that an earlier one finished.
+pub(super) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
+    for place in places(attempt).filter(|place| place.entry.step.effect() == Effect::Unknown) {
+        let scope = StepScope {
+            run: attempt.scope,
+            place,
+            secrets: attempt.launch.secrets,
+        };
+        if is_journalled(&scope)
+            && scope.journal().get(STEP)?.is_some_and(|entry| {
+                entry.is_done || scope.run.options.unknown == Some(Unknown::Skip)
+            })
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn release_if_complete(scope: &StepScope) -> Result<()> {
+    let publishing: Vec<Place> = scope
+        .run
+        .pipeline
+        .steps()
+        .filter(|place| place.phase().is_some())
+        .collect();
+    let has = |phase| publishing.iter().any(|place| place.phase() == Some(phase));
+    if has(Phase::Stage) && !has(Phase::Publish) {
+        return Ok(());
+    }
+    for &place in &publishing {
+        if !is_done(&StepScope { place, ..*scope })? {
+            return Ok(());
+        }
+    }
+    scope
+        .run
+        .project
+        .store
+        .mark_released(scope.run.candidate()?)
+}

@@ -1,0 +1,273 @@
+//! The user's repository, which is read and never changed.
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use super::{Identity, git};
+use crate::names::ObjectId;
+use crate::process::{Stop, Tool};
+use crate::{Problem, Result};
+
+#[derive(Debug)]
+pub struct Checkout {
+    root: PathBuf,
+    common_dir: PathBuf,
+    is_shallow: bool,
+    settings: OnceLock<Vec<Setting>>,
+    branch: OnceLock<Option<String>>,
+}
+
+/// A key and value of git's configuration.
+pub(super) type Setting = (String, String);
+
+impl Checkout {
+    pub fn discover(dir: &Path) -> Result<Self> {
+        let questions = [
+            "--show-toplevel",
+            "--git-common-dir",
+            "--is-shallow-repository",
+            "--show-object-format",
+        ];
+        let output = git()
+            .dir(dir)
+            .args(["rev-parse"])
+            .args(questions)
+            .output()?;
+        let answers = output.text();
+        let [root, common_dir, shallow, format] = answers.lines().collect::<Vec<_>>()[..] else {
+            let reason = output.stderr.trim_start_matches("fatal: ");
+            return Err(match reason.starts_with("not a git repository") {
+                true => Problem::usage(format!("{} is not in a git repository", dir.display()))
+                    .hint("go to your project, name it with `-C DIR`, or run `git init`"),
+                false => Problem::usage(format!("git cannot use {}: {reason}", dir.display())),
+            });
+        };
+        if format != "sha1" {
+            return Err(Problem::usage(format!("this repository uses the {format} object format (SHA-256), which Shipway does not support yet"))
+                .hint("convert it with `git fast-export` and `git fast-import` into a SHA-1 repository"));
+        }
+        let common_dir = dir.join(common_dir);
+        Ok(Self {
+            root: root.into(),
+            common_dir: common_dir.canonicalize().unwrap_or(common_dir),
+            is_shallow: shallow == "true",
+            settings: OnceLock::new(),
+            branch: OnceLock::new(),
+        })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// The git directory that all of the repository's worktrees share.
+    pub fn common_dir(&self) -> &Path {
+        &self.common_dir
+    }
+
+    /// The repository's folder name, whichever of its worktrees this is.
+    pub fn name(&self) -> String {
+        let main = self
+            .common_dir
+            .parent()
+            .filter(|_| self.common_dir.ends_with(".git"));
+        main.unwrap_or(&self.root)
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned()
+    }
+
+    pub fn is_shallow(&self) -> bool {
+        self.is_shallow
+    }
+
+    /// Whether it is a partial clone, which has only some of its history's files.
+    pub fn is_partial(&self) -> bool {
+        let is_promise = |key: &str| key == "extensions.partialclone" || key.ends_with(".promisor");
+        self.settings()
+            .iter()
+            .any(|(key, value)| is_promise(key) && value != "false")
+    }
+
+    pub(super) fn git(&self) -> Tool {
+        git().dir(&self.root)
+    }
+
+    /// What git prints, or `None` if it fails.
+    fn ask<const N: usize>(&self, arguments: [&str; N]) -> Option<String> {
+        let output = self.git().args(arguments).output().ok()?;
+        output.succeeded.then(|| output.text())
+    }
+
+    pub fn find_commit(&self, revision: &str) -> Option<ObjectId> {
+        self.ask([
+            "rev-parse",
+            "--quiet",
+            "--verify",
+            "--end-of-options",
+            &format!("{revision}^{{commit}}"),
+        ])?
+        .parse()
+        .ok()
+    }
+
+    pub fn commit(&self, revision: &str) -> Result<ObjectId> {
+        self.find_commit(revision).ok_or_else(|| match revision {
+            "HEAD" => {
+                Problem::usage("this repository has no commit yet, and only commits are built")
+                    .hint("run `git add -A && git commit`")
+            }
+            _ => Problem::usage(format!("`{revision}` is not a commit in this repository"))
+                .hint("check it with `git log`, or fetch it first"),
+        })
+    }
+
+    /// The current branch; `None` when HEAD is detached.
+    pub fn branch(&self) -> Option<&str> {
+        let ask = || {
+            Some(
+                self.ask(["symbolic-ref", "--quiet", "HEAD"])?
+                    .strip_prefix("refs/heads/")?
+                    .to_owned(),
+            )
+        };
+        self.branch.get_or_init(ask).as_deref()
+    }
+
+    pub(super) fn settings(&self) -> &[Setting] {
+        self.settings.get_or_init(|| list_settings(self.git()))
+    }
+
+    pub fn setting(&self, key: &str) -> Option<&str> {
+        self.settings()
+            .iter()
+            .rev()
+            .find(|(name, _)| name == key)
+            .map(|(_, value)| value.as_str())
+    }
+
+    /// The identity that the user has configured. Git's guess from the host name is not one.
+    pub fn identity(&self, host: &crate::host::Host) -> Option<Identity> {
+        let part = |variable: &str, part: &str| {
+            let configured = || {
+                self.setting(&format!("committer.{part}"))
+                    .or_else(|| self.setting(&format!("user.{part}")))
+            };
+            host.var(variable)
+                .or_else(configured)
+                .filter(|text| !text.trim().is_empty())
+                .map(str::to_owned)
+        };
+        Some(Identity {
+            name: part("GIT_COMMITTER_NAME", "name")?,
+            email: part("GIT_COMMITTER_EMAIL", "email")?,
+        })
+    }
+
+    pub fn remote_names(&self) -> Vec<&str> {
+        let names = self
+            .settings()
+            .iter()
+            .filter_map(|(key, _)| key.strip_prefix("remote.")?.strip_suffix(".url"));
+        let mut names: Vec<&str> = names.collect();
+        names.dedup();
+        names
+    }
+
+    /// The remote that `branch` tracks, else `origin`, else the only one.
+    pub fn default_remote(&self, branch: Option<&str>) -> Option<&str> {
+        let names = self.remote_names();
+        let tracked = branch.and_then(|branch| self.setting(&format!("branch.{branch}.remote")));
+        let named = tracked
+            .into_iter()
+            .chain(["origin"])
+            .find(|name| names.contains(name));
+        named.or_else(|| names.first().copied().filter(|_| names.len() == 1))
+    }
+
+    /// The default branch of `remote`, as far as the checkout knows it.
+    pub fn default_branch(&self, remote: &str) -> Option<String> {
+        let prefix = format!("refs/remotes/{remote}/");
+        Some(
+            self.ask(["symbolic-ref", "--quiet", &format!("{prefix}HEAD")])?
+                .strip_prefix(&prefix)?
+                .to_owned(),
+        )
+    }
+
+    pub fn tags(&self) -> Vec<String> {
+        let tags = self
+            .ask(["for-each-ref", "--format=%(refname:strip=2)", "refs/tags"])
+            .unwrap_or_default();
+        tags.lines().map(str::to_owned).collect()
+    }
+
+    /// The newest commit that `commit` and `revision` both have.
+    pub fn merge_base(&self, commit: &ObjectId, revision: &str) -> Option<ObjectId> {
+        self.ask(["merge-base", "--end-of-options", commit, revision])?
+            .parse()
+            .ok()
+    }
+
+    /// The commits that a ref has pointed at, newest first.
+    pub fn earlier_tips(&self, name: &str) -> Vec<ObjectId> {
+        let tips = self
+            .ask(["rev-list", "--walk-reflogs", "--max-count=200", name, "--"])
+            .unwrap_or_default();
+        tips.lines().filter_map(|tip| tip.parse().ok()).collect()
+    }
+
+    /// The newest commit that `commit` shares with any of `others`.
+    pub fn merge_base_with_any(&self, commit: &ObjectId, others: &[ObjectId]) -> Option<ObjectId> {
+        let arguments = ["merge-base", commit]
+            .into_iter()
+            .chain(others.iter().map(|other| &**other));
+        self.git()
+            .args(arguments)
+            .output()
+            .ok()?
+            .text()
+            .parse()
+            .ok()
+    }
+
+    /// The paths that differ from HEAD. A filter that hangs costs only this answer.
+    pub fn uncommitted(&self) -> Vec<String> {
+        let status = [
+            "status",
+            "--porcelain",
+            "-z",
+            "--no-renames",
+            "--untracked-files=normal",
+            "--ignore-submodules=dirty",
+        ];
+        let stop = Stop::never().within(Duration::from_secs(3));
+        let text = self
+            .git()
+            .args(status)
+            .until(stop)
+            .guarded(true)
+            .output()
+            .map(|output| output.text());
+        text.unwrap_or_default()
+            .split('\0')
+            .filter_map(|entry| entry.get(3..))
+            .map(str::to_owned)
+            .collect()
+    }
+}
+
+pub(super) fn list_settings(git: Tool) -> Vec<Setting> {
+    let text = git
+        .args(["config", "--list", "-z"])
+        .output()
+        .map(|output| output.text())
+        .unwrap_or_default();
+    let setting = |entry: &str| {
+        let (key, value) = entry.split_once('\n').unwrap_or((entry, "true"));
+        (key.to_owned(), value.to_owned())
+    };
+    text.split_terminator('\0').map(setting).collect()
+}

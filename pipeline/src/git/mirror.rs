@@ -1,0 +1,232 @@
+//! Shipway's private repository: the commits that were built, and the candidates made from them.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use git2::Repository;
+
+use super::{Checkout, git, id, isolate_libgit2, oid};
+use crate::lock::Lock;
+use crate::names::ObjectId;
+use crate::parallel::locked;
+use crate::process::{Output, Stop, Tool};
+use crate::{Context, Problem, Result};
+
+/// Candidates have no refs, which would slow every fetch as history grows. So nothing is pruned.
+const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfsyncObjectFiles = true\n\tfsync = committed\n\
+                      [gc]\n\tauto = 0\n\tpruneExpire = never\n";
+
+pub struct Mirror {
+    path: PathBuf,
+    opened: Mutex<Option<Repository>>,
+}
+
+impl Mirror {
+    /// The mirror at `path`, which is created when it is first used.
+    pub fn at(path: PathBuf) -> Self {
+        Self {
+            path,
+            opened: Mutex::new(None),
+        }
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn with<T>(
+        &self,
+        attempt: impl std::fmt::Display,
+        work: impl FnOnce(&Repository) -> Result<T, git2::Error>,
+    ) -> Result<T> {
+        let mut opened = locked(&self.opened);
+        let repository = match &mut *opened {
+            Some(repository) => repository,
+            empty => {
+                self.create()?;
+                isolate_libgit2();
+                empty.insert(
+                    Repository::open_bare(&self.path)
+                        .cannot(format_args!("open {}", self.path.display()))?,
+                )
+            }
+        };
+        work(repository)
+            .map_err(|error| error.message().to_owned())
+            .cannot(attempt)
+    }
+
+    /// Builds the repository beside its place and moves it in, so that it is whole or absent.
+    pub(super) fn create(&self) -> Result<()> {
+        let create = || {
+            let folder = tempfile::tempdir_in(self.path.parent().unwrap_or(&self.path))?;
+            lay_out(folder.path(), CONFIG, "ref: refs/heads/none\n")?;
+            std::fs::rename(folder.path(), &self.path).or_else(|error| {
+                if self.path.exists() {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            })
+        };
+        if self.path.exists() {
+            Ok(())
+        } else {
+            create().cannot(format_args!("create {}", self.path.display()))
+        }
+    }
+
+    /// `git` on the mirror, run in `dir` so that relative URLs mean what they mean there.
+    pub(super) fn git(&self, dir: &Path) -> Tool {
+        git().dir(dir).env("GIT_DIR", &self.path)
+    }
+
+    pub(super) fn is_shallow(&self) -> bool {
+        self.path.join("shallow").exists()
+    }
+
+    /// Keeps other writers of refs and of the shallow list out.
+    pub(super) fn lock(&self, stop: &Stop) -> Result<Lock> {
+        self.create()?;
+        let lock = Lock::take(&self.path.join("shipway-fetch"), stop)?;
+        // Git's own lock files outlive a killed git. With this lock held, no live one has any.
+        let refs = std::fs::read_dir(self.path.join("refs/fetched"))
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        for stale in refs
+            .filter(|path| path.extension().is_some_and(|end| end == "lock"))
+            .chain([self.path.join("shallow.lock")])
+        {
+            let _ = std::fs::remove_file(stale);
+        }
+        Ok(lock)
+    }
+
+    /// libgit2 reads the shallow list only when it opens a repository.
+    pub(super) fn reopen(&self) {
+        *locked(&self.opened) = None;
+    }
+
+    /// What was last fetched into `slot`. All its history is here, as a fetch ends with the ref.
+    pub(super) fn fetched(&self, slot: &str) -> Option<ObjectId> {
+        self.with("read a ref", |repository| {
+            repository.refname_to_id(&format!("refs/fetched/{slot}"))
+        })
+        .ok()
+        .map(id)
+    }
+
+    pub(super) fn fetch(
+        &self,
+        git: Tool,
+        url: &str,
+        what: &str,
+        slot: &str,
+        options: &[&str],
+    ) -> Result<Output> {
+        let output = git
+            .args([
+                "-c",
+                "fetch.fsckObjects=false",
+                "-c",
+                "fetch.prune=false",
+                "-c",
+                "fetch.pruneTags=false",
+            ])
+            .args([
+                "fetch",
+                "--quiet",
+                "--no-tags",
+                "--no-recurse-submodules",
+                "--no-write-fetch-head",
+            ])
+            .args(options)
+            .args(["--", url, &format!("+{what}:refs/fetched/{slot}")])
+            .output();
+        self.reopen();
+        output
+    }
+
+    /// Copies `commit` and its history from the user's checkout.
+    pub fn take_in(&self, checkout: &Checkout, commit: &ObjectId, stop: &Stop) -> Result<()> {
+        // A partial clone lacks old files, so only the commit itself can come from it.
+        let depth = if checkout.is_partial() {
+            "--depth=1"
+        } else {
+            "--update-shallow"
+        };
+        self.take_from(checkout.root(), commit, "checkout", depth, stop).map_err(|problem| match checkout.is_partial() {
+            true => problem.hint("this is a partial clone that lacks files of that commit; check all of it out, or clone without `--filter`"),
+            false => problem,
+        })
+    }
+
+    pub(super) fn take_from(
+        &self,
+        folder: &Path,
+        commit: &ObjectId,
+        slot: &str,
+        depth: &str,
+        stop: &Stop,
+    ) -> Result<()> {
+        let _lock = self.lock(stop)?;
+        self.reopen();
+        if self.fetched(slot).as_ref() == Some(commit) {
+            return Ok(());
+        }
+        let git = self
+            .git(folder)
+            .args([
+                "-c",
+                "protocol.file.allow=always",
+                "-c",
+                "protocol.version=2",
+            ])
+            .until(stop.clone())
+            .guarded(true);
+        let output = self.fetch(git, ".", commit, slot, &[depth])?;
+        match output.succeeded && self.has(commit) {
+            true => Ok(()),
+            false => Err::<(), _>(output.stderr).cannot(format_args!(
+                "copy commit {} from {}",
+                commit.short(),
+                folder.display()
+            )),
+        }
+    }
+
+    pub fn has(&self, object: &ObjectId) -> bool {
+        self.with("look for an object", |repository| {
+            Ok(repository.odb()?.exists(oid(object)))
+        })
+        .unwrap_or(false)
+    }
+
+    pub fn require(&self, object: &ObjectId) -> Result<()> {
+        let missing = || {
+            Problem::failed(format!(
+                "the git object {object} is missing from {}",
+                self.path.display()
+            ))
+            .hint("build or import it again")
+        };
+        self.has(object).then_some(()).ok_or_else(missing)
+    }
+}
+
+/// The least that git takes for a repository.
+pub(super) fn lay_out(git_dir: &Path, config: &str, head: &str) -> std::io::Result<()> {
+    for folder in [
+        "objects/info",
+        "objects/pack",
+        "refs/heads",
+        "refs/tags",
+        "info",
+    ] {
+        std::fs::create_dir_all(git_dir.join(folder))?;
+    }
+    std::fs::write(git_dir.join("config"), config)?;
+    std::fs::write(git_dir.join("HEAD"), head)
+}

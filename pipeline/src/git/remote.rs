@@ -1,0 +1,283 @@
+//! Fetching and pushing, through the user's `git` and with their credentials.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::checkout::{Setting, list_settings};
+use super::{Checkout, Mirror};
+use crate::host::Host;
+use crate::mask::without_url_credentials;
+use crate::names::{Digest, ObjectId};
+use crate::process::{Stop, Tool};
+use crate::{Problem, Result};
+
+const LIST_LIMIT: Duration = Duration::from_secs(120);
+const TRANSFER_LIMIT: Duration = Duration::from_secs(3600);
+
+pub struct Remote<'a> {
+    checkout: &'a Checkout,
+    mirror: &'a Mirror,
+    host: &'a Host,
+    stop: &'a Stop,
+    /// Its name in the checkout, or its URL.
+    name: String,
+    /// The checkout's settings for reaching servers, which the mirror would not see by itself.
+    settings: Vec<Setting>,
+}
+
+/// The refs that a remote has.
+#[derive(Debug, Default)]
+pub struct Advertised {
+    pub default_branch: Option<String>,
+    pub branches: BTreeMap<String, ObjectId>,
+    pub tags: BTreeMap<String, ObjectId>,
+}
+
+#[derive(Debug)]
+pub enum PushOutcome {
+    Accepted,
+    /// The remote refused, or could not be reached; with all that git said.
+    Refused(String),
+}
+
+impl<'a> Remote<'a> {
+    /// The remote that `name` names in the checkout; any other name is taken for a URL.
+    pub fn new(
+        name: &str,
+        checkout: &'a Checkout,
+        mirror: &'a Mirror,
+        host: &'a Host,
+        stop: &'a Stop,
+    ) -> Result<Self> {
+        mirror.create()?;
+        let own_prefix = format!("remote.{name}.");
+        let is_for_transport = |key: &str| {
+            let sections = ["credential.", "http.", "url.", "ssh.", "protocol.", "lfs."];
+            let own = key.strip_prefix(&own_prefix);
+            sections.iter().any(|section| key.starts_with(section))
+                || matches!(key, "core.sshcommand" | "core.askpass" | "core.gitproxy")
+                || own.is_some_and(|key| {
+                    matches!(
+                        key,
+                        "url"
+                            | "pushurl"
+                            | "proxy"
+                            | "proxyauthmethod"
+                            | "uploadpack"
+                            | "receivepack"
+                    )
+                })
+        };
+        let mut settings: Vec<Setting> = checkout
+            .settings()
+            .iter()
+            .filter(|(key, _)| is_for_transport(key))
+            .cloned()
+            .collect();
+        // Passing on what git reads anyway would, for example, send a header twice.
+        if settings
+            .iter()
+            .any(|(key, _)| !key.starts_with(&own_prefix))
+        {
+            for seen in list_settings(mirror.git(checkout.root())) {
+                if let Some(index) = settings.iter().position(|setting| *setting == seen) {
+                    settings.remove(index);
+                }
+            }
+        }
+        Ok(Self {
+            checkout,
+            mirror,
+            host,
+            stop,
+            name: name.to_owned(),
+            settings,
+        })
+    }
+
+    pub(super) fn url(&self) -> &str {
+        self.checkout
+            .setting(&format!("remote.{}.url", self.name))
+            .unwrap_or(&self.name)
+    }
+
+    /// Its name in the checkout, unless it was given as a URL.
+    pub fn name(&self) -> Option<&str> {
+        (self.url() != self.name).then_some(&self.name)
+    }
+
+    /// Adds what it takes to reach the remote.
+    pub(super) fn connect(&self, mut git: Tool, limit: Duration) -> Tool {
+        let inherited: usize = self
+            .host
+            .var("GIT_CONFIG_COUNT")
+            .and_then(|count| count.parse().ok())
+            .unwrap_or(0);
+        // Not on the command line, where other users of the machine could read a token.
+        for (index, (key, value)) in (inherited..).zip(&self.settings) {
+            git = git
+                .env(format!("GIT_CONFIG_KEY_{index}"), key)
+                .env(format!("GIT_CONFIG_VALUE_{index}"), value);
+        }
+        if self.host.prompt.is_none() {
+            git = git.env("GIT_TERMINAL_PROMPT", "0");
+        }
+        git.env(
+            "GIT_CONFIG_COUNT",
+            (inherited + self.settings.len()).to_string(),
+        )
+        .until(self.stop.within(limit))
+    }
+
+    fn git(&self, limit: Duration) -> Tool {
+        self.connect(self.mirror.git(self.checkout.root()), limit)
+    }
+
+    /// Where pushes go, which is where a promotion must look.
+    fn address(&self) -> &str {
+        self.checkout
+            .setting(&format!("remote.{}.pushurl", self.name))
+            .unwrap_or(&self.name)
+    }
+
+    fn unreachable(&self, said: &str) -> Problem {
+        Problem::failed(without_url_credentials(&format!(
+            "cannot read from {self}: {said}"
+        )))
+        .hint("check that `git fetch` works here, with the same credentials")
+    }
+
+    pub fn list(&self) -> Result<Advertised> {
+        let git = self.git(LIST_LIMIT).guarded(self.host.prompt.is_none());
+        let output = git
+            .args([
+                "ls-remote",
+                "--symref",
+                "--",
+                self.address(),
+                "HEAD",
+                "refs/heads/*",
+                "refs/tags/*",
+            ])
+            .output();
+        let output =
+            output.map_err(|problem| self.unreachable(&problem.message).kind(problem.kind))?;
+        if !output.succeeded {
+            return Err(self.unreachable(&output.stderr));
+        }
+        let mut refs = Advertised::default();
+        for (value, name) in output
+            .text()
+            .lines()
+            .filter_map(|line| line.split_once('\t'))
+        {
+            match (
+                value.parse(),
+                name.strip_prefix("refs/heads/"),
+                name.strip_prefix("refs/tags/"),
+            ) {
+                (Ok(id), Some(branch), _) => drop(refs.branches.insert(branch.to_owned(), id)),
+                (Ok(id), _, Some(tag)) if !tag.ends_with("^{}") => {
+                    drop(refs.tags.insert(tag.to_owned(), id))
+                }
+                (Err(_), ..) if name == "HEAD" => {
+                    refs.default_branch = value.strip_prefix("ref: refs/heads/").map(str::to_owned)
+                }
+                _ => {}
+            }
+        }
+        refs.default_branch
+            .take_if(|branch| !refs.branches.contains_key(branch));
+        Ok(refs)
+    }
+
+    /// Brings a ref or commit, with all its history, into the mirror.
+    ///
+    /// `expected` is where it was last seen; if that is here already, nothing is transferred.
+    pub fn fetch(&self, what: &str, expected: Option<&ObjectId>) -> Result<ObjectId> {
+        let _lock = self.mirror.lock(self.stop)?;
+        self.mirror.reopen();
+        let slot = Digest::of(format!(
+            "{} {}",
+            self.url(),
+            if what.starts_with("refs/") { what } else { "" }
+        ));
+        let is_shallow = self.mirror.is_shallow();
+        let is_here = |tip: &&ObjectId| {
+            [slot.short(), "checkout"]
+                .iter()
+                .any(|slot| self.mirror.fetched(slot).as_ref() == Some(tip))
+        };
+        if let Some(tip) = expected.filter(|_| !is_shallow).filter(is_here) {
+            return Ok(tip.clone());
+        }
+        let git = self.git(TRANSFER_LIMIT).guarded(self.host.prompt.is_none());
+        let output = self.mirror.fetch(
+            git,
+            self.address(),
+            what,
+            slot.short(),
+            &[if is_shallow {
+                "--unshallow"
+            } else {
+                "--update-shallow"
+            }],
+        )?;
+        self.mirror
+            .fetched(slot.short())
+            .filter(|_| output.succeeded)
+            .ok_or_else(|| self.unreachable(&output.stderr))
+    }
+
+    /// Sets all of `refs` or none, and never by force.
+    pub fn push(&self, refs: &[(String, ObjectId)]) -> Result<PushOutcome> {
+        let options = [
+            "--atomic",
+            "--porcelain",
+            "--no-verify",
+            "--no-follow-tags",
+            "--no-signed",
+            "--recurse-submodules=no",
+        ];
+        // Not guarded: if Shipway dies, git should finish and not leave lock files on the remote.
+        let output = (self
+            .git(TRANSFER_LIMIT)
+            .args(["-c", "push.negotiate=false", "push"])
+            .args(options))
+        .args(["--", &self.name])
+        .args(refs.iter().map(|(name, object)| format!("{object}:{name}")))
+        .output()?;
+        let report = output.text();
+        let refusals = report
+            .lines()
+            .filter(|line| line.starts_with('!'))
+            .filter_map(|line| line.split_once(':'));
+        let refusals = refusals.map(|(_, refusal)| refusal.replace('\t', " "));
+        let said = output
+            .stderr
+            .lines()
+            .filter(|line| !line.starts_with("hint:"))
+            .map(|line| line.trim_end().to_owned());
+        Ok(match output.succeeded {
+            true => PushOutcome::Accepted,
+            false => PushOutcome::Refused(without_url_credentials(
+                &refusals.chain(said).collect::<Vec<_>>().join("\n"),
+            )),
+        })
+    }
+
+    /// Another repository, reached with the same settings.
+    pub(super) fn sibling(&self, url: &str) -> Result<Self> {
+        Self::new(url, self.checkout, self.mirror, self.host, self.stop)
+    }
+}
+
+impl std::fmt::Display for Remote<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let url = without_url_credentials(self.url());
+        match self.name() {
+            Some(name) => write!(f, "{name} ({url})"),
+            None => f.write_str(&url),
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! What only Unix offers: process groups, signals, file modes and links.
+
+use std::fs::{self, Metadata, OpenOptions};
+use std::io::{self, PipeReader, PipeWriter};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, Signal, kill_process_group};
+
+pub use std::os::unix::fs::symlink;
+
+/// The leader of a process group, which ends the group when this process ends in any way.
+///
+/// It waits on a pipe that only this process can write to, so even `kill -9` wakes it.
+pub(super) struct Guard {
+    leader: Child,
+    _lifeline: PipeWriter,
+}
+
+impl Guard {
+    pub fn new() -> io::Result<Self> {
+        let (waits_on, lifeline) = io::pipe()?;
+        let leader = Command::new("/bin/sh")
+            .args([
+                "-c",
+                "trap '' HUP INT QUIT TERM; read -r _; kill -s KILL 0",
+                "shipway-guard",
+            ])
+            .env_clear()
+            .current_dir("/")
+            .stdin(waits_on)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0)
+            .spawn()?;
+        Ok(Self {
+            leader,
+            _lifeline: lifeline,
+        })
+    }
+
+    pub fn admit(&self, command: &mut Command) {
+        command.process_group(self.leader.id().cast_signed());
+    }
+
+    pub fn ask_to_end(&self) {
+        self.signal(Signal::TERM);
+        self.signal(Signal::CONT);
+    }
+
+    pub fn kill(&self) {
+        self.signal(Signal::KILL);
+    }
+
+    /// The leader is not reaped before `drop`, so the group's id cannot have been reused.
+    fn signal(&self, signal: Signal) {
+        let _ = kill_process_group(Pid::from_child(&self.leader), signal);
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        self.kill();
+        let _ = self.leader.wait();
+    }
+}
+
+/// Which of `pipes` can be read or have closed, after waiting up to `limit` for one.
+pub(super) fn readable<const N: usize>(
+    pipes: [&PipeReader; N],
+    limit: Duration,
+) -> io::Result<[bool; N]> {
+    let mut watched = pipes.map(|pipe| PollFd::new(pipe, PollFlags::IN));
+    let limit = Timespec::try_from(limit).map_err(io::Error::other)?;
+    match poll(&mut watched, Some(&limit)) {
+        Ok(_) | Err(rustix::io::Errno::INTR) => Ok(watched.map(|pipe| !pipe.revents().is_empty())),
+        Err(error) => Err(error.into()),
+    }
+}
+
+pub(super) fn unread_bytes(pipe: &PipeReader) -> io::Result<u64> {
+    Ok(rustix::io::ioctl_fionread(pipe)?)
+}
+
+pub(super) fn signal_of(status: ExitStatus) -> i32 {
+    status.signal().unwrap_or_default()
+}
+
+/// Makes a job that reads the terminal get an error, where it would be suspended for ever.
+///
+/// Also makes a write past the file size limit an error like that of a full disk.
+#[allow(unsafe_code)]
+pub fn prepare_signals() {
+    for signal in [libc::SIGTTIN, libc::SIGTTOU, libc::SIGXFSZ] {
+        // SAFETY: ignoring a signal installs no handler, so no code runs in a signal context.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
+}
+
+pub fn mode(metadata: &Metadata) -> u32 {
+    metadata.permissions().mode() & 0o777
+}
+
+pub fn set_mode(path: &Path, mode: u32) -> io::Result<()> {
+    fs::set_permissions(path, fs::Permissions::from_mode(mode & 0o777))
+}
+
+/// Creates a folder, and its parents, that only the owner can enter.
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path)
+}
+
+/// Creates a new file that only the owner can read.
+pub fn create_private_file(path: &Path) -> io::Result<fs::File> {
+    OpenOptions::new()
+        .write(true)
+        .create_new(true)
+        .mode(0o600)
+        .open(path)
+}
+
+pub fn is_executable(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| metadata.is_file() && mode(&metadata) & 0o111 != 0)
+}

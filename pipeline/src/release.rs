@@ -1,0 +1,206 @@
+//! Release candidates, and what the engine needs from whoever makes them.
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::artifacts::Artifact;
+use crate::check::Review;
+use crate::definition::{ReleaseSettings, Signing, StampRule};
+use crate::engine::Project;
+use crate::git::Identity;
+use crate::job::RunScope;
+use crate::names::{InnerPath, ObjectId, RunId};
+use crate::process::Stop;
+use crate::run::{Run, Source, StageRecord};
+
+/// The folder of the artifacts that Shipway makes itself.
+pub const CANDIDATE_FOLDER: &str = "candidate";
+
+/// The largest build number: what npm, the strictest of the registries, can still compare.
+pub const MAX_BUILD: u64 = (1 << 53) - 1;
+
+/// MAJOR.MINOR.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Line {
+    pub major: u64,
+    pub minor: u64,
+}
+
+/// MAJOR.MINOR.BUILD.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Version {
+    pub line: Line,
+    pub build: u64,
+}
+
+fn numbers<const N: usize>(text: &str) -> Option<[u64; N]> {
+    let number = |part: &str| part.parse().ok().filter(|_| !part.starts_with('+'));
+    text.split('.')
+        .map(number)
+        .collect::<Option<Vec<u64>>>()?
+        .try_into()
+        .ok()
+}
+
+impl TryFrom<String> for Line {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let wrong = || {
+            format!(
+                "`{text}` is not MAJOR.MINOR; give two numbers, such as 1.4, and the build number is added"
+            )
+        };
+        numbers(&text)
+            .map(|[major, minor]| Self { major, minor })
+            .ok_or_else(wrong)
+    }
+}
+
+impl FromStr for Version {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let version = numbers(text).map(|[major, minor, build]| Self {
+            line: Line { major, minor },
+            build,
+        });
+        version.ok_or_else(|| format!("`{text}` is not MAJOR.MINOR.BUILD"))
+    }
+}
+
+impl TryFrom<String> for Version {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Version> for String {
+    fn from(version: Version) -> Self {
+        version.to_string()
+    }
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.major, self.minor)
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.line, self.build)
+    }
+}
+
+impl Version {
+    /// The version of a tag that was named by `template`.
+    pub fn of_tag(template: &str, tag: &str) -> Option<Self> {
+        let (prefix, suffix) = template.split_once("{version}")?;
+        tag.strip_prefix(prefix)?.strip_suffix(suffix)?.parse().ok()
+    }
+}
+
+/// Two commits and a tag, private until they are promoted. Its fields are a released format.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Candidate {
+    /// The run that made it.
+    pub run: RunId,
+    pub name: String,
+    pub version: Version,
+    pub tag: String,
+    pub tag_object: ObjectId,
+    pub source: Source,
+    /// The `Release` commit.
+    pub revision: ObjectId,
+    /// The `Prepare for next development iteration` commit.
+    pub next: ObjectId,
+    pub date: Timestamp,
+    pub tagger: Identity,
+    /// The fingerprint of the key that signed it.
+    pub signed_by: Option<String>,
+    pub recipe: Recipe,
+}
+
+/// The settings that a candidate was made with, so that later edits cannot change what it means.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Recipe {
+    pub tag: String,
+    pub notes: Option<InnerPath>,
+    pub notes_encoding: Option<String>,
+    pub placeholders: Option<Vec<String>>,
+    pub heading: Option<String>,
+    pub manifests: Vec<InnerPath>,
+    pub stamp: Vec<StampRule>,
+}
+
+/// Makes detached OpenPGP signatures. Steps get this service, and never the key.
+pub trait Signer: Send + Sync {
+    fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String>;
+    fn fingerprint(&self) -> String;
+    fn identity(&self) -> Option<Identity>;
+    /// Something about the key that its owner should know, such as that it expires soon.
+    fn warning(&self) -> Option<String>;
+}
+
+/// What a candidate is to be made from.
+pub struct Order<'a> {
+    pub project: &'a Project,
+    pub name: String,
+    pub settings: &'a ReleaseSettings,
+    pub source: &'a Source,
+    /// The source's URL with its credentials.
+    pub url: Option<&'a str>,
+    pub stop: &'a Stop,
+}
+
+/// A file that Shipway saves as an artifact itself.
+pub type OwnFile = (String, Vec<u8>);
+
+/// A candidate that lacks only its number. All that could refuse it has been checked.
+pub trait Draft {
+    fn lowest(&self) -> Version;
+    fn warnings(&self) -> &[String];
+    fn create(&self, run: &Run) -> Result<(Candidate, Vec<OwnFile>)>;
+}
+
+pub trait Releaser: Sync {
+    /// The lowest version that a candidate could get. Needs no key.
+    fn lowest_version(&self, order: &Order) -> Result<Version>;
+
+    fn draft<'a>(&'a self, order: Order<'a>) -> Result<Box<dyn Draft + 'a>>;
+
+    /// Writes the candidate's version into the manifests of its checkout at `folder`.
+    fn stamp(&self, project: &Project, candidate: &Candidate, folder: &Path) -> Result<()>;
+
+    fn has_key(&self, signing: &Signing) -> bool;
+
+    /// Unlocks the key, once for the whole command.
+    fn signer(&self, signing: &Signing) -> Result<Arc<dyn Signer>>;
+
+    /// The provenance of a stage that has just ended.
+    fn attest(
+        &self,
+        run: &Run,
+        stage: &StageRecord,
+        artifacts: &[Artifact],
+        signer: Option<&dyn Signer>,
+    ) -> Result<Vec<OwnFile>>;
+
+    /// Checks the tags, provenance and artifacts of a run and of all its upstream runs.
+    fn verify(&self, scope: &RunScope, review: &mut Review);
+
+    /// Checks that the candidate may be released now.
+    fn review(&self, scope: &RunScope, review: &mut Review);
+}

@@ -1,0 +1,211 @@
+//! Choosing upstream runs that belong together.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+const PIPELINE: &str = "pipeline ";
+/// A repository that a person chose to take at several commits. It constrains nothing further.
+const MIXED: &str = "mixed";
+
+/// The run of each pipeline, and the commit of each repository, that a run stems from.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lineage(BTreeMap<String, String>);
+
+impl Lineage {
+    pub fn add_run(&mut self, pipeline: &str, run: &str) {
+        self.0
+            .insert(format!("{PIPELINE}{pipeline}"), run.to_owned());
+    }
+
+    pub fn run_of(&self, pipeline: &str) -> Option<&str> {
+        self.0
+            .get(&format!("{PIPELINE}{pipeline}"))
+            .map(String::as_str)
+    }
+
+    pub fn add_commit(&mut self, repository: &str, commit: &str) {
+        self.0
+            .insert(format!("repository {repository}"), commit.to_owned());
+    }
+
+    pub fn commit_of(&self, repository: &str) -> Option<&str> {
+        self.0
+            .get(&format!("repository {repository}"))
+            .map(String::as_str)
+            .filter(|commit| *commit != MIXED)
+    }
+
+    /// Every ancestor that is pinned to one run or commit.
+    pub fn pinned(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0
+            .iter()
+            .filter(|(_, value)| *value != MIXED)
+            .map(|(key, value)| (key.as_str(), value.as_str()))
+    }
+
+    fn conflicts<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a str> {
+        let differs = |(key, value): &(&str, &str)| {
+            other
+                .0
+                .get(*key)
+                .is_some_and(|theirs| theirs != value && theirs != MIXED)
+        };
+        self.pinned().filter(differs).map(|(key, _)| key)
+    }
+
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        self.conflicts(other).next().is_none()
+    }
+
+    /// A pipeline of which the two stem from different runs.
+    pub fn disputed_pipeline<'a>(&'a self, other: &'a Self) -> Option<&'a str> {
+        self.conflicts(other)
+            .find_map(|key| key.strip_prefix(PIPELINE))
+    }
+
+    #[must_use]
+    pub fn joined(&self, other: &Self) -> Self {
+        let mut joined = self.clone();
+        for (key, value) in &other.0 {
+            let own = joined.0.entry(key.clone()).or_insert_with(|| value.clone());
+            if own != value {
+                MIXED.clone_into(own);
+            }
+        }
+        joined
+    }
+}
+
+/// One run for each of `upstreams`, all agreeing with `fixed` and with each other.
+///
+/// `passed` gives the runs that an upstream offers, newest first, so the newest set wins. It may
+/// leave out those that disagree with the lineage it is given.
+pub fn choose<U, R, E>(
+    upstreams: &[U],
+    fixed: &Lineage,
+    passed: &mut impl FnMut(&U, &Lineage) -> Result<Vec<(R, Lineage)>, E>,
+) -> Result<Option<Vec<R>>, E> {
+    let Some((first, rest)) = upstreams.split_first() else {
+        return Ok(Some(Vec::new()));
+    };
+    // An upstream with nothing to offer ends the search before it can multiply.
+    for later in rest {
+        if !passed(later, fixed)?
+            .iter()
+            .any(|(_, lineage)| lineage.agrees_with(fixed))
+        {
+            return Ok(None);
+        }
+    }
+    for (run, lineage) in passed(first, fixed)? {
+        if lineage.agrees_with(fixed)
+            && let Some(mut chosen) = choose(rest, &fixed.joined(&lineage), passed)?
+        {
+            chosen.insert(0, run);
+            return Ok(Some(chosen));
+        }
+    }
+    Ok(None)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    struct Simulated {
+        pipeline: usize,
+        commit: usize,
+        inputs: Vec<usize>,
+        lineage: Lineage,
+        has_passed: Option<bool>,
+    }
+
+    fn start(runs: &mut Vec<Simulated>, pipeline: usize, commit: usize, inputs: Vec<usize>) {
+        let mut lineage = inputs.iter().fold(Lineage::default(), |all, &input| {
+            all.joined(&runs[input].lineage)
+        });
+        lineage.add_commit("", &commit.to_string());
+        lineage.add_run(&pipeline.to_string(), &runs.len().to_string());
+        runs.push(Simulated {
+            pipeline,
+            commit,
+            inputs,
+            lineage,
+            has_passed: None,
+        });
+    }
+
+    /// Builds three commits through `parents`, finishing runs in the order that `picks` gives.
+    fn simulate(parents: &[Vec<usize>], picks: &[(usize, bool)]) -> Vec<Simulated> {
+        let mut runs = Vec::new();
+        for commit in 0..3 {
+            for root in (0..parents.len()).filter(|&pipeline| parents[pipeline].is_empty()) {
+                start(&mut runs, root, commit, Vec::new());
+            }
+        }
+        for &(pick, passes) in picks.iter().cycle() {
+            let open: Vec<usize> = (0..runs.len())
+                .filter(|&run| runs[run].has_passed.is_none())
+                .collect();
+            let Some(&ended) = open.get(pick % open.len().max(1)) else {
+                break;
+            };
+            runs[ended].has_passed = Some(passes);
+            let from = runs[ended].pipeline;
+            for child in
+                (0..parents.len()).filter(|&child| passes && parents[child].contains(&from))
+            {
+                let mut passed = |&parent: &usize, _: &Lineage| {
+                    let offered = (0..runs.len()).rev().filter(|&run| {
+                        runs[run].pipeline == parent && runs[run].has_passed == Some(true)
+                    });
+                    Ok::<_, ()>(
+                        offered
+                            .map(|run| (run, runs[run].lineage.clone()))
+                            .collect(),
+                    )
+                };
+                if let Some(inputs) =
+                    choose(&parents[child], &runs[ended].lineage, &mut passed).unwrap()
+                {
+                    let commit = runs[ended].commit;
+                    start(&mut runs, child, commit, inputs);
+                }
+            }
+        }
+        runs
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(4),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn a_fan_in_starts_exactly_once_for_each_commit_that_passed_everywhere(
+            edges in prop::collection::vec(any::<u8>(), 2..8),
+            picks in prop::collection::vec((0..100usize, prop::bool::weighted(0.9)), 1..40),
+        ) {
+            let parents: Vec<Vec<usize>> = (edges.iter().enumerate())
+                .map(|(pipeline, bits)| (0..pipeline).filter(|parent| bits >> parent & 1 == 1).collect())
+                .collect();
+            let runs = simulate(&parents, &picks);
+            let mut started = BTreeSet::new();
+            for run in &runs {
+                prop_assert!(run.inputs.iter().all(|&input| runs[input].commit == run.commit && runs[input].has_passed == Some(true)));
+                prop_assert!(started.insert((run.pipeline, run.commit)), "fired twice");
+            }
+            for (pipeline, commit) in (0..parents.len()).flat_map(|pipeline| (0..3).map(move |commit| (pipeline, commit))) {
+                let passed = |&parent: &usize| runs.iter().any(|run| (run.pipeline, run.commit, run.has_passed) == (parent, commit, Some(true)));
+                prop_assert_eq!(started.contains(&(pipeline, commit)), parents[pipeline].iter().all(passed));
+            }
+        }
+    }
+}

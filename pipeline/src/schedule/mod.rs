@@ -1,0 +1,7 @@
+//! The scheduler's decisions. Nothing here does I/O: facts come in, and a decision goes out.
+
+mod fan_in;
+mod stages;
+
+pub use fan_in::{Lineage, choose};
+pub use stages::{Gate, Next, next, outcome, reopen};

@@ -1,0 +1,171 @@
+//! The order of stages within a run.
+
+use crate::definition::When;
+use crate::run::{StageRecord, Status};
+
+/// The conditions under which a stage starts.
+#[derive(Debug, Clone, Copy)]
+pub struct Gate {
+    pub when: When,
+    pub needs_approval: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Next {
+    Start(usize),
+    Skip(usize),
+    AwaitApproval(usize),
+    Finish(Status),
+}
+
+impl When {
+    pub fn allows(self, has_failed: bool) -> bool {
+        self == Self::Always || has_failed == (self == Self::Failed)
+    }
+}
+
+pub fn next(gates: &[Gate], stages: &[StageRecord], is_cancelled: bool) -> Next {
+    let has = |status| stages.iter().any(|stage| stage.status == status);
+    let open = stages
+        .iter()
+        .position(|stage| stage.status == Status::Pending);
+    let is_cancelled = has(Status::Cancelled) || (is_cancelled && open.is_some());
+    match open {
+        _ if has(Status::Waiting) => Next::Finish(Status::Waiting),
+        _ if is_cancelled => Next::Finish(Status::Cancelled),
+        None => Next::Finish(if has(Status::Failed) {
+            Status::Failed
+        } else {
+            Status::Passed
+        }),
+        Some(index) if !gates[index].when.allows(has(Status::Failed)) => Next::Skip(index),
+        Some(index) if gates[index].needs_approval && stages[index].approved_by.is_none() => {
+            Next::AwaitApproval(index)
+        }
+        Some(index) => Next::Start(index),
+    }
+}
+
+/// The status of a whole, from those of its parts.
+pub fn outcome(parts: impl IntoIterator<Item = Status> + Clone) -> Status {
+    let worst_first = [
+        Status::Cancelled,
+        Status::Interrupted,
+        Status::Failed,
+        Status::Running,
+        Status::Waiting,
+    ];
+    let has = |status: &Status| parts.clone().into_iter().any(|part| part == *status);
+    worst_first.into_iter().find(has).unwrap_or(Status::Passed)
+}
+
+/// Makes the stages from `start` on pending again.
+///
+/// Passed jobs of the first stay passed, unless all did. Those of later stages ran after another
+/// outcome, so they run again.
+pub fn reopen(stages: &mut [StageRecord], start: usize) {
+    for (index, stage) in stages.iter_mut().enumerate().skip(start) {
+        let keeps_passed = index == start && stage.status != Status::Passed;
+        stage.status = Status::Pending;
+        for job in stage
+            .jobs
+            .iter_mut()
+            .filter(|job| !(keeps_passed && job.status == Status::Passed))
+        {
+            *job = crate::run::JobRecord {
+                name: job.name.clone(),
+                attempts: job.attempts,
+                ..Default::default()
+            };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::run::JobRecord;
+    use Status::*;
+
+    fn stage(status: Status, jobs: &[Status]) -> StageRecord {
+        let jobs = jobs
+            .iter()
+            .map(|&status| JobRecord {
+                status,
+                ..JobRecord::default()
+            })
+            .collect();
+        StageRecord {
+            name: "s".parse().unwrap(),
+            status,
+            approved_by: None,
+            jobs,
+        }
+    }
+
+    fn after(first: Status, when: When, needs_approval: bool) -> Next {
+        let gates = [
+            Gate {
+                when: When::Passed,
+                needs_approval: false,
+            },
+            Gate {
+                when,
+                needs_approval,
+            },
+        ];
+        next(&gates, &[stage(first, &[]), stage(Pending, &[])], false)
+    }
+
+    #[test]
+    fn when_decides_by_what_failed_before() {
+        assert_eq!(after(Passed, When::Passed, false), Next::Start(1));
+        assert_eq!(after(Passed, When::Failed, false), Next::Skip(1));
+        assert_eq!(after(Failed, When::Passed, false), Next::Skip(1));
+        assert_eq!(after(Failed, When::Failed, false), Next::Start(1));
+        assert_eq!(after(Failed, When::Always, false), Next::Start(1));
+    }
+
+    #[test]
+    fn a_gate_cannot_be_opened_after_a_failure() {
+        assert_eq!(after(Passed, When::Passed, true), Next::AwaitApproval(1));
+        assert_eq!(after(Failed, When::Passed, true), Next::Skip(1));
+    }
+
+    #[test]
+    fn nothing_starts_after_a_cancel_or_during_a_wait() {
+        assert_eq!(
+            after(Cancelled, When::Always, false),
+            Next::Finish(Cancelled)
+        );
+        assert_eq!(after(Waiting, When::Always, false), Next::Finish(Waiting));
+    }
+
+    #[test]
+    fn a_passed_clean_up_does_not_mend_a_failed_run() {
+        let gates = [Gate {
+            when: When::Always,
+            needs_approval: false,
+        }; 2];
+        assert_eq!(
+            next(&gates, &[stage(Failed, &[]), stage(Passed, &[])], false),
+            Next::Finish(Failed)
+        );
+    }
+
+    #[test]
+    fn reopening_keeps_only_the_passed_jobs_of_the_failed_stage() {
+        let mut stages = [
+            stage(Passed, &[Passed]),
+            stage(Failed, &[Passed, Failed]),
+            stage(Passed, &[Passed]),
+        ];
+        reopen(&mut stages, 1);
+        let jobs: Vec<Status> = stages
+            .iter()
+            .flat_map(|stage| &stage.jobs)
+            .map(|job| job.status)
+            .collect();
+        assert_eq!(jobs, [Passed, Passed, Pending, Pending]);
+    }
+}

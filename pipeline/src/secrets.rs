@@ -1,0 +1,135 @@
+//! Finding secrets, and keeping them from those who did not ask.
+
+use std::collections::BTreeMap;
+
+use secrecy::{ExposeSecret, SecretString};
+
+use crate::definition::{Definition, Variables};
+use crate::host::Host;
+use crate::mask::{Masker, SHORTEST_PART};
+use crate::names::Variable;
+use crate::{Problem, Result};
+
+/// Shipway's own keys and tokens, which no job gets.
+pub const OWN_SECRETS: [&str; 3] = [
+    "SHIPWAY_SIGNING_KEY",
+    "SHIPWAY_SIGNING_PASSPHRASE",
+    "SHIPWAY_TOKEN",
+];
+
+/// The secrets of one command.
+pub struct Secrets {
+    values: BTreeMap<Variable, SecretString>,
+    /// Every secret of the definition, found or not.
+    declared: Vec<Variable>,
+    pub masker: Masker,
+    /// Those that are needed and could not be had.
+    pub missing: Vec<Problem>,
+    pub warnings: Vec<String>,
+}
+
+impl Secrets {
+    /// Gathers the secrets of `definition`, prompting for the `needed` ones that are not set.
+    ///
+    /// Those that are set but not needed are gathered too, so that they are masked.
+    pub fn gather(definition: &Definition, needed: &[Variable], host: &Host) -> Result<Self> {
+        let declared = definition.secrets();
+        let (mut values, mut missing, mut warnings) = (BTreeMap::new(), Vec::new(), Vec::new());
+        for name in &declared {
+            let is_needed = needed.contains(name);
+            let found = host
+                .secret(name)
+                .map(|found| found.or_else(|| is_needed.then(|| host.ask_secret(name)).flatten()));
+            match found {
+                Ok(Some(value)) => {
+                    warnings.extend(warning(name, value.expose_secret()).filter(|_| is_needed));
+                    values.insert(name.clone(), value);
+                }
+                _ if !is_needed => {}
+                Ok(None) => missing.push(not_set(name)),
+                Err(problem) => missing.push(problem),
+            }
+        }
+        // A key given by path is no secret text: the path may well appear in a message.
+        let own = OWN_SECRETS
+            .iter()
+            .filter_map(|name| host.secret(name).ok().flatten());
+        let own: Vec<SecretString> = own
+            .filter(|value| !std::path::Path::new(value.expose_secret()).exists())
+            .collect();
+        let masker = Masker::new(values.values().chain(&own).map(ExposeSecret::expose_secret))?;
+        Ok(Self {
+            values,
+            declared,
+            masker,
+            missing,
+            warnings,
+        })
+    }
+
+    /// Fails if a needed secret is missing, naming all that are.
+    pub fn complete(self) -> Result<Self> {
+        let Some(first) = self.missing.first() else {
+            return Ok(self);
+        };
+        let messages: Vec<&str> = self
+            .missing
+            .iter()
+            .map(|problem| problem.message.as_str())
+            .collect();
+        Err(Problem {
+            message: messages.join("; "),
+            ..first.clone()
+        })
+    }
+
+    pub fn get(&self, name: &Variable) -> Result<&str> {
+        self.values
+            .get(name)
+            .map(ExposeSecret::expose_secret)
+            .ok_or_else(|| not_set(name))
+    }
+
+    /// Whether the caller's variable `name` holds a secret, or the path of one.
+    pub fn withholds(&self, name: &str) -> bool {
+        let name = [name, name.strip_suffix("_FILE").unwrap_or(name)];
+        let secrets = self
+            .declared
+            .iter()
+            .map(|secret| &**secret)
+            .chain(OWN_SECRETS);
+        secrets.into_iter().any(|secret| name.contains(&secret))
+    }
+
+    /// Refuses parameters that hold a secret, since parameters are stored as they are.
+    pub fn refuse_in(&self, params: &Variables) -> Result<()> {
+        let is_secret = |value: &String| {
+            self.values.values().any(|secret| {
+                secret.expose_secret().len() >= SHORTEST_PART
+                    && value.contains(secret.expose_secret())
+            })
+        };
+        match params.iter().find(|(_, value)| is_secret(value)) {
+            Some((name, _)) => Err(Problem::usage(format!(
+                "the parameter {name} holds a secret, and parameters are kept in history"
+            ))
+            .hint("list it under the job's `secrets` instead")),
+            None => Ok(()),
+        }
+    }
+}
+
+fn not_set(name: &str) -> Problem {
+    Problem::usage(format!("the secret {name} is not set"))
+        .hint(format!("set the environment variable {name}, or {name}_FILE to a file that holds it, or run on a terminal to be asked"))
+}
+
+fn warning(name: &str, value: &str) -> Option<String> {
+    match value.trim().len() {
+        0 => Some(format!("the secret {name} is empty")),
+        1..SHORTEST_PART => Some(format!(
+            "the secret {name} is very short, so masking it will hide ordinary output too"
+        )),
+        _ => None,
+    }
+}

@@ -1,0 +1,136 @@
+//! The interface between the engine and its steps.
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::DeserializeOwned;
+
+use crate::Result;
+use crate::check::Review;
+use crate::definition::{ReleaseSettings, Value};
+use crate::job::{Job, StepScope};
+use crate::yaml::{self, Node, Position};
+
+pub trait Step: std::fmt::Debug + Send + Sync {
+    /// One line that names the step in output. It must hold no secret.
+    fn summary(&self) -> String;
+
+    fn run(&self, job: &Job) -> Result<Outcome>;
+
+    fn effect(&self) -> Effect {
+        Effect::Local
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            source: true,
+            ..Needs::default()
+        }
+    }
+
+    /// Its settings that may name a variable or a secret.
+    fn values(&self) -> Vec<&Value> {
+        Vec::new()
+    }
+
+    /// Says what it would do and checks all that can be known now, changing nothing.
+    fn review(&self, _scope: &StepScope, _review: &mut Review) {}
+
+    /// Makes final what it has only staged.
+    fn finalise(&self, _job: &Job) -> Result<()> {
+        Ok(())
+    }
+
+    /// Drops what it has only staged, and says what that was.
+    fn abandon(&self, _scope: &StepScope) -> Result<Option<String>> {
+        Ok(None)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Outcome {
+    Done,
+    /// It provably does not apply, for this reason.
+    Skipped(String),
+}
+
+/// What a step does to the world, which decides how it is resumed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    /// Nothing outside the workspace: it can always be repeated.
+    Local,
+    /// Anything: if it is cut off in a promotion, only a person can tell what happened.
+    Unknown,
+    /// It publishes, and works out by itself what is left to do.
+    Publishes(Phase),
+}
+
+/// The safe order of publishing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    /// An upload that can still be dropped.
+    Stage,
+    Upload,
+    Publish,
+    Push,
+    /// What refers to the pushed tag.
+    Announce,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Needs {
+    /// The source, checked out in the workspace.
+    pub source: bool,
+    pub candidate: bool,
+    pub signer: bool,
+}
+
+/// A key of `pipeline.yaml` that makes a step.
+pub struct StepKind {
+    pub(crate) key: &'static str,
+    pub(crate) read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
+    pub(crate) schema: fn(&mut SchemaGenerator) -> Schema,
+}
+
+impl StepKind {
+    /// The step `S`, whose settings are the value of `key`.
+    pub fn new<S: Step + DeserializeOwned + JsonSchema + 'static>(key: &'static str) -> Self {
+        Self::read_by(
+            key,
+            |node| Ok(Box::new(node.read::<S>()?)),
+            SchemaGenerator::subschema_for::<S>,
+        )
+    }
+
+    pub fn read_by(
+        key: &'static str,
+        read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
+        schema: fn(&mut SchemaGenerator) -> Schema,
+    ) -> Self {
+        Self { key, read, schema }
+    }
+
+    pub(crate) fn is_complete_alone(&self) -> bool {
+        (self.read)(&Node::empty(Position::default())).is_ok()
+    }
+}
+
+/// The steps that a definition may use.
+pub struct Catalog {
+    kinds: Vec<StepKind>,
+    pub(crate) check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
+}
+
+impl Catalog {
+    pub fn new(
+        kinds: Vec<StepKind>,
+        check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
+    ) -> Self {
+        Self {
+            kinds,
+            check_release,
+        }
+    }
+
+    pub(crate) fn kinds(&self) -> &[StepKind] {
+        &self.kinds
+    }
+}

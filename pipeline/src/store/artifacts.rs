@@ -1,0 +1,120 @@
+//! Which run saved which artifact, and who has used it.
+
+use rusqlite::{Connection, Transaction, params};
+
+use super::{Abort, Json, Store, rows};
+use crate::artifacts::{Artifact, Content};
+use crate::names::RunId;
+use crate::run::{Run, Status};
+use crate::{Problem, Result};
+
+impl Store {
+    /// A run's artifacts, by path. A path appears once for each job that saved it.
+    pub fn artifacts(&self, run: &RunId) -> Result<Vec<Artifact>> {
+        self.read(|connection| list(connection, run))
+    }
+
+    pub(crate) fn add_artifacts(&self, run: &RunId, artifacts: &[Artifact]) -> Result<()> {
+        if artifacts.is_empty() {
+            Ok(())
+        } else {
+            self.write(|transaction| add(transaction, run, artifacts))
+        }
+    }
+
+    /// Notes that `user` builds on the artifacts of a stage, which therefore must stay as they are.
+    pub(crate) fn mark_used(&self, run: &RunId, stage: &str, user: &Run) -> Result<()> {
+        let sql = "UPDATE stages SET artifacts_used_by = coalesce(artifacts_used_by, ?3) WHERE run = ?1 AND name = ?2";
+        self.write(|transaction| {
+            Ok(transaction
+                .execute(sql, params![run, stage, user.label()])
+                .map(drop)?)
+        })
+    }
+}
+
+pub(super) fn list(connection: &Connection, run: &RunId) -> Result<Vec<Artifact>, Abort> {
+    rows(
+        connection,
+        "SELECT path, stage, job, content FROM artifacts WHERE run = ?1 ORDER BY path, stage, job",
+        [run],
+        |row| {
+            Ok(Artifact {
+                path: row.get(0)?,
+                stage: row.get(1)?,
+                job: row.get(2)?,
+                content: row.get::<_, Json<_>>(3)?.0,
+            })
+        },
+    )
+}
+
+pub(super) fn add(
+    transaction: &Transaction,
+    run: &RunId,
+    artifacts: &[Artifact],
+) -> Result<(), Abort> {
+    for artifact in artifacts {
+        let sql = "SELECT stage, job, content FROM artifacts WHERE run = ?1 AND path = ?2 LIMIT 1";
+        let earlier: Vec<(String, String, Json<Content>)> =
+            rows(transaction, sql, params![run, artifact.path], |row| {
+                row.try_into()
+            })?;
+        let differs = |other: &Content| match (other, artifact.file()) {
+            (Content::File { sha256, .. }, Some((own, _))) => sha256 != own,
+            _ => *other != artifact.content,
+        };
+        if let Some((stage, job, _)) = earlier.iter().find(|(.., content)| differs(&content.0)) {
+            return Err(Problem::failed(format!(
+                "the artifact {} was already saved with different bytes by {stage}/{job}",
+                artifact.path
+            ))
+            .hint("a run's artifacts share one namespace; give each job its own path")
+            .into());
+        }
+        let values = params![
+            run,
+            artifact.path,
+            artifact.stage,
+            artifact.job,
+            Json(&artifact.content)
+        ];
+        transaction
+            .prepare_cached("INSERT OR REPLACE INTO artifacts VALUES (?1, ?2, ?3, ?4, ?5)")?
+            .execute(values)?;
+    }
+    Ok(())
+}
+
+/// Drops the artifacts of the jobs that are about to run again, unless another run has used them.
+pub(super) fn drop_reopened(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
+    for stage in run
+        .stages
+        .iter()
+        .filter(|stage| stage.status == Status::Pending)
+    {
+        let sql = "SELECT artifacts_used_by FROM stages WHERE run = ?1 AND name = ?2 AND artifacts_used_by NOT NULL";
+        if let Some(user) = rows(transaction, sql, params![run.id, stage.name], |row| {
+            row.get::<_, String>(0)
+        })?
+        .first()
+        {
+            return Err(Problem::failed(format!(
+                "stage {} of {} cannot be rerun: {user} has used its artifacts",
+                stage.name,
+                run.label()
+            ))
+            .hint("start a new build with `shipway run`")
+            .into());
+        }
+        let kept: Vec<&str> = stage
+            .jobs
+            .iter()
+            .filter(|job| job.status == Status::Passed)
+            .map(|job| &*job.name)
+            .collect();
+        let sql = "DELETE FROM artifacts WHERE run = ?1 AND stage = ?2 AND job NOT IN (SELECT value FROM json_each(?3))";
+        transaction.execute(sql, params![run.id, stage.name, Json(kept)])?;
+    }
+    Ok(())
+}

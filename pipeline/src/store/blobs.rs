@@ -1,0 +1,108 @@
+//! The bytes of artifacts, as read-only files named by their SHA-256.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use sha2::{Digest as _, Sha256};
+
+use crate::lock::Lock;
+use crate::names::Digest;
+use crate::process::unix;
+use crate::{Context, Problem, Result};
+
+pub struct Blobs {
+    pub(super) folder: PathBuf,
+    pub(super) drafts: PathBuf,
+    pub(super) lock: PathBuf,
+}
+
+impl Blobs {
+    pub(super) fn new(home: &Path) -> Self {
+        Self {
+            folder: home.join("blobs"),
+            drafts: home.join("tmp"),
+            lock: home.join("locks/blobs"),
+        }
+    }
+
+    pub fn path(&self, digest: &Digest) -> PathBuf {
+        self.folder.join(&**digest)
+    }
+
+    /// Keeps `gc` away while blobs are being added but not yet recorded, or are about to be used.
+    pub(crate) fn hold(&self) -> Result<Lock> {
+        Lock::share(&self.lock)
+    }
+
+    /// Stores all of `source`. It appears whole or not at all, and replaces a damaged copy.
+    pub(crate) fn add(&self, source: &mut dyn Read) -> io::Result<(Digest, u64)> {
+        let mut draft = tempfile::NamedTempFile::new_in(&self.drafts)?;
+        let (digest, size) = copy_hashing(source, draft.as_file_mut())?;
+        unix::set_mode(draft.path(), 0o444)?;
+        draft.as_file().sync_data()?;
+        draft.persist(self.path(&digest))?;
+        Ok((digest, size))
+    }
+
+    /// Makes the names of the blobs added so far survive a power cut.
+    pub(crate) fn settle(&self) -> Result<()> {
+        File::open(&self.folder)
+            .and_then(|folder| folder.sync_all())
+            .cannot("save the artifacts")
+    }
+
+    /// Copies the artifact `name` to `into`, failing if its bytes are not the recorded ones.
+    pub fn copy(&self, digest: &Digest, name: &str, into: &mut dyn Write) -> Result<()> {
+        let damaged = |how: String| {
+            Problem::failed(format!("the stored artifact {name} {how}"))
+                .hint("restore the store from a backup, or build again")
+        };
+        let mut file = File::open(self.path(digest))
+            .map_err(|error| damaged(format!("cannot be opened: {error}")))?;
+        let (found, _) =
+            copy_hashing(&mut file, into).cannot(format_args!("copy the artifact {name}"))?;
+        match found == *digest {
+            true => Ok(()),
+            false => Err(damaged(format!(
+                "is damaged: its SHA-256 digest is {}…, not {}…",
+                found.short(),
+                digest.short()
+            ))),
+        }
+    }
+
+    pub fn read(&self, digest: &Digest, name: &str) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.copy(digest, name, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    pub(super) fn remove_drafts(&self) {
+        for draft in fs::read_dir(&self.drafts).into_iter().flatten().flatten() {
+            let _ = fs::remove_file(draft.path());
+        }
+    }
+}
+
+fn copy_hashing(source: &mut dyn Read, into: &mut dyn Write) -> io::Result<(Digest, u64)> {
+    let (mut hasher, mut size) = (Sha256::new(), 0);
+    let mut buffer = [0; 64 << 10];
+    loop {
+        let length = match source.read(&mut buffer) {
+            Ok(0) => return Ok((Digest::from_hasher(hasher), size)),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+            read => read?,
+        };
+        hasher.update(&buffer[..length]);
+        into.write_all(&buffer[..length])?;
+        size += length as u64;
+    }
+}
+
+impl Digest {
+    /// The digest and length of all that `source` gives.
+    pub fn of_stream(source: &mut dyn Read) -> io::Result<(Self, u64)> {
+        copy_hashing(source, &mut io::sink())
+    }
+}

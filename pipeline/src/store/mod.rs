@@ -1,0 +1,222 @@
+//! History in SQLite, with artifacts and logs as files beside it.
+//!
+//! Any number of processes may share a store, and any of them may be killed at any moment.
+
+mod adopt;
+mod artifacts;
+mod blobs;
+mod journal;
+mod purge;
+mod queries;
+mod runs;
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRef};
+use rusqlite::{Connection, ToSql, Transaction, TransactionBehavior};
+
+pub use blobs::Blobs;
+pub(crate) use journal::Row as JournalRow;
+pub use journal::{Entry, Journal};
+pub use purge::Purged;
+pub use queries::Filter;
+pub(crate) use runs::{Lease, Numbering};
+
+use crate::lock::Lock;
+use crate::names::{RunId, slug};
+use crate::parallel::locked;
+use crate::process::{Stop, unix};
+use crate::run::Status;
+use crate::{Context, Problem, Result};
+
+/// Each takes the store from the format of its position to the next.
+const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
+
+pub struct Store {
+    home: PathBuf,
+    connection: Mutex<Connection>,
+    blobs: Blobs,
+}
+
+/// Why a piece of database work ended early.
+enum Abort {
+    Database(rusqlite::Error),
+    Problem(Problem),
+}
+
+impl From<rusqlite::Error> for Abort {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Database(error)
+    }
+}
+
+impl From<Problem> for Abort {
+    fn from(problem: Problem) -> Self {
+        Self::Problem(problem)
+    }
+}
+
+impl Store {
+    /// Opens or creates the store, and marks the runs whose process has died as interrupted.
+    pub fn open(home: &Path) -> Result<Self> {
+        for folder in ["locks", "logs", "blobs", "tmp"] {
+            unix::create_private_folder(&home.join(folder))
+                .cannot(format_args!("create the store in {}", home.display()))?;
+        }
+        let home = home
+            .canonicalize()
+            .cannot(format_args!("open {}", home.display()))?;
+        // Switching to WAL fails at once, without waiting, if another process is doing the same.
+        let opening = Lock::take(&home.join("locks/open"), &Stop::never())?;
+        let connection = Connection::open(home.join("history.db"))
+            .cannot(format_args!("open the store in {}", home.display()))?;
+        let store = Self {
+            blobs: Blobs::new(&home),
+            home,
+            connection: Mutex::new(connection),
+        };
+        store.migrate()?;
+        drop(opening);
+        store.recover()?;
+        Ok(store)
+    }
+
+    fn migrate(&self) -> Result<()> {
+        let format: usize = self.read(|connection| {
+            connection.busy_timeout(Duration::from_secs(120))?;
+            Ok(connection.pragma_query_value(None, "user_version", |row| row.get(0))?)
+        })?;
+        let Some(pending) = MIGRATIONS.get(format..) else {
+            let message = format!(
+                "the store in {} has format {format}, from a newer Shipway; this one reads up to {}",
+                self.home.display(),
+                MIGRATIONS.len()
+            );
+            return Err(Problem::usage(message).hint("upgrade Shipway"));
+        };
+        self.read(|connection| {
+            Ok(connection.execute_batch(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON",
+            )?)
+        })?;
+        if pending.is_empty() {
+            return Ok(());
+        }
+        self.write(|transaction| {
+            pending
+                .iter()
+                .try_for_each(|migration| transaction.execute_batch(migration))?;
+            Ok(transaction.pragma_update(None, "user_version", MIGRATIONS.len())?)
+        })
+    }
+
+    pub fn home(&self) -> &Path {
+        &self.home
+    }
+
+    pub fn blobs(&self) -> &Blobs {
+        &self.blobs
+    }
+
+    pub fn log_path(&self, run: &RunId, stage: &str, job: &str) -> PathBuf {
+        self.home
+            .join("logs")
+            .join(&**run)
+            .join(slug(stage))
+            .join(format!("{}.log", slug(job)))
+    }
+
+    pub(crate) fn lock_path(&self, name: &str) -> PathBuf {
+        self.home.join("locks").join(slug(name))
+    }
+
+    fn read<T>(&self, work: impl FnOnce(&Connection) -> Result<T, Abort>) -> Result<T> {
+        self.explain(work(&locked(&self.connection)))
+    }
+
+    /// One transaction, which survives the death of this process.
+    fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T, Abort>) -> Result<T> {
+        self.explain(transact(&mut locked(&self.connection), work))
+    }
+
+    /// One transaction, which with all before it also survives a power cut.
+    fn write_durably<T>(&self, work: impl FnOnce(&Transaction) -> Result<T, Abort>) -> Result<T> {
+        let mut connection = locked(&self.connection);
+        let strict = connection
+            .pragma_update(None, "synchronous", "FULL")
+            .map_err(Abort::from);
+        let result = strict.and_then(|()| transact(&mut connection, work));
+        let _ = connection.pragma_update(None, "synchronous", "NORMAL");
+        self.explain(result)
+    }
+
+    fn explain<T>(&self, result: Result<T, Abort>) -> Result<T> {
+        match result {
+            Ok(value) => Ok(value),
+            Err(Abort::Problem(problem)) => Err(problem),
+            Err(Abort::Database(error)) => Err(error)
+                .cannot(format_args!("use the store in {}", self.home.display()))
+                .map_err(|problem| match problem.hint {
+                    Some(_) => problem,
+                    None => problem
+                        .hint("check that the disk is not full, and that you may write there"),
+                }),
+        }
+    }
+}
+
+fn transact<T>(
+    connection: &mut Connection,
+    work: impl FnOnce(&Transaction) -> Result<T, Abort>,
+) -> Result<T, Abort> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let value = work(&transaction)?;
+    transaction.commit()?;
+    Ok(value)
+}
+
+/// The rows of a query, each made into a value.
+fn rows<T>(
+    connection: &Connection,
+    sql: &str,
+    parameters: impl rusqlite::Params,
+    value: impl FnMut(&rusqlite::Row) -> rusqlite::Result<T>,
+) -> Result<Vec<T>, Abort> {
+    Ok(connection
+        .prepare_cached(sql)?
+        .query_map(parameters, value)?
+        .collect::<Result<_, _>>()?)
+}
+
+/// A value that a column holds as JSON.
+struct Json<T>(T);
+
+impl<T: serde::Serialize> ToSql for Json<T> {
+    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+        serde_json::to_string(&self.0)
+            .map(Into::into)
+            .map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))
+    }
+}
+
+impl<T: serde::de::DeserializeOwned> FromSql for Json<T> {
+    fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+        serde_json::from_str(value.as_str()?)
+            .map(Self)
+            .map_err(FromSqlError::other)
+    }
+}
+
+impl ToSql for Status {
+    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+        Ok(self.as_str().into())
+    }
+}
+
+impl FromSql for Status {
+    fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+        value.as_str()?.parse().map_err(FromSqlError::other)
+    }
+}

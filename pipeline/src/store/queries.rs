@@ -1,0 +1,247 @@
+//! Reading runs.
+
+use jiff::Timestamp;
+use rusqlite::{Connection, Params, params};
+
+use super::{Abort, Json, Store, rows};
+use crate::definition::Definition;
+use crate::names::{Digest, Name, RunId};
+use crate::release::{Candidate, Version};
+use crate::run::{JobRecord, Run, StageRecord, Status};
+use crate::schedule::Lineage;
+use crate::step::Catalog;
+use crate::{Problem, Result};
+
+/// How far back a fan-in looks for runs that belong together.
+const FAN_IN_DEPTH: usize = 200;
+
+/// Which runs to list.
+#[derive(Debug, Clone)]
+pub struct Filter {
+    pub pipeline: Option<String>,
+    pub status: Option<Status>,
+    pub only_released: bool,
+    pub limit: u32,
+    pub skip: u64,
+}
+
+impl Filter {
+    pub fn newest(pipeline: &str, limit: u32) -> Self {
+        Self {
+            pipeline: Some(pipeline.to_owned()),
+            status: None,
+            only_released: false,
+            limit,
+            skip: 0,
+        }
+    }
+}
+
+impl Store {
+    pub fn run(&self, id: &RunId) -> Result<Run> {
+        self.read(|connection| load(connection, id))
+    }
+
+    fn select(&self, sql: &str, parameters: impl Params) -> Result<Vec<Run>> {
+        self.read(|connection| {
+            let snapshot = connection.unchecked_transaction()?;
+            rows(&snapshot, sql, parameters, |row| row.get(0))?
+                .iter()
+                .map(|id| load(&snapshot, id))
+                .collect()
+        })
+    }
+
+    /// Newest first.
+    pub fn history(&self, filter: &Filter) -> Result<Vec<Run>> {
+        // Written out for each case, so that SQLite can use the index of a condition that applies.
+        let pipeline = if filter.pipeline.is_some() {
+            "pipeline = ?1"
+        } else {
+            "?1 IS NULL"
+        };
+        let status = if filter.status.is_some() {
+            "status = ?2"
+        } else {
+            "?2 IS NULL"
+        };
+        let released = if filter.only_released {
+            "candidate IN (SELECT run FROM candidates WHERE released)"
+        } else {
+            "1"
+        };
+        let sql = format!(
+            "SELECT id FROM runs WHERE {pipeline} AND {status} AND {released} ORDER BY sequence DESC LIMIT ?3 OFFSET ?4"
+        );
+        self.select(
+            &sql,
+            params![filter.pipeline, filter.status, filter.limit, filter.skip],
+        )
+    }
+
+    pub fn pipelines(&self) -> Result<Vec<Name>> {
+        // Jumps from name to name in the index, where DISTINCT would read every run.
+        let sql = "WITH RECURSIVE names(name) AS (SELECT min(pipeline) FROM runs
+                       UNION ALL SELECT (SELECT min(pipeline) FROM runs WHERE pipeline > name) FROM names WHERE name NOT NULL)
+                   SELECT name FROM names WHERE name NOT NULL";
+        self.read(|connection| rows(connection, sql, [], |row| row.get(0)))
+    }
+
+    pub fn numbered(&self, pipeline: &str, number: u64) -> Result<Option<Run>> {
+        let number = i64::try_from(number).unwrap_or(-1);
+        Ok(self
+            .select(
+                "SELECT id FROM runs WHERE pipeline = ?1 AND number = ?2",
+                params![pipeline, number],
+            )?
+            .pop())
+    }
+
+    /// The runs that made a candidate of this version.
+    pub fn with_version(&self, version: Version) -> Result<Vec<Run>> {
+        self.select(
+            "SELECT run FROM candidates WHERE version = ?1",
+            [version.to_string()],
+        )
+    }
+
+    /// The newest run of `pipeline` with these inputs.
+    pub(crate) fn with_identity(&self, pipeline: &str, identity: &Digest) -> Result<Option<Run>> {
+        let sql = "SELECT id FROM runs WHERE pipeline = ?1 AND identity = ?2 ORDER BY sequence DESC LIMIT 1";
+        Ok(self.select(sql, params![pipeline, identity])?.pop())
+    }
+
+    /// The runs that stem from `id`, oldest first.
+    pub fn downstream(&self, id: &RunId) -> Result<Vec<Run>> {
+        self.select("SELECT id FROM lineage JOIN runs ON id = run WHERE value = ?1 AND run != ?1 ORDER BY sequence", [id])
+    }
+
+    /// The runs that `run` stems from, nearest first.
+    pub fn upstream(&self, run: &Run) -> Result<Vec<Run>> {
+        let mut ids: Vec<RunId> = run
+            .inputs
+            .upstreams
+            .iter()
+            .map(|upstream| upstream.run.clone())
+            .collect();
+        let mut found: Vec<Run> = Vec::new();
+        let mut next = 0;
+        while let Some(id) = ids.get(next).cloned() {
+            if !ids[..next].contains(&id) {
+                let upstream = self.run(&id)?;
+                ids.extend(
+                    upstream
+                        .inputs
+                        .upstreams
+                        .iter()
+                        .map(|upstream| upstream.run.clone()),
+                );
+                found.push(upstream);
+            }
+            next += 1;
+        }
+        Ok(found)
+    }
+
+    /// The newest runs of `pipeline` that agree with `fixed`; with a `stage`, those that passed it.
+    pub(crate) fn agreeing(
+        &self,
+        pipeline: &str,
+        stage: Option<&str>,
+        fixed: &Lineage,
+    ) -> Result<Vec<(RunId, Lineage)>> {
+        let pinned: std::collections::BTreeMap<&str, &str> = fixed.pinned().collect();
+        let own = fixed.run_of(pipeline);
+        let sql = format!(
+            "SELECT id, inputs ->> 'lineage' FROM runs WHERE {} AND pipeline = ?2
+               AND NOT EXISTS (SELECT 1 FROM json_each(?4) AS fixed CROSS JOIN lineage
+                               WHERE run = runs.id AND ancestor = fixed.key AND lineage.value != fixed.value)
+               AND (?3 IS NULL OR EXISTS (
+                   SELECT 1 FROM stages AS own WHERE run = runs.id AND name = ?3 AND status = 'passed' AND NOT EXISTS (
+                       SELECT 1 FROM stages WHERE run = own.run AND position < own.position AND status = 'failed')))
+             ORDER BY sequence DESC LIMIT {FAN_IN_DEPTH}",
+            if own.is_some() { "id = ?1" } else { "?1 IS NULL" },
+        );
+        self.read(|connection| {
+            rows(
+                connection,
+                &sql,
+                params![own, pipeline, stage, Json(pinned)],
+                |row| Ok((row.get(0)?, row.get::<_, Json<_>>(1)?.0)),
+            )
+        })
+    }
+
+    /// The released candidates of a pipeline, highest version first.
+    pub fn released(&self, pipeline: &str) -> Result<Vec<Candidate>> {
+        let sql = "SELECT record FROM candidates CROSS JOIN runs ON id = run WHERE released AND pipeline = ?1";
+        let mut released: Vec<Candidate> = self.read(|connection| {
+            rows(connection, sql, [pipeline], |row| {
+                Ok(row.get::<_, Json<_>>(0)?.0)
+            })
+        })?;
+        released.sort_by_key(|candidate| std::cmp::Reverse(candidate.version));
+        Ok(released)
+    }
+
+    /// The name and exact text of the definition that `run` used.
+    pub fn definition_text(&self, run: &Run) -> Result<(String, String)> {
+        let sql = "SELECT file, text FROM definitions WHERE digest = ?1";
+        self.read(|connection| {
+            Ok(connection
+                .query_row(sql, [&run.definition], |row| Ok((row.get(0)?, row.get(1)?)))?)
+        })
+    }
+
+    pub fn definition(&self, run: &Run, catalog: &Catalog) -> Result<Definition> {
+        let (file, text) = self.definition_text(run)?;
+        Definition::parse(&file, text, catalog)
+    }
+}
+
+pub(super) fn load(connection: &Connection, id: &RunId) -> Result<Run, Abort> {
+    let sql = "SELECT pipeline, number, status, started_at, finished_at, definition, inputs, record, released, purged, checks, problem
+               FROM runs LEFT JOIN candidates ON candidates.run = runs.candidate WHERE id = ?1";
+    let found = rows(connection, sql, [id], |row| {
+        Ok(Run {
+            id: id.clone(),
+            pipeline: row.get(0)?,
+            number: row.get(1)?,
+            status: row.get(2)?,
+            started_at: row.get::<_, Json<_>>(3)?.0,
+            finished_at: row.get::<_, Json<Option<Timestamp>>>(4)?.0,
+            definition: row.get(5)?,
+            inputs: row.get::<_, Json<_>>(6)?.0,
+            candidate: row.get::<_, Option<Json<_>>>(7)?.map(|record| record.0),
+            released: row.get::<_, Option<bool>>(8)?.unwrap_or_default(),
+            purged: row.get(9)?,
+            stages: Vec::new(),
+            checks: row.get::<_, Json<_>>(10)?.0,
+            problem: row.get::<_, Json<_>>(11)?.0,
+        })
+    })?;
+    let mut run = found
+        .into_iter()
+        .next()
+        .ok_or_else(|| Problem::failed(format!("the store has no run with the id {id}")))?;
+    run.stages = rows(
+        connection,
+        "SELECT name, status, approved_by FROM stages WHERE run = ?1 ORDER BY position",
+        [id],
+        |row| {
+            Ok(StageRecord {
+                name: row.get(0)?,
+                status: row.get(1)?,
+                approved_by: row.get(2)?,
+                jobs: Vec::new(),
+            })
+        },
+    )?;
+    for stage in &mut run.stages {
+        let sql = "SELECT record FROM jobs WHERE run = ?1 AND stage = ?2 ORDER BY position";
+        stage.jobs = rows(connection, sql, params![id, stage.name], |row| {
+            Ok(row.get::<_, Json<JobRecord>>(0)?.0)
+        })?;
+    }
+    Ok(run)
+}

@@ -1,0 +1,341 @@
+//! Writing runs: numbering them, recording their events, and taking them up again.
+
+use jiff::Timestamp;
+use rusqlite::{OptionalExtension, Transaction, params};
+
+use super::queries::load;
+use super::{Abort, Json, Store, artifacts, rows};
+use crate::artifacts::Artifact;
+use crate::definition::Definition;
+use crate::event::{Event, JobId};
+use crate::lock::Lock;
+use crate::names::RunId;
+use crate::release::{Candidate, MAX_BUILD};
+use crate::run::{JobRecord, Run, Status};
+use crate::{Problem, Result};
+
+/// The right to drive a run. A `running` run whose lease is free has lost its process.
+#[derive(Debug)]
+pub struct Lease {
+    _lock: Lock,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Numbering {
+    /// The next number, but no lower than this.
+    From(u64),
+    /// A number that another system chose.
+    Exactly(u64),
+}
+
+impl Store {
+    pub fn next_number(&self, pipeline: &str) -> Result<u64> {
+        self.read(|connection| next_number(connection, pipeline))
+    }
+
+    /// Numbers and stores `run`. With `once`, it gives `None` if a run with these inputs exists.
+    pub(crate) fn start(
+        &self,
+        run: &mut Run,
+        definition: &Definition,
+        numbering: Numbering,
+        once: bool,
+    ) -> Result<Option<Lease>> {
+        self.write_durably(|transaction| {
+            let same = "SELECT 1 FROM runs WHERE pipeline = ?1 AND identity = ?2";
+            if once && transaction.prepare(same)?.exists(params![run.pipeline, run.inputs.identity()])? {
+                return Ok(None);
+            }
+            run.number = match numbering {
+                Numbering::From(lowest) => next_number(transaction, &run.pipeline)?.max(lowest),
+                Numbering::Exactly(number) if is_taken(transaction, &run.pipeline, number)? => {
+                    let next = next_number(transaction, &run.pipeline)?;
+                    return Err(Problem::usage(format!("build number {number} is taken: {}/{number} exists", run.pipeline))
+                        .hint(format!("give {next} or higher; to move a CI counter past it, set `release.build_offset`"))
+                        .into());
+                }
+                Numbering::Exactly(number) => number,
+            };
+            if run.number > MAX_BUILD {
+                return Err(Problem::usage(format!("build number {} is above the limit of {MAX_BUILD}", run.number)).into());
+            }
+            run.status = Status::Running;
+            run.started_at = Timestamp::now();
+            add_definition(transaction, &definition.file, &definition.text)?;
+            insert(transaction, run)?;
+            Ok(self.try_lease(&run.id)?)
+        })
+    }
+
+    /// Takes up a run that has stopped, as `change` leaves it. Reopened jobs lose their artifacts.
+    pub(crate) fn resume(
+        &self,
+        id: &RunId,
+        definition: &Definition,
+        change: impl FnOnce(&mut Run) -> Result<()>,
+    ) -> Result<(Run, Lease)> {
+        self.recover()?;
+        self.write_durably(|transaction| {
+            let mut run = load(transaction, id)?;
+            let busy = || {
+                Problem::waiting(format!("{} is running in another process", run.label())).hint(
+                    format!("follow it with `shipway logs {} --follow`", run.label()),
+                )
+            };
+            let lease = self.try_lease(id)?.ok_or_else(busy)?;
+            change(&mut run)?;
+            artifacts::drop_reopened(transaction, &run)?;
+            (run.status, run.finished_at, run.problem) = (Status::Running, None, None);
+            run.definition = add_definition(transaction, &definition.file, &definition.text)?;
+            transaction.execute("UPDATE runs SET cancel_requested = 0 WHERE id = ?1", [id])?;
+            update(transaction, &run)?;
+            Ok((run, lease))
+        })
+    }
+
+    /// Leases are only ever tried inside a transaction, so a probe cannot turn an owner away.
+    fn try_lease(&self, id: &RunId) -> Result<Option<Lease>> {
+        Ok(
+            Lock::try_take(&self.lock_path(&format!("run-{id}")))?
+                .map(|lock| Lease { _lock: lock }),
+        )
+    }
+
+    /// Marks as interrupted the runs whose process has died.
+    pub fn recover(&self) -> Result<()> {
+        let running = |connection: &rusqlite::Connection| {
+            rows(
+                connection,
+                "SELECT id FROM runs WHERE status = 'running'",
+                [],
+                |row| row.get::<_, RunId>(0),
+            )
+        };
+        if self.read(running)?.is_empty() {
+            return Ok(());
+        }
+        self.write(|transaction| {
+            for id in running(transaction)? {
+                if self.try_lease(&id)?.is_some() {
+                    self.close(transaction, load(transaction, &id)?, Status::Interrupted)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Ends a run that no process is driving.
+    fn close(&self, transaction: &Transaction, mut run: Run, status: Status) -> Result<(), Abort> {
+        let is_open = |status: Status| matches!(status, Status::Running | Status::Waiting);
+        for stage in run.stages.iter_mut().filter(|stage| is_open(stage.status)) {
+            stage.status = status;
+            stage
+                .jobs
+                .iter_mut()
+                .filter(|job| is_open(job.status))
+                .for_each(|job| job.status = status);
+        }
+        (run.status, run.finished_at) = (status, Some(Timestamp::now()));
+        self.finish(transaction, &run)
+    }
+
+    fn finish(&self, transaction: &Transaction, run: &Run) -> Result<(), Abort> {
+        update(transaction, run)?;
+        let _ = std::fs::remove_file(self.lock_path(&format!("run-{}", run.id)));
+        Ok(())
+    }
+
+    /// Asks a running run to stop, and stops a waiting one. Gives the status that it had.
+    pub fn cancel(&self, id: &RunId) -> Result<Status> {
+        self.write(|transaction| {
+            let run = load(transaction, id)?;
+            let status = run.status;
+            match status {
+                Status::Running => drop(
+                    transaction
+                        .execute("UPDATE runs SET cancel_requested = 1 WHERE id = ?1", [id])?,
+                ),
+                Status::Waiting => self.close(transaction, run, Status::Cancelled)?,
+                _ => {}
+            }
+            Ok(status)
+        })
+    }
+
+    pub(crate) fn is_cancel_requested(&self, id: &RunId) -> Result<bool> {
+        self.read(|connection| {
+            Ok(connection.query_row(
+                "SELECT cancel_requested FROM runs WHERE id = ?1",
+                [id],
+                |row| row.get(0),
+            )?)
+        })
+    }
+
+    pub(crate) fn attach_candidate(&self, candidate: &Candidate, files: &[Artifact]) -> Result<()> {
+        self.write(|transaction| {
+            add_candidate(transaction, candidate)?;
+            artifacts::add(transaction, &candidate.run, files)
+        })
+    }
+
+    pub(crate) fn mark_released(&self, candidate: &Candidate) -> Result<()> {
+        self.write_durably(|transaction| {
+            Ok(transaction
+                .execute(
+                    "UPDATE candidates SET released = 1 WHERE run = ?1",
+                    [&candidate.run],
+                )
+                .map(drop)?)
+        })
+    }
+
+    /// Keeps what `event` says about a run.
+    pub(crate) fn record(&self, event: &Event) -> Result<()> {
+        let stage_status = |transaction: &Transaction, run: &Run, stage: &str, status: Status| {
+            transaction.execute(
+                "UPDATE stages SET status = ?3 WHERE run = ?1 AND name = ?2",
+                params![run.id, stage, status],
+            )
+        };
+        match *event {
+            Event::StageStarted { run, stage } => self.write(|transaction| {
+                Ok(stage_status(transaction, run, stage, Status::Running).map(drop)?)
+            }),
+            Event::StageFinished {
+                run,
+                stage,
+                status,
+                provenance,
+            } => self.write(|transaction| {
+                stage_status(transaction, run, stage, status)?;
+                artifacts::add(transaction, &run.id, provenance)
+            }),
+            Event::JobStarted { job, record } | Event::JobFinished { job, record } => {
+                self.write(|transaction| update_job(transaction, job, record))
+            }
+            Event::RunFinished(run) => {
+                self.write_durably(|transaction| self.finish(transaction, run))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(super) fn next_number(connection: &rusqlite::Connection, pipeline: &str) -> Result<u64, Abort> {
+    Ok(connection.query_row(
+        "SELECT coalesce(max(number), 0) + 1 FROM runs WHERE pipeline = ?1",
+        [pipeline],
+        |row| row.get(0),
+    )?)
+}
+
+pub(super) fn is_taken(
+    transaction: &Transaction,
+    pipeline: &str,
+    number: u64,
+) -> Result<bool, Abort> {
+    let found = transaction.query_row(
+        "SELECT 1 FROM runs WHERE pipeline = ?1 AND number = ?2",
+        params![pipeline, number],
+        |_| Ok(()),
+    );
+    Ok(found.optional()?.is_some())
+}
+
+pub(super) fn add_definition(
+    transaction: &Transaction,
+    file: &str,
+    text: &str,
+) -> Result<crate::names::Digest, Abort> {
+    let digest = crate::names::Digest::of(text);
+    transaction.execute(
+        "INSERT OR IGNORE INTO definitions VALUES (?1, ?2, ?3)",
+        params![digest, file, text],
+    )?;
+    Ok(digest)
+}
+
+pub(super) fn add_candidate(transaction: &Transaction, candidate: &Candidate) -> Result<(), Abort> {
+    let values = params![
+        candidate.run,
+        candidate.version.to_string(),
+        Json(candidate)
+    ];
+    transaction.execute(
+        "INSERT OR IGNORE INTO candidates (run, version, record) VALUES (?1, ?2, ?3)",
+        values,
+    )?;
+    transaction.execute(
+        "UPDATE runs SET candidate = ?1 WHERE id = ?1",
+        [&candidate.run],
+    )?;
+    Ok(())
+}
+
+pub(super) fn insert(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
+    transaction.execute(
+        "INSERT INTO runs (id, pipeline, number, status, started_at, definition, inputs, identity, candidate, checks, problem)
+         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, '[]', 'null')",
+        params![
+            run.id,
+            run.pipeline,
+            run.number,
+            run.status,
+            Json(run.started_at),
+            run.definition,
+            Json(&run.inputs),
+            run.inputs.identity(),
+            run.candidate.as_ref().map(|candidate| &candidate.run),
+        ],
+    )?;
+    for (ancestor, value) in run.inputs.lineage.pinned() {
+        transaction
+            .prepare_cached("INSERT INTO lineage VALUES (?1, ?2, ?3)")?
+            .execute(params![run.id, ancestor, value])?;
+    }
+    update(transaction, run)
+}
+
+/// Writes all of a run that can change.
+pub(super) fn update(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
+    transaction.execute(
+        "UPDATE runs SET status = ?2, finished_at = ?3, definition = ?4, checks = ?5, problem = ?6 WHERE id = ?1",
+        params![run.id, run.status, Json(run.finished_at), run.definition, Json(&run.checks), Json(&run.problem)],
+    )?;
+    let names: Vec<&str> = run.stages.iter().map(|stage| &*stage.name).collect();
+    transaction.execute(
+        "DELETE FROM stages WHERE run = ?1 AND name NOT IN (SELECT value FROM json_each(?2))",
+        params![run.id, Json(names)],
+    )?;
+    transaction.execute("DELETE FROM jobs WHERE run = ?1", [&run.id])?;
+    for (position, stage) in run.stages.iter().enumerate() {
+        let upsert = "INSERT INTO stages (run, name, position, status, approved_by) VALUES (?1, ?2, ?3, ?4, ?5)
+                      ON CONFLICT DO UPDATE SET position = ?3, status = ?4, approved_by = ?5";
+        transaction.prepare_cached(upsert)?.execute(params![
+            run.id,
+            stage.name,
+            position,
+            stage.status,
+            stage.approved_by
+        ])?;
+        for (position, job) in stage.jobs.iter().enumerate() {
+            let values = params![run.id, stage.name, job.name, position, Json(job)];
+            transaction
+                .prepare_cached("INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5)")?
+                .execute(values)?;
+        }
+    }
+    Ok(())
+}
+
+fn update_job(transaction: &Transaction, job: JobId, record: &JobRecord) -> Result<(), Abort> {
+    let update = "UPDATE jobs SET record = ?4 WHERE run = ?1 AND stage = ?2 AND name = ?3";
+    transaction.prepare_cached(update)?.execute(params![
+        job.run.id,
+        job.stage,
+        job.job,
+        Json(record)
+    ])?;
+    Ok(())
+}

@@ -1,0 +1,195 @@
+//! The recurring shapes of a configuration value, for reading and for the JSON Schema.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::marker::PhantomData;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer, StrDeserializer};
+use serde::de::{
+    Deserialize, DeserializeOwned, Deserializer, Error, MapAccess, SeqAccess, Visitor,
+};
+
+use super::{Content, Node, Position};
+
+pub(super) const LOCATED: &str = "$located";
+pub(super) const ONE_OR_MANY: &str = "$one_or_many";
+
+/// A value with the place where it was written.
+#[derive(Debug, Clone)]
+pub struct Located<T> {
+    pub at: Position,
+    pub value: T,
+}
+
+/// A short form written as text, or a long form written as a map or list.
+#[derive(Debug, Clone)]
+pub enum Either<S, L> {
+    Short(S),
+    Long(L),
+}
+
+/// A list, which may be written as its only item.
+#[derive(Debug, Clone, serde::Deserialize)]
+#[serde(rename = "$one_or_many")]
+pub struct OneOrMany<T>(pub Vec<T>);
+
+/// A map in the order of writing.
+#[derive(Debug, Clone)]
+pub struct Ordered<K, V>(pub Vec<(Located<K>, V)>);
+
+/// Text that may look like a number or a boolean, and stays as it was typed.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Deserialize)]
+pub struct Scalar(pub String);
+
+impl<T> std::ops::Deref for Located<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T> Default for OneOrMany<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<K, V> Default for Ordered<K, V> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+struct Shape<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Located<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(serde::Deserialize)]
+        #[serde(rename = "$located")]
+        struct Fields<T> {
+            line: usize,
+            column: usize,
+            value: T,
+        }
+        let Fields {
+            line,
+            column,
+            value,
+        } = Fields::deserialize(deserializer)?;
+        Ok(Self {
+            at: Position { line, column },
+            value,
+        })
+    }
+}
+
+impl<'de, S: DeserializeOwned, L: DeserializeOwned> Deserialize<'de> for Either<S, L> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Shape::<Self>(PhantomData))
+    }
+}
+
+impl<'de, S: DeserializeOwned, L: DeserializeOwned> Visitor<'de> for Shape<Either<S, L>> {
+    type Value = Either<S, L>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("text, a list or a map")
+    }
+
+    fn visit_str<E: Error>(self, text: &str) -> Result<Self::Value, E> {
+        S::deserialize(StrDeserializer::new(text)).map(Either::Short)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
+        L::deserialize(SeqAccessDeserializer::new(items)).map(Either::Long)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Self::Value, A::Error> {
+        L::deserialize(MapAccessDeserializer::new(entries)).map(Either::Long)
+    }
+}
+
+impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Deserialize<'de> for Ordered<K, V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Shape::<Self>(PhantomData))
+    }
+}
+
+impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Visitor<'de> for Shape<Ordered<K, V>> {
+    type Value = Ordered<K, V>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a map")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        std::iter::from_fn(|| map.next_entry().transpose())
+            .collect::<Result<_, _>>()
+            .map(Ordered)
+    }
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Located::deserialize(deserializer).map(|Located { at, value }| Self::new(at, value))
+    }
+}
+
+impl<'de> Deserialize<'de> for Content {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Shape::<Self>(PhantomData))
+    }
+}
+
+impl<'de> Visitor<'de> for Shape<Content> {
+    type Value = Content;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("any value")
+    }
+
+    fn visit_str<E: Error>(self, text: &str) -> Result<Content, E> {
+        Ok(Content::Scalar(text.to_owned()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Content, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(items)).map(Content::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Content, A::Error> {
+        Ordered::deserialize(MapAccessDeserializer::new(entries)).map(|map| Content::Map(map.0))
+    }
+}
+
+macro_rules! schema {
+    ($shape:ty, [$($parameter:ident),*], |$generator:ident| $schema:expr) => {
+        impl<$($parameter: JsonSchema),*> JsonSchema for $shape {
+            fn inline_schema() -> bool {
+                true
+            }
+            fn schema_name() -> Cow<'static, str> {
+                std::any::type_name::<Self>().into()
+            }
+            fn json_schema($generator: &mut SchemaGenerator) -> Schema {
+                $schema
+            }
+        }
+    };
+}
+
+schema!(Located<T>, [T], |generator| generator.subschema_for::<T>());
+schema!(
+    Scalar,
+    [],
+    |_generator| json_schema!({"type": ["string", "number", "boolean"]})
+);
+schema!(Either<S, L>, [S, L], |generator| {
+    json_schema!({"anyOf": [generator.subschema_for::<S>(), generator.subschema_for::<L>()]})
+});
+schema!(OneOrMany<T>, [T], |generator| generator
+    .subschema_for::<Either<T, Vec<T>>>());
+schema!(Ordered<K, V>, [K, V], |generator| {
+    json_schema!({"type": "object", "additionalProperties": generator.subschema_for::<V>()})
+});
