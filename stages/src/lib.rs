@@ -1,1 +1,28 @@
+//! Shipway's release candidates and built-in steps.
+//!
+//! This is an internal part of the `shipway` binary and has no stable interface.
 
+mod branch;
+mod candidate;
+pub mod notes;
+pub mod openpgp;
+mod provenance;
+pub mod reports;
+pub mod scaffold;
+mod steps;
+mod upload;
+mod versions;
+mod xml;
+
+pub use candidate::Candidates;
+pub use steps::catalog;
+
+/// Compiles a pattern once. Every pattern is a literal that the tests exercise.
+macro_rules! pattern {
+    ($text:expr) => {{
+        static PATTERN: std::sync::LazyLock<regex::Regex> =
+            std::sync::LazyLock::new(|| regex::Regex::new($text).expect("a valid pattern"));
+        &*PATTERN
+    }};
+}
+use pattern;

@@ -53,6 +53,17 @@ pub struct Plan {
     blobs: Lock,
 }
 
+impl Plan {
+    /// Text for the plan, such as a commit's subject, without any secret.
+    pub fn masked(&self, text: &str) -> String {
+        self.secrets.masker.text(text)
+    }
+
+    pub fn publishes(&self) -> bool {
+        self.publishing.is_some()
+    }
+}
+
 impl Engine<'_> {
     pub fn plan(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
         let mut plan = self.identify(current, promotion)?;

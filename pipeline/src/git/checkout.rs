@@ -148,22 +148,8 @@ impl Checkout {
             .map(|(_, value)| value.as_str())
     }
 
-    /// The identity that the user has configured. Git's guess from the host name is not one.
     pub fn identity(&self, host: &crate::host::Host) -> Option<Identity> {
-        let part = |variable: &str, part: &str| {
-            let configured = || {
-                self.setting(&format!("committer.{part}"))
-                    .or_else(|| self.setting(&format!("user.{part}")))
-            };
-            host.var(variable)
-                .or_else(configured)
-                .filter(|text| !text.trim().is_empty())
-                .map(str::to_owned)
-        };
-        Some(Identity {
-            name: part("GIT_COMMITTER_NAME", "name")?,
-            email: part("GIT_COMMITTER_EMAIL", "email")?,
-        })
+        Identity::configured(self.settings(), host)
     }
 
     pub fn remote_names(&self) -> Vec<&str> {
@@ -195,6 +181,23 @@ impl Checkout {
                 .strip_prefix(&prefix)?
                 .to_owned(),
         )
+    }
+
+    /// The files of the working tree that git does not ignore.
+    pub fn files(&self) -> Vec<crate::names::InnerPath> {
+        let files = self
+            .ask([
+                "ls-files",
+                "-z",
+                "--cached",
+                "--others",
+                "--exclude-standard",
+            ])
+            .unwrap_or_default();
+        files
+            .split('\0')
+            .filter_map(|path| path.parse().ok())
+            .collect()
     }
 
     pub fn tags(&self) -> Vec<String> {

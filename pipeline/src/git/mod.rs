@@ -20,6 +20,7 @@ pub use objects::{Merged, Tag, merge_lines};
 pub use remote::{Advertised, PushOutcome, Remote};
 pub(crate) use worktree::{Worktree, Worktrees};
 
+use crate::host::Host;
 use crate::names::ObjectId;
 use crate::process::Tool;
 
@@ -39,6 +40,44 @@ pub const REPOSITORY_VARIABLES: [&str; 8] = [
 pub struct Identity {
     pub name: String,
     pub email: String,
+}
+
+impl Identity {
+    /// The user's identity in the current folder, which need not be a repository.
+    pub fn of_user(host: &Host) -> Option<Self> {
+        Self::configured(&checkout::list_settings(git()), host)
+    }
+
+    /// For where neither git nor a key names anyone.
+    pub fn stand_in() -> Self {
+        Self {
+            name: "Shipway".to_owned(),
+            email: "shipway@localhost".to_owned(),
+        }
+    }
+
+    /// Only what the user has set counts, and not git's guess from the host name.
+    fn configured(settings: &[checkout::Setting], host: &Host) -> Option<Self> {
+        let setting = |key: String| {
+            settings
+                .iter()
+                .rev()
+                .find(|(name, _)| *name == key)
+                .map(|(_, value)| value.as_str())
+        };
+        let part = |variable: &str, part: &str| {
+            let text = host
+                .var(variable)
+                .or_else(|| setting(format!("committer.{part}")))
+                .or_else(|| setting(format!("user.{part}")));
+            Some(text?.replace(['<', '>', '\n'], "").trim().to_owned())
+                .filter(|text| !text.is_empty())
+        };
+        Some(Self {
+            name: part("GIT_COMMITTER_NAME", "name")?,
+            email: part("GIT_COMMITTER_EMAIL", "email")?,
+        })
+    }
 }
 
 impl std::fmt::Display for Identity {

@@ -81,6 +81,18 @@ impl Mirror {
         })
     }
 
+    /// The names at the top of a commit's tree.
+    pub fn root_names(&self, commit: &ObjectId) -> Result<Vec<InnerPath>> {
+        self.with(format_args!("list the files of {commit}"), |repository| {
+            let name =
+                |entry: git2::TreeEntry| std::str::from_utf8(entry.name_bytes()).ok()?.parse().ok();
+            Ok(tree_of(repository, commit)?
+                .iter()
+                .filter_map(name)
+                .collect())
+        })
+    }
+
     /// The bytes of a regular file in a commit or tree.
     pub fn read(&self, tree: &ObjectId, path: &InnerPath) -> Result<Option<Vec<u8>>> {
         self.entry(tree, path, |mode| mode & 0o170_000 == 0o100_000)

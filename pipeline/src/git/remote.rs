@@ -101,6 +101,10 @@ impl<'a> Remote<'a> {
             .unwrap_or(&self.name)
     }
 
+    pub fn address_to_show(&self) -> String {
+        without_url_credentials(self.url())
+    }
+
     /// Its name in the checkout, unless it was given as a URL.
     pub fn name(&self) -> Option<&str> {
         (self.url() != self.name).then_some(&self.name)
@@ -274,7 +278,7 @@ impl<'a> Remote<'a> {
 
 impl std::fmt::Display for Remote<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let url = without_url_credentials(self.url());
+        let url = self.address_to_show();
         match self.name() {
             Some(name) => write!(f, "{name} ({url})"),
             None => f.write_str(&url),

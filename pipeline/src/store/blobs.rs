@@ -11,6 +11,8 @@ use crate::names::Digest;
 use crate::process::unix;
 use crate::{Context, Problem, Result};
 
+const SCRATCH: &str = "scratch-";
+
 pub struct Blobs {
     pub(super) folder: PathBuf,
     pub(super) drafts: PathBuf,
@@ -33,6 +35,11 @@ impl Blobs {
     /// Keeps `gc` away while blobs are being added but not yet recorded, or are about to be used.
     pub(crate) fn hold(&self) -> Result<Lock> {
         Lock::share(&self.lock)
+    }
+
+    /// A file for a step's own use. If its process is killed, `gc` removes it a day later.
+    pub fn scratch_file(&self) -> io::Result<tempfile::NamedTempFile> {
+        tempfile::NamedTempFile::with_prefix_in(SCRATCH, &self.drafts)
     }
 
     /// Stores all of `source`. It appears whole or not at all, and replaces a damaged copy.
@@ -80,7 +87,16 @@ impl Blobs {
 
     pub(super) fn remove_drafts(&self) {
         for draft in fs::read_dir(&self.drafts).into_iter().flatten().flatten() {
-            let _ = fs::remove_file(draft.path());
+            let age = draft
+                .metadata()
+                .and_then(|metadata| metadata.modified())
+                .ok()
+                .and_then(|time| time.elapsed().ok());
+            let may_be_in_use = draft.file_name().to_string_lossy().starts_with(SCRATCH)
+                && age.is_none_or(|age| age.as_secs() < 86_400);
+            if !may_be_in_use {
+                let _ = fs::remove_file(draft.path());
+            }
         }
     }
 }

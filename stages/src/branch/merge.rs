@@ -1,0 +1,114 @@
+//! Joining a candidate's commits to a branch that may have moved on.
+
+use shipway_pipeline::engine::Project;
+use shipway_pipeline::git::{self, Merged, Mirror};
+use shipway_pipeline::names::ObjectId;
+use shipway_pipeline::release::Candidate;
+use shipway_pipeline::{Problem, Result};
+use shipway_release_notes::{Error, Notes};
+
+use crate::notes;
+
+/// The commit that the branch at `tip` must move to, so that it holds the release.
+pub fn merged(
+    project: &Project,
+    candidate: &Candidate,
+    branch: &str,
+    tip: Option<&ObjectId>,
+) -> Result<ObjectId> {
+    let (mirror, next) = (&project.mirror, &candidate.next);
+    let Some(tip) = tip else {
+        return Ok(next.clone());
+    };
+    let unrelated = || {
+        Problem::failed(format!("the build shares no history with {branch}"))
+            .hint(format!("build {branch} as it is now, and promote that"))
+    };
+    let base = mirror.merge_base(tip, next)?.ok_or_else(unrelated)?;
+    if base == *tip {
+        return Ok(next.clone());
+    } else if base == *next {
+        return Ok(tip.clone());
+    }
+    // With one and the same notes on all three sides, git merges just the other files.
+    let notes = merged_notes(mirror, candidate, branch, &base, tip)?;
+    let [base, ours, theirs] = [&base, tip, next]
+        .map(|side| mirror.tree(side, candidate.recipe.notes.as_ref().zip(notes.as_deref())));
+    let tree = match mirror.merge(&base?, &ours?, &theirs?)? {
+        Merged::Tree(tree) => tree,
+        Merged::Conflicts(paths) => {
+            return Err(Problem::failed(format!(
+                "the build has a merge conflict with {branch} in {}",
+                paths.join(", ")
+            ))
+            .hint("pull, resolve the conflict, and promote a new build"));
+        }
+    };
+    let author = project
+        .checkout
+        .identity(&project.host)
+        .unwrap_or_else(|| candidate.tagger.clone());
+    mirror.commit(
+        &tree,
+        &[tip, next],
+        &author,
+        crate::candidate::date(&project.host)?.as_second(),
+        &format!("Merge release {}", candidate.version),
+    )
+}
+
+/// The notes merged by entries; `None` where the release has not changed notes that the branch has.
+fn merged_notes(
+    mirror: &Mirror,
+    candidate: &Candidate,
+    branch: &str,
+    base: &ObjectId,
+    tip: &ObjectId,
+) -> Result<Option<Vec<u8>>> {
+    let recipe = &candidate.recipe;
+    let (Some(path), Some(built)) = (
+        &recipe.notes,
+        notes::read(mirror, &candidate.source.commit, recipe)?,
+    ) else {
+        return Ok(None);
+    };
+    let built = Notes::parse(&built.content);
+    let (before, current) = match (
+        built.pending(),
+        notes::read(mirror, base, recipe)?,
+        notes::read(mirror, tip, recipe)?,
+    ) {
+        (None, ..) | (_, None, _) => return Ok(None),
+        (_, _, None) => {
+            return Err(Problem::failed(format!(
+                "merge conflict: {path} has been removed from {branch}, or renamed"
+            ))
+            .hint("restore it, or promote a newer build"));
+        }
+        (_, Some(before), Some(current)) => (before, current),
+    };
+    let release = notes::release(
+        &candidate.name,
+        &candidate.version.to_string(),
+        candidate.date,
+        recipe,
+    );
+    let merged = match *base == candidate.source.commit {
+        true => built.merge(&release, &Notes::parse(&current.content)),
+        false => built.merge_diverged(
+            &release,
+            &Notes::parse(&before.content),
+            &Notes::parse(&current.content),
+            git::merge_lines,
+        ),
+    };
+    let merged = merged.map_err(|error| {
+        let hint = match error {
+            Error::Reworded { .. } => format!("promote a newer build, or put the old wording back on {branch} and correct it after the release"),
+            Error::Conflict => "pull, resolve the conflict, and promote a new build".to_owned(),
+            _ => format!("mend the notes on {branch}, then promote again"),
+        };
+        Problem::failed(format!("merge conflict in the release notes on {branch}: {error}")).at(path, error.line().unwrap_or(1)).hint(hint)
+    })?;
+    current.encode(&merged).map(Some)
+}

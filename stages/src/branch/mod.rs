@@ -1,0 +1,241 @@
+//! How a candidate stands to the release branch, and whether that lets it be released.
+
+mod merge;
+
+use shipway_pipeline::check::{Review, Verdict};
+use shipway_pipeline::git::{Advertised, Remote};
+use shipway_pipeline::job::RunScope;
+use shipway_pipeline::names::ObjectId;
+use shipway_pipeline::problem::count;
+use shipway_pipeline::release::{Candidate, Version};
+use shipway_pipeline::{Problem, Result};
+
+pub use merge::merged;
+
+const LISTED_COMMITS: usize = 20;
+
+pub struct Standing<'a> {
+    remote: Option<&'a Remote<'a>>,
+    pub refs: Advertised,
+    /// The branch that the release goes to.
+    pub branch: String,
+    /// Its tip on the remote, which is now in the mirror.
+    pub tip: Option<ObjectId>,
+}
+
+impl<'a> Standing<'a> {
+    /// Asks `remote` about `branch`, by default the release branch.
+    pub fn of(
+        scope: &RunScope,
+        remote: Option<&'a Remote<'a>>,
+        branch: Option<&str>,
+    ) -> Result<Self> {
+        let candidate = scope.candidate()?;
+        let refs = remote.map(Remote::list).transpose()?.unwrap_or_default();
+        let configured = scope
+            .release()
+            .and_then(|release| release.branch.as_deref());
+        let own = candidate
+            .source
+            .url
+            .is_none()
+            .then(|| scope.project.checkout.branch())
+            .flatten();
+        let only = refs
+            .branches
+            .keys()
+            .next()
+            .filter(|_| refs.branches.len() == 1)
+            .map(String::as_str);
+        let name = branch
+            .or(configured)
+            .or(refs.default_branch.as_deref())
+            .or(own)
+            .or(candidate.source.branch.as_deref())
+            .or(only);
+        let branch = name
+            .ok_or_else(|| {
+                Problem::usage("cannot tell which branch releases come from")
+                    .hint("set `release.branch`")
+            })?
+            .to_owned();
+        let fetch = |(remote, listed): (&Remote, &ObjectId)| {
+            remote.fetch(&format!("refs/heads/{branch}"), Some(listed))
+        };
+        let tip = remote
+            .zip(refs.branches.get(&branch))
+            .map(fetch)
+            .transpose()?;
+        Ok(Self {
+            remote,
+            refs,
+            branch,
+            tip,
+        })
+    }
+
+    /// Whether this very candidate's tag is on the remote.
+    pub fn is_tagged(&self, candidate: &Candidate) -> bool {
+        self.refs.tags.get(&candidate.tag) == Some(&candidate.tag_object)
+    }
+
+    pub fn review(&self, scope: &RunScope, review: &mut Review) -> Result<()> {
+        let candidate = scope.candidate()?;
+        let on_branch = self.check_branch(scope, candidate, review);
+        review.check("branch", on_branch);
+        match self.remote {
+            Some(remote) => review.check("tag", self.check_tag(candidate, remote)),
+            None => review.add(
+                "tag",
+                Verdict::Skipped("the repository has no remote".to_owned()),
+            ),
+        }
+        let build = scope.project.store.run(&candidate.run)?;
+        let tagged = self
+            .refs
+            .tags
+            .keys()
+            .filter_map(|tag| Version::of_tag(&candidate.recipe.tag, tag));
+        let released = scope
+            .project
+            .store
+            .released(&build.pipeline)?
+            .into_iter()
+            .map(|other| other.version);
+        let verdict = match tagged
+            .chain(released)
+            .filter(|other| other.line == candidate.version.line && *other > candidate.version)
+            .max()
+        {
+            None => Verdict::Passed(format!(
+                "no newer build of {} is released",
+                candidate.version.line
+            )),
+            // A release that is half out must be finished, whatever has overtaken it since.
+            Some(newer)
+                if scope.options.allow_older
+                    || self.is_tagged(candidate)
+                    || scope.has_begun()? =>
+            {
+                Verdict::Warning(format!("the newer {newer} is already released"))
+            }
+            Some(newer) => Verdict::Failed(
+                Problem::failed(format!("the newer {newer} is already released")).hint(format!(
+                    "to release {} all the same, add --allow-older",
+                    candidate.version
+                )),
+            ),
+        };
+        review.add("order", verdict);
+        Ok(())
+    }
+
+    fn check_tag(&self, candidate: &Candidate, remote: &Remote) -> Result<String> {
+        match self.refs.tags.get(&candidate.tag) {
+            None => Ok(format!("{} is free", candidate.tag)),
+            Some(_) if self.is_tagged(candidate) => Ok(format!(
+                "{} is already pushed, and is this build's",
+                candidate.tag
+            )),
+            Some(_) => Err(Problem::failed(format!(
+                "the tag {} is taken: {remote} has it for something else",
+                candidate.tag
+            ))
+            .hint(
+                "a version is never reused; run `git fetch --tags`, build again and promote that",
+            )),
+        }
+    }
+
+    fn check_branch(
+        &self,
+        scope: &RunScope,
+        candidate: &Candidate,
+        review: &mut Review,
+    ) -> Result<String> {
+        let (source, branch, mirror) = (&candidate.source, &self.branch, &scope.project.mirror);
+        let release_branch = scope.release().and_then(|release| release.branch.as_ref());
+        let may_release = |built: &String| {
+            release_branch.map_or(
+                built == branch || Some(built) == self.refs.default_branch.as_ref(),
+                |only| built == only,
+            )
+        };
+        if let Some(built) = source.branch.as_ref().filter(|built| !may_release(built)) {
+            let only = release_branch.unwrap_or(branch);
+            return Err(Problem::failed(format!(
+                "this is a build of {built}, and only builds of {only} can be released"
+            ))
+            .hint(format!(
+                "merge it, and promote a build of {only}; or set `release.branch`"
+            )));
+        }
+        let is_on_remote = |commit: &ObjectId| {
+            self.tip
+                .as_ref()
+                .map_or(Ok(false), |tip| mirror.contains(tip, commit))
+        };
+        let Some(remote) = self.remote else {
+            return Ok(format!("built on {branch}"));
+        };
+        if is_on_remote(&source.commit)? || self.is_tagged(candidate) {
+            return Ok(format!("{} is on {branch}", source.commit.short()));
+        }
+        let checkout = &scope.project.checkout;
+        let is_new_branch = self.tip.is_none()
+            && (self.refs.branches.is_empty()
+                || source.branch.as_ref().is_some_and(|built| built != branch));
+        let earlier_tips = remote
+            .name()
+            .map(|name| checkout.earlier_tips(&format!("refs/remotes/{name}/{branch}")))
+            .unwrap_or_default();
+        let once_pushed = (!earlier_tips.is_empty())
+            .then(|| checkout.merge_base_with_any(&source.commit, &earlier_tips))
+            .flatten();
+        for pushed in source
+            .pushed
+            .iter()
+            .chain(&once_pushed)
+            .filter(|_| !is_new_branch)
+        {
+            if !is_on_remote(pushed)? {
+                return Err(Problem::failed(format!("commit {} is not on {branch} of {remote}: it has been removed, or was never part of it", pushed.short()))
+                    .hint(format!("build {branch} as it is now, and promote that")));
+            }
+        }
+        let local = source
+            .branch
+            .as_ref()
+            .map(|built| format!("refs/heads/{built}"));
+        if let Some(local) = local.filter(|local| {
+            checkout.find_commit(&source.commit).is_some() && checkout.find_commit(local).is_some()
+        }) && checkout.merge_base(&source.commit, &local).as_ref() != Some(&source.commit)
+        {
+            return Err(Problem::failed(format!(
+                "commit {} was never pushed, and has been removed from your own branch",
+                source.commit.short()
+            ))
+            .hint("build the branch as it is now, and promote that"));
+        }
+        if mirror.attributes(&source.commit)?.contains("filter=lfs") {
+            return Err(Problem::failed("the build has commits that are not pushed, and Shipway does not push their Git LFS files").hint("run `git push`, then promote again"));
+        }
+        let unpushed = mirror.log(&source.commit, self.tip.as_ref(), &[], 10_000)?;
+        review.actions.extend(
+            unpushed
+                .iter()
+                .take(LISTED_COMMITS)
+                .map(|commit| format!("push your commit {} {}", commit.id.short(), commit.subject)),
+        );
+        if unpushed.len() > LISTED_COMMITS {
+            review.actions.push(format!(
+                "push {} before those",
+                count(unpushed.len() - LISTED_COMMITS, "commit")
+            ));
+        }
+        Ok(format!(
+            "built on {branch}, with {} not yet pushed",
+            count(unpushed.len(), "commit")
+        ))
+    }
+}

@@ -1,0 +1,299 @@
+//! From a commit to a candidate: its version, two commits and a tag.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use shipway_pipeline::definition::Signing;
+use shipway_pipeline::git::{Identity, Remote, Tag};
+use shipway_pipeline::names::{InnerPath, ObjectId};
+use shipway_pipeline::release::{Candidate, Draft, Order, OwnFile, Recipe, Signer, Version};
+use shipway_pipeline::run::Run;
+use shipway_pipeline::text::Text;
+use shipway_pipeline::{Problem, Result};
+use shipway_release_notes::Notes;
+
+use super::{summary, with_files};
+use crate::notes;
+use crate::openpgp::Keyring;
+use crate::versions::{self, Reading};
+
+pub struct Prepared<'a> {
+    order: Order<'a>,
+    lowest: Version,
+    recipe: Recipe,
+    notes: Option<Text>,
+    signer: Option<Arc<dyn Signer>>,
+    tagger: Identity,
+    date: Timestamp,
+    warnings: Vec<String>,
+}
+
+/// What the manifests say, with the build number raised above the tags of that line.
+pub fn lowest(order: &Order) -> Result<Reading> {
+    let project = order.project;
+    let mut reading = with_files(&project.mirror, &order.source.commit, |files| {
+        versions::read(files, order.settings)
+    })?;
+    let mut tags = if order.url.is_none() {
+        project.checkout.tags()
+    } else {
+        Vec::new()
+    };
+    // A shallow clone has few tags or none.
+    if (order.url.is_some() || project.checkout.is_shallow())
+        && let Some(remote) = remote(order)?
+    {
+        tags.extend(remote.list()?.tags.into_keys());
+    }
+    let tagged = tags
+        .iter()
+        .filter_map(|tag| Version::of_tag(order.settings.tag_template(), tag));
+    let above = tagged
+        .filter(|version| version.line == reading.lowest.line)
+        .map(|version| version.build.saturating_add(1));
+    reading.lowest.build = above.fold(reading.lowest.build, u64::max);
+    Ok(reading)
+}
+
+fn remote<'a>(order: &Order<'a>) -> Result<Option<Remote<'a>>> {
+    let name = order.url.or_else(|| {
+        order
+            .project
+            .checkout
+            .default_remote(order.source.branch.as_deref())
+    });
+    name.map(|name| order.project.remote(name, order.stop))
+        .transpose()
+}
+
+/// The release branch, if the build is known to be of another.
+fn other_than_release_branch(order: &Order) -> Option<String> {
+    let checkout = &order.project.checkout;
+    let known = || {
+        checkout.default_branch(
+            checkout
+                .default_remote(order.source.branch.as_deref())
+                .filter(|_| order.url.is_none())?,
+        )
+    };
+    let asked = || remote(order).ok()??.list().ok()?.default_branch;
+    let built = order.source.branch.as_ref()?;
+    let release = order.settings.branch.clone().or_else(known).or_else(asked);
+    release
+        .or_else(|| {
+            built
+                .starts_with("pull request ")
+                .then(|| "the release branch".to_owned())
+        })
+        .filter(|release| release != built)
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(order: Order<'a>, keyring: &Keyring) -> Result<Self> {
+        let (project, settings) = (order.project, order.settings);
+        let Reading {
+            lowest,
+            manifests,
+            mut warnings,
+        } = lowest(&order)?;
+        let recipe = Recipe {
+            tag: settings.tag_template().to_owned(),
+            notes: notes_path(&order)?,
+            notes_encoding: settings.notes_encoding.clone(),
+            placeholders: settings.placeholders.clone(),
+            heading: settings
+                .heading
+                .as_ref()
+                .map(|heading| heading.value.clone()),
+            manifests,
+            stamp: settings
+                .stamp
+                .0
+                .iter()
+                .map(|rule| rule.value.clone())
+                .collect(),
+        };
+        let notes = notes::read(&project.mirror, &order.source.commit, &recipe)?;
+        if let (Some(path), Some(text)) = (&recipe.notes, &notes)
+            && text.is_guessed()
+            && Notes::parse(&text.content)
+                .pending()
+                .is_some_and(|pending| !pending.body().is_ascii())
+        {
+            warnings.push(format!("{path} is not Unicode, and was read as Windows-1252; if that is wrong, set `release.notes_encoding`"));
+        }
+        let signer = match &settings.sign {
+            Signing::Off => None,
+            signing
+                if !keyring.has_key(signing)
+                    && let Some(release) = other_than_release_branch(&order) =>
+            {
+                warnings.push(format!("there is no signing key, so this build is unsigned; only builds of {release} can be released"));
+                None
+            }
+            signing => Some(keyring.signer(signing)?),
+        };
+        warnings.extend(signer.as_ref().and_then(|signer| signer.warning()));
+        let tagger = project
+            .checkout
+            .identity(&project.host)
+            .or_else(|| signer.as_ref()?.identity())
+            .unwrap_or_else(Identity::stand_in);
+        Ok(Self {
+            date: super::date(&project.host)?,
+            order,
+            lowest,
+            recipe,
+            notes,
+            signer,
+            tagger,
+            warnings,
+        })
+    }
+
+    /// Commits the source's tree with `notes` in place of its own.
+    fn commit(&self, parent: &ObjectId, notes: Option<String>, message: &str) -> Result<ObjectId> {
+        let mirror = &self.order.project.mirror;
+        let bytes = self
+            .notes
+            .as_ref()
+            .zip(notes)
+            .map(|(text, content)| text.encode(&content))
+            .transpose()?;
+        let tree = mirror.tree(
+            &self.order.source.commit,
+            self.recipe.notes.as_ref().zip(bytes.as_deref()),
+        )?;
+        mirror.commit(
+            &tree,
+            &[parent],
+            &self.tagger,
+            self.date.as_second(),
+            message,
+        )
+    }
+}
+
+/// The notes file; where that is a link, the file that it points to.
+fn notes_path(order: &Order) -> Result<Option<InnerPath>> {
+    let (mirror, commit) = (&order.project.mirror, &order.source.commit);
+    let follow = |path: &InnerPath| {
+        let target = mirror
+            .read_link(commit, path)
+            .ok()
+            .flatten()
+            .and_then(|target| target.parse().ok());
+        target.map_or_else(|| path.clone(), |target| path.parent().join(&target))
+    };
+    let found = match &order.settings.notes {
+        Some(path) => Some(path.clone()),
+        None => notes::locate(&mirror.root_names(commit)?, |path| {
+            mirror.read(commit, &follow(path)).ok()?
+        }),
+    };
+    Ok(found.as_ref().map(follow))
+}
+
+impl Draft for Prepared<'_> {
+    fn lowest(&self) -> Version {
+        self.lowest
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn create(&self, run: &Run) -> Result<(Candidate, Vec<OwnFile>)> {
+        let Order {
+            project,
+            name,
+            source,
+            ..
+        } = &self.order;
+        let version = Version {
+            build: run.number,
+            ..self.lowest
+        };
+        let release = notes::release(name, &version.to_string(), self.date, &self.recipe);
+        let notes = self.notes.as_ref().map(|text| Notes::parse(&text.content));
+        let notes = notes.as_ref();
+        let revision = self.commit(
+            &source.commit,
+            notes.and_then(|notes| notes.finalise(&release).ok()),
+            &format!("Release {version}"),
+        )?;
+        let next = self.commit(
+            &revision,
+            notes.and_then(|notes| notes.reopen(&release).ok()),
+            "Prepare for next development iteration",
+        )?;
+
+        let pending = notes
+            .and_then(Notes::pending)
+            .map_or("", |pending| pending.body())
+            .replace("\r\n", "\n");
+        // Git takes the last line like this for the start of the tag's own signature.
+        let pending = pending.replace("\n-----BEGIN ", "\n -----BEGIN ");
+        let tag_name = self.recipe.tag.replace("{version}", &version.to_string());
+        let subject = format!(
+            "{} {version}",
+            name.split_whitespace().collect::<Vec<_>>().join(" ")
+        );
+        let mut tag = Tag::new(
+            &tag_name,
+            &revision,
+            &self.tagger,
+            self.date.as_second(),
+            &format!("{subject}\n\n{pending}"),
+        );
+        tag.signature = self
+            .signer
+            .as_ref()
+            .map(|signer| signer.sign(&mut &tag.payload[..]))
+            .transpose()?;
+        let candidate = Candidate {
+            run: run.id.clone(),
+            name: name.clone(),
+            version,
+            tag: tag_name,
+            tag_object: project.mirror.write_tag(&tag)?,
+            source: (*source).clone(),
+            revision,
+            next,
+            date: self.date,
+            tagger: self.tagger.clone(),
+            signed_by: self.signer.as_ref().map(|signer| signer.fingerprint()),
+            recipe: self.recipe.clone(),
+        };
+
+        let branch = source
+            .branch
+            .as_deref()
+            .filter(|branch| shipway_pipeline::git::is_ref_name(branch))
+            .unwrap_or("candidate");
+        let refs = [
+            (
+                &*format!("refs/tags/{}", candidate.tag),
+                &candidate.tag_object,
+            ),
+            (&*format!("refs/heads/{branch}"), &candidate.next),
+        ];
+        let files = [
+            ("version", format!("{version}\n").into_bytes()),
+            ("revision", format!("{}\n", candidate.revision).into_bytes()),
+            ("notes.md", tag.body().into_bytes()),
+            (
+                "summary.html",
+                summary::page(run, &candidate, &tag.body()).into_bytes(),
+            ),
+            (
+                "staging.bundle",
+                project.mirror.bundle(&source.commit, &refs)?,
+            ),
+        ];
+        Ok::<_, Problem>((
+            candidate.clone(),
+            files.map(|(name, bytes)| (name.to_owned(), bytes)).into(),
+        ))
+    }
+}

@@ -1,0 +1,145 @@
+//! Making release candidates, and vouching for them later.
+
+mod draft;
+mod summary;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use shipway_pipeline::artifacts::Artifact;
+use shipway_pipeline::check::{Review, Verdict};
+use shipway_pipeline::definition::Signing;
+use shipway_pipeline::engine::Project;
+use shipway_pipeline::git::Mirror;
+use shipway_pipeline::host::Host;
+use shipway_pipeline::job::RunScope;
+use shipway_pipeline::names::{InnerPath, ObjectId};
+use shipway_pipeline::release::{Candidate, Draft, Order, OwnFile, Releaser, Signer, Version};
+use shipway_pipeline::run::{Run, StageRecord};
+use shipway_pipeline::step::Phase;
+use shipway_pipeline::{Context, Problem, Result};
+
+use crate::openpgp::Keyring;
+use crate::versions::{self, Files};
+use crate::{branch, provenance};
+
+pub struct Candidates {
+    keyring: Keyring,
+}
+
+impl Candidates {
+    pub fn new(keyring: Keyring) -> Self {
+        Self { keyring }
+    }
+}
+
+impl Releaser for Candidates {
+    fn lowest_version(&self, order: &Order) -> Result<Version> {
+        draft::lowest(order).map(|reading| reading.lowest)
+    }
+
+    fn draft<'a>(&'a self, order: Order<'a>) -> Result<Box<dyn Draft + 'a>> {
+        Ok(Box::new(draft::Prepared::new(order, &self.keyring)?))
+    }
+
+    fn stamp(&self, project: &Project, candidate: &Candidate, folder: &Path) -> Result<()> {
+        // From the workspace, where `.gitattributes` may have given the files other line ends.
+        let read = |path: &InnerPath| {
+            std::fs::read(path.within(folder)).cannot(format_args!("read {path}"))
+        };
+        let files = Files::new(project.mirror.files(&candidate.revision)?, &read);
+        for (path, bytes) in versions::stamp(
+            &files,
+            &candidate.recipe.manifests,
+            &candidate.recipe.stamp,
+            candidate.version,
+        )?
+        .files
+        {
+            std::fs::write(path.within(folder), bytes).cannot(format_args!("stamp {path}"))?;
+        }
+        Ok(())
+    }
+
+    fn has_key(&self, signing: &Signing) -> bool {
+        self.keyring.has_key(signing)
+    }
+
+    fn signer(&self, signing: &Signing) -> Result<Arc<dyn Signer>> {
+        self.keyring.signer(signing)
+    }
+
+    fn attest(
+        &self,
+        run: &Run,
+        stage: &StageRecord,
+        artifacts: &[Artifact],
+        signer: Option<&dyn Signer>,
+    ) -> Result<Vec<OwnFile>> {
+        provenance::attest(run, stage, artifacts, signer)
+    }
+
+    fn verify(&self, scope: &RunScope, review: &mut Review) {
+        if let Err(problem) = provenance::verify(scope, &self.keyring, review) {
+            review.check("provenance", Err(problem));
+        }
+    }
+
+    fn review(&self, scope: &RunScope, review: &mut Review) {
+        let mut check = || {
+            let candidate = scope.candidate()?;
+            let stamped = with_files(&scope.project.mirror, &candidate.source.commit, |files| {
+                versions::stamp(
+                    files,
+                    &candidate.recipe.manifests,
+                    &candidate.recipe.stamp,
+                    candidate.version,
+                )
+            });
+            for warning in stamped.map(|stamped| stamped.warnings).unwrap_or_default() {
+                review.add("dependencies", Verdict::Warning(warning));
+            }
+            // A push checks its own remote; without one, the branch's rules apply all the same.
+            if !scope
+                .pipeline
+                .steps()
+                .any(|place| place.phase() == Some(Phase::Push))
+            {
+                let remote = scope.remote(None)?;
+                branch::Standing::of(scope, remote.as_ref(), None)?.review(scope, review)?;
+            }
+            Ok(())
+        };
+        if let Err(problem) = check() {
+            review.check("branch", Err(problem));
+        }
+    }
+}
+
+fn with_files<T>(
+    mirror: &Mirror,
+    commit: &ObjectId,
+    work: impl FnOnce(&Files) -> Result<T>,
+) -> Result<T> {
+    let read = |path: &InnerPath| Ok(mirror.read(commit, path)?.unwrap_or_default());
+    work(&Files::new(mirror.files(commit)?, &read))
+}
+
+/// The time to write into notes and commits: `SOURCE_DATE_EPOCH`, else now.
+pub fn date(host: &Host) -> Result<Timestamp> {
+    let Some(text) = host.var("SOURCE_DATE_EPOCH") else {
+        return Timestamp::from_second(Timestamp::now().as_second()).cannot("read the clock");
+    };
+    let seconds = text
+        .trim()
+        .parse::<u32>()
+        .ok()
+        .and_then(|seconds| Timestamp::from_second(seconds.into()).ok());
+    seconds.ok_or_else(|| {
+        Problem::usage(format!(
+            "SOURCE_DATE_EPOCH is `{text}`, which is not a time"
+        ))
+        .hint("give seconds since 1970, or unset it")
+    })
+}

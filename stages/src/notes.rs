@@ -1,0 +1,129 @@
+//! A project's release notes as a file: finding it, reading it and checking it.
+
+use shipway_pipeline::git::Mirror;
+use shipway_pipeline::names::{InnerPath, ObjectId};
+use shipway_pipeline::release::{Candidate, Recipe};
+use shipway_pipeline::text::Text;
+use shipway_pipeline::{Problem, Result};
+use shipway_release_notes::{Notes, Release, Rules};
+
+const MAX_BYTES: usize = 16 << 20;
+
+/// In order of preference, without case, `-` and `_`.
+const NAMES: [&str; 7] = [
+    "releasenotes",
+    "changelog",
+    "changes",
+    "history",
+    "news",
+    "releases",
+    "readme",
+];
+
+/// The notes among the files at a project's root. One with a pending section is preferred.
+pub fn locate(
+    names: &[InnerPath],
+    read: impl Fn(&InnerPath) -> Option<Vec<u8>>,
+) -> Option<InnerPath> {
+    let rank = |name: &InnerPath| {
+        let lower = name.to_lowercase().replace(['-', '_'], "");
+        let (stem, extension) = lower.split_once('.').unwrap_or((&lower, ""));
+        NAMES
+            .iter()
+            .position(|known| *known == stem)
+            .filter(|_| matches!(extension, "md" | "markdown" | "txt" | "rst" | ""))
+    };
+    let mut found: Vec<(usize, &InnerPath)> = names
+        .iter()
+        .filter_map(|name| Some((rank(name)?, name)))
+        .collect();
+    found.sort();
+    let has_pending = |name: &InnerPath| {
+        read(name)
+            .and_then(|bytes| decode(name, &bytes, None).ok())
+            .is_some_and(|text| Notes::parse(&text.content).pending().is_some())
+    };
+    let is_readme = |rank: usize| rank == NAMES.len() - 1;
+    let with_pending = found.iter().find(|(_, name)| has_pending(name));
+    with_pending
+        .or(found.first().filter(|(rank, _)| !is_readme(*rank)))
+        .map(|(_, name)| (*name).clone())
+}
+
+pub fn decode(file: &str, bytes: &[u8], encoding: Option<&str>) -> Result<Text> {
+    if bytes.len() > MAX_BYTES {
+        return Err(Problem::usage(format!(
+            "{file} is larger than the limit of 16 MiB for release notes"
+        ))
+        .hint("move old releases to another file"));
+    }
+    Text::decode(file, bytes, encoding)
+}
+
+pub fn rules(placeholders: Option<&[String]>) -> Rules {
+    placeholders.map_or_else(Rules::default, |words| Rules::default().placeholders(words))
+}
+
+/// A problem of the notes, with its remedy as the hint.
+pub fn problem(file: &str, found: &shipway_release_notes::Problem) -> Problem {
+    let text = found.to_string();
+    let (message, remedy) = text.rsplit_once("; ").unwrap_or((&text, ""));
+    Problem::failed(message).at(file, found.line).hint(remedy)
+}
+
+/// The notes that a recipe names, as they are in `commit`.
+pub(crate) fn read(mirror: &Mirror, commit: &ObjectId, recipe: &Recipe) -> Result<Option<Text>> {
+    let Some(path) = &recipe.notes else {
+        return Ok(None);
+    };
+    mirror
+        .read(commit, path)?
+        .map(|bytes| decode(path, &bytes, recipe.notes_encoding.as_deref()))
+        .transpose()
+}
+
+pub(crate) fn release(
+    name: &str,
+    version: &str,
+    date: jiff::Timestamp,
+    recipe: &Recipe,
+) -> Release {
+    let release = Release::new(name, version, date.to_zoned(jiff::tz::TimeZone::UTC).date())
+        .tag(&recipe.tag.replace("{version}", version));
+    match &recipe.heading {
+        Some(template) => release.heading(template),
+        None => release,
+    }
+}
+
+/// What was wrong with the notes when `candidate` was tagged.
+pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Problem>> {
+    let recipe = &candidate.recipe;
+    let then = "commit that, and promote the new build: a candidate's notes never change";
+    let (Some(path), Some(text)) = (
+        &recipe.notes,
+        read(mirror, &candidate.source.commit, recipe)?,
+    ) else {
+        let name = recipe.notes.as_deref().unwrap_or("RELEASE-NOTES.md");
+        return Ok(vec![
+            Problem::failed(format!(
+                "the build has no release notes: its commit has no {name}"
+            ))
+            .hint(format!(
+                "write {name} with an `## Unreleased` section; {then}"
+            )),
+        ]);
+    };
+    let found = Notes::parse(&text.content).check(&rules(recipe.placeholders.as_deref()));
+    let explain = |problem: Problem| Problem {
+        hint: problem
+            .hint
+            .as_ref()
+            .map(|remedy| format!("{remedy}; {then}")),
+        ..problem
+    };
+    Ok(found
+        .iter()
+        .map(|one| explain(problem(path, one)))
+        .collect())
+}

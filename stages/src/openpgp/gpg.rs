@@ -1,0 +1,94 @@
+//! Signing through gpg, for keys in its agent or on a smart card.
+
+use std::io::Read;
+
+use shipway_pipeline::git::Identity;
+use shipway_pipeline::process::Tool;
+use shipway_pipeline::release::Signer;
+use shipway_pipeline::{Problem, Result};
+
+use super::Certificate;
+
+pub struct Gpg {
+    key: String,
+    certificate: Certificate,
+    warning: Option<String>,
+}
+
+pub fn certificate(key: &str) -> Result<Certificate> {
+    let exported = Tool::new("gpg")
+        .args(["--batch", "--export", "--", key.trim_end_matches('!')])
+        .output()?;
+    let unknown = || {
+        Problem::usage(format!("gpg has no key `{key}`"))
+            .hint("find its id with `gpg --list-secret-keys`, and put that in `release.sign`")
+    };
+    match <[Certificate; 1]>::try_from(
+        Certificate::parse_all("gpg's export", &exported.stdout).map_err(|_| unknown())?,
+    ) {
+        Ok([only]) => Ok(only),
+        Err(_) => Err(
+            Problem::usage(format!("gpg has several keys that match `{key}`"))
+                .hint("name one by its fingerprint"),
+        ),
+    }
+}
+
+impl Gpg {
+    pub fn unlock(key: &str) -> Result<Self> {
+        let certificate = certificate(key)?;
+        certificate.signing_keys()?;
+        let mut gpg = Self {
+            key: key.to_owned(),
+            certificate,
+            warning: None,
+        };
+        // A trial brings the agent's prompt, or its refusal, before the build and not in the middle.
+        let trial = gpg
+            .sign(&mut &b"shipway"[..])
+            .map_err(|problem| problem.kind(shipway_pipeline::problem::Kind::Usage))?;
+        let signer = gpg
+            .certificate
+            .verify(b"shipway", trial.as_bytes())
+            .map_err(|why| {
+                Problem::usage(format!(
+                    "gpg's signature with `{key}` is not acceptable: {why}"
+                ))
+            })?;
+        gpg.warning = gpg.certificate.check_still_valid(&signer)?;
+        Ok(gpg)
+    }
+}
+
+impl Signer for Gpg {
+    fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String> {
+        let arguments = [
+            "--batch",
+            "--armor",
+            "--no-textmode",
+            "--detach-sign",
+            "--output",
+            "-",
+            "--local-user",
+            &self.key,
+        ];
+        let output = Tool::new("gpg").args(arguments).output_for(data)?;
+        match output.succeeded {
+            true => Ok(output.text() + "\n"),
+            false => Err(Problem::failed(format!("gpg cannot sign with `{}`: {}", self.key, output.stderr))
+                .hint("check that `echo | gpg --clearsign` works here; on a terminal, export GPG_TTY=$(tty)")),
+        }
+    }
+
+    fn fingerprint(&self) -> String {
+        self.certificate.fingerprint()
+    }
+
+    fn identity(&self) -> Option<Identity> {
+        self.certificate.identity()
+    }
+
+    fn warning(&self) -> Option<String> {
+        self.warning.clone()
+    }
+}

@@ -1,0 +1,232 @@
+//! How each ecosystem builds, analyses and publishes.
+
+use super::{Analysis, Recipe, Survey};
+use crate::pattern;
+
+const MAVEN_REPOSITORY: &[&str] = &[
+    "url: {env: REPO_URL}  # or write it here; for Maven Central see `kind: central`",
+    "username: {env: REPO_USERNAME}",
+    "password: {secret: REPO_PASSWORD}",
+];
+
+pub(super) fn detect(project: &Survey) -> Recipe {
+    let has_any = |files: &[&str]| files.iter().any(|file| project.has(file));
+    match () {
+        () if has_any(&["pom.xml", "parent/pom.xml"]) => maven(project),
+        () if has_any(&[
+            "build.gradle",
+            "build.gradle.kts",
+            "settings.gradle",
+            "settings.gradle.kts",
+            "gradle.properties",
+        ]) =>
+        {
+            gradle(project)
+        }
+        () if project.has("Cargo.toml") => cargo(project),
+        () if project.has("pyproject.toml") => python(project),
+        () if project.has("package.json") => npm(project),
+        () => other(),
+    }
+}
+
+fn mutation_step(command: &str, reports: &str) -> Vec<String> {
+    vec![
+        "- mutation-analysis:".to_owned(),
+        format!("    run: {command}"),
+        format!("    reports: [\"{reports}\"]"),
+        "    # min_score: 80".to_owned(),
+    ]
+}
+
+fn analysis(is_ready: bool, step: Vec<String>, remedy: &'static str) -> Analysis {
+    if is_ready {
+        Analysis::Ready(step)
+    } else {
+        Analysis::NotSetUp(step, remedy)
+    }
+}
+
+fn other() -> Recipe {
+    Recipe {
+        ecosystem: "plain",
+        commands: vec!["mkdir -p dist && git archive -o \"dist/source-$SHIPWAY_VERSION.tar.gz\" HEAD".to_owned()],
+        packages: "dist",
+        is_signed: true,
+        cache: None,
+        analysis: Analysis::NotSetUp(Vec::new(), "add a `mutation-analysis` step for your language's tool"),
+        kind: "maven",
+        destination: &["url: {env: REPO_URL}  # any server that takes HTTP PUT, or a file: URL"],
+        release: Vec::new(),
+        remarks: vec!["No Maven, Gradle, Cargo, npm or Python project was found, so the build only packs the source: put your commands in.".to_owned()],
+    }
+}
+
+fn maven(project: &Survey) -> Recipe {
+    let mvn = if project.has("mvnw") {
+        "./mvnw -B"
+    } else {
+        "mvn -B"
+    };
+    let mvn = if project.has("pom.xml") {
+        mvn.to_owned()
+    } else {
+        format!("{mvn} -f parent/pom.xml")
+    };
+    let has_pit =
+        (project.text("pom.xml") + &project.text("parent/pom.xml")).contains("pitest-maven");
+    let step = mutation_step(
+        &format!("{mvn} test-compile org.pitest:pitest-maven:mutationCoverage -DoutputFormats=XML"),
+        "**/mutations.xml",
+    );
+    Recipe {
+        ecosystem: "Maven",
+        commands: vec![format!(
+            "{mvn} deploy \"-DaltDeploymentRepository=staging::default::file:$PWD/staging\""
+        )],
+        packages: "staging",
+        analysis: analysis(has_pit, step, "add the pitest-maven plugin to the POM"),
+        destination: MAVEN_REPOSITORY,
+        remarks: Vec::new(),
+        ..other()
+    }
+}
+
+fn gradle(project: &Survey) -> Recipe {
+    let gradle = if project.has("gradlew") {
+        "./gradlew"
+    } else {
+        "gradle"
+    };
+    let file = if project.has("build.gradle.kts") {
+        "build.gradle.kts"
+    } else {
+        "build.gradle"
+    };
+    let script = project.text(file);
+    // A version in the script would win over one in gradle.properties.
+    let has_version = pattern!(r#"(?m)^\s*version\s*=?\s*["'][0-9]"#).is_match(&script);
+    let rule =
+        format!(r#"stamp: [{{file: {file}, regex: '^\s*version\s*=?\s*["'']([0-9][^"'']*)'}}]"#);
+    let command = format!(
+        "{gradle} --no-daemon build publishToMavenLocal \"-Pversion=$SHIPWAY_VERSION\" \"-Dmaven.repo.local=$PWD/staging\""
+    );
+    let to_do = "Before the first run: apply the `maven-publish` plugin and declare a publication, unless a subproject does.";
+    Recipe {
+        ecosystem: "Gradle",
+        commands: vec![command],
+        packages: "staging",
+        analysis: analysis(
+            script.contains("pitest"),
+            mutation_step(&format!("{gradle} --no-daemon pitest"), "**/mutations.xml"),
+            "apply the PIT plugin with XML output",
+        ),
+        destination: MAVEN_REPOSITORY,
+        release: Vec::from_iter(has_version.then_some(rule)),
+        remarks: Vec::from_iter((!script.contains("maven-publish")).then(|| to_do.to_owned())),
+        ..other()
+    }
+}
+
+fn cargo(project: &Survey) -> Recipe {
+    let locked = if project.has("Cargo.lock") {
+        " --locked"
+    } else {
+        ""
+    };
+    Recipe {
+        ecosystem: "Cargo",
+        commands: vec![
+            format!("cargo test --workspace{locked}"),
+            format!("rm -rf target/package && cargo package --workspace --allow-dirty{locked}"),
+        ],
+        packages: "target/package/*.crate",
+        is_signed: false,
+        cache: Some("target"),
+        analysis: analysis(
+            project.has_tool("cargo-mutants"),
+            mutation_step("cargo mutants --workspace", "mutants.out/outcomes.json"),
+            "run `cargo install --locked cargo-mutants`",
+        ),
+        kind: "cargo",
+        destination: &[
+            "url: {env: CARGO_INDEX_URL}  # or write the registry's sparse index here",
+            "token: {secret: CARGO_REGISTRY_TOKEN}",
+        ],
+        remarks: Vec::new(),
+        ..other()
+    }
+}
+
+fn npm(project: &Survey) -> Recipe {
+    let manifest: serde_json::Value =
+        serde_json::from_str(&project.text("package.json")).unwrap_or_default();
+    let install = if project.has("package-lock.json") || project.has("npm-shrinkwrap.json") {
+        "npm ci"
+    } else {
+        "npm install"
+    };
+    let workspaces = if manifest.get("workspaces").is_some() {
+        " --workspaces"
+    } else {
+        ""
+    };
+    let script = |name: &str| {
+        manifest["scripts"][name]
+            .as_str()
+            .filter(|script| !script.contains("no test specified"))
+    };
+    let commands = [
+        Some(install),
+        script("build").map(|_| "npm run build"),
+        script("test").map(|_| "npm test"),
+    ];
+    let pack = format!("mkdir -p .packed && npm pack{workspaces} --pack-destination .packed");
+    Recipe {
+        ecosystem: "npm",
+        commands: commands
+            .into_iter()
+            .flatten()
+            .map(str::to_owned)
+            .chain([pack])
+            .collect(),
+        packages: ".packed",
+        is_signed: false,
+        kind: "npm",
+        destination: &[
+            "url: {env: NPM_REGISTRY_URL}  # or write it here; `npm config get registry` prints it",
+            "token: {secret: NPM_TOKEN}",
+        ],
+        remarks: Vec::new(),
+        ..other()
+    }
+}
+
+fn python(project: &Survey) -> Recipe {
+    let build = match () {
+        () if project.has_tool("uv") => "uv build",
+        () if project.has_tool("pyproject-build") => "pyproject-build",
+        () => "python3 -m pip wheel --no-deps --wheel-dir dist .",
+    };
+    let is_from_git =
+        pattern!("setuptools[-_]scm|hatch-vcs").is_match(&project.text("pyproject.toml"));
+    Recipe {
+        ecosystem: "Python",
+        commands: vec![format!(
+            "{}{build}",
+            if is_from_git {
+                "SETUPTOOLS_SCM_PRETEND_VERSION=$SHIPWAY_VERSION "
+            } else {
+                ""
+            }
+        )],
+        is_signed: false,
+        kind: "pypi",
+        destination: &[
+            "url: {env: PYPI_UPLOAD_URL}  # or write the index's upload address here",
+            "token: {secret: PYPI_TOKEN}",
+        ],
+        remarks: vec!["The build stage only packages: add a step that runs your tests.".to_owned()],
+        ..other()
+    }
+}

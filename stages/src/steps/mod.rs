@@ -1,0 +1,23 @@
+//! The built-in steps. A new one is a file here and a line in [`catalog`].
+
+mod git_push;
+mod mutation_analysis;
+mod notes_check;
+mod publish;
+mod run;
+mod sign;
+
+use shipway_pipeline::step::{Catalog, StepKind};
+
+pub fn catalog() -> Catalog {
+    let kinds = vec![
+        StepKind::new::<run::Run>("run"),
+        StepKind::new::<sign::Sign>("sign"),
+        StepKind::new::<mutation_analysis::MutationAnalysis>("mutation-analysis"),
+        StepKind::new::<notes_check::NotesCheck>("release-notes-check"),
+        StepKind::read_by("upload", crate::upload::read, crate::upload::schema),
+        StepKind::new::<publish::Publish>("publish"),
+        StepKind::new::<git_push::GitPush>("git-push"),
+    ];
+    Catalog::new(kinds, crate::versions::check_settings)
+}

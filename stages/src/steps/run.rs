@@ -1,0 +1,91 @@
+use schemars::JsonSchema;
+use serde::Deserialize;
+use shipway_pipeline::check::Review;
+use shipway_pipeline::job::{Job, StepScope};
+use shipway_pipeline::process::{Ending, Program};
+use shipway_pipeline::step::{Effect, Outcome, Step};
+use shipway_pipeline::yaml::{Either, Scalar};
+use shipway_pipeline::{Problem, Result};
+
+/// A `sh -e` script, or a list of arguments for no shell. Nothing is substituted into it.
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[serde(try_from = "Either<String, Arguments>")]
+#[schemars(with = "Either<Scalar, Vec<Scalar>>")]
+pub struct Run(pub Program);
+
+struct Arguments(Vec<String>);
+
+impl<'de> Deserialize<'de> for Arguments {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let wrong = |_| {
+            serde::de::Error::custom(
+                "expected a command; quote one that holds `: ` or starts with `{`",
+            )
+        };
+        Vec::deserialize(deserializer).map(Self).map_err(wrong)
+    }
+}
+
+impl TryFrom<Either<String, Arguments>> for Run {
+    type Error = &'static str;
+
+    fn try_from(written: Either<String, Arguments>) -> Result<Self, Self::Error> {
+        match written {
+            Either::Short(script) if !script.trim().is_empty() => Ok(Self(Program::Script(script))),
+            Either::Long(Arguments(arguments)) if !arguments.is_empty() => {
+                Ok(Self(Program::Arguments(arguments)))
+            }
+            _ => Err("there is no command; write it like `run: make test`"),
+        }
+    }
+}
+
+impl Step for Run {
+    fn summary(&self) -> String {
+        let whole = match &self.0 {
+            Program::Script(script) => script.trim().to_owned(),
+            Program::Arguments(arguments) => arguments.join(" "),
+        };
+        let first = whole.lines().next().unwrap_or_default();
+        if first == whole {
+            whole
+        } else {
+            format!("{first} …")
+        }
+    }
+
+    fn effect(&self) -> Effect {
+        Effect::Unknown
+    }
+
+    fn review(&self, scope: &StepScope, review: &mut Review) {
+        review
+            .actions
+            .push(format!("run `{}`", scope.place.entry.name));
+        for (_, value) in &scope.place.entry.env {
+            let is_exported = matches!(value, shipway_pipeline::definition::Value::Env(name) if name.starts_with("SHIPWAY_"));
+            if let (Err(problem), false) = (scope.value(value), is_exported) {
+                review.check("variables", Err(problem));
+            }
+        }
+    }
+
+    fn run(&self, job: &Job) -> Result<Outcome> {
+        match job.run(&self.0)? {
+            Ending::Code(0) => Ok(Outcome::Done),
+            ending => Err(failure(job, ending)),
+        }
+    }
+}
+
+pub fn failure(job: &Job, ending: Ending) -> Problem {
+    let entry = job.scope.place.entry;
+    let problem = Problem::failed(format!("`{}` {ending}", entry.name))
+        .at(&job.scope.run.definition.file, entry.at.line);
+    match ending {
+        Ending::Code(127) => {
+            problem.hint("a command was not found: install it, or commit the script")
+        }
+        _ => problem,
+    }
+}

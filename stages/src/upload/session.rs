@@ -1,0 +1,352 @@
+//! One conversation with a destination, in which every write is journalled and happens once.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use base64::Engine;
+use shipway_pipeline::check::{Check, Review, Verdict};
+use shipway_pipeline::definition::Value;
+use shipway_pipeline::job::{Job, StepScope};
+use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::parallel::locked;
+use shipway_pipeline::release::Candidate;
+use shipway_pipeline::store::Journal;
+use shipway_pipeline::{Context, Problem, Result};
+
+use super::http::{Backoff, Fault, Http, Url};
+use super::{Settings, Target};
+
+/// The journal key that freezes the address. It is written before the first write.
+const DESTINATION: &str = "destination";
+const LONGEST_POLL_PAUSE: Duration = Duration::from_secs(10);
+
+pub enum Credentials {
+    None,
+    Password { username: String, password: String },
+    Token(String),
+}
+
+impl Credentials {
+    /// Base64 of `username:password`.
+    pub fn pair(username: &str, password: &str) -> String {
+        base64::engine::general_purpose::STANDARD.encode(format!("{username}:{password}"))
+    }
+
+    /// Basic for a password, and Bearer for a token.
+    pub fn usual(&self) -> Option<String> {
+        match self {
+            Self::None => None,
+            Self::Password { username, password } => {
+                Some(format!("Basic {}", Self::pair(username, password)))
+            }
+            Self::Token(token) => Some(format!("Bearer {token}")),
+        }
+    }
+}
+
+/// What a running job adds to a session.
+pub trait Output: Sync {
+    fn say(&self, line: &str) -> Result<()>;
+    fn remark(&self, line: &str) -> Result<()>;
+    fn progress(&self, done: u64, total: u64);
+}
+
+impl Output for Job<'_, '_> {
+    fn say(&self, line: &str) -> Result<()> {
+        Job::say(self, line)
+    }
+
+    fn remark(&self, line: &str) -> Result<()> {
+        Job::remark(self, line)
+    }
+
+    fn progress(&self, done: u64, total: u64) {
+        Job::progress(self, done, total);
+    }
+}
+
+pub struct Session<'a> {
+    pub scope: &'a StepScope<'a>,
+    pub candidate: &'a Candidate,
+    pub url: Url,
+    pub http: Http<'a>,
+    pub journal: Journal<'a>,
+    settings: &'a Settings,
+    output: Option<&'a dyn Output>,
+    has_credentials: bool,
+    /// Whether this or an earlier try has recorded the destination.
+    has_begun: Mutex<bool>,
+    may_have_written: AtomicBool,
+    to_send: Arc<AtomicU64>,
+}
+
+pub fn parse_url(text: &str, kind: &str) -> Result<Url, String> {
+    let is_usable = |url: &Url| {
+        matches!(url.scheme(), "http" | "https") || (url.scheme() == "file" && kind == "maven")
+    };
+    let example = if kind == "maven" {
+        "https://… or file:///…"
+    } else {
+        "https://…"
+    };
+    Url::parse(text.trim_start_matches("sparse+"))
+        .ok()
+        .filter(is_usable)
+        .ok_or_else(|| {
+            format!(
+                "`{}` is not a usable URL; write it like {example}",
+                without_url_credentials(text)
+            )
+        })
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn open(
+        settings: &'a Settings,
+        target: &dyn Target,
+        scope: &'a StepScope<'a>,
+        output: Option<&'a dyn Output>,
+    ) -> Result<Self> {
+        let value =
+            |value: &Option<Value>| value.as_ref().map(|value| scope.value(value)).transpose();
+        let root = scope.run.project.checkout.root();
+        let written = value(&settings.url)?
+            .or(target.default_url().map(str::to_owned))
+            .unwrap_or_default();
+        let mut url = parse_url(&written, &settings.kind).map_err(|fault| scope.problem(fault))?;
+        if let Some(relative) = written
+            .strip_prefix("file:")
+            .filter(|path| !path.starts_with('/'))
+        {
+            url = Url::from_file_path(root.join(relative)).unwrap_or(url);
+        }
+        let decoded = |text: &str| {
+            percent_encoding::percent_decode_str(text)
+                .decode_utf8_lossy()
+                .into_owned()
+        };
+        let credentials = match (
+            value(&settings.username)?,
+            value(&settings.password)?,
+            value(&settings.token)?,
+            url.password(),
+        ) {
+            (Some(username), Some(password), ..) => Credentials::Password { username, password },
+            (.., Some(token), _) => Credentials::Token(token),
+            (.., Some(password)) => Credentials::Password {
+                username: decoded(url.username()),
+                password: decoded(password),
+            },
+            _ => Credentials::None,
+        };
+        let _ = (url.set_username(""), url.set_password(None));
+
+        let journal = scope.journal();
+        let frozen = journal.get(DESTINATION)?;
+        if frozen
+            .as_ref()
+            .is_some_and(|frozen| frozen.value != fingerprint(&url))
+        {
+            return Err(scope
+                .problem(format!(
+                    "this promotion began to upload to another address than {url}"
+                ))
+                .hint("set the variable that gives `url` back to what it was"));
+        }
+        let authority = value(&settings.ca_file)?
+            .map(|file| std::fs::read(root.join(&file)).cannot(format_args!("read {file}")))
+            .transpose()?;
+        let to_send = Arc::new(AtomicU64::new(0));
+        let total = to_send.clone();
+        let progress = move |sent: u64| {
+            if let (Some(output), total @ 1..) = (output, total.load(Ordering::Relaxed)) {
+                output.progress(sent.min(total), total);
+            }
+        };
+        Ok(Self {
+            http: Http::new(
+                target.authorization(&credentials),
+                authority.as_deref(),
+                scope.run.stop,
+                Box::new(progress),
+            )?,
+            has_credentials: !matches!(credentials, Credentials::None),
+            may_have_written: AtomicBool::new(frozen.is_some()),
+            has_begun: Mutex::new(frozen.is_some()),
+            candidate: scope.run.candidate()?,
+            scope,
+            url,
+            journal,
+            settings,
+            output,
+            to_send,
+        })
+    }
+
+    pub fn address(&self) -> &str {
+        self.url.as_str().trim_end_matches('/')
+    }
+
+    /// A name that tells this candidate from every other, also from one of the same version.
+    pub fn label(&self) -> String {
+        format!(
+            "{}-{}-{}",
+            shipway_pipeline::names::slug(&self.candidate.name),
+            self.candidate.version,
+            &self.candidate.tag_object[..12]
+        )
+    }
+
+    pub(super) fn warnings(&self) -> Vec<Check> {
+        let mut review = Review::default();
+        let is_local = self
+            .url
+            .host_str()
+            .is_some_and(|host| host == "localhost" || host.starts_with("127.") || host == "[::1]");
+        if self.has_credentials && self.url.scheme() == "http" && !is_local {
+            review.add(
+                "credentials",
+                Verdict::Warning(format!(
+                    "{} is not HTTPS, so the credentials travel unencrypted",
+                    self.address()
+                )),
+            );
+        }
+        if matches!(
+            (&self.settings.password, &self.settings.token),
+            (Some(Value::Text(_)), _) | (_, Some(Value::Text(_)))
+        ) {
+            review.add("credentials", Verdict::Warning("a password or token is written in the definition, and so kept in history; use `{secret: NAME}`".to_owned()));
+        }
+        review.checks
+    }
+
+    pub fn say(&self, line: &str) -> Result<()> {
+        self.output.map_or(Ok(()), |output| output.say(line))
+    }
+
+    pub fn remark(&self, line: &str) -> Result<()> {
+        self.output.map_or(Ok(()), |output| output.remark(line))
+    }
+
+    /// Sets the size of the progress bar.
+    pub fn will_send(&self, bytes: u64) {
+        self.to_send.store(bytes, Ordering::Relaxed);
+    }
+
+    /// Takes one outside action, with the intent on disk first.
+    pub fn write<T>(&self, action: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+        let mut has_begun = locked(&self.has_begun);
+        if !*has_begun {
+            self.journal.intend(DESTINATION, &fingerprint(&self.url))?;
+            *has_begun = true;
+        }
+        drop(has_begun);
+        let result = action();
+        self.may_have_written.fetch_or(
+            result.as_ref().err().is_none_or(Fault::may_have_acted),
+            Ordering::SeqCst,
+        );
+        result
+    }
+
+    /// Thaws the destination if every write was refused, so that a wrong one can still be mended.
+    pub(super) fn close(&self) -> Result<()> {
+        if self.may_have_written.load(Ordering::SeqCst) {
+            Ok(())
+        } else {
+            self.journal.forget(DESTINATION)
+        }
+    }
+
+    /// Makes something exist. No status says for sure whether a write worked, so `exists` decides.
+    pub fn ensure(
+        &self,
+        exists: impl Fn() -> Result<bool>,
+        create: impl Fn() -> Result<(), Fault>,
+    ) -> Result<()> {
+        let mut backoff = Backoff::new(self.http.stop);
+        while !exists()? {
+            match self.write(&create) {
+                Ok(()) => break,
+                Err(fault @ Fault::Refused { status: 401, .. }) => return Err(fault.into_problem()),
+                Err(fault) => {
+                    if let Err(problem) = backoff.after(fault) {
+                        return if self.http.stop.check().is_ok() && exists()? {
+                            Ok(())
+                        } else {
+                            Err(problem)
+                        };
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Asks until there is an answer. Running out of time is no failure: the outcome is not known yet.
+    pub fn poll<T>(
+        &self,
+        what: &str,
+        default_limit: Duration,
+        ask: impl Fn() -> Result<Option<T>, Fault>,
+    ) -> Result<T> {
+        let deadline = Instant::now() + self.settings.wait.map_or(default_limit, |wait| wait.0);
+        let not_yet = || {
+            Problem::waiting(format!(
+                "the outcome is not yet known: still waiting for {what}"
+            ))
+            .hint("promote again later; it carries on from here, and sends nothing twice")
+        };
+        let stop = self.http.stop;
+        let mut pause = Duration::from_millis(250);
+        loop {
+            let asked_for = match ask() {
+                Ok(Some(answer)) => return Ok(answer),
+                Ok(None) => None,
+                Err(Fault::Passing { retry_after, .. }) => retry_after,
+                Err(_) if stop.check().is_err() && !stop.is_cancelled() => return Err(not_yet()),
+                Err(fault) => return Err(fault.into_problem()),
+            };
+            let left = deadline
+                .checked_duration_since(Instant::now())
+                .filter(|left| asked_for.is_none_or(|asked| asked <= *left))
+                .ok_or_else(not_yet)?;
+            if pause < Duration::from_millis(500) {
+                self.say(&format!("waiting for {what}"))?;
+            }
+            stop.sleep(pause.min(left).max(asked_for.unwrap_or_default()))
+                .map_err(|problem| {
+                    if stop.is_cancelled() {
+                        problem
+                    } else {
+                        not_yet()
+                    }
+                })?;
+            pause = (pause * 2).min(LONGEST_POLL_PAUSE);
+        }
+    }
+
+    /// Refuses a package that does not carry the candidate's version.
+    pub fn check_version(&self, file: &str, version: &str) -> Result<()> {
+        match version == self.candidate.version.to_string() {
+            true => Ok(()),
+            false => Err(Problem::failed(format!("{file} has version {version}, not {}", self.candidate.version)).hint("have the build use the stamped version, and clear older packages out of cached folders")),
+        }
+    }
+}
+
+/// An address may be a secret, so the journal keeps only its digest.
+fn fingerprint(url: &Url) -> String {
+    shipway_pipeline::names::Digest::of(url.as_str().trim_end_matches('/')).to_string()
+}
+
+/// The error for a name that the registry has given to other content.
+pub fn collision(what: &str, session: &Session) -> Problem {
+    Problem::failed(format!(
+        "{what} is already at {} with different content",
+        session.address()
+    ))
+    .hint("what is published is never replaced; build again, and promote the new version")
+}
