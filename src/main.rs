@@ -1,1 +1,67 @@
-fn main() {}
+//! The command line: the only part of Shipway that knows the terminal.
+
+mod ci;
+mod commands;
+mod exit;
+mod json;
+mod place;
+mod ui;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+use shipway_pipeline::Problem;
+
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+/// Build every commit once as a private release candidate, and ship any green build
+#[derive(Parser)]
+#[command(name = "shipway", version, max_term_width = 100, after_help = exit::HELP)]
+struct Cli {
+    /// Work as if started in this folder
+    #[arg(
+        short = 'C',
+        value_name = "DIR",
+        global = true,
+        help_heading = "Global options"
+    )]
+    dir: Option<PathBuf>,
+    /// Use this definition instead of the checkout's pipeline.yaml
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        global = true,
+        help_heading = "Global options"
+    )]
+    file: Option<PathBuf>,
+    /// Print one JSON document on stdout, and progress on stderr
+    #[arg(long, global = true, help_heading = "Global options")]
+    json: bool,
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let ui = Ui::new(cli.json);
+    let enter = |dir: &PathBuf| {
+        std::env::set_current_dir(dir).map_err(|error| {
+            Problem::usage(format!("cannot enter {}: {error}", dir.display())).hint("correct `-C`")
+        })
+    };
+    let result = cli
+        .dir
+        .iter()
+        .try_for_each(enter)
+        .and_then(|()| cli.command.run(&Place::new(cli.file), &ui));
+    let exit = result.unwrap_or_else(|problem| {
+        ui.error(&problem);
+        ui.json(|| serde_json::json!({"ok": false, "error": json::problem(&problem)}));
+        Exit::of(&problem)
+    });
+    ExitCode::from(exit as u8)
+}

@@ -1,0 +1,63 @@
+use std::time::Duration;
+
+use shipway_pipeline::engine::Selector;
+use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::{Problem, Result};
+
+use crate::exit::Exit;
+use crate::json;
+use crate::place::Place;
+use crate::ui::Ui;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// PIPELINE/NUMBER, a number, a version, or `latest`
+    run: Selector,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let store = place.project()?.store;
+        let run = self.run.find(&store)?;
+        if !matches!(store.cancel(&run.id)?, Status::Running | Status::Waiting) {
+            let running: Vec<String> = store
+                .downstream(&run.id)?
+                .iter()
+                .filter(|later| later.status == Status::Running)
+                .map(Run::label)
+                .collect();
+            let hint = if running.is_empty() {
+                "see what is running with `shipway history --status running`".to_owned()
+            } else {
+                format!("still running downstream: {}", running.join(", "))
+            };
+            return Err(Problem::failed(format!(
+                "{} has already ended: it is {}",
+                run.label(),
+                run.status
+            ))
+            .hint(hint));
+        }
+        let stop = place.stop().within(PATIENCE);
+        let run = loop {
+            store.recover()?;
+            let now = store.run(&run.id)?;
+            if now.status != Status::Running {
+                break now;
+            }
+            let slow = |_| {
+                Problem::waiting(format!(
+                    "{} has been told to stop, and has not yet",
+                    run.label()
+                ))
+                .hint("its process may be suspended; `kill -9` is safe")
+            };
+            stop.sleep(Duration::from_millis(20)).map_err(slow)?;
+        };
+        ui.line(format!("{} is {}.", run.label(), run.status));
+        ui.json(|| json::run(&run, &[]));
+        Ok(Exit::Passed)
+    }
+}

@@ -1,0 +1,40 @@
+use std::path::PathBuf;
+
+use shipway_pipeline::engine::Selector;
+use shipway_pipeline::run::Run;
+use shipway_pipeline::{Result, transfer};
+
+use crate::exit::Exit;
+use crate::json;
+use crate::place::Place;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// PIPELINE/NUMBER, a number, a version, or `latest`
+    run: Selector,
+    /// The file to write
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let project = place.project()?;
+        let run = self.run.find(&project.store)?;
+        let labels: Vec<String> = transfer::export(&project, &run, &self.output)?
+            .iter()
+            .map(Run::label)
+            .collect();
+        ui.line(format!(
+            "Exported {} to {}",
+            labels.join(", "),
+            self.output.display()
+        ));
+        ui.line("It holds the tag and the source: keep it as private as the build.");
+        ui.next(&format!("shipway import {}", self.output.display()));
+        let downstream = project.store.downstream(&run.id)?;
+        ui.json(|| json::run(&run, &downstream));
+        Ok(Exit::Passed)
+    }
+}

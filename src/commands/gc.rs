@@ -1,0 +1,71 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::definition::{Keep, Size, Span};
+use shipway_pipeline::problem::count;
+
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+/// Limits given here apply to each pipeline, in place of its `keep`.
+#[derive(clap::Args)]
+pub struct Args {
+    /// Keep the artifacts of this many newest runs of each pipeline
+    #[arg(long, value_name = "N")]
+    runs: Option<usize>,
+    /// Keep those of runs younger than this, such as 90d
+    #[arg(long)]
+    age: Option<Span>,
+    /// Keep the newest that fit in this size for each pipeline, such as 10GB
+    #[arg(long)]
+    size: Option<Size>,
+    /// Say what would be purged, and purge nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let project = place.project()?;
+        let given = Keep {
+            runs: self.runs,
+            age: self.age,
+            size: self.size,
+        };
+        let limits: Vec<_> = if given == Keep::default() {
+            let pipelines = place
+                .definition_if_any(project.checkout.root())?
+                .into_iter()
+                .flat_map(|definition| definition.pipelines);
+            pipelines
+                .filter_map(|pipeline| Some((pipeline.name, pipeline.keep?)))
+                .collect()
+        } else {
+            project
+                .store
+                .pipelines()?
+                .into_iter()
+                .map(|pipeline| (pipeline, given))
+                .collect()
+        };
+        let purged = project.store.purge(&limits, self.dry_run, &place.stop())?;
+        let verb = if self.dry_run {
+            "Would purge"
+        } else {
+            "Purged"
+        };
+        ui.line(format!(
+            "{verb} the artifacts of {}, freeing {}. Released runs and those in use are spared.",
+            count(purged.runs.len(), "run"),
+            Size(purged.bytes)
+        ));
+        purged
+            .runs
+            .iter()
+            .for_each(|run| ui.answer(format!("  {run}")));
+        if limits.is_empty() {
+            ui.line("No limit is set: give --runs, --age or --size, or `keep` in the definition.");
+        }
+        ui.json(|| serde_json::json!({"runs": purged.runs, "bytes": purged.bytes, "dry_run": self.dry_run}));
+        Ok(Exit::Passed)
+    }
+}

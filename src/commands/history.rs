@@ -1,0 +1,61 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::run::Status;
+use shipway_pipeline::store::Filter;
+
+use crate::exit::Exit;
+use crate::json;
+use crate::place::Place;
+use crate::ui::Ui;
+use crate::ui::runs;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Only the runs of this pipeline
+    pipeline: Option<String>,
+    /// Only the runs with this status, such as `failed`
+    #[arg(long)]
+    status: Option<Status>,
+    /// Only the runs of released candidates
+    #[arg(long)]
+    released: bool,
+    /// How many runs a page has
+    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..))]
+    limit: u32,
+    /// Which page to show, the newest being 1
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..1_000_000_000))]
+    page: u32,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let store = place.project()?.store;
+        let skip = u64::from(self.limit) * u64::from(self.page - 1);
+        let mut found = store.history(&Filter {
+            pipeline: self.pipeline,
+            status: self.status,
+            only_released: self.released,
+            limit: self.limit.saturating_add(1),
+            skip,
+        })?;
+        let has_more = found.len() > self.limit as usize;
+        found.truncate(self.limit as usize);
+        if ui.is_json {
+            let all = found
+                .iter()
+                .map(|run| Ok(json::run(run, &store.downstream(&run.id)?)))
+                .collect::<Result<_>>()?;
+            ui.json(|| all);
+        } else if found.is_empty() {
+            ui.line("There are no such runs. `shipway run` starts one.");
+        } else {
+            ui.line(runs::history(&found));
+        }
+        if has_more {
+            ui.line(format!(
+                "There are older runs: add --page {}",
+                self.page + 1
+            ));
+        }
+        Ok(Exit::Passed)
+    }
+}

@@ -1,0 +1,86 @@
+use serde_json::json;
+use shipway_pipeline::Result;
+use shipway_pipeline::git::Identity;
+use shipway_stages::openpgp::Keyring;
+
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Make an Ed25519 signing key, locked by SHIPWAY_SIGNING_PASSPHRASE if that is set
+    Generate {
+        /// The owner's name [default: git's user.name]
+        #[arg(long)]
+        name: Option<String>,
+        /// The owner's address [default: git's user.email]
+        #[arg(long)]
+        email: Option<String>,
+    },
+    /// Print the public half of the signing key
+    Export,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let keyring = Keyring::new(place.host.clone());
+        match self.action {
+            Action::Generate { name, email } => {
+                let own = identity(place, ui, name.is_none() || email.is_none());
+                let document = generate(
+                    place,
+                    ui,
+                    &Identity {
+                        name: name.unwrap_or(own.name),
+                        email: email.unwrap_or(own.email),
+                    },
+                )?;
+                ui.json(|| document);
+            }
+            Action::Export => {
+                let definition = place.definition_if_any(&place.root()?).ok().flatten();
+                let release = definition
+                    .into_iter()
+                    .flat_map(|definition| definition.pipelines)
+                    .find_map(|pipeline| pipeline.release);
+                let certificate = keyring.certificate(&release.unwrap_or_default().sign)?;
+                let armored = certificate.armored()?;
+                ui.answer(armored.trim_end());
+                ui.json(
+                    || json!({"fingerprint": certificate.fingerprint(), "public_key": armored}),
+                );
+            }
+        }
+        Ok(Exit::Passed)
+    }
+}
+
+/// The user's git identity. Without one, a stand-in, with a warning if it `is_needed`.
+pub fn identity(place: &Place, ui: &Ui, is_needed: bool) -> Identity {
+    Identity::of_user(&place.host).unwrap_or_else(|| {
+        if is_needed {
+            ui.warning("git has no user.name and user.email, so the key is not in your name and forges will not show its tags as verified");
+        }
+        Identity::stand_in()
+    })
+}
+
+pub fn generate(place: &Place, ui: &Ui, owner: &Identity) -> Result<serde_json::Value> {
+    let keyring = Keyring::new(place.host.clone());
+    let fingerprint = keyring.generate(owner)?.fingerprint();
+    let path = keyring.generated_path()?.display().to_string();
+    ui.line(format!("Made the signing key {fingerprint} for {owner}."));
+    ui.line(format!(
+        "  Back it up:     copy {path} somewhere safe; it cannot be made again"
+    ));
+    ui.line("  Give it to CI:  put that file's text in the secret SHIPWAY_SIGNING_KEY");
+    ui.line("  Publish it:     add what `shipway key export` prints to your forge account and a keyserver");
+    Ok(json!({"fingerprint": fingerprint, "path": path, "user_id": owner.to_string()}))
+}

@@ -1,0 +1,100 @@
+//! One file for each command.
+
+mod approve;
+mod artifacts;
+mod cancel;
+mod completions;
+mod export;
+mod flags;
+mod gc;
+mod history;
+mod import;
+mod init;
+mod key;
+mod logs;
+mod next_version;
+mod notes;
+mod promote;
+mod rerun;
+mod run;
+mod schema;
+mod show;
+mod validate;
+mod verify;
+
+use shipway_pipeline::Result;
+
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Write a pipeline.yaml for this project, with release notes and a signing key if it has none
+    Init(init::Args),
+    /// Check pipeline.yaml
+    Validate(validate::Args),
+    /// Build a commit as a release candidate, then run the automatic pipelines downstream
+    Run(run::Args),
+    /// Release or deploy an earlier build
+    Promote(promote::Args),
+    /// Check or print the pending release notes
+    Notes(notes::Args),
+    /// Print the version that the next run would get
+    NextVersion(next_version::Args),
+    /// List runs, newest first
+    History(history::Args),
+    /// Show what a run did, with what, and who started it
+    Show(show::Args),
+    /// Print the output of a run's jobs
+    Logs(logs::Args),
+    /// List a run's artifacts, or copy them out
+    Artifacts(artifacts::Args),
+    /// Open the gate that a run is waiting at
+    Approve(approve::Args),
+    /// Repeat the jobs that did not pass, with the original inputs and definition
+    Rerun(rerun::Args),
+    /// Stop a run
+    Cancel(cancel::Args),
+    /// Check a run's tag, provenance and artifacts
+    Verify(verify::Args),
+    /// Write a candidate, with all that belongs to it, to one file
+    Export(export::Args),
+    /// Take in a candidate from `shipway export`
+    Import(import::Args),
+    /// Make a signing key, or print its public half
+    Key(key::Args),
+    /// Purge the artifacts of old runs
+    Gc(gc::Args),
+    /// Print the JSON Schema of pipeline.yaml
+    Schema(schema::Args),
+    /// Print completions for a shell
+    Completions(completions::Args),
+}
+
+impl Command {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        match self {
+            Self::Init(args) => args.run(place, ui),
+            Self::Validate(args) => args.run(place, ui),
+            Self::Run(args) => args.run(place, ui),
+            Self::Promote(args) => args.run(place, ui),
+            Self::Notes(args) => args.run(place, ui),
+            Self::NextVersion(args) => args.run(place, ui),
+            Self::History(args) => args.run(place, ui),
+            Self::Show(args) => args.run(place, ui),
+            Self::Logs(args) => args.run(place, ui),
+            Self::Artifacts(args) => args.run(place, ui),
+            Self::Approve(args) => args.run(place, ui),
+            Self::Rerun(args) => args.run(place, ui),
+            Self::Cancel(args) => args.run(place, ui),
+            Self::Verify(args) => args.run(place, ui),
+            Self::Export(args) => args.run(place, ui),
+            Self::Import(args) => args.run(place, ui),
+            Self::Key(args) => args.run(place, ui),
+            Self::Gc(args) => args.run(place, ui),
+            Self::Schema(args) => args.run(place, ui),
+            Self::Completions(args) => args.run(place, ui),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+use shipway_pipeline::definition::ReleaseSettings;
+use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::problem::count;
+use shipway_pipeline::run::Status;
+use shipway_pipeline::{Problem, Result};
+use shipway_release_notes::{Notes, ProblemKind};
+use shipway_stages::notes;
+
+use crate::ci;
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+use crate::ui::mark;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Check that the pending section is ready to be released
+    Check {
+        /// The notes [default: the project's]
+        #[arg(value_name = "FILE")]
+        notes: Option<PathBuf>,
+        /// Accept a section with nothing in it yet, as a commit hook should
+        #[arg(long)]
+        allow_empty: bool,
+        /// An entry that stands in for real notes [default: `release.placeholders`, else TBD and the like]
+        #[arg(long, value_name = "TEXT")]
+        placeholder: Vec<String>,
+    },
+    /// Print the pending section
+    Show {
+        /// The notes [default: the project's]
+        #[arg(value_name = "FILE")]
+        notes: Option<PathBuf>,
+    },
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let (Action::Check { notes: given, .. } | Action::Show { notes: given }) = &self.action;
+        let root = place.root()?;
+        // A named file is checked even while the definition beside it is broken.
+        let definition = place.definition_if_any(&root).or_else(|problem| {
+            if given.is_some() {
+                Ok(None)
+            } else {
+                Err(problem)
+            }
+        })?;
+        let settings = definition
+            .into_iter()
+            .flat_map(|definition| definition.pipelines)
+            .find_map(|pipeline| pipeline.release)
+            .unwrap_or_default();
+        let (file, path) = match given {
+            Some(path) => (path.display().to_string(), path.clone()),
+            None => {
+                let none = || {
+                    Problem::failed("there are no release notes").hint(
+                        "write RELEASE-NOTES.md with an `## Unreleased` section, or name a file",
+                    )
+                };
+                locate(&root, &settings)
+                    .map(|found| (found.to_string(), found.within(&root)))
+                    .ok_or_else(none)?
+            }
+        };
+        let bytes = std::fs::read(&path).map_err(|error| {
+            Problem::usage(format!("cannot read {file}: {error}"))
+                .hint("name the release notes file")
+        })?;
+        let text = notes::decode(&file, &bytes, settings.notes_encoding.as_deref())?;
+        let parsed = Notes::parse(&text.content);
+        match &self.action {
+            Action::Show { .. } => show(&file, &parsed, ui),
+            Action::Check {
+                allow_empty,
+                placeholder,
+                ..
+            } => {
+                let placeholders = Some(placeholder.as_slice())
+                    .filter(|given| !given.is_empty())
+                    .or(settings.placeholders.as_deref());
+                Ok(check(
+                    &file,
+                    &parsed,
+                    &notes::rules(placeholders).allow_empty(*allow_empty),
+                    ui,
+                ))
+            }
+        }
+    }
+}
+
+pub fn locate(root: &Path, settings: &ReleaseSettings) -> Option<InnerPath> {
+    let names = || {
+        Some(
+            std::fs::read_dir(root)
+                .ok()?
+                .flatten()
+                .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+                .collect::<Vec<_>>(),
+        )
+    };
+    settings
+        .notes
+        .clone()
+        .or_else(|| notes::locate(&names()?, |name| std::fs::read(name.within(root)).ok()))
+}
+
+fn check(file: &str, parsed: &Notes, rules: &shipway_release_notes::Rules, ui: &Ui) -> Exit {
+    let (pending, problems) = (parsed.pending(), parsed.check(rules));
+    for found in &problems {
+        ui.error(&notes::problem(file, found));
+        ci::annotation(
+            file.trim_start_matches("./"),
+            found.line,
+            &found.to_string(),
+        )
+        .into_iter()
+        .for_each(|line| ui.line(line));
+    }
+    let items = pending.map_or(0, |pending| pending.items());
+    if let Some(pending) = pending.filter(|_| problems.is_empty()) {
+        ui.answer(format!(
+            "{} {file}:{}: the pending section has {}",
+            mark(Status::Passed),
+            pending.line(),
+            count(items, "item")
+        ));
+    }
+    ui.json(|| {
+        let listed: Vec<_> = problems.iter().map(|found| json!({"line": found.line, "message": found.to_string()})).collect();
+        json!({"ok": problems.is_empty(), "file": file, "heading_line": pending.map(|pending| pending.line()), "items": items, "problems": listed})
+    });
+    if problems.is_empty() {
+        Exit::Passed
+    } else {
+        Exit::Failed
+    }
+}
+
+fn show(file: &str, parsed: &Notes, ui: &Ui) -> Result<Exit> {
+    let Some(pending) = parsed.pending() else {
+        let missing = parsed
+            .check(&notes::rules(None))
+            .into_iter()
+            .find(|found| found.kind == ProblemKind::Missing);
+        return Err(missing.map_or_else(
+            || Problem::failed("there is no pending section"),
+            |found| notes::problem(file, &found),
+        ));
+    };
+    let body = pending.body().replace("\r\n", "\n");
+    if !body.is_empty() {
+        ui.answer(&body);
+    }
+    ui.json(|| json!({"file": file, "heading": pending.title(), "heading_line": pending.line(), "items": pending.items(), "notes": body}));
+    Ok(Exit::Passed)
+}

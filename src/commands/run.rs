@@ -1,0 +1,80 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::engine::{Project, Request};
+
+use super::flags::{Parameters, Running, conclude};
+use crate::ci;
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+const LISTED_PATHS: usize = 3;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The pipeline to run [default: the first]
+    pipeline: Option<String>,
+    /// The commit to build [default: HEAD]
+    #[arg(long, value_name = "COMMIT")]
+    revision: Option<String>,
+    /// The run's number [default: the CI system's counter, else the next]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=shipway_pipeline::release::MAX_BUILD))]
+    build_number: Option<u64>,
+    /// Do nothing if the source's `paths` are as in the last passed run
+    #[arg(long)]
+    if_changed: bool,
+    #[command(flatten)]
+    parameters: Parameters,
+    #[command(flatten)]
+    running: Running,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let checkout = place.checkout()?;
+        let definition = place.definition(checkout.root())?;
+        let project = Project::open(checkout, place.host.clone())?;
+        if self.revision.is_none() {
+            warn_of_uncommitted_changes(place, &project, ui);
+        }
+        let request = Request {
+            pipeline: self.pipeline,
+            revision: self.revision,
+            build_number: ci::build_number(self.build_number, &place.host)?,
+            params: self.parameters.into_map(),
+            if_changed: self.if_changed,
+        };
+        place.catch_signals()?;
+        let finished = place
+            .engine(&project, &*ui.progress(), self.running.options())
+            .run(&definition, &request)?;
+        let Some(finished) = finished else {
+            ui.line("Nothing has changed since the last passed run, so none was started.");
+            ui.json(|| serde_json::Value::Null);
+            return Ok(Exit::Passed);
+        };
+        Ok(conclude(ui, &project, Some(&definition), &finished, None))
+    }
+}
+
+/// The definition is the one file that is taken from the working tree.
+fn warn_of_uncommitted_changes(place: &Place, project: &Project, ui: &Ui) {
+    let root = project.checkout.root();
+    let definition = place
+        .definition_path(root)
+        .canonicalize()
+        .unwrap_or_default();
+    let mut paths = project.checkout.uncommitted();
+    paths.retain(|path| root.join(path) != definition);
+    if !paths.is_empty() {
+        let more = if paths.len() > LISTED_PATHS {
+            format!(" and {} more", paths.len() - LISTED_PATHS)
+        } else {
+            String::new()
+        };
+        paths.truncate(LISTED_PATHS);
+        ui.warning(&format!(
+            "uncommitted changes are not built: {}{more}",
+            paths.join(", ")
+        ));
+    }
+}

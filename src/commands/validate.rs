@@ -1,0 +1,43 @@
+use serde_json::json;
+use shipway_pipeline::Result;
+use shipway_pipeline::problem::count;
+use shipway_pipeline::run::Status;
+
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+use crate::ui::{graph, mark};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Draw the pipelines
+    #[arg(long)]
+    graph: bool,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let definition = place.definition(&place.root()?)?;
+        let stages = definition
+            .pipelines
+            .iter()
+            .map(|pipeline| pipeline.stages.len())
+            .sum();
+        ui.answer(format!(
+            "{} {} is valid: {}, {}",
+            mark(Status::Passed),
+            definition.file,
+            count(definition.pipelines.len(), "pipeline"),
+            count(stages, "stage")
+        ));
+        if self.graph {
+            ui.answer(format!("\n{}", graph::draw(&definition)));
+        }
+        let pipelines = definition.pipelines.iter().map(|pipeline| {
+            let upstream: Vec<String> = pipeline.upstream.iter().map(|upstream| upstream.to_string()).collect();
+            json!({"name": pipeline.name, "upstream": upstream, "stages": pipeline.stages.iter().map(|stage| &stage.name).collect::<Vec<_>>()})
+        });
+        ui.json(|| json!({"ok": true, "pipelines": pipelines.collect::<Vec<_>>(), "secrets": definition.secrets()}));
+        Ok(Exit::Passed)
+    }
+}

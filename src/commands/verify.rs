@@ -1,0 +1,32 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::engine::Selector;
+
+use super::flags::Running;
+use crate::exit::Exit;
+use crate::json;
+use crate::place::Place;
+use crate::ui::Ui;
+use crate::ui::{plan, runs};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// PIPELINE/NUMBER, a number, a version, or `latest`
+    run: Selector,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let project = place.project()?;
+        let run = self.run.find(&project.store)?;
+        let definition = place
+            .definition_if_any(project.checkout.root())?
+            .map_or_else(|| project.store.definition(&run, &place.catalog), Ok)?;
+        let review = place
+            .engine(&project, &*ui.progress(), Running::default().options())
+            .verify(&definition, &run)?;
+        ui.line(runs::headline(&run));
+        plan::results(ui, &review.checks);
+        ui.json(|| serde_json::json!({"ok": review.refusal().is_none(), "pipeline": run.pipeline, "number": run.number, "checks": json::checks(&review.checks)}));
+        Ok(review.refusal().map_or(Exit::Passed, Exit::of))
+    }
+}

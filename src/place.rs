@@ -1,0 +1,124 @@
+//! Where a command works: the machine, the checkout and its definition.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use shipway_pipeline::definition::Definition;
+use shipway_pipeline::engine::{Engine, Options, Project};
+use shipway_pipeline::event::Listener;
+use shipway_pipeline::git::Checkout;
+use shipway_pipeline::host::Host;
+use shipway_pipeline::process::{Stop, unix};
+use shipway_pipeline::step::Catalog;
+use shipway_pipeline::{Context, Result};
+use shipway_stages::Candidates;
+use shipway_stages::openpgp::Keyring;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+
+pub const DEFINITION: &str = "pipeline.yaml";
+
+pub struct Place {
+    pub host: Host,
+    pub catalog: Catalog,
+    /// From `-f`.
+    pub file: Option<PathBuf>,
+    candidates: Candidates,
+    interrupted: Arc<AtomicBool>,
+}
+
+impl Place {
+    pub fn new(file: Option<PathBuf>) -> Self {
+        let prompt: fn(&str) -> Option<String> =
+            |what| rpassword::prompt_password(format!("{what}: ")).ok();
+        let host = Host {
+            env: std::env::vars_os().collect(),
+            prompt: std::io::stdin().is_terminal().then_some(prompt),
+        };
+        Self {
+            candidates: Candidates::new(Keyring::new(host.clone())),
+            catalog: shipway_stages::catalog(),
+            host,
+            file,
+            interrupted: Arc::default(),
+        }
+    }
+
+    pub fn checkout(&self) -> Result<Checkout> {
+        Checkout::discover(&std::env::current_dir().cannot("read the current folder")?)
+    }
+
+    pub fn project(&self) -> Result<Project> {
+        Project::open(self.checkout()?, self.host.clone())
+    }
+
+    /// The top of the checkout, else the current folder. It asks no git, so that hooks stay quick.
+    pub fn root(&self) -> Result<PathBuf> {
+        let current = std::env::current_dir().cannot("read the current folder")?;
+        Ok(current
+            .ancestors()
+            .find(|folder| folder.join(".git").exists())
+            .unwrap_or(&current)
+            .to_owned())
+    }
+
+    pub fn definition_path(&self, root: &Path) -> PathBuf {
+        self.file.clone().unwrap_or_else(|| root.join(DEFINITION))
+    }
+
+    /// The definition in the working tree, committed or not.
+    pub fn definition(&self, root: &Path) -> Result<Definition> {
+        let name = self
+            .file
+            .as_ref()
+            .map_or(DEFINITION.to_owned(), |file| file.display().to_string());
+        Definition::load(&self.definition_path(root), &name, &self.catalog)
+    }
+
+    /// The definition, for commands that also work without one.
+    pub fn definition_if_any(&self, root: &Path) -> Result<Option<Definition>> {
+        (self.file.is_some() || self.definition_path(root).exists())
+            .then(|| self.definition(root))
+            .transpose()
+    }
+
+    pub fn engine<'a>(
+        &'a self,
+        project: &'a Project,
+        listener: &'a dyn Listener,
+        options: Options,
+    ) -> Engine<'a> {
+        Engine {
+            project,
+            catalog: &self.catalog,
+            releaser: &self.candidates,
+            listener,
+            stop: self.stop(),
+            options,
+        }
+    }
+
+    pub fn stop(&self) -> Stop {
+        Stop::on(self.interrupted.clone())
+    }
+
+    /// From now on Ctrl-C cancels in good order. A second one ends Shipway at once, jobs and all.
+    pub fn catch_signals(&self) -> Result<()> {
+        unix::prepare_signals();
+        signal_hook::flag::register_conditional_shutdown(
+            SIGINT,
+            crate::exit::Exit::Cancelled as i32,
+            self.interrupted.clone(),
+        )
+        .cannot("handle signals")?;
+        let mut signals = [SIGINT, SIGTERM]
+            .into_iter()
+            .chain(std::io::stdout().is_terminal().then_some(SIGHUP));
+        signals
+            .try_for_each(|signal| {
+                signal_hook::flag::register(signal, self.interrupted.clone()).map(drop)
+            })
+            .cannot("handle signals")
+    }
+}

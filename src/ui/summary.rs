@@ -1,0 +1,124 @@
+//! How a command that ran something ends: what went wrong, the outcomes, and what to type next.
+
+use console::style;
+use shipway_pipeline::definition::Definition;
+use shipway_pipeline::engine::Finished;
+use shipway_pipeline::event::JobId;
+use shipway_pipeline::log;
+use shipway_pipeline::run::{JobRecord, Run, Status};
+use shipway_pipeline::store::Store;
+
+use super::{Ui, printable, progress, runs};
+
+const TAIL_LINES: usize = 20;
+
+/// `resume` is the command that takes a promotion up again; other runs are rerun.
+pub fn show(
+    ui: &Ui,
+    store: &Store,
+    definition: Option<&Definition>,
+    finished: &Finished,
+    resume: Option<&str>,
+) {
+    let all = || [&finished.run].into_iter().chain(&finished.downstream);
+    for run in all() {
+        for stage in &run.stages {
+            for job in stage
+                .jobs
+                .iter()
+                .filter(|job| matches!(job.status, Status::Failed | Status::Waiting))
+            {
+                explain(
+                    ui,
+                    store,
+                    JobId {
+                        run,
+                        stage: &stage.name,
+                        job: &job.name,
+                    },
+                    job,
+                );
+            }
+        }
+        if let Some(problem) = run.problem.as_ref().filter(|problem| {
+            !run.checks
+                .iter()
+                .any(|check| check.problem() == Some(problem))
+        }) {
+            ui.line("");
+            ui.error(problem);
+        }
+    }
+    ui.line(format!("\n{}\n", runs::outcomes(all())));
+    let unfinished = all()
+        .find(|run| run.status == Status::Failed)
+        .or_else(|| all().find(|run| run.status != Status::Passed));
+    ui.next(&match unfinished {
+        Some(run) => remedy(run, resume.filter(|_| run.id == finished.run.id)),
+        None => onward(definition, &finished.run),
+    });
+}
+
+fn explain(ui: &Ui, store: &Store, id: JobId, job: &JobRecord) {
+    ui.line("");
+    if let Some(step) = job.steps.iter().find(|step| step.status == Status::Failed) {
+        let lines = log::tail(
+            &store.log_path(&id.run.id, id.stage, id.job),
+            step.output.clone(),
+            TAIL_LINES,
+        )
+        .unwrap_or_default();
+        if !lines.is_empty() {
+            ui.error_line(
+                style(format!("Last output of {}:", progress::label(&id)))
+                    .bold()
+                    .to_string(),
+            );
+            lines.iter().for_each(|line| {
+                ui.error_line(format!(
+                    "  {}",
+                    printable(line.rsplit('\r').next().unwrap_or(line))
+                ))
+            });
+        }
+    }
+    job.problem.iter().for_each(|problem| ui.error(problem));
+}
+
+fn remedy(run: &Run, resume: Option<&str>) -> String {
+    let is_at_gate = |stage: &&shipway_pipeline::run::StageRecord| {
+        stage.status == Status::Waiting
+            && stage.jobs.iter().all(|job| job.status == Status::Pending)
+    };
+    let failed = run
+        .stages
+        .iter()
+        .find(|stage| stage.jobs.iter().any(|job| job.status == Status::Failed));
+    match (run.stages.iter().find(is_at_gate), resume, failed) {
+        (Some(gate), ..) if run.problem.is_none() => {
+            format!("shipway approve {} {}", run.label(), gate.name)
+        }
+        (_, Some(resume), _) => resume.to_owned(),
+        (.., Some(stage)) => format!("shipway logs {} {}", run.label(), stage.name),
+        _ => format!("shipway rerun {}", run.label()),
+    }
+}
+
+fn onward(definition: Option<&Definition>, run: &Run) -> String {
+    let promotions = definition
+        .and_then(|definition| Some(definition.promotions_of(definition.find(&run.pipeline)?)))
+        .unwrap_or_default();
+    let has_pushed = run
+        .stages
+        .iter()
+        .flat_map(|stage| &stage.jobs)
+        .flat_map(|job| &job.steps)
+        .flat_map(|step| &step.remarks)
+        .any(|remark| remark.starts_with("pushed "));
+    match promotions[..] {
+        [_] => format!("shipway promote {}", run.label()),
+        [first, ..] => format!("shipway promote {} --to {}", run.label(), first.name),
+        [] if has_pushed => "git pull".to_owned(),
+        [] => format!("shipway show {}", run.label()),
+    }
+}
