@@ -221,8 +221,10 @@ impl Manifest {
     }
 }
 
-/// Takes in an exported file and gives the run that it is about. A damaged file adds no run.
-pub fn import(project: &Project, path: &Path, stop: &Stop) -> Result<Run> {
+/// Stores the objects, artifacts and logs of an exported file, which no run refers to yet.
+///
+/// Gives the run that it is about, and all the runs that it carries.
+pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<(RunId, Vec<Carried>)> {
     let store = &project.store;
     let damaged = |why: &dyn std::fmt::Display| {
         Problem::failed(format!(
@@ -250,7 +252,6 @@ pub fn import(project: &Project, path: &Path, stop: &Stop) -> Result<Run> {
         return Err(damaged(&"a run does not match its definition"));
     }
 
-    let _blobs = store.blobs().hold()?;
     // With the checkout's history here first, the imported commits join on to it.
     if let Some(head) = project.checkout.find_commit("HEAD") {
         project.mirror.take_in(&project.checkout, &head, stop)?;
@@ -295,8 +296,7 @@ pub fn import(project: &Project, path: &Path, stop: &Stop) -> Result<Run> {
             .try_for_each(|object| project.mirror.require(object))?;
     }
     store.blobs().settle()?;
-    store.adopt(&manifest.runs)?;
-    store.run(&manifest.run)
+    Ok((manifest.run, manifest.runs))
 }
 
 /// The length of the archive, if the checksum after it is right.

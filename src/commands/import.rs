@@ -1,6 +1,8 @@
 use std::path::PathBuf;
 
-use shipway_pipeline::{Result, transfer};
+use shipway_pipeline::Result;
+
+use super::flags::Running;
 
 use crate::exit::Exit;
 use crate::json;
@@ -18,7 +20,10 @@ pub struct Args {
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
         let project = place.project()?;
-        let run = transfer::import(&project, &self.exported, &place.stop())?;
+        let definition = place.definition_if_any(project.checkout.root())?;
+        let run = place
+            .engine(&project, &*ui.progress(), Running::default().options())
+            .import(definition.as_ref(), &self.exported)?;
         let downstream = project.store.downstream(&run.id)?;
         ui.line(format!(
             "Imported from {}:\n{}\n",

@@ -232,7 +232,7 @@ fn verify_tag(
             Signing::Off => review.add("signature", Verdict::Skipped(unsigned)),
             _ if is_deployment => review.add("signature", Verdict::Warning(unsigned)),
             _ => review.check(
-                "signature",
+                "key",
                 Err(Problem::failed(format!("{} is unsigned", candidate.tag))
                     .hint("build it again with a signing key, or set `release.sign: false`")),
             ),

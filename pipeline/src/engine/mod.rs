@@ -3,6 +3,7 @@
 mod drive;
 pub(crate) mod environment;
 pub(crate) mod fetch;
+mod import;
 mod job;
 mod project;
 mod promote;

@@ -9,7 +9,7 @@ use crate::names::ObjectId;
 use crate::process::{Stop, Tool};
 use crate::{Problem, Result};
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Checkout {
     root: PathBuf,
     common_dir: PathBuf,

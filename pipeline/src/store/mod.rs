@@ -83,6 +83,17 @@ impl Store {
         Ok(store)
     }
 
+    /// An empty history in memory, over the same artifacts.
+    pub(crate) fn scratch(&self) -> Result<Self> {
+        let connection = Mutex::new(Connection::open_in_memory().cannot("open a store in memory")?);
+        let store = Self {
+            home: self.home.clone(),
+            connection,
+            blobs: Blobs::new(&self.home),
+        };
+        store.migrate().map(|()| store)
+    }
+
     fn migrate(&self) -> Result<()> {
         let format: usize = self.read(|connection| {
             connection.busy_timeout(Duration::from_secs(120))?;

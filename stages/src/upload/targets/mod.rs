@@ -37,12 +37,7 @@ fn review_each<P: Sync>(
     let Some((first, rest)) = packages.split_first() else {
         return Ok(());
     };
-    let first = match is_there(first) {
-        Err(problem) if !problem.message.ends_with("with different content") => {
-            return Err(problem);
-        }
-        found => found,
-    };
+    let first = Ok(is_there(first)?);
     let found = shipway_pipeline::parallel::try_map(rest, PARALLEL_REQUESTS, |package| {
         Ok(is_there(package))
     })?;

@@ -1,0 +1,73 @@
+//! Importing a candidate, verified before it joins history.
+
+use std::path::Path;
+
+use super::{Engine, Project};
+use crate::definition::Definition;
+use crate::git::Mirror;
+use crate::problem::Kind;
+use crate::run::Run;
+use crate::{Result, transfer};
+
+impl Engine<'_> {
+    /// Takes in an exported file, and gives the run that it is about.
+    ///
+    /// With no key at hand only its digests can be checked; promotion then checks the rest.
+    pub fn import(&self, definition: Option<&Definition>, path: &Path) -> Result<Run> {
+        let store = &self.project.store;
+        let _blobs = store.blobs().hold()?;
+        let (id, carried) = transfer::unpack(self.project, path, &self.stop)?;
+        let trial = Project {
+            checkout: self.project.checkout.clone(),
+            store: store.scratch()?,
+            mirror: Mirror::at(store.home().join("git")),
+            host: self.project.host.clone(),
+        };
+        trial.store.adopt(&carried)?;
+        let verifier = Engine {
+            project: &trial,
+            stop: self.stop.clone(),
+            options: self.options.clone(),
+            ..*self
+        };
+        let mut unverified = None;
+        for run in carried
+            .iter()
+            .map(|carried| &carried.run)
+            .filter(|run| !run.purged)
+        {
+            // Verifying a run covers those upstream of it.
+            if trial
+                .store
+                .downstream(&run.id)?
+                .iter()
+                .any(|later| !later.purged)
+            {
+                continue;
+            }
+            let stored = trial.store.definition(run, self.catalog)?;
+            // Whether the key is fit for a release, or the files still kept, is for promotion to judge.
+            for check in verifier
+                .verify(definition.unwrap_or(&stored), run)?
+                .checks
+                .iter()
+                .filter(|check| !matches!(&*check.name, "key" | "artifacts"))
+            {
+                match check.problem() {
+                    Some(problem) if problem.kind == Kind::Usage => {
+                        unverified = Some(problem.message.clone())
+                    }
+                    Some(problem) => return Err(problem.clone()),
+                    None => {}
+                }
+            }
+        }
+        if let Some(why) = unverified {
+            self.warn(&format!(
+                "the signatures are not verified until promotion: {why}"
+            ));
+        }
+        store.adopt(&carried)?;
+        store.run(&id)
+    }
+}

@@ -1,0 +1,22 @@
+//! Every feature, driven through the built binary against real tools.
+
+mod artifacts;
+mod candidates;
+mod crashes;
+mod ecosystems;
+mod examples;
+mod fan_in;
+mod faults;
+mod git_setups;
+mod jobs;
+mod keys;
+mod manual;
+mod notes;
+mod promotion;
+mod registries;
+mod scheduling;
+mod secrets;
+mod support;
+mod terminal;
+mod transfer;
+mod transport;

@@ -1,0 +1,148 @@
+//! What a person sees, on a real pseudo-terminal and in CI.
+
+use std::io::{Read, Write};
+use std::process::Stdio;
+
+use crate::support::sandbox::Outcome;
+use crate::support::{Sandbox, UPLOAD, release_pipeline, stages};
+
+/// Runs Shipway on a terminal, typing the answer once the question has appeared.
+fn on_terminal(sandbox: &Sandbox, arguments: &str, dialogue: Option<(&str, &str)>) -> Outcome {
+    let script = format!(
+        "exec script -qec 'tty > $ROOT/tty; stty cols 120 rows 40; shipway {arguments}' /dev/null"
+    );
+    let mut child = sandbox
+        .env("TERM", "xterm")
+        .command(&script)
+        .stdin(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let (mut keyboard, mut screen, mut seen) = (
+        child.stdin.take().unwrap(),
+        child.stdout.take().unwrap(),
+        Vec::new(),
+    );
+    if let Some((question, answer)) = dialogue {
+        while !String::from_utf8_lossy(&seen).contains(question) {
+            let mut byte = [0];
+            screen
+                .read_exact(&mut byte)
+                .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&seen)));
+            seen.push(byte[0]);
+        }
+        // A hidden prompt shows before echo is off, and turning it off is what to wait for.
+        let is_quiet = || {
+            sandbox
+                .attempt("stty -a < $(cat $ROOT/tty) | grep -qw -- -echo")
+                .code
+                == 0
+        };
+        crate::support::eventually("echo is off", || question.contains("[y/N]") || is_quiet());
+        writeln!(keyboard, "{answer}").unwrap();
+    }
+    screen.read_to_end(&mut seen).unwrap();
+    Outcome {
+        code: child.wait().unwrap().code().unwrap(),
+        stdout: String::from_utf8_lossy(&seen).into(),
+        stderr: String::new(),
+    }
+}
+
+fn project() -> Sandbox {
+    Sandbox::new(&release_pipeline(&format!("{UPLOAD}, git-push")))
+}
+
+#[test]
+fn a_terminal_gets_live_progress_in_colour_unless_no_color_is_set() {
+    let sandbox = project();
+    on_terminal(&sandbox, "run", None)
+        .passes()
+        .says("\x1b[32m✓")
+        .says("\x1b[2K");
+    on_terminal(&sandbox.env("NO_COLOR", "1"), "run", None)
+        .passes()
+        .never_says("\x1b[3")
+        .never_says("\x1b[1m")
+        .says("Next: shipway promote app/2");
+}
+
+#[test]
+fn a_pipe_gets_plain_lines_that_end_with_the_next_command() {
+    assert!(
+        project()
+            .shipway("run")
+            .passes()
+            .never_says("\x1b")
+            .never_says("\r")
+            .stdout
+            .ends_with("\nNext: shipway promote app/1\n")
+    );
+}
+
+#[test]
+fn on_a_terminal_promote_asks_before_acting() {
+    let sandbox = project();
+    sandbox.shipway("run").passes();
+    on_terminal(&sandbox, "promote 1", Some(("[y/N]", "n"))).exits(130);
+    sandbox.assert_nothing_is_public();
+    on_terminal(&sandbox, "promote 1", Some(("[y/N]", "y"))).passes();
+    assert_eq!(sandbox.origin("tag"), "v0.1.1");
+}
+
+#[test]
+fn a_secret_is_asked_for_without_being_shown() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, secrets: KEY, steps: [{run: 'echo $KEY | tee $ROOT/got'}]}",
+    ));
+    on_terminal(&sandbox, "run", Some(("KEY: ", "typed-in-value")))
+        .passes()
+        .never_says("typed-in-value");
+    assert_eq!(sandbox.at("").read("got"), "typed-in-value\n");
+}
+
+#[test]
+fn a_passphrase_is_asked_for_once_for_the_tag_and_all_signatures() {
+    let sandbox = project();
+    sandbox.sh("rm -r ~/.local && SHIPWAY_SIGNING_PASSPHRASE=typed-in-value shipway key generate");
+    sandbox.replace(
+        "pipeline.yaml",
+        "        artifacts:",
+        "          - sign: staging\n        artifacts:",
+    );
+    assert_eq!(
+        on_terminal(&sandbox, "run", Some(("Passphrase", "typed-in-value")))
+            .passes()
+            .stdout
+            .matches("Passphrase")
+            .count(),
+        1
+    );
+}
+
+#[test]
+fn a_job_that_reads_the_terminal_fails_and_does_not_hang() {
+    on_terminal(
+        &Sandbox::new(&stages("{name: s, steps: [{run: 'head -1 /dev/tty'}]}")),
+        "run",
+        None,
+    )
+    .exits(1);
+}
+
+#[test]
+fn output_is_folded_where_the_ci_system_can() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, steps: [{name: talk, run: 'echo ::endgroup::'}]}",
+    ));
+    sandbox
+        .env("GITHUB_ACTIONS", "true")
+        .shipway("run")
+        .passes()
+        .says("::group::app/1 s\napp/1 s | $ talk\napp/1 s | ::endgroup::\n::endgroup::\n✓");
+    sandbox
+        .env("GITLAB_CI", "true")
+        .shipway("run")
+        .passes()
+        .says("section_start:")
+        .says("section_end:");
+}
