@@ -41,7 +41,7 @@ fn a_maven_project_builds_a_jar_of_the_stamped_version() {
 fn a_cargo_workspace_builds_locked_with_the_stamped_version() {
     let sandbox = Sandbox::empty();
     sandbox.write("Cargo.toml", "[workspace]\nmembers = [\"crates/*\"]\nresolver = \"2\"\n[workspace.package]\nversion = \"0.4.0\"\n").write(".gitignore", "target\n");
-    sandbox.sh("cargo new -q --lib crates/one && cargo new -q --lib crates/two && cargo generate-lockfile -q");
+    sandbox.sh("cargo new -q --vcs none --lib crates/one && cargo new -q --vcs none --lib crates/two && cargo generate-lockfile -q");
     assert!(
         init_and_run(&sandbox)
             .sh("tar -xOf target/package/two-0.4.1.crate two-0.4.1/Cargo.toml")

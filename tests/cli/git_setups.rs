@@ -159,7 +159,9 @@ fn submodules_are_checked_out_whether_or_not_the_checkout_has_them() {
 fn files_in_git_lfs_have_their_content() {
     let sandbox = checking("test \"$(cat large.bin)\" = content");
     sandbox.sh("git remote set-url origin file://$ROOT/origin.git && git lfs install && git lfs track '*.bin' && echo content > large.bin");
-    sandbox.push().sh("shipway run && shipway run");
+    sandbox
+        .commit()
+        .sh("shipway run && shipway run && git push -q");
     let ci = sandbox
         .env("GIT_LFS_SKIP_SMUDGE", "1")
         .fresh_clone("ci", "");

@@ -45,8 +45,9 @@ impl Mirror {
             empty => {
                 self.create()?;
                 isolate_libgit2();
+                // Not `open_bare`, which does not read the shallow list.
                 empty.insert(
-                    Repository::open_bare(&self.path)
+                    Repository::open(&self.path)
                         .cannot(format_args!("open {}", self.path.display()))?,
                 )
             }

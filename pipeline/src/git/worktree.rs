@@ -197,6 +197,10 @@ impl Worktrees<'_> {
             &[CONFIG, if uses_lfs { LFS_CONFIG } else { "" }].concat(),
             &format!("{}\n", tree.commit),
         )?;
+        if uses_lfs {
+            std::fs::create_dir_all(self.mirror.path().join("lfs"))?;
+            crate::process::unix::symlink(self.mirror.path().join("lfs"), git_dir.join("lfs"))?;
+        }
         let objects = self.mirror.path().join("objects");
         std::fs::write(
             git_dir.join("objects/info/alternates"),
@@ -222,19 +226,19 @@ impl Worktrees<'_> {
         } else {
             remote.url().to_owned()
         };
-        let storage = format!(
-            "lfs.storage={}",
-            self.checkout.common_dir().join("lfs").display()
-        );
+
         let output = (remote
             .connect(git().dir(folder), Duration::from_secs(3600))
             .guarded(self.host.prompt.is_none()))
         .without_env(&["GIT_LFS_SKIP_SMUDGE"])
         .env("SHIPWAY_ORIGIN", url)
+        // Git LFS takes the files that the checkout has from there, and downloads only the rest.
+        .env(
+            "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+            self.checkout.common_dir().join("objects"),
+        )
         .args([
             "--config-env=remote.origin.url=SHIPWAY_ORIGIN",
-            "-c",
-            &storage,
             "-c",
             "core.sparseCheckout=false",
         ])

@@ -248,7 +248,7 @@ impl<'a> Http<'a> {
         let builder = builder
             .timeout(PATIENCE + Duration::from_secs(request.size() / SLOWEST_BYTES_PER_SECOND));
         let (answer, answered) = mpsc::channel();
-        std::thread::spawn(move || answer.send(builder.send()));
+        std::thread::spawn(move || drop(answer.send(builder.send())));
         loop {
             let answer = answered.recv_timeout(Duration::from_millis(100));
             (self.progress)(self.sent.load(Ordering::Relaxed));

@@ -106,15 +106,9 @@ impl Target for GitHub {
         let draft = json!({"tag_name": candidate.tag, "target_commitish": candidate.revision, "name": format!("{} {}", candidate.name, candidate.version), "body": body(&notes(session)?), "draft": true});
         let created = std::cell::RefCell::new(None);
         let create = || {
-            Ok(drop(
-                created.replace(Some(
-                    session
-                        .http
-                        .send(&api.request(Method::POST, "releases").json(&draft))?
-                        .success()?
-                        .json()?,
-                )),
-            ))
+            let request = api.request(Method::POST, "releases").json(&draft);
+            created.replace(Some(session.http.send(&request)?.success()?.json()?));
+            Ok(())
         };
         session.ensure(|| Ok(find()?.is_some()), create)?;
         let release = created
