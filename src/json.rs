@@ -46,6 +46,8 @@ fn job(job: &JobRecord) -> Value {
         "name": job.name,
         "status": job.status,
         "attempts": job.attempts,
+        "tabs": job.tabs,
+        "measures": job.measures,
         "started_at": job.started_at,
         "finished_at": job.finished_at,
         "steps": steps.collect::<Vec<_>>(),

@@ -18,8 +18,7 @@ pipelines:
       - name: analyze
         steps:
           - mutation-analysis:
-              run: cargo mutants
-              reports: [mutants.out/outcomes.json]
+              tool: cargo-mutants
               min_score: 80
 
   leap-publish:

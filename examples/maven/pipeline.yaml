@@ -8,6 +8,7 @@ pipelines:
           - run: mvn -B deploy -DaltDeploymentRepository=staging::default::file:staging
           - sign: staging
         artifacts: [staging]
+        reports: ["**/surefire-reports/*.xml"]
       - name: analyze
         fetch: [staging]
         steps:
@@ -17,8 +18,7 @@ pipelines:
               test "$(java -cp "$jars" org.example.greeter.cli.Main)" = "Hello, world!"
           # With JUnit tests and the pitest-maven plugin, add:
           # - mutation-analysis:
-          #     run: mvn -B test-compile org.pitest:pitest-maven:mutationCoverage -DoutputFormats=XML
-          #     reports: ["**/mutations.xml"]
+          #     tool: pit
           #     min_score: 80
 
   greeter-publish:

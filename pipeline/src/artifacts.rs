@@ -14,6 +14,20 @@ use crate::release::{CANDIDATE_FOLDER, OwnFile};
 use crate::store::Blobs;
 use crate::{Context, Problem, Result, parallel};
 
+/// The folder of what steps keep with a run, such as reports, by stage and job.
+const KEPT_FOLDER: &str = "_reports";
+
+/// Whether a path is in one of the folders of Shipway's own artifacts.
+pub(crate) fn is_reserved(path: &InnerPath) -> bool {
+    matches!(path.split('/').next(), Some(CANDIDATE_FOLDER | KEPT_FOLDER))
+}
+
+pub(crate) fn kept_path(stage: &str, job: &str, name: &str) -> Result<InnerPath> {
+    format!("{KEPT_FOLDER}/{stage}/{}/{name}", crate::names::slug(job))
+        .parse()
+        .map_err(Problem::failed)
+}
+
 /// Its fields are a released format.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Artifact {
@@ -46,6 +60,15 @@ impl Artifact {
             Content::File { sha256, size, .. } => Some((sha256, *size)),
             _ => None,
         }
+    }
+
+    /// The name that a step kept it under, if one did.
+    pub fn kept_as(&self) -> Option<&str> {
+        self.path
+            .strip_prefix(KEPT_FOLDER)?
+            .strip_prefix('/')?
+            .splitn(3, '/')
+            .nth(2)
     }
 
     pub fn is_provenance(&self) -> bool {

@@ -2,6 +2,7 @@
 //!
 //! The store and exported files hold these types as JSON, so their fields are a released format.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use jiff::Timestamp;
@@ -104,6 +105,10 @@ pub struct JobRecord {
     pub finished_at: Option<Timestamp>,
     /// Those of the last attempt.
     pub steps: Vec<StepRecord>,
+    /// The artifacts that are pages of the run, by title.
+    pub tabs: BTreeMap<String, InnerPath>,
+    /// Figures that outlive the artifacts, such as a score.
+    pub measures: BTreeMap<String, f64>,
     pub problem: Option<Problem>,
 }
 

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 
 use crate::Result;
 use crate::check::Review;
-use crate::definition::{ReleaseSettings, Value};
+use crate::definition::{Pattern, ReleaseSettings, Value};
 use crate::job::{Job, StepScope};
 use crate::yaml::{self, Node, Position};
 
@@ -14,6 +14,16 @@ pub trait Step: std::fmt::Debug + Send + Sync {
     fn summary(&self) -> String;
 
     fn run(&self, job: &Job) -> Result<Outcome>;
+
+    /// Looks at the workspace before the job's first step.
+    fn prepare(&self, _job: &Job) -> Result<()> {
+        Ok(())
+    }
+
+    /// Over how many parallel jobs to split the job that holds it.
+    fn shards(&self) -> usize {
+        1
+    }
 
     fn effect(&self) -> Effect {
         Effect::Local
@@ -115,22 +125,8 @@ impl StepKind {
 
 /// The steps that a definition may use.
 pub struct Catalog {
-    kinds: Vec<StepKind>,
-    pub(crate) check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
-}
-
-impl Catalog {
-    pub fn new(
-        kinds: Vec<StepKind>,
-        check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
-    ) -> Self {
-        Self {
-            kinds,
-            check_release,
-        }
-    }
-
-    pub(crate) fn kinds(&self) -> &[StepKind] {
-        &self.kinds
-    }
+    pub kinds: Vec<StepKind>,
+    /// Makes the step that a job's `reports` stand for.
+    pub collect_reports: fn(Vec<Pattern>) -> Box<dyn Step>,
+    pub check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
 }

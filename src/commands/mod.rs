@@ -15,6 +15,7 @@ mod logs;
 mod next_version;
 mod notes;
 mod promote;
+mod report;
 mod rerun;
 mod run;
 mod schema;
@@ -56,6 +57,8 @@ pub enum Command {
     Rerun(rerun::Args),
     /// Stop a run
     Cancel(cancel::Args),
+    /// Summarise mutation, test and coverage reports
+    Report(report::Args),
     /// Check a run's tag, provenance and artifacts
     Verify(verify::Args),
     /// Write a candidate, with all that belongs to it, to one file
@@ -88,6 +91,7 @@ impl Command {
             Self::Approve(args) => args.run(place, ui),
             Self::Rerun(args) => args.run(place, ui),
             Self::Cancel(args) => args.run(place, ui),
+            Self::Report(args) => args.run(place, ui),
             Self::Verify(args) => args.run(place, ui),
             Self::Export(args) => args.run(place, ui),
             Self::Import(args) => args.run(place, ui),

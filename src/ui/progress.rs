@@ -52,8 +52,13 @@ fn ended(label: &str, record: &JobRecord) -> String {
         .flat_map(|step| &step.remarks)
         .map(|remark| format!("\n    {}", printable(remark)))
         .collect();
+    let tabs: String = record
+        .tabs
+        .iter()
+        .map(|(title, page)| printable(&format!("\n    {title}: the artifact {page}")))
+        .collect();
     format!(
-        "{} {label} {} {time}{remarks}",
+        "{} {label} {} {time}{remarks}{tabs}",
         mark(record.status),
         record.status
     )

@@ -223,6 +223,11 @@ pub fn details(run: &Run, downstream: &[Run]) -> String {
                 );
             }
             lines.extend(
+                job.tabs
+                    .iter()
+                    .map(|(title, page)| format!("    {}: {}", printable(title), printable(page))),
+            );
+            lines.extend(
                 job.problem
                     .iter()
                     .map(|problem| format!("    {}", explained(problem, 4))),

@@ -4,6 +4,7 @@ mod graph;
 mod read;
 mod rules;
 mod schema;
+mod shards;
 mod values;
 mod written;
 
@@ -81,7 +82,24 @@ pub struct Job {
     pub secrets: Vec<Variable>,
     pub fetch: Vec<Located<Fetch>>,
     pub artifacts: Vec<Pattern>,
+    pub reports: Vec<Pattern>,
+    /// The artifacts that are pages of the run, by title.
+    pub tabs: Vec<(String, InnerPath)>,
+    pub part: Part,
     pub steps: Arc<[StepEntry]>,
+}
+
+/// Which part of the work that was written as one job this is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Whole,
+    /// `index` counts from 0.
+    Shard {
+        index: usize,
+        count: usize,
+    },
+    /// Runs when the stage's other jobs have ended, if its shards all passed.
+    Join,
 }
 
 #[derive(Debug, Clone)]
@@ -94,14 +112,14 @@ pub struct Fetch {
 }
 
 /// A step, with the keys that any step may have.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct StepEntry {
     pub at: Position,
     pub name: String,
     pub dir: InnerPath,
     pub when: When,
     pub env: Vec<(Variable, Value)>,
-    pub step: Box<dyn Step>,
+    pub step: Arc<dyn Step>,
 }
 
 /// Where a step stands in its pipeline.

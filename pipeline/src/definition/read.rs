@@ -1,13 +1,14 @@
 //! From the keys as written to the definition that the engine runs.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::{
-    Definition, Fetch, Job, Parameter, Pipeline, Stage, StageRef, StepEntry, Variables, rules,
-    written,
+    Definition, Fetch, Job, Parameter, Part, Pipeline, Stage, StageRef, StepEntry, Variables, When,
+    rules, written,
 };
 use crate::names::{InnerPath, Name, Variable};
-use crate::step::Catalog;
+use crate::step::{Catalog, Step};
 use crate::text::Text;
 use crate::yaml::{self, Either, Error, Located, Node, Ordered, Position, Scalar, keys};
 use crate::{Problem, Result};
@@ -184,15 +185,26 @@ impl Reader<'_> {
                 .hint("add one, such as `- run: make`"));
         }
         let combinations = combinations(&written.matrix)?;
-        self.jobs += combinations.len();
-        if self.jobs > MAX_JOBS {
-            return Err(Error::new(
-                name.at,
-                format!("the file passes the limit of {MAX_JOBS} jobs"),
-            )
-            .hint("use smaller matrices"));
-        }
         rules::check_artifacts(&written.artifacts.0)?;
+        rules::check_tabs(&written.tabs, &written.artifacts.0)?;
+        let mut steps: Vec<StepEntry> = written
+            .steps
+            .iter()
+            .map(|step| self.step(step))
+            .collect::<Result<_, _>>()?;
+        if !written.reports.0.is_empty() {
+            let step: Arc<dyn Step> =
+                (self.catalog.collect_reports)(written.reports.0.clone()).into();
+            steps.push(StepEntry {
+                at: name.at,
+                name: step.summary(),
+                dir: InnerPath::root(),
+                when: When::Always,
+                env: Vec::new(),
+                step,
+            });
+        }
+        let at = name.at;
         let job = Job {
             name: name.to_string(),
             base: name.value,
@@ -213,12 +225,26 @@ impl Reader<'_> {
                 .into_iter()
                 .map(|pattern| pattern.value)
                 .collect(),
-            steps: written
-                .steps
-                .iter()
-                .map(|step| self.step(step))
-                .collect::<Result<_, _>>()?,
+            reports: written.reports.0,
+            tabs: written
+                .tabs
+                .0
+                .into_iter()
+                .map(|(title, path)| (title.value, path))
+                .collect(),
+            part: Part::Whole,
+            steps: steps.into(),
         };
+        rules::check_shards(&job)?;
+        self.jobs = self
+            .jobs
+            .saturating_add(combinations.len().saturating_mul(job.shards()));
+        if self.jobs > MAX_JOBS {
+            return Err(
+                Error::new(at, format!("the file passes the limit of {MAX_JOBS} jobs"))
+                    .hint("use smaller matrices, or fewer shards"),
+            );
+        }
         let expand = |values: Vec<(Variable, String)>| {
             let mut job = job.clone();
             if !values.is_empty() {
@@ -228,12 +254,16 @@ impl Reader<'_> {
             job.env.extend(values);
             job
         };
-        Ok(combinations.into_iter().map(expand).collect())
+        Ok(combinations
+            .into_iter()
+            .map(expand)
+            .flat_map(Job::split)
+            .collect())
     }
 
     fn step(&self, node: &Node) -> Result<StepEntry, Error> {
         let common = keys::<written::Step>();
-        let kinds: Vec<&str> = self.catalog.kinds().iter().map(|kind| kind.key).collect();
+        let kinds: Vec<&str> = self.catalog.kinds.iter().map(|kind| kind.key).collect();
         node.refuse_other_keys(&[&kinds, common].concat())?;
         let own = node.only(|key| !common.contains(&key));
         let (key, settings, rest) = match (node.as_text(), own.entries()) {
@@ -254,7 +284,7 @@ impl Reader<'_> {
                 );
             }
         };
-        let kind = (self.catalog.kinds().iter().find(|kind| kind.key == key))
+        let kind = (self.catalog.kinds.iter().find(|kind| kind.key == key))
             .ok_or_else(|| Error::unknown("step", key, kinds.iter().copied()).or_at(node.at))?;
         let step = (kind.read)(&settings)?;
         let rest: written::Step = rest.read()?;
@@ -269,7 +299,7 @@ impl Reader<'_> {
                 .into_iter()
                 .map(|(name, value)| (name.value, value))
                 .collect(),
-            step,
+            step: step.into(),
         })
     }
 }

@@ -2,10 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::{Definition, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, Trigger, When};
-use crate::release::CANDIDATE_FOLDER;
-use crate::step::Phase;
-use crate::yaml::{Error, Located};
+use super::{
+    Definition, Job, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, Trigger, When,
+};
+use crate::names::InnerPath;
+use crate::step::{Effect, Phase};
+use crate::yaml::{Error, Located, Ordered};
 
 const MAX_PIPELINES: usize = 200;
 
@@ -72,13 +74,51 @@ pub fn check_sources(sources: &[Located<SourceSettings>]) -> Result<(), Error> {
 pub fn check_artifacts(patterns: &[Located<Pattern>]) -> Result<(), Error> {
     match patterns
         .iter()
-        .find(|pattern| pattern.base().split('/').next() == Some(CANDIDATE_FOLDER))
+        .find(|pattern| crate::artifacts::is_reserved(pattern.base()))
     {
         Some(pattern) => Err(
-            Error::new(pattern.at, "`candidate/` holds Shipway's own artifacts")
-                .hint("use another folder"),
+            Error::new(pattern.at, "this folder holds Shipway's own artifacts").hint("use another"),
         ),
         None => Ok(()),
+    }
+}
+
+pub fn check_tabs(
+    tabs: &Ordered<String, InnerPath>,
+    artifacts: &[Located<Pattern>],
+) -> Result<(), Error> {
+    match tabs
+        .0
+        .iter()
+        .find(|(_, path)| !artifacts.iter().any(|pattern| pattern.covers(path)))
+    {
+        Some((title, path)) => Err(Error::new(
+            title.at,
+            format!("the tab's page {path} is not an artifact of this job"),
+        )
+        .hint("list it, or its folder, under `artifacts`")),
+        None => Ok(()),
+    }
+}
+
+pub fn check_shards(job: &Job) -> Result<(), Error> {
+    let mut sharded = job.steps.iter().filter(|entry| entry.step.shards() > 1);
+    let publishing = job
+        .steps
+        .iter()
+        .find(|entry| matches!(entry.step.effect(), Effect::Publishes(_)));
+    match (sharded.next(), sharded.next().or(publishing)) {
+        (Some(_), Some(other)) => Err(Error::new(
+            other.at,
+            "this step would run in every shard of another",
+        )
+        .hint("give it a job of its own")),
+        (Some(step), None) if !job.tabs.is_empty() => Err(Error::new(
+            step.at,
+            "a job with `shards` cannot have `tabs`",
+        )
+        .hint("remove one of them")),
+        _ => Ok(()),
     }
 }
 

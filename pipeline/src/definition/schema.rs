@@ -52,7 +52,7 @@ fn add_properties(schema: &mut Schema, more: Option<&Value>) {
 pub fn schema(catalog: &Catalog) -> Value {
     let mut generator = SchemaSettings::draft07().into_generator();
     let mut step = written::Step::json_schema(&mut generator);
-    for kind in catalog.kinds() {
+    for kind in &catalog.kinds {
         let mut settings = (kind.schema)(&mut generator);
         if kind.is_complete_alone() {
             settings = json_schema!({"anyOf": [settings, {"type": "null"}]});
@@ -60,7 +60,7 @@ pub fn schema(catalog: &Catalog) -> Value {
         add_properties(&mut step, Some(&json!({kind.key: settings})));
     }
     let alone: Vec<_> = catalog
-        .kinds()
+        .kinds
         .iter()
         .filter(|kind| kind.is_complete_alone())
         .map(|kind| kind.key)

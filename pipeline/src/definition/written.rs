@@ -236,6 +236,12 @@ pub struct Job {
     /// Paths or globs to save afterwards.
     #[serde(default)]
     pub artifacts: OneOrMany<Located<Pattern>>,
+    /// Test, coverage and mutation reports to collect, also when the job fails.
+    #[serde(default)]
+    pub reports: OneOrMany<Pattern>,
+    /// HTML artifacts to show as pages of the run, by title.
+    #[serde(default)]
+    pub tabs: Ordered<String, InnerPath>,
     /// Paths that stay in the workspace from one run to the next.
     #[serde(default)]
     pub cache: OneOrMany<Pattern>,

@@ -7,7 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::{Finished, Launch};
-use crate::definition::{Pipeline, Trigger};
+use crate::definition::{Job, Part, Pipeline, Trigger};
 use crate::event::Event;
 use crate::lock::Lock;
 use crate::parallel::{self, locked};
@@ -210,16 +210,32 @@ impl<'a> Launch<'a> {
         }
         let (run, signer) = (&claim.run, self.signer(pipeline, &claim.run, index)?);
         let scope = self.engine.scope(self.definition, pipeline, run, stop);
-        let jobs: Vec<_> = stage.jobs.iter().zip(&run.stages[index].jobs).collect();
-        let records =
-            parallel::try_map(
-                &jobs,
-                self.engine.options.jobs,
-                |&(job, before)| match before.status {
-                    Status::Passed => Ok(before.clone()),
-                    _ => self.run_job(scope, stage, job, before, signer.clone()),
-                },
-            )?;
+        let mut records = run.stages[index].jobs.clone();
+        for is_join in [false, true] {
+            let has_passed = |job: usize| records[job].status == Status::Passed;
+            let is_ready = |job: &Job| {
+                stage
+                    .jobs
+                    .iter()
+                    .enumerate()
+                    .all(|(other, shard)| !shard.is_shard_of(job) || has_passed(other))
+            };
+            let is_due = |&(position, job): &(usize, &Job)| {
+                (job.part == Part::Join) == is_join
+                    && !has_passed(position)
+                    && (!is_join || is_ready(job))
+            };
+            let due: Vec<_> = stage.jobs.iter().enumerate().filter(is_due).collect();
+            let run_job = |&(position, job): &(usize, &Job)| {
+                Ok((
+                    position,
+                    self.run_job(scope, stage, job, &records[position], signer.clone())?,
+                ))
+            };
+            for (position, record) in parallel::try_map(&due, self.engine.options.jobs, run_job)? {
+                records[position] = record;
+            }
+        }
         let status = schedule::outcome(records.iter().map(|record| record.status));
         claim.run.stages[index].jobs = records;
         Ok(status)

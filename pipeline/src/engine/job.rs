@@ -6,15 +6,15 @@ use std::sync::{Arc, Mutex};
 use jiff::Timestamp;
 
 use super::{Launch, environment, fetch, steps};
-use crate::definition::{Job, Stage};
+use crate::definition::{Job, Part, Stage};
 use crate::event::{Event, JobId};
 use crate::git::{Worktree, Worktrees};
-use crate::job::{RunScope, Services};
+use crate::job::{Kept, RunScope, Services};
 use crate::log::Log;
-use crate::names::slug;
+use crate::names::{InnerPath, slug};
 use crate::parallel::locked;
 use crate::process::Stop;
-use crate::release::{CANDIDATE_FOLDER, Signer};
+use crate::release::Signer;
 use crate::run::{JobRecord, Status};
 use crate::workspace::Workspace;
 use crate::{Problem, Result, artifacts};
@@ -48,9 +48,9 @@ impl Launch<'_> {
             record = JobRecord {
                 status: Status::Running,
                 attempts: record.attempts + 1,
-                steps: Vec::new(),
-                problem: None,
-                ..record
+                name: job.name.clone(),
+                started_at: record.started_at,
+                ..JobRecord::default()
             };
             self.engine.emit(&Event::JobStarted {
                 job: id,
@@ -117,7 +117,9 @@ impl Attempt<'_> {
             prepared.inspect_err(|problem| drop(log.record(&format!("error: {problem}"))))?;
         let services = Services {
             id: self.id,
-            workspace: workspace.path(),
+            workspace: &workspace,
+            root: workspace.path(),
+            kept: Mutex::default(),
             variables,
             group: Mutex::default(),
             log: Mutex::new(log),
@@ -131,17 +133,22 @@ impl Attempt<'_> {
         let mut log = locked(&services.log);
         let result = result.and(closed).and(log.finish());
         let will_retry = self.retries_left > 0 && self.scope.stop.check().is_ok();
+        let mut kept = std::mem::take(&mut *locked(&services.kept));
         let result = match result {
-            Ok(()) => self.save_artifacts(&workspace, true),
+            Ok(()) => self.save_artifacts(&workspace, &mut kept, true),
             // What a failed job left may help to find out why.
             Err(problem) if Status::after(&problem) == Status::Failed && !will_retry => {
-                if let Err(unsaved) = self.save_artifacts(&workspace, false) {
+                if let Err(unsaved) = self.save_artifacts(&workspace, &mut kept, false) {
                     log.record(&format!("warning: {unsaved}"))?;
                 }
                 Err(problem)
             }
-            Err(problem) => Err(problem),
+            Err(problem) => {
+                return Err(problem)
+                    .inspect_err(|problem| drop(log.record(&format!("error: {problem}"))));
+            }
         };
+        (record.tabs, record.measures) = (kept.tabs, kept.measures);
         result.inspect_err(|problem| drop(log.record(&format!("error: {problem}"))))
     }
 
@@ -253,7 +260,12 @@ impl Attempt<'_> {
         Ok(variables)
     }
 
-    fn save_artifacts(&self, workspace: &Workspace, are_required: bool) -> Result<()> {
+    fn save_artifacts(
+        &self,
+        workspace: &Workspace,
+        kept: &mut Kept,
+        are_required: bool,
+    ) -> Result<()> {
         let (store, root) = (&self.scope.project.store, workspace.path());
         let (mut paths, mut missing) = (BTreeSet::new(), Vec::new());
         for pattern in &self.job.artifacts {
@@ -262,9 +274,19 @@ impl Attempt<'_> {
             paths.extend(
                 found
                     .into_iter()
-                    .filter(|path| path.split('/').next() != Some(CANDIDATE_FOLDER)),
+                    .filter(|path| !artifacts::is_reserved(path)),
             );
         }
+        for (title, page) in &self.job.tabs {
+            match paths.contains(page) {
+                true => drop(kept.tabs.insert(title.clone(), page.clone())),
+                false => missing.push(page.to_string()),
+            }
+        }
+        store.add_artifacts(
+            &self.scope.run.id,
+            &Vec::from_iter(std::mem::take(&mut kept.files).into_values()),
+        )?;
         if are_required && !missing.is_empty() {
             return Err(Problem::failed(format!(
                 "the declared artifact {} is missing",
@@ -276,13 +298,22 @@ impl Attempt<'_> {
             )));
         }
         let _blobs = store.blobs().hold()?;
-        let saved = artifacts::save(
+        let mut saved = artifacts::save(
             store.blobs(),
             &root,
             &Vec::from_iter(paths),
             (self.id.stage, self.id.job),
             self.untimed,
         )?;
+        // Every shard makes the same paths, with other bytes.
+        if let Part::Shard { index, .. } = self.job.part {
+            let folder: InnerPath = format!("shard-{}", index + 1)
+                .parse()
+                .map_err(Problem::failed)?;
+            saved
+                .iter_mut()
+                .for_each(|artifact| artifact.path = folder.join(&artifact.path));
+        }
         store.add_artifacts(&self.scope.run.id, &saved)
     }
 }

@@ -16,11 +16,14 @@ pub struct Project {
 }
 
 impl Project {
+    /// Where the store of `checkout` is, or would be.
+    pub fn home(checkout: &Checkout, host: &Host) -> PathBuf {
+        host.var("SHIPWAY_HOME")
+            .map_or_else(|| checkout.common_dir().join("shipway"), PathBuf::from)
+    }
+
     pub fn open(checkout: Checkout, host: Host) -> Result<Self> {
-        let home = host
-            .var("SHIPWAY_HOME")
-            .map_or_else(|| checkout.common_dir().join("shipway"), PathBuf::from);
-        let store = Store::open(&home)?;
+        let store = Store::open(&Self::home(&checkout, &host))?;
         Ok(Self {
             mirror: Mirror::at(store.home().join("git")),
             checkout,

@@ -28,6 +28,16 @@ pub(super) fn run_all(
     let mut stop = attempt.scope.stop.clone();
     let mut has_timed_out = false;
     for place in places(attempt) {
+        place.entry.step.prepare(&Job {
+            scope: StepScope {
+                run: attempt.scope,
+                place,
+                secrets: attempt.launch.secrets,
+            },
+            services,
+        })?;
+    }
+    for place in places(attempt) {
         let name = masker.text(&place.entry.name);
         let is_over = failure
             .as_ref()

@@ -1,6 +1,10 @@
 //! Questions about the history in the mirror.
 
-use git2::{ErrorCode, Repository};
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use git2::{DiffFormat, DiffOptions, ErrorCode, Repository};
 use serde::{Deserialize, Serialize};
 
 use super::objects::tree_of;
@@ -17,7 +21,66 @@ pub struct Commit {
     pub subject: String,
 }
 
+/// The changes from one commit to another.
+#[derive(Debug, Default)]
+pub struct Diff {
+    /// As a unified diff of the text files that remain.
+    pub patch: Vec<u8>,
+    /// The lines of each file that are new, or at which others were removed.
+    pub lines: BTreeMap<String, Vec<RangeInclusive<u32>>>,
+}
+
 impl Mirror {
+    /// The changes within `folder`, with paths from there. A file that only moved has none.
+    pub fn diff(&self, before: &ObjectId, after: &ObjectId, folder: &InnerPath) -> Result<Diff> {
+        self.with("compare two commits", |repository| {
+            let inside = |commit| {
+                let tree = tree_of(repository, commit)?;
+                let part = || {
+                    repository
+                        .find_tree(tree.get_path(Path::new(&**folder)).ok()?.id())
+                        .ok()
+                };
+                Ok::<_, git2::Error>(if folder.is_root() {
+                    Some(tree.clone())
+                } else {
+                    part()
+                })
+            };
+            let mut changes = repository.diff_tree_to_tree(
+                inside(before)?.as_ref(),
+                inside(after)?.as_ref(),
+                Some(DiffOptions::new().context_lines(0)),
+            )?;
+            changes.find_similar(None)?;
+            let mut diff = Diff::default();
+            changes.print(DiffFormat::Patch, |delta, hunk, line| {
+                let file = delta
+                    .new_file()
+                    .path()
+                    .filter(|_| delta.new_file().exists())
+                    .map(Path::to_string_lossy);
+                let (Some(file), Some(hunk)) = (file, hunk) else {
+                    return true;
+                };
+                if line.origin() == 'H' {
+                    let lines = diff.lines.entry(file.to_string()).or_default();
+                    if lines.is_empty() {
+                        diff.patch
+                            .extend(format!("--- a/{file}\n+++ b/{file}\n").into_bytes());
+                    }
+                    let start = hunk.new_start().max(1);
+                    lines.push(start..=start + hunk.new_lines().saturating_sub(1));
+                }
+                diff.patch
+                    .extend(matches!(line.origin(), '+' | '-').then_some(line.origin() as u8));
+                diff.patch.extend(line.content());
+                true
+            })?;
+            Ok(diff)
+        })
+    }
+
     pub fn merge_base(&self, one: &ObjectId, other: &ObjectId) -> Result<Option<ObjectId>> {
         self.with("compare two commits", |repository| {
             match repository.merge_base(oid(one), oid(other)) {

@@ -14,7 +14,7 @@ mod worktree;
 use serde::{Deserialize, Serialize};
 
 pub use checkout::Checkout;
-pub use history::Commit;
+pub use history::{Commit, Diff};
 pub use mirror::Mirror;
 pub use objects::{Merged, Tag, merge_lines};
 pub use remote::{Advertised, PushOutcome, Remote};

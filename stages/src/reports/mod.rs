@@ -1,44 +1,70 @@
-//! Reports of mutation-testing tools, read into one model.
+//! Reports of mutation analysis, line coverage and tests, read into one model.
 
-mod cargo_mutants;
+mod coverage;
+mod focus;
+mod formats;
+mod locate;
 mod mutation;
-mod pit;
+pub mod page;
+pub mod stored;
+mod test_results;
 
-use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::collections::BTreeMap;
 
-pub use mutation::{Mutant, Mutations, Outcome};
-use shipway_pipeline::{Context, Problem, Result};
+pub use coverage::Coverage;
+pub use focus::Focus;
+pub use formats::read;
+pub use mutation::{Mutant, Mutations, Outcome, Tool};
+use serde::{Deserialize, Serialize};
+pub use test_results::{Case, Tests, Verdict};
 
-/// Reads the report at `path`, which messages call `file`. Its content says what format it has.
-pub fn read(path: &Path, file: &str) -> Result<Mutations> {
-    let mut source = BufReader::new(std::fs::File::open(path).cannot(format_args!("read {file}"))?);
-    if source
-        .fill_buf()
-        .cannot(format_args!("read {file}"))?
-        .starts_with(b"\xef\xbb\xbf")
-    {
-        source.consume(3);
-    }
-    match source
-        .fill_buf()
-        .cannot(format_args!("read {file}"))?
-        .trim_ascii_start()
-        .first()
-    {
-        Some(b'<') => pit::read(source, file),
-        Some(b'{') => cargo_mutants::read(source, path, file),
-        Some(_) => Err(unreadable(
-            file,
-            1,
-            "it is neither PIT's mutations.xml nor cargo-mutants' outcomes.json",
-        )),
-        None => Err(unreadable(file, 1, "it is empty")),
+/// What one or more report files say. Runs store it as JSON, so its fields are a released format.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Report {
+    pub mutation: Option<Mutations>,
+    pub coverage: Option<Coverage>,
+    pub tests: Option<Tests>,
+    /// The text of the files that have survivors, where it could be found.
+    pub sources: BTreeMap<String, String>,
+}
+
+impl Report {
+    /// Adds another module's or shard's report, counting nothing twice.
+    pub fn merge(&mut self, other: Self) {
+        fn join<T>(own: &mut Option<T>, other: Option<T>, merge: fn(&mut T, T)) {
+            match (own.as_mut(), other) {
+                (Some(own), Some(other)) => merge(own, other),
+                (None, other) => *own = other,
+                (_, None) => {}
+            }
+        }
+        join(&mut self.mutation, other.mutation, Mutations::merge);
+        join(&mut self.coverage, other.coverage, Coverage::merge);
+        join(&mut self.tests, other.tests, Tests::merge);
+        self.sources.extend(other.sources);
     }
 }
 
-fn unreadable(file: &str, line: usize, why: impl std::fmt::Display) -> Problem {
-    Problem::failed(format!("this report cannot be read: {why}"))
-        .at(file, line)
-        .hint("check that the tool ran to its end, and that this is its report")
+/// A percentage for people. It is never rounded up to 100, nor shown with needless zeros.
+pub fn percent(value: f64) -> String {
+    let shown = if value < 100.0 {
+        value.min(99.99)
+    } else {
+        value
+    };
+    format!(
+        "{}%",
+        format!("{shown:.2}")
+            .trim_end_matches('0')
+            .trim_end_matches('.')
+    )
+}
+
+fn share(part: usize, whole: usize) -> Option<f64> {
+    (whole > 0).then(|| 100.0 * part as f64 / whole as f64)
+}
+
+/// The folder of a source file, which stands for its package or module.
+fn module(file: &str) -> &str {
+    file.rsplit_once('/').map_or(".", |(folder, _)| folder)
 }

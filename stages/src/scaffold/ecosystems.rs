@@ -30,13 +30,15 @@ pub(super) fn detect(project: &Survey) -> Recipe {
     }
 }
 
-fn mutation_step(command: &str, reports: &str) -> Vec<String> {
-    vec![
-        "- mutation-analysis:".to_owned(),
-        format!("    run: {command}"),
-        format!("    reports: [\"{reports}\"]"),
-        "    # min_score: 80".to_owned(),
-    ]
+fn mutation_step(tool: &str, settings: &[String]) -> Vec<String> {
+    let settings = [format!("tool: {tool}")]
+        .into_iter()
+        .chain(settings.iter().cloned())
+        .chain(["# min_score: 80".to_owned()]);
+    ["- mutation-analysis:".to_owned()]
+        .into_iter()
+        .chain(settings.map(|line| format!("    {line}")))
+        .collect()
 }
 
 fn analysis(is_ready: bool, step: Vec<String>, remedy: &'static str) -> Analysis {
@@ -75,9 +77,12 @@ fn maven(project: &Survey) -> Recipe {
     };
     let has_pit =
         (project.text("pom.xml") + &project.text("parent/pom.xml")).contains("pitest-maven");
+    let command = format!(
+        "run: {mvn} test-compile org.pitest:pitest-maven:mutationCoverage -DoutputFormats=XML"
+    );
     let step = mutation_step(
-        &format!("{mvn} test-compile org.pitest:pitest-maven:mutationCoverage -DoutputFormats=XML"),
-        "**/mutations.xml",
+        "pit",
+        &Vec::from_iter((!project.has("pom.xml")).then_some(command)),
     );
     Recipe {
         ecosystem: "Maven",
@@ -118,7 +123,13 @@ fn gradle(project: &Survey) -> Recipe {
         packages: "staging",
         analysis: analysis(
             script.contains("pitest"),
-            mutation_step(&format!("{gradle} --no-daemon pitest"), "**/mutations.xml"),
+            mutation_step(
+                "pit",
+                &[
+                    format!("run: {gradle} --no-daemon pitest"),
+                    "reports: [\"**/mutations.xml\"]".to_owned(),
+                ],
+            ),
             "apply the PIT plugin with XML output",
         ),
         destination: MAVEN_REPOSITORY,
@@ -145,7 +156,7 @@ fn cargo(project: &Survey) -> Recipe {
         cache: Some("target"),
         analysis: analysis(
             project.has_tool("cargo-mutants"),
-            mutation_step("cargo mutants --workspace", "mutants.out/outcomes.json"),
+            mutation_step("cargo-mutants", &[]),
             "run `cargo install --locked cargo-mutants`",
         ),
         kind: "cargo",
@@ -190,6 +201,17 @@ fn npm(project: &Survey) -> Recipe {
             .map(str::to_owned)
             .chain([pack])
             .collect(),
+        analysis: analysis(
+            manifest["devDependencies"]
+                .get("@stryker-mutator/core")
+                .is_some(),
+            [
+                vec![format!("- run: {install}")],
+                mutation_step("stryker", &[]),
+            ]
+            .concat(),
+            "set Stryker up with `npm init stryker`",
+        ),
         packages: ".packed",
         is_signed: false,
         kind: "npm",

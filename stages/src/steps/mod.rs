@@ -1,5 +1,6 @@
 //! The built-in steps. A new one is a file here and a line in [`catalog`].
 
+mod collect_reports;
 mod git_push;
 mod mutation_analysis;
 mod notes_check;
@@ -19,5 +20,9 @@ pub fn catalog() -> Catalog {
         StepKind::new::<publish::Publish>("publish"),
         StepKind::new::<git_push::GitPush>("git-push"),
     ];
-    Catalog::new(kinds, crate::versions::check_settings)
+    Catalog {
+        kinds,
+        collect_reports: |patterns| Box::new(collect_reports::CollectReports(patterns)),
+        check_release: crate::versions::check_settings,
+    }
 }

@@ -16,7 +16,12 @@ use crate::run::Run;
 use crate::secrets::Secrets;
 use crate::step::{Catalog, Effect};
 use crate::store::Journal;
+use crate::workspace::Workspace;
 use crate::{Problem, Result};
+
+mod keep;
+
+pub(crate) use keep::Kept;
 
 /// A run, as its checks see it.
 #[derive(Clone, Copy)]
@@ -57,7 +62,9 @@ pub struct Job<'a, 'log> {
 /// What the steps of one job share.
 pub(crate) struct Services<'a> {
     pub id: JobId<'a>,
-    pub workspace: PathBuf,
+    pub workspace: &'a Workspace,
+    pub root: PathBuf,
+    pub kept: Mutex<Kept>,
     pub variables: environment::Variables,
     pub group: Mutex<Group>,
     pub log: Mutex<Log<'a>>,
@@ -197,7 +204,7 @@ impl<'a> StepScope<'a> {
 
 impl<'a, 'log> Job<'a, 'log> {
     pub fn workspace(&self) -> &Path {
-        &self.services.workspace
+        &self.services.root
     }
 
     /// The folder that the step works in.

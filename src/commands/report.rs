@@ -1,0 +1,143 @@
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+use shipway_pipeline::engine::Project;
+use shipway_pipeline::{Context, Result};
+use shipway_stages::reports::page::{Page, Point};
+use shipway_stages::reports::{self, Mutations, Outcome, Report, Tests, Verdict, stored};
+
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::{Ui, printable};
+
+const LISTED: usize = 20;
+/// More than anyone acts on; the counts still cover all.
+const LISTED_IN_JSON: usize = 1_000;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// PIT, cargo-mutants, Stryker, JaCoCo, LCOV, Cobertura or JUnit reports
+    #[arg(required = true, value_name = "FILE")]
+    reports: Vec<PathBuf>,
+    /// Also write them as one page
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let (root, mut report) = (place.root()?, Report::default());
+        for path in &self.reports {
+            report.merge(reports::read(path, &path.display().to_string(), &root)?);
+        }
+        if !ui.is_json {
+            lines(&report)
+                .iter()
+                .for_each(|line| ui.line(printable(line)));
+        }
+        if let Some(out) = &self.html {
+            let title = root.file_name().unwrap_or_default().to_string_lossy();
+            let page = Page {
+                title: &title,
+                report: &report,
+                comparison: None,
+                trend: &trend(place).unwrap_or_default(),
+            };
+            std::fs::write(out, page.render()).cannot(format_args!("write {}", out.display()))?;
+            ui.line(format!("Wrote {}", out.display()));
+        }
+        ui.json(|| {
+            let coverage = report.coverage.as_ref().map(|all| json!({"covered": all.covered(), "total": all.total(), "percent": all.percent()}));
+            let parts = [("mutation", report.mutation.as_ref().map(mutation)), ("tests", report.tests.as_ref().map(tests)), ("coverage", coverage)];
+            parts.into_iter().filter_map(|(name, part)| Some((name, part?))).collect()
+        });
+        Ok(Exit::Passed)
+    }
+}
+
+/// The scores of this checkout's runs, if it has any.
+fn trend(place: &Place) -> Option<Vec<Point>> {
+    let checkout = place
+        .checkout()
+        .ok()
+        .filter(|checkout| Project::home(checkout, &place.host).exists())?;
+    let store = Project::open(checkout, place.host.clone()).ok()?.store;
+    store
+        .pipelines()
+        .ok()?
+        .iter()
+        .filter_map(|pipeline| stored::trend(&store, pipeline).ok())
+        .max_by_key(Vec::len)
+}
+
+fn lines(report: &Report) -> Vec<String> {
+    let first = |all: Vec<String>| {
+        let more = (all.len() > LISTED)
+            .then(|| format!("  and {} more; see them with --html", all.len() - LISTED));
+        all.into_iter().take(LISTED).chain(more)
+    };
+    let mut lines = Vec::new();
+    if let Some(tests) = &report.tests {
+        lines.push(tests.summary());
+        lines.extend(first(
+            tests
+                .troubled()
+                .iter()
+                .map(|case| {
+                    format!(
+                        "  {} {}: {}",
+                        case.verdict.word(),
+                        case.title(),
+                        case.reason()
+                    )
+                })
+                .collect(),
+        ));
+    }
+    lines.extend(report.coverage.iter().map(|coverage| coverage.summary()));
+    if let Some(mutations) = &report.mutation {
+        lines.push(mutations.summary());
+        lines.extend(mutations.flaw().filter(|_| mutations.score().is_some()));
+        lines.extend(first(
+            mutations
+                .with(Outcome::Survived)
+                .map(|mutant| format!("  survived {mutant}"))
+                .collect(),
+        ));
+        lines.extend(mutations.focus().map_or_else(
+            |why| vec![format!("test focus is not shown: {why}")],
+            |focus| focus.lines(),
+        ));
+    }
+    lines
+}
+
+fn mutation(mutations: &Mutations) -> Value {
+    let survivors = mutations.with(Outcome::Survived).take(LISTED_IN_JSON);
+    let survivors = survivors.map(|one| json!({"file": one.file, "line": one.line, "description": one.description, "status": one.status}));
+    json!({
+        "tool": mutations.tool,
+        "total": mutations.mutants.len(),
+        "counted": mutations.counted(),
+        "detected": mutations.detected(),
+        "score": mutations.score(),
+        "score_unrounded": mutations.exact_score(),
+        "statuses": mutations.statuses(),
+        "incomplete": mutations.flaw(),
+        "survivors": survivors.collect::<Vec<_>>(),
+        "focus": mutations.focus().ok(),
+    })
+}
+
+fn tests(tests: &Tests) -> Value {
+    let troubled = tests.troubled().into_iter().take(LISTED_IN_JSON).map(|case| json!({"name": case.title(), "status": case.verdict.word(), "message": case.reason()}));
+    json!({
+        "total": tests.0.len(),
+        "passed": tests.count(Verdict::Passed) + tests.count(Verdict::Flaky),
+        "failed": tests.count(Verdict::Failed),
+        "errors": tests.count(Verdict::Error),
+        "skipped": tests.count(Verdict::Skipped),
+        "flaky": tests.count(Verdict::Flaky),
+        "problems": troubled.collect::<Vec<_>>(),
+    })
+}

@@ -1,0 +1,179 @@
+//! A report as one self-contained HTML page, with no script.
+
+mod chart;
+mod source;
+
+use std::collections::BTreeMap;
+
+pub use chart::Point;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::stored::Comparison;
+use super::{Mutations, Outcome, Report, Tests, Verdict, module, percent, share};
+
+const LISTED: usize = 200;
+/// Whatever a report holds, the page can load nothing and run nothing.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+
+pub struct Page<'a> {
+    pub title: &'a str,
+    pub report: &'a Report,
+    pub comparison: Option<&'a Comparison<'a>>,
+    pub trend: &'a [Point],
+}
+
+impl Page<'_> {
+    pub fn render(&self) -> String {
+        let new_survivors = self
+            .comparison
+            .map_or(&[][..], |comparison| &comparison.new_survivors);
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width";
+                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    title { (self.title) }
+                    style { (PreEscaped(include_str!("style.css"))) }
+                }
+                body {
+                    h1 { (self.title) }
+                    (self.tiles())
+                    @if let Some(tests) = &self.report.tests { (troubled_tests(tests)) }
+                    @if let Some(comparison) = self.comparison.filter(|_| !new_survivors.is_empty()) {
+                        h2 { "Survivors that are new since " (comparison.release) }
+                        (list(new_survivors.iter().map(|mutant| html! { a href={ "#" (source::anchor(mutant)) } { code { (mutant) } } })))
+                    }
+                    (chart::trend(self.trend))
+                    (self.modules())
+                    @if let Some(mutations) = &self.report.mutation {
+                        (focus(mutations))
+                        (source::survivors(mutations, &self.report.sources, new_survivors))
+                    }
+                }
+            }
+        };
+        page.into_string()
+    }
+
+    fn tiles(&self) -> Markup {
+        let value = |share: Option<f64>| share.map_or("no result".to_owned(), percent);
+        html! {
+            div.tiles {
+                @if let Some(tests) = &self.report.tests {
+                    @let failed = tests.count(Verdict::Failed) + tests.count(Verdict::Error);
+                    div { "Tests" b { @if failed > 0 { (failed) " failed" } @else { "none failed" } } small { (tests.summary()) } }
+                }
+                @if let Some(coverage) = &self.report.coverage {
+                    div { "Line coverage" b.coverage { (value(coverage.percent())) } small { (coverage.covered()) " of " (coverage.total()) " lines" } }
+                }
+                @if let Some(mutations) = &self.report.mutation {
+                    div {
+                        "Mutation score" @if mutations.is_partial { " of the changed code" }
+                        b.mutation { (value(mutations.score())) }
+                        small { (mutations.flaw().unwrap_or_else(|| format!("{} of {} mutants detected", mutations.detected(), mutations.counted()))) }
+                        @if let Some((comparison, change)) = self.comparison.and_then(|comparison| Some((comparison, comparison.change?))) {
+                            small { (format!("{change:+.2}")) " points since " (comparison.release) }
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn modules(&self) -> Markup {
+        // For each module: covered and all lines, then detected and counted mutants.
+        let mut modules: BTreeMap<&str, [(usize, usize); 2]> = BTreeMap::new();
+        let mut add = |file, column: usize, is_good: bool| {
+            let (good, all) = &mut modules.entry(module(file)).or_default()[column];
+            (*good, *all) = (*good + usize::from(is_good), *all + 1);
+        };
+        for (file, lines) in self.report.coverage.iter().flat_map(|coverage| &coverage.0) {
+            lines
+                .values()
+                .for_each(|&is_covered| add(file, 0, is_covered));
+        }
+        for mutant in self
+            .report
+            .mutation
+            .iter()
+            .flat_map(|all| &all.mutants)
+            .filter(|mutant| mutant.outcome != Outcome::Excluded)
+        {
+            add(&mutant.file, 1, mutant.outcome == Outcome::Detected);
+        }
+        let columns = [
+            (
+                0,
+                "coverage",
+                "Line coverage",
+                self.report.coverage.is_some(),
+            ),
+            (
+                1,
+                "mutation",
+                "Mutation coverage",
+                self.report.mutation.is_some(),
+            ),
+        ];
+        let columns = || columns.iter().filter(|(.., is_shown)| *is_shown);
+        html! {
+            @if !modules.is_empty() {
+                h2 { "Modules" }
+                table.modules {
+                    tr { th { "Module" } @for (_, _, title, _) in columns() { th { (title) } } }
+                    @for (name, counts) in &modules {
+                        tr {
+                            td { code { (name) } }
+                            @for (column, class, ..) in columns() {
+                                @let (good, all) = counts[*column];
+                                td {
+                                    @if let Some(share) = share(good, all) {
+                                        (percent(share)) " " small { (good) "/" (all) }
+                                        span class={ "bar " (class) } { span style={ "width:" (format!("{share:.0}")) "%" } {} }
+                                    } @else { span.quiet { "none" } }
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn troubled_tests(tests: &Tests) -> Markup {
+    let troubled = tests.troubled();
+    html! {
+        @if !troubled.is_empty() { h2 { "Failed and flaky tests" } }
+        @for case in troubled.iter().take(LISTED) {
+            details {
+                summary { span class={ "tag " (case.verdict.word()) } { (case.verdict.word()) } (case.title()) br; small { (case.reason()) } }
+                pre { @if !case.details.contains(&case.message) { (case.message) "\n" } (case.details) }
+            }
+        }
+        @if troubled.len() > LISTED { p.quiet { "and " (troubled.len() - LISTED) " more" } }
+    }
+}
+
+fn focus(mutations: &Mutations) -> Markup {
+    html! {
+        h2 { "Test focus" }
+        @match mutations.focus() {
+            Err(why) => p.quiet { "Not shown: " (why) "." },
+            Ok(focus) => {
+                p { (focus.headline()) "." }
+                @for (finding, tests) in focus.findings() {
+                    h3 { "Tests that " (finding) }
+                    (list(tests.iter().map(|test| html! { (test) })))
+                }
+            }
+        }
+    }
+}
+
+fn list(items: impl ExactSizeIterator<Item = Markup>) -> Markup {
+    let more = items.len().saturating_sub(LISTED);
+    html! { ul { @for item in items.take(LISTED) { li { (item) } } @if more > 0 { li.quiet { "and " (more) " more" } } } }
+}

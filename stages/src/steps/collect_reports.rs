@@ -1,0 +1,73 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::definition::Pattern;
+use shipway_pipeline::job::Job;
+use shipway_pipeline::problem::count;
+use shipway_pipeline::step::{Outcome, Step};
+
+use crate::reports::{Report, stored};
+
+const LISTED_TESTS: usize = 10;
+
+/// The job key `reports`: a last step that runs whatever happened before. It is no gate.
+#[derive(Debug)]
+pub struct CollectReports(pub Vec<Pattern>);
+
+impl Step for CollectReports {
+    fn summary(&self) -> String {
+        "reports".to_owned()
+    }
+
+    fn prepare(&self, job: &Job) -> Result<()> {
+        stored::mark_stale(job.workspace(), &self.0)
+    }
+
+    fn run(&self, job: &Job) -> Result<Outcome> {
+        let (fresh, stale) = stored::fresh_and_stale(job.workspace(), &self.0)?;
+        if !stale.is_empty() {
+            job.remark(&format!(
+                "warning: passed over {} that this job did not write, such as {}",
+                count(stale.len(), "stale report"),
+                stale[0]
+            ))?;
+        }
+        if fresh.is_empty() {
+            return Ok(Outcome::Skipped("the job wrote no report".to_owned()));
+        }
+        let mut report = Report::default();
+        for path in &fresh {
+            match stored::collect(job, job.workspace(), path) {
+                Ok(one) => report.merge(one),
+                Err(problem) => job.remark(&format!("warning: {problem}"))?,
+            }
+        }
+        stored::keep(job, stored::RESULTS, &mut report)?;
+        explain(job, &report)?;
+        // A mutation analysis in this job has made the page already, with these reports in it.
+        if !job.has_tab("Report") {
+            stored::keep_page(job, &report, None)?;
+        }
+        Ok(Outcome::Done)
+    }
+}
+
+fn explain(job: &Job, report: &Report) -> Result<()> {
+    if let Some(tests) = &report.tests {
+        job.remark(&tests.summary())?;
+        for case in tests.troubled().iter().take(LISTED_TESTS) {
+            job.remark(&format!(
+                "  {} {}: {}",
+                case.verdict.word(),
+                case.title(),
+                case.reason()
+            ))?;
+        }
+    }
+    if let Some(coverage) = &report.coverage {
+        job.remark(&coverage.summary())?;
+        job.measure(stored::LINE_COVERAGE, coverage.percent());
+    }
+    report
+        .mutation
+        .iter()
+        .try_for_each(|mutations| job.remark(&mutations.summary()))
+}

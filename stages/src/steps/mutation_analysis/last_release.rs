@@ -1,0 +1,106 @@
+//! The release that a build is compared with.
+
+use shipway_pipeline::job::{Job, RunScope};
+use shipway_pipeline::names::ObjectId;
+use shipway_pipeline::release::{Candidate, Version};
+use shipway_pipeline::{Problem, Result};
+
+use crate::reports::{Mutations, stored};
+
+pub struct LastRelease {
+    pub version: Version,
+    /// `None` if only its tag is known, because it was built with another store.
+    built: Option<Candidate>,
+}
+
+impl LastRelease {
+    /// The highest release below this build. If it `must_know`, a shallow clone asks the remote.
+    pub fn find(scope: &RunScope, must_know: bool) -> Result<Option<Self>> {
+        let Some(candidate) = &scope.run.candidate else {
+            return Ok(None);
+        };
+        let (store, checkout) = (&scope.project.store, &scope.project.checkout);
+        let is_own = candidate.source.url.is_none();
+        let mut tags = if is_own { checkout.tags() } else { Vec::new() };
+        if must_know
+            && (!is_own || checkout.is_shallow())
+            && let Some(remote) = scope.remote(None)?
+        {
+            tags.extend(remote.list()?.tags.into_keys());
+        }
+        let tagged = tags
+            .iter()
+            .filter_map(|tag| Version::of_tag(&candidate.recipe.tag, tag))
+            .map(|version| Self {
+                version,
+                built: None,
+            });
+        let built = store
+            .released(&store.run(&candidate.run)?.pipeline)?
+            .into_iter()
+            .map(|built| Self {
+                version: built.version,
+                built: Some(built),
+            });
+        Ok(tagged
+            .chain(built)
+            .filter(|release| release.version < candidate.version)
+            .max_by_key(|release| (release.version, release.built.is_some())))
+    }
+
+    /// Its commit, in the mirror.
+    pub fn commit(&self, scope: &RunScope) -> Result<ObjectId> {
+        if let Some(built) = &self.built {
+            return Ok(built.source.commit.clone());
+        }
+        let (candidate, project) = (scope.candidate()?, scope.project);
+        let tag = format!(
+            "refs/tags/{}",
+            candidate
+                .recipe
+                .tag
+                .replace("{version}", &self.version.to_string())
+        );
+        match project
+            .checkout
+            .find_commit(&tag)
+            .filter(|_| candidate.source.url.is_none())
+        {
+            Some(commit) => project
+                .mirror
+                .take_in(&project.checkout, &commit, scope.stop)
+                .map(|()| commit),
+            None => scope
+                .remote(None)?
+                .ok_or_else(|| {
+                    Problem::failed(format!("cannot find {tag}")).hint("fetch the tags")
+                })?
+                .fetch(&tag, None),
+        }
+    }
+
+    /// Its analysis by the job that `job` is now; `None` if it had none.
+    pub fn analysis(&self, job: &Job) -> Result<Option<Mutations>> {
+        let (scope, place) = (job.scope.run, job.scope.place);
+        let store = &scope.project.store;
+        let built = self.built.as_ref().ok_or_else(|| {
+            Problem::failed(format!("the last release, {}, is not in this store, so there is nothing to compare with", self.version))
+                .hint("name its report in `baseline`, or import its candidate; if it had none, leave `max_drop` out until the next release")
+        })?;
+        let mut runs = vec![store.run(&built.run)?];
+        runs.extend(store.downstream(&built.run)?);
+        let Some(run) = runs.iter().rfind(|run| run.pipeline == scope.run.pipeline) else {
+            return Ok(None);
+        };
+        let mut kept = store.artifacts(&run.id)?;
+        kept.retain(|artifact| artifact.kept_as() == Some(stored::ANALYSIS));
+        // If the job has been renamed since, all that the run analysed stands in for it.
+        let is_same_job = |artifact: &shipway_pipeline::artifacts::Artifact| {
+            *artifact.stage == *place.stage.name && artifact.job == place.job.name
+        };
+        if kept.iter().any(is_same_job) {
+            kept.retain(is_same_job);
+        }
+        Ok(stored::load(store, &kept)?.mutation)
+    }
+}

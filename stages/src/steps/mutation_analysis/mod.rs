@@ -1,0 +1,273 @@
+//! The `mutation-analysis` step: run the tool, read its reports, explain them, and gate.
+
+mod gates;
+mod last_release;
+mod tools;
+
+use std::num::NonZeroUsize;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use shipway_pipeline::definition::{Part, Pattern, Value};
+use shipway_pipeline::job::Job;
+use shipway_pipeline::problem::Kind;
+use shipway_pipeline::process::Ending;
+use shipway_pipeline::step::{Needs, Outcome, Step};
+use shipway_pipeline::yaml::OneOrMany;
+use shipway_pipeline::{Problem, Result};
+
+use self::gates::{Gates, Percent};
+use self::last_release::LastRelease;
+use self::tools::Changes;
+use super::run::{self, Run};
+use crate::reports::{Mutations, Report, Tool, stored};
+
+/// Runs a mutation-testing tool, explains its report, and gates on it.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Settings {
+    /// The tool, whose command, report and exit codes Shipway knows.
+    tool: Option<Tool>,
+    /// The command, in place of the tool's usual one.
+    run: Option<Run>,
+    /// The reports that it writes, in place of the tool's usual ones. Line coverage may be among them.
+    #[serde(default)]
+    reports: OneOrMany<Pattern>,
+    /// Splits the work over this many parallel jobs.
+    shards: Option<NonZeroUsize>,
+    /// Analyses only what changed since the last release.
+    #[serde(default)]
+    changed_only: bool,
+    /// The lowest mutation score that passes, in percent.
+    min_score: Option<Percent>,
+    /// The lowest line coverage that passes, in percent.
+    min_line_coverage: Option<Percent>,
+    /// By how many percentage points the score may be below that of the last release.
+    max_drop: Option<Percent>,
+    /// The last release's report, for where the store has no history.
+    baseline: Option<Value>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(try_from = "Settings")]
+#[schemars(with = "Settings")]
+pub struct MutationAnalysis {
+    tool: Option<Tool>,
+    run: Option<Run>,
+    reports: Vec<Pattern>,
+    shards: usize,
+    changed_only: bool,
+    gates: Gates,
+}
+
+impl TryFrom<Settings> for MutationAnalysis {
+    type Error = String;
+
+    fn try_from(settings: Settings) -> Result<Self, String> {
+        let Settings {
+            tool,
+            run,
+            reports,
+            changed_only,
+            min_score,
+            min_line_coverage,
+            max_drop,
+            baseline,
+            ..
+        } = settings;
+        let shards = settings.shards.map_or(1, usize::from);
+        if tool.is_none() && (run.is_none() || reports.0.is_empty()) {
+            return Err("there is no tool to run; set `tool` to cargo-mutants, pit or stryker, or give both `run` and `reports`".to_owned());
+        } else if shards > 1 && run.is_none() && tool != Some(Tool::CargoMutants) {
+            return Err("this tool cannot split its work; remove `shards`, or give a `run` that splits it by $SHIPWAY_SHARD".to_owned());
+        }
+        let reports = match tool.filter(|_| reports.0.is_empty()) {
+            Some(tool) => vec![tool.report().parse()?],
+            None => reports.0,
+        };
+        Ok(Self {
+            tool,
+            run,
+            reports,
+            shards,
+            changed_only,
+            gates: Gates {
+                min_score,
+                min_line_coverage,
+                max_drop,
+                baseline,
+            },
+        })
+    }
+}
+
+impl Step for MutationAnalysis {
+    fn summary(&self) -> String {
+        "mutation-analysis".to_owned()
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            source: true,
+            candidate: self.changed_only
+                || (self.gates.max_drop.is_some() && self.gates.baseline.is_none()),
+            signer: false,
+        }
+    }
+
+    fn values(&self) -> Vec<&Value> {
+        self.gates.baseline.iter().collect()
+    }
+
+    fn shards(&self) -> usize {
+        self.shards
+    }
+
+    fn prepare(&self, job: &Job) -> Result<()> {
+        stored::mark_stale(&job.dir(), &self.reports)
+    }
+
+    fn run(&self, job: &Job) -> Result<Outcome> {
+        let part = job.scope.place.job.part;
+        let last_release = LastRelease::find(
+            &job.scope.run,
+            self.needs().candidate || self.gates.max_drop.is_some(),
+        )?;
+        let (mut report, failure) = match part {
+            Part::Join => (shards_together(job)?, None),
+            _ => self.analyse(job, last_release.as_ref())?,
+        };
+        stored::keep(job, stored::ANALYSIS, &mut report)?;
+        let mutations = report.mutation.as_ref().ok_or_else(|| {
+            Problem::failed("there is no mutation report among the reports")
+                .hint("correct `reports`")
+        })?;
+        if let (Part::Shard { .. }, None, None) = (part, &mutations.unfinished, &failure) {
+            return job
+                .remark(&format!("tested {} mutants", mutations.mutants.len()))
+                .map(|()| Outcome::Done);
+        }
+        if let (true, true, None, Some(release)) = (
+            mutations.is_partial,
+            mutations.mutants.is_empty(),
+            &mutations.unfinished,
+            &last_release,
+        ) {
+            return Ok(Outcome::Skipped(format!(
+                "nothing that can be mutated has changed since {}",
+                release.version
+            )));
+        }
+        // The page, and the gate on coverage, also draw on the run's other reports.
+        let mut others = stored::earlier(job)?;
+        for path in stored::fresh_and_stale(job.workspace(), &job.scope.place.job.reports)?.0 {
+            others.merge(
+                crate::reports::read(&path.within(job.workspace()), &path, job.workspace())
+                    .unwrap_or_default(),
+            );
+        }
+        report.merge(Report {
+            mutation: None,
+            ..others
+        });
+        let verdict = self.gates.judge(job, &report, last_release.as_ref());
+        failure.map_or(verdict, Err).map(|()| Outcome::Done)
+    }
+}
+
+impl MutationAnalysis {
+    /// Runs the tool. Gives what it reported, and its own failure if it also had one.
+    fn analyse(
+        &self,
+        job: &Job,
+        last_release: Option<&LastRelease>,
+    ) -> Result<(Report, Option<Problem>)> {
+        let changes = last_release
+            .filter(|_| self.changed_only)
+            .map(|release| Changes::since(job, release))
+            .transpose()?;
+        if self.changed_only && changes.is_none() {
+            job.remark("this is the first release, so all of the code counts as changed")?;
+        }
+        let nothing = || {
+            Report::from(Mutations {
+                is_partial: changes.is_some(),
+                ..Mutations::default()
+            })
+        };
+        let Some(invocation) =
+            tools::invocation(job, self.tool, self.run.as_ref(), changes.as_ref())?
+        else {
+            return Ok((nothing(), None));
+        };
+        let ending = job.run_with(&invocation.program, &invocation.variables)?;
+
+        let dir = job.dir();
+        let (fresh, stale) = stored::fresh_and_stale(&dir, &self.reports)?;
+        let mut report = Report::default();
+        for path in &fresh {
+            report.merge(
+                stored::collect(job, &dir, path).map_err(|problem| problem.kind(Kind::Failed))?,
+            );
+        }
+        // Given a part of the work that holds no mutant, cargo-mutants writes no report.
+        let may_be_empty =
+            self.tool == Some(Tool::CargoMutants) && (changes.is_some() || self.shards > 1);
+        match (&mut report.mutation, stale.first()) {
+            (None, _) if ending != Ending::Code(0) => Err(run::failure(job, ending)),
+            (None, _) if may_be_empty => Ok((nothing(), None)),
+            (None, Some(stale)) => Err(Problem::failed(format!(
+                "the report {stale} is stale: it was there before the job began"
+            ))
+            .hint("have the tool write it anew, and do not commit, fetch or cache it")),
+            (None, None) => {
+                let patterns: Vec<String> = self.reports.iter().map(Pattern::to_string).collect();
+                Err(Problem::failed(format!(
+                    "the tool wrote no mutation report at {}",
+                    patterns.join(", ")
+                ))
+                .hint("correct `reports`, and have the tool write XML or JSON"))
+            }
+            (Some(mutations), _) => {
+                if let Some(changes) = &changes {
+                    mutations.is_partial = true;
+                    mutations
+                        .mutants
+                        .retain(|mutant| changes.touch(&mutant.file));
+                }
+                let has_failed =
+                    mutations.unfinished.is_none() && !tools::has_finished(mutations.tool, ending);
+                Ok((report, has_failed.then(|| run::failure(job, ending))))
+            }
+        }
+    }
+}
+
+/// What all the shards of this job found.
+fn shards_together(job: &Job) -> Result<Report> {
+    let (scope, place) = (job.scope.run, job.scope.place);
+    let (store, mut all) = (&scope.project.store, Report::default());
+    let kept = store.artifacts(&scope.run.id)?;
+    for shard in place
+        .stage
+        .jobs
+        .iter()
+        .filter(|other| other.is_shard_of(place.job))
+    {
+        let report = stored::load(
+            store,
+            kept.iter().filter(|artifact| {
+                *artifact.stage == *place.stage.name && artifact.job == shard.name
+            }),
+        )?;
+        if report.mutation.is_none() {
+            return Err(Problem::failed(format!(
+                "the analysis is incomplete: {} has no report",
+                shard.name
+            ))
+            .hint("rerun the stage"));
+        }
+        all.merge(report);
+    }
+    Ok(all)
+}
