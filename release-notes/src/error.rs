@@ -20,7 +20,7 @@ pub enum Error {
         line: usize,
     },
     /// An entry was reworded after the build, so it is neither clearly released nor clearly new.
-    #[error("this entry was reworded after the build, where it read: {built}")]
+    #[error("this entry was reworded or extended after the build, where it read: {built}")]
     Reworded {
         /// The entry as it was built.
         built: String,

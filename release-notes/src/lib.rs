@@ -27,6 +27,7 @@ mod links;
 mod merge;
 mod notes;
 mod release;
+mod tally;
 
 pub use check::{Problem, ProblemKind, Rules};
 pub use error::Error;

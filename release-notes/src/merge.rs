@@ -3,17 +3,15 @@
 //! A line merge files a new entry under the released heading without a conflict, so this one works
 //! on sections and entries. Entries are counted, not just found: one text may appear twice.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use crate::blocks::{Block, Kind};
 use crate::links::{self, PendingLink};
 use crate::release::{PLACEHOLDER, released_heading};
+use crate::tally::{Tally, is_rewording, key};
 use crate::{Error, Notes, Release, Rules, Section, heading};
 
 const NOTHING_LEFT: &str = "No changes beyond those listed under other releases.";
-
-/// From this similarity on, a new entry is taken for a rewording of a vanished one.
-const REWORDED: f64 = 0.7;
 
 impl Notes<'_> {
     /// Merges `release`, built from these notes, into the notes of a `branch` that has moved on.
@@ -35,21 +33,23 @@ impl Notes<'_> {
         }
 
         let mut elsewhere = self.released_since(branch);
-        let listed_elsewhere: Vec<bool> = (built.blocks.iter())
-            .map(|block| match block.kind {
-                Kind::Definition => links::is_version_link(built.source(block)),
-                _ => is_real(block) && elsewhere.take(&key(&built, block)),
-            })
-            .collect();
-        let own = (built.blocks.iter().zip(&listed_elsewhere))
-            .filter(|(block, elsewhere)| {
-                !**elsewhere && (is_real(block) || block.kind == Kind::Definition)
-            })
-            .map(|(block, _)| key(&built, block));
-        let mut own: Tally = own.collect();
-        let released: Vec<bool> = (pending.blocks.iter())
-            .map(|block| !matches!(block.kind, Kind::Heading(_)) && own.take(&key(&pending, block)))
-            .collect();
+        let mut listed_elsewhere = elsewhere.take_each(&built, is_real);
+        for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
+            *listed |=
+                block.kind == Kind::Definition && links::is_version_link(built.source(block));
+        }
+        let mut own = Tally::default();
+        own.add(&built, |index, block| {
+            !listed_elsewhere[index] && (is_real(block) || block.kind == Kind::Definition)
+        });
+        let released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
+        // An entry that is no longer pending may have been corrected under the release that listed it.
+        for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
+            let text = key(&built, block);
+            if !*listed && is_real(block) && own.has(&text) && elsewhere.take_similar(&text) {
+                *listed = own.take(&text);
+            }
+        }
         refuse_rewording(&built, &own, &pending, &released)?;
 
         let body = remainder(&built, &listed_elsewhere).unwrap_or_else(|| NOTHING_LEFT.to_owned());
@@ -126,33 +126,33 @@ impl Notes<'_> {
     /// The entries of the releases that `branch` has and these notes do not.
     fn released_since(&self, branch: &Notes) -> Tally {
         let known: HashSet<_> = self.releases().filter_map(|old| old.version()).collect();
-        (branch.releases())
-            .filter(|other| {
-                !other
-                    .version()
-                    .is_some_and(|version| known.contains(version))
-            })
-            .flat_map(|other| other.entries().map(move |entry| key(&other, entry)))
-            .collect()
+        let mut entries = Tally::default();
+        for other in branch.releases().filter(|other| {
+            !other
+                .version()
+                .is_some_and(|version| known.contains(version))
+        }) {
+            entries.add(&other, |_, block| block.is_entry());
+        }
+        entries
     }
 }
 
 /// The branch's notes without the pending entries that the build's own commits took out.
 fn withdraw(base: &Section, built: &Section, branch: &Notes) -> Result<String, Error> {
     let pending = branch.only_pending()?;
-    let mut kept: Tally = built.entries().map(|entry| key(built, entry)).collect();
-    let gone = base
-        .entries()
-        .filter(|entry| is_real(entry))
-        .map(|entry| key(base, entry));
-    let mut gone: Tally = gone.filter(|entry| !kept.take(entry)).collect();
+    let (mut kept, mut gone) = (Tally::default(), Tally::default());
+    kept.add(built, |_, block| block.is_entry());
+    let is_kept = kept.take_each(base, is_real);
+    gone.add(base, |index, block| is_real(block) && !is_kept[index]);
     // A placeholder that the build replaced goes too, unless it is all that the branch has.
     let replaced = base.entries().any(|entry| !is_real(entry)) && built.entries().all(is_real);
-    let dropped: Vec<bool> = (pending.blocks.iter())
-        .map(|block| {
-            block.is_entry() && (gone.take(&key(&pending, block)) || (replaced && !is_real(block)))
-        })
-        .collect();
+    let dropped: Vec<bool> = (pending
+        .blocks
+        .iter()
+        .zip(gone.take_each(&pending, Block::is_entry)))
+    .map(|(block, is_gone)| is_gone || (replaced && block.is_entry() && !is_real(block)))
+    .collect();
     if !dropped.contains(&true) {
         return Ok(branch.edited(Vec::new()));
     }
@@ -175,10 +175,7 @@ fn refuse_rewording(
         if !vanished.has(&old) {
             continue;
         }
-        let similar = |new: &str| {
-            new.starts_with(&format!("{old} ")) || strsim::sorensen_dice(&old, new) >= REWORDED
-        };
-        if let Some((block, _)) = new.iter().find(|(_, new)| similar(new)) {
+        if let Some((block, _)) = new.iter().find(|(_, new)| is_rewording(&old, new)) {
             return Err(Error::Reworded {
                 built: old,
                 line: pending.line_at(block.range.start),
@@ -191,15 +188,6 @@ fn refuse_rewording(
 fn is_real(block: &Block) -> bool {
     static RULES: std::sync::LazyLock<Rules> = std::sync::LazyLock::new(Rules::default);
     block.is_entry() && !RULES.is_placeholder_entry(block)
-}
-
-/// What makes two entries the same: their text, whatever its bullet and wrapping.
-fn key(section: &Section, block: &Block) -> String {
-    let words = section.source(block).split_whitespace();
-    words
-        .skip(usize::from(block.kind == Kind::Item))
-        .collect::<Vec<_>>()
-        .join(" ")
 }
 
 /// A section's body without the `dropped` blocks, nor the groups that this leaves empty.
@@ -246,29 +234,4 @@ fn remainder(section: &Section, dropped: &[bool]) -> Option<String> {
         body += section.source(&blocks[after]);
     }
     Some(body)
-}
-
-/// Entries, each as often as it occurs.
-struct Tally(HashMap<String, usize>);
-
-impl Tally {
-    fn has(&self, entry: &str) -> bool {
-        self.0.get(entry).is_some_and(|&count| count > 0)
-    }
-
-    /// Removes one occurrence, if there is one.
-    fn take(&mut self, entry: &str) -> bool {
-        let count = self.0.get_mut(entry).filter(|count| **count > 0);
-        count.map(|count| *count -= 1).is_some()
-    }
-}
-
-impl FromIterator<String> for Tally {
-    fn from_iter<I: IntoIterator<Item = String>>(entries: I) -> Self {
-        let mut counts = HashMap::new();
-        for entry in entries {
-            *counts.entry(entry).or_default() += 1;
-        }
-        Self(counts)
-    }
 }

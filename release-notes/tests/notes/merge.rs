@@ -120,3 +120,21 @@ fn unpushed_entries_are_released_and_unpushed_removals_respected() {
         notes("- theirs\n\n## 1.0.1\n\n- apples\n- local")
     );
 }
+
+#[test]
+fn equal_text_under_another_sub_heading_is_another_entry() {
+    let built = notes("### Server\n\n- Fix a crash");
+    let branch = notes("### Client\n\n- Fix a crash\n\n### Server\n\n- Fix a crash");
+    let expected = notes("### Client\n\n- Fix a crash\n\n## 1.0.1\n\n### Server\n\n- Fix a crash");
+    assert_eq!(merged(&built, "1.0.1", &branch).unwrap(), expected);
+}
+
+#[test]
+fn an_entry_corrected_under_its_release_is_not_listed_again() {
+    let branch = notes("- b\n\n## 1.0.1\n\n- Fix the parser crash");
+    let expected = notes("- TBD\n\n## 1.0.2\n\n- b\n\n## 1.0.1\n\n- Fix the parser crash");
+    assert_eq!(
+        merged(&notes("- Fix teh parser crash\n- b"), "1.0.2", &branch).unwrap(),
+        expected
+    );
+}
