@@ -154,16 +154,19 @@ fn look_at(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
 }
 
 fn no_manifest() -> Problem {
-    Problem::usage("cannot find the project's version: the commit has no manifest at its root")
+    Problem::usage("cannot find the project's version: the commit has no manifest at its root (links do not count)")
         .hint("set `release.version: \"0.1\"`, or name the manifest in `release.manifests`, or commit a VERSION file")
 }
 
 /// `1.2`, `1.2.3`, `v1.2.3-dev` or `1.2-SNAPSHOT`.
 fn parse(text: &str) -> Option<Version> {
-    let found = pattern!(r"^v?([0-9]+)\.([0-9]+)(?:\.([0-9]+))?").captures(text)?;
+    let found =
+        pattern!(r"^v?([0-9]+)\.([0-9]+)(?:\.([0-9]+)(\.post|\.0*[1-9])?)?").captures(text)?;
     let build = found
         .get(3)
-        .map_or(Some(0), |build| build.as_str().parse().ok())?;
+        .map_or(Some(0), |build| build.as_str().parse::<u64>().ok())?;
+    // `1.2.3.post1` and `1.2.3.4` come after 1.2.3.
+    let build = build.saturating_add(found.get(4).is_some().into());
     Some(Version {
         line: Line {
             major: found[1].parse().ok()?,

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::{Problem, Result, yaml};
 
-use super::survey::{Manifest, Survey};
+use super::survey::{Manifest, Survey, satisfies};
 
 /// An object whose values still point into the manifest's text.
 type Object<'t> = BTreeMap<String, &'t RawValue>;
@@ -124,20 +124,20 @@ fn stamp_requirements(survey: &mut Survey, manifest: &Manifest, package: &Object
         "optionalDependencies",
     ] {
         let dependencies = object(package, kind);
-        for (name, version) in dependencies
-            .keys()
-            .filter_map(|name| own.get_key_value(name))
-        {
+        for name in dependencies.keys() {
             let Some(range) = string(manifest, &dependencies, name) else {
                 continue;
             };
             let written = &manifest.content()[range.clone()];
-            let requirement = written.trim_start_matches("workspace:");
+            let bare = written
+                .trim_start_matches("workspace:")
+                .trim_start_matches("npm:");
+            let (name, requirement) = bare.rsplit_once('@').unwrap_or((name, bare));
             // A range that the member does not satisfy means an older release, from the registry.
-            let parsed = semver::VersionReq::parse(&requirement.replace(" <", ", <"))
-                .ok()
-                .zip(semver::Version::parse(version).ok());
-            if parsed.is_some_and(|(requirement, version)| requirement.matches(&version)) {
+            if own
+                .get(name)
+                .is_some_and(|version| satisfies(version, requirement))
+            {
                 survey.stamp_requirement(manifest, range.end - requirement.len()..range.end);
             }
         }

@@ -27,13 +27,39 @@ pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> 
     for (index, range) in fields.into_iter().enumerate() {
         survey.declare(&manifest, range, index > 0);
     }
+    let folder = path.parent();
+    let listed = |survey: &Survey, key| -> Vec<InnerPath> {
+        toml::texts(item, key)
+            .flat_map(|glob| survey.files.members(&folder, glob, "pyproject.toml"))
+            .collect()
+    };
+    let (mut stamped, excluded) = (
+        vec![InnerPath::root()],
+        listed(survey, "tool.uv.workspace.exclude"),
+    );
+    for member in listed(survey, "tool.uv.workspace.members")
+        .iter()
+        .filter(|member| !excluded.contains(member))
+    {
+        let manifest = survey.open(member)?;
+        if let Some(range) = toml::range(
+            &manifest,
+            toml::parse(&manifest)?.as_item(),
+            "project.version",
+        ) {
+            survey.declare(&manifest, range, false);
+            stamped.extend(member.parent().under(&folder));
+        }
+    }
     if let Some(lock) = survey.files.beside(&path.parent(), "uv.lock") {
         let lock = survey.open(&lock)?;
         let document = toml::parse(&lock)?;
         let is_here = |source: &toml_edit::Item| {
-            ["editable", "virtual"]
-                .iter()
-                .any(|kind| toml::text(source, kind) == Some("."))
+            ["editable", "virtual"].iter().any(|kind| {
+                stamped
+                    .iter()
+                    .any(|own| toml::text(source, kind) == Some(own))
+            })
         };
         for package in
             toml::packages(&document).filter(|package| package.get("source").is_some_and(is_here))

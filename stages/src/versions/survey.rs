@@ -153,9 +153,19 @@ impl<'a> Survey<'a> {
         self.replace(manifest, range, self.version);
     }
 
+    pub fn is_edited(&self, manifest: &Manifest, range: &Range<usize>) -> bool {
+        self.opened
+            .get(&manifest.path)
+            .is_some_and(|(_, edits)| edits.contains_key(&(range.start, range.end)))
+    }
+
     /// Stamps a requirement on one of the project's own packages, keeping its operator.
     pub fn stamp_requirement(&mut self, manifest: &Manifest, range: Range<usize>) {
         let requirement = &manifest.content()[range.clone()];
+        let is_range = crate::pattern!(r"[<,*]|\.[xX]").is_match(requirement);
+        if is_range && satisfies(self.version, requirement) {
+            return;
+        }
         match crate::pattern!(r"^\s*(?:[=^~]|>=)?\s*([0-9][^\s,|]*)\s*$")
             .captures(requirement)
             .and_then(|found| found.get(1))
@@ -216,4 +226,13 @@ impl<'a> Survey<'a> {
             .map(edit)
             .collect()
     }
+}
+
+/// Whether `version` meets a requirement in Cargo's or npm's syntax.
+pub fn satisfies(version: &str, requirement: &str) -> bool {
+    let requirement = crate::pattern!(r"([0-9])\s+<").replace_all(requirement, "$1, <");
+    let parsed = semver::VersionReq::parse(&requirement)
+        .ok()
+        .zip(semver::Version::parse(version).ok());
+    parsed.is_some_and(|(requirement, version)| requirement.matches(&version))
 }

@@ -357,3 +357,57 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_outside_dependency_that_borrows_the_projects_property_is_pinned() {
+    let rest = format!(
+        "<properties><v>1.0.0</v></properties>{}",
+        gav("dependency", "other", "a", "${v}")
+    );
+    let (before, _) = sides(&[root_pom("${v}", &rest)], |text| text.into());
+    let after = String::from_utf8(stamped(&before, "{}").unwrap().0.remove(0).1).unwrap();
+    assert!(
+        after.contains("<v>1.0.7</v>") && after.contains(&gav("dependency", "other", "a", "1.0.0")),
+        "{after}"
+    );
+}
+
+#[test]
+fn a_range_that_still_fits_stays_and_an_alias_follows_its_package() {
+    let member =
+        |name: &str, rest: &str| format!(r#"{{"name": "{name}", "version": "«1.0.0»"{rest}}}"#);
+    let requirements = r#", "dependencies": {"b": ">=1.0.0 <2", "old": "npm:b@«1.0.0»"}, "peerDependencies": {"b": "1.x"}"#;
+    assert_stamps(
+        &[
+            ("package.json", member("root", r#", "workspaces": ["*"]"#)),
+            ("a/package.json", member("a", requirements)),
+            ("b/package.json", member("b", "")),
+        ],
+        "{}",
+    );
+}
+
+#[test]
+fn the_members_of_a_uv_workspace_are_stamped() {
+    let project = "[project]\nversion = \"«1.0.0»\"\n";
+    let lock = "[[package]]\nversion = \"«1.0.0»\"\nsource = { editable = \"libs/a\" }\n";
+    assert_stamps(
+        &[
+            (
+                "pyproject.toml",
+                format!("{project}[tool.uv.workspace]\nmembers = [\"libs/*\"]\n"),
+            ),
+            ("libs/a/pyproject.toml", project.into()),
+            ("uv.lock", lock.into()),
+        ],
+        "{}",
+    );
+}
+
+#[test]
+fn numbering_starts_after_a_post_release() {
+    assert_eq!(
+        ["1.2.3.post1", "1.2.3.4", "1.2.3.0", "1.2.3.dev1"].map(|text| parse(text).unwrap().build),
+        [4, 4, 3, 3]
+    );
+}

@@ -92,6 +92,23 @@ pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> 
             build.stamp(survey, pom, field, 0)?;
         }
     }
+    // An outside dependency that borrows the project's own property keeps the version it had.
+    for (pom, reference) in build
+        .references()
+        .filter(|(pom, reference)| build.module(pom, reference).is_none())
+    {
+        let field = &reference.version;
+        let name = field
+            .text
+            .strip_prefix("${")
+            .and_then(|rest| rest.strip_suffix('}'));
+        if let Some(property) = name.and_then(|name| build.property(pom, name))
+            && survey.is_edited(&property.manifest, &property.range)
+            && let Some(before) = build.resolve(pom, &field.text, 0)
+        {
+            survey.replace(&field.manifest, field.range.clone(), &before);
+        }
+    }
     Ok(None)
 }
 
