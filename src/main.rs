@@ -46,7 +46,21 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() {
+            let message = error.render().to_string();
+            let problem = Problem::usage(
+                message
+                    .lines()
+                    .next()
+                    .unwrap_or_default()
+                    .trim_start_matches("error: "),
+            );
+            Ui::new(std::env::args_os().any(|argument| argument == "--json"))
+                .json(|| serde_json::json!({"ok": false, "error": json::problem(&problem)}));
+        }
+        error.exit()
+    });
     let ui = Ui::new(cli.json);
     let enter = |dir: &PathBuf| {
         std::env::set_current_dir(dir).map_err(|error| {

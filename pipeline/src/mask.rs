@@ -134,6 +134,7 @@ fn forms(secret: &str) -> Vec<String> {
         return Vec::new();
     }
     let mut parts: Vec<String> = vec![secret.split_whitespace().collect::<Vec<_>>().join(" ")];
+    parts.push(secret.trim_end_matches('/').to_owned());
     if secret.contains('\n') {
         parts.extend(secret.lines().map(|line| line.trim().to_owned()));
         // The values of a JSON document; its keys are followed by a colon.

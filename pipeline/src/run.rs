@@ -206,6 +206,11 @@ impl Run {
             .is_some_and(|candidate| candidate.run == self.id)
     }
 
+    /// A downstream run's provenance outlives its other artifacts, as it may still gate a promotion.
+    pub fn still_has(&self, artifact: &crate::artifacts::Artifact) -> bool {
+        !self.purged || (artifact.is_provenance() && !self.owns_candidate())
+    }
+
     pub fn source_revision(&self) -> Option<&ObjectId> {
         self.inputs.sources.first().map(|source| &source.commit)
     }

@@ -62,6 +62,14 @@ pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
         );
     }
     let attempt = format!("write {}", path.display());
+    // The file is moved into place, which would replace a link, a pipe or a device.
+    if path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file()) {
+        return Err(
+            Problem::usage(format!("{} is not a regular file", path.display()))
+                .hint("name a file to write"),
+        );
+    }
+    let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let mut pack = tempfile::tempfile_in(store.home()).cannot(&attempt)?;
     let edge = write_pack(project, &runs, &mut pack)?;
     let carry = |run: &Run| {
@@ -192,11 +200,12 @@ fn write_pack(project: &Project, runs: &[Run], into: &mut File) -> Result<Vec<Ob
 
 impl Manifest {
     fn blobs(&self) -> std::collections::BTreeMap<&Digest, &str> {
-        let artifacts = self
-            .runs
-            .iter()
-            .filter(|carried| !carried.run.purged)
-            .flat_map(|carried| &carried.artifacts);
+        let artifacts = self.runs.iter().flat_map(|carried| {
+            carried
+                .artifacts
+                .iter()
+                .filter(|artifact| carried.run.still_has(artifact))
+        });
         artifacts
             .filter_map(|artifact| Some((artifact.file()?.0, &*artifact.path)))
             .collect()

@@ -106,11 +106,14 @@ fn sweep(
                 .and_then(|text| text.parse::<InnerPath>().ok());
             inner.is_some_and(|inner| cache.iter().any(|pattern| pattern.covers(&inner)))
         };
-        let is_folder = entry.file_type()?.is_dir();
-        if (!is_folder && tracked.contains(&path))
-            || is_cached()
-            || (is_folder && sweep(root, &path, tracked, cache)?)
-        {
+        let kind = entry.file_type()?;
+        let is_folder = kind.is_dir();
+        // A checkout would write through a link that stands in the place of a tracked file.
+        let stays = match !is_folder && tracked.contains(&path) {
+            true => kind.is_file(),
+            false => is_cached() || (is_folder && sweep(root, &path, tracked, cache)?),
+        };
+        if stays {
             is_left = true;
         } else if is_folder {
             fs::remove_dir(entry.path())?;

@@ -30,7 +30,8 @@ impl Args {
             self.exported.display(),
             runs::outcomes([&run].into_iter().chain(&downstream))
         ));
-        ui.next(&format!("shipway promote {}", run.label()));
+        let verb = if run.released { "show" } else { "promote" };
+        ui.next(&format!("shipway {verb} {}", run.label()));
         ui.json(|| json::run(&run, &downstream));
         Ok(Exit::Passed)
     }

@@ -30,11 +30,17 @@ pub fn stages(run: &Run) -> String {
 }
 
 fn status(run: &Run) -> String {
-    let extra = [(run.released, ", released"), (run.purged, ", purged")]
-        .iter()
-        .filter(|(applies, _)| *applies)
-        .map(|(_, word)| *word)
-        .collect::<String>();
+    let extra = [
+        (
+            run.released && (run.owns_candidate() || run.status == Status::Passed),
+            ", released",
+        ),
+        (run.purged, ", purged"),
+    ]
+    .iter()
+    .filter(|(applies, _)| *applies)
+    .map(|(_, word)| *word)
+    .collect::<String>();
     format!("{} {}{extra}", mark(run.status), run.status)
 }
 

@@ -6,6 +6,7 @@ use shipway_pipeline::engine::Finished;
 use shipway_pipeline::event::JobId;
 use shipway_pipeline::log;
 use shipway_pipeline::run::{JobRecord, Run, Status};
+use shipway_pipeline::step::Phase;
 use shipway_pipeline::store::Store;
 
 use super::{Ui, printable, progress, runs};
@@ -108,13 +109,13 @@ fn onward(definition: Option<&Definition>, run: &Run) -> String {
     let promotions = definition
         .and_then(|definition| Some(definition.promotions_of(definition.find(&run.pipeline)?)))
         .unwrap_or_default();
-    let has_pushed = run
-        .stages
-        .iter()
-        .flat_map(|stage| &stage.jobs)
-        .flat_map(|job| &job.steps)
-        .flat_map(|step| &step.remarks)
-        .any(|remark| remark.starts_with("pushed "));
+    let has_pushed = definition
+        .and_then(|definition| definition.find(&run.pipeline))
+        .is_some_and(|pipeline| {
+            pipeline
+                .steps()
+                .any(|place| place.phase() == Some(Phase::Push))
+        });
     match promotions[..] {
         [_] => format!("shipway promote {}", run.label()),
         [first, ..] => format!("shipway promote {} --to {}", run.label(), first.name),

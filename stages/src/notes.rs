@@ -114,7 +114,17 @@ pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Pro
             )),
         ]);
     };
-    let found = Notes::parse(&text.content).check(&rules(recipe.placeholders.as_deref()));
+    let (notes, version) = (Notes::parse(&text.content), candidate.version.to_string());
+    if let Some(taken) = notes
+        .releases()
+        .find(|release| release.version() == Some(&version))
+    {
+        return Ok(vec![
+            Problem::failed(format!("version {version} already has a section")).at(path, taken.line())
+                .hint("fetch its tag, set `release.tag` to the form that your tags have, or raise the manifest's version; then build again"),
+        ]);
+    }
+    let found = notes.check(&rules(recipe.placeholders.as_deref()));
     let explain = |problem: Problem| Problem {
         hint: problem
             .hint

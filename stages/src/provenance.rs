@@ -136,7 +136,7 @@ pub fn verify(scope: &RunScope, keyring: &Keyring, review: &mut Review) -> Resul
     let (mut statements, mut of_statements, mut files, mut of_files) =
         (0, Vec::new(), 0, Vec::new());
     for run in &runs {
-        if run.purged {
+        if run.purged && run.owns_candidate() {
             of_files.push(
                 Problem::failed(format!("the artifacts of {} have been purged", run.label()))
                     .hint("use a newer run, or raise `keep`"),
@@ -144,8 +144,8 @@ pub fn verify(scope: &RunScope, keyring: &Keyring, review: &mut Review) -> Resul
             continue;
         }
         let artifacts = store.artifacts(&run.id)?;
-        let digests: BTreeMap<_, _> = artifacts
-            .iter()
+        let present = || artifacts.iter().filter(|artifact| run.still_has(artifact));
+        let digests: BTreeMap<_, _> = present()
             .filter_map(|artifact| Some((artifact.file()?.0, &artifact.path)))
             .collect();
         let check = |(digest, path): &(&Digest, &shipway_pipeline::names::InnerPath)| {
@@ -159,7 +159,7 @@ pub fn verify(scope: &RunScope, keyring: &Keyring, review: &mut Review) -> Resul
                 .into_iter()
                 .flatten(),
         );
-        files += artifacts.len();
+        files += present().count();
         // Without its key, a signed candidate has already failed above.
         let Some((candidate, key)) = run
             .candidate

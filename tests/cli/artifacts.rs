@@ -156,3 +156,18 @@ fn gc_purges_by_size_or_age_and_spares_runs_in_use() {
         (vec![false, true, true, true], "1".into())
     );
 }
+
+#[test]
+fn a_link_left_in_place_of_a_tracked_file_is_not_written_through() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, steps: [{run: 'test ! -L VERSION; ln -sf $ROOT/outside VERSION'}]}",
+    ));
+    sandbox.at("").write("outside", "mine");
+    sandbox.shipway("run").passes();
+    sandbox
+        .write("VERSION", "0.2")
+        .commit()
+        .shipway("run")
+        .passes();
+    assert_eq!(sandbox.at("").read("outside"), "mine");
+}

@@ -15,6 +15,7 @@ mod mutation_gates;
 mod mutation_tools;
 mod notes;
 mod promotion;
+mod recovery;
 mod registries;
 mod reports;
 mod scheduling;

@@ -161,3 +161,14 @@ fn a_file_of_a_newer_format_is_refused() {
         .exits(2)
         .says("upgrade Shipway");
 }
+
+#[test]
+fn an_export_replaces_no_pipe() {
+    let sandbox = Sandbox::new(&crate::support::release_pipeline("git-push"));
+    sandbox.sh("shipway run && mkfifo $ROOT/pipe");
+    sandbox
+        .shipway("export 1 -o $ROOT/pipe")
+        .exits(2)
+        .says("not a regular file");
+    sandbox.sh("test -p $ROOT/pipe");
+}

@@ -198,7 +198,6 @@ impl<'a> Launch<'a> {
                     .engine
                     .scope(self.definition, pipeline, &claim.run, stop),
                 self.secrets,
-                &[],
             );
             self.engine.emit(&Event::Reviewed {
                 run: &claim.run,

@@ -164,6 +164,7 @@ impl Attempt<'_> {
         // Steps that a promotion will not repeat may have left files for those that follow.
         let is_resumed = workspace.was_left_by(&run.id) && steps::skips_finished_commands(self)?;
         if !is_resumed {
+            steps::face_lost_files(self)?;
             let worktrees = Worktrees {
                 mirror: &project.mirror,
                 checkout: &project.checkout,

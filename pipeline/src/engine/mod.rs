@@ -1,8 +1,10 @@
 //! The engine: it carries out what the scheduler decides, and reports it as events.
 
+mod abandon;
 mod drive;
 pub(crate) mod environment;
 pub(crate) mod fetch;
+mod gates;
 mod import;
 mod job;
 mod project;
@@ -12,7 +14,7 @@ mod review;
 mod select;
 mod sources;
 mod start;
-mod steps;
+pub(crate) mod steps;
 
 use std::sync::Mutex;
 

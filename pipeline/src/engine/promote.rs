@@ -6,14 +6,14 @@ use super::select::Which;
 use super::start::parameters;
 use super::{Engine, Finished, Selector};
 use crate::check::Review;
-use crate::definition::{Definition, Pipeline, Place, StageRef, Variables};
-use crate::job::StepScope;
+use crate::definition::{Definition, Pipeline, Variables};
+
 use crate::lock::Lock;
 use crate::problem::Kind;
 use crate::run::{Run, StageRecord, Status};
 use crate::schedule::{self, Lineage};
 use crate::secrets::Secrets;
-use crate::step::Effect;
+
 use crate::store::{Filter, Numbering};
 use crate::{Problem, Result};
 
@@ -44,7 +44,7 @@ pub struct Plan {
     pub run: Run,
     pub progress: Progress,
     pub review: Review,
-    definition: Definition,
+    pub(super) definition: Definition,
     secrets: Secrets,
     /// Whether every upstream has a passed run, without which the promotion has no identity.
     is_identified: bool,
@@ -73,15 +73,10 @@ impl Engine<'_> {
         let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
         plan.secrets = self.gather_secrets(&plan.definition, pipeline, &pipeline.stages)?;
         plan.secrets.refuse_in(&plan.run.inputs.params)?;
-        let built_under = self.built_under(&plan.run)?;
-        let gates = built_under
-            .as_ref()
-            .map(|old| dropped_gates(old, pipeline))
-            .unwrap_or_default();
+
         let review = self.review(
             &self.scope(&plan.definition, pipeline, &plan.run, &self.stop),
             &plan.secrets,
-            &gates,
         );
         let absent = std::mem::replace(&mut plan.review, review).checks;
         if !absent.is_empty() {
@@ -95,7 +90,7 @@ impl Engine<'_> {
     }
 
     /// Works out which promotion is meant, and how far it has come.
-    fn identify(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
+    pub(super) fn identify(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
         let store = &self.project.store;
         let mut chosen = self.chosen_runs(&current, promotion)?;
         let pipeline = target(&current, &chosen[0], promotion.to.as_deref())?;
@@ -244,75 +239,6 @@ impl Engine<'_> {
         Ok(newest)
     }
 
-    /// The definition that a run's candidate was built under.
-    fn built_under(&self, run: &Run) -> Result<Option<Definition>> {
-        let build = run
-            .candidate
-            .as_ref()
-            .map(|candidate| self.project.store.run(&candidate.run))
-            .transpose()?;
-        build
-            .map(|build| self.project.store.definition(&build, self.catalog))
-            .transpose()
-    }
-
-    /// The upstream stages that must have passed: today's, and those that `run` was built under.
-    fn gates(&self, pipeline: &Pipeline, run: &Run) -> Result<Vec<StageRef>> {
-        let mut gates: Vec<StageRef> = pipeline
-            .upstream
-            .iter()
-            .map(|upstream| upstream.value.clone())
-            .collect();
-        let built_under = self.built_under(run)?;
-        for old in built_under
-            .iter()
-            .filter_map(|old| counterpart(old, pipeline))
-            .flat_map(|old| &old.upstream)
-        {
-            if !gates.contains(old) {
-                gates.push(old.value.clone());
-            }
-        }
-        Ok(gates)
-    }
-
-    /// A run for each gate, and whether all have passed. Those that have none go in `review`.
-    fn upstreams(
-        &self,
-        gates: &[StageRef],
-        fixed: &Lineage,
-        review: &mut Review,
-    ) -> Result<(Vec<(StageRef, Run)>, bool)> {
-        if let Some(passed) = self.agreeing_upstreams(gates, fixed)? {
-            return Ok((passed, true));
-        }
-        let (store, mut fixed, mut found) = (&self.project.store, fixed.clone(), Vec::new());
-        for gate in gates {
-            let mut offered = store.agreeing(&gate.pipeline, Some(&gate.stage), &fixed)?;
-            offered.extend(store.agreeing(&gate.pipeline, None, &fixed)?);
-            match offered.first() {
-                Some((id, lineage)) => {
-                    fixed = fixed.joined(lineage);
-                    found.push((gate.clone(), store.run(id)?));
-                }
-                None => review.check(
-                    "upstream",
-                    Err(
-                        Problem::failed(format!("{gate} has not run for this build")).hint(
-                            "choose a build that has passed it; `shipway history` lists them",
-                        ),
-                    ),
-                ),
-            }
-        }
-        if found.is_empty()
-            && let Some(problem) = review.refusal()
-        {
-            return Err(problem.clone());
-        }
-        Ok((found, false))
-    }
-
     /// Carries out a plan, or records that it was refused.
     pub fn promote(&self, plan: Plan) -> Result<Finished> {
         let Plan {
@@ -397,75 +323,6 @@ impl Engine<'_> {
         (claim.publishing, claim.is_reviewed) = (publishing, !review.is_partial);
         launch.drive_all(claim)
     }
-
-    /// Drops what a promotion has only staged. Gives its run, and a line for each thing dropped.
-    pub fn abandon(
-        &self,
-        current: Definition,
-        promotion: &Promotion,
-    ) -> Result<(Run, Vec<String>)> {
-        let plan = self.identify(current, promotion)?;
-        let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
-        if plan.progress == Progress::New
-            || (plan.progress == Progress::Finished && plan.run.released)
-        {
-            let state = if plan.run.released {
-                "is released"
-            } else {
-                "has not been started in this store"
-            };
-            return Err(Problem::failed(format!(
-                "there is nothing to abandon: this promotion {state}"
-            )));
-        }
-        let staging: Vec<Place> = pipeline
-            .steps()
-            .filter(|place| {
-                place
-                    .phase()
-                    .is_some_and(|phase| phase < crate::step::Phase::Publish)
-            })
-            .collect();
-        let needed: Vec<_> = staging
-            .iter()
-            .flat_map(|place| place.entry.values())
-            .filter_map(|value| value.secret().cloned())
-            .collect();
-        let secrets = Secrets::gather(&plan.definition, &needed, &self.project.host)?.complete()?;
-        let (mut run, _lease) =
-            self.project
-                .store
-                .resume(&plan.run.id, &plan.definition, |_| Ok(()))?;
-        let (scope, mut dropped, mut first) = (
-            self.scope(&plan.definition, pipeline, &run, &self.stop),
-            Vec::new(),
-            None,
-        );
-        let result = pipeline.steps().try_for_each(|place| {
-            let scope = StepScope {
-                run: scope,
-                place,
-                secrets: &secrets,
-            };
-            let what = place.entry.step.abandon(&scope)?;
-            // Smoke tests of what was dropped say nothing about what is staged next.
-            if what.is_some() || (first.is_some() && place.entry.step.effect() == Effect::Unknown) {
-                scope.journal().clear()?;
-                first = first.or(pipeline.stage_index(&place.stage.name));
-            }
-            dropped.extend(what);
-            Ok(())
-        });
-        if let Some(first) = first {
-            run.stages[first].status = Status::Passed;
-            schedule::reopen(&mut run.stages, first);
-        }
-        self.launch(&plan.definition, &secrets)
-            .finish(&mut run, result.clone().map(|()| Status::Cancelled))?;
-        result
-            .map(|()| (run, dropped))
-            .map_err(|problem| secrets.masker.problem(problem))
-    }
 }
 
 /// The pipeline to promote `run` to.
@@ -510,40 +367,6 @@ fn common_lineage(definition: &Definition, pipeline: &Pipeline, chosen: &[Run]) 
         fixed = fixed.joined(&run.inputs.lineage);
     }
     Ok(fixed)
-}
-
-/// What `pipeline` was in an older definition. Renaming a publishing pipeline sheds no gates.
-fn counterpart<'d>(old: &'d Definition, pipeline: &Pipeline) -> Option<&'d Pipeline> {
-    let shares_an_upstream = |other: &&Pipeline| {
-        other.upstream.iter().any(|theirs| {
-            pipeline
-                .upstream
-                .iter()
-                .any(|own| own.pipeline == theirs.pipeline)
-        })
-    };
-    let renamed = || {
-        old.pipelines
-            .iter()
-            .filter(|other| other.publishes() && pipeline.publishes())
-            .find(shares_an_upstream)
-    };
-    old.find(&pipeline.name).or_else(renamed)
-}
-
-/// The checking steps that the older definition had for `pipeline`, and today's lacks.
-fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec<Place<'d>> {
-    let is_kept = |old: &Place| {
-        pipeline
-            .steps()
-            .any(|place| place.entry.step.summary() == old.entry.step.summary())
-    };
-    let places = counterpart(old, pipeline)
-        .into_iter()
-        .flat_map(Pipeline::steps);
-    places
-        .filter(|place| place.entry.step.effect() == Effect::Local && !is_kept(place))
-        .collect()
 }
 
 /// Reopens what is left of a promotion, in the shape that `pipeline` has now.

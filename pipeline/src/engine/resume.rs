@@ -39,7 +39,12 @@ impl Engine<'_> {
                     run.label(),
                     record.status
                 ))
-                .hint("the stages before it must pass first"));
+                .hint(match record.status {
+                    Status::Cancelled => {
+                        format!("take the run up again with `shipway rerun {}`", run.label())
+                    }
+                    _ => "the stages before it must pass first".to_owned(),
+                }));
             }
             run.stages[index].approved_by = Some(self.project.user());
             schedule::reopen(&mut run.stages, index);

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::gates::dropped_gates;
 use super::{Engine, steps};
 use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Pipeline, Place};
@@ -16,13 +17,8 @@ impl Engine<'_> {
         self.project.store.lock_path("publishing")
     }
 
-    /// Reviews what is left of a run, and the `dropped_gates` that its definition no longer has.
-    pub(super) fn review(
-        &self,
-        scope: &RunScope,
-        secrets: &Secrets,
-        dropped_gates: &[Place],
-    ) -> Review {
+    /// Reviews what is left of a run, and the gates of its build that its definition no longer has.
+    pub(super) fn review(&self, scope: &RunScope, secrets: &Secrets) -> Review {
         let mut review = Review::default();
         match self.upstream_obstacles(scope.run) {
             Ok(_) if scope.run.inputs.upstreams.is_empty() => {}
@@ -89,7 +85,14 @@ impl Engine<'_> {
                 .iter_mut()
                 .for_each(|check| check.stage = Some(place.stage.name.clone()));
         }
-        for &place in dropped_gates {
+        let built_under = self.built_under(scope.run).unwrap_or_else(|problem| {
+            review.check("definition", Err(problem));
+            None
+        });
+        for place in built_under
+            .iter()
+            .flat_map(|old| dropped_gates(old, scope.pipeline))
+        {
             place.entry.step.review(
                 &StepScope {
                     run: *scope,

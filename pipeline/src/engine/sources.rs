@@ -83,7 +83,10 @@ impl Engine<'_> {
         };
         let branch = branch_in_ci(&self.project.host)
             .filter(|_| is_on_head && local.is_none())
-            .or(local.map(str::to_owned));
+            .or_else(|| {
+                let is_only_a_copy = |tracked: &&str| pushed_of(tracked).as_ref() == Some(&commit);
+                tracked.filter(is_only_a_copy).or(local).map(str::to_owned)
+            });
         Ok(Source {
             url: None,
             branch,

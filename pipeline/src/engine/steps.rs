@@ -116,7 +116,7 @@ fn places<'a>(attempt: &Attempt<'a>) -> impl Iterator<Item = Place<'a>> {
 }
 
 /// Whether a step's beginning and end go in the journal. Clean-up steps just run again.
-fn is_journalled(scope: &StepScope) -> bool {
+pub(crate) fn is_journalled(scope: &StepScope) -> bool {
     let (pipeline, place) = (scope.run.pipeline, scope.place);
     match place.entry.step.effect() {
         Effect::Local => false,
@@ -160,7 +160,13 @@ fn run_once(job: &Job) -> Result<Outcome> {
         match &result {
             Ok(_) => journal.done(STEP, "")?,
             // A command that ended by itself has a known outcome; one that was stopped does not.
-            Err(_) if is_command && job.stop().check().is_ok() => journal.forget(STEP)?,
+            Err(problem)
+                if is_command
+                    && job.stop().check().is_ok()
+                    && Status::after(problem) == Status::Failed =>
+            {
+                journal.forget(STEP)?
+            }
             Err(_) => {}
         }
         result?;
@@ -205,6 +211,38 @@ pub(super) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
         }
     }
     Ok(false)
+}
+
+/// For an attempt in a new workspace: an upload must not go out without what finished commands made.
+pub(super) fn face_lost_files(attempt: &Attempt) -> Result<()> {
+    let scope = |place| StepScope {
+        run: attempt.scope,
+        place,
+        secrets: attempt.launch.secrets,
+    };
+    let mut finished = Vec::new();
+    for place in places(attempt) {
+        let sends_files = matches!(
+            place.phase(),
+            Some(Phase::Stage | Phase::Upload | Phase::Announce)
+        );
+        match (
+            is_done(&scope(place))?,
+            finished.first(),
+            attempt.scope.options.unknown,
+        ) {
+            (true, ..) if place.entry.step.effect() == Effect::Unknown => finished.push(place),
+            (false, Some(first), None) if sends_files => {
+                return Err(Problem::waiting(format!("the workspace in which `{}` ran is gone, so it is unknown whether `{}` would miss files", first.entry.name, place.entry.name))
+                    .hint("add `--unknown retry` to run the job's commands again, or `--unknown skip` if they make nothing to upload"));
+            }
+            (false, Some(_), Some(Unknown::Retry)) if sends_files => finished
+                .drain(..)
+                .try_for_each(|place| scope(place).journal().clear())?,
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 fn release_if_complete(scope: &StepScope) -> Result<()> {

@@ -11,6 +11,7 @@ use crate::names::{Digest, ObjectId};
 use crate::process::{Stop, Tool};
 use crate::{Problem, Result};
 
+const UNNAMED: &str = "shipway-remote";
 const LIST_LIMIT: Duration = Duration::from_secs(120);
 const TRANSFER_LIMIT: Duration = Duration::from_secs(3600);
 
@@ -21,6 +22,8 @@ pub struct Remote<'a> {
     stop: &'a Stop,
     /// Its name in the checkout, or its URL.
     name: String,
+    /// Whether it has a name, and one URL for fetching and pushing.
+    is_plain: bool,
     /// The checkout's settings for reaching servers, which the mirror would not see by itself.
     settings: Vec<Setting>,
 }
@@ -85,12 +88,25 @@ impl<'a> Remote<'a> {
                 }
             }
         }
+        // An address may hold a token, so git gets it as a setting and not as an argument.
+        let address = ["pushurl", "url"]
+            .iter()
+            .find_map(|key| checkout.setting(&format!("{own_prefix}{key}")));
+        let is_plain =
+            address.is_some() && checkout.setting(&format!("{own_prefix}pushurl")).is_none();
+        if !is_plain {
+            settings.push((
+                format!("remote.{UNNAMED}.url"),
+                address.unwrap_or(name).to_owned(),
+            ));
+        }
         Ok(Self {
             checkout,
             mirror,
             host,
             stop,
             name: name.to_owned(),
+            is_plain,
             settings,
         })
     }
@@ -139,9 +155,7 @@ impl<'a> Remote<'a> {
 
     /// Where pushes go, which is where a promotion must look.
     fn address(&self) -> &str {
-        self.checkout
-            .setting(&format!("remote.{}.pushurl", self.name))
-            .unwrap_or(&self.name)
+        if self.is_plain { &self.name } else { UNNAMED }
     }
 
     fn unreachable(&self, said: &str) -> Problem {
@@ -248,7 +262,7 @@ impl<'a> Remote<'a> {
             .git(TRANSFER_LIMIT)
             .args(["-c", "push.negotiate=false", "push"])
             .args(options))
-        .args(["--", &self.name])
+        .args(["--", self.name().unwrap_or(UNNAMED)])
         .args(refs.iter().map(|(name, object)| format!("{object}:{name}")))
         .output()?;
         let report = output.text();

@@ -14,7 +14,7 @@ use crate::process::{Ending, Group, Program, Stop};
 use crate::release::{Candidate, Signer};
 use crate::run::Run;
 use crate::secrets::Secrets;
-use crate::step::{Catalog, Effect};
+use crate::step::{Catalog, Phase};
 use crate::store::Journal;
 use crate::workspace::Workspace;
 use crate::{Problem, Result};
@@ -104,9 +104,37 @@ impl<'a> RunScope<'a> {
             .transpose()
     }
 
-    /// Whether this promotion has already written to the outside.
+    /// Whether this promotion may have done something that cannot be undone.
     pub fn has_begun(&self) -> Result<bool> {
-        self.project.store.has_written(&self.run.id)
+        for place in self
+            .pipeline
+            .steps()
+            .filter(|place| place.phase() > Some(Phase::Stage))
+        {
+            if !self.journal(place).is_empty()? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub(crate) fn journal(&self, place: Place) -> Journal<'a> {
+        let Place {
+            stage,
+            job,
+            index,
+            entry,
+        } = place;
+        // A step that is edited before anything was published is another step.
+        let step = format!(
+            "{}/{}/{index}/{}",
+            stage.name,
+            job.name,
+            Digest::of(entry.step.summary()).short()
+        );
+        self.project
+            .store
+            .journal(&self.run.id, step, place.phase().is_some())
     }
 }
 
@@ -145,24 +173,12 @@ impl<'a> StepScope<'a> {
 
     /// This step's record of its outside actions.
     pub fn journal(&self) -> Journal<'a> {
-        let Place {
-            stage,
-            job,
-            index,
-            entry,
-        } = self.place;
-        // A step that is edited before anything was published is another step.
-        let step = format!(
-            "{}/{}/{index}/{}",
-            stage.name,
-            job.name,
-            Digest::of(entry.step.summary()).short()
-        );
-        let is_write = matches!(entry.step.effect(), Effect::Publishes(_));
-        self.run
-            .project
-            .store
-            .journal(&self.run.run.id, step, is_write)
+        self.run.journal(self.place)
+    }
+
+    /// Whether this step's beginning and end go in the journal, so that it is never repeated unasked.
+    pub fn is_journalled(&self) -> bool {
+        crate::engine::steps::is_journalled(self)
     }
 
     /// The regular files that this step's job fetches.

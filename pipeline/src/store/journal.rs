@@ -108,6 +108,15 @@ impl Journal<'_> {
             .pop())
     }
 
+    pub(crate) fn is_empty(&self) -> Result<bool> {
+        let sql = "SELECT 1 FROM journal WHERE run = ?1 AND step = ?2";
+        self.store.read(|connection| {
+            Ok(!connection
+                .prepare_cached(sql)?
+                .exists(params![self.run, self.step])?)
+        })
+    }
+
     /// The value of an action that is known to be done.
     pub fn result(&self, key: &str) -> Result<Option<String>> {
         Ok(self

@@ -50,7 +50,8 @@ impl Store {
             }
             let ids = Json(runs.iter().map(|(id, _)| id).collect::<Vec<_>>());
             let sql = "SELECT DISTINCT content ->> 'sha256' FROM runs CROSS JOIN artifacts ON run = runs.id
-                       WHERE NOT purged AND runs.id NOT IN (SELECT value FROM json_each(?1))";
+                       WHERE (NOT purged AND runs.id NOT IN (SELECT value FROM json_each(?1)))
+                          OR (job = '' AND candidate != runs.id)";
             let needed: HashSet<String> = rows(transaction, sql, [&ids], |row| row.get::<_, Option<String>>(0))?.into_iter().flatten().collect();
             if !is_dry_run {
                 transaction.execute("UPDATE runs SET purged = 1 WHERE id IN (SELECT value FROM json_each(?1))", [&ids])?;

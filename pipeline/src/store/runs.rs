@@ -93,6 +93,11 @@ impl Store {
         })
     }
 
+    /// Stores a change to a run whose lease the caller holds.
+    pub(crate) fn rewrite(&self, run: &Run) -> Result<()> {
+        self.write_durably(|transaction| update(transaction, run))
+    }
+
     /// Leases are only ever tried inside a transaction, so a probe cannot turn an owner away.
     fn try_lease(&self, id: &RunId) -> Result<Option<Lease>> {
         Ok(

@@ -52,6 +52,18 @@ pub fn lowest(order: &Order) -> Result<Reading> {
         .filter(|version| version.line == reading.lowest.line)
         .map(|version| version.build.saturating_add(1));
     reading.lowest.build = above.fold(reading.lowest.build, u64::max);
+    let is_overlooked = |tag: &&String| {
+        tag.parse().is_ok_and(|version: Version| {
+            version.line == reading.lowest.line && version >= reading.lowest
+        })
+    };
+    if let Some(tag) = tags
+        .iter()
+        .find(is_overlooked)
+        .filter(|_| order.settings.tag.is_none())
+    {
+        reading.warnings.push(format!("the tag {tag} has no `v`, so it does not count as a release; if it is one, set `release.tag: \"{{version}}\"`"));
+    }
     Ok(reading)
 }
 

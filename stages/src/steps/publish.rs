@@ -31,6 +31,7 @@ impl Step for Publish {
     }
 
     fn run(&self, job: &Job) -> Result<Outcome> {
+        job.scope.journal().intend("publish", "")?;
         for place in job
             .scope
             .run

@@ -2,6 +2,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::check::Review;
 use shipway_pipeline::job::{Job, StepScope};
+use shipway_pipeline::problem::Kind;
 use shipway_pipeline::process::{Ending, Program};
 use shipway_pipeline::step::{Effect, Outcome, Step};
 use shipway_pipeline::yaml::{Either, Scalar};
@@ -73,6 +74,8 @@ impl Step for Run {
     fn run(&self, job: &Job) -> Result<Outcome> {
         match job.run(&self.0)? {
             Ending::Code(0) => Ok(Outcome::Done),
+            ending @ Ending::Signal(_) if job.scope.is_journalled() => Err(failure(job, ending).kind(Kind::Waiting)
+                .hint("find out whether it took effect, then add `--unknown retry` to run it again or `--unknown skip` to take it as done")),
             ending => Err(failure(job, ending)),
         }
     }

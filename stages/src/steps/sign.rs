@@ -2,6 +2,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::Pattern;
 use shipway_pipeline::job::Job;
+use shipway_pipeline::names::Digest;
 use shipway_pipeline::problem::count;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 use shipway_pipeline::yaml::OneOrMany;
@@ -71,11 +72,26 @@ impl Step for Sign {
         }
         files.sort();
         files.dedup();
+        let journal = job.scope.journal();
         parallel::try_map(&files, parallel::cores(), |path| {
             job.stop().check()?;
-            let signature = signer.sign(
-                &mut std::fs::File::open(path.within(&dir)).cannot(format_args!("read {path}"))?,
-            )?;
+            let open =
+                || std::fs::File::open(path.within(&dir)).cannot(format_args!("read {path}"));
+            // No two signatures are alike, and an upload that is resumed must send the same bytes.
+            let signature = if job.scope.run.pipeline.publishes() {
+                let (digest, _) =
+                    Digest::of_stream(&mut open()?).cannot(format_args!("read {path}"))?;
+                let key = format!("{path} {digest}");
+                match journal.result(&key)? {
+                    Some(signature) => signature,
+                    None => {
+                        let signature = signer.sign(&mut open()?)?;
+                        journal.done(&key, &signature).map(|()| signature)?
+                    }
+                }
+            } else {
+                signer.sign(&mut open()?)?
+            };
             let target = dir.join(format!("{path}.asc"));
             // Removed first, so that a link in its place is replaced and not written through.
             let _ = std::fs::remove_file(&target);

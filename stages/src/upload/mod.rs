@@ -281,7 +281,7 @@ impl Step for Upload {
             review.into_result()?;
         }
         let result = self.target.send(&session, &files);
-        session.close()?;
+        session.close(result.is_err())?;
         job.remark(&result?)?;
         Ok(Outcome::Done)
     }

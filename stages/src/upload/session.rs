@@ -230,6 +230,14 @@ impl<'a> Session<'a> {
         self.output.map_or(Ok(()), |output| output.remark(line))
     }
 
+    /// The id under which the upload recorded what it staged.
+    pub fn staged(&self, key: &str) -> Result<String> {
+        self.journal.result(key)?.ok_or_else(|| {
+            Problem::failed(format!("nothing is staged at {}", self.address()))
+                .hint("promote again with `--abandon`, and then without")
+        })
+    }
+
     /// Sets the size of the progress bar.
     pub fn will_send(&self, bytes: u64) {
         self.to_send.store(bytes, Ordering::Relaxed);
@@ -252,11 +260,10 @@ impl<'a> Session<'a> {
     }
 
     /// Thaws the destination if every write was refused, so that a wrong one can still be mended.
-    pub(super) fn close(&self) -> Result<()> {
-        if self.may_have_written.load(Ordering::SeqCst) {
-            Ok(())
-        } else {
-            self.journal.forget(DESTINATION)
+    pub(super) fn close(&self, has_failed: bool) -> Result<()> {
+        match has_failed && !self.may_have_written.load(Ordering::SeqCst) {
+            true => self.journal.clear(),
+            false => Ok(()),
         }
     }
 

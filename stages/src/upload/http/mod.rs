@@ -76,7 +76,12 @@ impl Request {
 
 impl std::fmt::Display for Request {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} {}", self.method, self.url)
+        write!(
+            f,
+            "{} {}",
+            self.method,
+            shipway_pipeline::mask::without_url_credentials(self.url.as_str())
+        )
     }
 }
 

@@ -22,6 +22,7 @@ use crate::upload::requirements::{self, Rule};
 use crate::upload::session::{Credentials, Session};
 
 const API: &str = "api/v1/publisher";
+const LIST_LAG_SECONDS: u32 = 3;
 const MAX_BUNDLE: u64 = 1_000_000_000;
 const WAIT: Duration = Duration::from_secs(45 * 60);
 /// The journal key of the upload. Its value is the deployment's id, or empty if it has none here.
@@ -146,13 +147,10 @@ impl Target for Central {
     }
 
     fn finalise(&self, session: &Session) -> Result<()> {
-        let Some(id) = session
-            .journal
-            .result(DEPLOYMENT)?
-            .filter(|id| !id.is_empty())
-        else {
+        let id = session.staged(DEPLOYMENT)?;
+        if id.is_empty() {
             return Ok(());
-        };
+        }
         let has_begun = || {
             Ok(await_state(
                 session,
@@ -235,7 +233,14 @@ fn find_with(session: &Session, files: &[File], answer: Option<Unknown>) -> Resu
             Found::Id(entry.value.clone())
         });
     }
-    let list = listed(session)?;
+    let mut list = listed(session)?;
+    // The list may lag behind an upload whose answer was lost.
+    for _ in 0..if entry.is_some() { LIST_LAG_SECONDS } else { 0 } {
+        if list == Some(None) {
+            session.http.stop.sleep(Duration::from_secs(1))?;
+            list = listed(session)?;
+        }
+    }
     if let Some(Some(id)) = list {
         return Ok(Found::Id(id));
     }

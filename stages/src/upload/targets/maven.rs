@@ -71,19 +71,26 @@ impl Target for Maven {
             };
             has(session, file)?.then_some(()).ok_or_else(lost)
         };
-        // A POM tells Maven that its module is there, so it follows the module's other files.
-        let (poms, others): (Vec<&File>, Vec<&File>) =
-            files.iter().partition(|file| file.path.ends_with(".pom"));
+        // Servers may refuse a checksum before its file, and a POM tells Maven that its module is there.
+        let rank = |file: &&File| {
+            let is_checksum = layout::is_checksum(&file.path);
+            let subject = if is_checksum {
+                file.path
+                    .rsplit_once('.')
+                    .map_or("", |(subject, _)| subject)
+            } else {
+                &file.path
+            };
+            (subject.ends_with(".pom"), is_checksum)
+        };
+        let mut ordered: Vec<&File> = files.iter().collect();
+        ordered.sort_by_key(|file| (rank(file), !layout::is_signable(&file.path), file.size()));
         // One file goes alone, so that a wrong password is tried only once and locks no account.
-        let probe = others
-            .iter()
-            .min_by_key(|file| (!layout::is_signable(&file.path), file.size()))
-            .copied();
-        let others: Vec<&File> = others
+        let (probe, rest) = ordered.split_at(ordered.len().min(1));
+        for batch in [probe]
             .into_iter()
-            .filter(|file| probe.is_none_or(|probe| probe.path != file.path))
-            .collect();
-        for batch in [probe.as_slice(), &others, &poms] {
+            .chain(rest.chunk_by(|one, next| rank(one) == rank(next)))
+        {
             parallel::try_map(batch, PARALLEL_REQUESTS, send)?;
         }
         parallel::try_map(

@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use shipway_pipeline::check::Review;
+use shipway_pipeline::engine::Unknown;
 use shipway_pipeline::names::Digest;
 use shipway_pipeline::step::Phase;
 use shipway_pipeline::{Problem, Result, parallel};
@@ -77,14 +78,16 @@ impl Target for Nexus {
     }
 
     fn finalise(&self, session: &Session) -> Result<()> {
-        let Some(id) = session.journal.result(REPOSITORY)? else {
-            return Ok(());
-        };
+        let id = session.staged(REPOSITORY)?;
         let was_asked = session.journal.get(RELEASE.action)?.is_some();
         match settled(session, &id)?.as_deref() {
             Some("released") => {}
+            None if was_asked && session.scope.run.options.unknown == Some(Unknown::Skip) => {}
             // Some servers drop a repository as they release it.
-            None if was_asked => {}
+            None if was_asked => {
+                return Err(Problem::waiting(format!("the staging repository {id} is gone, and it is unknown whether it was released or dropped"))
+                    .hint("if its files are in the release repository, add `--unknown skip`; if not, use `shipway promote --abandon` and promote again"));
+            }
             None => {
                 return Err(Problem::failed(format!(
                     "the staging repository {id} has been dropped"
