@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -217,7 +218,7 @@ pub(crate) fn save_own(blobs: &Blobs, stage: &str, files: &[OwnFile]) -> Result<
 
 /// Writes each content at its path under `root`, checking every digest. Nothing goes through a link.
 pub fn restore(
-    blobs: &Blobs,
+    open: impl Fn(&InnerPath, &Digest) -> Result<Box<dyn Read>> + Sync,
     root: &Path,
     contents: &BTreeMap<InnerPath, &Content>,
     stop: &Stop,
@@ -253,8 +254,8 @@ pub fn restore(
             Content::Link { target } => unix::symlink(target, &full).cannot(&attempt),
             Content::File { sha256, mode, .. } => {
                 let mut file = fs::File::create_new(&full).cannot(&attempt)?;
-                blobs
-                    .copy(sha256, path, &mut file)
+                open(path, sha256)
+                    .and_then(|mut source| sha256.copy_checked(path, &mut source, &mut file))
                     .inspect_err(|_| drop(fs::remove_file(&full)))?;
                 unix::set_mode(&full, *mode).cannot(&attempt)
             }

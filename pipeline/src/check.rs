@@ -11,6 +11,9 @@ pub struct Check {
     /// The stage whose step asked for it.
     pub stage: Option<Name>,
     pub verdict: Verdict,
+    /// Whether it fails only because a secret has not been given yet.
+    #[serde(skip)]
+    pub awaits_secret: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -49,6 +52,16 @@ impl Review {
             name: name.to_owned(),
             stage: None,
             verdict,
+            awaits_secret: false,
+        });
+    }
+
+    pub(crate) fn await_secret(&mut self, name: &str, problem: Problem) {
+        self.checks.push(Check {
+            name: name.to_owned(),
+            stage: None,
+            verdict: Verdict::Failed(problem),
+            awaits_secret: true,
         });
     }
 

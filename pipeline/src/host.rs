@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 pub use secrecy::{ExposeSecret, SecretString};
 
+use crate::names::{Name, Variable};
 use crate::text::Text;
 use crate::{Problem, Result};
 
@@ -17,9 +18,43 @@ pub struct Host {
     pub env: BTreeMap<OsString, OsString>,
     /// `None` where no one can be asked.
     pub prompt: Option<Prompt>,
+    /// Secrets that come before those of the environment. The first of a name counts.
+    pub given: Vec<GivenSecret>,
+    /// The only variables that jobs inherit; `None` for all. A final `*` stands for any ending.
+    pub passed_on: Option<Vec<String>>,
+    /// Who is acting, where that is not the user of this process.
+    pub user: Option<String>,
 }
 
+/// A secret that a server has stored, or that a person has typed.
+#[derive(Clone)]
+pub struct GivenSecret {
+    pub name: Variable,
+    pub value: SecretString,
+    /// The only pipelines that may have it; `None` for all.
+    pub pipelines: Option<Vec<Name>>,
+}
+
+/// What jobs inherit from a server or an agent: where things are, and how to reach the outside.
+const ALLOW_LIST: &str = "PATH HOME USER LOGNAME SHELL LANG LC_* TZ TMPDIR XDG_* SOURCE_DATE_EPOCH SSL_CERT_FILE SSL_CERT_DIR \
+                          HTTP_PROXY HTTPS_PROXY NO_PROXY http_proxy https_proxy no_proxy JAVA_HOME MAVEN_OPTS GRADLE_USER_HOME \
+                          CARGO_HOME RUSTUP_HOME RUSTUP_TOOLCHAIN PYENV_ROOT VIRTUAL_ENV NVM_DIR GOPATH GOROOT";
+
 impl Host {
+    /// For a server or an agent: no one can be asked, and jobs inherit the allow-list and `more`.
+    #[must_use]
+    pub fn unattended(&self, more: &[String]) -> Self {
+        let allowed = ALLOW_LIST
+            .split_whitespace()
+            .map(str::to_owned)
+            .chain(more.iter().cloned());
+        Self {
+            prompt: None,
+            passed_on: Some(allowed.collect()),
+            ..self.clone()
+        }
+    }
+
     /// A variable that is set to something.
     pub fn var(&self, name: &str) -> Option<&str> {
         self.env
@@ -30,6 +65,9 @@ impl Host {
 
     /// The secret in the variable `name`, or in the file that `{name}_FILE` names.
     pub fn secret(&self, name: &str) -> Result<Option<SecretString>> {
+        if let Some(given) = self.given(name) {
+            return Ok(Some(given.value.clone()));
+        }
         let variable = self.env.get(OsStr::new(name));
         let value = match (variable, self.var(&format!("{name}_FILE"))) {
             (Some(value), file) if !value.is_empty() || file.is_none() => {
@@ -43,6 +81,21 @@ impl Host {
             (_, None) => return Ok(None),
         };
         Ok(Some(value.into()))
+    }
+
+    pub(crate) fn given(&self, name: &str) -> Option<&GivenSecret> {
+        self.given.iter().find(|given| *given.name == *name)
+    }
+
+    pub(crate) fn passes_on(&self, name: &str) -> bool {
+        let fits = |allowed: &String| {
+            allowed
+                .strip_suffix('*')
+                .map_or(allowed == name, |start| name.starts_with(start))
+        };
+        self.passed_on
+            .as_ref()
+            .is_none_or(|allowed| allowed.iter().any(fits))
     }
 
     pub fn ask_secret(&self, what: &str) -> Option<SecretString> {
@@ -82,12 +135,17 @@ fn read_secret_file(name: &str, file: &str) -> Result<String> {
         ))
         .hint(&hint)
     })?;
-    let text = Text::decode(file, &bytes, None)?;
+    decode_secret(name, file, &bytes).map_err(|problem| problem.hint(hint))
+}
+
+/// The secret `name`, from the bytes of `file`.
+pub fn decode_secret(name: &str, file: &str, bytes: &[u8]) -> Result<String> {
+    let text = Text::decode(file, bytes, None)?;
     if text.is_guessed() {
         return Err(Problem::usage(format!(
             "{file}, which holds the secret {name}, is not Unicode text"
         ))
-        .hint(hint));
+        .hint("save it as UTF-8"));
     }
     // Editors and `echo` add a line end that is no part of the secret.
     let value = text

@@ -12,7 +12,7 @@ pub mod event;
 pub mod git;
 pub mod host;
 pub mod job;
-mod lock;
+pub mod lock;
 pub mod log;
 pub mod mask;
 pub mod names;

@@ -1,7 +1,7 @@
 //! A job's log: bytes, masked before they are stored or shown.
 
 use std::fs::{File, OpenOptions};
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::{Read, Write};
 use std::path::Path;
 
 use crate::event::{Event, JobId, Listener};
@@ -108,13 +108,19 @@ impl<'a> Log<'a> {
 }
 
 /// The last `lines` lines of a part of a log, from no more than its last 8 KiB.
-pub fn tail(path: &Path, part: std::ops::Range<u64>, lines: usize) -> std::io::Result<Vec<String>> {
+///
+/// `read` opens the log at an offset.
+pub fn tail(
+    part: std::ops::Range<u64>,
+    lines: usize,
+    read: impl FnOnce(u64) -> Result<Box<dyn Read>>,
+) -> Result<Vec<String>> {
     let start = part.start.max(part.end.saturating_sub(8 << 10));
-    let mut file = File::open(path)?;
-    file.seek(SeekFrom::Start(start))?;
     let mut bytes = Vec::new();
-    file.take(part.end.saturating_sub(start))
-        .read_to_end(&mut bytes)?;
+    read(start)?
+        .take(part.end.saturating_sub(start))
+        .read_to_end(&mut bytes)
+        .cannot("read a log")?;
     let text = String::from_utf8_lossy(&bytes);
     let all: Vec<&str> = text.lines().collect();
     let mut last: Vec<String> = all[all.len().saturating_sub(lines)..]

@@ -2,8 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use crate::Result;
+use crate::process::Stop;
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(2, usize::from)
@@ -58,10 +60,18 @@ impl Slots {
         }
     }
 
-    pub fn take(&self) -> Slot<'_> {
-        let free = self.freed.wait_while(locked(&self.free), |free| *free == 0);
-        *free.unwrap_or_else(PoisonError::into_inner) -= 1;
-        Slot(self)
+    pub fn take(&self, stop: &Stop) -> Result<Slot<'_>> {
+        let mut free = locked(&self.free);
+        while *free == 0 {
+            stop.check()?;
+            free = self
+                .freed
+                .wait_timeout(free, Duration::from_millis(100))
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
+        }
+        *free -= 1;
+        Ok(Slot(self))
     }
 }
 

@@ -27,7 +27,7 @@ pub const CANDIDATE_FOLDER: &str = "candidate";
 pub const MAX_BUILD: u64 = (1 << 53) - 1;
 
 /// MAJOR.MINOR.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Line {
     pub major: u64,
@@ -35,7 +35,7 @@ pub struct Line {
 }
 
 /// MAJOR.MINOR.BUILD.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Version {
     pub line: Line,

@@ -101,6 +101,8 @@ pub struct JobRecord {
     pub name: String,
     pub status: Status,
     pub attempts: u32,
+    /// The agent that took it last, if one did.
+    pub agent: Option<String>,
     pub started_at: Option<Timestamp>,
     pub finished_at: Option<Timestamp>,
     /// Those of the last attempt.
@@ -163,26 +165,26 @@ impl std::fmt::Display for Status {
 }
 
 impl Run {
-    /// A run that has no number yet, with every job pending.
-    pub fn planned(
-        pipeline: &Pipeline,
+    /// A run that has no number yet.
+    pub(crate) fn new(
+        pipeline: Name,
+        stages: Vec<StageRecord>,
         definition: Digest,
         inputs: Inputs,
-        candidate: Option<Candidate>,
     ) -> Self {
         Self {
             id: RunId::fresh(),
-            pipeline: pipeline.name.clone(),
+            pipeline,
             number: 0,
             status: Status::Pending,
             started_at: Timestamp::now(),
             finished_at: None,
             definition,
             inputs,
-            candidate,
+            candidate: None,
             released: false,
             purged: false,
-            stages: StageRecord::pending(pipeline),
+            stages,
             checks: Vec::new(),
             problem: None,
         }

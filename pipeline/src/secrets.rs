@@ -7,11 +7,15 @@ use secrecy::{ExposeSecret, SecretString};
 use crate::definition::{Definition, Variables};
 use crate::host::Host;
 use crate::mask::{Masker, SHORTEST_PART};
-use crate::names::Variable;
+use crate::names::{Name, Variable};
 use crate::{Problem, Result};
 
 /// Shipway's own keys and tokens, which no job gets.
-pub const OWN_SECRETS: [&str; 3] = [
+pub const OWN_SECRETS: [&str; 7] = [
+    "SHIPWAY_NATS_URL",
+    "SHIPWAY_NOTIFY_SECRET",
+    "SHIPWAY_NOTIFY_URL",
+    "SHIPWAY_WEBHOOK_SECRET",
     "SHIPWAY_SIGNING_KEY",
     "SHIPWAY_SIGNING_PASSPHRASE",
     "SHIPWAY_TOKEN",
@@ -20,6 +24,10 @@ pub const OWN_SECRETS: [&str; 3] = [
 /// The secrets of one command.
 pub struct Secrets {
     values: BTreeMap<Variable, SecretString>,
+    /// The only pipelines that may have a secret, where it is so limited.
+    scopes: BTreeMap<Variable, Vec<Name>>,
+    /// Whether they come from a server, where the remedy for a missing one is another.
+    is_served: bool,
     /// Every secret of the definition, found or not.
     declared: Vec<Variable>,
     pub masker: Masker,
@@ -33,7 +41,7 @@ impl Secrets {
     ///
     /// Those that are set but not needed are gathered too, so that they are masked.
     pub fn gather(definition: &Definition, needed: &[Variable], host: &Host) -> Result<Self> {
-        let declared = definition.secrets();
+        let (declared, is_served) = (definition.secrets(), host.passed_on.is_some());
         let (mut values, mut missing, mut warnings) = (BTreeMap::new(), Vec::new(), Vec::new());
         for name in &declared {
             let is_needed = needed.contains(name);
@@ -46,7 +54,7 @@ impl Secrets {
                     values.insert(name.clone(), value);
                 }
                 _ if !is_needed => {}
-                Ok(None) => missing.push(not_set(name)),
+                Ok(None) => missing.push(not_set(name, is_served)),
                 Err(problem) => missing.push(problem),
             }
         }
@@ -58,8 +66,13 @@ impl Secrets {
             .filter(|value| !std::path::Path::new(value.expose_secret()).exists())
             .collect();
         let masker = Masker::new(values.values().chain(&own).map(ExposeSecret::expose_secret))?;
+        let scopes = declared
+            .iter()
+            .filter_map(|name| Some((name.clone(), host.given(name)?.pipelines.clone()?)));
         Ok(Self {
             values,
+            scopes: scopes.collect(),
+            is_served,
             declared,
             masker,
             missing,
@@ -83,11 +96,31 @@ impl Secrets {
         })
     }
 
-    pub fn get(&self, name: &Variable) -> Result<&str> {
+    /// Counts it as missing if `pipeline` may not have the secret `name`.
+    pub(crate) fn require(&mut self, name: &Variable, pipeline: &Name) {
+        let problem = self.check_scope(name, pipeline).err();
+        self.missing
+            .extend(problem.filter(|problem| !self.missing.contains(problem)));
+    }
+
+    fn check_scope(&self, name: &Variable, pipeline: &Name) -> Result<()> {
+        match self.scopes.get(name) {
+            Some(allowed) if !allowed.contains(pipeline) => Err(Problem::usage(format!(
+                "the secret {name} is not for the pipeline `{pipeline}`"
+            ))
+            .hint(format!(
+                "an admin can store it again, with `--pipeline {pipeline}`"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn get(&self, name: &Variable, pipeline: &Name) -> Result<&str> {
+        self.check_scope(name, pipeline)?;
         self.values
             .get(name)
             .map(ExposeSecret::expose_secret)
-            .ok_or_else(|| not_set(name))
+            .ok_or_else(|| not_set(name, self.is_served))
     }
 
     /// Whether the caller's variable `name` holds a secret, or the path of one.
@@ -119,9 +152,11 @@ impl Secrets {
     }
 }
 
-fn not_set(name: &str) -> Problem {
-    Problem::usage(format!("the secret {name} is not set"))
-        .hint(format!("set the environment variable {name}, or {name}_FILE to a file that holds it, or run on a terminal to be asked"))
+fn not_set(name: &str, is_served: bool) -> Problem {
+    Problem::usage(format!("the secret {name} is not set")).hint(match is_served {
+        true => format!("give it when you start the run, or store it with `shipway secret set {name}`"),
+        false => format!("set the environment variable {name}, or {name}_FILE to a file that holds it, or run on a terminal to be asked"),
+    })
 }
 
 fn warning(name: &str, value: &str) -> Option<String> {

@@ -91,6 +91,10 @@ pub struct Needs {
     pub source: bool,
     pub candidate: bool,
     pub signer: bool,
+    /// The figures of recent runs, and what steps kept with this run and with the last release.
+    pub history: bool,
+    /// The last release's commit, also where only its tag is known.
+    pub last_release: bool,
 }
 
 /// A key of `pipeline.yaml` that makes a step.

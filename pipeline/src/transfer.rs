@@ -156,6 +156,10 @@ fn family(store: &Store, run: &Run) -> Result<Vec<Run>> {
     }
     let mut seen = BTreeSet::new();
     runs.retain(|run| seen.insert(run.id.clone()));
+    Ok(upstream_first(runs))
+}
+
+pub(crate) fn upstream_first(mut runs: Vec<Run>) -> Vec<Run> {
     let mut ordered: Vec<Run> = Vec::new();
     let is_ready = |run: &Run, ordered: &[Run]| {
         run.inputs
@@ -166,7 +170,7 @@ fn family(store: &Store, run: &Run) -> Result<Vec<Run>> {
     while let Some(next) = runs.iter().position(|run| is_ready(run, &ordered)) {
         ordered.push(runs.remove(next));
     }
-    Ok(ordered)
+    ordered
 }
 
 fn write_pack(project: &Project, runs: &[Run], into: &mut File) -> Result<Vec<ObjectId>> {

@@ -27,11 +27,11 @@ pub fn locate(
 ) -> Option<InnerPath> {
     let rank = |name: &InnerPath| {
         let lower = name.to_lowercase().replace(['-', '_'], "");
-        let (stem, extension) = lower.split_once('.').unwrap_or((&lower, ""));
+        let stem = lower.split('.').next().unwrap_or_default();
         NAMES
             .iter()
             .position(|known| *known == stem)
-            .filter(|_| matches!(extension, "md" | "markdown" | "txt" | "rst" | ""))
+            .filter(|_| may_be_notes(name))
     };
     let mut found: Vec<(usize, &InnerPath)> = names
         .iter()
@@ -48,6 +48,15 @@ pub fn locate(
     with_pending
         .or(found.first().filter(|(rank, _)| !is_readme(*rank)))
         .map(|(_, name)| (*name).clone())
+}
+
+pub(crate) fn may_be_notes(path: &InnerPath) -> bool {
+    let extension = path
+        .file_name()
+        .split_once('.')
+        .map_or("", |(_, extension)| extension)
+        .to_lowercase();
+    path.file_name() != "VERSION" && matches!(&*extension, "md" | "markdown" | "txt" | "rst" | "")
 }
 
 pub fn decode(file: &str, bytes: &[u8], encoding: Option<&str>) -> Result<Text> {
@@ -88,8 +97,12 @@ pub(crate) fn release(
     date: jiff::Timestamp,
     recipe: &Recipe,
 ) -> Release {
-    let release = Release::new(name, version, date.to_zoned(jiff::tz::TimeZone::UTC).date())
-        .tag(&recipe.tag.replace("{version}", version));
+    let release = Release::new(
+        name,
+        version,
+        jiff::tz::TimeZone::UTC.to_datetime(date).date(),
+    )
+    .tag(&recipe.tag.replace("{version}", version));
     match &recipe.heading {
         Some(template) => release.heading(template),
         None => release,

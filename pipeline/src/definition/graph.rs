@@ -1,6 +1,7 @@
 //! How the pipelines of a definition depend on each other.
 
-use super::{Definition, Pipeline, Trigger};
+use super::{Definition, Pipeline, SourceSettings, Stage, Trigger};
+use crate::names::{Name, Variable};
 
 impl Definition {
     /// The pipelines that `pipeline` names as upstream.
@@ -35,6 +36,41 @@ impl Definition {
         })
     }
 
+    /// The secrets of `stages` and of the pipelines that may follow by themselves, each with its user.
+    pub fn needed_secrets<'d>(
+        &'d self,
+        pipeline: &'d Pipeline,
+        stages: &'d [Stage],
+    ) -> Vec<(Variable, &'d Name)> {
+        let is_gated_off = |later: &Pipeline| {
+            let mut own = later
+                .upstream
+                .iter()
+                .filter(|upstream| upstream.pipeline == pipeline.name)
+                .peekable();
+            own.peek().is_some()
+                && own.all(|upstream| !stages.iter().any(|stage| stage.name == upstream.stage))
+        };
+        let later = self
+            .automatic_descendants(pipeline)
+            .into_iter()
+            .filter(|later| !is_gated_off(later));
+        let all = [(pipeline, stages)]
+            .into_iter()
+            .chain(later.map(|later| (later, later.stages_until_gate(0, |_| false))));
+        let mut needs: Vec<_> = all
+            .flat_map(|(pipeline, stages)| {
+                stages
+                    .iter()
+                    .flat_map(Stage::secrets)
+                    .map(|name| (name, &pipeline.name))
+            })
+            .collect();
+        needs.sort();
+        needs.dedup();
+        needs
+    }
+
     /// The manual pipelines that come next after `pipeline`.
     pub fn promotions_of<'d>(&'d self, pipeline: &'d Pipeline) -> Vec<&'d Pipeline> {
         let onward = |found: &'d Pipeline| match found.trigger == Trigger::Manual
@@ -47,6 +83,21 @@ impl Definition {
             .into_iter()
             .filter(|found| found.trigger == Trigger::Manual)
             .collect()
+    }
+
+    /// The sources whose new commits start `pipeline`. Those that an upstream brings come with it.
+    pub fn watched_sources(&self, pipeline: &Pipeline) -> Vec<SourceSettings> {
+        let ancestors = self.ancestors(pipeline);
+        let inherited: Vec<String> = ancestors
+            .iter()
+            .flat_map(|ancestor| ancestor.own_sources().into_owned())
+            .map(|source| source.repository())
+            .collect();
+        let mut sources = pipeline.own_sources().into_owned();
+        sources.retain(|source| {
+            pipeline.trigger != Trigger::Manual && !inherited.contains(&source.repository())
+        });
+        sources
     }
 
     /// The pipeline whose candidate the runs of `pipeline` work on.
@@ -98,7 +149,7 @@ impl Definition {
     /// Whether a person must act before a build reaches the stage at `index`.
     pub fn is_gated<'d>(&'d self, mut pipeline: &'d Pipeline, mut index: usize) -> bool {
         loop {
-            if pipeline.trigger == Trigger::Manual
+            if (pipeline.trigger == Trigger::Manual && pipeline.schedule.is_none())
                 || pipeline
                     .stages
                     .iter()

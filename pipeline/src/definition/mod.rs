@@ -3,19 +3,22 @@
 mod graph;
 mod read;
 mod rules;
+mod schedule;
 mod schema;
 mod shards;
 mod values;
 mod written;
 
-use std::collections::BTreeMap;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use schedule::Schedule;
 pub use schema::schema;
 pub use values::{Pattern, Size, Span, Value};
 pub use written::{
-    Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger, When,
+    Access, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger, When,
 };
 
 use crate::names::{Digest, InnerPath, Name, Variable};
@@ -48,6 +51,8 @@ pub struct Pipeline {
     pub env: Variables,
     pub concurrency: Option<usize>,
     pub keep: Option<Keep>,
+    pub schedule: Option<Located<Schedule>>,
+    pub access: Access,
     pub stages: Vec<Stage>,
 }
 
@@ -78,6 +83,8 @@ pub struct Job {
     pub env: Variables,
     pub timeout: Option<Duration>,
     pub retries: u32,
+    /// The labels that an agent must have.
+    pub runs_on: BTreeSet<Name>,
     pub cache: Vec<Pattern>,
     pub secrets: Vec<Variable>,
     pub fetch: Vec<Located<Fetch>>,
@@ -173,6 +180,19 @@ impl Pipeline {
         self.stages.iter().any(Stage::publishes)
     }
 
+    /// Whether its runs release or deploy an earlier build.
+    pub fn is_promotion(&self) -> bool {
+        self.trigger == Trigger::Manual && !self.upstream.is_empty()
+    }
+
+    /// Its sources, or the one that it has by default. None if it takes its upstream's.
+    pub fn own_sources(&self) -> Cow<'_, [SourceSettings]> {
+        match self.sources.is_empty() && self.upstream.is_empty() {
+            true => vec![SourceSettings::default()].into(),
+            false => (&self.sources).into(),
+        }
+    }
+
     /// The stages from `start` that run without another approval.
     pub fn stages_until_gate(&self, start: usize, approved: impl Fn(&Stage) -> bool) -> &[Stage] {
         let rest = &self.stages[start.min(self.stages.len())..];
@@ -206,6 +226,15 @@ impl Stage {
             .chain(values.filter_map(Value::secret))
             .cloned()
             .collect()
+    }
+}
+
+impl Job {
+    /// Whether an agent may run it. Publishing stays where the journal and the credentials are.
+    pub fn may_travel(&self) -> bool {
+        let steps = || self.steps.iter().map(|entry| &entry.step);
+        steps().any(|step| step.needs().source)
+            && !steps().any(|step| matches!(step.effect(), Effect::Publishes(_)))
     }
 }
 

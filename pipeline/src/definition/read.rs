@@ -31,13 +31,18 @@ impl Definition {
             }
             _ => Problem::usage(format!("cannot read {}: {error}", path.display())),
         })?;
+        Self::decode(file, &bytes, catalog)
+    }
+
+    /// Reads the bytes of a file, in whatever encoding.
+    pub fn decode(file: &str, bytes: &[u8], catalog: &Catalog) -> Result<Self> {
         if bytes.len() as u64 > MAX_BYTES {
             return Err(
                 Problem::usage(format!("{file} is larger than the limit of 1 MiB"))
                     .hint("move long scripts into files of their own"),
             );
         }
-        let text = Text::decode(file, &bytes, None)?;
+        let text = Text::decode(file, bytes, None)?;
         if text.is_guessed() {
             refuse_guessed_values(&text.content).map_err(|error| error.in_file(file))?;
         }
@@ -139,6 +144,8 @@ impl Reader<'_> {
             env: variables(written.env),
             concurrency: written.concurrency.map(usize::from),
             keep: written.keep,
+            schedule: written.schedule,
+            access: written.access,
             stages: written
                 .stages
                 .iter()
@@ -211,6 +218,7 @@ impl Reader<'_> {
             env: variables(written.env),
             timeout: written.timeout.map(|span| span.0),
             retries: written.retries.into(),
+            runs_on: written.runs_on.0.into_iter().collect(),
             cache: written.cache.0,
             secrets: written.secrets.0,
             fetch: written

@@ -253,7 +253,19 @@ fn producers(
 }
 
 fn parameters_without_a_person(pipeline: &Pipeline) -> Result<(), Error> {
-    let starts_itself = pipeline.trigger != Trigger::Manual && !pipeline.upstream.is_empty();
+    if let Some(schedule) = pipeline
+        .schedule
+        .as_ref()
+        .filter(|_| pipeline.is_promotion())
+    {
+        return Err(Error::new(
+            schedule.at,
+            "a promotion needs a person to choose its build, so it cannot have a schedule",
+        )
+        .hint("remove `schedule` or `trigger: manual`"));
+    }
+    let starts_itself = pipeline.schedule.is_some()
+        || (pipeline.trigger != Trigger::Manual && !pipeline.upstream.is_empty());
     match pipeline
         .params
         .iter()

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::schema::{AnyStage, AnyStep};
-use super::{Pattern, Size, Span, Value};
+use super::{Pattern, Schedule, Size, Span, Value};
 use crate::names::{InnerPath, Name, Variable};
 use crate::release::Line;
 use crate::yaml::{Either, Located, Node, OneOrMany, Ordered, Scalar};
@@ -45,6 +45,12 @@ pub struct Pipeline {
     pub concurrency: Option<NonZeroUsize>,
     /// Whose artifacts to keep. Default: all.
     pub keep: Option<Keep>,
+    /// When a server starts it, as a cron expression in UTC.
+    pub schedule: Option<Located<Schedule>>,
+    /// Who may do what with it on a server.
+    #[serde(default)]
+    #[schemars(!default)]
+    pub access: Access,
     /// The stages, which run in order.
     #[schemars(with = "Vec<AnyStage>")]
     pub stages: Vec<Node>,
@@ -171,6 +177,32 @@ pub struct SourceSettings {
     pub dir: InnerPath,
 }
 
+impl SourceSettings {
+    /// What makes two sources one: `.` for this repository.
+    pub fn repository(&self) -> String {
+        let Some(url) = &self.url else {
+            return ".".to_owned();
+        };
+        let url = crate::mask::without_url_credentials(
+            url.trim_end_matches('/').trim_end_matches(".git"),
+        );
+        format!("{url}#{}", self.branch.as_deref().unwrap_or_default())
+    }
+}
+
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Access {
+    /// The only operators who may start, approve, rerun, cancel or pause it. Admins always may.
+    pub operators: Option<Vec<String>>,
+    /// The artifacts that anyone may download, without logging in.
+    #[serde(default)]
+    pub public_files: OneOrMany<Pattern>,
+    /// Whether anyone may see its status badge.
+    #[serde(default)]
+    pub public_badge: bool,
+}
+
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Parameter {
@@ -250,6 +282,9 @@ pub struct Job {
     /// How many more times to try a failed job.
     #[serde(default)]
     pub retries: u8,
+    /// The labels that an agent must have to take it. Without agents, it runs wherever Shipway does.
+    #[serde(default)]
+    pub runs_on: OneOrMany<Name>,
 }
 
 #[derive(Deserialize, JsonSchema)]

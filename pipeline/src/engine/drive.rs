@@ -46,7 +46,12 @@ impl<'a> Launch<'a> {
     /// Drives a run, and every run that follows from it, to their ends.
     pub(super) fn drive_all(&self, claim: Claim<'a>) -> Result<Finished> {
         let (id, store) = (claim.run.id.clone(), &self.engine.project.store);
-        std::thread::scope(|threads| self.drive(claim, threads))?;
+        let driven = std::thread::scope(|threads| self.drive(claim, threads));
+        locked(&self.downstream)
+            .iter()
+            .chain([&id])
+            .try_for_each(|id| store.mark_followed(id))
+            .and(driven)?;
         if let Some(fault) = locked(&self.faults).pop() {
             return Err(fault);
         }
@@ -231,7 +236,9 @@ impl<'a> Launch<'a> {
                     self.run_job(scope, stage, job, &records[position], signer.clone())?,
                 ))
             };
-            for (position, record) in parallel::try_map(&due, self.engine.options.jobs, run_job)? {
+            for (position, record) in
+                parallel::try_map(&due, self.engine.options.workers.width(), run_job)?
+            {
                 records[position] = record;
             }
         }
@@ -275,7 +282,12 @@ impl<'a> Launch<'a> {
         })
     }
 
-    fn start_downstream<'t>(&'t self, run: &Run, index: usize, threads: &'t Scope<'t, '_>) {
+    pub(super) fn start_downstream<'t>(
+        &'t self,
+        run: &Run,
+        index: usize,
+        threads: &'t Scope<'t, '_>,
+    ) {
         let stage = &run.stages[index].name;
         if run.obstacle(stage).is_some() || self.engine.stop.is_cancelled() {
             return;

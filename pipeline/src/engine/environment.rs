@@ -34,7 +34,10 @@ pub fn of_job(scope: &RunScope, stage: &Stage, job: &Job, secrets: &Secrets) -> 
         is_stale || secrets.withholds(name) || REPOSITORY_VARIABLES.contains(&name)
     };
     let mut variables = scope.project.host.env.clone();
-    variables.retain(|name, _| !name.to_str().is_some_and(is_withheld));
+    variables.retain(|name, _| {
+        let name = name.to_string_lossy();
+        !is_withheld(&name) && scope.project.host.passes_on(&name)
+    });
     let mut set = |name: &str, value: &str| variables.insert(name.into(), value.into());
 
     let run = scope.run;
@@ -50,7 +53,7 @@ pub fn of_job(scope: &RunScope, stage: &Stage, job: &Job, secrets: &Secrets) -> 
         set(name, value);
     }
     for name in &job.secrets {
-        set(name, secrets.get(name)?);
+        set(name, secrets.get(name, &run.pipeline)?);
     }
     set("SHIPWAY_PIPELINE", &run.pipeline);
     set("SHIPWAY_STAGE", &stage.name);

@@ -1,6 +1,6 @@
 //! Finding the artifacts that a job fetches.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::artifacts::Artifact;
 use crate::definition::{Fetch, Job, Stage};
@@ -22,6 +22,19 @@ struct Producer {
     distance: usize,
     /// How many of its stages are known to have ended before the job began.
     stages: usize,
+}
+
+/// Like [`resolve`], for a job that is about to use them: their stages can no longer be rerun.
+pub fn take(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched>> {
+    let fetched = resolve(scope, stage, job)?;
+    let from_others = fetched.iter().filter(|one| one.run != scope.run.id);
+    for (run, stage) in from_others
+        .map(|one| (&one.run, &one.artifact.stage))
+        .collect::<BTreeSet<_>>()
+    {
+        scope.project.store.mark_used(run, stage, scope.run)?;
+    }
+    Ok(fetched)
 }
 
 pub fn resolve(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched>> {

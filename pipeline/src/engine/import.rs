@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::{Engine, Project};
+use super::Engine;
 use crate::definition::Definition;
-use crate::git::Mirror;
+
 use crate::problem::Kind;
 use crate::run::Run;
 use crate::{Result, transfer};
@@ -17,12 +17,7 @@ impl Engine<'_> {
         let store = &self.project.store;
         let _blobs = store.blobs().hold()?;
         let (id, carried) = transfer::unpack(self.project, path, &self.stop)?;
-        let trial = Project {
-            checkout: self.project.checkout.clone(),
-            store: store.scratch()?,
-            mirror: Mirror::at(store.home().join("git")),
-            host: self.project.host.clone(),
-        };
+        let trial = self.project.with_store(store.scratch()?);
         trial.store.adopt(&carried)?;
         let verifier = Engine {
             project: &trial,

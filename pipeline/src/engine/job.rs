@@ -5,10 +5,11 @@ use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 
+use super::sources::worktrees_of;
 use super::{Launch, environment, fetch, steps};
 use crate::definition::{Job, Part, Stage};
 use crate::event::{Event, JobId};
-use crate::git::{Worktree, Worktrees};
+
 use crate::job::{Kept, RunScope, Services};
 use crate::log::Log;
 use crate::names::{InnerPath, slug};
@@ -29,12 +30,17 @@ impl Launch<'_> {
         before: &JobRecord,
         signer: Option<Arc<dyn Signer>>,
     ) -> Result<JobRecord> {
-        let _slot = self.slots.take();
+        let workers = &self.engine.options.workers;
         let id = JobId {
             run: scope.run,
             stage: &stage.name,
             job: &job.name,
         };
+        if let Some(dispatcher) = workers.dispatcher.as_deref().filter(|_| job.may_travel()) {
+            return self.hand_over(dispatcher, scope, (stage, job), before, signer);
+        }
+        // Only a cancel ends the wait without a slot, and then the job does not start.
+        let _slot = workers.slots.take(scope.stop).ok();
         let stop = job
             .timeout
             .map_or_else(|| scope.stop.clone(), |limit| scope.stop.within(limit));
@@ -165,16 +171,11 @@ impl Attempt<'_> {
         let is_resumed = workspace.was_left_by(&run.id) && steps::skips_finished_commands(self)?;
         if !is_resumed {
             steps::face_lost_files(self)?;
-            let worktrees = Worktrees {
-                mirror: &project.mirror,
-                checkout: &project.checkout,
-                host: &project.host,
-                stop: self.scope.stop,
-            };
+            let worktrees = project.worktrees(self.scope.stop);
             let needs_source = !self.job.artifacts.is_empty()
                 || self.job.steps.iter().any(|entry| entry.step.needs().source);
             let trees = if needs_source {
-                self.worktrees(&worktrees)?
+                worktrees_of(&self.scope)?
             } else {
                 Vec::new()
             };
@@ -187,60 +188,19 @@ impl Attempt<'_> {
                 )?;
             }
         }
-        let fetched = fetch::resolve(&self.scope, self.stage, self.job)?;
-        for (from, stage) in fetched
-            .iter()
-            .filter(|one| one.run != run.id)
-            .map(|one| (&one.run, &one.artifact.stage))
-            .collect::<BTreeSet<_>>()
-        {
-            project.store.mark_used(from, stage, run)?;
-        }
+        let fetched = fetch::take(&self.scope, self.stage, self.job)?;
         let contents: BTreeMap<_, _> = fetched
             .iter()
             .map(|one| (one.to.clone(), &one.artifact.content))
             .collect();
         artifacts::restore(
-            project.store.blobs(),
+            |path, digest| project.store.blobs().open(digest, path),
             &workspace.path(),
             &contents,
             self.scope.stop,
         )?;
         workspace.claim_for(&run.id)?;
         Ok(workspace)
-    }
-
-    fn worktrees(&self, worktrees: &Worktrees) -> Result<Vec<Worktree>> {
-        let (checkout, run) = (&self.scope.project.checkout, self.scope.run);
-        let mut trees = Vec::new();
-        for (index, source) in run.inputs.sources.iter().enumerate() {
-            let candidate = run.candidate.as_ref().filter(|_| index == 0);
-            trees.extend(
-                worktrees.with_submodules(Worktree {
-                    commit: candidate
-                        .map_or(&source.commit, |candidate| &candidate.revision)
-                        .clone(),
-                    dir: source.dir.clone(),
-                    tag: candidate
-                        .map(|candidate| (candidate.tag.clone(), candidate.tag_object.clone())),
-                    origin: source.url.clone().or_else(|| {
-                        checkout
-                            .default_remote(source.branch.as_deref())
-                            .map(str::to_owned)
-                    }),
-                    local: source.url.is_none().then(|| checkout.root().to_owned()),
-                })?,
-            );
-        }
-        // An outer checkout must come before those inside it.
-        trees.sort_by_key(|tree| {
-            if tree.dir.is_root() {
-                0
-            } else {
-                tree.dir.len()
-            }
-        });
-        Ok(trees)
     }
 
     fn variables(&self, workspace: &Workspace) -> Result<environment::Variables> {

@@ -1,10 +1,13 @@
 //! The engine: it carries out what the scheduler decides, and reports it as events.
 
 mod abandon;
+mod begin;
+mod briefing;
 mod drive;
 pub(crate) mod environment;
 pub(crate) mod fetch;
 mod gates;
+mod hand_over;
 mod import;
 mod job;
 mod project;
@@ -12,22 +15,26 @@ mod promote;
 mod resume;
 mod review;
 mod select;
+mod served;
 mod sources;
 mod start;
 pub(crate) mod steps;
+mod workers;
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-pub use project::Project;
+pub use briefing::{Briefing, JobResult, Tools};
+pub use project::{Project, Seat};
 pub use promote::{Plan, Progress, Promotion};
 pub use select::Selector;
 pub use start::{BuildNumber, Request};
+pub use workers::{Assignment, Dispatcher, Workers};
 
 use crate::definition::{Definition, Pipeline};
 use crate::event::{Event, Listener};
 use crate::job::RunScope;
 use crate::names::RunId;
-use crate::parallel::Slots;
+
 use crate::process::Stop;
 use crate::release::Releaser;
 use crate::run::Run;
@@ -45,18 +52,31 @@ pub struct Engine<'a> {
 }
 
 /// The choices of the person who gave the command.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Options {
-    /// How many jobs may run at once.
-    pub jobs: usize,
+    pub workers: Arc<Workers>,
     pub allow_older: bool,
     pub unknown: Option<Unknown>,
     /// Where to push instead of a protected release branch.
     pub side_branch: Option<String>,
 }
 
+impl Options {
+    pub fn on(workers: Arc<Workers>) -> Self {
+        Self {
+            workers,
+            allow_older: false,
+            unknown: None,
+            side_branch: None,
+        }
+    }
+}
+
 /// What to do about an action whose outcome cannot be known.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize, schemars::JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
 pub enum Unknown {
     Retry,
     Skip,
@@ -74,7 +94,7 @@ struct Launch<'a> {
     engine: &'a Engine<'a>,
     definition: &'a Definition,
     secrets: &'a Secrets,
-    slots: Slots,
+
     downstream: Mutex<Vec<RunId>>,
     /// What kept a downstream run from being recorded.
     faults: Mutex<Vec<Problem>>,
@@ -118,12 +138,11 @@ impl<'a> Engine<'a> {
             .warnings
             .iter()
             .for_each(|warning| self.warn(warning));
-        let slots = Slots::new(self.options.jobs.max(1));
+
         Launch {
             engine: self,
             definition,
             secrets,
-            slots,
             downstream: Mutex::default(),
             faults: Mutex::default(),
         }

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
 use crate::Result;
-use crate::git::{Checkout, Mirror, Remote};
+use crate::git::{Checkout, Head, Mirror, Remote, Worktree, Worktrees};
 use crate::host::Host;
-use crate::names::{Digest, slug};
+use crate::names::{Digest, ObjectId, slug};
 use crate::process::Stop;
 use crate::store::Store;
 
@@ -13,6 +13,21 @@ pub struct Project {
     pub store: Store,
     pub mirror: Mirror,
     pub host: Host,
+    pub seat: Seat,
+}
+
+/// Where "this repository" is to be found.
+#[derive(Debug, Clone)]
+pub enum Seat {
+    /// At the checkout's HEAD.
+    Checkout,
+    /// On a branch of the checkout's remote, which is in the mirror.
+    Server(Head),
+    /// Only in what the server has sent for one job.
+    Agent {
+        worktrees: Vec<Worktree>,
+        last_tag: Option<(String, ObjectId)>,
+    },
 }
 
 impl Project {
@@ -29,7 +44,24 @@ impl Project {
             checkout,
             store,
             host,
+            seat: Seat::Checkout,
         })
+    }
+
+    /// The same project with another history, over the same artifacts and mirror.
+    pub(crate) fn with_store(&self, store: Store) -> Self {
+        Self {
+            checkout: self.checkout.clone(),
+            mirror: Mirror::at(store.home().join("git")),
+            store,
+            host: self.host.clone(),
+            seat: self.seat.clone(),
+        }
+    }
+
+    /// A shallow clone has few tags or none, and nobody fetches into a server's checkout.
+    pub fn may_lack_tags(&self) -> bool {
+        self.checkout.is_shallow() || matches!(self.seat, Seat::Server(_))
     }
 
     /// By default outside the checkout, because build tools search parent folders.
@@ -50,8 +82,17 @@ impl Project {
         Remote::new(name, &self.checkout, &self.mirror, &self.host, stop)
     }
 
+    pub(crate) fn worktrees<'a>(&'a self, stop: &'a Stop) -> Worktrees<'a> {
+        Worktrees {
+            mirror: &self.mirror,
+            checkout: &self.checkout,
+            host: &self.host,
+            stop,
+        }
+    }
+
     /// Who to record as having given a command.
-    pub(crate) fn user(&self) -> String {
+    pub fn user(&self) -> String {
         let ci = [
             "GITHUB_TRIGGERING_ACTOR",
             "GITHUB_ACTOR",
@@ -70,7 +111,10 @@ impl Project {
                 .identity(&self.host)
                 .map(|identity| identity.to_string())
         };
-        first(&ci)
+        self.host
+            .user
+            .clone()
+            .or_else(|| first(&ci))
             .or_else(identity)
             .or_else(|| first(&["USER", "LOGNAME"]))
             .unwrap_or_else(|| "unknown".to_owned())

@@ -14,7 +14,7 @@ use crate::run::{Run, StageRecord, Status};
 use crate::schedule::{self, Lineage};
 use crate::secrets::Secrets;
 
-use crate::store::{Filter, Numbering};
+use crate::store::{Filter, Numbering, Store};
 use crate::{Problem, Result};
 
 /// How many of the newest runs `latest` looks through for one that can be promoted.
@@ -28,6 +28,16 @@ pub struct Promotion {
     pub with: Vec<Selector>,
     pub params: Variables,
     pub again: bool,
+}
+
+impl Promotion {
+    /// The pipeline that it starts.
+    pub fn target<'d>(&self, definition: &'d Definition, store: &Store) -> Result<&'d Pipeline> {
+        match &self.to {
+            Some(to) => definition.pipeline(to),
+            None => target(definition, &self.run.find(store)?),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -62,6 +72,16 @@ impl Plan {
     pub fn publishes(&self) -> bool {
         self.publishing.is_some()
     }
+
+    /// The run as a dry run reports it: passed if nothing is in the way.
+    pub fn as_dry_run(&self) -> Run {
+        let problem = self.review.refusal().cloned();
+        Run {
+            status: problem.as_ref().map_or(Status::Passed, Status::after),
+            problem,
+            ..self.run.clone()
+        }
+    }
 }
 
 impl Engine<'_> {
@@ -93,7 +113,7 @@ impl Engine<'_> {
     pub(super) fn identify(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
         let store = &self.project.store;
         let mut chosen = self.chosen_runs(&current, promotion)?;
-        let pipeline = target(&current, &chosen[0], promotion.to.as_deref())?;
+        let pipeline = promotion.target(&current, store)?;
         if promotion.again && pipeline.publishes() {
             return Err(Problem::usage(format!(
                 "`{}` publishes, which happens only once",
@@ -305,6 +325,7 @@ impl Engine<'_> {
                 .filter(|stage| Some(&stage.name) == at_fault)
                 .for_each(|stage| stage.status = Status::after(&problem));
             launch.finish(&mut run, Err(problem))?;
+            store.mark_followed(&run.id)?;
             return Ok(Finished {
                 run,
                 downstream: Vec::new(),
@@ -326,10 +347,7 @@ impl Engine<'_> {
 }
 
 /// The pipeline to promote `run` to.
-fn target<'d>(definition: &'d Definition, run: &Run, to: Option<&str>) -> Result<&'d Pipeline> {
-    if let Some(to) = to {
-        return definition.pipeline(to);
-    }
+fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
     match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
         [only] => Ok(only),
         [] => Err(Problem::usage(format!("no manual pipeline follows `{}`", run.pipeline))

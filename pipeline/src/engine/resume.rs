@@ -104,9 +104,9 @@ impl Engine<'_> {
         change: impl Fn(&mut Run) -> Result<()>,
     ) -> Result<Finished> {
         let pipeline = definition.pipeline(&run.pipeline)?;
-        if run.inputs.sources.is_empty() {
+        if run.inputs.lineage.run_of(&run.pipeline).is_none() || run.inputs.sources.is_empty() {
             return Err(Problem::failed(format!(
-                "{} never got its source, so it has nothing to repeat",
+                "{} never started, so it has nothing to repeat",
                 run.label()
             ))
             .hint(format!("start it anew with `shipway run {}`", run.pipeline)));

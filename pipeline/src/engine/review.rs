@@ -45,12 +45,14 @@ impl Engine<'_> {
             .collect();
         needed.sort();
         needed.dedup();
-        if !needed.is_empty() || !secrets.missing.is_empty() {
-            review.check_all(
+        if !needed.is_empty() && secrets.missing.is_empty() {
+            review.check(
                 "secrets",
-                secrets.missing.clone(),
-                format!("{} at hand", count(needed.len(), "secret")),
+                Ok(format!("{} at hand", count(needed.len(), "secret"))),
             );
+        }
+        for problem in &secrets.missing {
+            review.await_secret("secrets", problem.clone());
         }
         self.releaser.verify(scope, &mut review);
         if scope.pipeline.publishes() {
@@ -167,11 +169,12 @@ fn review_step(scope: &StepScope, review: &mut Review) -> Result<()> {
         .values()
         .iter()
         .filter_map(|value| value.secret())
-        .any(|name| scope.secrets.get(name).is_err());
+        .any(|name| scope.secrets.get(name, &scope.run.pipeline.name).is_err());
     if lacks_a_secret && !scope.secrets.missing.is_empty() {
-        review.add(
+        review.actions.push(place.entry.name.clone());
+        review.await_secret(
             &place.entry.name,
-            Verdict::Failed(Problem::failed("cannot be checked without its secret")),
+            Problem::failed("cannot be checked without its secret"),
         );
     } else {
         place.entry.step.review(scope, review);

@@ -48,6 +48,12 @@ impl FromStr for Selector {
     }
 }
 
+impl std::fmt::Display for Selector {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&self.text)
+    }
+}
+
 impl Selector {
     pub fn find(&self, store: &Store) -> Result<Run> {
         let pipelines = match &self.pipeline {

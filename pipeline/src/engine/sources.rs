@@ -1,26 +1,18 @@
 //! Deciding which commits a run builds, and bringing them into the mirror.
 
-use super::Engine;
+use super::{Engine, Seat};
 use crate::definition::{Pipeline, SourceSettings};
-use crate::git::Commit;
+use crate::git::{Commit, Head, Worktree};
 use crate::host::Host;
+use crate::job::RunScope;
 use crate::mask::without_url_credentials;
-use crate::names::ObjectId;
+
 use crate::run::Source;
 use crate::schedule::Lineage;
 use crate::store::Filter;
 use crate::{Problem, Result};
 
 const MAX_CHANGES: usize = 100;
-
-/// What makes two sources one ancestor.
-fn repository(settings: &SourceSettings) -> String {
-    let Some(url) = &settings.url else {
-        return ".".to_owned();
-    };
-    let url = without_url_credentials(url.trim_end_matches('/').trim_end_matches(".git"));
-    format!("{url}#{}", settings.branch.as_deref().unwrap_or_default())
-}
 
 impl Engine<'_> {
     /// The sources of `pipeline`, at the commits that its upstreams share, else at their newest.
@@ -38,13 +30,20 @@ impl Engine<'_> {
         };
         let mut sources = Vec::new();
         for (index, settings) in all.iter().enumerate() {
-            let inherited = lineage.commit_of(&repository(settings)).map(str::to_owned);
+            let inherited = lineage.commit_of(&settings.repository()).map(str::to_owned);
             let revision = inherited.as_deref().or(revision.filter(|_| index == 0));
-            let source = match &settings.url {
-                Some(url) => self.remote_source(settings, url, revision)?,
-                None => self.own_source(settings, revision)?,
+            let source = match (&settings.url, &self.project.seat) {
+                (Some(url), _) => {
+                    let remote = self.project.remote(url, &self.stop)?;
+                    let head = remote.head(&remote.list()?, settings.branch.as_deref())?;
+                    self.fetched_source(settings, &head, revision, inherited.is_some())?
+                }
+                (None, Seat::Server(head)) => {
+                    self.fetched_source(settings, head, revision, inherited.is_some())?
+                }
+                (None, _) => self.own_source(settings, revision)?,
             };
-            lineage.add_commit(&repository(settings), &source.commit);
+            lineage.add_commit(&settings.repository(), &source.commit);
             sources.push(source);
         }
         Ok(sources)
@@ -96,68 +95,33 @@ impl Engine<'_> {
         })
     }
 
-    fn remote_source(
+    /// A commit of a branch that is in the mirror. One that is inherited may have left it since.
+    fn fetched_source(
         &self,
         settings: &SourceSettings,
-        url: &str,
+        head: &Head,
         revision: Option<&str>,
+        is_inherited: bool,
     ) -> Result<Source> {
-        let remote = self.project.remote(url, &self.stop)?;
-        let refs = remote.list()?;
-        let only = refs
-            .branches
-            .keys()
-            .next()
-            .filter(|_| refs.branches.len() == 1);
-        let branch = settings
-            .branch
-            .as_ref()
-            .or(refs.default_branch.as_ref())
-            .or(only);
-        let Some((branch, tip)) = branch.and_then(|branch| refs.branches.get_key_value(branch))
-        else {
-            let wanted = branch.map_or("default branch".to_owned(), |branch| {
-                format!("branch {branch}")
-            });
-            let known = refs.branches.keys().map(String::as_str);
-            return Err(
-                Problem::usage(format!("{remote} has no {wanted}")).hint(format!(
-                    "set the source's `branch`: {}",
-                    crate::problem::suggest(branch.map_or("", |name| name), known)
-                )),
-            );
-        };
-        let tip = remote.fetch(&format!("refs/heads/{branch}"), Some(tip))?;
+        let mirror = &self.project.mirror;
         let commit = match revision {
-            None => tip,
-            Some(revision) => {
-                let is_meant =
-                    |commit: &Commit| revision.len() >= 4 && commit.id.starts_with(revision);
-                let known: Option<ObjectId> = revision
-                    .parse()
-                    .ok()
-                    .filter(|id| self.project.mirror.has(id));
-                let listed = || {
-                    Ok(self
-                        .project
-                        .mirror
-                        .log(&tip, None, &[], usize::MAX)?
-                        .into_iter()
-                        .find(is_meant)
-                        .map(|commit| commit.id))
-                };
-                let found = known.map_or_else(listed, |id| Ok::<_, Problem>(Some(id)))?;
-                found.ok_or_else(|| {
-                    Problem::usage(format!(
-                        "`{revision}` is not a commit on {branch} of {remote}"
-                    ))
-                    .hint("give the commit's id")
-                })?
+            None => Some(head.commit.clone()),
+            Some(revision) if is_inherited => {
+                revision.parse().ok().filter(|commit| mirror.has(commit))
             }
+            Some(revision) => mirror.find_in(&head.commit, revision)?,
         };
+        let commit = commit.ok_or_else(|| {
+            Problem::usage(format!(
+                "`{}` is not a commit on {}",
+                revision.unwrap_or_default(),
+                head.branch
+            ))
+            .hint("give the commit's id")
+        })?;
         Ok(Source {
-            url: Some(without_url_credentials(url)),
-            branch: Some(branch.clone()),
+            url: settings.url.as_deref().map(without_url_credentials),
+            branch: Some(head.branch.clone()),
             pushed: Some(commit.clone()),
             commit,
             dir: settings.dir.clone(),
@@ -246,4 +210,44 @@ fn branch_in_ci(host: &Host) -> Option<String> {
     request
         .map(|request| format!("pull request {request}"))
         .or(branch.map(str::to_owned))
+}
+
+/// The commits that go in a workspace of this run, outer ones first.
+pub(super) fn worktrees_of(scope: &RunScope) -> Result<Vec<Worktree>> {
+    if let Seat::Agent { worktrees, .. } = &scope.project.seat {
+        return Ok(worktrees.clone());
+    }
+    let (checkout, run, worktrees) = (
+        &scope.project.checkout,
+        scope.run,
+        scope.project.worktrees(scope.stop),
+    );
+    let mut trees = Vec::new();
+    for (index, source) in run.inputs.sources.iter().enumerate() {
+        let candidate = run.candidate.as_ref().filter(|_| index == 0);
+        trees.extend(
+            worktrees.with_submodules(Worktree {
+                commit: candidate
+                    .map_or(&source.commit, |candidate| &candidate.revision)
+                    .clone(),
+                dir: source.dir.clone(),
+                tag: candidate
+                    .map(|candidate| (candidate.tag.clone(), candidate.tag_object.clone())),
+                origin: source.url.clone().or_else(|| {
+                    checkout
+                        .default_remote(source.branch.as_deref())
+                        .map(str::to_owned)
+                }),
+                local: source.url.is_none().then(|| checkout.root().to_owned()),
+            })?,
+        );
+    }
+    trees.sort_by_key(|tree| {
+        if tree.dir.is_root() {
+            0
+        } else {
+            tree.dir.len()
+        }
+    });
+    Ok(trees)
 }

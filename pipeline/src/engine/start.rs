@@ -1,15 +1,14 @@
 //! Starting runs: from a command, or because an upstream stage has passed.
 
-use super::drive::Claim;
-use super::{Engine, Finished, Launch};
-use crate::definition::{Definition, Pipeline, Signing, Stage, StageRef, Trigger, Variables};
+use super::{Engine, Finished};
+use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
 use crate::problem::suggest;
-use crate::release::{Draft, Order, Version};
-use crate::run::{Inputs, Run, Source, Upstream};
+use crate::release::{Order, Version};
+use crate::run::{Inputs, Run, Source, StageRecord, Upstream};
 use crate::schedule::{self, Lineage};
 use crate::secrets::Secrets;
 use crate::store::Numbering;
-use crate::{Problem, Result, artifacts};
+use crate::{Problem, Result};
 
 /// What `shipway run` asks for.
 #[derive(Debug, Clone, Default)]
@@ -21,6 +20,8 @@ pub struct Request {
     pub params: Variables,
     /// Start nothing if the sources are as in the last passed run.
     pub if_changed: bool,
+    /// Why it is started. Default: `shipway run`.
+    pub reason: Option<String>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -34,8 +35,10 @@ impl Engine<'_> {
     /// Runs a pipeline and the automatic ones downstream. `None` if nothing has changed.
     pub fn run(&self, definition: &Definition, request: &Request) -> Result<Option<Finished>> {
         let pipeline = requested(definition, request)?;
-        if pipeline.trigger == Trigger::Manual
-            && let Some(upstream) = pipeline.upstream.first()
+        if let Some(upstream) = pipeline
+            .upstream
+            .first()
+            .filter(|_| pipeline.is_promotion())
         {
             return Err(Problem::usage(format!(
                 "`{}` is a manual pipeline, which works on an earlier build",
@@ -88,7 +91,11 @@ impl Engine<'_> {
         if request.if_changed && !self.has_changed(pipeline, &run.inputs.sources)? {
             return Ok(None);
         }
-        run.inputs.reason = "shipway run".to_owned();
+        run.inputs.reason = request
+            .reason
+            .as_deref()
+            .unwrap_or("shipway run")
+            .to_owned();
         let launch = self.launch(definition, &secrets);
         let Some(claim) = launch.begin(pipeline, run, request.build_number, false)? else {
             return Ok(None);
@@ -136,27 +143,13 @@ impl Engine<'_> {
         pipeline: &Pipeline,
         stages: &[Stage],
     ) -> Result<Secrets> {
-        let is_gated_off = |later: &Pipeline| {
-            let mut own = later
-                .upstream
-                .iter()
-                .filter(|upstream| upstream.pipeline == pipeline.name)
-                .peekable();
-            own.peek().is_some()
-                && own.all(|upstream| !stages.iter().any(|stage| stage.name == upstream.stage))
-        };
-        let later = definition
-            .automatic_descendants(pipeline)
-            .into_iter()
-            .filter(|later| !is_gated_off(later));
-        let stages = stages
+        let needs = definition.needed_secrets(pipeline, stages);
+        let names: Vec<_> = needs.iter().map(|(name, _)| name.clone()).collect();
+        let mut secrets = Secrets::gather(definition, &names, &self.project.host)?;
+        needs
             .iter()
-            .chain(later.flat_map(|later| later.stages_until_gate(0, |_| false)));
-        Secrets::gather(
-            definition,
-            &stages.flat_map(Stage::secrets).collect::<Vec<_>>(),
-            &self.project.host,
-        )
+            .for_each(|(name, pipeline)| secrets.require(name, pipeline));
+        Ok(secrets)
     }
 
     /// The newest passed runs for `wanted` that agree with `fixed` and with each other.
@@ -208,7 +201,7 @@ impl Engine<'_> {
         Ok(run)
     }
 
-    fn unsourced_run(
+    pub(super) fn unsourced_run(
         &self,
         definition: &Definition,
         pipeline: &Pipeline,
@@ -230,12 +223,17 @@ impl Engine<'_> {
             }),
             ..Inputs::default()
         };
-        let mut run = Run::planned(pipeline, definition.digest(), inputs, None);
+        let mut run = Run::new(
+            pipeline.name.clone(),
+            StageRecord::pending(pipeline),
+            definition.digest(),
+            inputs,
+        );
         run.inputs.lineage.add_run(&pipeline.name, &run.id);
         run
     }
 
-    fn order<'s>(
+    pub(super) fn order<'s>(
         &'s self,
         definition: &Definition,
         pipeline: &'s Pipeline,
@@ -258,155 +256,6 @@ impl Engine<'_> {
     }
 }
 
-impl<'a> Launch<'a> {
-    /// Numbers and stores `run`, and makes its candidate. With `once`, `None` if it exists already.
-    pub(super) fn begin(
-        &self,
-        pipeline: &'a Pipeline,
-        mut run: Run,
-        number: Option<BuildNumber>,
-        once: bool,
-    ) -> Result<Option<Claim<'a>>> {
-        let engine = self.engine;
-        let sources = run.inputs.sources.clone();
-        let draft = self.draft(pipeline, &sources)?;
-        if draft.is_none() {
-            self.unlock_key(pipeline, &run)?;
-        }
-        let numbering = numbering(pipeline, draft.as_ref().map(|draft| draft.lowest()), number)?;
-        for commit in &mut run.inputs.changes {
-            commit.subject = self.secrets.masker.text(&commit.subject);
-        }
-        let Some(lease) = engine
-            .project
-            .store
-            .start(&mut run, self.definition, numbering, once)?
-        else {
-            return Ok(None);
-        };
-        match (number, numbering) {
-            (Some(BuildNumber::Counter(variable, counter)), Numbering::Exactly(number))
-                if counter == number =>
-            {
-                engine.note(&format!("build number {number} is from {variable}"))
-            }
-            (Some(BuildNumber::Counter(variable, _)), Numbering::Exactly(number)) => engine.note(
-                &format!("build number {number} is from {variable}, plus release.build_offset"),
-            ),
-            _ => {}
-        }
-        run.problem = draft.and_then(|draft| self.make_candidate(&*draft, &mut run).err());
-        Ok(Some(Claim::new(pipeline, run, lease)))
-    }
-
-    pub(super) fn draft<'s>(
-        &'s self,
-        pipeline: &'s Pipeline,
-        sources: &'s [Source],
-    ) -> Result<Option<Box<dyn Draft + 's>>> {
-        let order = self.engine.order(self.definition, pipeline, sources);
-        let draft = order
-            .map(|order| self.engine.releaser.draft(order))
-            .transpose()?;
-        draft
-            .iter()
-            .flat_map(|draft| draft.warnings())
-            .for_each(|warning| self.engine.warn(warning));
-        Ok(draft)
-    }
-
-    pub(super) fn make_candidate(&self, draft: &dyn Draft, run: &mut Run) -> Result<()> {
-        let store = &self.engine.project.store;
-        let (candidate, files) = draft.create(run)?;
-        let _blobs = store.blobs().hold()?;
-        store.attach_candidate(&candidate, &artifacts::save_own(store.blobs(), "", &files)?)?;
-        run.candidate = Some(candidate);
-        Ok(())
-    }
-
-    /// Unlocks the key now if a stage will need it, so that a prompt or an error comes first.
-    pub(super) fn unlock_key(&self, pipeline: &Pipeline, run: &Run) -> Result<()> {
-        let is_open = |index: &usize| run.stages[*index].status == crate::run::Status::Pending;
-        let reachable = pipeline.stages_until_gate(0, |stage| {
-            run.stages
-                .iter()
-                .any(|own| own.name == stage.name && own.approved_by.is_some())
-        });
-        (0..reachable.len())
-            .filter(is_open)
-            .try_for_each(|index| self.signer(pipeline, run, index).map(drop))
-    }
-
-    /// The signer for a stage: for its `sign` steps, and for its provenance unless a person gates it.
-    pub(super) fn signer(
-        &self,
-        pipeline: &Pipeline,
-        run: &Run,
-        index: usize,
-    ) -> Result<Option<std::sync::Arc<dyn crate::release::Signer>>> {
-        let releasing = self
-            .definition
-            .releasing(pipeline)
-            .and_then(|releasing| releasing.release.as_ref());
-        let signing = releasing.map_or(&Signing::Key, |release| &release.sign);
-        let is_signed = run
-            .candidate
-            .as_ref()
-            .map(|candidate| candidate.signed_by.is_some());
-        let has_sign_step = pipeline.stages[index]
-            .steps()
-            .any(|place| place.entry.step.needs().signer);
-        let is_needed = match is_signed {
-            Some(true) => has_sign_step || self.definition.signs_provenance(pipeline, index),
-            Some(false) => has_sign_step && self.engine.releaser.has_key(signing),
-            None => has_sign_step,
-        };
-        is_needed
-            .then(|| self.engine.releaser.signer(signing))
-            .transpose()
-    }
-
-    /// Starts `child` if the stage of `run` that has just passed completes its upstreams.
-    pub(super) fn follow(
-        &self,
-        child: &'a Pipeline,
-        run: &Run,
-        stage: &str,
-    ) -> Result<Option<Claim<'a>>> {
-        let (engine, store) = (self.engine, &self.engine.project.store);
-        let wanted: Vec<StageRef> = child
-            .upstream
-            .iter()
-            .map(|upstream| upstream.value.clone())
-            .collect();
-        let Some(upstreams) = engine.agreeing_upstreams(&wanted, &run.inputs.lineage)? else {
-            return Ok(None);
-        };
-        let params = parameters(child, &Variables::new())?;
-        let reason = format!("stage {stage} of {} passed", run.label());
-        let mut bare = engine.unsourced_run(self.definition, child, &upstreams, params.clone());
-        if store
-            .with_identity(&child.name, &bare.inputs.identity())?
-            .is_some()
-        {
-            return Ok(None);
-        }
-        let begun = engine
-            .plan_run(self.definition, child, &upstreams, params, None)
-            .and_then(|mut planned| {
-                planned.inputs.reason.clone_from(&reason);
-                self.begin(child, planned, None, true)
-            });
-        // A run that could not even start still shows in history, with the reason.
-        begun.or_else(|problem| {
-            bare.inputs.reason = reason;
-            let lease = store.start(&mut bare, self.definition, Numbering::From(1), true)?;
-            bare.problem = Some(problem);
-            Ok(lease.map(|lease| Claim::new(child, bare, lease)))
-        })
-    }
-}
-
 fn requested<'d>(definition: &'d Definition, request: &Request) -> Result<&'d Pipeline> {
     request
         .pipeline
@@ -416,7 +265,7 @@ fn requested<'d>(definition: &'d Definition, request: &Request) -> Result<&'d Pi
         })
 }
 
-fn numbering(
+pub(super) fn numbering(
     pipeline: &Pipeline,
     lowest: Option<Version>,
     asked: Option<BuildNumber>,

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::Unknown;
 use super::job::Attempt;
-use crate::definition::{Place, Trigger};
+use crate::definition::Place;
 use crate::event::Event;
 use crate::job::{Job, RunScope, Services, StepScope};
 use crate::parallel::locked;
@@ -122,7 +122,6 @@ pub(crate) fn is_journalled(scope: &StepScope) -> bool {
         Effect::Local => false,
         Effect::Publishes(_) => true,
         Effect::Unknown => {
-            let is_promotion = pipeline.trigger == Trigger::Manual && !pipeline.upstream.is_empty();
             let mut so_far = pipeline.stages.iter().take(
                 pipeline
                     .stage_index(&place.stage.name)
@@ -133,7 +132,7 @@ pub(crate) fn is_journalled(scope: &StepScope) -> bool {
             let is_ordinary = [place.stage.when, place.entry.when]
                 .iter()
                 .all(|when| *when == crate::definition::When::Passed);
-            is_ordinary && (is_promotion || is_releasing)
+            is_ordinary && (pipeline.is_promotion() || is_releasing)
         }
     }
 }

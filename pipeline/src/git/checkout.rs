@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::{Identity, git};
 use crate::names::ObjectId;
 use crate::process::{Stop, Tool};
-use crate::{Problem, Result};
+use crate::{Context, Problem, Result};
 
 #[derive(Debug, Clone)]
 pub struct Checkout {
@@ -55,6 +55,20 @@ impl Checkout {
             settings: OnceLock::new(),
             branch: OnceLock::new(),
         })
+    }
+
+    /// An empty repository at `dir`, for a machine that has no checkout of its own.
+    pub fn empty(dir: &Path) -> Result<Self> {
+        let git_dir = dir.join(".git");
+        if !git_dir.join("HEAD").exists() {
+            super::mirror::lay_out(
+                &git_dir,
+                "[core]\n\trepositoryformatversion = 0\n",
+                "ref: refs/heads/none\n",
+            )
+            .cannot(format_args!("create {}", dir.display()))?;
+        }
+        Self::discover(dir)
     }
 
     pub fn root(&self) -> &Path {

@@ -139,6 +139,32 @@ impl Mirror {
         })
     }
 
+    pub fn changed_paths(&self, before: &ObjectId, after: &ObjectId) -> Result<Vec<InnerPath>> {
+        self.with("compare two commits", |repository| {
+            changed_paths(repository, Some(before), after)
+        })
+    }
+
+    /// When `commit` was committed, in seconds since 1970.
+    pub fn time(&self, commit: &ObjectId) -> Result<i64> {
+        self.with(format_args!("read commit {commit}"), |repository| {
+            Ok(repository.find_commit(oid(commit))?.time().seconds())
+        })
+    }
+
+    /// The commit of `tip`'s history whose id starts with `prefix`.
+    pub fn find_in(&self, tip: &ObjectId, prefix: &str) -> Result<Option<ObjectId>> {
+        let found = self
+            .with("look for a commit", |repository| {
+                Ok(id(repository.find_commit_by_prefix(prefix)?.id()))
+            })
+            .ok();
+        Ok(match found {
+            Some(found) if self.contains(tip, &found)? => Some(found),
+            _ => None,
+        })
+    }
+
     /// Whether two commits differ in any of `paths`, or at all if none is given.
     pub fn differs(&self, before: &ObjectId, after: &ObjectId, paths: &[Pattern]) -> Result<bool> {
         self.with("compare two commits", |repository| {
@@ -153,18 +179,23 @@ fn touches(
     after: &ObjectId,
     paths: &[Pattern],
 ) -> Result<bool, git2::Error> {
+    let counts =
+        |path: &InnerPath| paths.is_empty() || paths.iter().any(|pattern| pattern.covers(path));
+    Ok(changed_paths(repository, before, after)?.iter().any(counts))
+}
+
+fn changed_paths(
+    repository: &Repository,
+    before: Option<&ObjectId>,
+    after: &ObjectId,
+) -> Result<Vec<InnerPath>, git2::Error> {
     let before = before
         .map(|before| tree_of(repository, before))
         .transpose()?;
     let diff =
         repository.diff_tree_to_tree(before.as_ref(), Some(&tree_of(repository, after)?), None)?;
-    let mut changed = diff.deltas().filter_map(|delta| {
-        delta
-            .new_file()
-            .path()?
-            .to_string_lossy()
-            .parse::<InnerPath>()
-            .ok()
-    });
-    Ok(changed.any(|path| paths.is_empty() || paths.iter().any(|pattern| pattern.covers(&path))))
+    Ok(diff
+        .deltas()
+        .filter_map(|delta| delta.new_file().path()?.to_string_lossy().parse().ok())
+        .collect())
 }

@@ -105,6 +105,18 @@ impl Mirror {
         Ok(lock)
     }
 
+    /// Keeps out other writers of one slot, so that a slow remote holds up no other.
+    pub(super) fn lock_slot(&self, slot: &str, stop: &Stop) -> Result<Vec<Lock>> {
+        self.create()?;
+        if self.is_shallow() {
+            return Ok(vec![self.lock(stop)?]);
+        }
+        let own = Lock::take(&self.path.join(format!("shipway-fetch-{slot}")), stop)?;
+        let shared = Lock::share(&self.path.join("shipway-fetch"))?;
+        let _ = std::fs::remove_file(self.path.join(format!("refs/fetched/{slot}.lock")));
+        Ok(vec![own, shared])
+    }
+
     /// libgit2 reads the shallow list only when it opens a repository.
     pub(super) fn reopen(&self) {
         *locked(&self.opened) = None;

@@ -17,8 +17,9 @@ pub use checkout::Checkout;
 pub use history::{Commit, Diff};
 pub use mirror::Mirror;
 pub use objects::{Merged, Tag, merge_lines};
-pub use remote::{Advertised, PushOutcome, Remote};
-pub(crate) use worktree::{Worktree, Worktrees};
+pub use remote::{Advertised, Head, PushOutcome, Remote};
+pub use worktree::Worktree;
+pub(crate) use worktree::Worktrees;
 
 use crate::host::Host;
 use crate::names::ObjectId;

@@ -68,6 +68,42 @@ impl Mirror {
         edge
     }
 
+    /// Writes a pack of `wanted` commits and tags with their history, less what `had` commits bring.
+    pub fn write_history(
+        &self,
+        wanted: &[ObjectId],
+        had: &[ObjectId],
+        into: &mut dyn Write,
+    ) -> Result<()> {
+        let mut written = Ok(());
+        let packed = self.with("pack the commits", |repository| {
+            let (mut walk, mut pack) = (repository.revwalk()?, repository.packbuilder()?);
+            for object in wanted {
+                walk.push(oid(object))?;
+                pack.insert_object(oid(object), None)?;
+            }
+            for commit in had {
+                // One that is unknown here has nothing to spare us.
+                let _ = walk.hide(oid(commit));
+            }
+            pack.insert_walk(&mut walk)?;
+            pack.foreach(|bytes| {
+                written = into.write_all(bytes);
+                written.is_ok()
+            })
+        });
+        written.cannot("write the commits").and(packed)
+    }
+
+    /// The commits at which its history is cut off.
+    pub fn edge(&self) -> Vec<ObjectId> {
+        let listed = std::fs::read_to_string(self.path().join("shallow")).unwrap_or_default();
+        listed
+            .lines()
+            .filter_map(|line| line.parse().ok())
+            .collect()
+    }
+
     /// Takes in a pack. History ends at those `edge` commits whose parents are not here.
     pub fn read_pack(&self, pack: &mut dyn Read, edge: &[ObjectId], stop: &Stop) -> Result<()> {
         let _lock = self.lock(stop)?;
@@ -78,7 +114,7 @@ impl Mirror {
                 .map_err(|error| git2::Error::from_str(&error.to_string()))?;
             writer.commit()?;
             let mut cut_off = Vec::new();
-            for commit in edge {
+            for commit in edge.iter().filter(|commit| odb.exists(oid(commit))) {
                 if raw_parents(repository, oid(commit))?
                     .iter()
                     .any(|parent| !odb.exists(*parent))

@@ -8,6 +8,7 @@ use super::{Checkout, Mirror};
 use crate::host::Host;
 use crate::mask::without_url_credentials;
 use crate::names::{Digest, ObjectId};
+use crate::problem::suggest;
 use crate::process::{Stop, Tool};
 use crate::{Problem, Result};
 
@@ -34,6 +35,13 @@ pub struct Advertised {
     pub default_branch: Option<String>,
     pub branches: BTreeMap<String, ObjectId>,
     pub tags: BTreeMap<String, ObjectId>,
+}
+
+/// A branch, and where it stands.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Head {
+    pub branch: String,
+    pub commit: ObjectId,
 }
 
 #[derive(Debug)]
@@ -166,7 +174,39 @@ impl<'a> Remote<'a> {
     }
 
     pub fn list(&self) -> Result<Advertised> {
-        let git = self.git(LIST_LIMIT).guarded(self.host.prompt.is_none());
+        self.list_within(LIST_LIMIT)
+    }
+
+    /// The tip of `branch`, or of the default branch, in the mirror.
+    pub fn head(&self, refs: &Advertised, branch: Option<&str>) -> Result<Head> {
+        let only = refs
+            .branches
+            .keys()
+            .next()
+            .filter(|_| refs.branches.len() == 1);
+        let branch = branch
+            .or(refs.default_branch.as_deref())
+            .or(only.map(String::as_str));
+        let Some((branch, tip)) = branch.and_then(|branch| refs.branches.get_key_value(branch))
+        else {
+            let wanted = branch.map_or("default branch".to_owned(), |branch| {
+                format!("branch {branch}")
+            });
+            let known = suggest(
+                branch.unwrap_or_default(),
+                refs.branches.keys().map(String::as_str),
+            );
+            return Err(Problem::usage(format!("{self} has no {wanted}"))
+                .hint(format!("push it, or name another: {known}")));
+        };
+        Ok(Head {
+            commit: self.fetch(&format!("refs/heads/{branch}"), Some(tip))?,
+            branch: branch.clone(),
+        })
+    }
+
+    pub fn list_within(&self, limit: Duration) -> Result<Advertised> {
+        let git = self.git(limit).guarded(self.host.prompt.is_none());
         let output = git
             .args([
                 "ls-remote",
@@ -213,13 +253,13 @@ impl<'a> Remote<'a> {
     ///
     /// `expected` is where it was last seen; if that is here already, nothing is transferred.
     pub fn fetch(&self, what: &str, expected: Option<&ObjectId>) -> Result<ObjectId> {
-        let _lock = self.mirror.lock(self.stop)?;
-        self.mirror.reopen();
         let slot = Digest::of(format!(
             "{} {}",
             self.url(),
             if what.starts_with("refs/") { what } else { "" }
         ));
+        let _locks = self.mirror.lock_slot(slot.short(), self.stop)?;
+        self.mirror.reopen();
         let is_shallow = self.mirror.is_shallow();
         let is_here = |tip: &&ObjectId| {
             [slot.short(), "checkout"]

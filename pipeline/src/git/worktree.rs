@@ -22,6 +22,7 @@ const GITLINK: u32 = 0o160_000;
 const MAX_SUBMODULE_DEPTH: usize = 16;
 
 /// A commit to put in a folder.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Worktree {
     pub commit: ObjectId,
     /// The folder, from the top of the workspace.
@@ -31,6 +32,7 @@ pub struct Worktree {
     /// The URL or remote name that submodules and large files come from.
     pub origin: Option<String>,
     /// A folder on this machine that may have them already.
+    #[serde(skip)]
     pub local: Option<PathBuf>,
 }
 
@@ -122,6 +124,24 @@ impl Worktrees<'_> {
             });
         }
         Ok(found)
+    }
+
+    /// `tree` for another machine, which knows none of the checkout's remotes and may have no credentials.
+    pub fn for_elsewhere(&self, tree: &Worktree) -> Worktree {
+        let named = |origin: &String| {
+            self.checkout
+                .setting(&format!("remote.{origin}.url"))
+                .unwrap_or(origin)
+                .to_owned()
+        };
+        Worktree {
+            origin: tree
+                .origin
+                .as_ref()
+                .map(named)
+                .map(|url| crate::mask::without_url_credentials(&url)),
+            ..tree.clone()
+        }
     }
 
     fn remote(&self, tree: &Worktree) -> Result<Remote<'_>> {

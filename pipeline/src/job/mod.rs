@@ -20,6 +20,7 @@ use crate::workspace::Workspace;
 use crate::{Problem, Result};
 
 mod keep;
+mod tags;
 
 pub(crate) use keep::Kept;
 
@@ -142,7 +143,10 @@ impl<'a> StepScope<'a> {
     pub fn value(&self, value: &Value) -> Result<String> {
         match value {
             Value::Text(text) => Ok(text.clone()),
-            Value::Secret(name) => self.secrets.get(name).map(str::to_owned),
+            Value::Secret(name) => self
+                .secrets
+                .get(name, &self.run.pipeline.name)
+                .map(str::to_owned),
             Value::Env(name) => {
                 let own = self
                     .place
@@ -158,7 +162,15 @@ impl<'a> StepScope<'a> {
                 let value = variables
                     .get(std::ffi::OsStr::new(&**name))
                     .and_then(|value| value.to_str());
-                value.map(str::to_owned).ok_or_else(|| {
+                // The allow-list of a server is for what a job did not ask for by name.
+                let named = || {
+                    self.run
+                        .project
+                        .host
+                        .var(name)
+                        .filter(|_| !self.secrets.withholds(name))
+                };
+                value.or_else(named).map(str::to_owned).ok_or_else(|| {
                     self.problem(format!("the variable {name} is not set"))
                         .hint(format!("set {name}, or declare it under `params` or `env`"))
                 })

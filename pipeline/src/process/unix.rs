@@ -120,3 +120,22 @@ pub fn create_private_folder(path: &Path) -> io::Result<()> {
 pub fn is_executable(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| metadata.is_file() && mode(&metadata) & 0o111 != 0)
 }
+
+/// Raises the limit on open files as far as is allowed: a server has one for each lock and connection.
+pub fn allow_many_files() {
+    use rustix::process::{Resource, getrlimit, setrlimit};
+    // Some tools that jobs run close every possible descriptor, one by one.
+    const ENOUGH: u64 = 65_536;
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit
+        .current
+        .map(|current| current.max(limit.maximum.map_or(ENOUGH, |maximum| maximum.min(ENOUGH))));
+    let _ = setrlimit(Resource::Nofile, limit);
+}
+
+pub fn machine_name() -> String {
+    rustix::system::uname()
+        .nodename()
+        .to_string_lossy()
+        .into_owned()
+}

@@ -20,21 +20,28 @@ CREATE TABLE runs (
     problem TEXT NOT NULL,
     purged INTEGER NOT NULL DEFAULT 0,
     cancel_requested INTEGER NOT NULL DEFAULT 0,
+    -- The choices that a server drives it with, until all that follows from it has started.
+    served TEXT,
     UNIQUE (pipeline, number)
 );
 CREATE INDEX runs_by_status ON runs (status);
 CREATE INDEX runs_by_pipeline ON runs (pipeline);
+CREATE INDEX runs_by_pipeline_and_status ON runs (pipeline, status);
+CREATE INDEX served_runs ON runs (served) WHERE served NOT NULL;
 CREATE INDEX runs_by_identity ON runs (pipeline, identity);
 CREATE INDEX runs_by_candidate ON runs (candidate);
 
 CREATE TABLE candidates (
     run TEXT PRIMARY KEY REFERENCES runs (id),
+    pipeline TEXT NOT NULL,
     version TEXT NOT NULL,
+    -- The version with its numbers padded, so that it sorts as text.
+    rank TEXT NOT NULL,
     record TEXT NOT NULL,
     released INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX candidates_by_version ON candidates (version);
-CREATE INDEX released_candidates ON candidates (run) WHERE released;
+CREATE INDEX released_candidates ON candidates (pipeline, rank) WHERE released;
 
 -- Repeats a run's lineage from its inputs, to find runs by ancestor.
 CREATE TABLE lineage (
@@ -81,4 +88,9 @@ CREATE TABLE journal (
     is_done INTEGER NOT NULL,
     is_write INTEGER NOT NULL,
     PRIMARY KEY (run, step, key)
+);
+
+CREATE TABLE pauses (
+    pipeline TEXT PRIMARY KEY,
+    user TEXT NOT NULL
 );

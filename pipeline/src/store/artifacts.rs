@@ -14,6 +14,17 @@ impl Store {
         self.read(|connection| list(connection, run))
     }
 
+    /// The content of the artifact at `path`, if the run saved one.
+    pub fn artifact(&self, run: &RunId, path: &crate::names::InnerPath) -> Result<Option<Content>> {
+        let sql = "SELECT content FROM artifacts WHERE run = ?1 AND path = ?2 LIMIT 1";
+        self.read(|connection| {
+            Ok(rows(connection, sql, params![run, path], |row| {
+                Ok(row.get::<_, Json<_>>(0)?.0)
+            })?
+            .pop())
+        })
+    }
+
     pub(crate) fn add_artifacts(&self, run: &RunId, artifacts: &[Artifact]) -> Result<()> {
         if artifacts.is_empty() {
             Ok(())

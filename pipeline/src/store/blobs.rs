@@ -33,7 +33,7 @@ impl Blobs {
     }
 
     /// Keeps `gc` away while blobs are being added but not yet recorded, or are about to be used.
-    pub(crate) fn hold(&self) -> Result<Lock> {
+    pub fn hold(&self) -> Result<Lock> {
         Lock::share(&self.lock)
     }
 
@@ -52,6 +52,54 @@ impl Blobs {
         Ok((digest, size))
     }
 
+    /// Stores `source`, which must have `digest`.
+    pub fn receive(&self, digest: &Digest, source: &mut dyn Read) -> Result<()> {
+        let (found, _) = self.add(source).cannot("store an artifact")?;
+        match found == *digest {
+            true => Ok(()),
+            false => Err(Problem::usage(format!(
+                "the bytes that arrived for {}… have the digest {}…",
+                digest.short(),
+                found.short()
+            ))),
+        }
+    }
+
+    /// `None` if it is not here.
+    pub fn size(&self, digest: &Digest) -> Option<u64> {
+        fs::metadata(self.path(digest))
+            .ok()
+            .map(|metadata| metadata.len())
+    }
+
+    /// For a cache: removes the oldest until the rest fit in `limit` bytes, unless any is in use.
+    pub fn trim(&self, limit: u64) -> Result<()> {
+        let Some(_lock) = Lock::try_take(&self.lock)? else {
+            return Ok(());
+        };
+        let entries = fs::read_dir(&self.folder)
+            .cannot("list the cached artifacts")?
+            .flatten();
+        let mut all: Vec<_> = entries
+            .filter_map(|entry| {
+                entry
+                    .metadata()
+                    .ok()
+                    .map(|found| (found.modified().ok(), found.len(), entry.path()))
+            })
+            .collect();
+        all.sort();
+        let mut total = 0;
+        for (_, size, path) in all.iter().rev() {
+            total += size;
+            if total > limit {
+                fs::remove_file(path).cannot("remove a cached artifact")?;
+            }
+        }
+        self.remove_drafts();
+        Ok(())
+    }
+
     /// Makes the names of the blobs added so far survive a power cut.
     pub(crate) fn settle(&self) -> Result<()> {
         File::open(&self.folder)
@@ -61,22 +109,14 @@ impl Blobs {
 
     /// Copies the artifact `name` to `into`, failing if its bytes are not the recorded ones.
     pub fn copy(&self, digest: &Digest, name: &str, into: &mut dyn Write) -> Result<()> {
-        let damaged = |how: String| {
-            Problem::failed(format!("the stored artifact {name} {how}"))
-                .hint("restore the store from a backup, or build again")
-        };
-        let mut file = File::open(self.path(digest))
-            .map_err(|error| damaged(format!("cannot be opened: {error}")))?;
-        let (found, _) =
-            copy_hashing(&mut file, into).cannot(format_args!("copy the artifact {name}"))?;
-        match found == *digest {
-            true => Ok(()),
-            false => Err(damaged(format!(
-                "is damaged: its SHA-256 digest is {}…, not {}…",
-                found.short(),
-                digest.short()
-            ))),
-        }
+        digest.copy_checked(name, &mut self.open(digest, name)?, into)
+    }
+
+    /// The caller must check what it reads against `digest`.
+    pub fn open(&self, digest: &Digest, name: &str) -> Result<Box<dyn Read>> {
+        let file = File::open(self.path(digest))
+            .map_err(|error| damaged(name, &format!("cannot be opened: {error}")))?;
+        Ok(Box::new(file))
     }
 
     pub fn read(&self, digest: &Digest, name: &str) -> Result<Vec<u8>> {
@@ -116,7 +156,34 @@ fn copy_hashing(source: &mut dyn Read, into: &mut dyn Write) -> io::Result<(Dige
     }
 }
 
+fn damaged(name: &str, how: &str) -> Problem {
+    Problem::failed(format!("the stored artifact {name} {how}"))
+        .hint("restore the store from a backup, or build again")
+}
+
 impl Digest {
+    /// Copies the artifact `name`, failing if its bytes do not have this digest.
+    pub(crate) fn copy_checked(
+        &self,
+        name: &str,
+        source: &mut dyn Read,
+        into: &mut dyn Write,
+    ) -> Result<()> {
+        let (found, _) =
+            copy_hashing(source, into).cannot(format_args!("copy the artifact {name}"))?;
+        match found == *self {
+            true => Ok(()),
+            false => Err(damaged(
+                name,
+                &format!(
+                    "is damaged: its SHA-256 digest is {}…, not {}…",
+                    found.short(),
+                    self.short()
+                ),
+            )),
+        }
+    }
+
     /// The digest and length of all that `source` gives.
     pub fn of_stream(source: &mut dyn Read) -> io::Result<(Self, u64)> {
         copy_hashing(source, &mut io::sink())

@@ -9,6 +9,9 @@ use crate::names::RunId;
 
 const EXPORT: &str = "export ";
 
+/// Takes the whole journal after each change. The change counts only if this succeeds.
+pub type JournalWatch = Box<dyn Fn(Vec<Row>) -> Result<()> + Send + Sync>;
+
 /// The part of the journal that belongs to one step.
 pub struct Journal<'s> {
     store: &'s Store,
@@ -55,6 +58,16 @@ impl Store {
             Ok(connection
                 .prepare_cached("SELECT 1 FROM journal WHERE run = ?1 AND is_write")?
                 .exists([run])?)
+        })
+    }
+
+    /// Replaces the entries of one job with those of `rows` that are its own.
+    pub fn replace_journal(&self, run: &RunId, stage: &str, job: &str, rows: &[Row]) -> Result<()> {
+        let prefix = format!("{stage}/{job}/");
+        self.write_durably(|transaction| {
+            transaction.execute("DELETE FROM journal WHERE run = ?1 AND substr(step, 1, length(?2)) = ?2 AND NOT is_write", params![run, prefix])?;
+            let is_own = |row: &&Row| row.step.starts_with(&prefix) && !row.is_write && !row.key.starts_with(EXPORT);
+            rows.iter().filter(is_own).try_for_each(|row| adopt(transaction, run, row))
         })
     }
 
@@ -165,6 +178,10 @@ impl Journal<'_> {
 
     fn change(&self, sql: &str, parameters: impl rusqlite::Params) -> Result<()> {
         self.store
-            .write_durably(|transaction| Ok(transaction.execute(sql, parameters).map(drop)?))
+            .write_durably(|transaction| Ok(transaction.execute(sql, parameters).map(drop)?))?;
+        match &self.store.one_job {
+            Some((_, watch)) => watch(self.store.journal_rows(self.run)?),
+            None => Ok(()),
+        }
     }
 }

@@ -9,6 +9,8 @@ mod journal;
 mod purge;
 mod queries;
 mod runs;
+mod served;
+mod statistics;
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -18,11 +20,12 @@ use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRe
 use rusqlite::{Connection, ToSql, Transaction, TransactionBehavior};
 
 pub use blobs::Blobs;
-pub(crate) use journal::Row as JournalRow;
-pub use journal::{Entry, Journal};
+pub use journal::{Entry, Journal, JournalWatch, Row as JournalRow};
 pub use purge::Purged;
 pub use queries::Filter;
 pub(crate) use runs::{Lease, Numbering};
+pub use served::Choices;
+pub use statistics::Tally;
 
 use crate::lock::Lock;
 use crate::names::{RunId, slug};
@@ -38,6 +41,10 @@ pub struct Store {
     home: PathBuf,
     connection: Mutex<Connection>,
     blobs: Blobs,
+    /// Set where a server drives the runs that this connection starts.
+    served: Option<Choices>,
+    /// On an agent: the log of its one job, and who is told of each change to the journal.
+    one_job: Option<(PathBuf, JournalWatch)>,
 }
 
 /// Why a piece of database work ended early.
@@ -76,6 +83,8 @@ impl Store {
             blobs: Blobs::new(&home),
             home,
             connection: Mutex::new(connection),
+            served: None,
+            one_job: None,
         };
         store.migrate()?;
         drop(opening);
@@ -90,8 +99,17 @@ impl Store {
             home: self.home.clone(),
             connection,
             blobs: Blobs::new(&self.home),
+            served: None,
+            one_job: None,
         };
         store.migrate().map(|()| store)
+    }
+
+    pub(crate) fn for_one_job(self, log: &Path, on_journal: JournalWatch) -> Self {
+        Self {
+            one_job: Some((log.to_owned(), on_journal)),
+            ..self
+        }
     }
 
     fn migrate(&self) -> Result<()> {
@@ -132,6 +150,9 @@ impl Store {
     }
 
     pub fn log_path(&self, run: &RunId, stage: &str, job: &str) -> PathBuf {
+        if let Some((log, _)) = &self.one_job {
+            return log.clone();
+        }
         self.home
             .join("logs")
             .join(&**run)

@@ -42,7 +42,7 @@ impl Store {
         self.read(|connection| load(connection, id))
     }
 
-    fn select(&self, sql: &str, parameters: impl Params) -> Result<Vec<Run>> {
+    pub(super) fn select(&self, sql: &str, parameters: impl Params) -> Result<Vec<Run>> {
         self.read(|connection| {
             let snapshot = connection.unchecked_transaction()?;
             rows(&snapshot, sql, parameters, |row| row.get(0))?
@@ -172,16 +172,55 @@ impl Store {
         })
     }
 
-    /// The released candidates of a pipeline, highest version first.
-    pub fn released(&self, pipeline: &str) -> Result<Vec<Candidate>> {
-        let sql = "SELECT record FROM candidates CROSS JOIN runs ON id = run WHERE released AND pipeline = ?1";
-        let mut released: Vec<Candidate> = self.read(|connection| {
-            rows(connection, sql, [pipeline], |row| {
+    /// The highest release below `candidate`, from the same pipeline.
+    pub fn released_before(&self, candidate: &Candidate) -> Result<Option<Candidate>> {
+        self.highest_release(candidate, Version::default(), candidate.version)
+    }
+
+    /// The highest release above `candidate` in its line, from the same pipeline.
+    pub fn released_after(&self, candidate: &Candidate) -> Result<Option<Candidate>> {
+        self.highest_release(
+            candidate,
+            candidate.version,
+            Version {
+                build: u64::MAX,
+                ..candidate.version
+            },
+        )
+    }
+
+    fn highest_release(
+        &self,
+        beside: &Candidate,
+        above: Version,
+        below: Version,
+    ) -> Result<Option<Candidate>> {
+        let sql = "SELECT record FROM candidates WHERE released AND pipeline = (SELECT pipeline FROM runs WHERE id = ?1)
+                   AND rank > ?2 AND rank < ?3 ORDER BY rank DESC LIMIT 1";
+        let values = params![beside.run, rank(above), rank(below)];
+        self.read(|connection| {
+            Ok(rows(connection, sql, values, |row| {
                 Ok(row.get::<_, Json<_>>(0)?.0)
-            })
-        })?;
-        released.sort_by_key(|candidate| std::cmp::Reverse(candidate.version));
-        Ok(released)
+            })?
+            .pop())
+        })
+    }
+
+    /// The run of `pipeline` that made its highest release.
+    pub fn highest_released(&self, pipeline: &str) -> Result<Option<Run>> {
+        Ok(self.select("SELECT run FROM candidates WHERE released AND pipeline = ?1 ORDER BY rank DESC LIMIT 1", [pipeline])?.pop())
+    }
+
+    /// The run of the same pipeline that has the next lower number.
+    pub fn before(&self, run: &Run) -> Result<Option<Run>> {
+        Ok(self.select("SELECT id FROM runs WHERE pipeline = ?1 AND number < ?2 ORDER BY number DESC LIMIT 1", params![run.pipeline, run.number])?.pop())
+    }
+
+    /// Whether `pipeline` has a run of `commit`.
+    pub fn has_built(&self, pipeline: &str, commit: &str) -> Result<bool> {
+        let sql =
+            "SELECT 1 FROM lineage CROSS JOIN runs ON id = run WHERE value = ?2 AND pipeline = ?1";
+        self.read(|connection| Ok(connection.prepare_cached(sql)?.exists([pipeline, commit])?))
     }
 
     /// The name and exact text of the definition that `run` used.
@@ -200,7 +239,7 @@ impl Store {
 }
 
 pub(super) fn load(connection: &Connection, id: &RunId) -> Result<Run, Abort> {
-    let sql = "SELECT pipeline, number, status, started_at, finished_at, definition, inputs, record, released, purged, checks, problem
+    let sql = "SELECT runs.pipeline, number, status, started_at, finished_at, definition, inputs, record, released, purged, checks, problem
                FROM runs LEFT JOIN candidates ON candidates.run = runs.candidate WHERE id = ?1";
     let found = rows(connection, sql, [id], |row| {
         Ok(Run {
@@ -244,4 +283,11 @@ pub(super) fn load(connection: &Connection, id: &RunId) -> Result<Run, Abort> {
         })?;
     }
     Ok(run)
+}
+
+pub(super) fn rank(version: Version) -> String {
+    format!(
+        "{:020}.{:020}.{:020}",
+        version.line.major, version.line.minor, version.build
+    )
 }

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use rusqlite::{OptionalExtension, Transaction, params};
 
-use super::queries::load;
+use super::queries::{load, rank};
 use super::{Abort, Json, Store, artifacts, rows};
 use crate::artifacts::Artifact;
 use crate::definition::Definition;
@@ -63,7 +63,8 @@ impl Store {
             run.started_at = Timestamp::now();
             add_definition(transaction, &definition.file, &definition.text)?;
             insert(transaction, run)?;
-            Ok(self.try_lease(&run.id)?)
+self.mark_served(transaction, &run.id)?;
+Ok(self.try_lease(&run.id)?)
         })
     }
 
@@ -89,6 +90,7 @@ impl Store {
             run.definition = add_definition(transaction, &definition.file, &definition.text)?;
             transaction.execute("UPDATE runs SET cancel_requested = 0 WHERE id = ?1", [id])?;
             update(transaction, &run)?;
+            self.mark_served(transaction, id)?;
             Ok((run, lease))
         })
     }
@@ -265,10 +267,11 @@ pub(super) fn add_candidate(transaction: &Transaction, candidate: &Candidate) ->
     let values = params![
         candidate.run,
         candidate.version.to_string(),
-        Json(candidate)
+        Json(candidate),
+        rank(candidate.version)
     ];
     transaction.execute(
-        "INSERT OR IGNORE INTO candidates (run, version, record) VALUES (?1, ?2, ?3)",
+        "INSERT OR IGNORE INTO candidates (run, version, record, rank, pipeline) SELECT ?1, ?2, ?3, ?4, pipeline FROM runs WHERE id = ?1",
         values,
     )?;
     transaction.execute(

@@ -53,7 +53,7 @@ pub fn merged(
         &[tip, next],
         &author,
         crate::candidate::date(&project.host)?.as_second(),
-        &format!("Merge release {}", candidate.version),
+        &format!("{}{}", crate::candidate::commits::MERGE, candidate.version),
     )
 }
 

@@ -90,7 +90,7 @@ impl<'a> Standing<'a> {
                 Verdict::Skipped("the repository has no remote".to_owned()),
             ),
         }
-        let build = scope.project.store.run(&candidate.run)?;
+
         let tagged = self
             .refs
             .tags
@@ -99,7 +99,7 @@ impl<'a> Standing<'a> {
         let released = scope
             .project
             .store
-            .released(&build.pipeline)?
+            .released_after(candidate)?
             .into_iter()
             .map(|other| other.version);
         let verdict = match tagged

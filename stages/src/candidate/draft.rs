@@ -12,6 +12,7 @@ use shipway_pipeline::text::Text;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::Notes;
 
+use super::commits::{NEXT, RELEASE};
 use super::{summary, with_files};
 use crate::notes;
 use crate::openpgp::Keyring;
@@ -39,8 +40,8 @@ pub fn lowest(order: &Order) -> Result<Reading> {
     } else {
         Vec::new()
     };
-    // A shallow clone has few tags or none.
-    if (order.url.is_some() || project.checkout.is_shallow())
+
+    if (order.url.is_some() || project.may_lack_tags())
         && let Some(remote) = remote(order)?
     {
         tags.extend(remote.list()?.tags.into_keys());
@@ -232,12 +233,12 @@ impl Draft for Prepared<'_> {
         let revision = self.commit(
             &source.commit,
             notes.and_then(|notes| notes.finalise(&release).ok()),
-            &format!("Release {version}"),
+            &format!("{RELEASE}{version}"),
         )?;
         let next = self.commit(
             &revision,
             notes.and_then(|notes| notes.reopen(&release).ok()),
-            "Prepare for next development iteration",
+            NEXT,
         )?;
 
         let pending = notes

@@ -1,5 +1,6 @@
 //! Making release candidates, and vouching for them later.
 
+pub mod commits;
 mod draft;
 mod summary;
 

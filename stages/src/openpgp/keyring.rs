@@ -50,6 +50,27 @@ impl Keyring {
         }
     }
 
+    /// The name of the secret that would unlock the key, if it is locked and that is not set.
+    pub fn missing_passphrase(
+        &self,
+        signing: &Signing,
+    ) -> Option<shipway_pipeline::names::Variable> {
+        let is_unset = self
+            .host
+            .secret(PASSPHRASE)
+            .is_ok_and(|found| found.is_none());
+        let mut is_asked = false;
+        if let (Signing::Key, true, Ok(certificate)) =
+            (signing, is_unset, self.certificate(signing))
+        {
+            let _ = SecretKey::unlock(certificate, |_: &str| {
+                is_asked = true;
+                Err(Problem::cancelled())
+            });
+        }
+        PASSPHRASE.parse().ok().filter(|_| is_asked)
+    }
+
     /// The certificate of the signing key at hand. It needs no passphrase.
     pub fn certificate(&self, signing: &Signing) -> Result<Certificate> {
         if let Signing::Gpg(key) = signing {

@@ -2,7 +2,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::definition::Pattern;
 use shipway_pipeline::job::Job;
 use shipway_pipeline::problem::count;
-use shipway_pipeline::step::{Outcome, Step};
+use shipway_pipeline::step::{Needs, Outcome, Step};
 
 use crate::reports::{Report, stored};
 
@@ -15,6 +15,14 @@ pub struct CollectReports(pub Vec<Pattern>);
 impl Step for CollectReports {
     fn summary(&self) -> String {
         "reports".to_owned()
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            source: true,
+            history: true,
+            ..Needs::default()
+        }
     }
 
     fn prepare(&self, job: &Job) -> Result<()> {

@@ -44,7 +44,7 @@ impl Step for Sign {
         Needs {
             source: true,
             signer: true,
-            candidate: false,
+            ..Needs::default()
         }
     }
 

@@ -19,15 +19,7 @@ impl LastRelease {
         let Some(candidate) = &scope.run.candidate else {
             return Ok(None);
         };
-        let (store, checkout) = (&scope.project.store, &scope.project.checkout);
-        let is_own = candidate.source.url.is_none();
-        let mut tags = if is_own { checkout.tags() } else { Vec::new() };
-        if must_know
-            && (!is_own || checkout.is_shallow())
-            && let Some(remote) = scope.remote(None)?
-        {
-            tags.extend(remote.list()?.tags.into_keys());
-        }
+        let (store, tags) = (&scope.project.store, scope.tags(must_know)?);
         let tagged = tags
             .iter()
             .filter_map(|tag| Version::of_tag(&candidate.recipe.tag, tag))
@@ -36,7 +28,7 @@ impl LastRelease {
                 built: None,
             });
         let built = store
-            .released(&store.run(&candidate.run)?.pipeline)?
+            .released_before(candidate)?
             .into_iter()
             .map(|built| Self {
                 version: built.version,
@@ -53,30 +45,13 @@ impl LastRelease {
         if let Some(built) = &self.built {
             return Ok(built.source.commit.clone());
         }
-        let (candidate, project) = (scope.candidate()?, scope.project);
-        let tag = format!(
-            "refs/tags/{}",
-            candidate
+        scope.tagged(
+            &scope
+                .candidate()?
                 .recipe
                 .tag
-                .replace("{version}", &self.version.to_string())
-        );
-        match project
-            .checkout
-            .find_commit(&tag)
-            .filter(|_| candidate.source.url.is_none())
-        {
-            Some(commit) => project
-                .mirror
-                .take_in(&project.checkout, &commit, scope.stop)
-                .map(|()| commit),
-            None => scope
-                .remote(None)?
-                .ok_or_else(|| {
-                    Problem::failed(format!("cannot find {tag}")).hint("fetch the tags")
-                })?
-                .fetch(&tag, None),
-        }
+                .replace("{version}", &self.version.to_string()),
+        )
     }
 
     /// Its analysis by the job that `job` is now; `None` if it had none.

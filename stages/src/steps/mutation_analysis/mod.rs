@@ -112,6 +112,8 @@ impl Step for MutationAnalysis {
             candidate: self.changed_only
                 || (self.gates.max_drop.is_some() && self.gates.baseline.is_none()),
             signer: false,
+            history: true,
+            last_release: self.changed_only || self.gates.max_drop.is_some(),
         }
     }
 
@@ -129,10 +131,7 @@ impl Step for MutationAnalysis {
 
     fn run(&self, job: &Job) -> Result<Outcome> {
         let part = job.scope.place.job.part;
-        let last_release = LastRelease::find(
-            &job.scope.run,
-            self.needs().candidate || self.gates.max_drop.is_some(),
-        )?;
+        let last_release = LastRelease::find(&job.scope.run, self.needs().last_release)?;
         let (mut report, failure) = match part {
             Part::Join => (shards_together(job)?, None),
             _ => self.analyse(job, last_release.as_ref())?,

@@ -1,0 +1,170 @@
+//! Making a planned run real: its number, its candidate and its key.
+
+use super::drive::Claim;
+use super::start::{numbering, parameters};
+use super::{BuildNumber, Launch};
+use crate::definition::{Pipeline, Signing, StageRef, Variables};
+use crate::release::Draft;
+use crate::run::{Run, Source};
+use crate::store::Numbering;
+use crate::{Problem, Result, artifacts};
+
+impl<'a> Launch<'a> {
+    /// Numbers and stores `run`, and makes its candidate. With `once`, `None` if it exists already.
+    pub(super) fn begin(
+        &self,
+        pipeline: &'a Pipeline,
+        mut run: Run,
+        number: Option<BuildNumber>,
+        once: bool,
+    ) -> Result<Option<Claim<'a>>> {
+        let engine = self.engine;
+        let sources = run.inputs.sources.clone();
+        let draft = self.draft(pipeline, &sources)?;
+        if draft.is_none() {
+            self.unlock_key(pipeline, &run)?;
+        }
+        let numbering = numbering(pipeline, draft.as_ref().map(|draft| draft.lowest()), number)?;
+        for commit in &mut run.inputs.changes {
+            commit.subject = self.secrets.masker.text(&commit.subject);
+        }
+        let Some(lease) = engine
+            .project
+            .store
+            .start(&mut run, self.definition, numbering, once)?
+        else {
+            return Ok(None);
+        };
+        match (number, numbering) {
+            (Some(BuildNumber::Counter(variable, counter)), Numbering::Exactly(number))
+                if counter == number =>
+            {
+                engine.note(&format!("build number {number} is from {variable}"))
+            }
+            (Some(BuildNumber::Counter(variable, _)), Numbering::Exactly(number)) => engine.note(
+                &format!("build number {number} is from {variable}, plus release.build_offset"),
+            ),
+            _ => {}
+        }
+        run.problem = draft.and_then(|draft| self.make_candidate(&*draft, &mut run).err());
+        Ok(Some(Claim::new(pipeline, run, lease)))
+    }
+
+    pub(super) fn draft<'s>(
+        &'s self,
+        pipeline: &'s Pipeline,
+        sources: &'s [Source],
+    ) -> Result<Option<Box<dyn Draft + 's>>> {
+        let order = self.engine.order(self.definition, pipeline, sources);
+        let draft = order
+            .map(|order| self.engine.releaser.draft(order))
+            .transpose()?;
+        draft
+            .iter()
+            .flat_map(|draft| draft.warnings())
+            .for_each(|warning| self.engine.warn(warning));
+        Ok(draft)
+    }
+
+    pub(super) fn make_candidate(&self, draft: &dyn Draft, run: &mut Run) -> Result<()> {
+        let store = &self.engine.project.store;
+        if run.number < draft.lowest().build {
+            return Err(Problem::failed(format!(
+                "{} would make the version go backwards: the lowest free one is {}",
+                run.label(),
+                draft.lowest()
+            ))
+            .hint("start a new build"));
+        }
+        let (candidate, files) = draft.create(run)?;
+        let _blobs = store.blobs().hold()?;
+        store.attach_candidate(&candidate, &artifacts::save_own(store.blobs(), "", &files)?)?;
+        run.candidate = Some(candidate);
+        Ok(())
+    }
+
+    /// Unlocks the key now if a stage will need it, so that a prompt or an error comes first.
+    pub(super) fn unlock_key(&self, pipeline: &Pipeline, run: &Run) -> Result<()> {
+        let is_open = |index: &usize| run.stages[*index].status == crate::run::Status::Pending;
+        let reachable = pipeline.stages_until_gate(0, |stage| {
+            run.stages
+                .iter()
+                .any(|own| own.name == stage.name && own.approved_by.is_some())
+        });
+        (0..reachable.len())
+            .filter(is_open)
+            .try_for_each(|index| self.signer(pipeline, run, index).map(drop))
+    }
+
+    /// The signer for a stage: for its `sign` steps, and for its provenance unless a person gates it.
+    pub(super) fn signer(
+        &self,
+        pipeline: &Pipeline,
+        run: &Run,
+        index: usize,
+    ) -> Result<Option<std::sync::Arc<dyn crate::release::Signer>>> {
+        let releasing = self
+            .definition
+            .releasing(pipeline)
+            .and_then(|releasing| releasing.release.as_ref());
+        let signing = releasing.map_or(&Signing::Key, |release| &release.sign);
+        let is_signed = run
+            .candidate
+            .as_ref()
+            .map(|candidate| candidate.signed_by.is_some());
+        let has_sign_step = pipeline.stages[index]
+            .steps()
+            .any(|place| place.entry.step.needs().signer);
+        let is_needed = match is_signed {
+            Some(true) => has_sign_step || self.definition.signs_provenance(pipeline, index),
+            Some(false) => has_sign_step && self.engine.releaser.has_key(signing),
+            None => has_sign_step,
+        };
+        is_needed
+            .then(|| self.engine.releaser.signer(signing))
+            .transpose()
+    }
+
+    /// Starts `child` if the stage of `run` that has just passed completes its upstreams.
+    pub(super) fn follow(
+        &self,
+        child: &'a Pipeline,
+        run: &Run,
+        stage: &str,
+    ) -> Result<Option<Claim<'a>>> {
+        let (engine, store) = (self.engine, &self.engine.project.store);
+        if store.is_served() && store.pause(&child.name)?.is_some() {
+            return Ok(None);
+        }
+        let wanted: Vec<StageRef> = child
+            .upstream
+            .iter()
+            .map(|upstream| upstream.value.clone())
+            .collect();
+        let Some(upstreams) = engine.agreeing_upstreams(&wanted, &run.inputs.lineage)? else {
+            return Ok(None);
+        };
+        let params = parameters(child, &Variables::new())?;
+        let reason = format!("stage {stage} of {} passed", run.label());
+        let mut bare = engine.unsourced_run(self.definition, child, &upstreams, params.clone());
+        if store
+            .with_identity(&child.name, &bare.inputs.identity())?
+            .is_some()
+        {
+            return Ok(None);
+        }
+        let begun = engine
+            .plan_run(self.definition, child, &upstreams, params, None)
+            .and_then(|mut planned| {
+                planned.inputs.reason.clone_from(&reason);
+                self.begin(child, planned, None, true)
+            });
+        // A run that could not even start still shows in history, with the reason.
+        begun.or_else(|problem| {
+            bare.inputs.reason = reason;
+            let lease = store.start(&mut bare, self.definition, Numbering::From(1), true)?;
+            bare.problem = Some(problem);
+            Ok(lease.map(|lease| Claim::new(child, bare, lease)))
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! What a server needs beyond a command: no one is there to read an error, or to try again.
+
+use super::Engine;
+use crate::definition::Definition;
+use crate::names::Name;
+use crate::parallel::locked;
+use crate::run::{Inputs, Run, Source, StageRecord};
+use crate::secrets::Secrets;
+use crate::store::Numbering;
+use crate::{Problem, Result};
+
+impl Engine<'_> {
+    /// Shows in history a run that could not start. `definition` may be one that does not parse.
+    pub fn record_failure(
+        &self,
+        definition: &Definition,
+        pipeline: &Name,
+        sources: Vec<Source>,
+        reason: &str,
+        problem: Problem,
+    ) -> Result<Run> {
+        let known = definition.find(pipeline);
+        let mut inputs = Inputs {
+            user: self.project.user(),
+            reason: reason.to_owned(),
+            ..Inputs::default()
+        };
+        for source in &sources {
+            inputs
+                .changes
+                .extend(self.project.mirror.log(&source.commit, None, &[], 1)?);
+        }
+        inputs.sources = sources;
+        let mut run = Run::new(
+            pipeline.clone(),
+            known.map(StageRecord::pending).unwrap_or_default(),
+            definition.digest(),
+            inputs,
+        );
+        let secrets = Secrets::gather(definition, &[], &self.project.host)?;
+        let _lease = self
+            .project
+            .store
+            .start(&mut run, definition, Numbering::From(1), false)?;
+        self.launch(definition, &secrets)
+            .finish(&mut run, Err(problem))?;
+        self.project.store.mark_followed(&run.id)?;
+        Ok(run)
+    }
+
+    /// Leaves an interrupted run to a person, with the `problem` that kept it from going on.
+    pub fn give_up(&self, run: &Run, problem: Problem) -> Result<()> {
+        self.project
+            .store
+            .explain_interruption(&run.id, &problem)
+            .and(Err(problem))
+    }
+
+    /// Starts what should have followed from the passed stages of `run`, and has not.
+    pub fn follow_up(&self, run: &Run) -> Result<()> {
+        let store = &self.project.store;
+        if run
+            .stages
+            .iter()
+            .any(|stage| run.obstacle(&stage.name).is_none())
+        {
+            let definition = store.definition(run, self.catalog)?;
+            let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
+            let launch = self.launch(&definition, &secrets);
+            std::thread::scope(|threads| {
+                (0..run.stages.len()).for_each(|index| launch.start_downstream(run, index, threads))
+            });
+            locked(&launch.faults).pop().map_or(Ok(()), Err)?;
+            locked(&launch.downstream)
+                .iter()
+                .try_for_each(|id| store.mark_followed(id))?;
+        }
+        store.mark_followed(&run.id)
+    }
+}

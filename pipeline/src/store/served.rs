@@ -1,0 +1,110 @@
+//! What the store keeps for a server: the runs that it owes an ending, and the paused pipelines.
+
+use rusqlite::{Transaction, params};
+use serde::{Deserialize, Serialize};
+
+use super::{Abort, Json, Store, rows};
+use crate::Result;
+use crate::names::RunId;
+
+/// What a person chose for a run, which must still hold when it is taken up after a restart.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Choices {
+    pub allow_older: bool,
+    pub side_branch: Option<String>,
+}
+
+impl Store {
+    /// From now on, the runs that are started or resumed here are a server's to finish.
+    pub fn serve(&mut self, choices: Choices) {
+        self.served = Some(choices);
+    }
+
+    pub(crate) fn is_served(&self) -> bool {
+        self.served.is_some()
+    }
+
+    pub(super) fn mark_served(&self, transaction: &Transaction, run: &RunId) -> Result<(), Abort> {
+        transaction.execute(
+            "UPDATE runs SET served = ?2 WHERE id = ?1",
+            params![run, self.served.as_ref().map(Json)],
+        )?;
+        Ok(())
+    }
+
+    /// Notes that `run` has ended, and that all that follows from it has started.
+    pub fn mark_followed(&self, run: &RunId) -> Result<()> {
+        if !self.is_served() {
+            return Ok(());
+        }
+        self.write(|transaction| {
+            Ok(transaction
+                .execute(
+                    "UPDATE runs SET served = NULL WHERE id = ?1 AND status != 'running'",
+                    [run],
+                )
+                .map(drop)?)
+        })
+    }
+
+    /// Whether a server is still driving `run`, or one that follows from it.
+    pub fn is_owed(&self, run: &RunId) -> Result<bool> {
+        self.read(|connection| {
+            Ok(connection
+                .prepare_cached("SELECT 1 FROM runs WHERE id = ?1 AND served NOT NULL")?
+                .exists([run])?)
+        })
+    }
+
+    pub(crate) fn explain_interruption(&self, run: &RunId, problem: &crate::Problem) -> Result<()> {
+        let sql =
+            "UPDATE runs SET served = NULL, problem = ?2 WHERE id = ?1 AND status = 'interrupted'";
+        self.write(|transaction| {
+            Ok(transaction
+                .execute(sql, params![run, Json(problem)])
+                .map(drop)?)
+        })
+    }
+
+    /// The runs that a server was driving when it stopped, oldest first. One told to stop is left out.
+    pub fn left_by_server(&self) -> Result<Vec<(RunId, Choices)>> {
+        let sql = "SELECT id, served FROM runs INDEXED BY served_runs WHERE served NOT NULL AND NOT cancel_requested ORDER BY sequence";
+        self.read(|connection| {
+            rows(connection, sql, [], |row| {
+                Ok((row.get(0)?, row.get::<_, Json<_>>(1)?.0))
+            })
+        })
+    }
+
+    /// Who has paused `pipeline`, if anyone has.
+    pub fn pause(&self, pipeline: &str) -> Result<Option<String>> {
+        self.read(|connection| {
+            Ok(rows(
+                connection,
+                "SELECT user FROM pauses WHERE pipeline = ?1",
+                [pipeline],
+                |row| row.get(0),
+            )?
+            .pop())
+        })
+    }
+
+    /// Pauses `pipeline` in the name of `user`, or with `None` lets it go on.
+    pub fn set_pause(&self, pipeline: &str, user: Option<&str>) -> Result<()> {
+        self.write_durably(|transaction| {
+            transaction.execute("DELETE FROM pauses WHERE pipeline = ?1", [pipeline])?;
+            transaction.execute(
+                "INSERT INTO pauses SELECT ?1, ?2 WHERE ?2 NOT NULL",
+                params![pipeline, user],
+            )?;
+            Ok(())
+        })
+    }
+
+    /// A number that changes whenever another connection has written.
+    pub fn data_version(&self) -> Result<i64> {
+        self.read(|connection| {
+            Ok(connection.pragma_query_value(None, "data_version", |row| row.get(0))?)
+        })
+    }
+}
