@@ -1,10 +1,11 @@
 //! The command line: the only part of Shipway that knows the terminal.
 
+mod archive;
 mod ci;
 mod commands;
 mod exit;
-mod json;
 mod place;
+mod remote;
 mod ui;
 
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use shipway_pipeline::Problem;
+use shipway_server::view;
 
 use crate::exit::Exit;
 use crate::place::Place;
@@ -41,6 +43,14 @@ struct Cli {
     /// Print one JSON document on stdout, and progress on stderr
     #[arg(long, global = true, help_heading = "Global options")]
     json: bool,
+    /// Work on this server instead of here, logging in with SHIPWAY_TOKEN
+    #[arg(
+        long,
+        value_name = "URL",
+        global = true,
+        help_heading = "Global options"
+    )]
+    server: Option<String>,
     #[command(subcommand)]
     command: commands::Command,
 }
@@ -57,7 +67,7 @@ fn main() -> ExitCode {
                     .trim_start_matches("error: "),
             );
             Ui::new(std::env::args_os().any(|argument| argument == "--json"))
-                .json(|| serde_json::json!({"ok": false, "error": json::problem(&problem)}));
+                .json(|| view::failure(&problem));
         }
         error.exit()
     });
@@ -71,10 +81,10 @@ fn main() -> ExitCode {
         .dir
         .iter()
         .try_for_each(enter)
-        .and_then(|()| cli.command.run(&Place::new(cli.file), &ui));
+        .and_then(|()| cli.command.run(&Place::new(cli.file, cli.server), &ui));
     let exit = result.unwrap_or_else(|problem| {
         ui.error(&problem);
-        ui.json(|| serde_json::json!({"ok": false, "error": json::problem(&problem)}));
+        ui.json(|| view::failure(&problem));
         Exit::of(&problem)
     });
     ExitCode::from(exit as u8)

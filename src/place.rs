@@ -17,6 +17,9 @@ use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
+use crate::archive::Archive;
+use crate::remote::Remote;
+
 pub const DEFINITION: &str = "pipeline.yaml";
 
 pub struct Place {
@@ -24,29 +27,48 @@ pub struct Place {
     pub catalog: Catalog,
     /// From `-f`.
     pub file: Option<PathBuf>,
+    /// From `--server`.
+    pub server: Option<String>,
     candidates: Candidates,
     interrupted: Arc<AtomicBool>,
 }
 
 impl Place {
-    pub fn new(file: Option<PathBuf>) -> Self {
+    pub fn new(file: Option<PathBuf>, server: Option<String>) -> Self {
         let prompt: fn(&str) -> Option<String> =
             |what| rpassword::prompt_password(format!("{what}: ")).ok();
         let host = Host {
             env: std::env::vars_os().collect(),
             prompt: std::io::stdin().is_terminal().then_some(prompt),
+            ..Host::default()
         };
         Self {
             candidates: Candidates::new(Keyring::new(host.clone())),
             catalog: shipway_stages::catalog(),
             host,
             file,
+            server,
             interrupted: Arc::default(),
         }
     }
 
     pub fn checkout(&self) -> Result<Checkout> {
         Checkout::discover(&std::env::current_dir().cannot("read the current folder")?)
+    }
+
+    pub fn remote(&self) -> Result<Option<Remote>> {
+        self.server
+            .as_deref()
+            .map(|url| Remote::new(url, &self.host))
+            .transpose()
+    }
+
+    /// The runs of the server, if one is named, else those of the checkout.
+    pub fn archive(&self) -> Result<Archive> {
+        Ok(match self.remote()? {
+            Some(remote) => Archive::Server(remote),
+            None => self.project()?.into(),
+        })
     }
 
     pub fn project(&self) -> Result<Project> {

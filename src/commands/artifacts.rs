@@ -1,13 +1,15 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use serde_json::json;
 use shipway_pipeline::artifacts::{self, Artifact, Content};
 use shipway_pipeline::definition::{Pattern, Size};
 use shipway_pipeline::engine::Selector;
+use shipway_pipeline::names::{Digest, InnerPath};
 use shipway_pipeline::problem::count;
 use shipway_pipeline::{Problem, Result};
+use shipway_server::view;
 
+use crate::archive::Archive;
 use crate::exit::Exit;
 use crate::place::Place;
 use crate::ui::Ui;
@@ -26,9 +28,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let store = place.project()?.store;
-        let run = self.run.find(&store)?;
-        let mut found = store.artifacts(&run.id)?;
+        let archive = place.archive()?;
+        let (run, _) = archive.find(&self.run)?;
+        let mut found = archive.artifacts(&run)?;
         found.retain(|artifact| {
             self.path
                 .as_ref()
@@ -53,7 +55,11 @@ impl Args {
                 .iter()
                 .map(|artifact| (artifact.path.clone(), &artifact.content))
                 .collect();
-            artifacts::restore(store.blobs(), folder, &contents, &place.stop())?;
+            let open = |path: &InnerPath, digest: &Digest| match &archive {
+                Archive::Here(store) => store.blobs().open(digest, path),
+                Archive::Server(remote) => remote.file(&run, path),
+            };
+            artifacts::restore(open, folder, &contents, &place.stop())?;
             ui.line(format!(
                 "Copied {} to {}",
                 count(found.len(), "artifact"),
@@ -64,7 +70,7 @@ impl Args {
         } else {
             ui.answer(table(&found.iter().map(row).collect::<Vec<_>>()));
         }
-        ui.json(|| found.iter().map(as_json).collect());
+        ui.json(|| found.iter().map(view::artifact).collect());
         Ok(Exit::Passed)
     }
 }
@@ -76,15 +82,4 @@ fn row(artifact: &Artifact) -> Vec<String> {
         Content::Folder => "empty folder".to_owned(),
     };
     vec![printable(&artifact.path), detail, artifact.stage.clone()]
-}
-
-fn as_json(artifact: &Artifact) -> serde_json::Value {
-    let (kind, target) = match &artifact.content {
-        Content::File { .. } => ("file", None),
-        Content::Link { target } => ("link", Some(target)),
-        Content::Folder => ("folder", None),
-    };
-    let named = |name: &str| (!name.is_empty()).then(|| name.to_owned());
-    let (sha256, size) = artifact.file().unzip();
-    json!({"path": artifact.path, "type": kind, "size": size, "sha256": sha256, "target": target, "stage": named(&artifact.stage), "job": named(&artifact.job)})
 }

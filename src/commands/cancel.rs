@@ -4,10 +4,11 @@ use shipway_pipeline::engine::Selector;
 use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::{Problem, Result};
 
+use crate::archive::Archive;
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
 use crate::ui::Ui;
+use shipway_server::view;
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -19,11 +20,16 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let store = place.project()?.store;
-        let run = self.run.find(&store)?;
-        if !matches!(store.cancel(&run.id)?, Status::Running | Status::Waiting) {
-            let running: Vec<String> = store
-                .downstream(&run.id)?
+        let archive = place.archive()?;
+        let (run, downstream) = archive.find(&self.run)?;
+        let was = match &archive {
+            Archive::Here(store) => store.cancel(&run.id)?,
+            Archive::Server(remote) => remote
+                .act(&run.label(), "cancel", &())
+                .map(|_| Status::Running)?,
+        };
+        if !matches!(was, Status::Running | Status::Waiting) {
+            let running: Vec<String> = downstream
                 .iter()
                 .filter(|later| later.status == Status::Running)
                 .map(Run::label)
@@ -42,8 +48,7 @@ impl Args {
         }
         let stop = place.stop().within(PATIENCE);
         let run = loop {
-            store.recover()?;
-            let now = store.run(&run.id)?;
+            let now = archive.again(&run)?;
             if now.status != Status::Running {
                 break now;
             }
@@ -57,7 +62,7 @@ impl Args {
             stop.sleep(Duration::from_millis(20)).map_err(slow)?;
         };
         ui.line(format!("{} is {}.", run.label(), run.status));
-        ui.json(|| json::run(&run, &[]));
+        ui.json(|| view::run(&run, &[]));
         Ok(Exit::Passed)
     }
 }

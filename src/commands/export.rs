@@ -5,9 +5,9 @@ use shipway_pipeline::run::Run;
 use shipway_pipeline::{Result, transfer};
 
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
 use crate::ui::Ui;
+use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,7 +34,7 @@ impl Args {
         ui.line("It holds the tag and the source: keep it as private as the build.");
         ui.next(&format!("shipway import {}", self.output.display()));
         let downstream = project.store.downstream(&run.id)?;
-        ui.json(|| json::run(&run, &downstream));
+        ui.json(|| view::run(&run, &downstream));
         Ok(Exit::Passed)
     }
 }

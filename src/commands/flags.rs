@@ -3,19 +3,27 @@
 use std::num::NonZeroUsize;
 
 use shipway_pipeline::definition::{Definition, Variables};
-use shipway_pipeline::engine::{Finished, Options, Project, Unknown};
+use shipway_pipeline::engine::{Finished, Options, Unknown, Workers};
+use shipway_pipeline::host::{ExposeSecret, Host};
 use shipway_pipeline::names::Variable;
-use shipway_pipeline::parallel;
+use shipway_pipeline::{Problem, Result, parallel};
+use shipway_server::requests::{Resume, Typed};
 
+use crate::archive::Archive;
 use crate::exit::Exit;
-use crate::json;
+use crate::place::Place;
+use crate::remote::{Records, Remote};
 use crate::ui::{Ui, summary};
+use shipway_server::view;
 
 #[derive(clap::Args, Default)]
 pub struct Running {
     /// How many jobs may run at once [default: the number of cores, at least 2]
     #[arg(short, long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
+    /// With --server: send this secret, from the environment or a prompt, for this action alone
+    #[arg(long = "secret", value_name = "NAME")]
+    secrets: Vec<Variable>,
 }
 
 #[derive(clap::Args, Default)]
@@ -42,16 +50,48 @@ pub struct Parameters {
 
 impl Running {
     pub fn options(&self) -> Options {
-        Options {
-            jobs: self.jobs.map_or(parallel::cores().max(2), usize::from),
-            allow_older: false,
-            unknown: None,
-            side_branch: None,
-        }
+        Options::on(Workers::new(jobs_or_default(self.jobs), None))
+    }
+
+    pub fn typed(&self, host: &Host) -> Result<Typed> {
+        self.secrets
+            .iter()
+            .map(|name| Ok((name.clone(), secret_at_hand(name, host)?)))
+            .collect()
     }
 }
 
+pub fn jobs_or_default(jobs: Option<NonZeroUsize>) -> usize {
+    jobs.map_or(parallel::cores().max(2), usize::from)
+}
+
+/// From the environment, its file, or a prompt.
+fn secret_at_hand(name: &Variable, host: &Host) -> Result<String> {
+    let missing = || {
+        Problem::usage(format!("the secret {name} is not set")).hint(format!(
+            "set the environment variable {name} or {name}_FILE, or run on a terminal to be asked"
+        ))
+    };
+    Ok(host
+        .secret(name)?
+        .or_else(|| host.ask_secret(name))
+        .ok_or_else(missing)?
+        .expose_secret()
+        .to_owned())
+}
+
 impl Publishing {
+    /// The same choices, for a server.
+    pub fn request(&self, stage: Option<String>, host: &Host) -> Result<Resume> {
+        Ok(Resume {
+            stage,
+            secrets: self.running.typed(host)?,
+            allow_older: self.allow_older,
+            unknown: self.unknown,
+            side_branch: self.side_branch.clone(),
+        })
+    }
+
     pub fn options(&self) -> Options {
         Options {
             allow_older: self.allow_older,
@@ -63,8 +103,8 @@ impl Publishing {
 }
 
 impl Parameters {
-    pub fn into_map(self) -> Variables {
-        self.params.into_iter().collect()
+    pub fn to_map(&self) -> Variables {
+        self.params.iter().cloned().collect()
     }
 }
 
@@ -84,12 +124,32 @@ fn parameter(text: &str) -> Result<(Variable, String), String> {
 /// Ends a command that ran something.
 pub fn conclude(
     ui: &Ui,
-    project: &Project,
+    archive: &Archive,
     definition: Option<&Definition>,
     finished: &Finished,
     resume: Option<&str>,
 ) -> Exit {
-    summary::show(ui, &project.store, definition, finished, resume);
-    ui.json(|| json::run(&finished.run, &finished.downstream));
+    summary::show(ui, archive, definition, finished, resume);
+    ui.json(|| view::run(&finished.run, &finished.downstream));
     Exit::of_runs(finished)
+}
+
+/// Follows what a server has started, and ends as if it had run here.
+pub fn follow(
+    place: &Place,
+    ui: &Ui,
+    remote: Remote,
+    started: Records,
+    resume: Option<&str>,
+) -> Result<Exit> {
+    let finished = remote.follow(started, &*ui.progress())?;
+    let (file, text) = remote.definition(&finished.run)?;
+    let definition = Definition::parse(&file, text, &place.catalog).ok();
+    Ok(conclude(
+        ui,
+        &Archive::Server(remote),
+        definition.as_ref(),
+        &finished,
+        resume,
+    ))
 }

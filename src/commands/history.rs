@@ -3,10 +3,10 @@ use shipway_pipeline::run::Status;
 use shipway_pipeline::store::Filter;
 
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
 use crate::ui::Ui;
 use crate::ui::runs;
+use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,9 +28,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let store = place.project()?.store;
+        let is_narrowed =
+            self.pipeline.is_some() || self.status.is_some() || self.released || self.page > 1;
         let skip = u64::from(self.limit) * u64::from(self.page - 1);
-        let mut found = store.history(&Filter {
+        let mut found = place.archive()?.history(&Filter {
             pipeline: self.pipeline,
             status: self.status,
             only_released: self.released,
@@ -40,15 +41,20 @@ impl Args {
         let has_more = found.len() > self.limit as usize;
         found.truncate(self.limit as usize);
         if ui.is_json {
-            let all = found
-                .iter()
-                .map(|run| Ok(json::run(run, &store.downstream(&run.id)?)))
-                .collect::<Result<_>>()?;
-            ui.json(|| all);
+            ui.json(|| {
+                found
+                    .iter()
+                    .map(|(run, downstream)| view::run(run, downstream))
+                    .collect()
+            });
         } else if found.is_empty() {
-            ui.line("There are no such runs. `shipway run` starts one.");
+            ui.line(if is_narrowed {
+                "There are no such runs. `shipway history` lists them all."
+            } else {
+                "There are no runs yet. `shipway run` starts one."
+            });
         } else {
-            ui.line(runs::history(&found));
+            ui.line(runs::history(found.iter().map(|(run, _)| run)));
         }
         if has_more {
             ui.line(format!(

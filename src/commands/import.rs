@@ -5,10 +5,10 @@ use shipway_pipeline::Result;
 use super::flags::Running;
 
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
 use crate::ui::Ui;
 use crate::ui::runs;
+use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,7 +32,7 @@ impl Args {
         ));
         let verb = if run.released { "show" } else { "promote" };
         ui.next(&format!("shipway {verb} {}", run.label()));
-        ui.json(|| json::run(&run, &downstream));
+        ui.json(|| view::run(&run, &downstream));
         Ok(Exit::Passed)
     }
 }

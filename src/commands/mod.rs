@@ -1,5 +1,7 @@
 //! One file for each command.
 
+mod admin;
+mod agent;
 mod approve;
 mod artifacts;
 mod cancel;
@@ -14,16 +16,22 @@ mod key;
 mod logs;
 mod next_version;
 mod notes;
+mod pause;
 mod promote;
 mod report;
 mod rerun;
 mod run;
 mod schema;
+mod secret;
+mod serve;
 mod show;
+mod token;
+mod unattended;
+mod user;
 mod validate;
 mod verify;
 
-use shipway_pipeline::Result;
+use shipway_pipeline::{Problem, Result};
 
 use crate::exit::Exit;
 use crate::place::Place;
@@ -69,6 +77,20 @@ pub enum Command {
     Key(key::Args),
     /// Purge the artifacts of old runs
     Gc(gc::Args),
+    /// Run the server and its dashboard, building what is pushed to this checkout's remote
+    Serve(serve::Args),
+    /// Run jobs for a server
+    Agent(agent::Args),
+    /// Keep a server from starting runs of a pipeline
+    Pause(pause::Args),
+    /// Let a paused pipeline catch up and go on
+    Unpause(pause::Args),
+    /// Make, list or revoke a server's tokens
+    Token(token::Args),
+    /// Add, list or remove a server's users
+    User(user::Args),
+    /// Store, list or remove a server's secrets
+    Secret(secret::Args),
     /// Print the JSON Schema of pipeline.yaml
     Schema(schema::Args),
     /// Print completions for a shell
@@ -76,8 +98,41 @@ pub enum Command {
 }
 
 impl Command {
+    fn works_on_a_server(&self) -> bool {
+        use Command::*;
+        matches!(
+            self,
+            Run(_)
+                | Promote(_)
+                | History(_)
+                | Show(_)
+                | Logs(_)
+                | Artifacts(_)
+                | Approve(_)
+                | Rerun(_)
+                | Cancel(_)
+                | Agent(_)
+                | Pause(_)
+                | Unpause(_)
+                | Token(_)
+                | User(_)
+                | Secret(_)
+        )
+    }
+
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        if place.server.is_some() && !self.works_on_a_server() {
+            return Err(Problem::usage("this command works only on this machine")
+                .hint("leave out `--server`"));
+        }
         match self {
+            Self::Serve(args) => args.run(place, ui),
+            Self::Agent(args) => args.run(place, ui),
+            Self::Pause(args) => args.run("pause", place, ui),
+            Self::Unpause(args) => args.run("unpause", place, ui),
+            Self::Token(args) => args.run(place, ui),
+            Self::User(args) => args.run(place, ui),
+            Self::Secret(args) => args.run(place, ui),
             Self::Init(args) => args.run(place, ui),
             Self::Validate(args) => args.run(place, ui),
             Self::Run(args) => args.run(place, ui),

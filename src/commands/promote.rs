@@ -1,14 +1,18 @@
-use shipway_pipeline::engine::{Engine, Plan, Progress, Project, Promotion, Selector};
-use shipway_pipeline::problem::{Kind, count};
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::check::Check;
+use shipway_pipeline::engine::{Project, Promotion, Selector};
+use shipway_pipeline::problem::count;
+use shipway_pipeline::run::{Run, Upstream};
 use shipway_pipeline::{Problem, Result};
+use shipway_server::outline::Outline;
+use shipway_server::requests::{Promote, Resume};
 
-use super::flags::{Parameters, Publishing, conclude};
+use super::flags::{Parameters, Publishing, conclude, follow};
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
+use crate::remote::{Records, Remote};
 use crate::ui::Ui;
 use crate::ui::plan;
+use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -40,97 +44,212 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        match place.remote()? {
+            Some(remote) => self.run_on(remote, place, ui),
+            None => self.run_here(place, ui),
+        }
+    }
+
+    fn run_here(self, place: &Place, ui: &Ui) -> Result<Exit> {
         let checkout = place.checkout()?;
         let definition = place.definition(checkout.root())?;
         let project = Project::open(checkout, place.host.clone())?;
         let progress = ui.progress();
         let engine = place.engine(&project, &*progress, self.publishing.options());
         let promotion = Promotion {
-            run: self.run,
-            to: self.to,
-            with: self.with,
-            params: self.parameters.into_map(),
+            run: self.run.clone(),
+            to: self.to.clone(),
+            with: self.with.clone(),
+            params: self.parameters.to_map(),
             again: self.again,
         };
         if self.abandon {
-            return abandon(&engine, definition, &promotion, ui);
+            let (run, dropped) = engine.abandon(definition, &promotion)?;
+            if project.store.has_written(&run.id)? {
+                ui.warning("some of it is already published, which cannot be undone; promote again to finish it");
+            }
+            return Ok(abandoned(ui, &run, &dropped));
         }
         let plan = engine.plan(definition, &promotion)?;
-        if plan.progress == Progress::Finished {
-            return Ok(already_done(&plan, ui));
+        let resume = resume_command(&plan.run, |upstream| project.store.run(&upstream.run))?;
+        if let Some(exit) = self.present(
+            place,
+            ui,
+            &plan.as_dry_run(),
+            &Outline::of(&project, &plan)?,
+            &resume,
+        )? {
+            return Ok(exit);
         }
-        plan::show(ui, &project, &plan);
-        let (resume, refusal) = (
-            resume_command(&project, &plan.run)?,
-            plan.review.refusal().cloned(),
-        );
-        let verdict = refusal.as_ref().map(|_| {
-            format!(
-                "{} in the way",
-                count(plan.review.problems().count(), "problem")
-            )
-        });
+        place.catch_signals()?;
+        let is_refused = plan.review.refusal().is_some();
+        let finished = engine.promote(plan)?;
+        if is_refused {
+            return Ok(refused(ui, &finished.run));
+        }
+        let definition = place.definition(project.checkout.root()).ok();
+        Ok(conclude(
+            ui,
+            &project.into(),
+            definition.as_ref(),
+            &finished,
+            Some(&resume),
+        ))
+    }
+
+    fn run_on(self, remote: Remote, place: &Place, ui: &Ui) -> Result<Exit> {
+        let Resume {
+            secrets,
+            allow_older,
+            unknown,
+            side_branch,
+            ..
+        } = self.publishing.request(None, &place.host)?;
+        let with = self.with.iter().map(Selector::to_string).collect();
+        let asked = Promote {
+            to: self.to.clone(),
+            with,
+            params: self.parameters.to_map(),
+            secrets,
+            dry_run: false,
+            again: self.again,
+            abandon: self.abandon,
+            allow_older,
+            unknown,
+            side_branch,
+        };
+        if self.abandon {
+            let answer = remote.act(&self.run, "promote", &asked)?;
+            return Ok(abandoned(ui, &answer.records.run, &answer.dropped));
+        }
+        let Records {
+            run: planned,
+            outline,
+            ..
+        } = remote
+            .act(
+                &self.run,
+                "promote",
+                &Promote {
+                    dry_run: true,
+                    ..asked.clone()
+                },
+            )?
+            .records;
+        let outline = outline.ok_or_else(|| Problem::failed("the server gave no plan"))?;
+        let label = |upstream: &Upstream| format!("{}/{}", upstream.pipeline, upstream.number);
+        let resume = resume_command(&planned, |upstream| {
+            Ok(remote
+                .find(&label(upstream).parse().map_err(Problem::failed)?)?
+                .run)
+        })?;
+        if let Some(exit) = self.present(
+            place,
+            ui,
+            &planned,
+            &outline,
+            &format!("{resume} --server {}", remote.url()),
+        )? {
+            return Ok(exit);
+        }
+        // What goes out is what was shown, even if `latest` has moved on since.
+        let mut shown = planned.inputs.upstreams.iter().map(label);
+        let first = shown.next().unwrap_or_else(|| self.run.to_string());
+        let started = remote
+            .act(
+                &first,
+                "promote",
+                &Promote {
+                    to: Some(planned.pipeline.to_string()),
+                    with: shown.collect(),
+                    ..asked
+                },
+            )?
+            .records;
+        if started.run.problem.is_none() {
+            return follow(place, ui, remote, started, Some(&resume));
+        } else if planned.problem.is_none() {
+            plan::results(ui, &started.run.checks);
+        }
+        Ok(refused(ui, &started.run))
+    }
+
+    /// Shows the plan and asks. Gives an exit code if that is the end of it.
+    fn present(
+        &self,
+        place: &Place,
+        ui: &Ui,
+        planned: &Run,
+        outline: &Outline,
+        resume: &str,
+    ) -> Result<Option<Exit>> {
+        if outline.is_done {
+            return Ok(Some(already_done(ui, planned, outline)));
+        }
+        plan::show(ui, planned, outline);
         if self.dry_run {
-            ui.line(format!(
-                "Dry run: {}, and nothing was changed.",
-                verdict.as_deref().unwrap_or("all checks passed")
-            ));
-            if refusal.is_none() {
-                ui.next(&resume);
+            let verdict = planned
+                .problem
+                .as_ref()
+                .map_or("all checks passed".to_owned(), |_| obstacles(planned));
+            ui.line(format!("Dry run: {verdict}, and nothing was changed."));
+            if planned.problem.is_none() {
+                ui.next(resume);
             }
-            ui.json(|| {
-                json::run(
-                    &Run {
-                        status: refusal.as_ref().map_or(Status::Passed, Status::after),
-                        problem: refusal.clone(),
-                        ..plan.run.clone()
-                    },
-                    &[],
-                )
-            });
-            return Ok(refusal.as_ref().map_or(Exit::Passed, Exit::of));
+            ui.json(|| view::run(planned, &[]));
+            return Ok(Some(
+                planned.problem.as_ref().map_or(Exit::Passed, Exit::of),
+            ));
         }
-        let question = if plan.publishes() {
+        let question = if outline.publishes {
             "Release it? This cannot be undone."
         } else {
             "Go ahead?"
         };
-        if refusal.is_none() && !self.yes && place.host.prompt.is_some() && !ui.confirm(question) {
+        if planned.problem.is_none()
+            && !self.yes
+            && place.host.prompt.is_some()
+            && !ui.confirm(question)
+        {
             return Err(Problem {
                 message: "cancelled; nothing was changed".to_owned(),
                 ..Problem::cancelled()
             });
         }
-        place.catch_signals()?;
-        let finished = engine.promote(plan)?;
-        if let Some((verdict, refusal)) = verdict.zip(refusal) {
-            let word = if refusal.kind == Kind::Waiting {
-                "Stopped"
-            } else {
-                "Refused"
-            };
-            ui.error_line(format!(
-                "{word}: {verdict}. This command uploaded and pushed nothing."
-            ));
-            ui.json(|| json::run(&finished.run, &[]));
-            return Ok(Exit::of(&refusal));
-        }
-        Ok(conclude(
-            ui,
-            &project,
-            place.definition(project.checkout.root()).ok().as_ref(),
-            &finished,
-            Some(&resume),
-        ))
+        Ok(None)
     }
 }
 
-fn already_done(plan: &Plan, ui: &Ui) -> Exit {
-    let run = &plan.run;
+fn obstacles(run: &Run) -> String {
+    format!(
+        "{} in the way",
+        count(
+            run.checks.iter().filter_map(Check::problem).count(),
+            "problem"
+        )
+    )
+}
+
+fn refused(ui: &Ui, run: &Run) -> Exit {
+    let exit = run.problem.as_ref().map_or(Exit::Failed, Exit::of);
+    let word = if exit == Exit::Waiting {
+        "Stopped"
+    } else {
+        "Refused"
+    };
+    ui.error_line(format!(
+        "{word}: {}. This command uploaded and pushed nothing.",
+        obstacles(run)
+    ));
+    ui.json(|| view::run(run, &[]));
+    exit
+}
+
+fn already_done(ui: &Ui, run: &Run, outline: &Outline) -> Exit {
     let what = run
         .version()
         .map_or("This".to_owned(), |version| version.to_string());
-    ui.line(match plan.publishes() {
+    ui.line(match outline.publishes {
         true => format!(
             "{what} is already {}, by {}. There is nothing to do.",
             if run.released { "released" } else { "staged" },
@@ -141,17 +260,11 @@ fn already_done(plan: &Plan, ui: &Ui) -> Exit {
             run.label()
         ),
     });
-    ui.json(|| json::run(run, &[]));
+    ui.json(|| view::run(run, &[]));
     Exit::Passed
 }
 
-fn abandon(
-    engine: &Engine,
-    definition: shipway_pipeline::definition::Definition,
-    promotion: &Promotion,
-    ui: &Ui,
-) -> Result<Exit> {
-    let (run, dropped) = engine.abandon(definition, promotion)?;
+fn abandoned(ui: &Ui, run: &Run, dropped: &[String]) -> Exit {
     dropped
         .iter()
         .for_each(|what| ui.line(format!("Dropped {what}")));
@@ -164,20 +277,15 @@ fn abandon(
             ""
         }
     ));
-    if engine.project.store.has_written(&run.id)? {
-        ui.warning(
-            "some of it is already published, which cannot be undone; promote again to finish it",
-        );
-    }
-    ui.json(|| json::run(&run, &[]));
-    Ok(Exit::Passed)
+    ui.json(|| view::run(run, &[]));
+    Exit::Passed
 }
 
 /// The command that names exactly this promotion, whatever is built in the meantime.
-fn resume_command(project: &Project, run: &Run) -> Result<String> {
+fn resume_command(run: &Run, load: impl Fn(&Upstream) -> Result<Run>) -> Result<String> {
     let mut chosen: Vec<Run> = Vec::new();
     for upstream in &run.inputs.upstreams {
-        let upstream = project.store.run(&upstream.run)?;
+        let upstream = load(upstream)?;
         let is_implied =
             |earlier: &Run| upstream.inputs.lineage.run_of(&earlier.pipeline).is_some();
         if !chosen.iter().any(is_implied) {

@@ -1,10 +1,12 @@
-use shipway_pipeline::Result;
 use shipway_pipeline::engine::{Project, Request};
+use shipway_pipeline::{Context, Result};
+use shipway_server::requests::Trigger;
 
-use super::flags::{Parameters, Running, conclude};
+use super::flags::{Parameters, Running, conclude, follow};
 use crate::ci;
 use crate::exit::Exit;
 use crate::place::Place;
+use crate::remote::{ANY, Described, Remote};
 use crate::ui::Ui;
 
 const LISTED_PATHS: usize = 3;
@@ -13,7 +15,7 @@ const LISTED_PATHS: usize = 3;
 pub struct Args {
     /// The pipeline to run [default: the first]
     pipeline: Option<String>,
-    /// The commit to build [default: HEAD]
+    /// The commit to build [default: HEAD, or the tip of a server's branch]
     #[arg(long, value_name = "COMMIT")]
     revision: Option<String>,
     /// The run's number [default: the CI system's counter, else the next]
@@ -30,6 +32,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        if let Some(remote) = place.remote()? {
+            return self.run_on(remote, place, ui);
+        }
         let checkout = place.checkout()?;
         let definition = place.definition(checkout.root())?;
         let project = Project::open(checkout, place.host.clone())?;
@@ -40,20 +45,43 @@ impl Args {
             pipeline: self.pipeline,
             revision: self.revision,
             build_number: ci::build_number(self.build_number, &place.host)?,
-            params: self.parameters.into_map(),
+            params: self.parameters.to_map(),
             if_changed: self.if_changed,
+            reason: None,
         };
         place.catch_signals()?;
         let finished = place
             .engine(&project, &*ui.progress(), self.running.options())
             .run(&definition, &request)?;
-        let Some(finished) = finished else {
-            ui.line("Nothing has changed since the last passed run, so none was started.");
-            ui.json(|| serde_json::Value::Null);
-            return Ok(Exit::Passed);
-        };
-        Ok(conclude(ui, &project, Some(&definition), &finished, None))
+        Ok(match finished {
+            Some(finished) => conclude(ui, &project.into(), Some(&definition), &finished, None),
+            None => unchanged(ui),
+        })
     }
+
+    fn run_on(self, remote: Remote, place: &Place, ui: &Ui) -> Result<Exit> {
+        let asked = Trigger {
+            secrets: self.running.typed(&place.host)?,
+            revision: self.revision,
+            build_number: self.build_number,
+            params: self.parameters.to_map(),
+            if_changed: self.if_changed,
+        };
+        let answer =
+            remote.act_on_pipeline(self.pipeline.as_deref().unwrap_or(ANY), "runs", &asked)?;
+        match serde_json::from_value::<Option<Described>>(answer)
+            .cannot("read the server's answer")?
+        {
+            Some(started) => follow(place, ui, remote, started.records, None),
+            None => Ok(unchanged(ui)),
+        }
+    }
+}
+
+fn unchanged(ui: &Ui) -> Exit {
+    ui.line("Nothing has changed since the last passed run, so none was started.");
+    ui.json(|| serde_json::Value::Null);
+    Exit::Passed
 }
 
 /// The definition is the one file that is taken from the working tree.

@@ -1,12 +1,11 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::engine::Selector;
-use shipway_pipeline::mask::without_url_credentials;
 
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
 use crate::ui::Ui;
 use crate::ui::runs;
+use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,17 +18,15 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let store = place.project()?.store;
-        let run = self.run.find(&store)?;
+        let archive = place.archive()?;
+        let (run, downstream) = archive.find(&self.run)?;
         if self.config {
-            let (file, text) = store.definition_text(&run)?;
-            let text = without_url_credentials(&text);
+            let (file, text) = archive.definition(&run)?;
             ui.answer(text.strip_suffix('\n').unwrap_or(&text));
             ui.json(|| serde_json::json!({"file": file, "config": text}));
         } else {
-            let downstream = store.downstream(&run.id)?;
             ui.answer(runs::details(&run, &downstream));
-            ui.json(|| json::run(&run, &downstream));
+            ui.json(|| view::run(&run, &downstream));
         }
         Ok(Exit::Passed)
     }

@@ -3,10 +3,10 @@ use shipway_pipeline::engine::Selector;
 
 use super::flags::Running;
 use crate::exit::Exit;
-use crate::json;
 use crate::place::Place;
 use crate::ui::Ui;
 use crate::ui::{plan, runs};
+use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,7 +26,7 @@ impl Args {
             .verify(&definition, &run)?;
         ui.line(runs::headline(&run));
         plan::results(ui, &review.checks);
-        ui.json(|| serde_json::json!({"ok": review.refusal().is_none(), "pipeline": run.pipeline, "number": run.number, "checks": json::checks(&review.checks)}));
+        ui.json(|| serde_json::json!({"ok": review.refusal().is_none(), "pipeline": run.pipeline, "number": run.number, "checks": view::checks(&review.checks)}));
         Ok(review.refusal().map_or(Exit::Passed, Exit::of))
     }
 }

@@ -16,6 +16,7 @@ use shipway_pipeline::event::Listener;
 use shipway_pipeline::mask::without_url_credentials;
 use shipway_pipeline::problem::Kind;
 use shipway_pipeline::run::Status;
+use shipway_server::view::duration;
 
 /// Text goes to stdout, unless JSON has that to itself. Errors always go to stderr.
 #[derive(Debug, Clone, Copy)]
@@ -99,6 +100,11 @@ impl Ui {
             && matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
     }
 
+    /// For a server or an agent, which only has lines to tell.
+    pub fn report(self) -> shipway_server::Report {
+        std::sync::Arc::new(move |line| self.line(printable(line)))
+    }
+
     pub fn progress(&self) -> Box<dyn Listener> {
         if self.is_terminal {
             Box::new(live::Live::new())
@@ -141,19 +147,6 @@ pub fn mark(status: Status) -> StyledObject<&'static str> {
         Status::Cancelled | Status::Interrupted => style("■").yellow(),
         Status::Pending => style("·").dim(),
         Status::Skipped => style("-").dim(),
-    }
-}
-
-fn duration(from: Option<jiff::Timestamp>, to: Option<jiff::Timestamp>) -> String {
-    let Some(elapsed) =
-        from.map(|from| to.unwrap_or_else(jiff::Timestamp::now).duration_since(from))
-    else {
-        return String::new();
-    };
-    match elapsed.as_secs() {
-        ..60 => format!("{:.1}s", elapsed.as_secs_f64()),
-        seconds @ 60..3600 => format!("{}m {:02}s", seconds / 60, seconds % 60),
-        seconds => format!("{}h {:02}m", seconds / 3600, seconds / 60 % 60),
     }
 }
 

@@ -2,50 +2,17 @@
 
 use console::style;
 use shipway_pipeline::check::{Check, Verdict};
-use shipway_pipeline::engine::{Plan, Progress, Project};
 use shipway_pipeline::problem::{Kind, count};
 use shipway_pipeline::run::{Run, Status};
+use shipway_server::outline::Outline;
 
 use super::{Ui, explained, mark, printable};
 
 const LISTED_LINES: usize = 20;
 const LISTED_COMMITS: usize = 10;
 
-pub fn show(ui: &Ui, project: &Project, plan: &Plan) {
-    let run = &plan.run;
-    let verb = if plan.progress == Progress::New {
-        "Promote"
-    } else {
-        "Resume promoting"
-    };
-    let upstream = project.store.upstream(run).unwrap_or_default();
-    let name = |run: &Run| {
-        run.candidate.as_ref().map_or_else(
-            || run.label(),
-            |candidate| {
-                format!(
-                    "{} {} ({})",
-                    printable(&candidate.name),
-                    candidate.version,
-                    run.label()
-                )
-            },
-        )
-    };
-    let builds: Vec<String> = upstream
-        .iter()
-        .filter(|run| run.owns_candidate() || run.inputs.upstreams.is_empty())
-        .map(name)
-        .collect();
-    ui.line(
-        style(format!(
-            "{verb} {} to {}",
-            builds.join(" and "),
-            run.pipeline
-        ))
-        .bold()
-        .to_string(),
-    );
+pub fn show(ui: &Ui, run: &Run, outline: &Outline) {
+    ui.line(style(printable(&outline.title)).bold().to_string());
     section(
         ui,
         "Parameters",
@@ -55,60 +22,28 @@ pub fn show(ui: &Ui, project: &Project, plan: &Plan) {
             .map(|(name, value)| format!("{name}={value}"))
             .collect(),
     );
-    if let Some(candidate) = &run.candidate {
-        let notes = project
-            .mirror
-            .read_tag(&candidate.tag_object)
-            .map(|tag| tag.body())
-            .unwrap_or_default();
-        let mut lines: Vec<String> = notes
-            .lines()
-            .take(LISTED_LINES)
-            .map(str::to_owned)
-            .collect();
-        lines.extend(
-            notes
-                .lines()
-                .count()
-                .checked_sub(LISTED_LINES)
-                .filter(|&more| more > 0)
-                .map(|more| format!("… and {}", count(more, "more line"))),
-        );
-        section(ui, "Release notes", lines);
-
-        let build = upstream.iter().find(|build| build.id == candidate.run);
-        let released = build
-            .and_then(|build| project.store.released(&build.pipeline).ok())
-            .unwrap_or_default();
-        let previous = released
-            .iter()
-            .find(|other| other.version < candidate.version);
-        let commits = project
-            .mirror
-            .log(
-                &candidate.source.commit,
-                previous.map(|previous| &previous.next),
-                &[],
-                LISTED_COMMITS + 1,
-            )
-            .unwrap_or_default();
-        let mut lines: Vec<String> = commits
-            .iter()
-            .take(LISTED_COMMITS)
-            .map(|commit| format!("{} {}", commit.id.short(), commit.subject))
-            .collect();
-        lines.extend((commits.len() > LISTED_COMMITS).then(|| "… and earlier ones".to_owned()));
-        section(
-            ui,
-            &previous.map_or("Commits".to_owned(), |previous| {
-                format!("Commits since {}", previous.version)
-            }),
-            lines.iter().map(|line| plan.masked(line)).collect(),
-        );
-    }
-    section(ui, "Plan", plan.review.actions.clone());
+    let contents = &outline.contents;
+    let mut lines: Vec<String> = contents
+        .notes
+        .lines()
+        .take(LISTED_LINES)
+        .map(str::to_owned)
+        .collect();
+    let more = contents.notes.lines().count() - lines.len();
+    lines.extend((more > 0).then(|| format!("… and {}", count(more, "more line"))));
+    section(ui, "Release notes", lines);
+    let mut lines: Vec<String> = contents
+        .commits
+        .iter()
+        .take(LISTED_COMMITS)
+        .map(|commit| format!("{} {}", commit.id.short(), commit.subject))
+        .collect();
+    lines
+        .extend((contents.commits.len() > LISTED_COMMITS).then(|| "… and earlier ones".to_owned()));
+    section(ui, &contents.commits_title(), lines);
+    section(ui, "Plan", outline.actions.clone());
     ui.line(format!("\n{}", style("Checks").bold()));
-    results(ui, &plan.review.checks);
+    results(ui, &run.checks);
     ui.line("");
 }
 

@@ -54,7 +54,7 @@ fn version(run: &Run) -> String {
         .unwrap_or_default()
 }
 
-pub fn history(runs: &[Run]) -> String {
+pub fn history<'r>(runs: impl Iterator<Item = &'r Run>) -> String {
     let head = [
         "RUN",
         "VERSION",
@@ -81,12 +81,7 @@ pub fn history(runs: &[Run]) -> String {
             stages(run),
         ]
     };
-    table(
-        &[head]
-            .into_iter()
-            .chain(runs.iter().map(row))
-            .collect::<Vec<_>>(),
-    )
+    table(&[head].into_iter().chain(runs.map(row)).collect::<Vec<_>>())
 }
 
 /// A line for each run, as a command ends.
@@ -205,12 +200,17 @@ pub fn details(run: &Run, downstream: &[Run]) -> String {
             } else {
                 String::new()
             };
+            let agent = job
+                .agent
+                .as_ref()
+                .map(|agent| format!(" on {agent}"))
+                .unwrap_or_default();
             let took = job
                 .finished_at
                 .map(|end| duration(job.started_at, Some(end)))
                 .unwrap_or_default();
             lines.push(format!(
-                "  {} {} {}{attempts} {}",
+                "  {} {} {}{agent}{attempts} {}",
                 mark(job.status),
                 printable(&job.name),
                 job.status,

@@ -7,16 +7,16 @@ use shipway_pipeline::event::JobId;
 use shipway_pipeline::log;
 use shipway_pipeline::run::{JobRecord, Run, Status};
 use shipway_pipeline::step::Phase;
-use shipway_pipeline::store::Store;
 
 use super::{Ui, printable, progress, runs};
+use crate::archive::Archive;
 
 const TAIL_LINES: usize = 20;
 
 /// `resume` is the command that takes a promotion up again; other runs are rerun.
 pub fn show(
     ui: &Ui,
-    store: &Store,
+    archive: &Archive,
     definition: Option<&Definition>,
     finished: &Finished,
     resume: Option<&str>,
@@ -31,7 +31,7 @@ pub fn show(
             {
                 explain(
                     ui,
-                    store,
+                    archive,
                     JobId {
                         run,
                         stage: &stage.name,
@@ -54,20 +54,24 @@ pub fn show(
     let unfinished = all()
         .find(|run| run.status == Status::Failed)
         .or_else(|| all().find(|run| run.status != Status::Passed));
-    ui.next(&match unfinished {
+    let next = match unfinished {
         Some(run) => remedy(run, resume.filter(|_| run.id == finished.run.id)),
         None => onward(definition, &finished.run),
+    };
+    ui.next(&match archive {
+        Archive::Server(remote) if next.starts_with("shipway") => {
+            format!("{next} --server {}", remote.url())
+        }
+        _ => next,
     });
 }
 
-fn explain(ui: &Ui, store: &Store, id: JobId, job: &JobRecord) {
+fn explain(ui: &Ui, archive: &Archive, id: JobId, job: &JobRecord) {
     ui.line("");
     if let Some(step) = job.steps.iter().find(|step| step.status == Status::Failed) {
-        let lines = log::tail(
-            &store.log_path(&id.run.id, id.stage, id.job),
-            step.output.clone(),
-            TAIL_LINES,
-        )
+        let lines = log::tail(step.output.clone(), TAIL_LINES, |offset| {
+            Ok(archive.log(id, offset)?.0)
+        })
         .unwrap_or_default();
         if !lines.is_empty() {
             ui.error_line(

@@ -1,0 +1,368 @@
+//! What an operator can do, from the dashboard or the API: checked, started and audited.
+
+use std::sync::Arc;
+use std::sync::mpsc;
+
+use shipway_pipeline::check::Verdict;
+use shipway_pipeline::definition::{Definition, Pipeline};
+use shipway_pipeline::engine::{BuildNumber, Promotion, Request, Selector};
+use shipway_pipeline::names::Variable;
+use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::store::{Choices, Filter};
+use shipway_pipeline::{Problem, Result};
+use shipway_stages::openpgp::Keyring;
+
+use crate::http::Refusal;
+use crate::launcher::Errand;
+use crate::outline::Outline;
+use crate::records::{Account, Role};
+use crate::requests::{Promote, Resume, Trigger};
+use crate::server::Server;
+use crate::triggers::{self, Cue};
+
+pub struct Operator<'a> {
+    pub server: &'a Arc<Server>,
+    pub account: &'a Account,
+}
+
+/// How a request to promote went. The run has the checks, and the problem if it was refused.
+pub struct Promoted {
+    pub run: Run,
+    pub outline: Outline,
+}
+
+impl Operator<'_> {
+    /// The branch's tip says who may act, so that an old run is no way around it.
+    pub fn may_operate(&self, pipeline: &str) -> bool {
+        let definition = self.server.branch.tip().definition;
+        let listed = definition
+            .as_ref()
+            .and_then(|definition| definition.find(pipeline))
+            .map(|pipeline| &pipeline.access.operators);
+        match (self.account.role, listed) {
+            (Role::Admin, _) => true,
+            (Role::Operator, Some(listed)) => listed
+                .as_ref()
+                .is_none_or(|names| names.iter().any(|name| **name == *self.account.name)),
+            _ => false,
+        }
+    }
+
+    fn require(&self, pipeline: &str) -> Result<(), Refusal> {
+        let problem = || {
+            Problem::failed(format!(
+                "{} may not operate `{pipeline}`",
+                self.account.name
+            ))
+            .hint("ask an admin, or someone in its `access.operators`")
+        };
+        self.may_operate(pipeline)
+            .then_some(())
+            .ok_or_else(|| Refusal::forbidden(problem()))
+    }
+
+    fn require_unpaused(&self, pipeline: &str) -> Result<()> {
+        let paused = |user| {
+            Problem::failed(format!("{user} has paused `{pipeline}`")).hint(format!(
+                "unpause it first, on the overview or with `shipway unpause {pipeline}`"
+            ))
+        };
+        self.server
+            .project
+            .store
+            .pause(pipeline)?
+            .map(paused)
+            .map_or(Ok(()), Err)
+    }
+
+    fn errand(&self) -> Errand {
+        Errand {
+            user: self.account.name.to_string(),
+            head: self.server.branch.tip().head,
+            ..Errand::default()
+        }
+    }
+
+    fn audit(&self, action: &str, subject: &str) -> Result<()> {
+        self.server
+            .records
+            .audit(&self.account.name, action, subject)?;
+        self.server.launcher.news.tell();
+        Ok(())
+    }
+
+    /// `None` if nothing has changed. Without a `pipeline`, it is the first.
+    pub fn trigger(&self, pipeline: Option<&str>, asked: Trigger) -> Result<Option<Run>, Refusal> {
+        let Server {
+            branch,
+            project,
+            records,
+            launcher,
+            ..
+        } = &**self.server;
+        let tip = branch.refresh(project, records)?;
+        let current = tip.definition()?;
+        let pipeline = pipeline
+            .map_or(Ok(&current.pipelines[0]), |name| current.pipeline(name))
+            .map_err(Refusal::not_found)?;
+        self.require(&pipeline.name)?;
+        self.require_unpaused(&pipeline.name)?;
+        let definition = match (&tip.head, pipeline.own_sources().first()) {
+            (Some(head), Some(source)) if source.url.is_none() => {
+                let chosen = asked
+                    .revision
+                    .as_deref()
+                    .map(|revision| project.mirror.find_in(&head.commit, revision))
+                    .transpose()?
+                    .flatten();
+                branch.definition_at(project, chosen.as_ref().unwrap_or(&head.commit))?
+            }
+            _ => branch.copy(current)?,
+        };
+        let request = Request {
+            pipeline: Some(pipeline.name.to_string()),
+            revision: asked.revision,
+            build_number: asked
+                .build_number
+                .map(|number| BuildNumber::Given(number.max(1))),
+            params: asked.params,
+            if_changed: asked.if_changed,
+            reason: Some("triggered by hand".to_owned()),
+        };
+        let errand = Errand {
+            head: tip.head.clone(),
+            typed: asked.secrets,
+            ..self.errand()
+        };
+        let run = launcher.start(errand, move |engine| {
+            Ok(engine
+                .run(&definition, &request)?
+                .map(|finished| finished.run))
+        })?;
+        run.iter()
+            .try_for_each(|run| self.audit("trigger", &run.label()))?;
+        Ok(run)
+    }
+
+    pub fn promote(&self, selector: Selector, asked: Promote) -> Result<Promoted, Refusal> {
+        let (definition, promotion, errand) = self.prepare(selector, &asked)?;
+        let stale = self.server.branch.tip().broken;
+        let (outlined, outline) = mpsc::channel();
+        let run = self.server.launcher.start(errand, move |engine| {
+            let mut plan = engine.plan(definition, &promotion)?;
+            if let Some(problem) = stale {
+                plan.review.add(
+                    "definition",
+                    Verdict::Warning(format!(
+                        "the last valid one is used, as the branch's is broken: {problem}"
+                    )),
+                );
+                plan.run.checks.clone_from(&plan.review.checks);
+            }
+            let _ = outlined.send(Outline::of(engine.project, &plan)?);
+            Ok(Some(if asked.dry_run {
+                plan.as_dry_run()
+            } else {
+                engine.promote(plan)?.run
+            }))
+        })?;
+        let (run, outline) = run
+            .zip(outline.try_recv().ok())
+            .ok_or_else(|| Problem::failed("the promotion has no plan"))?;
+        if !asked.dry_run && !outline.is_done {
+            let action = if run.problem.is_some() {
+                "promote (refused)"
+            } else {
+                "promote"
+            };
+            self.audit(action, &format!("{}: {}", run.label(), outline.title))?;
+        }
+        Ok(Promoted { run, outline })
+    }
+
+    pub fn abandon(
+        &self,
+        selector: Selector,
+        asked: &Promote,
+    ) -> Result<(Run, Vec<String>), Refusal> {
+        let (definition, promotion, errand) = self.prepare(selector, asked)?;
+        let (run, dropped) = self
+            .server
+            .launcher
+            .with_engine(errand, |engine| engine.abandon(definition, &promotion))?;
+        self.audit("abandon", &run.label())?;
+        Ok((run, dropped))
+    }
+
+    /// Destinations come from the branch as it is now.
+    fn prepare(
+        &self,
+        selector: Selector,
+        asked: &Promote,
+    ) -> Result<(Definition, Promotion, Errand), Refusal> {
+        let Server {
+            branch,
+            project,
+            records,
+            ..
+        } = &**self.server;
+        let definition = branch.copy(branch.refresh(project, records)?.definition()?)?;
+        let with = asked
+            .with
+            .iter()
+            .map(|text| text.parse().map_err(Problem::usage))
+            .collect::<Result<_>>()?;
+        let mut promotion = Promotion {
+            run: selector,
+            to: asked.to.clone(),
+            with,
+            params: asked.params.clone(),
+            again: asked.again,
+        };
+        let target = promotion
+            .target(&definition, &project.store)?
+            .name
+            .to_string();
+        self.require(&target)?;
+        self.require_unpaused(&target)?;
+        promotion.to = Some(target);
+        let choices = Choices {
+            allow_older: asked.allow_older,
+            side_branch: asked.side_branch.clone(),
+        };
+        Ok((
+            definition,
+            promotion,
+            Errand {
+                typed: asked.secrets.clone(),
+                choices,
+                unknown: asked.unknown,
+                ..self.errand()
+            },
+        ))
+    }
+
+    /// Approves the stage that `asked` names, or with `is_rerun` reruns from it.
+    pub fn resume(&self, run: Run, asked: Resume, is_rerun: bool) -> Result<Run, Refusal> {
+        self.require(&run.pipeline)?;
+        self.require_unpaused(&run.pipeline)?;
+        let waiting = run
+            .stages
+            .iter()
+            .find(|stage| stage.status == Status::Waiting)
+            .map(|stage| stage.name.to_string());
+        let stage = asked.stage.or(waiting.filter(|_| !is_rerun));
+        let subject = format!("{} {}", run.label(), stage.as_deref().unwrap_or_default());
+        let choices = Choices {
+            allow_older: asked.allow_older,
+            side_branch: asked.side_branch,
+        };
+        let errand = Errand {
+            typed: asked.secrets,
+            choices,
+            unknown: asked.unknown,
+            ..self.errand()
+        };
+        let started = self.server.launcher.start(errand, move |engine| {
+            let finished = match (is_rerun, stage) {
+                (true, stage) => engine.rerun(&run, stage.as_deref())?,
+                (false, Some(stage)) => engine.approve(&run, &stage)?,
+                (false, None) => {
+                    return Err(Problem::failed(format!(
+                        "{} is {}, not waiting for approval",
+                        run.label(),
+                        run.status
+                    )));
+                }
+            };
+            Ok(Some(finished.run))
+        })?;
+        self.audit(
+            if is_rerun { "rerun" } else { "approve" },
+            subject.trim_end(),
+        )?;
+        Ok(started.ok_or_else(|| Problem::failed("the run did not go on"))?)
+    }
+
+    pub fn cancel(&self, run: &Run) -> Result<Run, Refusal> {
+        self.require(&run.pipeline)?;
+        let store = &self.server.project.store;
+        if !matches!(store.cancel(&run.id)?, Status::Running | Status::Waiting) {
+            return Err(Problem::failed(format!(
+                "{} has already ended: it is {}",
+                run.label(),
+                run.status
+            ))
+            .into());
+        }
+        self.audit("cancel", &run.label())?;
+        Ok(store.run(&run.id)?)
+    }
+
+    /// A pipeline that goes on catches up with its newest commit and upstream runs.
+    pub fn set_paused(&self, pipeline: &str, is_paused: bool) -> Result<(), Refusal> {
+        let (store, tip) = (&self.server.project.store, self.server.branch.tip());
+        let pipeline = tip
+            .definition()?
+            .pipeline(pipeline)
+            .map_err(Refusal::not_found)?;
+        self.require(&pipeline.name)?;
+        store.set_pause(&pipeline.name, is_paused.then_some(&self.account.name))?;
+        self.audit(if is_paused { "pause" } else { "unpause" }, &pipeline.name)?;
+        for upstream in pipeline
+            .upstream
+            .iter()
+            .filter(|_| !is_paused && !pipeline.is_promotion())
+        {
+            let recent = store.history(&Filter::newest(&upstream.pipeline, 20))?;
+            let newest = recent
+                .into_iter()
+                .find(|run| run.obstacle(&upstream.stage).is_none());
+            newest.into_iter().try_for_each(|run| {
+                triggers::follow_up(self.server, run, Choices::default(), false)
+            })?;
+        }
+        self.server.sources.cue(Cue::Look);
+        Ok(())
+    }
+
+    /// The secrets that a person must type to run `pipeline`, because the server does not hold them.
+    pub fn secrets_to_type(
+        &self,
+        definition: &Definition,
+        pipeline: &Pipeline,
+        stages: std::ops::Range<usize>,
+    ) -> Result<Vec<Variable>> {
+        let (host, stored) = (
+            &self.server.launcher.host,
+            self.server.records.secret_labels()?,
+        );
+        let is_held = |name: &Variable, user| match stored.iter().find(|label| label.name == *name)
+        {
+            Some(label) => label.pipelines.contains(user),
+            None => host.secret(name).is_ok_and(|value| value.is_some()),
+        };
+        let needs = definition.needed_secrets(pipeline, &pipeline.stages[stages.clone()]);
+        let mut names: Vec<Variable> = needs
+            .into_iter()
+            .filter(|(name, user)| !is_held(name, user))
+            .map(|(name, _)| name)
+            .collect();
+        names.dedup();
+        let signs = |index: usize| {
+            definition.signs_provenance(pipeline, index)
+                || pipeline.stages[index]
+                    .steps()
+                    .any(|place| place.entry.step.needs().signer)
+        };
+        let signing = definition
+            .releasing(pipeline)
+            .and_then(|pipeline| pipeline.release.as_ref())
+            .map(|release| release.sign.clone())
+            .unwrap_or_default();
+        if stages.into_iter().any(signs) {
+            names.extend(Keyring::new(host.clone()).missing_passphrase(&signing));
+        }
+        Ok(names)
+    }
+}

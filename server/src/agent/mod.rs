@@ -1,0 +1,142 @@
+//! An agent: it pulls tickets from JetStream, and gets all else from the server. It only dials out.
+
+mod attempt;
+mod cache;
+mod link;
+mod pull;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use shipway_pipeline::host::Host;
+use shipway_pipeline::names::Name;
+use shipway_pipeline::process::Stop;
+use shipway_pipeline::{Context, Problem, Result};
+use tokio::sync::watch;
+
+use self::cache::Cache;
+use crate::client::{Client, Fault, Method};
+use crate::fleet::protocol::{Introduction, VERSION, Welcome};
+use crate::{Nats, Report, credentials};
+
+const PATIENCE: Duration = Duration::from_secs(15);
+
+pub struct Settings {
+    pub server: String,
+    pub nats: Nats,
+    pub name: Name,
+    pub labels: BTreeSet<Name>,
+    pub jobs: usize,
+    /// Take one job, and exit.
+    pub once: bool,
+    /// How many bytes of artifacts to keep between jobs.
+    pub cache_size: u64,
+}
+
+struct Agent {
+    client: Client,
+    cache: Cache,
+    introduction: Introduction,
+    is_for_one_job: bool,
+    /// Once cancelled, it takes no more jobs.
+    leaving: Stop,
+    report: Report,
+}
+
+/// Works until `drain` is cancelled and its jobs have ended, or until its token is revoked.
+pub fn work(settings: Settings, host: Host, drain: &Stop, report: &Report) -> Result<()> {
+    let client = Client::new(&settings.server, &host)?;
+    let introduction = Introduction {
+        version: VERSION.to_owned(),
+        instance: credentials::unguessable()?,
+        name: settings.name,
+        labels: settings.labels,
+        jobs: if settings.once { 1 } else { settings.jobs },
+        queues: BTreeSet::new(),
+        is_leaving: false,
+    };
+    let cache = Cache::open(client.origin(), host, settings.cache_size)?;
+    let agent = Arc::new(Agent {
+        client,
+        cache,
+        introduction,
+        is_for_one_job: settings.once,
+        leaving: drain.child(),
+        report: report.clone(),
+    });
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()
+        .cannot("start the agent")?;
+    let nats = runtime.block_on(settings.nats.connect())?;
+    let (welcomes, welcome) = watch::channel(None);
+    let (enrolled, has_ended) = (agent.clone(), Stop::never());
+    let ended = has_ended.clone();
+    let checking_in = std::thread::spawn(move || {
+        enrolled
+            .stay_enrolled(&welcomes, &ended)
+            .inspect_err(|_| enrolled.leaving.cancel())
+    });
+    runtime.block_on(pull::take_jobs(agent.clone(), nats, welcome));
+    has_ended.cancel();
+    if checking_in.is_finished() {
+        checking_in
+            .join()
+            .unwrap_or_else(|_| Err(Problem::failed("the agent lost touch with its server")))?;
+    }
+    let _ = agent.check_in(BTreeSet::new());
+    Ok(())
+}
+
+impl Agent {
+    fn check_in(&self, queues: BTreeSet<String>) -> Result<Welcome, Fault> {
+        let introduction = Introduction {
+            queues,
+            is_leaving: self.leaving.is_cancelled(),
+            ..self.introduction.clone()
+        };
+        self.client.answer_to(
+            self.client
+                .json(Method::POST, "/api/v1/agent/check-in", &introduction)?
+                .timeout(PATIENCE),
+        )
+    }
+
+    /// Outlasts a server that is away, but not one that turns it down.
+    fn stay_enrolled(&self, welcomes: &watch::Sender<Option<Welcome>>, ended: &Stop) -> Result<()> {
+        let mut is_in_touch = None;
+        while !ended.is_cancelled() {
+            let known = welcomes
+                .borrow()
+                .as_ref()
+                .map(|welcome| welcome.queues.clone())
+                .unwrap_or_default();
+            let answer = self.check_in(known);
+            let is_news = is_in_touch.replace(answer.is_ok()) != Some(answer.is_ok());
+            let must_pause = answer.is_err() || self.leaving.is_cancelled();
+            match answer {
+                Ok(welcome) => {
+                    if is_news {
+                        (self.report)(&format!(
+                            "{} is enrolled at {}",
+                            self.introduction.name,
+                            self.client.origin()
+                        ));
+                    }
+                    welcomes.send_replace(Some(welcome));
+                }
+                Err(fault) if !fault.is_passing() => return Err(fault.problem),
+                Err(fault) if is_news => {
+                    (self.report)(&format!("warning: {}; trying again", fault.problem))
+                }
+                Err(_) => {}
+            }
+            if must_pause {
+                let _ = ended.sleep(Duration::from_millis(500));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! Pulling tickets from JetStream, and keeping each one's lease while its job runs.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_nats::jetstream::consumer::PullConsumer;
+use async_nats::jetstream::{self, AckKind, Message};
+use futures_util::StreamExt;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use super::Agent;
+use super::attempt::Ending;
+use crate::fleet::protocol::Welcome;
+
+/// How long one request for a ticket stays open.
+const PULL: Duration = Duration::from_secs(1);
+const PAUSE: Duration = Duration::from_millis(500);
+const TICK: Duration = Duration::from_millis(50);
+
+type Welcomes = watch::Receiver<Option<Welcome>>;
+
+pub async fn take_jobs(agent: Arc<Agent>, nats: async_nats::Client, mut welcomes: Welcomes) {
+    let (jetstream, slots) = (
+        jetstream::new(nats.clone()),
+        Arc::new(Semaphore::new(agent.introduction.jobs)),
+    );
+    let (mut known, mut pullers) = (HashSet::new(), JoinSet::new());
+    while !agent.leaving.is_cancelled() {
+        let welcome = welcomes.borrow_and_update().clone();
+        for (stream, queue) in welcome.iter().flat_map(|welcome| {
+            welcome
+                .queues
+                .iter()
+                .map(|queue| (welcome.stream.clone(), queue.clone()))
+        }) {
+            if known.insert((stream.clone(), queue.clone())) {
+                let puller = Puller {
+                    agent: agent.clone(),
+                    jetstream: jetstream.clone(),
+                    slots: slots.clone(),
+                    welcomes: welcomes.clone(),
+                    stream,
+                    queue,
+                };
+                pullers.spawn(puller.run());
+            }
+        }
+        let _ = timeout(TICK, welcomes.changed()).await;
+    }
+    pullers.join_all().await;
+    let _ = slots.acquire_many(agent.introduction.jobs as u32).await;
+    let _ = timeout(PULL, nats.flush()).await;
+}
+
+/// Pulls from one queue, whenever the agent has room.
+struct Puller {
+    agent: Arc<Agent>,
+    jetstream: jetstream::Context,
+    slots: Arc<Semaphore>,
+    welcomes: Welcomes,
+    stream: String,
+    queue: String,
+}
+
+impl Puller {
+    async fn run(self) {
+        let mut consumer = None;
+        while !self.agent.leaving.is_cancelled() {
+            // The slot is not held during the pull, or an empty queue would starve the others.
+            drop(self.slots.acquire().await);
+            if self.agent.leaving.is_cancelled() {
+                break;
+            }
+            let message = match self.next(&mut consumer).await {
+                Ok(Some(message)) => message,
+                Ok(None) => continue,
+                Err(_) => {
+                    consumer = None;
+                    sleep(PAUSE).await;
+                    continue;
+                }
+            };
+            let lease = self
+                .welcomes
+                .borrow()
+                .as_ref()
+                .map_or(PULL, |welcome| welcome.lease);
+            match self
+                .slots
+                .clone()
+                .try_acquire_owned()
+                .ok()
+                .filter(|_| !self.agent.leaving.is_cancelled())
+            {
+                Some(slot) => drop(tokio::spawn(see_through(
+                    self.agent.clone(),
+                    message,
+                    lease,
+                    slot,
+                ))),
+                None => drop(message.ack_with(AckKind::Nak(None)).await),
+            }
+        }
+    }
+
+    async fn next(
+        &self,
+        consumer: &mut Option<PullConsumer>,
+    ) -> Result<Option<Message>, async_nats::Error> {
+        let consumer = match consumer {
+            Some(consumer) => consumer,
+            None => consumer.insert(
+                self.jetstream
+                    .get_consumer_from_stream(&self.queue, &self.stream)
+                    .await?,
+            ),
+        };
+        let mut batch = consumer
+            .batch()
+            .max_messages(1)
+            .expires(PULL)
+            .messages()
+            .await?;
+        timeout(PULL * 3, batch.next()).await?.transpose()
+    }
+}
+
+async fn see_through(
+    agent: Arc<Agent>,
+    message: Message,
+    lease: Duration,
+    _slot: OwnedSemaphorePermit,
+) {
+    let ticket = String::from_utf8_lossy(&message.payload).into_owned();
+    let mut attempt = tokio::task::spawn_blocking(move || agent.attempt(&ticket, lease));
+    let ending = loop {
+        match timeout(lease / 4, &mut attempt).await {
+            Ok(ending) => break ending.unwrap_or(Ending::Unsettled),
+            Err(_) => drop(message.ack_with(AckKind::Progress).await),
+        }
+    };
+    let _ = message
+        .ack_with(if ending == Ending::Settled {
+            AckKind::Ack
+        } else {
+            AckKind::Nak(Some(PAUSE))
+        })
+        .await;
+}

@@ -1,0 +1,148 @@
+//! The branch that the server follows, and the definition at its tip.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use shipway_pipeline::definition::Definition;
+use shipway_pipeline::engine::Project;
+use shipway_pipeline::git::Head;
+use shipway_pipeline::names::{InnerPath, ObjectId};
+use shipway_pipeline::parallel::locked;
+use shipway_pipeline::process::Stop;
+use shipway_pipeline::step::Catalog;
+use shipway_pipeline::{Problem, Result};
+
+use crate::records::{Mark, Records};
+
+pub struct Branch {
+    /// From `--branch`.
+    name: Option<String>,
+    file: InnerPath,
+    catalog: Catalog,
+    /// How long a remote may take to list its refs.
+    pub patience: Duration,
+    tip: Mutex<Tip>,
+    /// Keeps a slow answer from replacing a newer one.
+    refreshing: Mutex<()>,
+}
+
+#[derive(Clone, Default)]
+pub struct Tip {
+    /// `None` until the remote has answered.
+    pub head: Option<Head>,
+    /// The last one that was valid.
+    pub definition: Option<Arc<Definition>>,
+    /// What is wrong with the one at `head`.
+    pub broken: Option<Problem>,
+}
+
+impl Tip {
+    pub fn definition(&self) -> Result<&Arc<Definition>> {
+        let none = || {
+            self.broken.clone().unwrap_or_else(|| {
+                Problem::waiting("the server has not read its definition yet")
+                    .hint("see the overview for why")
+            })
+        };
+        self.definition.as_ref().ok_or_else(none)
+    }
+}
+
+impl Branch {
+    /// Until the remote answers, the definition is the last valid one, else the checkout's.
+    pub fn new(
+        name: Option<String>,
+        file: InnerPath,
+        patience: Duration,
+        project: &Project,
+        records: &Records,
+    ) -> Result<Self> {
+        let catalog = shipway_stages::catalog();
+        let definition = match records.mark(Mark::Definition)? {
+            Some(text) => Definition::parse(&file, text, &catalog),
+            None => Definition::load(&file.within(project.checkout.root()), &file, &catalog),
+        };
+        let tip = Tip {
+            definition: definition.ok().map(Arc::new),
+            ..Tip::default()
+        };
+        Ok(Self {
+            name,
+            file,
+            catalog,
+            patience,
+            tip: Mutex::new(tip),
+            refreshing: Mutex::default(),
+        })
+    }
+
+    pub fn tip(&self) -> Tip {
+        locked(&self.tip).clone()
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    /// Asks the checkout's remote; a checkout without one stands in for it.
+    pub fn refresh(&self, project: &Project, records: &Records) -> Result<Tip> {
+        let (_alone, checkout, stop) = (locked(&self.refreshing), &project.checkout, Stop::never());
+        let root = checkout.root().to_string_lossy();
+        let remote = project.remote(
+            checkout
+                .default_remote(self.name.as_deref().or(checkout.branch()))
+                .unwrap_or(&root),
+            &stop,
+        )?;
+        let refs = remote.list_within(self.patience)?;
+        let own = checkout
+            .branch()
+            .filter(|branch| refs.branches.contains_key(*branch));
+        let head = remote.head(&refs, self.name.as_deref().or(own))?;
+        let mut tip = self.tip();
+        if tip.head.as_ref() != Some(&head) {
+            match self.definition_at(project, &head.commit) {
+                Ok(definition) => {
+                    records.set_mark(Mark::Definition, &definition.text)?;
+                    (tip.definition, tip.broken) = (Some(Arc::new(definition)), None);
+                }
+                Err(problem) => tip.broken = Some(problem),
+            }
+            tip.head = Some(head);
+            *locked(&self.tip) = tip.clone();
+        }
+        Ok(tip)
+    }
+
+    pub fn definition_at(&self, project: &Project, commit: &ObjectId) -> Result<Definition> {
+        let missing = || {
+            Problem::usage(format!("commit {} has no {}", commit.short(), self.file))
+                .hint("commit and push it: a server builds with the definition in the commit")
+        };
+        Definition::decode(
+            &self.file,
+            &project
+                .mirror
+                .read(commit, &self.file)?
+                .ok_or_else(missing)?,
+            &self.catalog,
+        )
+    }
+
+    /// The text at `commit` as a definition of nothing, to keep with a run that it broke.
+    pub fn unparsed(&self, project: &Project, commit: &ObjectId) -> Result<Definition> {
+        let mut bytes = project.mirror.read(commit, &self.file)?.unwrap_or_default();
+        bytes.truncate(1 << 20);
+        Ok(Definition {
+            file: self.file.to_string(),
+            text: String::from_utf8_lossy(&bytes).into_owned(),
+            name: None,
+            pipelines: Vec::new(),
+        })
+    }
+
+    /// A definition of one's own, for an engine to keep.
+    pub fn copy(&self, definition: &Definition) -> Result<Definition> {
+        Definition::parse(&definition.file, definition.text.clone(), &self.catalog)
+    }
+}

@@ -1,0 +1,229 @@
+//! Calling a server: for `--server`, and for agents.
+
+use std::time::Duration;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+pub use reqwest::Method;
+use reqwest::blocking::{RequestBuilder, Response};
+use reqwest::{StatusCode, Url};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use shipway_pipeline::host::{ExposeSecret, Host};
+use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::problem::Location;
+use shipway_pipeline::{Context, Problem, Result};
+
+/// Asks for the store's own records beside the public JSON. They are no stable interface.
+pub(crate) const RECORDS_HEADER: &str = "shipway-records";
+
+const IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.')
+    .remove(b'/');
+
+#[derive(Clone)]
+pub struct Client {
+    http: reqwest::blocking::Client,
+    origin: String,
+    token: String,
+}
+
+/// Why a call gave no good answer.
+#[derive(Debug)]
+pub struct Fault {
+    /// `None` if the server was not reached.
+    pub status: Option<StatusCode>,
+    pub problem: Problem,
+    /// The whole of a JSON answer.
+    pub answer: Box<Value>,
+}
+
+impl Fault {
+    /// Whether the same call may well work in a moment.
+    pub fn is_passing(&self) -> bool {
+        self.status.is_none_or(|status| status.is_server_error())
+    }
+}
+
+impl From<Fault> for Problem {
+    fn from(fault: Fault) -> Self {
+        fault.problem
+    }
+}
+
+impl From<Problem> for Fault {
+    fn from(problem: Problem) -> Self {
+        Self {
+            status: None,
+            problem,
+            answer: Box::default(),
+        }
+    }
+}
+
+impl Client {
+    /// Logs in with `SHIPWAY_TOKEN`.
+    pub fn new(url: &str, host: &Host) -> Result<Self> {
+        let token = host
+            .secret("SHIPWAY_TOKEN")?
+            .map(|token| token.expose_secret().trim().to_owned())
+            .filter(|token| !token.is_empty());
+        let token = token.ok_or_else(|| {
+            Problem::usage("SHIPWAY_TOKEN is not set").hint(
+                "set it to a token from `shipway token create NAME --role ROLE` on the server",
+            )
+        })?;
+        Ok(Self {
+            http: http()?,
+            origin: origin(url)?,
+            token,
+        })
+    }
+
+    pub fn origin(&self) -> &str {
+        &self.origin
+    }
+
+    pub(crate) fn with_token(&self, token: String) -> Self {
+        Self {
+            token,
+            ..self.clone()
+        }
+    }
+
+    /// `target` is a path, with any query, that is already encoded.
+    pub fn request(&self, method: Method, target: &str) -> RequestBuilder {
+        self.http
+            .request(method, format!("{}{target}", self.origin))
+            .bearer_auth(&self.token)
+            .header(RECORDS_HEADER, "1")
+    }
+
+    pub fn send(&self, request: RequestBuilder) -> Result<Response, Fault> {
+        let response = request.send().map_err(|error| {
+            let cause = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
+                error.source()
+            })
+            .last()
+            .map(ToString::to_string);
+            Problem::failed(format!(
+                "cannot reach {}: {}",
+                self.origin,
+                cause.unwrap_or_default()
+            ))
+            .hint("check `--server`, and that the server is running")
+        })?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(response);
+        }
+        let answer: Value =
+            serde_json::from_reader(std::io::Read::take(response, 64 << 20)).unwrap_or_default();
+        let problem = serde_json::from_value(answer["error"].clone()).map_or_else(
+            |_| {
+                Problem::failed(format!("{} answered {status}", self.origin))
+                    .hint("check that `--server` is a Shipway server's own address")
+            },
+            |problem| Problem {
+                location: serde_json::from_value::<Location>(answer["error"].clone())
+                    .ok()
+                    .map(Box::new),
+                ..problem
+            },
+        );
+        Err(Fault {
+            status: Some(status),
+            problem,
+            answer: Box::new(answer),
+        })
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, target: &str) -> Result<T, Fault> {
+        self.answer_to(
+            self.request(Method::GET, target)
+                .timeout(Duration::from_secs(120)),
+        )
+    }
+
+    pub fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        target: &str,
+        body: &impl Serialize,
+    ) -> Result<T, Fault> {
+        self.answer_to(self.json(method, target, body)?)
+    }
+
+    pub(crate) fn json(
+        &self,
+        method: Method,
+        target: &str,
+        body: &impl Serialize,
+    ) -> Result<RequestBuilder> {
+        Ok(self
+            .request(method, target)
+            .header("content-type", "application/json")
+            .body(serde_json::to_vec(body).cannot("write a request")?))
+    }
+
+    pub(crate) fn answer_to<T: DeserializeOwned>(
+        &self,
+        request: RequestBuilder,
+    ) -> Result<T, Fault> {
+        let answer = serde_json::from_reader(std::io::BufReader::new(self.send(request)?));
+        Ok(answer
+            .cannot(format_args!("read the answer of {}", self.origin))
+            .map_err(|problem| problem.hint("check that it runs the same version of Shipway"))?)
+    }
+}
+
+/// Text as it may stand in a path, slashes included.
+pub fn encoded(text: &str) -> String {
+    utf8_percent_encode(text, IN_A_PATH).to_string()
+}
+
+pub(crate) fn choose_cryptography() {
+    #[allow(deprecated)]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+}
+
+/// Follows no redirect, so that a token goes nowhere else.
+pub(crate) fn http() -> Result<reqwest::blocking::Client> {
+    choose_cryptography();
+    let builder = || {
+        reqwest::blocking::Client::builder()
+            .user_agent(concat!("shipway/", env!("CARGO_PKG_VERSION")))
+            .redirect(reqwest::redirect::Policy::none())
+            .connect_timeout(Duration::from_secs(10))
+            .tcp_keepalive(Duration::from_secs(15))
+            .timeout(None)
+    };
+    // A machine with no roots of its own can still speak plain HTTP.
+    builder()
+        .build()
+        .or_else(|_| builder().tls_certs_only([]).build())
+        .cannot("set up HTTP")
+}
+
+pub(crate) fn http_url(text: &str) -> Option<Url> {
+    Url::parse(text)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+}
+
+/// A server's address, without a final slash.
+pub(crate) fn origin(text: &str) -> Result<String> {
+    let wrong = || {
+        Problem::usage(format!(
+            "`{}` is not a server's address",
+            without_url_credentials(text)
+        ))
+        .hint("write it like https://HOST or http://127.0.0.1:8470, with no path")
+    };
+    http_url(text)
+        .filter(|url| url.path() == "/")
+        .map(|url| url.origin().ascii_serialization())
+        .ok_or_else(wrong)
+}

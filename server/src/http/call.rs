@@ -1,0 +1,173 @@
+//! A request, as a handler sees it.
+
+use std::io::Read;
+use std::net::IpAddr;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, Method};
+use serde::de::DeserializeOwned;
+use shipway_pipeline::engine::Selector;
+use shipway_pipeline::run::Run;
+use shipway_pipeline::{Context, Problem, Result};
+
+use super::Refusal;
+use crate::actions::Operator;
+use crate::records::Account;
+use crate::server::Server;
+
+/// For the JSON of an attempt, which lists its artifacts. Other bodies are smaller already.
+const MAX_READ: u64 = 256 << 20;
+const MAX_PAGE: u32 = 1_000_000;
+
+/// In the place of a pipeline's name: whichever fits.
+const ANY: &str = "-";
+
+pub struct Call {
+    pub server: Arc<Server>,
+    pub method: Method,
+    /// With its query.
+    pub target: String,
+    pub headers: HeaderMap,
+    pub query: Fields,
+    pub peer: Option<IpAddr>,
+    pub account: Option<Account>,
+    pub body: Box<dyn Read + Send>,
+    params: Fields,
+}
+
+/// The names and values of a path, a query or a form.
+#[derive(Default, Clone)]
+pub struct Fields(pub Vec<(String, String)>);
+
+impl Fields {
+    fn decode(bytes: &[u8]) -> Self {
+        Self(serde_urlencoded::from_bytes(bytes).unwrap_or_default())
+    }
+
+    /// A field that is empty counts as absent.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0
+            .iter()
+            .find(|(known, value)| known == name && !value.is_empty())
+            .map(|(_, value)| value.as_str())
+    }
+
+    pub fn parsed<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<Option<T>> {
+        self.get(name)
+            .map(str::parse)
+            .transpose()
+            .map_err(|error| Problem::usage(format!("`{name}` is wrong: {error}")))
+    }
+
+    pub fn required<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T> {
+        self.parsed(name)?
+            .ok_or_else(|| Problem::usage(format!("`{name}` is missing")))
+    }
+
+    /// The fields called `{prefix}NAME`, by NAME.
+    pub fn under<K: FromStr>(&self, prefix: &'static str) -> impl Iterator<Item = (K, String)> {
+        self.0.iter().filter_map(move |(name, value)| {
+            Some((name.strip_prefix(prefix)?.parse().ok()?, value.clone()))
+        })
+    }
+}
+
+impl Call {
+    pub(super) fn new(
+        server: Arc<Server>,
+        head: &Parts,
+        params: Vec<(String, String)>,
+        peer: Option<IpAddr>,
+        body: Box<dyn Read + Send>,
+    ) -> Self {
+        Self {
+            server,
+            method: head.method.clone(),
+            target: head
+                .uri
+                .path_and_query()
+                .map_or("/", |target| target.as_str())
+                .to_owned(),
+            headers: head.headers.clone(),
+            query: Fields::decode(head.uri.query().unwrap_or_default().as_bytes()),
+            peer,
+            account: None,
+            body,
+            params: Fields(params),
+        }
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    /// A part of the path. One that is malformed names nothing.
+    pub fn param<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T, Refusal> {
+        self.params.required(name).map_err(Refusal::not_found)
+    }
+
+    pub fn pipeline(&self) -> Option<&str> {
+        self.params.get("pipeline").filter(|name| *name != ANY)
+    }
+
+    pub fn selector(&self) -> Result<Selector, Refusal> {
+        let number: String = self.param("number")?;
+        let text = self
+            .pipeline()
+            .map_or_else(|| number.clone(), |pipeline| format!("{pipeline}/{number}"));
+        text.parse()
+            .map_err(|error| Refusal::not_found(Problem::usage(error)))
+    }
+
+    /// The run that the path names.
+    pub fn run(&self) -> Result<Run, Refusal> {
+        self.selector()?
+            .find(&self.server.project.store)
+            .map_err(Refusal::not_found)
+    }
+
+    /// The page that the query asks for, from 1, and how many entries come before it.
+    pub fn page(&self, size: u32) -> Result<(u32, u64)> {
+        let page = self.query.parsed("page")?.unwrap_or(1).clamp(1, MAX_PAGE);
+        Ok((page, u64::from(page - 1) * u64::from(size)))
+    }
+
+    pub fn who(&self) -> Result<&Account, Refusal> {
+        self.account.as_ref().ok_or_else(Refusal::unknown)
+    }
+
+    pub fn operator(&self) -> Result<Operator<'_>, Refusal> {
+        Ok(Operator {
+            server: &self.server,
+            account: self.who()?,
+        })
+    }
+
+    pub fn bytes(&mut self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        (&mut self.body)
+            .take(MAX_READ)
+            .read_to_end(&mut bytes)
+            .cannot("read the request")?;
+        Ok(bytes)
+    }
+
+    /// No body at all is an empty object.
+    pub fn json<T: DeserializeOwned>(&mut self) -> Result<T> {
+        let bytes = self.bytes()?;
+        let bytes = bytes
+            .strip_prefix("\u{feff}".as_bytes())
+            .unwrap_or(&bytes)
+            .trim_ascii();
+        serde_json::from_slice(if bytes.is_empty() { b"{}" } else { bytes }).map_err(|error| {
+            Problem::usage(format!("the request's JSON is wrong: {error}"))
+                .hint("see /api/v1/openapi.json")
+        })
+    }
+
+    pub fn form(&mut self) -> Result<Fields> {
+        Ok(Fields::decode(&self.bytes()?))
+    }
+}

@@ -1,0 +1,106 @@
+//! Who is calling, and whether a route is for them.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use shipway_pipeline::Problem;
+
+use super::routes::Access;
+use super::{Call, Refusal};
+use crate::records::{Role, SESSION_SECONDS};
+use crate::server::Server;
+
+pub(super) fn admit(call: &mut Call, access: Access) -> Result<(), Refusal> {
+    let records = &call.server.records;
+    let (account, is_by_cookie) = match (call.token(), session(call)) {
+        (Some(token), _) => (records.with_token(&token)?, false),
+        (None, Some(session)) => (records.with_session(session)?, true),
+        (None, None) => (None, false),
+    };
+    // A browser adds cookies and a remembered password by itself, also to what another site makes it send.
+    if !call.method.is_safe()
+        && access != Access::Signature
+        && !is_from_own_page(call).unwrap_or(!is_by_cookie || account.is_none())
+    {
+        return Err(Refusal::forbidden(
+            Problem::failed("this request came from another site")
+                .hint("use the dashboard's own pages, or a token"),
+        ));
+    }
+    call.account = account;
+    match access {
+        Access::Role(role) => call.require(role),
+        // Each of these has a proof of its own, which its handler checks.
+        Access::Anyone
+        | Access::ViewerOrPublic
+        | Access::Signature
+        | Access::Ticket
+        | Access::Attempt => Ok(()),
+    }
+}
+
+impl Call {
+    pub fn require(&self, role: Role) -> Result<(), Refusal> {
+        let account = self.who()?;
+        let problem = || {
+            Problem::failed(format!(
+                "this needs the role {}, and {} has {}",
+                role.as_str(),
+                account.name,
+                account.role.as_str()
+            ))
+        };
+        account
+            .role
+            .includes(role)
+            .then_some(())
+            .ok_or_else(|| Refusal::forbidden(problem()))
+    }
+
+    /// A bearer token, or the password of basic authentication.
+    pub fn token(&self) -> Option<String> {
+        let (scheme, value) = self.header("authorization")?.split_once(' ')?;
+        if !scheme.eq_ignore_ascii_case("basic") {
+            return Some(value.trim().to_owned());
+        }
+        let pair = String::from_utf8(STANDARD.decode(value.trim()).ok()?).ok()?;
+        Some(pair.split_once(':')?.1.to_owned())
+    }
+}
+
+/// `None` if the request does not say, as one from no browser does not.
+fn is_from_own_page(call: &Call) -> Option<bool> {
+    let is_own = |origin: &str| {
+        origin == call.server.url
+            || origin.split_once("://").map(|(_, host)| host) == call.header("host")
+    };
+    call.header("sec-fetch-site")
+        .map(|site| site == "same-origin")
+        .or_else(|| call.header("origin").map(is_own))
+}
+
+/// Cookies do not tell ports apart, so each server's has a name of its own.
+fn cookie_name(server: &Server) -> String {
+    format!("shipway-{}", server.id)
+}
+
+pub fn session(call: &Call) -> Option<&str> {
+    let name = cookie_name(&call.server);
+    call.header("cookie")?
+        .split(';')
+        .find_map(|pair| pair.trim().strip_prefix(&name)?.strip_prefix('='))
+}
+
+/// The `Set-Cookie` value that begins a session, or with `None` ends it.
+pub fn cookie(server: &Server, session: Option<&str>) -> String {
+    let secure = if server.url.starts_with("https:") {
+        "; Secure"
+    } else {
+        ""
+    };
+    let seconds = session.map_or(0, |_| SESSION_SECONDS);
+    format!(
+        "{}={}; Path=/; HttpOnly; SameSite=Lax; Max-Age={seconds}{secure}",
+        cookie_name(server),
+        session.unwrap_or_default()
+    )
+}

@@ -1,0 +1,199 @@
+//! HTTP: the one place that is asynchronous. Handlers are plain functions, each on a thread of its own.
+
+mod call;
+mod guard;
+mod openapi;
+mod reply;
+mod routes;
+mod throttle;
+
+use std::convert::Infallible;
+use std::io::Read;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::{ConnectInfo, FromRequestParts, RawPathParams, Request};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::sse::{Event, KeepAlive, Sse};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodFilter, on};
+use axum::serve::ListenerExt;
+pub use call::{Call, Fields};
+use futures_util::TryStreamExt;
+pub use guard::{cookie, session};
+pub use reply::{Answer, Refusal, Reply};
+use shipway_pipeline::Problem;
+pub use throttle::Throttle;
+use tokio_util::io::{ReaderStream, StreamReader, SyncIoBridge};
+use tower_http::services::ServeFile;
+
+use self::reply::Content;
+use self::routes::{Access, Route};
+use crate::server::Server;
+
+const MAX_BODY: usize = 1 << 20;
+/// The most that GitHub sends.
+const MAX_WEBHOOK: usize = 25 << 20;
+const BODY_PATIENCE: Duration = Duration::from_secs(30);
+/// Pages hear of changes no more often than this.
+const CALM: Duration = Duration::from_millis(200);
+/// How often an open page's stream looks for what another process has written.
+const OUTSIDE_POLL: Duration = Duration::from_secs(2);
+
+pub async fn listen(server: Arc<Server>, listener: std::net::TcpListener) -> std::io::Result<()> {
+    let mut router = Router::new();
+    for route in routes::all() {
+        let (server, filter) = (
+            server.clone(),
+            MethodFilter::try_from(route.method.clone()).map_err(std::io::Error::other)?,
+        );
+        router = router.route(
+            route.path,
+            on(filter, move |request| {
+                handle(server, route.clone(), request)
+            }),
+        );
+    }
+    let router = router.fallback(move |request| handle(server, routes::elsewhere(), request));
+    listener.set_nonblocking(true)?;
+    let listener = tokio::net::TcpListener::from_std(listener)?
+        .tap_io(|stream| drop(stream.set_nodelay(true)));
+    axum::serve(
+        listener,
+        router.into_make_service_with_connect_info::<SocketAddr>(),
+    )
+    .await
+}
+
+async fn handle(server: Arc<Server>, route: Route, request: Request) -> Response {
+    let (mut head, body) = request.into_parts();
+    let params = RawPathParams::from_request_parts(&mut head, &()).await;
+    let params = params
+        .iter()
+        .flatten()
+        .map(|(name, value)| (name.to_owned(), value.to_owned()))
+        .collect();
+    let peer = head
+        .extensions
+        .get::<ConnectInfo<SocketAddr>>()
+        .map(|peer| peer.0.ip());
+    let limit = if route.access == Access::Signature {
+        MAX_WEBHOOK
+    } else {
+        MAX_BODY
+    };
+    // Only an attempt's uploads are streamed, so that no stranger can hold a thread by being slow.
+    let body: Box<dyn Read + Send> = match route.access {
+        Access::Attempt => Box::new(SyncIoBridge::new(StreamReader::new(
+            body.into_data_stream().map_err(std::io::Error::other),
+        ))),
+        _ => match tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, limit)).await {
+            Ok(Ok(bytes)) => Box::new(std::io::Cursor::new(bytes)),
+            _ => {
+                let problem = Problem::usage(format!(
+                    "the request is too slow, or larger than the limit of {} MiB",
+                    limit >> 20
+                ));
+                return respond(
+                    server,
+                    Reply::json(
+                        StatusCode::PAYLOAD_TOO_LARGE,
+                        &crate::view::failure(&problem),
+                    ),
+                    head,
+                )
+                .await;
+            }
+        },
+    };
+    let mut call = Call::new(server.clone(), &head, params, peer, body);
+    let work = move || {
+        let answer =
+            guard::admit(&mut call, route.access).and_then(|()| (route.handler)(&mut call));
+        answer.unwrap_or_else(|refusal| refusal.reply(&call, route.is_page))
+    };
+    match tokio::task::spawn_blocking(work).await {
+        Ok(reply) => respond(server, reply, head).await,
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+async fn respond(server: Arc<Server>, reply: Reply, head: axum::http::request::Parts) -> Response {
+    let mut response = match reply.content {
+        Content::Bytes(bytes) => (reply.status, bytes).into_response(),
+        Content::Stream(file) => Body::from_stream(ReaderStream::with_capacity(
+            tokio::fs::File::from_std(file),
+            64 << 10,
+        ))
+        .into_response(),
+        Content::File(path) => match ServeFile::new(path)
+            .try_call(Request::from_parts(head, Body::empty()))
+            .await
+        {
+            Ok(response) => response.map(Body::new),
+            Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+        },
+        Content::News => news(server).into_response(),
+    };
+    let defaults = [
+        (
+            "content-security-policy",
+            "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+        ),
+        ("x-content-type-options", "nosniff"),
+        ("referrer-policy", "same-origin"),
+        ("cache-control", "no-store"),
+    ];
+    for (name, value) in defaults
+        .map(|(name, value)| (name, value.to_owned()))
+        .into_iter()
+        .chain(reply.headers)
+    {
+        HeaderValue::try_from(value)
+            .map(|value| response.headers_mut().insert(name, value))
+            .ok();
+    }
+    response
+}
+
+/// `change` and `output` events. They carry no data: whoever hears one asks again, and is checked again.
+fn news(server: Arc<Server>) -> impl IntoResponse {
+    let news = &server.launcher.news;
+    let start = (news.changes.subscribe(), news.output.subscribe(), None);
+    let events =
+        futures_util::stream::unfold(start, move |(mut changes, mut output, mut version)| {
+            let server = server.clone();
+            async move {
+                let name = loop {
+                    tokio::time::sleep(CALM).await;
+                    let server = server.clone();
+                    let now = tokio::task::spawn_blocking(move || {
+                        server.project.store.data_version().ok()
+                    })
+                    .await
+                    .ok()?;
+                    if std::mem::replace(&mut version, now) != now {
+                        changes.mark_unchanged();
+                        break "change";
+                    }
+                    tokio::select! {
+                        biased;
+                        _ = changes.changed() => break "change",
+                        _ = output.changed() => break "output",
+                        () = tokio::time::sleep(OUTSIDE_POLL) => {}
+                    }
+                };
+                Some((
+                    Ok::<_, Infallible>(Event::default().event(name).data("{}")),
+                    (changes, output, version),
+                ))
+            }
+        });
+    (
+        [("x-accel-buffering", "no")],
+        Sse::new(events).keep_alive(KeepAlive::default()),
+    )
+}

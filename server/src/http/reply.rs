@@ -1,0 +1,161 @@
+//! What a handler answers, or why it will not.
+
+use std::path::PathBuf;
+
+use axum::http::{Method, StatusCode};
+use shipway_pipeline::Problem;
+use shipway_pipeline::problem::Kind;
+
+use super::Call;
+use crate::{pages, view};
+
+pub type Answer = Result<Reply, Refusal>;
+
+pub struct Reply {
+    pub(super) status: StatusCode,
+    pub(super) headers: Vec<(&'static str, String)>,
+    pub(super) content: Content,
+}
+
+pub(super) enum Content {
+    Bytes(Vec<u8>),
+    /// Streamed, with ranges.
+    File(PathBuf),
+    Stream(std::fs::File),
+    News,
+}
+
+#[derive(Debug)]
+pub struct Refusal {
+    /// `None` to go by the kind of the problem.
+    status: Option<StatusCode>,
+    pub problem: Problem,
+}
+
+impl Reply {
+    fn of(content: Content, kind: &str) -> Self {
+        Self {
+            status: StatusCode::OK,
+            headers: vec![("content-type", kind.to_owned())],
+            content,
+        }
+    }
+
+    pub fn text(kind: &str, text: impl Into<Vec<u8>>) -> Self {
+        Self::of(Content::Bytes(text.into()), kind)
+    }
+
+    pub fn ok(value: &serde_json::Value) -> Self {
+        Self::json(StatusCode::OK, value)
+    }
+
+    pub fn json(status: StatusCode, value: &serde_json::Value) -> Self {
+        Self::text("application/json", format!("{value}\n")).status(status)
+    }
+
+    pub fn html(markup: maud::Markup) -> Self {
+        Self::text("text/html; charset=utf-8", markup.into_string())
+    }
+
+    pub fn redirect(path: &str) -> Self {
+        Self::text("text/plain", "")
+            .status(StatusCode::SEE_OTHER)
+            .header("location", path)
+    }
+
+    /// Bytes that a job made. A browser gives them an origin of their own, away from the dashboard's.
+    pub fn file(path: PathBuf, kind: &str) -> Self {
+        let policy = "sandbox allow-scripts allow-popups allow-downloads; frame-ancestors 'self'";
+        Self::of(Content::File(path), kind)
+            .header("content-security-policy", policy)
+            .header("referrer-policy", "no-referrer")
+    }
+
+    pub fn stream(file: std::fs::File) -> Self {
+        Self::of(Content::Stream(file), "application/octet-stream")
+    }
+
+    pub fn news() -> Self {
+        Self::of(Content::News, "text/event-stream")
+    }
+
+    pub fn status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.headers.push((name, value.into()));
+        self
+    }
+}
+
+impl Refusal {
+    pub fn with(status: StatusCode, problem: Problem) -> Self {
+        Self {
+            status: Some(status),
+            problem,
+        }
+    }
+
+    pub fn unknown() -> Self {
+        let problem = Problem::usage("this needs a valid token or login").hint(
+            "send `Authorization: Bearer TOKEN`; the command line takes it from SHIPWAY_TOKEN",
+        );
+        Self::with(StatusCode::UNAUTHORIZED, problem)
+    }
+
+    pub fn forbidden(problem: Problem) -> Self {
+        Self::with(StatusCode::FORBIDDEN, problem)
+    }
+
+    pub fn not_found(problem: Problem) -> Self {
+        Self {
+            status: (problem.kind == Kind::Usage).then_some(StatusCode::NOT_FOUND),
+            problem,
+        }
+    }
+
+    pub fn status(&self, method: &Method) -> StatusCode {
+        self.status.unwrap_or(match self.problem.kind {
+            Kind::Usage => StatusCode::BAD_REQUEST,
+            Kind::Failed if method.is_safe() => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::CONFLICT,
+        })
+    }
+
+    pub(super) fn reply(self, call: &Call, is_page: bool) -> Reply {
+        let status = self.status(&call.method);
+        let is_a_browser = call
+            .header("accept")
+            .is_some_and(|accept| accept.contains("text/html"))
+            && call.header("sec-fetch-mode").is_some();
+        match status {
+            StatusCode::UNAUTHORIZED if is_page || is_a_browser => pages::login::form(
+                if call.method.is_safe() {
+                    &call.target
+                } else {
+                    "/"
+                },
+                None,
+            )
+            .status(status)
+            .header("www-authenticate", "Bearer"),
+            _ if is_page => pages::layout::error(call, &self.problem).status(status),
+            // Maven sends its password only when it is asked in this way. A page's script must not make a browser ask.
+            StatusCode::UNAUTHORIZED if call.header("sec-fetch-site").is_none() => {
+                Reply::json(status, &view::failure(&self.problem))
+                    .header("www-authenticate", "Basic realm=\"Shipway\"")
+            }
+            _ => Reply::json(status, &view::failure(&self.problem)),
+        }
+    }
+}
+
+impl From<Problem> for Refusal {
+    fn from(problem: Problem) -> Self {
+        Self {
+            status: None,
+            problem,
+        }
+    }
+}

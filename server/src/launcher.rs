@@ -1,0 +1,192 @@
+//! Giving work to the engine: each action gets an engine of its own, as a command would.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Sender};
+
+use shipway_pipeline::engine::{Engine, Options, Project, Seat, Unknown, Workers};
+use shipway_pipeline::event::{Event, Listener};
+use shipway_pipeline::git::{Checkout, Head};
+use shipway_pipeline::host::{GivenSecret, Host};
+use shipway_pipeline::process::Stop;
+use shipway_pipeline::run::Run;
+use shipway_pipeline::store::{Choices, Store};
+use shipway_pipeline::{Context, Problem, Result};
+use shipway_stages::Candidates;
+use shipway_stages::openpgp::Keyring;
+use tokio::sync::watch;
+
+use crate::Report;
+use crate::notify::Notifier;
+use crate::records::Records;
+use crate::requests::Typed;
+
+/// Tells open pages that there is something new.
+#[derive(Clone, Default)]
+pub struct News {
+    pub changes: watch::Sender<()>,
+    /// Logs have grown.
+    pub output: watch::Sender<()>,
+}
+
+#[derive(Clone)]
+pub struct Launcher {
+    pub root: PathBuf,
+    pub host: Host,
+    pub workers: Arc<Workers>,
+    pub records: Arc<Records>,
+    pub notifier: Option<Arc<Notifier>>,
+    pub news: News,
+    pub report: Report,
+}
+
+/// Who an action is for, and what they chose.
+#[derive(Default)]
+pub struct Errand {
+    pub user: String,
+    pub head: Option<Head>,
+    pub typed: Typed,
+    pub choices: Choices,
+    pub unknown: Option<Unknown>,
+}
+
+type Started = Result<Option<Run>>;
+
+impl News {
+    pub fn tell(&self) {
+        self.changes.send_replace(());
+    }
+}
+
+impl Launcher {
+    /// Does `work` on this thread.
+    pub fn with_engine<T>(
+        &self,
+        errand: Errand,
+        work: impl FnOnce(&Engine) -> Result<T>,
+    ) -> Result<T> {
+        self.engage(errand, None, work)
+    }
+
+    /// Does `work` in the background. Returns when its first run has started, or else with its result.
+    pub fn start(
+        &self,
+        errand: Errand,
+        work: impl FnOnce(&Engine) -> Started + Send + 'static,
+    ) -> Started {
+        let ((started, has_started), launcher) = (mpsc::channel(), self.clone());
+        let work = move || {
+            let result = launcher.engage(errand, Some(started.clone()), work);
+            launcher.news.tell();
+            if let Err(mpsc::SendError(Err(unheard))) = started.send(result) {
+                (launcher.report)(&format!("error: {unheard}"));
+            }
+        };
+        std::thread::Builder::new()
+            .spawn(work)
+            .cannot("start a thread")?;
+        has_started
+            .recv()
+            .unwrap_or_else(|_| Err(Problem::failed("the work ended without a result")))
+    }
+
+    fn engage<T>(
+        &self,
+        errand: Errand,
+        started: Option<Sender<Started>>,
+        work: impl FnOnce(&Engine) -> Result<T>,
+    ) -> Result<T> {
+        let typed = errand
+            .typed
+            .into_iter()
+            .filter(|(_, value)| !value.is_empty());
+        let typed = typed.map(|(name, value)| GivenSecret {
+            name,
+            value: value.into(),
+            pipelines: None,
+        });
+        let host = Host {
+            given: typed.chain(self.records.secrets()?).collect(),
+            user: Some(errand.user),
+            ..self.host.clone()
+        };
+        let candidates = Candidates::new(Keyring::new(host.clone()));
+        let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
+        project.seat = errand.head.map_or(Seat::Checkout, Seat::Server);
+        project.store.serve(errand.choices.clone());
+        let Choices {
+            allow_older,
+            side_branch,
+        } = errand.choices;
+        work(&Engine {
+            project: &project,
+            catalog: &shipway_stages::catalog(),
+            releaser: &candidates,
+            listener: &Watcher {
+                launcher: self,
+                store: &project.store,
+                started,
+            },
+            // The server stops by dying, and takes its runs up again when it starts.
+            stop: Stop::never(),
+            options: Options {
+                workers: self.workers.clone(),
+                allow_older,
+                unknown: errand.unknown,
+                side_branch,
+            },
+        })
+    }
+}
+
+struct Watcher<'a> {
+    launcher: &'a Launcher,
+    store: &'a Store,
+    started: Option<Sender<Started>>,
+}
+
+impl Listener for Watcher<'_> {
+    fn on(&self, event: &Event) {
+        let Launcher {
+            news,
+            report,
+            notifier,
+            ..
+        } = self.launcher;
+        match *event {
+            Event::Output { .. } | Event::StepStarted { .. } => {
+                return news.output.send_replace(());
+            }
+            Event::Progress { .. } => return,
+            Event::RunStarted(run) => {
+                report(&format!(
+                    "{} started by {} ({})",
+                    run.label(),
+                    run.inputs.user,
+                    run.inputs.reason
+                ));
+                self.started
+                    .iter()
+                    .for_each(|started| drop(started.send(Ok(Some(run.clone())))));
+            }
+            Event::RunFinished(run) => {
+                let why = run
+                    .problem
+                    .as_ref()
+                    .map(|problem| format!(": {problem}"))
+                    .unwrap_or_default();
+                report(&format!("{} {}{why}", run.label(), run.status));
+                if let Some(Err(problem)) = notifier
+                    .as_ref()
+                    .map(|notifier| notifier.run_ended(self.store, &run.id))
+                {
+                    report(&format!("warning: {problem}"));
+                }
+            }
+            Event::Note(text) => report(text),
+            Event::Warning(text) => report(&format!("warning: {text}")),
+            _ => {}
+        }
+        news.tell();
+    }
+}

@@ -1,0 +1,112 @@
+//! The outgoing webhook: on failure, recovery and release.
+
+use std::time::Duration;
+
+use serde_json::json;
+use shipway_pipeline::host::{ExposeSecret, Host};
+use shipway_pipeline::names::RunId;
+use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::store::Store;
+use shipway_pipeline::{Problem, Result};
+
+use crate::{Report, client, credentials, view};
+
+const PAUSES: [u64; 4] = [0, 1, 10, 60];
+/// How many cancelled or unfinished runs may stand between a failure and its recovery.
+const LOOK_BACK: usize = 20;
+
+pub struct Notifier {
+    target: reqwest::Url,
+    secret: Option<String>,
+    /// The server's own address, for links.
+    url: String,
+    report: Report,
+}
+
+impl Notifier {
+    pub fn new(host: &Host, url: &str, report: &Report) -> Result<Option<Self>> {
+        let setting = |name| {
+            Ok::<_, Problem>(
+                host.secret(name)?
+                    .map(|value| value.expose_secret().trim().to_owned())
+                    .filter(|value| !value.is_empty()),
+            )
+        };
+        let (Some(target), secret) = (
+            setting("SHIPWAY_NOTIFY_URL")?,
+            setting("SHIPWAY_NOTIFY_SECRET")?,
+        ) else {
+            return Ok(None);
+        };
+        let target = client::http_url(&target)
+            .ok_or_else(|| Problem::usage("SHIPWAY_NOTIFY_URL is not an http or https URL"))?;
+        Ok(Some(Self {
+            target,
+            secret,
+            url: url.to_owned(),
+            report: report.clone(),
+        }))
+    }
+
+    pub fn run_ended(&self, store: &Store, id: &RunId) -> Result<()> {
+        let run = store.run(id)?;
+        let (event, verb) = match run.status {
+            Status::Failed => ("failure", "failed"),
+            Status::Passed if run.released && store.has_written(id)? => ("release", "released it"),
+            Status::Passed if follows_a_failure(store, &run)? => ("recovery", "passes again"),
+            _ => return Ok(()),
+        };
+        let url = format!("{}{}", self.url, crate::pages::path_of(&run));
+        let name = run
+            .candidate
+            .as_ref()
+            .map(|candidate| format!("{} {}: ", candidate.name, candidate.version))
+            .unwrap_or_default();
+        let body = json!({"event": event, "text": format!("{name}{} {verb} {url}", run.label()), "url": url, "run": view::run(&run, &[])}).to_string();
+        let mut request = client::http()?
+            .post(self.target.clone())
+            .timeout(Duration::from_secs(30))
+            .header("content-type", "application/json")
+            .header("x-shipway-event", event);
+        if let Some(secret) = &self.secret {
+            request = request.header(
+                "x-shipway-signature-256",
+                format!(
+                    "sha256={}",
+                    hex::encode(credentials::sign(secret.as_bytes(), body.as_bytes()))
+                ),
+            );
+        }
+        let (request, report) = (request.body(body), self.report.clone());
+        std::thread::spawn(move || {
+            let is_delivered = |pause: &u64| {
+                std::thread::sleep(Duration::from_secs(*pause));
+                request
+                    .try_clone()
+                    .and_then(|request| request.send().ok())
+                    .is_some_and(|answer| answer.status().is_success())
+            };
+            if !PAUSES.iter().any(is_delivered) {
+                report(&format!(
+                    "warning: SHIPWAY_NOTIFY_URL did not take the {event} of {}",
+                    run.label()
+                ));
+            }
+        });
+        Ok(())
+    }
+}
+
+/// Whether the last run before it that has a verdict failed.
+fn follows_a_failure(store: &Store, run: &Run) -> Result<bool> {
+    let mut earlier = store.before(run)?;
+    for _ in 0..LOOK_BACK {
+        match earlier {
+            Some(run) if !matches!(run.status, Status::Passed | Status::Failed) => {
+                earlier = store.before(&run)?
+            }
+            _ => break,
+        }
+    }
+    Ok(earlier.is_some_and(|run| run.status == Status::Failed))
+}

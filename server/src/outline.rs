@@ -1,0 +1,101 @@
+//! What a release holds and what a promotion would do, for the terminal and the dashboard alike.
+
+use serde::{Deserialize, Serialize};
+use shipway_pipeline::Result;
+use shipway_pipeline::engine::{Plan, Progress, Project};
+use shipway_pipeline::git::Commit;
+use shipway_pipeline::release::{Candidate, Version};
+use shipway_pipeline::run::Run;
+
+const LISTED_COMMITS: usize = 100;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Contents {
+    pub notes: String,
+    /// The release before, if this store has one.
+    pub since: Option<Version>,
+    /// The newest of the commits since then.
+    pub commits: Vec<Commit>,
+    pub has_more_commits: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Outline {
+    pub title: String,
+    /// Whether it is a release, and not a deployment.
+    pub publishes: bool,
+    /// Whether it has been done before, so that nothing is left.
+    pub is_done: bool,
+    pub contents: Contents,
+    pub actions: Vec<String>,
+}
+
+impl Contents {
+    pub fn of(project: &Project, candidate: &Candidate) -> Result<Self> {
+        let previous = project.store.released_before(candidate)?;
+        let since = previous.as_ref().map(|previous| &previous.next);
+        let mut commits =
+            project
+                .mirror
+                .log(&candidate.source.commit, since, &[], LISTED_COMMITS + 1)?;
+        let has_more_commits = commits.len() > LISTED_COMMITS;
+        commits.truncate(LISTED_COMMITS);
+        commits.retain(|commit| {
+            !shipway_stages::is_release_commit(&project.mirror, commit).unwrap_or_default()
+        });
+        Ok(Self {
+            notes: project.mirror.read_tag(&candidate.tag_object)?.body(),
+            since: previous.map(|previous| previous.version),
+            commits,
+            has_more_commits,
+        })
+    }
+
+    pub fn commits_title(&self) -> String {
+        self.since.map_or("Commits".to_owned(), |version| {
+            format!("Commits since {version}")
+        })
+    }
+}
+
+impl Outline {
+    pub fn of(project: &Project, plan: &Plan) -> Result<Self> {
+        let run = &plan.run;
+        let name = |build: &Run| match &build.candidate {
+            Some(candidate) => format!(
+                "{} {} ({})",
+                candidate.name,
+                candidate.version,
+                build.label()
+            ),
+            None => build.label(),
+        };
+        let upstream = project.store.upstream(run)?;
+        let builds: Vec<String> = upstream
+            .iter()
+            .filter(|run| run.owns_candidate() || run.inputs.upstreams.is_empty())
+            .map(name)
+            .collect();
+        let verb = if plan.progress == Progress::Unfinished {
+            "Resume promoting"
+        } else {
+            "Promote"
+        };
+        // The checks say so if the candidate cannot be read.
+        let mut contents = run
+            .candidate
+            .as_ref()
+            .and_then(|candidate| Contents::of(project, candidate).ok())
+            .unwrap_or_default();
+        for commit in &mut contents.commits {
+            commit.subject = plan.masked(&commit.subject);
+        }
+        Ok(Self {
+            title: format!("{verb} {} to {}", builds.join(" and "), run.pipeline),
+            publishes: plan.publishes(),
+            is_done: plan.progress == Progress::Finished,
+            contents,
+            actions: plan.review.actions.clone(),
+        })
+    }
+}

@@ -1,0 +1,126 @@
+//! Users, tokens and secrets.
+
+use maud::{Markup, html};
+use serde_json::Value;
+use shipway_pipeline::{Problem, Result};
+
+use super::{layout, parts};
+use crate::admin::Order;
+use crate::http::{Answer, Call, Fields};
+use crate::records::{Kind, Role};
+use crate::requests::{NewAccount, NewSecret};
+
+pub fn page(call: &mut Call) -> Answer {
+    lists(call, Ok(Value::Null))
+}
+
+pub fn submit(call: &mut Call) -> Answer {
+    let form = call.form()?;
+    let user = &call.who()?.name;
+    lists(
+        call,
+        order(&form).and_then(|order| order.perform(&call.server.records, user)),
+    )
+}
+
+fn order(form: &Fields) -> Result<Order> {
+    let kind = if form.get("kind") == Some("token") {
+        Kind::Token
+    } else {
+        Kind::User
+    };
+    Ok(
+        match (
+            form.get("action").unwrap_or_default(),
+            form.get("kind") == Some("secret"),
+        ) {
+            ("add", false) => Order::Add(
+                kind,
+                NewAccount {
+                    name: form.required("name")?,
+                    role: form.required("role")?,
+                },
+            ),
+            ("remove", false) => Order::Remove(kind, form.required("name")?),
+            ("link", false) => Order::Link(form.required("name")?),
+            ("add", true) => {
+                let pipelines = form
+                    .0
+                    .iter()
+                    .filter(|(name, _)| name == "pipeline")
+                    .filter_map(|(_, name)| name.parse().ok())
+                    .collect();
+                Order::SetSecret(
+                    form.required("name")?,
+                    NewSecret {
+                        value: form.required("value")?,
+                        pipelines,
+                    },
+                )
+            }
+            ("remove", true) => Order::RemoveSecret(form.required("name")?),
+            _ => return Err(Problem::usage("`action` must be add, remove or link")),
+        },
+    )
+}
+
+fn lists(call: &Call, outcome: Result<Value>) -> Answer {
+    let (records, definition) = (&call.server.records, call.server.branch.tip().definition);
+    let page = layout::page(
+        call,
+        "Access",
+        html! {
+            h1 { "Access" }
+            @match &outcome {
+                Err(problem) => (parts::problem(problem)),
+                Ok(answer) => @for (key, what) in [("token", "token"), ("link", "login link, which works once within a day")] {
+                    @if let Some(text) = answer[key].as_str() { p.notice.passed role="status" { "Copy this " (what) "; it is not shown again." code.once { (text) } } }
+                },
+            }
+            @for (kind, title, roles) in [(Kind::User, "Users", &Role::ALL[..3]), (Kind::Token, "Tokens", &Role::ALL[..])] {
+                section.card {
+                    header { h2 { (title) } }
+                    @for account in records.accounts(kind)? { (entry(kind.as_str(), &account.name, account.role.as_str(), kind == Kind::User)) }
+                    form.filters method="post" {
+                        input type="hidden" name="kind" value=(kind.as_str());
+                        label { "Name" input name="name" required; }
+                        label { "Role" select name="role" { @for role in roles { option { (role.as_str()) } } } }
+                        button name="action" value="add" { "Add " (kind.as_str()) }
+                    }
+                }
+            }
+            section.card {
+                header { h2 { "Secrets" } span.quiet { "Encrypted, and never shown" } }
+                @for label in records.secret_labels()? {
+                    (entry("secret", &label.name, &format!("for {}", label.pipelines.iter().map(|name| &**name).collect::<Vec<_>>().join(", ")), false))
+                }
+                form.filters method="post" {
+                    input type="hidden" name="kind" value="secret";
+                    label { "Name" input name="name" required; }
+                    label { "Value" input type="password" name="value" autocomplete="off" required; }
+                    @for pipeline in definition.iter().flat_map(|definition| &definition.pipelines) {
+                        label.check { input type="checkbox" name="pipeline" value=(pipeline.name); "for " (pipeline.name) }
+                    }
+                    button name="action" value="add" { "Store secret" }
+                }
+            }
+        },
+    );
+    Ok(if outcome.is_ok() {
+        page
+    } else {
+        page.status(axum::http::StatusCode::BAD_REQUEST)
+    })
+}
+
+fn entry(kind: &str, name: &str, detail: &str, has_link: bool) -> Markup {
+    html! {
+        form.job.line method="post" {
+            input type="hidden" name="kind" value=(kind);
+            input type="hidden" name="name" value=(name);
+            span.grow { b { (name) } " " span.quiet { (detail) } }
+            @if has_link { button name="action" value="link" aria-label={ "Login link for " (name) } { "Login link" } }
+            button name="action" value="remove" aria-label={ "Remove " (name) } data-confirm={ "Remove the " (kind) " " (name) "?" } { "Remove" }
+        }
+    }
+}

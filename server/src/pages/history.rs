@@ -1,0 +1,81 @@
+//! All runs, and the audit log, a page at a time.
+
+use maud::html;
+use shipway_pipeline::run::Status;
+
+use super::overview::promote_button;
+use super::{layout, parts};
+use crate::api::runs::{PAGE_SIZE, filter};
+use crate::http::{Answer, Call};
+
+const STATUSES: [Status; 6] = [
+    Status::Passed,
+    Status::Failed,
+    Status::Running,
+    Status::Waiting,
+    Status::Cancelled,
+    Status::Interrupted,
+];
+
+pub fn page(call: &mut Call) -> Answer {
+    let (store, operator, definition) = (
+        &call.server.project.store,
+        call.operator()?,
+        call.server.branch.tip().definition,
+    );
+    let mut filter = filter(call)?;
+    let (size, (page, _)) = (filter.limit as usize, call.page(filter.limit)?);
+    filter.limit += 1;
+    let runs = store.history(&filter)?;
+    Ok(layout::page(
+        call,
+        "History",
+        html! {
+            h1 { "History" }
+            form.filters method="get" {
+                label { "Pipeline" select name="pipeline" {
+                    option value="" { "All" }
+                    @for name in store.pipelines()? { option selected[filter.pipeline.as_deref() == Some(&name)] { (name) } }
+                } }
+                label { "Status" select name="status" {
+                    option value="" { "Any" }
+                    @for status in STATUSES { option selected[filter.status == Some(status)] { (status) } }
+                } }
+                label.check { input type="checkbox" name="released" value="true" checked[filter.only_released]; "Released only" }
+                button { "Filter" }
+            }
+            div #history data-live {
+                section.card {
+                    ol.runs.named { @for run in runs.iter().take(size) { (parts::row(run, &run.label(), promote_button(&operator, definition.as_deref(), run))) } }
+                    @if runs.is_empty() { p.empty { "There are no such runs." } }
+                }
+                (parts::pager(call, page, runs.len() > size, ["Newer", "Older"]))
+            }
+        },
+    ))
+}
+
+pub fn audit(call: &mut Call) -> Answer {
+    let (page, skip) = call.page(PAGE_SIZE)?;
+    let deeds = call.server.records.deeds(PAGE_SIZE + 1, skip)?;
+    Ok(layout::page(
+        call,
+        "Audit log",
+        html! {
+            h1 { "Audit log" }
+            div #audit data-live {
+                section.card {
+                    table {
+                        thead { tr { th { "When (UTC)" } th { "Who" } th { "Did" } th { "What" } } }
+                        tbody {
+                            @for deed in deeds.iter().take(PAGE_SIZE as usize) {
+                                tr { td.quiet { (deed.time.replace('T', " ").trim_end_matches('Z')) } td { b { (deed.user) } } td { (deed.action) } td { (deed.subject) } }
+                            }
+                        }
+                    }
+                }
+                (parts::pager(call, page, deeds.len() > PAGE_SIZE as usize, ["Newer", "Older"]))
+            }
+        },
+    ))
+}

@@ -1,0 +1,80 @@
+//! Lead time, release frequency and failure rate, as charts.
+
+use maud::{Markup, html};
+
+use super::layout;
+use crate::http::{Answer, Call};
+use crate::insights::{WEEKS, Week, weeks};
+
+const STEP: f64 = 44.0;
+const TOP: f64 = 24.0;
+const BOTTOM: f64 = 150.0;
+
+pub fn page(call: &mut Call) -> Answer {
+    let weeks = weeks(&call.server.project, jiff::Timestamp::now())?;
+    let total = |value: fn(&Week) -> usize| weeks.iter().map(value).sum::<usize>();
+    let (releases, runs, failed) = (
+        total(|week| week.releases),
+        total(|week| week.runs),
+        total(|week| week.failed),
+    );
+    let latest = weeks.iter().rev().find_map(|week| week.lead_time_seconds);
+    let rate = |failed: usize, runs: usize| (runs > 0).then(|| 100.0 * failed as f64 / runs as f64);
+    let percent = |value: f64| format!("{value:.0}%");
+    Ok(layout::page(
+        call,
+        "Insights",
+        html! {
+            div.heading { h1 { "Insights" } p.quiet { "The last " (WEEKS) " weeks, each from Monday, in UTC" } }
+            div.charts {
+                (chart("Lead time", latest.map(|seconds| span(seconds as f64)), "from a build's commit to its release; the median of the latest week with one", &weeks, |week| week.lead_time_seconds.map(|seconds| seconds as f64), span))
+                (chart("Release frequency", Some(releases.to_string()), "releases in all", &weeks, |week| (week.releases > 0).then_some(week.releases as f64), |count| count.to_string()))
+                (chart("Failure rate", rate(failed, runs).map(percent), &format!("{failed} of {runs} finished runs failed"), &weeks, |week| rate(week.failed, week.runs), percent))
+            }
+        },
+    ))
+}
+
+fn span(seconds: f64) -> String {
+    let (size, unit) = [(86_400.0, "d"), (3600.0, "h"), (60.0, "m")]
+        .into_iter()
+        .find(|(size, _)| seconds >= *size)
+        .unwrap_or((1.0, "s"));
+    format!("{:.0}{unit}", seconds / size)
+}
+
+/// Each bar carries its value, so the chart needs no scale.
+fn chart(
+    title: &str,
+    headline: Option<String>,
+    meaning: &str,
+    weeks: &[Week],
+    value: impl Fn(&Week) -> Option<f64>,
+    label: impl Fn(f64) -> String,
+) -> Markup {
+    let highest = weeks
+        .iter()
+        .filter_map(&value)
+        .fold(f64::MIN_POSITIVE, f64::max);
+    let width = STEP * weeks.len() as f64;
+    html! {
+        section.card.chart {
+            header { h2 { (title) } }
+            p { b { (headline.as_deref().unwrap_or("None yet")) } " " span.quiet { (meaning) } }
+            svg viewBox={ "0 0 " (width) " " (BOTTOM + 26.0) } role="group" aria-label={ (title) " by week" } {
+                line x1="0" x2=(width) y1=(BOTTOM) y2=(BOTTOM) {}
+                @for (index, week) in weeks.iter().enumerate() {
+                    @let middle = STEP * (index as f64 + 0.5);
+                    @if let Some(value) = value(week) {
+                        @let height = ((BOTTOM - TOP) * value / highest).max(2.0);
+                        g role="img" aria-label={ "Week of " (week.start.strftime("%b %-d")) ": " (label(value)) } {
+                            rect x=(middle - 14.0) y=(BOTTOM - height) width="28" height=(height) rx="3" {}
+                            text.value x=(middle) y=(BOTTOM - height - 6.0) { (label(value)) }
+                        }
+                    }
+                    @if index % 2 == 1 { text x=(middle) y=(BOTTOM + 19.0) aria-hidden="true" { (week.start.strftime("%b %-d")) } }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! The dashboard: HTML made on the server, which `live.js` keeps fresh. Every page works without it.
+
+pub mod access;
+pub mod agents;
+mod ansi;
+mod contents;
+pub mod history;
+pub mod insights;
+pub mod layout;
+pub mod login;
+pub mod logs;
+mod map;
+pub mod operate;
+pub mod overview;
+mod parts;
+pub mod promote;
+pub mod run;
+
+use shipway_pipeline::run::Run;
+
+use crate::client::encoded;
+
+pub fn path_of(run: &Run) -> String {
+    format!("/runs/{}/{}", encoded(&run.pipeline), run.number)
+}

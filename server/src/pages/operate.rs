@@ -1,0 +1,149 @@
+//! The buttons and forms that trigger, pause, approve, rerun and cancel.
+
+use maud::{Markup, html};
+use shipway_pipeline::definition::Definition;
+use shipway_pipeline::engine::Unknown;
+use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::{Problem, Result};
+
+use super::{layout, overview, parts, path_of};
+use crate::actions::Operator;
+use crate::client::encoded;
+use crate::http::{Answer, Call, Fields, Refusal, Reply};
+use crate::requests::{Resume, Trigger};
+
+/// What this operator can do with `run` as it stands.
+pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> Result<Markup> {
+    let server = operator.server;
+    let may_operate = operator.may_operate(&run.pipeline);
+    let gate = run
+        .stages
+        .iter()
+        .position(|stage| {
+            stage.status == Status::Waiting
+                && stage.jobs.iter().all(|job| job.status == Status::Pending)
+        })
+        .filter(|_| run.problem.is_none());
+    let has_started =
+        run.inputs.lineage.run_of(&run.pipeline).is_some() && !run.inputs.sources.is_empty();
+    let may_go_on =
+        may_operate && has_started && !matches!(run.status, Status::Passed | Status::Running);
+    let used = may_go_on
+        .then(|| {
+            server
+                .project
+                .store
+                .definition(run, server.branch.catalog())
+                .ok()
+        })
+        .flatten();
+    let pipeline = used
+        .as_ref()
+        .and_then(|used| Some((used, used.find(&run.pipeline)?)));
+    Ok(html! {
+        div.actions {
+            @for target in current.map(|current| overview::targets(operator, current, run)).unwrap_or_default() {
+                a.button.primary href={ (path_of(run)) "/promote?" (parts::query(&[("to", &target.name)])) } { "Promote to " (target.name) "…" }
+            }
+            @match (pipeline, gate, run.inputs.upstreams.first()) {
+                (Some((_, pipeline)), None, Some(_)) if pipeline.is_promotion() => a.button.primary href=(super::promote::resume_path(run)) { "Promote again…" },
+                (Some((used, pipeline)), ..) => form.inline method="post" action=(path_of(run)) {
+                    @let first = gate.filter(|_| !pipeline.publishes()).unwrap_or(0);
+                    @let reach = gate.map_or(0, |gate| gate + 1).max(run.stages.iter().rposition(|stage| stage.approved_by.is_some()).map_or(0, |last| last + 1));
+                    (parts::secret_fields(&operator.secrets_to_type(used, pipeline, first..reach + pipeline.stages_until_gate(reach, |_| false).len())?))
+                    @if let Some(gate) = gate {
+                        input type="hidden" name="stage" value=(run.stages[gate].name);
+                        button.primary #approve name="action" value="approve" { "Approve " (run.stages[gate].name) }
+                    } @else {
+                        @if pipeline.publishes() { (parts::unknown_field()) }
+                        button #rerun name="action" value="rerun" { "Rerun what did not pass" }
+                    }
+                },
+                _ => {}
+            }
+            @if may_operate && matches!(run.status, Status::Running | Status::Waiting) {
+                form.inline method="post" action=(path_of(run)) { button #cancel name="action" value="cancel" { "Cancel" } }
+            }
+        }
+    })
+}
+
+pub fn unknown(form: &Fields) -> Option<Unknown> {
+    serde_json::from_value(form.get("unknown")?.into()).ok()
+}
+
+pub fn act_on_run(call: &mut Call) -> Answer {
+    let (form, run) = (call.form()?, call.run()?);
+    let asked = Resume {
+        stage: form.parsed("stage")?,
+        secrets: form.under("secret.").collect(),
+        unknown: unknown(&form),
+        ..Resume::default()
+    };
+    let run = match form.get("action") {
+        Some("cancel") => call.operator()?.cancel(&run)?,
+        Some(action @ ("approve" | "rerun")) => {
+            call.operator()?.resume(run, asked, action == "rerun")?
+        }
+        _ => return Err(Problem::usage("`action` must be approve, rerun or cancel").into()),
+    };
+    Ok(Reply::redirect(&path_of(&run)))
+}
+
+pub fn trigger_page(call: &mut Call) -> Answer {
+    trigger_form(call, &Fields::default(), None)
+}
+
+fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answer {
+    let (name, tip): (String, _) = (call.param("pipeline")?, call.server.branch.tip());
+    let definition = tip.definition()?;
+    let pipeline = definition.pipeline(&name).map_err(Refusal::not_found)?;
+    let secrets = call.operator()?.secrets_to_type(
+        definition,
+        pipeline,
+        0..pipeline.stages_until_gate(0, |_| false).len(),
+    )?;
+    Ok(layout::page(
+        call,
+        &format!("Run {name}"),
+        html! {
+            h1 { "Run " (name) }
+            @if let Some(problem) = problem { (parts::problem(problem)) }
+            form.card.narrow.fields method="post" action={ "/pipelines/" (encoded(&name)) } {
+                @if !pipeline.own_sources().is_empty() { label { "Commit" input name="revision" value=[given.get("revision")] placeholder="The branch's newest"; } }
+                (parts::parameter_fields(pipeline, given))
+                (parts::secret_fields(&secrets))
+                button.primary name="action" value="trigger" { "Start the run" }
+            }
+        },
+    ))
+}
+
+pub fn act_on_pipeline(call: &mut Call) -> Answer {
+    let (form, name): (_, String) = (call.form()?, call.param("pipeline")?);
+    match form.get("action") {
+        Some(action @ ("pause" | "unpause")) => call
+            .operator()?
+            .set_paused(&name, action == "pause")
+            .map(|()| Reply::redirect("/")),
+        Some("trigger") => {
+            let revision = form
+                .get("revision")
+                .map(|revision| revision.trim().to_owned());
+            let asked = Trigger {
+                revision,
+                params: form.under("param.").collect(),
+                secrets: form.under("secret.").collect(),
+                ..Trigger::default()
+            };
+            match call.operator()?.trigger(Some(&name), asked) {
+                Ok(run) => Ok(Reply::redirect(
+                    &run.as_ref().map_or("/".to_owned(), path_of),
+                )),
+                Err(refusal) => Ok(trigger_form(call, &form, Some(&refusal.problem))?
+                    .status(refusal.status(&call.method))),
+            }
+        }
+        _ => Err(Problem::usage("`action` must be trigger, pause or unpause").into()),
+    }
+}

@@ -1,0 +1,149 @@
+//! The first page: each pipeline's recent runs, and what is out where.
+
+use maud::{Markup, html};
+use shipway_pipeline::definition::{Definition, Pipeline, Trigger};
+use shipway_pipeline::run::{Run, Status};
+
+use super::{layout, parts, path_of};
+use crate::actions::Operator;
+use crate::client::encoded;
+use crate::http::{Answer, Call};
+use crate::overview::{Standing, standings};
+
+const RECENT: u32 = 5;
+
+pub fn page(call: &mut Call) -> Answer {
+    let (server, operator, tip) = (&call.server, call.operator()?, call.server.branch.tip());
+    let definition = tip.definition.as_deref();
+    let standings = standings(&server.project.store, definition, RECENT)?;
+    let name = definition
+        .and_then(|definition| definition.name.clone())
+        .unwrap_or_else(|| server.project.checkout.name());
+    let stranded: Vec<_> = server
+        .fleet
+        .iter()
+        .flat_map(|fleet| fleet.roster().queued)
+        .filter(|job| !job.has_agent)
+        .collect();
+    Ok(layout::page(
+        call,
+        &name,
+        html! {
+            div #overview data-live {
+                div.heading {
+                    h1 { (name) }
+                    @if let Some(head) = &tip.head { p.quiet { "Following " b { (head.branch) } " at " code { (head.commit.short()) } } }
+                }
+                @for fault in server.sources.faults().iter().chain(&tip.broken) { (parts::problem(fault)) }
+                @if let Some(job) = stranded.first() {
+                    p.notice.waiting { a href="/agents" { (shipway_pipeline::problem::count(stranded.len(), "job")) " cannot start" } ": " (job.why()) "." }
+                }
+                (out_where(&standings))
+                @for standing in &standings { (pipeline(&operator, definition, standing)) }
+                @if standings.is_empty() { p.empty { "There is no pipeline yet. Commit and push a " code { "pipeline.yaml" } "; " code { "shipway init" } " writes one." } }
+            }
+        },
+    ))
+}
+
+fn out_where(standings: &[Standing]) -> Markup {
+    let tile = |title: String, run: &Run, detail: Markup| {
+        let upstreams = run
+            .inputs
+            .upstreams
+            .iter()
+            .map(|upstream| format!("{}/{}", upstream.pipeline, upstream.number));
+        let what = run
+            .version()
+            .map_or_else(|| upstreams.collect::<Vec<_>>().join(", "), String::from);
+        html! { li { a.tile href=(path_of(run)) { span.quiet { (title) } b { (what) } span.quiet { (detail) } } } }
+    };
+    html! {
+        ul.tiles aria-label="Released and deployed" {
+            @for standing in standings {
+                @if let Some(run) = &standing.released { (tile(format!("Released · {}", standing.name), run, html! { "built " (parts::ago(run.started_at)) })) }
+                @for run in &standing.deployed {
+                    @let params: String = run.inputs.params.values().map(|value| format!(" · {value}")).collect();
+                    (tile(format!("Deployed · {}{params}", standing.name), run, html! { "by " (run.inputs.user) ", " (parts::ago(run.started_at)) }))
+                }
+            }
+        }
+    }
+}
+
+fn pipeline(operator: &Operator, definition: Option<&Definition>, standing: &Standing) -> Markup {
+    let target = format!("/pipelines/{}", encoded(&standing.name));
+    let (action, label) = if standing.paused_by.is_some() {
+        ("unpause", "Unpause")
+    } else {
+        ("pause", "Pause")
+    };
+    html! {
+        section.card aria-label=(standing.name) {
+            header {
+                h2 { a href={ "/history?" (parts::query(&[("pipeline", &standing.name)])) } { (standing.name) } }
+                @if let Some(user) = &standing.paused_by { span.badge.waiting { "‖ paused by " (user) } }
+                span.quiet.grow { (standing.pipeline.map(starts).unwrap_or_default()) }
+                @if let Some(pipeline) = standing.pipeline.filter(|_| operator.may_operate(&standing.name)) {
+                    form.inline method="post" action=(target) {
+                        button id={ "pause-" (standing.name) } name="action" value=(action) { (label) }
+                        @if !pipeline.is_promotion() && standing.paused_by.is_none() { a.button id={ "trigger-" (standing.name) } href=(target) { "Run…" } }
+                    }
+                }
+            }
+            ol.runs { @for run in &standing.recent { (parts::row(run, &format!("#{}", run.number), promote_button(operator, definition, run))) } }
+            @if standing.recent.is_empty() { p.empty { "No runs yet." } }
+        }
+    }
+}
+
+fn starts(pipeline: &Pipeline) -> String {
+    let upstream = pipeline
+        .upstream
+        .iter()
+        .map(|upstream| upstream.to_string())
+        .collect::<Vec<_>>()
+        .join(" and ");
+    let how = match (pipeline.trigger, upstream.is_empty()) {
+        (Trigger::Manual, true) => "by hand".to_owned(),
+        (Trigger::Manual, false) => format!("by promotion, after {upstream}"),
+        (_, true) => "on new commits".to_owned(),
+        (_, false) => format!("after {upstream}"),
+    };
+    pipeline.schedule.as_ref().map_or(how.clone(), |schedule| {
+        format!("{how}, and at {} UTC", **schedule)
+    })
+}
+
+/// The manual pipelines to which this operator may still promote `run`.
+pub fn targets<'d>(
+    operator: &Operator,
+    definition: &'d Definition,
+    run: &Run,
+) -> Vec<&'d Pipeline> {
+    let has_passed_a_stage = run
+        .stages
+        .iter()
+        .any(|stage| stage.status == Status::Passed)
+        && run.status != Status::Failed;
+    let pipeline = definition
+        .find(&run.pipeline)
+        .filter(|_| has_passed_a_stage && !run.purged);
+    let mut targets = pipeline
+        .map(|pipeline| definition.promotions_of(pipeline))
+        .unwrap_or_default();
+    targets.retain(|target| {
+        operator.may_operate(&target.name) && !(run.released && target.publishes())
+    });
+    targets
+}
+
+pub fn promote_button(
+    operator: &Operator,
+    definition: Option<&Definition>,
+    run: &Run,
+) -> Option<Markup> {
+    let is_offered =
+        run.status == Status::Passed && !targets(operator, definition?, run).is_empty();
+    is_offered.then(|| html! { a.button id={ "promote-" (run.id) } href={ (path_of(run)) "/promote" } aria-label={ "Promote " (run.label()) } { "Promote…" } })
+}

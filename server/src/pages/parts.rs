@@ -1,0 +1,204 @@
+//! Pieces that several pages have.
+
+use jiff::Timestamp;
+use maud::{Markup, html};
+use shipway_pipeline::Problem;
+use shipway_pipeline::check::{Check, Verdict};
+use shipway_pipeline::definition::Pipeline;
+use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::names::Variable;
+use shipway_pipeline::problem::Kind;
+use shipway_pipeline::run::{Run, Status};
+
+use super::path_of;
+use crate::http::{Call, Fields};
+use crate::view::duration;
+
+/// Each status has a sign of its own, so that colour is never the only difference.
+pub fn sign(status: Status) -> &'static str {
+    match status {
+        Status::Passed => "✓",
+        Status::Failed => "✕",
+        Status::Running => "▸",
+        Status::Waiting => "‖",
+        Status::Cancelled => "■",
+        Status::Interrupted => "!",
+        Status::Pending => "○",
+        Status::Skipped => "–",
+    }
+}
+
+pub fn mark(status: Status) -> Markup {
+    html! { span class={ "mark " (status) } role="img" aria-label=(status) title=(status) { (sign(status)) } }
+}
+
+pub fn badge(status: Status) -> Markup {
+    html! { span class={ "badge " (status) } { span aria-hidden="true" { (sign(status)) " " } (status) } }
+}
+
+pub fn ago(time: Timestamp) -> Markup {
+    let text = match Timestamp::now().duration_since(time).as_secs() {
+        ..60 => "just now".to_owned(),
+        seconds @ 60..3600 => format!("{} min ago", seconds / 60),
+        seconds @ 3600..86_400 => format!("{} h ago", seconds / 3600),
+        _ => time.strftime("%Y-%m-%d").to_string(),
+    };
+    html! { time datetime=(time) title=(time.strftime("%Y-%m-%d %H:%M:%S UTC")) { (text) } }
+}
+
+pub fn problem(problem: &Problem) -> Markup {
+    html! {
+        div.notice.(if problem.kind == Kind::Waiting { "waiting" } else { "failed" }) role="alert" { (explained(problem)) }
+    }
+}
+
+fn explained(problem: &Problem) -> Markup {
+    html! {
+        span.text { (without_url_credentials(&problem.to_string())) }
+        @if let Some(hint) = &problem.hint { span.hint { "Hint: " (without_url_credentials(hint)) } }
+    }
+}
+
+/// Failures come first.
+pub fn checks<'c>(checks: impl Iterator<Item = &'c Check>) -> Markup {
+    let (failed, others): (Vec<&Check>, Vec<&Check>) =
+        checks.partition(|check| check.problem().is_some());
+    html! {
+        ul.checks {
+            @for check in failed.into_iter().chain(others) {
+                li {
+                    @match &check.verdict {
+                        Verdict::Passed(_) => (mark(Status::Passed)),
+                        Verdict::Warning(_) => span.mark.waiting role="img" aria-label="warning" { "!" },
+                        Verdict::Skipped(_) => (mark(Status::Skipped)),
+                        Verdict::Failed(problem) => (mark(Status::after(problem))),
+                    }
+                    div {
+                        b { (check.name) } " "
+                        @match &check.verdict {
+                            Verdict::Failed(problem) => (explained(problem)),
+                            Verdict::Passed(text) | Verdict::Warning(text) | Verdict::Skipped(text) => span.quiet { (without_url_credentials(text)) },
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub fn log_path(run: &Run, stage: &str, job: &str) -> String {
+    format!(
+        "{}?{}",
+        path_of(run),
+        query(&[("tab", "logs"), ("job", &format!("{stage}/{job}"))])
+    )
+}
+
+pub fn query(pairs: &[(&str, &str)]) -> String {
+    serde_urlencoded::to_string(pairs).unwrap_or_default()
+}
+
+/// A run as a row of its stages.
+pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
+    let subject = run
+        .inputs
+        .changes
+        .first()
+        .filter(|commit| Some(&commit.id) == run.source_revision())
+        .map(|commit| &commit.subject);
+    html! {
+        li.run data-status=(run.status) data-run=(run.label()) {
+            div.name {
+                (mark(run.status))
+                a id={ "run-" (run.id) } href=(path_of(run)) { (title) }
+                @if let Some(version) = run.version() { span.version { (version) } }
+                @if run.released && run.owns_candidate() { span.tag { "released" } }
+            }
+            div.commit {
+                @if let Some(commit) = run.source_revision() { code { (commit.short()) } " " }
+                (subject.unwrap_or(&run.inputs.reason))
+            }
+            ol.stages aria-label="Stages" {
+                @for stage in &run.stages {
+                    @let job = stage.jobs.iter().find(|job| job.status == stage.status).or(stage.jobs.first());
+                    li {
+                        a class={ "stage " (stage.status) } href=(job.map_or_else(|| path_of(run), |job| log_path(run, &stage.name, &job.name))) aria-label={ (stage.name) ": " (stage.status) } {
+                            (sign(stage.status)) " " (stage.name)
+                        }
+                    }
+                }
+                @if run.stages.is_empty() { li { a.stage.failed href=(path_of(run)) { (sign(Status::Failed)) " broken definition" } } }
+            }
+            div.when { (duration(Some(run.started_at), run.finished_at)) " · " (ago(run.started_at)) }
+            div.action { @if let Some(action) = action { (action) } }
+        }
+    }
+}
+
+/// Links to the pages before and after `page`, with the rest of the query kept.
+pub fn pager(call: &Call, page: u32, has_more: bool, [back, on]: [&str; 2]) -> Markup {
+    let link = |page: u32| {
+        let (page, kept) = (
+            page.to_string(),
+            call.query.0.iter().filter(|(name, _)| name != "page"),
+        );
+        format!(
+            "?{}",
+            query(
+                &kept
+                    .map(|(name, value)| (&**name, &**value))
+                    .chain([("page", &*page)])
+                    .collect::<Vec<_>>()
+            )
+        )
+    };
+    html! {
+        @if page > 1 || has_more {
+            nav.pager aria-label="Pages" {
+                @if page > 1 { a.button href=(link(page - 1)) rel="prev" { "← " (back) } }
+                span.quiet { "Page " (page) }
+                @if has_more { a.button href=(link(page + 1)) rel="next" { (on) " →" } }
+            }
+        }
+    }
+}
+
+pub fn parameter_fields(pipeline: &Pipeline, given: &Fields) -> Markup {
+    html! {
+        @for (name, parameter) in &pipeline.params {
+            @let field = format!("param.{name}");
+            @let value = given.get(&field).or(parameter.default.as_ref().map(|default| &*default.0));
+            label {
+                (name)
+                @if parameter.choices.is_empty() {
+                    input name=(field) value=[value] required[parameter.default.is_none()];
+                } @else {
+                    select name=(field) { @for choice in &parameter.choices { option value=(choice.0) selected[value == Some(&*choice.0)] { (choice.0) } } }
+                }
+            }
+        }
+    }
+}
+
+/// What is typed here never comes back in a page.
+pub fn secret_fields(names: &[Variable]) -> Markup {
+    html! {
+        @for name in names {
+            label { (name) input type="password" name={ "secret." (name) } autocomplete="off" required; }
+        }
+        @if !names.is_empty() { p.quiet { "Typed secrets are held in memory for this action, and never stored." } }
+    }
+}
+
+pub fn unknown_field() -> Markup {
+    html! {
+        label {
+            "An action with an unknown outcome"
+            select name="unknown" {
+                option value="" { "Stop and ask" }
+                option value="retry" { "Do it again" }
+                option value="skip" { "Take it as done" }
+            }
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! Promoting: the plan and its checks, what a person must add, and the button.
+
+use axum::http::StatusCode;
+use maud::{Markup, html};
+use shipway_pipeline::check::Check;
+use shipway_pipeline::definition::{Definition, Pipeline};
+use shipway_pipeline::names::Variable;
+use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::store::{Filter, Store};
+use shipway_pipeline::{Problem, Result};
+
+use super::{contents, layout, operate, parts, path_of};
+use crate::actions::Promoted;
+use crate::client::encoded;
+use crate::http::{Answer, Call, Fields, Refusal, Reply};
+use crate::requests::Promote;
+
+const OFFERED_RUNS: u32 = 30;
+
+/// The page that takes up the promotion `run`, with all its upstream runs and parameters.
+pub fn resume_path(run: &Run) -> String {
+    let mut upstreams = run.inputs.upstreams.iter();
+    let first = upstreams
+        .next()
+        .map(|first| format!("{}/{}", encoded(&first.pipeline), first.number))
+        .unwrap_or_default();
+    let with = upstreams.map(|other| {
+        (
+            format!("with.{}", other.pipeline),
+            format!("{}/{}", other.pipeline, other.number),
+        )
+    });
+    let params = run
+        .inputs
+        .params
+        .iter()
+        .map(|(name, value)| (format!("param.{name}"), value.clone()));
+    let fields: Vec<_> = [("to".to_owned(), run.pipeline.to_string())]
+        .into_iter()
+        .chain(with)
+        .chain(params)
+        .collect();
+    format!(
+        "/runs/{first}/promote?{}",
+        serde_urlencoded::to_string(fields).unwrap_or_default()
+    )
+}
+
+fn request(fields: &Fields, is_dry_run: bool) -> Promote {
+    Promote {
+        to: fields.get("to").map(str::to_owned),
+        with: fields
+            .under::<String>("with.")
+            .map(|(_, run)| run)
+            .collect(),
+        params: fields.under("param.").collect(),
+        secrets: fields.under("secret.").collect(),
+        dry_run: is_dry_run,
+        again: fields.get("again").is_some(),
+        abandon: false,
+        allow_older: fields.get("allow_older").is_some(),
+        unknown: operate::unknown(fields),
+        side_branch: fields.get("side_branch").map(str::to_owned),
+    }
+}
+
+pub fn page(call: &mut Call) -> Answer {
+    let (run, tip, mut fields) = (call.run()?, call.server.branch.tip(), call.query.clone());
+    let definition = tip.definition()?;
+    fields.0.retain(|(name, _)| !name.starts_with("secret."));
+    let targets = definition.promotions_of(definition.pipeline(&run.pipeline)?);
+    match (fields.get("to"), &targets[..]) {
+        (Some(_), _) => {}
+        (None, [only]) => fields.0.push(("to".to_owned(), only.name.to_string())),
+        (None, _) => {
+            return Ok(layout::page(
+                call,
+                "Promote",
+                html! {
+                    h1 { "Promote " (run.label()) }
+                    div.actions { @for target in &targets { a.button href={ "?" (parts::query(&[("to", &target.name)])) } { "To " (target.name) "…" } } }
+                    @if targets.is_empty() { p.empty { "No manual pipeline follows this one." } }
+                },
+            ));
+        }
+    }
+    let planned = call
+        .operator()?
+        .promote(call.selector()?, request(&fields, true));
+    form(call, &fields, planned)
+}
+
+pub fn submit(call: &mut Call) -> Answer {
+    let (fields, selector) = (call.form()?, call.selector()?);
+    let (operator, action) = (call.operator()?, fields.get("action"));
+    if action == Some("abandon") {
+        return Ok(Reply::redirect(&path_of(
+            &operator.abandon(selector, &request(&fields, false))?.0,
+        )));
+    }
+    match operator.promote(selector, request(&fields, action != Some("promote"))) {
+        Ok(Promoted { run, .. }) if action == Some("promote") && run.problem.is_none() => {
+            Ok(Reply::redirect(&path_of(&run)))
+        }
+        planned => form(call, &fields, planned),
+    }
+}
+
+fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Answer {
+    let planned = match planned {
+        Err(refusal) if refusal.status(&call.method) == StatusCode::FORBIDDEN => {
+            return Err(refusal);
+        }
+        planned => planned.map_err(|refusal| refusal.problem),
+    };
+    let (run, tip, store) = (
+        call.run()?,
+        call.server.branch.tip(),
+        &call.server.project.store,
+    );
+    let definition = tip.definition()?;
+    let target = definition.pipeline(&fields.required::<String>("to")?)?;
+    let secrets = call
+        .operator()?
+        .secrets_to_type(definition, target, 0..target.stages.len())?;
+    let is_unfinished = planned
+        .as_ref()
+        .is_ok_and(|plan| plan.run.number != 0 && !plan.outline.is_done);
+    let title = planned.as_ref().map_or_else(
+        |_| format!("Promote {} to {}", run.label(), target.name),
+        |plan| plan.outline.title.clone(),
+    );
+    Ok(layout::page(
+        call,
+        &title,
+        html! {
+            h1 #title data-plan { (title) }
+            div.columns.form-last {
+                div #plan data-plan aria-live="polite" {
+                    @match &planned {
+                        Ok(promoted) => (plan(promoted, if fields.under::<String>("secret.").any(|(_, value)| !value.is_empty()) { &[] } else { &secrets })),
+                        Err(problem) => (parts::problem(problem)),
+                    }
+                }
+                form.card.fields.sticky method="post" action={ (path_of(&run)) "/promote" } data-promotion {
+                    input type="hidden" name="to" value=(target.name);
+                    (other_builds(store, definition, target, &run, fields)?)
+                    (parts::parameter_fields(target, fields))
+                    (parts::secret_fields(&secrets))
+                    details open[is_unfinished] {
+                        summary { "More options" }
+                        @if target.publishes() {
+                            label.check { input type="checkbox" name="allow_older" checked[fields.get("allow_older").is_some()]; "Release it even if a newer build is out" }
+                            label { "Side branch, if the branch is protected" input name="side_branch" value=[fields.get("side_branch")] placeholder="release/{version}"; }
+                        } @else {
+                            label.check { input type="checkbox" name="again" checked[fields.get("again").is_some()]; "Deploy it again" }
+                        }
+                        (parts::unknown_field())
+                    }
+                    div.actions {
+                        button #check name="action" value="check" formnovalidate { "Check again" }
+                        button.primary #go name="action" value="promote" { (if target.publishes() { "Release" } else { "Deploy" }) @if let Some(version) = run.version() { " " (version) } }
+                        @if is_unfinished && target.publishes() { button name="action" value="abandon" { "Drop what is staged" } }
+                    }
+                    @if target.publishes() { p.quiet { "Everything is checked once more first. A release cannot be undone." } }
+                }
+            }
+        },
+    ))
+}
+
+/// The checks that fail only for want of the secrets `to_type` are not shown as failures.
+fn plan(Promoted { run, outline }: &Promoted, to_type: &[Variable]) -> Markup {
+    let can_wait = |check: &&Check| check.awaits_secret && !to_type.is_empty();
+    let shown = || run.checks.iter().filter(|check| !can_wait(check));
+    let problems = shown().filter(|check| check.problem().is_some()).count();
+    html! {
+        @if outline.is_done {
+            p.notice.passed { "This has already been done, by " a href=(path_of(run)) { (run.label()) } "." }
+        } @else {
+            @if problems > 0 { p.notice.failed role="alert" { (shipway_pipeline::problem::count(problems, "problem")) " in the way. Nothing has been uploaded or pushed by this attempt." } }
+            @else if run.checks.iter().any(|check| can_wait(&check)) { p.notice.waiting { "So far all checks pass. The rest need " (to_type.iter().map(|name| &**name).collect::<Vec<_>>().join(" and ")) "." } }
+            @else { p.notice.passed { "All checks pass." } }
+            section.card { header { h2 { "Plan" } } ul.plan { @for action in &outline.actions { li.detail[action.starts_with(' ')] { (action.trim_start()) } } } }
+            section.card { header { h2 { "Checks" } } (parts::checks(shown())) }
+        }
+        @if run.candidate.is_some() { (contents::release(&outline.contents)) }
+    }
+}
+
+/// A choice for each separately built application that `target` takes beside `run`.
+fn other_builds(
+    store: &Store,
+    definition: &Definition,
+    target: &Pipeline,
+    run: &Run,
+    fields: &Fields,
+) -> Result<Markup, Problem> {
+    let others = definition.ancestors(target).into_iter().filter(|other| {
+        other.upstream.is_empty() && run.inputs.lineage.run_of(&other.name).is_none()
+    });
+    let others: Vec<&Pipeline> = others.collect();
+    Ok(html! {
+        @for other in &others {
+            @let field = format!("with.{}", other.name);
+            label {
+                "With " (other.name)
+                select name=(field) {
+                    @for offered in store.history(&Filter { status: Some(Status::Passed), ..Filter::newest(&other.name, OFFERED_RUNS) })? {
+                        option value=(offered.label()) selected[fields.get(&field) == Some(&offered.label())] {
+                            (offered.label()) @if let Some(version) = offered.version() { " · " (version) }
+                        }
+                    }
+                }
+            }
+        }
+        @for (name, chosen) in fields.under::<String>("with.").filter(|(name, _)| others.iter().all(|other| *other.name != **name)) {
+            input type="hidden" name={ "with." (name) } value=(chosen);
+        }
+    })
+}

@@ -1,0 +1,197 @@
+//! Deciding whether a pipeline has a commit to build.
+
+use shipway_pipeline::Result;
+use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
+use shipway_pipeline::git::Head;
+use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::names::{Name, ObjectId};
+use shipway_pipeline::problem::Problem;
+use shipway_pipeline::run::{Run, Source};
+use shipway_pipeline::store::Filter;
+
+use super::USER;
+use crate::branch::Tip;
+use crate::launcher::Errand;
+use crate::records::Mark;
+use crate::server::Server;
+
+/// How many new commits are looked at for one that is worth a build.
+const DEPTH: usize = 200;
+/// The pipeline under which a broken definition shows, if there has never been a valid one.
+const NAMELESS: &str = "pipeline.yaml";
+
+/// A source of a pipeline, and where its branch stands.
+pub struct Watched {
+    settings: SourceSettings,
+    head: Head,
+}
+
+impl Watched {
+    pub fn source(&self) -> Source {
+        Source {
+            url: self.settings.url.as_deref().map(without_url_credentials),
+            branch: Some(self.head.branch.clone()),
+            commit: self.head.commit.clone(),
+            pushed: Some(self.head.commit.clone()),
+            dir: self.settings.dir.clone(),
+        }
+    }
+
+    fn built_by<'r>(&self, run: Option<&'r Run>) -> Option<&'r ObjectId> {
+        let own = self.source();
+        run?.inputs
+            .sources
+            .iter()
+            .find(|source| (&source.url, &source.dir) == (&own.url, &own.dir))
+            .map(|source| &source.commit)
+    }
+}
+
+/// The sources that start `pipeline`; none while any of them cannot be reached.
+pub fn tips(
+    server: &Server,
+    tip: &Tip,
+    definition: &Definition,
+    pipeline: &Pipeline,
+) -> Vec<Watched> {
+    let watch = |settings: SourceSettings| {
+        let head = if settings.url.is_some() {
+            server.sources.head(&settings)
+        } else {
+            tip.head.clone()
+        };
+        head.map(|head| Watched { settings, head })
+    };
+    definition
+        .watched_sources(pipeline)
+        .into_iter()
+        .map(watch)
+        .collect::<Option<_>>()
+        .unwrap_or_default()
+}
+
+/// Why `pipeline` should run now, if it should. Commits that are no reason are marked as seen.
+pub fn news(server: &Server, pipeline: &Pipeline, tips: &[Watched]) -> Result<Option<String>> {
+    let (store, mirror) = (&server.project.store, &server.project.mirror);
+    for watched in tips {
+        let (commit, paths) = (&watched.head.commit, &watched.settings.paths.0);
+        let repository = watched.settings.repository();
+        let marked = server
+            .records
+            .mark(Mark::Seen {
+                pipeline: &pipeline.name,
+                repository: &repository,
+            })?
+            .and_then(|text| text.parse().ok());
+        if marked.as_ref() == Some(commit) {
+            continue;
+        }
+        let last = store.history(&Filter::newest(&pipeline.name, 1))?.pop();
+        let built = watched.built_by(last.as_ref());
+        let reason = match marked.as_ref().or(built).filter(|seen| mirror.has(seen)) {
+            _ if built == Some(commit)
+                || (marked.is_none() && store.has_built(&pipeline.name, commit)?) =>
+            {
+                None
+            }
+            // Its first run comes from its upstream.
+            None if !pipeline.upstream.is_empty() => None,
+            None => Some("a new commit"),
+            Some(seen) if mirror.contains(commit, seen)? => {
+                let mut reason = None;
+                for new in mirror.log(commit, Some(seen), paths, DEPTH)? {
+                    if !shipway_stages::is_release_commit(mirror, &new)?
+                        && !store.has_built(&pipeline.name, &new.id)?
+                    {
+                        reason = Some("a new commit");
+                        break;
+                    }
+                }
+                reason
+            }
+            Some(seen) => (paths.is_empty() || mirror.differs(seen, commit, paths)?)
+                .then_some("rewritten history"),
+        };
+        if let Some(reason) = reason {
+            return Ok(Some(format!("{reason} on {}", watched.head.branch)));
+        }
+    }
+    mark_seen(server, &pipeline.name, tips, None).map(|()| None)
+}
+
+/// A run takes the newest commit of another repository, which may be newer than the poll's.
+pub fn mark_seen(
+    server: &Server,
+    pipeline: &Name,
+    tips: &[Watched],
+    run: Option<&Run>,
+) -> Result<()> {
+    for watched in tips {
+        let commit = watched.built_by(run).unwrap_or(&watched.head.commit);
+        server.records.set_mark(
+            Mark::Seen {
+                pipeline,
+                repository: &watched.settings.repository(),
+            },
+            commit,
+        )?;
+        if *commit != watched.head.commit {
+            server.sources.moved(&watched.settings, commit);
+        }
+    }
+    Ok(())
+}
+
+/// Shows a definition that does not parse as a failed run, once for each commit.
+pub fn record_broken(server: &Server, tip: &Tip) -> Result<()> {
+    let (Some(head), Some(problem)) = (&tip.head, &tip.broken) else {
+        return Ok(());
+    };
+    let mirror = &server.project.mirror;
+    if server.records.mark(Mark::Broken)?.as_deref() == Some(&head.commit) {
+        return Ok(());
+    }
+    let is_own = mirror
+        .log(&head.commit, None, &[], 1)?
+        .iter()
+        .any(|commit| shipway_stages::is_release_commit(mirror, commit).unwrap_or_default());
+    if !is_own {
+        let builds_it = |pipeline: &&Pipeline| {
+            pipeline
+                .own_sources()
+                .iter()
+                .any(|source| source.url.is_none())
+        };
+        let known = tip
+            .definition
+            .iter()
+            .flat_map(|definition| &definition.pipelines)
+            .find(builds_it);
+        let pipeline = known.map_or_else(
+            || NAMELESS.parse().map_err(Problem::failed),
+            |pipeline| Ok(pipeline.name.clone()),
+        )?;
+        let source = Watched {
+            settings: SourceSettings::default(),
+            head: head.clone(),
+        }
+        .source();
+        let definition = server.branch.unparsed(&server.project, &head.commit)?;
+        server.launcher.with_engine(
+            Errand {
+                user: USER.to_owned(),
+                ..Errand::default()
+            },
+            |engine| {
+                engine.record_failure(
+                    &definition,
+                    &pipeline,
+                    vec![source],
+                    &format!("a new commit on {}", head.branch),
+                    problem.clone(),
+                )
+            },
+        )?;
+    }
+    server.records.set_mark(Mark::Broken, &head.commit)
+}

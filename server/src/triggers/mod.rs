@@ -1,0 +1,206 @@
+//! What starts runs when no person does: commits, the clock, and a restart.
+
+mod commits;
+mod restart;
+mod sources;
+pub mod webhook;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+pub use restart::follow_up;
+use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
+use shipway_pipeline::engine::Request;
+use shipway_pipeline::names::Name;
+use shipway_pipeline::run::{Run, Source};
+use shipway_pipeline::{Context, Result};
+pub use sources::{Cue, Sources};
+
+use crate::branch::Tip;
+use crate::launcher::Errand;
+use crate::records::Mark;
+use crate::server::Server;
+
+/// Who a run is by when no person started it.
+const USER: &str = "shipway";
+
+/// The one thread that decides. Whatever may wait for a remote gets a thread of its own.
+struct Triggers {
+    server: Arc<Server>,
+    /// The pipelines for which a run is being started.
+    starting: HashSet<Name>,
+}
+
+pub fn start(server: Arc<Server>, cues: Receiver<Cue>, interval: Duration) -> Result<()> {
+    restart::take_up(&server)?;
+    let mut triggers = Triggers {
+        server,
+        starting: HashSet::new(),
+    };
+    let watch = move || {
+        let mut next_poll = Instant::now();
+        loop {
+            if Instant::now() >= next_poll {
+                next_poll = Instant::now() + interval;
+                sources::poll_all(&triggers.server);
+            }
+            let wait = triggers
+                .look()
+                .min(next_poll.saturating_duration_since(Instant::now()));
+            match cues.recv_timeout(wait) {
+                Ok(Cue::Poll) => next_poll = Instant::now(),
+                Ok(Cue::Started(pipeline)) => drop(triggers.starting.remove(&pipeline)),
+                Ok(Cue::Look) | Err(_) => {}
+            }
+        }
+    };
+    std::thread::Builder::new()
+        .spawn(watch)
+        .map(drop)
+        .cannot("start a thread")
+}
+
+impl Triggers {
+    /// Starts what is due. Gives the time until the next schedule.
+    fn look(&mut self) -> Duration {
+        let (server, tip) = (self.server.clone(), self.server.branch.tip());
+        let warn = |problem| (server.launcher.report)(&format!("error: {problem}"));
+        server
+            .project
+            .store
+            .recover()
+            .and_then(|()| commits::record_broken(&server, &tip))
+            .unwrap_or_else(warn);
+        let mut wait = Duration::MAX;
+        for definition in tip.definition.iter().filter(|_| tip.head.is_some()) {
+            sources::poll_new(&server, definition);
+            for pipeline in &definition.pipelines {
+                match self.look_at(&tip, definition, pipeline) {
+                    Ok(next) => wait = wait.min(next.unwrap_or(wait)),
+                    Err(problem) => warn(problem),
+                }
+            }
+        }
+        wait
+    }
+
+    fn look_at(
+        &mut self,
+        tip: &Tip,
+        definition: &Arc<Definition>,
+        pipeline: &Pipeline,
+    ) -> Result<Option<Duration>> {
+        let server = &self.server;
+        // The last valid definition goes on building other repositories, but not this one.
+        let is_broken = tip.broken.is_some()
+            && pipeline
+                .own_sources()
+                .iter()
+                .any(|source| source.url.is_none());
+        if is_broken
+            || self.starting.contains(&pipeline.name)
+            || server.project.store.pause(&pipeline.name)?.is_some()
+        {
+            return Ok(None);
+        }
+        let wait = pipeline
+            .schedule
+            .as_ref()
+            .map(|schedule| until_due(server, &pipeline.name, schedule))
+            .transpose()?
+            .flatten();
+        let tips = commits::tips(server, tip, definition, pipeline);
+        let reason = match (commits::news(server, pipeline, &tips)?, &pipeline.schedule) {
+            (Some(reason), _) => reason,
+            (None, Some(schedule)) if wait == Some(Duration::ZERO) => {
+                format!("schedule {}", **schedule)
+            }
+            _ => return Ok(wait),
+        };
+        let (server, tip, definition, name) = (
+            server.clone(),
+            tip.clone(),
+            definition.clone(),
+            pipeline.name.clone(),
+        );
+        let start = move || {
+            let sources = tips.iter().map(commits::Watched::source).collect();
+            let result =
+                launch(&server, &tip, definition, &name, reason, sources).and_then(|run| {
+                    commits::mark_seen(&server, &name, &tips, run.as_ref())?;
+                    match wait {
+                        Some(Duration::ZERO) => server.records.set_mark(
+                            Mark::Scheduled { pipeline: &name },
+                            &Timestamp::now().to_string(),
+                        ),
+                        _ => Ok(()),
+                    }
+                });
+            if let Err(problem) = result {
+                (server.launcher.report)(&format!("error: cannot start {name}: {problem}"));
+                // Not even the failure was recorded, so it is tried again; not at once, as the disk may be full.
+                std::thread::sleep(server.branch.patience);
+            }
+            server.sources.cue(Cue::Started(name));
+        };
+        std::thread::Builder::new()
+            .spawn(start)
+            .cannot("start a thread")?;
+        self.starting.insert(pipeline.name.clone());
+        Ok(None)
+    }
+}
+
+/// A time that passed while the server was down is made up for, once.
+fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Option<Duration>> {
+    let (mark, now) = (Mark::Scheduled { pipeline }, Timestamp::now());
+    let last = match server
+        .records
+        .mark(mark)?
+        .and_then(|time| time.parse().ok())
+    {
+        Some(last) => last,
+        None => server
+            .records
+            .set_mark(mark, &now.to_string())
+            .map(|()| now)?,
+    };
+    Ok(schedule
+        .next_after(last)
+        .map(|next| next.duration_since(now).try_into().unwrap_or_default()))
+}
+
+/// Starts a run. One that cannot start shows as failed, with the reason.
+fn launch(
+    server: &Server,
+    tip: &Tip,
+    definition: Arc<Definition>,
+    pipeline: &Name,
+    reason: String,
+    sources: Vec<Source>,
+) -> Result<Option<Run>> {
+    let errand = || Errand {
+        user: USER.to_owned(),
+        head: tip.head.clone(),
+        ..Errand::default()
+    };
+    let request = Request {
+        pipeline: Some(pipeline.to_string()),
+        reason: Some(reason.clone()),
+        ..Request::default()
+    };
+    let used = definition.clone();
+    let started = server.launcher.start(errand(), move |engine| {
+        Ok(engine.run(&used, &request)?.map(|finished| finished.run))
+    });
+    started.or_else(|problem| {
+        server.launcher.with_engine(errand(), |engine| {
+            engine
+                .record_failure(&definition, pipeline, sources, &reason, problem)
+                .map(Some)
+        })
+    })
+}

@@ -1,0 +1,156 @@
+//! Polling each repository, on a thread of its own so that a dead one stalls no other.
+
+use std::collections::BTreeMap;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex};
+
+use shipway_pipeline::definition::{Definition, SourceSettings};
+use shipway_pipeline::git::Head;
+use shipway_pipeline::names::{Name, ObjectId};
+use shipway_pipeline::parallel::locked;
+use shipway_pipeline::process::Stop;
+use shipway_pipeline::{Problem, Result};
+
+use crate::server::Server;
+
+/// Why the triggers should wake.
+pub enum Cue {
+    Poll,
+    Look,
+    Started(Name),
+}
+
+pub struct Sources {
+    /// By repository.
+    states: Mutex<BTreeMap<String, State>>,
+    cues: Sender<Cue>,
+}
+
+#[derive(Default)]
+struct State {
+    answer: Option<Result<Head>>,
+    is_polling: bool,
+    /// A cue came during the poll, perhaps for a push that the poll was too early for.
+    is_wanted_again: bool,
+}
+
+impl Sources {
+    pub fn new() -> (Self, Receiver<Cue>) {
+        let (cues, receiver) = mpsc::channel();
+        (
+            Self {
+                states: Mutex::default(),
+                cues,
+            },
+            receiver,
+        )
+    }
+
+    pub fn cue(&self, cue: Cue) {
+        let _ = self.cues.send(cue);
+    }
+
+    /// Why the last poll of each unreachable repository failed.
+    pub fn faults(&self) -> Vec<Problem> {
+        locked(&self.states)
+            .values()
+            .filter_map(|state| state.answer.clone()?.err())
+            .collect()
+    }
+
+    /// Takes in what a run has learned of a repository since its last poll.
+    pub(super) fn moved(&self, source: &SourceSettings, commit: &ObjectId) {
+        if let Some(State {
+            answer: Some(Ok(head)),
+            ..
+        }) = locked(&self.states).get_mut(&source.repository())
+        {
+            head.commit = commit.clone();
+        }
+    }
+
+    pub(super) fn head(&self, source: &SourceSettings) -> Option<Head> {
+        locked(&self.states)
+            .get(&source.repository())?
+            .answer
+            .clone()?
+            .ok()
+    }
+}
+
+fn watched(definition: Option<&Definition>) -> BTreeMap<String, SourceSettings> {
+    let sources = definition.into_iter().flat_map(|definition| {
+        definition
+            .pipelines
+            .iter()
+            .flat_map(|pipeline| definition.watched_sources(pipeline))
+    });
+    sources
+        .chain([SourceSettings::default()])
+        .map(|source| (source.repository(), source))
+        .collect()
+}
+
+pub(super) fn poll_all(server: &Arc<Server>) {
+    let watched = watched(server.branch.tip().definition.as_deref());
+    locked(&server.sources.states)
+        .retain(|repository, state| state.is_polling || watched.contains_key(repository));
+    watched
+        .into_values()
+        .for_each(|source| poll(server, source));
+}
+
+/// Polls the sources that a changed definition has added.
+pub(super) fn poll_new(server: &Arc<Server>, definition: &Definition) {
+    let mut watched = watched(Some(definition));
+    watched.retain(|repository, _| !locked(&server.sources.states).contains_key(repository));
+    watched
+        .into_values()
+        .for_each(|source| poll(server, source));
+}
+
+fn poll(server: &Arc<Server>, source: SourceSettings) {
+    let mut states = locked(&server.sources.states);
+    let state = states.entry(source.repository()).or_default();
+    if state.is_polling {
+        state.is_wanted_again = true;
+        return;
+    }
+    let server = server.clone();
+    let keep_asking = move || {
+        loop {
+            let answer = Some(ask(&server, &source));
+            let mut states = locked(&server.sources.states);
+            let state = states.entry(source.repository()).or_default();
+            if state.answer != answer {
+                if let Some(Err(problem)) = &answer {
+                    (server.launcher.report)(&format!("warning: {problem}"));
+                }
+                state.answer = answer;
+                server.launcher.news.tell();
+                server.sources.cue(Cue::Look);
+            }
+            state.is_polling = std::mem::take(&mut state.is_wanted_again);
+            if !state.is_polling {
+                break;
+            }
+        }
+    };
+    state.is_polling = std::thread::Builder::new().spawn(keep_asking).is_ok();
+}
+
+fn ask(server: &Server, source: &SourceSettings) -> Result<Head> {
+    let Some(url) = &source.url else {
+        let head = server
+            .branch
+            .refresh(&server.project, &server.records)?
+            .head;
+        return head.ok_or_else(|| Problem::failed("the branch has no commit"));
+    };
+    let stop = Stop::never();
+    let remote = server.project.remote(url, &stop)?;
+    remote.head(
+        &remote.list_within(server.branch.patience)?,
+        source.branch.as_deref(),
+    )
+}

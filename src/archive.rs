@@ -1,0 +1,105 @@
+//! Reading runs, from this checkout's store or from a server.
+
+use std::io::{Read, Seek, SeekFrom};
+
+use shipway_pipeline::artifacts::Artifact;
+use shipway_pipeline::engine::Selector;
+use shipway_pipeline::event::JobId;
+use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::run::Run;
+use shipway_pipeline::store::{Filter, Store};
+use shipway_pipeline::{Context, Result};
+
+use crate::remote::Remote;
+
+pub enum Archive {
+    Here(Box<Store>),
+    Server(Remote),
+}
+
+/// A run, and those downstream of it.
+pub type Family = (Run, Vec<Run>);
+
+impl Archive {
+    pub fn find(&self, selector: &Selector) -> Result<Family> {
+        match self {
+            Self::Here(store) => with_downstream(store, selector.find(store)?),
+            Self::Server(remote) => remote
+                .find(selector)
+                .map(|records| (records.run, records.downstream)),
+        }
+    }
+
+    /// `run` as it is now.
+    pub fn again(&self, run: &Run) -> Result<Run> {
+        match self {
+            Self::Here(store) => store.recover().and_then(|()| store.run(&run.id)),
+            Self::Server(remote) => Ok(remote.again(run)?.run),
+        }
+    }
+
+    pub fn history(&self, filter: &Filter) -> Result<Vec<Family>> {
+        match self {
+            Self::Here(store) => store
+                .history(filter)?
+                .into_iter()
+                .map(|run| with_downstream(store, run))
+                .collect(),
+            Self::Server(remote) => remote.history(filter),
+        }
+    }
+
+    /// The name and text of the definition that `run` used.
+    pub fn definition(&self, run: &Run) -> Result<(String, String)> {
+        match self {
+            Self::Here(store) => store
+                .definition_text(run)
+                .map(|(file, text)| (file, without_url_credentials(&text))),
+            Self::Server(remote) => remote.definition(run),
+        }
+    }
+
+    pub fn artifacts(&self, run: &Run) -> Result<Vec<Artifact>> {
+        match self {
+            Self::Here(store) => store.artifacts(&run.id),
+            Self::Server(remote) => remote.artifacts(run),
+        }
+    }
+
+    /// What a job has written from `offset` on, and how much it has written in all.
+    pub fn log(&self, job: JobId, offset: u64) -> Result<(Box<dyn Read>, u64)> {
+        let path = match self {
+            Self::Here(store) => store.log_path(&job.run.id, job.stage, job.job),
+            Self::Server(remote) => return remote.log(job, offset),
+        };
+        let Ok(mut file) = std::fs::File::open(path) else {
+            return Ok((Box::new(std::io::empty()), 0));
+        };
+        let length = file.metadata().cannot("read a log")?.len();
+        file.seek(SeekFrom::Start(offset)).cannot("read a log")?;
+        Ok((Box::new(file.take(length.saturating_sub(offset))), length))
+    }
+
+    /// The file or URL that has all of a job's log.
+    pub fn log_place(&self, job: JobId) -> String {
+        match self {
+            Self::Here(store) => store
+                .log_path(&job.run.id, job.stage, job.job)
+                .to_string_lossy()
+                .into_owned(),
+            Self::Server(remote) => remote.log_url(job),
+        }
+    }
+}
+
+fn with_downstream(store: &Store, run: Run) -> Result<Family> {
+    store
+        .downstream(&run.id)
+        .map(|downstream| (run, downstream))
+}
+
+impl From<shipway_pipeline::engine::Project> for Archive {
+    fn from(project: shipway_pipeline::engine::Project) -> Self {
+        Self::Here(Box::new(project.store))
+    }
+}

@@ -1,0 +1,62 @@
+use std::num::NonZeroUsize;
+
+use shipway_pipeline::definition::Size;
+use shipway_pipeline::names::{Name, slug};
+use shipway_pipeline::process::unix;
+use shipway_pipeline::{Problem, Result};
+use shipway_server::agent::{self, Settings};
+
+use super::unattended::Unattended;
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A label that jobs may ask for with `runs_on`
+    #[arg(long = "label", value_name = "LABEL", value_delimiter = ',')]
+    labels: Vec<Name>,
+    /// How many jobs it runs at once
+    #[arg(short, long, value_name = "N", default_value = "1")]
+    jobs: NonZeroUsize,
+    /// Take one job, then exit
+    #[arg(long)]
+    once: bool,
+    /// What the server calls it [default: the machine's name and the process id]
+    #[arg(long)]
+    name: Option<Name>,
+    /// How much of the artifacts to keep between jobs
+    #[arg(long, value_name = "SIZE", default_value = "10GB")]
+    cache_size: Size,
+    #[command(flatten)]
+    unattended: Unattended,
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        let lacking = |flag: &str| {
+            Problem::usage(format!("an agent needs `{flag} URL`"))
+                .hint("give both `--server` and `--nats`, as the server was given it")
+        };
+        let host = self.unattended.host(&place.host);
+        let own_name = || {
+            format!("{}-{}", slug(&unix::machine_name()), std::process::id())
+                .parse()
+                .map_err(Problem::usage)
+        };
+        let settings = Settings {
+            server: place.server.clone().ok_or_else(|| lacking("--server"))?,
+            nats: self
+                .unattended
+                .nats(&host)?
+                .ok_or_else(|| lacking("--nats"))?,
+            name: self.name.map_or_else(own_name, Ok)?,
+            labels: self.labels.into_iter().collect(),
+            jobs: usize::from(self.jobs).min(10_000),
+            once: self.once,
+            cache_size: self.cache_size.0,
+        };
+        place.catch_signals()?;
+        agent::work(settings, host, &place.stop(), &ui.report()).map(|()| Exit::Passed)
+    }
+}

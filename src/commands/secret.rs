@@ -1,0 +1,90 @@
+use std::io::Read;
+
+use shipway_pipeline::host::{self, ExposeSecret};
+use shipway_pipeline::names::{Name, Variable};
+use shipway_pipeline::{Context, Result};
+use shipway_server::admin::Order;
+use shipway_server::requests::NewSecret;
+
+use super::admin::{list, perform, text};
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+const MAX_BYTES: u64 = 256 << 10;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Store a secret for a server, from a hidden prompt or standard input
+    Set {
+        /// Its name in pipeline.yaml
+        name: Variable,
+        /// A pipeline that may have it
+        #[arg(
+            long = "pipeline",
+            value_name = "PIPELINE",
+            required = true,
+            value_delimiter = ','
+        )]
+        pipelines: Vec<Name>,
+    },
+    /// List the stored secrets' names and pipelines
+    List,
+    /// Remove a stored secret
+    Remove {
+        /// The secret's name
+        name: Variable,
+    },
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        match self.action {
+            Action::Set { name, pipelines } => {
+                let value = place.host.ask_secret(&name).map_or_else(
+                    || from_standard_input(&name),
+                    |value| Ok(value.expose_secret().to_owned()),
+                )?;
+                let answer = perform(
+                    &Order::SetSecret(name.clone(), NewSecret { value, pipelines }),
+                    place,
+                    ui,
+                )?;
+                ui.line(format!(
+                    "{name} is stored, for {}.",
+                    text(&answer["pipelines"])
+                ));
+            }
+            Action::List => list(
+                ui,
+                &perform(&Order::ListSecrets, place, ui)?,
+                &["name", "pipelines"],
+            ),
+            Action::Remove { name } => {
+                perform(&Order::RemoveSecret(name.clone()), place, ui)?;
+                ui.line(format!("The secret {name} is removed."));
+            }
+        }
+        Ok(Exit::Passed)
+    }
+}
+
+fn from_standard_input(name: &str) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::io::stdin()
+        .take(MAX_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .cannot("read standard input")?;
+    match bytes.len() as u64 > MAX_BYTES {
+        true => Err(shipway_pipeline::Problem::usage(
+            "a stored secret is limited to 256 KiB",
+        )),
+        false => host::decode_secret(name, "standard input", &bytes),
+    }
+}

@@ -1,0 +1,59 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::names::Name;
+use shipway_server::admin::Order;
+use shipway_server::records::{Kind, Role};
+use shipway_server::requests::NewAccount;
+
+use super::admin::{list, perform, text};
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Print a new token; only its hash is kept
+    Create {
+        /// What the audit log calls it
+        name: Name,
+        /// viewer, operator, admin or agent
+        #[arg(long)]
+        role: Role,
+    },
+    /// List the tokens' names and roles
+    List,
+    /// End a token, at once
+    Revoke {
+        /// The token's name
+        name: Name,
+    },
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        match self.action {
+            Action::Create { name, role } => ui.answer(text(
+                &perform(
+                    &Order::Add(Kind::Token, NewAccount { name, role }),
+                    place,
+                    ui,
+                )?["token"],
+            )),
+            Action::List => list(
+                ui,
+                &perform(&Order::List(Kind::Token), place, ui)?,
+                &["name", "role", "created_at"],
+            ),
+            Action::Revoke { name } => {
+                perform(&Order::Remove(Kind::Token, name.clone()), place, ui)?;
+                ui.line(format!("The token {name} is revoked."));
+            }
+        }
+        Ok(Exit::Passed)
+    }
+}

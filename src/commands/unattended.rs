@@ -1,0 +1,58 @@
+//! Flags that a server and an agent share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use shipway_pipeline::Result;
+use shipway_pipeline::definition::Span;
+use shipway_pipeline::host::{ExposeSecret, Host};
+use shipway_server::Nats;
+
+#[derive(clap::Args)]
+pub struct Unattended {
+    /// Also let jobs inherit this variable; a final * stands for any ending
+    #[arg(long, value_name = "NAME")]
+    pass_env: Vec<String>,
+    /// The NATS servers, with commas between [default: SHIPWAY_NATS_URL, which may hold a password]
+    #[arg(long, value_name = "URL")]
+    nats: Option<String>,
+    /// A NATS credentials file, or an NKey seed
+    #[arg(long, value_name = "FILE")]
+    nats_creds: Option<PathBuf>,
+    /// The certificate authority of NATS, as PEM
+    #[arg(long, value_name = "FILE")]
+    nats_ca: Option<PathBuf>,
+    /// A client certificate for NATS, as PEM
+    #[arg(long, value_name = "FILE", requires = "nats_key")]
+    nats_cert: Option<PathBuf>,
+    /// That certificate's key
+    #[arg(long, value_name = "FILE", requires = "nats_cert")]
+    nats_key: Option<PathBuf>,
+}
+
+impl Unattended {
+    pub fn host(&self, host: &Host) -> Host {
+        host.unattended(&self.pass_env)
+    }
+
+    pub fn nats(self, host: &Host) -> Result<Option<Nats>> {
+        let set = host
+            .secret("SHIPWAY_NATS_URL")?
+            .map(|urls| urls.expose_secret().to_owned())
+            .filter(|urls| !urls.is_empty());
+        Ok(self.nats.or(set).map(|urls| Nats {
+            urls,
+            credentials: self.nats_creds,
+            authority: self.nats_ca,
+            certificate: self.nats_cert.zip(self.nats_key),
+        }))
+    }
+}
+
+/// A length of time that is not so short as to make a busy loop.
+pub fn interval(text: &str) -> Result<Duration, String> {
+    let Span(length) = text.parse()?;
+    (length >= Duration::from_millis(50))
+        .then_some(length)
+        .ok_or_else(|| "give 50ms or more".to_owned())
+}

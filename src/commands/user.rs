@@ -1,0 +1,67 @@
+use shipway_pipeline::Result;
+use shipway_pipeline::names::Name;
+use shipway_server::admin::Order;
+use shipway_server::records::{Kind, Role};
+use shipway_server::requests::NewAccount;
+
+use super::admin::{list, perform, text};
+use crate::exit::Exit;
+use crate::place::Place;
+use crate::ui::Ui;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add a user, and print a login link that works once
+    Add {
+        /// The name to log in with
+        name: Name,
+        /// viewer, operator or admin
+        #[arg(long)]
+        role: Role,
+    },
+    /// Print a new login link for a user
+    Link {
+        /// The user's name
+        name: Name,
+    },
+    /// List the users
+    List,
+    /// Remove a user, and end their sessions
+    Remove {
+        /// The user's name
+        name: Name,
+    },
+}
+
+impl Args {
+    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        match self.action {
+            Action::Add { name, role } => ui.answer(text(
+                &perform(
+                    &Order::Add(Kind::User, NewAccount { name, role }),
+                    place,
+                    ui,
+                )?["link"],
+            )),
+            Action::Link { name } => {
+                ui.answer(text(&perform(&Order::Link(name), place, ui)?["link"]))
+            }
+            Action::List => list(
+                ui,
+                &perform(&Order::List(Kind::User), place, ui)?,
+                &["name", "role", "created_at"],
+            ),
+            Action::Remove { name } => {
+                perform(&Order::Remove(Kind::User, name.clone()), place, ui)?;
+                ui.line(format!("The user {name} is removed."));
+            }
+        }
+        Ok(Exit::Passed)
+    }
+}

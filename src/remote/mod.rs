@@ -1,0 +1,218 @@
+//! Driving a server, for `--server`.
+
+mod follow;
+
+use std::io::Read;
+
+use serde::Deserialize;
+use serde_json::Value;
+use shipway_pipeline::artifacts::Artifact;
+use shipway_pipeline::engine::Selector;
+use shipway_pipeline::event::JobId;
+use shipway_pipeline::host::Host;
+use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::run::Run;
+use shipway_pipeline::store::Filter;
+use shipway_pipeline::{Context, Result};
+use shipway_server::admin::Order;
+use shipway_server::client::{Client, Fault, Method, encoded};
+use shipway_server::outline::Outline;
+
+use crate::archive::Family;
+
+/// In the place of a pipeline's name: whichever fits.
+pub const ANY: &str = "-";
+const PAGE_SIZE: u64 = 1000;
+
+#[derive(Clone)]
+pub struct Remote(Client);
+
+/// The store's own records, which the server adds to a run's JSON for us.
+#[derive(Deserialize)]
+pub struct Records {
+    pub run: Run,
+    pub downstream: Vec<Run>,
+    /// Whether the server has no more to do for it.
+    is_settled: bool,
+    pub outline: Option<Outline>,
+}
+
+#[derive(Deserialize)]
+pub struct Described {
+    pub records: Records,
+    /// What an abandon dropped.
+    #[serde(default)]
+    pub dropped: Vec<String>,
+}
+
+fn path_of(run: &impl ToString) -> String {
+    let text = encoded(&run.to_string());
+    if text.contains('/') {
+        format!("/api/v1/runs/{text}")
+    } else {
+        format!("/api/v1/runs/{ANY}/{text}")
+    }
+}
+
+fn log_path(job: JobId) -> String {
+    format!(
+        "{}/logs/{}/{}",
+        path_of(&job.run.label()),
+        encoded(job.stage),
+        encoded(job.job).replace('/', "%2F")
+    )
+}
+
+impl Remote {
+    pub fn new(url: &str, host: &Host) -> Result<Self> {
+        Client::new(url, host).map(Self)
+    }
+
+    pub fn url(&self) -> &str {
+        self.0.origin()
+    }
+
+    pub fn find(&self, selector: &Selector) -> Result<Records> {
+        Ok(self.0.get::<Described>(&path_of(selector))?.records)
+    }
+
+    pub fn again(&self, run: &Run) -> Result<Records, Fault> {
+        Ok(self.0.get::<Described>(&path_of(&run.label()))?.records)
+    }
+
+    pub fn history(&self, filter: &Filter) -> Result<Vec<Family>> {
+        let (pipeline, status) = (
+            encoded(filter.pipeline.as_deref().unwrap_or_default()),
+            filter.status.map_or("", |status| status.as_str()),
+        );
+        let (end, mut found) = (filter.skip + u64::from(filter.limit), Vec::new());
+        let size = end.min(PAGE_SIZE);
+        for page in filter.skip / size..end.div_ceil(size) {
+            let target = format!(
+                "/api/v1/runs?pipeline={pipeline}&status={status}&released={}&limit={size}&page={}",
+                filter.only_released,
+                page + 1
+            );
+            let runs: Vec<Described> = self.0.get(&target)?;
+            let is_last = (runs.len() as u64) < size;
+            found.extend(
+                runs.into_iter()
+                    .map(|one| (one.records.run, one.records.downstream)),
+            );
+            if is_last {
+                break;
+            }
+        }
+        Ok(found
+            .into_iter()
+            .skip((filter.skip % size) as usize)
+            .take(filter.limit as usize)
+            .collect())
+    }
+
+    pub fn definition(&self, run: &Run) -> Result<(String, String)> {
+        let answer: Value = self
+            .0
+            .get(&format!("{}/definition", path_of(&run.label())))?;
+        Ok(["file", "config"]
+            .map(|key| answer[key].as_str().unwrap_or_default().to_owned())
+            .into())
+    }
+
+    pub fn artifacts(&self, run: &Run) -> Result<Vec<Artifact>> {
+        Ok(self
+            .0
+            .get(&format!("{}/artifacts", path_of(&run.label())))?)
+    }
+
+    pub fn file(&self, run: &Run, path: &InnerPath) -> Result<Box<dyn Read>> {
+        Ok(Box::new(self.0.send(self.0.request(
+            Method::GET,
+            &format!("/files/{}/{}", encoded(&run.label()), encoded(path)),
+        ))?))
+    }
+
+    pub fn log(&self, job: JobId, offset: u64) -> Result<(Box<dyn Read>, u64)> {
+        match self.0.send(
+            self.0
+                .request(Method::GET, &log_path(job))
+                .header("range", format!("bytes={offset}-")),
+        ) {
+            Ok(answer) => {
+                let length = offset + answer.content_length().unwrap_or_default();
+                Ok((Box::new(answer), length))
+            }
+            // There is no log yet, or no more of it.
+            Err(fault)
+                if fault
+                    .status
+                    .is_some_and(|status| matches!(status.as_u16(), 404 | 416)) =>
+            {
+                Ok((Box::new(std::io::empty()), offset))
+            }
+            Err(fault) => Err(fault.problem),
+        }
+    }
+
+    pub fn log_url(&self, job: JobId) -> String {
+        format!("{}{}", self.url(), log_path(job))
+    }
+
+    /// Asks for `action` on a run. A promotion that is refused comes back as a run with its checks.
+    pub fn act(
+        &self,
+        run: &impl ToString,
+        action: &str,
+        body: &impl serde::Serialize,
+    ) -> Result<Described> {
+        match self
+            .0
+            .call(Method::POST, &format!("{}/{action}", path_of(run)), body)
+        {
+            Err(fault) if fault.answer.get("records").is_some() => {
+                serde_json::from_value(*fault.answer).cannot("read the server's answer")
+            }
+            answer => Ok(answer?),
+        }
+    }
+
+    pub fn act_on_pipeline(
+        &self,
+        pipeline: &str,
+        action: &str,
+        body: &impl serde::Serialize,
+    ) -> Result<Value> {
+        Ok(self.0.call(
+            Method::POST,
+            &format!("/api/v1/pipelines/{}/{action}", encoded(pipeline)),
+            body,
+        )?)
+    }
+
+    pub fn order(&self, order: &Order) -> Result<Value> {
+        let (method, path, body) = match order {
+            Order::List(kind) => return Ok(self.0.get(&format!("/api/v1/{}s", kind.as_str()))?),
+            Order::ListSecrets => return Ok(self.0.get("/api/v1/secrets")?),
+            Order::Add(kind, account) => (
+                Method::POST,
+                format!("{}s", kind.as_str()),
+                serde_json::json!(account),
+            ),
+            Order::Remove(kind, name) => (
+                Method::DELETE,
+                format!("{}s/{name}", kind.as_str()),
+                Value::Null,
+            ),
+            Order::Link(name) => (Method::POST, format!("users/{name}/link"), Value::Null),
+            Order::SetSecret(name, secret) => (
+                Method::PUT,
+                format!("secrets/{name}"),
+                serde_json::json!(secret),
+            ),
+            Order::RemoveSecret(name) => (Method::DELETE, format!("secrets/{name}"), Value::Null),
+        };
+        Ok(self
+            .0
+            .call(method, &format!("/api/v1/{}", encoded(&path)), &body)?)
+    }
+}
