@@ -1,8 +1,11 @@
 //! Every feature, driven through the built binary against real tools.
 
+mod agent_faults;
+mod agents;
 mod artifacts;
 mod candidates;
 mod crashes;
+mod dashboard;
 mod ecosystems;
 mod examples;
 mod fan_in;
@@ -20,6 +23,10 @@ mod registries;
 mod reports;
 mod scheduling;
 mod secrets;
+mod server_access;
+mod server_api;
+mod server_restarts;
+mod server_triggers;
 mod support;
 mod terminal;
 mod transfer;

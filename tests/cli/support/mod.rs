@@ -1,7 +1,10 @@
+pub mod browser;
 pub mod http;
+pub mod nats;
 pub mod registries;
 pub mod sandbox;
 pub mod servers;
+pub mod serving;
 
 use std::time::{Duration, Instant};
 
@@ -67,4 +70,39 @@ pub const UPLOAD: &str = "{upload: {kind: maven, from: staging, url: {env: REPO_
 /// A pipeline `app` with the given stages, in flow style.
 pub fn stages(stages: &str) -> String {
     format!("pipelines:\n  app:\n    stages: [{stages}]\n")
+}
+
+pub fn signal(process: u32, name: &str) {
+    std::process::Command::new("sh")
+        .args(["-c", &format!("kill -s {name} {process}")])
+        .status()
+        .unwrap();
+}
+
+/// A port that was free a moment ago.
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
+}
+
+/// A client that follows no redirect.
+pub fn client() -> reqwest::blocking::Client {
+    #[allow(deprecated)]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let builder = reqwest::blocking::Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .timeout(Duration::from_secs(120));
+    builder
+        .redirect(reqwest::redirect::Policy::none())
+        .build()
+        .unwrap()
+}
+
+/// A shell command that waits until the file `name` is beside the checkout.
+pub fn until_exists(name: &str) -> String {
+    format!("until test -e $ROOT/{name}; do sleep 0.02; done")
 }

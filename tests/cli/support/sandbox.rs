@@ -118,6 +118,12 @@ impl Sandbox {
         changed
     }
 
+    pub fn without(&self, name: &str) -> Self {
+        let mut changed = self.clone();
+        changed.env.remove(name);
+        changed
+    }
+
     /// A new clone of `origin`.
     pub fn fresh_clone(&self, name: &str, options: &str) -> Self {
         self.at("").sh(&format!(
@@ -229,10 +235,7 @@ impl Sandbox {
 
 impl Running {
     pub fn signal(&self, name: &str) {
-        Command::new("sh")
-            .args(["-c", &format!("kill -s {name} {}", self.0.id())])
-            .status()
-            .unwrap();
+        super::signal(self.0.id(), name);
     }
 
     pub fn wait(self) -> Outcome {

@@ -1,6 +1,6 @@
 //! Real servers on loopback, which end with the test.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::process::{Child, Stdio};
 
 use super::{Sandbox, eventually};
@@ -14,13 +14,9 @@ pub struct Daemon {
 
 impl Daemon {
     /// Starts what `script` execs on `$PORT`. Another test may take the port first; then it tries again.
-    fn start(sandbox: &Sandbox, script: &str) -> Self {
+    pub fn start(sandbox: &Sandbox, script: &str) -> Self {
         for _ in 0..5 {
-            let port = TcpListener::bind("127.0.0.1:0")
-                .unwrap()
-                .local_addr()
-                .unwrap()
-                .port();
+            let port = super::free_port();
             let log = std::fs::File::create(sandbox.path("daemon.log")).unwrap();
             let child = sandbox
                 .at("")
@@ -72,14 +68,17 @@ pub fn nginx(sandbox: &Sandbox) -> Daemon {
     )
 }
 
-/// Over TLS, with a certificate from the private authority in `authority.pem`.
-pub fn nginx_with_tls(sandbox: &Sandbox, location: &str) -> Daemon {
+/// Makes `server.pem` and `server.key` for loopback, from the private authority in `authority.pem`.
+pub fn make_certificates(sandbox: &Sandbox) {
     sandbox.at("").sh(
         "key='-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2'
          openssl req -x509 $key -subj /CN=authority -keyout authority.key -out authority.pem
          openssl req -x509 $key -subj /CN=server -keyout server.key -out server.pem -CA authority.pem -CAkey authority.key \
-             -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
-    );
+             -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE");
+}
+
+pub fn nginx_with_tls(sandbox: &Sandbox, location: &str) -> Daemon {
+    make_certificates(sandbox);
     nginx_with(
         sandbox,
         "ssl; ssl_certificate $ROOT/server.pem; ssl_certificate_key $ROOT/server.key",

@@ -1,0 +1,150 @@
+//! A server that is killed picks up where it was.
+
+use std::sync::{Arc, Mutex, mpsc};
+
+use serde_json::{Value, json};
+
+use crate::support::http::{Response, Server};
+use crate::support::servers::{self, PASSWORD};
+use crate::support::serving::Serving;
+use crate::support::{Sandbox, eventually, is_exhaustive, release_pipeline, stages, until_exists};
+
+const TRIVIAL: &str = "{name: s, steps: [{run: 'true'}]}";
+
+#[test]
+fn a_build_that_was_cut_off_is_finished_and_what_came_meanwhile_is_built() {
+    let steps = format!(
+        "{{name: a, steps: [{{run: 'echo >> $ROOT/a-$SHIPWAY_BUILD_NUMBER'}}]}}, {{name: s, steps: [{{run: 'touch $ROOT/began; {}'}}]}}",
+        until_exists("go")
+    );
+    let sandbox = Sandbox::new(&format!(
+        "{}  later:\n    upstream: app/s\n    stages: [{TRIVIAL}]\n",
+        stages(&steps)
+    ));
+    let mut server = Serving::start(&sandbox, "");
+    eventually("the second stage runs", || sandbox.path("began").exists());
+    server.process.kill();
+    sandbox.push().sh("touch $ROOT/go");
+    server.restart();
+    for label in ["app/1", "app/2", "later/1", "later/2"] {
+        server.will_be(label, "passed");
+    }
+    assert_eq!(
+        (server.labels().len(), sandbox.at("").read("a-1")),
+        (4, "\n".to_owned())
+    );
+}
+
+#[test]
+fn no_moment_of_a_kill_loses_or_doubles_a_run() {
+    let sandbox = Sandbox::new(&format!(
+        "{}  later:\n    upstream: app/s\n    stages: [{TRIVIAL}]\n",
+        stages(TRIVIAL).replace("    stages", "    release: {}\n    stages")
+    ));
+    let (mut server, mut random) = (Serving::start(&sandbox, ""), fastrand::Rng::with_seed(7));
+    let rounds = if is_exhaustive() { 25 } else { 8 };
+    for round in 1..=rounds {
+        server.will_be(&format!("later/{round}"), "passed");
+        server.process.kill();
+        sandbox.push();
+        server.restart();
+        std::thread::sleep(std::time::Duration::from_millis(random.u64(..300)));
+        server.restart();
+    }
+    server.will_be(&format!("later/{}", rounds + 1), "passed");
+    let runs = sandbox.json("history --limit 100");
+    assert!(
+        runs.as_array()
+            .unwrap()
+            .iter()
+            .all(|run| run["status"] == "passed"),
+        "{runs:#}"
+    );
+    assert_eq!(runs.as_array().unwrap().len(), 2 * (rounds + 1));
+}
+
+/// Kills the server during a promotion's first upload, which must not be made again.
+fn cut_promotion(is_stored: bool, then: impl FnOnce(&Serving)) {
+    let upload = "{upload: {kind: maven, from: staging, url: {env: REPO_URL}, username: deployer, password: {secret: PASSWORD}}}, git-push";
+    let sandbox = Sandbox::new(&release_pipeline(upload));
+    let (nginx, puts) = (servers::nginx(&sandbox), Arc::new(Mutex::new(Vec::new())));
+    let ((reached, has_reached), (killed, is_killed)) = (mpsc::channel(), mpsc::channel::<()>());
+    let (port, seen, is_killed) = (nginx.port, puts.clone(), Mutex::new(is_killed));
+    let proxy = Server::start(move |request| {
+        let answer = request.forward(port);
+        if request.method == "PUT" {
+            seen.lock().unwrap().push(request.target.clone());
+            if reached.send(()).is_ok() && is_killed.lock().unwrap().recv().is_ok() {
+                return Response::Drop;
+            }
+        }
+        answer
+    });
+    if is_stored {
+        sandbox.sh(&format!(
+            "echo {PASSWORD} | shipway secret set PASSWORD --pipeline publish"
+        ));
+    }
+    let mut server = Serving::start(&sandbox.env("REPO_URL", proxy.url()), "");
+    server.will_be("app/1", "passed");
+    server
+        .post(
+            "runs/app/1/promote",
+            &if is_stored {
+                Value::Null
+            } else {
+                json!({"secrets": {"PASSWORD": PASSWORD}})
+            },
+        )
+        .is(202);
+    has_reached.recv().unwrap();
+    server.restart();
+    drop(killed);
+    then(&server);
+    assert_eq!(server.will_be("publish/1", "passed")["released"], true);
+    assert_eq!(
+        (sandbox.origin("tag"), server.labels().len()),
+        ("v0.1.1".to_owned(), 2)
+    );
+    assert_eq!(
+        puts.lock()
+            .unwrap()
+            .iter()
+            .filter(|path| path.ends_with(".jar"))
+            .count(),
+        1
+    );
+}
+
+#[test]
+fn a_promotion_that_was_cut_off_completes_once() {
+    cut_promotion(true, |_| {});
+}
+
+#[test]
+fn a_typed_secret_is_gone_after_a_restart_so_its_promotion_waits_for_a_person() {
+    cut_promotion(false, |server| {
+        eventually("it says why", || {
+            server.run("publish/1")["error"]["message"] == "the secret PASSWORD is not set"
+        });
+        server.get("/runs/publish/1").has("Promote again");
+        server
+            .post(
+                "runs/app/1/promote",
+                &json!({"secrets": {"PASSWORD": PASSWORD}}),
+            )
+            .is(202);
+    });
+}
+
+#[test]
+fn a_run_of_the_command_line_is_not_the_servers_to_finish() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, steps: [{run: 'test -e $ROOT/go || kill -9 $PPID'}]}",
+    ));
+    sandbox.shipway("run").exits(-1);
+    sandbox.push().sh("touch $ROOT/go");
+    let server = Serving::start(&sandbox, "");
+    server.will_be("app/2", "passed");
+    assert_eq!(server.run("app/1")["status"], "interrupted");
+}
