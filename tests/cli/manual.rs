@@ -77,3 +77,10 @@ fn the_schema_knows_the_steps_and_a_stage_that_is_its_own_job() {
             .contains("central")
     );
 }
+
+#[test]
+fn the_ten_minute_guide_works_word_for_word() {
+    let blocks = include_str!("../../docs/first-release.md").split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let outcome = Sandbox::empty().at("home").attempt(&blocks.collect::<String>()).passes().says("refused, as it should be").says("Hello from 0.1.2");
+    outcome.says("## Unreleased\n\n- Will say goodbye\n\n## hello 0.1.2 (2026-03-04)\n\n- Says hello\n");
+}
