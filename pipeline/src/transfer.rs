@@ -1,7 +1,7 @@
 //! Carrying a candidate between machines, as one file.
 //!
 //! The file is a tar archive followed by its SHA-256 in hexadecimal. The archive holds
-//! `shipway.json`, then `objects.pack`, `blobs/DIGEST` and `logs/RUN/STAGE/JOB.log`.
+//! `shipway.json`, then `objects.pack`, `blobs/DIGEST` and `logs/…` as in the store.
 
 use std::collections::BTreeSet;
 use std::fs::File;

@@ -106,8 +106,13 @@ fn content_blocks(text: &str, mark: usize) -> Vec<Block> {
         }
         if let Some(block) = blocks.last_mut() {
             if kind.is_some() || matches!(event, Event::Start(Tag::Item)) {
+                // Most blocks have one phrase, of one line.
+                block
+                    .phrases
+                    .reserve_exact(usize::from(block.phrases.is_empty()));
                 block.phrases.push(Phrase {
                     start: range.start,
+                    words: String::with_capacity(range.len().min(80)),
                     ..Phrase::default()
                 });
             }

@@ -29,7 +29,13 @@ const PENDING: &[&str] = &[
 /// Whether a heading's words name the pending section.
 pub fn is_pending(words: &str) -> bool {
     let words = words.to_lowercase();
-    if date(&words).is_some() && version(&words).is_some() {
+    let has_a_word = |phrase: &&str| {
+        phrase
+            .split(' ')
+            .next()
+            .is_some_and(|first| words.contains(first))
+    };
+    if !PENDING.iter().any(has_a_word) || (date(&words).is_some() && version(&words).is_some()) {
         return false;
     }
     // A project's name may stand before a version: `Jumi 1.2.0 (unreleased)`.
@@ -54,7 +60,16 @@ pub fn version(text: &str) -> Option<Range<usize>> {
     if !text.contains('.') {
         return None;
     }
-    let dated = date(text).map(|(at, _)| at);
+    // Only a date with dots can be mistaken for a version, and it has a year.
+    let is_year =
+        |part: &str| part.len() >= 4 && part.bytes().take(4).all(|byte| byte.is_ascii_digit());
+    let dated = text
+        .split('.')
+        .skip(1)
+        .any(is_year)
+        .then(|| date(text))
+        .flatten()
+        .map(|(at, _)| at);
     pattern!(r"[0-9]+(\.[0-9]+)+(-[A-Za-z][0-9A-Za-z]*([.-][0-9A-Za-z]+)*|(a|b|rc)[0-9]+)?")
         .find_iter(text)
         .map(|found| found.range())

@@ -1,4 +1,5 @@
 use shipway_pipeline::engine::{Project, Request};
+use shipway_pipeline::event::{Event, Listener};
 use shipway_pipeline::{Context, Result};
 use shipway_server::requests::Trigger;
 
@@ -38,9 +39,7 @@ impl Args {
         let checkout = place.checkout()?;
         let definition = place.definition(checkout.root())?;
         let project = Project::open(checkout, place.host.clone())?;
-        if self.revision.is_none() {
-            warn_of_uncommitted_changes(place, &project, ui);
-        }
+
         let request = Request {
             pipeline: self.pipeline,
             revision: self.revision,
@@ -50,9 +49,17 @@ impl Args {
             reason: None,
         };
         place.catch_signals()?;
-        let finished = place
-            .engine(&project, &*ui.progress(), self.running.options())
-            .run(&definition, &request)?;
+        let progress = ui.progress();
+        let finished = std::thread::scope(|threads| {
+            // Beside the run, since it looks at every file.
+            if request.revision.is_none() {
+                threads.spawn(|| warn_of_uncommitted_changes(place, &project, &*progress));
+            }
+            place
+                .engine(&project, &*progress, self.running.options())
+                .run(&definition, &request)
+        })?;
+        drop(progress);
         Ok(match finished {
             Some(finished) => conclude(ui, &project.into(), Some(&definition), &finished, None),
             None => unchanged(ui),
@@ -85,7 +92,7 @@ fn unchanged(ui: &Ui) -> Exit {
 }
 
 /// The definition is the one file that is taken from the working tree.
-fn warn_of_uncommitted_changes(place: &Place, project: &Project, ui: &Ui) {
+fn warn_of_uncommitted_changes(place: &Place, project: &Project, listener: &dyn Listener) {
     let root = project.checkout.root();
     let definition = place
         .definition_path(root)
@@ -100,9 +107,9 @@ fn warn_of_uncommitted_changes(place: &Place, project: &Project, ui: &Ui) {
             String::new()
         };
         paths.truncate(LISTED_PATHS);
-        ui.warning(&format!(
+        listener.on(&Event::Warning(&format!(
             "uncommitted changes are not built: {}{more}",
             paths.join(", ")
-        ));
+        )));
     }
 }

@@ -228,3 +228,16 @@ fn a_sha256_repository_gets_a_message_that_names_the_cause() {
     sandbox.sh("git init -q --object-format=sha256 ../new");
     sandbox.at("new").shipway("run").exits(2).says("SHA-256");
 }
+
+#[test]
+fn an_old_candidate_outlives_the_packing_of_the_store() {
+    let sandbox = Sandbox::new(&crate::support::release_pipeline("git-push"));
+    sandbox.sh("for n in $(seq 30); do mkdir -p d$n/e; echo $n > d$n/e/f; git add -A; git commit -qm $n; shipway run; done");
+    let counts = sandbox.sh("cd .git/shipway/git; git fsck --full --strict --no-dangling >&2; git count-objects | cut -d ' ' -f 1");
+    assert!(counts.parse::<u32>().unwrap() < 100, "{counts}");
+    for build in [1, 17, 30] {
+        sandbox.shipway(&format!("verify {build}")).passes();
+    }
+    sandbox.shipway("promote 1").passes();
+    sandbox.origin("fsck --strict");
+}

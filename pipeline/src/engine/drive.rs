@@ -73,6 +73,7 @@ impl<'a> Launch<'a> {
                     .warn(&format!("old artifacts were not purged: {problem}"));
             }
         }
+        self.engine.project.mirror.compact(&self.engine.stop);
         Ok(finished)
     }
 

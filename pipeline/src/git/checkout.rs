@@ -1,21 +1,25 @@
 //! The user's repository, which is read and never changed.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use super::{Identity, git};
+use git2::Repository;
+
+use super::{Identity, git, id, isolate_libgit2, oid};
 use crate::names::ObjectId;
 use crate::process::{Stop, Tool};
 use crate::{Context, Problem, Result};
 
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Checkout {
     root: PathBuf,
     common_dir: PathBuf,
     is_shallow: bool,
     settings: OnceLock<Vec<Setting>>,
     branch: OnceLock<Option<String>>,
+    /// `None` where libgit2 cannot open it, or would not see what git sees.
+    opened: Arc<OnceLock<Option<Mutex<Repository>>>>,
 }
 
 /// A key and value of git's configuration.
@@ -54,6 +58,7 @@ impl Checkout {
             is_shallow: shallow == "true",
             settings: OnceLock::new(),
             branch: OnceLock::new(),
+            opened: Arc::default(),
         })
     }
 
@@ -109,6 +114,47 @@ impl Checkout {
         git().dir(&self.root)
     }
 
+    /// Asks in this process, which is far quicker than starting git. `None` if git must be asked.
+    pub(super) fn read<T>(
+        &self,
+        work: impl FnOnce(&Repository) -> Result<T, git2::Error>,
+    ) -> Option<T> {
+        let open = || {
+            isolate_libgit2();
+            Repository::open(&self.root)
+                .ok()
+                .filter(|_| !self.is_shallow)
+                .map(Mutex::new)
+        };
+        work(&crate::parallel::locked(
+            self.opened.get_or_init(open).as_ref()?,
+        ))
+        .ok()
+    }
+
+    /// The commit that HEAD or a full ref name gives, if any; `None` for any other kind of revision.
+    fn read_ref(&self, name: &str) -> Option<Option<ObjectId>> {
+        let read = |repository: &Repository| match repository.find_reference(name) {
+            Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
+            found => Ok(Some(id(found?.peel_to_commit()?.id()))),
+        };
+        (name == "HEAD" || name.starts_with("refs/"))
+            .then(|| self.read(read))
+            .flatten()
+    }
+
+    /// The ref that `name` points at, if it is symbolic.
+    fn symbolic(&self, name: &str) -> Option<String> {
+        let read = |repository: &Repository| match repository.find_reference(name) {
+            Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
+            found => Ok(found?
+                .symbolic_target_bytes()
+                .map(|target| String::from_utf8_lossy(target).into_owned())),
+        };
+        self.read(read)
+            .unwrap_or_else(|| self.ask(["symbolic-ref", "--quiet", name]))
+    }
+
     /// What git prints, or `None` if it fails.
     fn ask<const N: usize>(&self, arguments: [&str; N]) -> Option<String> {
         let output = self.git().args(arguments).output().ok()?;
@@ -116,6 +162,9 @@ impl Checkout {
     }
 
     pub fn find_commit(&self, revision: &str) -> Option<ObjectId> {
+        if let Some(found) = self.read_ref(revision) {
+            return found;
+        }
         self.ask([
             "rev-parse",
             "--quiet",
@@ -142,7 +191,7 @@ impl Checkout {
     pub fn branch(&self) -> Option<&str> {
         let ask = || {
             Some(
-                self.ask(["symbolic-ref", "--quiet", "HEAD"])?
+                self.symbolic("HEAD")?
                     .strip_prefix("refs/heads/")?
                     .to_owned(),
             )
@@ -191,7 +240,7 @@ impl Checkout {
     pub fn default_branch(&self, remote: &str) -> Option<String> {
         let prefix = format!("refs/remotes/{remote}/");
         Some(
-            self.ask(["symbolic-ref", "--quiet", &format!("{prefix}HEAD")])?
+            self.symbolic(&format!("{prefix}HEAD"))?
                 .strip_prefix(&prefix)?
                 .to_owned(),
         )
@@ -215,6 +264,16 @@ impl Checkout {
     }
 
     pub fn tags(&self) -> Vec<String> {
+        let read = |repository: &Repository| {
+            Ok(repository
+                .tag_names(None)?
+                .iter_bytes()
+                .map(|name| String::from_utf8_lossy(name).into_owned())
+                .collect())
+        };
+        if let Some(tags) = self.read(read) {
+            return tags;
+        }
         let tags = self
             .ask(["for-each-ref", "--format=%(refname:strip=2)", "refs/tags"])
             .unwrap_or_default();
@@ -223,6 +282,16 @@ impl Checkout {
 
     /// The newest commit that `commit` and `revision` both have.
     pub fn merge_base(&self, commit: &ObjectId, revision: &str) -> Option<ObjectId> {
+        match self.read_ref(revision) {
+            Some(other) if other.as_ref().is_none_or(|other| other == commit) => return other,
+            Some(Some(other))
+                if let Some(base) =
+                    self.read(|repository| repository.merge_base(oid(commit), oid(&other))) =>
+            {
+                return Some(id(base));
+            }
+            _ => {}
+        }
         self.ask(["merge-base", "--end-of-options", commit, revision])?
             .parse()
             .ok()

@@ -16,6 +16,8 @@ use crate::{Context, Problem, Result};
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfsyncObjectFiles = true\n\tfsync = committed\n\
                       [gc]\n\tauto = 0\n\tpruneExpire = never\n";
 
+const LOOSE_FOLDERS: usize = 64;
+
 pub struct Mirror {
     path: PathBuf,
     opened: Mutex<Option<Repository>>,
@@ -164,6 +166,9 @@ impl Mirror {
 
     /// Copies `commit` and its history from the user's checkout.
     pub fn take_in(&self, checkout: &Checkout, commit: &ObjectId, stop: &Stop) -> Result<()> {
+        if !checkout.is_partial() && self.take_increment(checkout, commit, "checkout", stop) {
+            return Ok(());
+        }
         // A partial clone lacks old files, so only the commit itself can come from it.
         let depth = if checkout.is_partial() {
             "--depth=1"
@@ -207,6 +212,31 @@ impl Mirror {
                 commit.short(),
                 folder.display()
             )),
+        }
+    }
+
+    /// Packs the loose objects once there are some dozens, as each takes a block of the disk by itself.
+    ///
+    /// A geometric repack keeps every object, reachable or not, and seldom rewrites the large packs.
+    pub fn compact(&self, stop: &Stop) {
+        let folders = std::fs::read_dir(self.path.join("objects")).map_or(0, Iterator::count);
+        if folders > LOOSE_FOLDERS
+            && let Ok(Some(_alone)) = Lock::try_take(&self.path.join("shipway-compact"))
+        {
+            let settings = [
+                "-c",
+                "pack.writeReverseIndex=false",
+                "-c",
+                "repack.writeBitmaps=false",
+            ];
+            // If it fails, the objects stay as they are.
+            let _ = self
+                .git(&self.path)
+                .args(settings)
+                .args(["repack", "--geometric=2", "-d", "-n", "-q"])
+                .until(stop.clone())
+                .guarded(true)
+                .output();
         }
     }
 

@@ -1,10 +1,11 @@
 //! All use of git.
 //!
-//! The user's [`Checkout`] is only ever read, and through their own `git`, which understands all
-//! of its extensions. Objects are made with libgit2 in Shipway's private [`Mirror`].
+//! The user's [`Checkout`] is only ever read, with their own `git` wherever libgit2 does not
+//! understand its extensions. Objects are made with libgit2 in Shipway's private [`Mirror`].
 
 mod checkout;
 mod history;
+mod increment;
 mod mirror;
 mod objects;
 mod pack;

@@ -7,21 +7,14 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use super::Stop;
 use super::unix::{self, Guard};
+use super::{Program, Stop};
 use crate::{Context, Problem, Result};
 
 /// How long processes get to end by themselves after being asked to.
 const GRACE: Duration = Duration::from_secs(5);
+const BUFFER: usize = 256 << 10;
 const TICK: Duration = Duration::from_millis(50);
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Program {
-    /// Run by `sh -e`.
-    Script(String),
-    /// A program and its arguments, with no shell.
-    Arguments(Vec<String>),
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
@@ -70,12 +63,12 @@ impl Group {
             Some(members) => members,
             None => Members::new().cannot("start a process group")?,
         };
-        let mut child = members.spawn(program, dir, env)?;
-        let (ended, ended_writer) = io::pipe().cannot("watch a process")?;
-        let waiter = std::thread::spawn(move || {
-            let _closes_at_the_end = ended_writer;
-            child.wait()
-        });
+        let direct = program
+            .without_shell(dir, env)
+            .and_then(|direct| members.spawn(&direct, dir, env).ok());
+        // Whatever goes wrong there, the shell says so in its own way.
+        let mut child = direct.map_or_else(|| members.spawn(program, dir, env), Ok)?;
+        let ended = unix::end_of(&child).cannot("watch a process")?;
         loop {
             let [has_output, has_ended] =
                 unix::readable([&members.output.pipe, &ended], TICK).cannot("watch a process")?;
@@ -83,19 +76,20 @@ impl Group {
                 break;
             }
             if has_output {
-                members.output.pass_on(usize::MAX, sink)?;
+                members
+                    .output
+                    .pass_on(usize::MAX, sink)
+                    .inspect_err(|_| drop((child.kill(), child.wait())))?;
             }
             if let Err(reason) = stop.check() {
                 members.end(sink)?;
+                let _ = (child.kill(), child.wait());
                 return Err(reason);
             }
         }
         members.output.drain(sink)?;
         self.0 = Some(members);
-        let status = waiter
-            .join()
-            .map_err(|_| Problem::failed("lost track of a process"))?
-            .cannot("wait for a process")?;
+        let status = child.wait().cannot("wait for a process")?;
         Ok(status
             .code()
             .map_or_else(|| Ending::Signal(unix::signal_of(status)), Ending::Code))
@@ -112,11 +106,12 @@ impl Group {
 impl Members {
     fn new() -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
+        unix::widen(&pipe, BUFFER);
         Ok(Self {
             guard: Guard::new()?,
             output: Output {
                 pipe,
-                buffer: vec![0; 64 << 10],
+                buffer: vec![0; BUFFER],
             },
             writer,
         })

@@ -82,6 +82,36 @@ pub(super) fn readable<const N: usize>(
     }
 }
 
+/// Something that becomes readable when `child` has ended. The child is left to be waited for.
+pub(super) fn end_of(child: &Child) -> io::Result<PipeReader> {
+    use rustix::process::{WaitId, WaitIdOptions, waitid};
+    let process = Pid::from_child(child);
+    #[cfg(target_os = "linux")]
+    if let Ok(handle) = rustix::process::pidfd_open(process, rustix::process::PidfdFlags::empty()) {
+        return Ok(handle.into());
+    }
+    let (ended, closes_at_the_end) = io::pipe()?;
+    std::thread::Builder::new().spawn(move || {
+        while waitid(
+            WaitId::Pid(process),
+            WaitIdOptions::EXITED | WaitIdOptions::NOWAIT,
+        )
+        .err()
+            == Some(rustix::io::Errno::INTR)
+        {}
+        drop(closes_at_the_end);
+    })?;
+    Ok(ended)
+}
+
+/// Lets a pipe hold `bytes`, where the system can, so that its two ends wait for each other less.
+pub(super) fn widen(pipe: &PipeReader, bytes: usize) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(pipe, bytes);
+    #[cfg(not(target_os = "linux"))]
+    let _ = (pipe, bytes);
+}
+
 pub(super) fn unread_bytes(pipe: &PipeReader) -> io::Result<u64> {
     Ok(rustix::io::ioctl_fionread(pipe)?)
 }

@@ -153,11 +153,12 @@ impl Store {
         if let Some((log, _)) = &self.one_job {
             return log.clone();
         }
-        self.home
-            .join("logs")
-            .join(&**run)
-            .join(slug(stage))
-            .join(format!("{}.log", slug(job)))
+        // A folder for each run and stage would take more of the disk than most logs do.
+        self.home.join("logs").join(&run[..1]).join(format!(
+            "{run}+{}+{}.log",
+            slug(stage),
+            slug(job)
+        ))
     }
 
     pub(crate) fn lock_path(&self, name: &str) -> PathBuf {

@@ -151,22 +151,30 @@ impl Store {
         fixed: &Lineage,
     ) -> Result<Vec<(RunId, Lineage)>> {
         let pinned: std::collections::BTreeMap<&str, &str> = fixed.pinned().collect();
-        let own = fixed.run_of(pipeline);
+        // The pipeline's newest run shows which ancestors its runs have. One of those narrows the search to an index.
+        let sql = "SELECT ancestor FROM lineage WHERE run = (SELECT id FROM runs WHERE pipeline = ?1 ORDER BY sequence DESC LIMIT 1) ORDER BY ancestor";
+        let ancestors: Vec<String> =
+            self.read(|connection| rows(connection, sql, [pipeline], |row| row.get(0)))?;
+        let shared = fixed.run_of(pipeline).or_else(|| {
+            ancestors
+                .iter()
+                .find_map(|ancestor| pinned.get(&**ancestor).copied())
+        });
         let sql = format!(
-            "SELECT id, inputs ->> 'lineage' FROM runs WHERE {} AND pipeline = ?2
+            "SELECT id, inputs ->> 'lineage' FROM runs WHERE {} = ?2
                AND NOT EXISTS (SELECT 1 FROM json_each(?4) AS fixed CROSS JOIN lineage
                                WHERE run = runs.id AND ancestor = fixed.key AND lineage.value != fixed.value)
                AND (?3 IS NULL OR EXISTS (
                    SELECT 1 FROM stages AS own WHERE run = runs.id AND name = ?3 AND status = 'passed' AND NOT EXISTS (
                        SELECT 1 FROM stages WHERE run = own.run AND position < own.position AND status = 'failed')))
              ORDER BY sequence DESC LIMIT {FAN_IN_DEPTH}",
-            if own.is_some() { "id = ?1" } else { "?1 IS NULL" },
+            if shared.is_some() { "id IN (SELECT run FROM lineage WHERE value = ?1) AND +pipeline" } else { "?1 IS NULL AND pipeline" },
         );
         self.read(|connection| {
             rows(
                 connection,
                 &sql,
-                params![own, pipeline, stage, Json(pinned)],
+                params![shared, pipeline, stage, Json(pinned)],
                 |row| Ok((row.get(0)?, row.get::<_, Json<_>>(1)?.0)),
             )
         })

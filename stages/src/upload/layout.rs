@@ -136,8 +136,3 @@ pub fn other_versions(files: &[File], version: &str) -> Vec<Problem> {
         })
         .collect()
 }
-
-pub fn is_checksum(path: &InnerPath) -> bool {
-    path.rsplit_once('.')
-        .is_some_and(|(_, ending)| CHECKSUMS.contains(&ending))
-}

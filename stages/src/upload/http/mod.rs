@@ -4,9 +4,9 @@ mod body;
 mod retry;
 
 use std::io::Read;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use body::{Part, multipart};
@@ -130,7 +130,9 @@ impl Reply {
 }
 
 pub struct Http<'a> {
-    client: Client,
+    /// For plain HTTP, and for HTTPS. Each is made when it is needed, as reading the system's roots is slow.
+    clients: [OnceLock<Result<Client>>; 2],
+    roots: Vec<reqwest::Certificate>,
     authorization: Option<HeaderValue>,
     pub stop: &'a Stop,
     /// Bytes of request bodies that have been sent.
@@ -155,18 +157,7 @@ impl<'a> Http<'a> {
         if authority.is_some() && roots.is_empty() {
             return Err(Problem::usage("`ca_file` holds no certificate").hint("give a PEM file"));
         }
-        let builder = || {
-            Client::builder()
-                .user_agent(concat!("shipway/", env!("CARGO_PKG_VERSION")))
-                .redirect(reqwest::redirect::Policy::none())
-                .retry(reqwest::retry::never())
-                .connect_timeout(Duration::from_secs(30))
-        };
-        // A machine with no roots of its own can still reach plain and privately signed servers.
-        let client = builder()
-            .tls_certs_merge(roots.clone())
-            .build()
-            .or_else(|_| builder().tls_certs_only(roots).build());
+
         let authorization = authorization.map(|text| {
             let unusable = |_| {
                 Problem::usage("the token holds a character that HTTP cannot carry")
@@ -180,12 +171,40 @@ impl<'a> Http<'a> {
                 })
         });
         Ok(Self {
-            client: client.cannot("set up HTTP")?,
+            clients: Default::default(),
+            roots,
             authorization: authorization.transpose()?,
             stop,
             sent: Arc::default(),
             progress,
         })
+    }
+
+    fn client(&self, url: &Url) -> Result<&Client> {
+        let has_proxy = ["HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy"]
+            .iter()
+            .any(|name| std::env::var_os(name).is_some());
+        let may_need_tls = url.scheme() == "https" || has_proxy;
+        let builder = || {
+            Client::builder()
+                .user_agent(concat!("shipway/", env!("CARGO_PKG_VERSION")))
+                .redirect(reqwest::redirect::Policy::none())
+                .retry(reqwest::retry::never())
+                .connect_timeout(Duration::from_secs(30))
+        };
+        let build = || {
+            // A machine with no roots of its own can still reach privately signed servers.
+            let with_system_roots = may_need_tls
+                .then(|| builder().tls_certs_merge(self.roots.clone()).build().ok())
+                .flatten();
+            with_system_roots
+                .map_or_else(|| builder().tls_certs_only(self.roots.clone()).build(), Ok)
+                .cannot("set up HTTP")
+        };
+        self.clients[usize::from(may_need_tls)]
+            .get_or_init(build)
+            .as_ref()
+            .map_err(Problem::clone)
     }
 
     /// Sends a request once. Statuses that say "try later" are faults; all others are replies.
@@ -225,7 +244,9 @@ impl<'a> Http<'a> {
     /// Waits for the answer on another thread, so that a silent server cannot hold off a cancel.
     fn exchange(&self, request: &Request, url: &Url, is_trusted: bool) -> Result<Response, Fault> {
         self.stop.check()?;
-        let mut builder = self.client.request(request.method.clone(), url.clone());
+        let mut builder = self
+            .client(url)?
+            .request(request.method.clone(), url.clone());
         let is_anonymous = request
             .headers
             .iter()

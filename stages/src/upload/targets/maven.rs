@@ -1,11 +1,15 @@
+use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::collections::HashSet;
 use std::io::{self, Read};
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::check::Review;
 use shipway_pipeline::names::Digest;
+use shipway_pipeline::parallel::locked;
 use shipway_pipeline::{Context, Problem, Result, parallel};
 
 use super::{PARALLEL_REQUESTS, review_each};
@@ -45,7 +49,19 @@ impl Target for Maven {
         for problem in layout::other_versions(&files, &session.candidate.version.to_string()) {
             review.check("upload maven", Err(problem));
         }
-        review_each("upload maven", &files, review, |file| has(session, file))?;
+        // A checksum can clash only where its file is there already.
+        let (checksums, subjects): (Vec<File>, Vec<File>) =
+            files.into_iter().partition(|file| subject(file).is_some());
+        let has_with_checksums = |file: &File| {
+            let mut own = checksums
+                .iter()
+                .filter(|checksum| subject(checksum) == Some(&file.path));
+            Ok(has(session, file)?
+                && own.try_fold(true, |has_all, checksum| {
+                    has(session, checksum).map(|has_it| has_all && has_it)
+                })?)
+        };
+        review_each("upload maven", &subjects, review, has_with_checksums)?;
         parallel::try_map(
             &Vec::from_iter(additions(staged)?.into_keys()),
             PARALLEL_REQUESTS,
@@ -57,8 +73,19 @@ impl Target for Maven {
     fn send(&self, session: &Session, staged: &[File]) -> Result<String> {
         let files = layout::publishable(staged)?;
         session.will_send(files.iter().map(File::size).sum());
+        let just_sent = Mutex::new(HashSet::new());
         let send = |file: &&File| {
-            session.ensure(|| has(session, file), || put(session, file))?;
+            // Nor is a checksum looked for, at first, if its file was not there a moment ago.
+            let is_new = Cell::new(
+                subject(file).is_some_and(|subject| locked(&just_sent).contains(subject)),
+            );
+            session.ensure(
+                || Ok(!is_new.take() && has(session, file)?),
+                || {
+                    locked(&just_sent).insert(file.path.to_string());
+                    put(session, file)
+                },
+            )?;
             let lost = || {
                 Problem::failed(format!(
                     "{} was accepted, but cannot be read back from {}",
@@ -73,15 +100,10 @@ impl Target for Maven {
         };
         // Servers may refuse a checksum before its file, and a POM tells Maven that its module is there.
         let rank = |file: &&File| {
-            let is_checksum = layout::is_checksum(&file.path);
-            let subject = if is_checksum {
-                file.path
-                    .rsplit_once('.')
-                    .map_or("", |(subject, _)| subject)
-            } else {
-                &file.path
-            };
-            (subject.ends_with(".pom"), is_checksum)
+            (
+                subject(file).unwrap_or(&file.path).ends_with(".pom"),
+                subject(file).is_some(),
+            )
         };
         let mut ordered: Vec<&File> = files.iter().collect();
         ordered.sort_by_key(|file| (rank(file), !layout::is_signable(&file.path), file.size()));
@@ -104,6 +126,14 @@ impl Target for Maven {
             session.address()
         ))
     }
+}
+
+/// The path of the file that `file` is a checksum of, if it is one.
+fn subject(file: &File) -> Option<&str> {
+    file.path
+        .rsplit_once('.')
+        .filter(|(_, ending)| CHECKSUMS.contains(ending))
+        .map(|(subject, _)| subject)
 }
 
 fn local_path(session: &Session, path: &str) -> Option<PathBuf> {
@@ -159,10 +189,7 @@ fn put(session: &Session, file: &File) -> Result<(), Fault> {
 
 /// Whether the repository has the file. It is an error if it has other bytes under that name.
 fn has(session: &Session, file: &File) -> Result<bool> {
-    let is_checksum = CHECKSUMS
-        .iter()
-        .any(|kind| file.path.ends_with(&format!(".{kind}")));
-    let is_same = match is_checksum {
+    let is_same = match subject(file).is_some() {
         // Servers that work checksums out themselves write them in their own way.
         true => small(session, &file.path)?
             .map(|theirs| {

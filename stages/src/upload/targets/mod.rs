@@ -24,7 +24,7 @@ pub(super) static KINDS: [Kind; 7] = [
 const STAGED_URL: &str = "SHIPWAY_STAGED_URL";
 
 /// How many requests a Maven repository gets at once. Most of their time is latency.
-const PARALLEL_REQUESTS: usize = 32;
+const PARALLEL_REQUESTS: usize = 100;
 
 /// Checks each of `packages`, given whether it is already there, and sums the answers up.
 fn review_each<P: Sync>(

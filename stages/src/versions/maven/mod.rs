@@ -2,7 +2,7 @@
 
 mod pom;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::text::line_at;
@@ -17,6 +17,8 @@ const MAX_INDIRECTION: usize = 16;
 
 struct Build {
     poms: Vec<Pom>,
+    /// The positions of the POMs, by artifactId.
+    by_artifact: BTreeMap<String, Vec<usize>>,
     /// From `.mvn/maven.config`, which overrides the POMs.
     overrides: Vec<(String, Field)>,
 }
@@ -172,7 +174,26 @@ impl Build {
                 }
             }
         }
-        Ok(Self { poms, overrides })
+        let mut by_artifact = BTreeMap::<_, Vec<_>>::new();
+        for (position, pom) in poms.iter().enumerate() {
+            by_artifact
+                .entry(pom.artifact.clone())
+                .or_default()
+                .push(position);
+        }
+        Ok(Self {
+            poms,
+            by_artifact,
+            overrides,
+        })
+    }
+
+    fn called<'b>(&'b self, artifact: &str) -> impl Iterator<Item = &'b Pom> + use<'b> {
+        self.by_artifact
+            .get(artifact)
+            .into_iter()
+            .flatten()
+            .map(|&position| &self.poms[position])
     }
 
     fn references(&self) -> impl Iterator<Item = (&Pom, &Reference)> {
@@ -186,9 +207,8 @@ impl Build {
 
     fn parent(&self, pom: &Pom) -> Option<&Pom> {
         let parent = pom.parent.as_ref()?;
-        self.poms
-            .iter()
-            .find(|other| other.artifact == parent.artifact && other.group == parent.group)
+        self.called(&parent.artifact)
+            .find(|other| other.group == parent.group)
     }
 
     /// The module of this build that `reference` means.
@@ -197,10 +217,8 @@ impl Build {
             self.resolve(pom, &reference.group, 0)?,
             self.resolve(pom, &reference.artifact, 0)?,
         );
-        self.poms.iter().find(|module| {
-            module.artifact == artifact
-                && self.resolve(module, &module.group, 0).as_ref() == Some(&group)
-        })
+        self.called(&artifact)
+            .find(|module| self.resolve(module, &module.group, 0).as_ref() == Some(&group))
     }
 
     fn lineage<'b>(&'b self, pom: &'b Pom) -> impl Iterator<Item = &'b Pom> {

@@ -1,12 +1,14 @@
 //! Hides secrets in text and in streams.
 
+mod search;
+
 use std::collections::BTreeSet;
 
-use aho_corasick::{AhoCorasick, Input, MatchKind};
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
+use self::search::Searcher;
 use crate::{Problem, Result};
 
 pub const MASK: &str = "********";
@@ -22,7 +24,7 @@ const URL_COMPONENT: &AsciiSet = &NON_ALPHANUMERIC
 
 #[derive(Default)]
 pub struct Masker {
-    searcher: Option<AhoCorasick>,
+    searcher: Option<Searcher>,
     /// Sorted, to find those that start with the end of a chunk.
     forms: Vec<Vec<u8>>,
     longest: usize,
@@ -35,10 +37,7 @@ impl Masker {
         let Some(longest) = forms.iter().map(Vec::len).max() else {
             return Ok(Self::default());
         };
-        let searcher = AhoCorasick::builder()
-            .match_kind(MatchKind::LeftmostLongest)
-            .build(&forms);
-        let searcher = searcher.map_err(|_| {
+        let searcher = Searcher::new(&forms).map_err(|_| {
             Problem::usage("the secrets are too large to mask").hint("pass large files by path")
         })?;
         Ok(Self {
@@ -110,7 +109,7 @@ impl MaskedStream<'_> {
         let mut done = self.hidden;
         let mut from = 0;
         while let Some(searcher) = &self.masker.searcher
-            && let Some(found) = searcher.find(Input::new(&self.held).range(from..))
+            && let Some(found) = searcher.find(&self.held, from)
             && found.start() < until
         {
             if found.start() >= done {
@@ -120,6 +119,12 @@ impl MaskedStream<'_> {
             done = done.max(found.end());
             // Another secret may start inside this one.
             from = found.start() + 1;
+        }
+        // Most of a log holds no secret, and then its bytes need not be copied.
+        if done == 0 && masked.is_empty() {
+            std::mem::swap(&mut self.held, masked);
+            self.held.extend(masked.drain(until..));
+            return;
         }
         masked.extend_from_slice(&self.held[done.min(until)..until]);
         self.hidden = done.saturating_sub(until);
