@@ -144,18 +144,17 @@ fn hexadecimal(text: String, length: usize) -> Result<String, String> {
     }
 }
 
-impl Name {
-    /// The form that environment variables use: `my-app` gives `MY_APP`.
-    pub fn shouted(&self) -> String {
-        let shout = |c: char| {
+/// The form of a name that environment variables use: `my-app` gives `MY_APP`.
+pub fn shouted(name: &str) -> String {
+    name.chars()
+        .map(|c| {
             if c.is_ascii_alphanumeric() {
                 c.to_ascii_uppercase()
             } else {
                 '_'
             }
-        };
-        self.chars().map(shout).collect()
-    }
+        })
+        .collect()
 }
 
 impl InnerPath {

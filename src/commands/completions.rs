@@ -7,6 +7,7 @@ use crate::ui::Ui;
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// bash, zsh, fish, elvish or powershell
     shell: clap_complete::Shell,
 }
 

@@ -1,23 +1,40 @@
-use std::io::Write;
-use std::path::Path;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
 
 use shipway_pipeline::definition::{self, Definition, ReleaseSettings, Signing};
+use shipway_pipeline::git::Checkout;
 use shipway_pipeline::{Context, Problem, Result};
 use shipway_release_notes::Notes;
+use shipway_server::view;
 use shipway_stages::openpgp::Keyring;
-use shipway_stages::scaffold;
+use shipway_stages::{gocd, scaffold};
 
 use super::{key, notes};
 use crate::exit::Exit;
 use crate::place::DEFINITION;
 use crate::place::Place;
-use crate::ui::Ui;
+use crate::ui::{Ui, printable};
 
 const SCHEMA: &str = ".pipeline.schema.json";
+const MAX_GOCD_FILE: u64 = 4 << 20;
 const NOTES: &str = "RELEASE-NOTES.md";
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Convert these files of GoCD's YAML instead of detecting the project
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    from_gocd: Vec<PathBuf>,
+    /// The last counter that GoCD gave a pipeline, to carry on from
+    #[arg(long, value_name = "PIPELINE=N", requires = "from_gocd", value_parser = counter)]
+    counter: Vec<(String, u64)>,
+}
+
+fn counter(text: &str) -> Result<(String, u64), &'static str> {
+    let pair = text
+        .split_once('=')
+        .and_then(|(pipeline, last)| Some((pipeline.to_owned(), last.parse::<u32>().ok()?.into())));
+    pair.ok_or("write it like build=134")
+}
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
@@ -29,6 +46,9 @@ impl Args {
                 target.display()
             ))
             .hint("check it with `shipway validate`, or move it away first"));
+        }
+        if !self.from_gocd.is_empty() {
+            return self.convert(place, ui, &checkout, &target);
         }
         let mut scaffold = scaffold::scaffold(
             root,
@@ -95,6 +115,63 @@ impl Args {
             "git add {to_add} && git commit -m \"Add a Shipway pipeline\" && shipway run"
         ));
         ui.json(|| serde_json::json!({"ecosystem": scaffold.ecosystem, "written": written, "key": made_key, "remarks": scaffold.remarks}));
+        Ok(Exit::Passed)
+    }
+
+    fn convert(self, place: &Place, ui: &Ui, checkout: &Checkout, target: &Path) -> Result<Exit> {
+        let read = |path: &PathBuf| {
+            let (file, mut bytes) = (path.display().to_string(), Vec::new());
+            let read = std::fs::File::open(path)
+                .and_then(|opened| opened.take(MAX_GOCD_FILE + 1).read_to_end(&mut bytes));
+            match read.map_err(|error| Problem::usage(format!("cannot read {file}: {error}")))?
+                as u64
+            {
+                ..=MAX_GOCD_FILE => definition::decode_yaml(&file, &bytes).map(|text| (file, text)),
+                _ => Err(Problem::usage(format!(
+                    "{file} is larger than the limit of 4 MiB"
+                ))),
+            }
+        };
+        let remotes = checkout
+            .remote_names()
+            .into_iter()
+            .filter_map(|name| checkout.setting(&format!("remote.{name}.url")));
+        let surroundings = gocd::Surroundings {
+            urls: remotes
+                .map(str::to_owned)
+                .chain([checkout.root().display().to_string()])
+                .collect(),
+            branch: checkout.branch().map(str::to_owned),
+            counters: self.counter.into_iter().collect(),
+        };
+        let conversion = gocd::convert(
+            &self
+                .from_gocd
+                .iter()
+                .map(read)
+                .collect::<Result<Vec<_>>>()?,
+            &surroundings,
+        )?;
+        create(target, &conversion.definition)?;
+        ui.line(format!(
+            "Wrote {}.",
+            target
+                .strip_prefix(checkout.root())
+                .unwrap_or(target)
+                .display()
+        ));
+        if !conversion.differences.is_empty() {
+            ui.line("\nThese have no exact equivalent, and are also listed at its top:");
+        }
+        conversion
+            .differences
+            .iter()
+            .for_each(|difference| ui.line(format!("  {}", printable(&difference.to_string()))));
+        // It is written all the same, so that what is wrong can be mended in it.
+        place.definition(checkout.root())?;
+        ui.line("");
+        ui.next("shipway validate --graph && shipway run");
+        ui.json(|| serde_json::json!({"written": [target], "differences": conversion.differences.iter().map(view::problem).collect::<Vec<_>>()}));
         Ok(Exit::Passed)
     }
 }

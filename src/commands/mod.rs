@@ -18,6 +18,7 @@ mod next_version;
 mod notes;
 mod pause;
 mod promote;
+mod reference;
 mod report;
 mod rerun;
 mod run;
@@ -95,6 +96,9 @@ pub enum Command {
     Schema(schema::Args),
     /// Print completions for a shell
     Completions(completions::Args),
+    /// Print the command reference, or write the man pages
+    #[command(hide = true)]
+    Reference(reference::Args),
 }
 
 impl Command {
@@ -152,6 +156,7 @@ impl Command {
             Self::Import(args) => args.run(place, ui),
             Self::Key(args) => args.run(place, ui),
             Self::Gc(args) => args.run(place, ui),
+            Self::Reference(args) => args.run(place, ui),
             Self::Schema(args) => args.run(place, ui),
             Self::Completions(args) => args.run(place, ui),
         }

@@ -4,6 +4,7 @@
 
 mod branch;
 mod candidate;
+pub mod gocd;
 pub mod notes;
 pub mod openpgp;
 mod provenance;

@@ -11,6 +11,7 @@ mod examples;
 mod fan_in;
 mod faults;
 mod git_setups;
+mod gocd;
 mod jobs;
 mod keys;
 mod manual;

@@ -7,6 +7,7 @@ fn pages() -> Vec<(String, String)> {
     let paths = std::fs::read_dir(root.join("docs"))
         .unwrap()
         .map(|entry| entry.unwrap().path())
+        .filter(|path| path.is_file())
         .chain([root.join("README.md")]);
     paths
         .map(|path| {
@@ -80,7 +81,81 @@ fn the_schema_knows_the_steps_and_a_stage_that_is_its_own_job() {
 
 #[test]
 fn the_ten_minute_guide_works_word_for_word() {
-    let blocks = include_str!("../../docs/first-release.md").split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let outcome = Sandbox::empty().at("home").attempt(&blocks.collect::<String>()).passes().says("refused, as it should be").says("Hello from 0.1.2");
-    outcome.says("## Unreleased\n\n- Will say goodbye\n\n## hello 0.1.2 (2026-03-04)\n\n- Says hello\n");
+    let blocks = include_str!("../../docs/first-release.md")
+        .split("```sh\n")
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap());
+    let outcome = Sandbox::empty()
+        .at("home")
+        .attempt(&blocks.collect::<String>())
+        .passes()
+        .says("refused, as it should be")
+        .says("Hello from 0.1.2");
+    outcome.says(
+        "## Unreleased\n\n- Will say goodbye\n\n## hello 0.1.2 (2026-03-04)\n\n- Says hello\n",
+    );
+}
+
+#[test]
+fn the_generated_pages_are_current() {
+    let generated = [
+        (
+            "reference",
+            "command-reference.md",
+            include_str!("../../docs/command-reference.md"),
+        ),
+        (
+            "schema",
+            "pipeline.schema.json",
+            include_str!("../../docs/pipeline.schema.json"),
+        ),
+    ];
+    for (command, file, text) in generated {
+        assert!(
+            Sandbox::empty().shipway(command).passes().stdout == text,
+            "stale: run `cargo run -- {command} > docs/{file}`"
+        );
+    }
+}
+
+#[test]
+fn every_link_in_the_manual_leads_somewhere() {
+    for (path, text) in pages().iter().filter(|(path, _)| path.ends_with(".md")) {
+        let links = text
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next())
+            .filter(|link| !link.contains("://"));
+        for (file, anchor) in links.map(|link| link.split_once('#').unwrap_or((link, ""))) {
+            let target = if file.is_empty() {
+                path.into()
+            } else {
+                std::path::Path::new(path).with_file_name(file)
+            };
+            let page = String::from_utf8_lossy(
+                &std::fs::read(&target).unwrap_or_else(|_| panic!("{path} links to {file}")),
+            )
+            .to_lowercase();
+            let mut headings = page
+                .lines()
+                .filter(|line| line.starts_with('#'))
+                .map(|line| {
+                    line.trim_start_matches(['#', ' '])
+                        .replace(' ', "-")
+                        .replace(['\'', ',', '`'], "")
+                });
+            assert!(
+                anchor.is_empty() || headings.any(|heading| heading == anchor),
+                "{path} links to {file}#{anchor}"
+            );
+        }
+    }
+}
+
+#[test]
+fn shipways_own_pipeline_is_valid() {
+    Sandbox::empty()
+        .write("pipeline.yaml", include_str!("../../pipeline.yaml"))
+        .shipway("validate")
+        .passes();
 }

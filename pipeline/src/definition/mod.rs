@@ -14,11 +14,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use read::decode_yaml;
 pub use schedule::Schedule;
 pub use schema::schema;
 pub use values::{Pattern, Size, Span, Value};
 pub use written::{
-    Access, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger, When,
+    Access, Compat, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger,
+    When,
 };
 
 use crate::names::{Digest, InnerPath, Name, Variable};
@@ -53,6 +55,10 @@ pub struct Pipeline {
     pub keep: Option<Keep>,
     pub schedule: Option<Located<Schedule>>,
     pub access: Access,
+    pub first_number: u64,
+    pub compat: Option<Compat>,
+    /// What GoCD called each upstream, where that is not its pipeline's name.
+    pub upstream_materials: Vec<Option<Name>>,
     pub stages: Vec<Stage>,
 }
 

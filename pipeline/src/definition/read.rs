@@ -42,11 +42,7 @@ impl Definition {
                     .hint("move long scripts into files of their own"),
             );
         }
-        let text = Text::decode(file, bytes, None)?;
-        if text.is_guessed() {
-            refuse_guessed_values(&text.content).map_err(|error| error.in_file(file))?;
-        }
-        Self::parse(file, text.content, catalog)
+        Self::parse(file, decode_yaml(file, bytes)?, catalog)
     }
 
     pub fn parse(file: &str, text: String, catalog: &Catalog) -> Result<Self> {
@@ -60,6 +56,14 @@ impl Definition {
         rules::check(&definition).map_err(|error| error.in_file(file))?;
         Ok(definition)
     }
+}
+
+pub fn decode_yaml(file: &str, bytes: &[u8]) -> Result<String> {
+    let text = Text::decode(file, bytes, None)?;
+    if text.is_guessed() {
+        refuse_guessed_values(&text.content).map_err(|error| error.in_file(file))?;
+    }
+    Ok(text.content)
 }
 
 /// A legacy encoding is harmless in comments. In a value, a wrong guess would change a command.
@@ -118,17 +122,21 @@ impl Reader<'_> {
             (self.catalog.check_release)(release)?;
         }
         rules::check_sources(&written.source.0)?;
+        let (upstream, upstream_materials) = written
+            .upstream
+            .0
+            .into_iter()
+            .map(dependency)
+            .collect::<Result<_, _>>()?;
         Ok(Pipeline {
             at: name.at,
             name: name.value,
             release: written.release.map(|release| release.value),
             trigger: written.trigger,
-            upstream: written
-                .upstream
-                .0
-                .into_iter()
-                .map(stage_ref)
-                .collect::<Result<_, _>>()?,
+            upstream,
+            upstream_materials,
+            first_number: written.first_number.map_or(1, u64::from),
+            compat: written.compat,
             sources: written
                 .source
                 .0
@@ -326,6 +334,22 @@ fn names(at: Position, text: &str) -> Result<Vec<Name>, Error> {
             .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
     };
     text.split('/').map(name).collect()
+}
+
+fn dependency(
+    written: Located<Either<String, written::Dependency>>,
+) -> Result<(Located<StageRef>, Option<Name>), Error> {
+    let (value, material) = match written.value {
+        Either::Short(stage) => (stage, None),
+        Either::Long(long) => (long.stage, long.material),
+    };
+    Ok((
+        stage_ref(Located {
+            at: written.at,
+            value,
+        })?,
+        material,
+    ))
 }
 
 fn stage_ref(text: Located<String>) -> Result<Located<StageRef>, Error> {

@@ -1,6 +1,6 @@
 //! The keys of `pipeline.yaml` as they are written. Their comments become the JSON Schema.
 
-use std::num::NonZeroUsize;
+use std::num::{NonZeroU64, NonZeroUsize};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -31,7 +31,7 @@ pub struct Pipeline {
     pub trigger: Trigger,
     /// The stages of other pipelines that must have passed, as PIPELINE/STAGE.
     #[serde(default)]
-    pub upstream: OneOrMany<Located<String>>,
+    pub upstream: OneOrMany<Located<Either<String, Dependency>>>,
     /// The repositories to build. Default: this one, or the first upstream's workspace.
     #[serde(default)]
     pub source: OneOrMany<Located<SourceSettings>>,
@@ -47,6 +47,10 @@ pub struct Pipeline {
     pub keep: Option<Keep>,
     /// When a server starts it, as a cron expression in UTC.
     pub schedule: Option<Located<Schedule>>,
+    /// The lowest number that a run may get, to carry on another system's counter.
+    pub first_number: Option<NonZeroU64>,
+    /// `gocd` also gives its jobs GoCD's `GO_*` variables.
+    pub compat: Option<Compat>,
     /// Who may do what with it on a server.
     #[serde(default)]
     #[schemars(!default)]
@@ -54,6 +58,24 @@ pub struct Pipeline {
     /// The stages, which run in order.
     #[schemars(with = "Vec<AnyStage>")]
     pub stages: Vec<Node>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "PIPELINE/STAGE, or a map of stage and material"
+)]
+pub struct Dependency {
+    /// PIPELINE/STAGE.
+    pub stage: String,
+    /// Its name in the variables of `compat: gocd`. Default: the pipeline's.
+    pub material: Option<Name>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Compat {
+    Gocd,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Deserialize, JsonSchema)]
@@ -175,6 +197,8 @@ pub struct SourceSettings {
     #[serde(default)]
     #[schemars(!default)]
     pub dir: InnerPath,
+    /// Its name in the variables of `compat: gocd`. Default: its `dir`.
+    pub material: Option<Name>,
 }
 
 impl SourceSettings {

@@ -162,7 +162,12 @@ impl<'a> Launch<'a> {
         // A run that could not even start still shows in history, with the reason.
         begun.or_else(|problem| {
             bare.inputs.reason = reason;
-            let lease = store.start(&mut bare, self.definition, Numbering::From(1), true)?;
+            let lease = store.start(
+                &mut bare,
+                self.definition,
+                Numbering::From(child.first_number),
+                true,
+            )?;
             bare.problem = Some(problem);
             Ok(lease.map(|lease| Claim::new(child, bare, lease)))
         })

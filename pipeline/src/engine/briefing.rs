@@ -133,7 +133,15 @@ impl Briefing {
                 );
             }
             for record in &mut other.stages {
-                record.jobs.retain(|job| !job.measures.is_empty());
+                // A large matrix would otherwise be sent whole with each of its jobs.
+                let most_tried = record
+                    .jobs
+                    .iter()
+                    .max_by_key(|job| job.attempts)
+                    .map(|job| job.name.clone());
+                record.jobs.retain(|job| {
+                    !job.measures.is_empty() || Some(&job.name) == most_tried.as_ref()
+                });
             }
             let (definition_file, definition) = project.store.definition_text(&other)?;
             let journal = if other.id == run.id {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 
 use crate::Result;
-use crate::definition::{Job, Stage};
+use crate::definition::{Compat, Job, Stage};
 use crate::git::REPOSITORY_VARIABLES;
 use crate::job::RunScope;
 use crate::secrets::Secrets;
@@ -55,6 +55,11 @@ pub fn of_job(scope: &RunScope, stage: &Stage, job: &Job, secrets: &Secrets) -> 
     for name in &job.secrets {
         set(name, secrets.get(name, &run.pipeline)?);
     }
+    if scope.pipeline.compat == Some(Compat::Gocd) {
+        for (name, value) in super::gocd::variables(scope, stage, job)? {
+            set(&name, &value);
+        }
+    }
     set("SHIPWAY_PIPELINE", &run.pipeline);
     set("SHIPWAY_STAGE", &stage.name);
     set("SHIPWAY_JOB", &job.name);
@@ -73,7 +78,10 @@ pub fn of_job(scope: &RunScope, stage: &Stage, job: &Job, secrets: &Secrets) -> 
         set("SHIPWAY_SOURCE_REVISION", source);
     }
     for upstream in scope.project.store.upstream(run)? {
-        let prefix = format!("SHIPWAY_UPSTREAM_{}", upstream.pipeline.shouted());
+        let prefix = format!(
+            "SHIPWAY_UPSTREAM_{}",
+            crate::names::shouted(&upstream.pipeline)
+        );
         set(
             &format!("{prefix}_BUILD_NUMBER"),
             &upstream.number.to_string(),

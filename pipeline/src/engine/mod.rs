@@ -7,6 +7,7 @@ mod drive;
 pub(crate) mod environment;
 pub(crate) mod fetch;
 mod gates;
+mod gocd;
 mod hand_over;
 mod import;
 mod job;
@@ -41,6 +42,9 @@ use crate::run::Run;
 use crate::secrets::Secrets;
 use crate::step::Catalog;
 use crate::{Problem, Result};
+
+/// Who a run is by when a server starts it for no person.
+pub const SERVER_USER: &str = "shipway";
 
 pub struct Engine<'a> {
     pub project: &'a Project,

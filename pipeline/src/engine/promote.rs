@@ -310,7 +310,12 @@ impl Engine<'_> {
         if let Some(problem) = refusal {
             let (mut run, _lease) = match progress {
                 Progress::New => store
-                    .start(&mut run, &definition, Numbering::From(1), !is_repeat)?
+                    .start(
+                        &mut run,
+                        &definition,
+                        Numbering::From(pipeline.first_number),
+                        !is_repeat,
+                    )?
                     .map(|lease| (run, lease))
                     .ok_or_else(raced)?,
                 _ => resume(&run.id)?,

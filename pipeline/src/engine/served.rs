@@ -38,10 +38,12 @@ impl Engine<'_> {
             inputs,
         );
         let secrets = Secrets::gather(definition, &[], &self.project.host)?;
-        let _lease = self
-            .project
-            .store
-            .start(&mut run, definition, Numbering::From(1), false)?;
+        let _lease = self.project.store.start(
+            &mut run,
+            definition,
+            Numbering::From(known.map_or(1, |known| known.first_number)),
+            false,
+        )?;
         self.launch(definition, &secrets)
             .finish(&mut run, Err(problem))?;
         self.project.store.mark_followed(&run.id)?;

@@ -276,7 +276,7 @@ pub(super) fn numbering(
         (Some(BuildNumber::Counter(_, counter)), Some(release)) => {
             (counter.saturating_add(release.build_offset), counter)
         }
-        _ => return Ok(Numbering::From(floor)),
+        _ => return Ok(Numbering::From(floor.max(pipeline.first_number))),
     };
     match lowest {
         Some(lowest) if number < floor => Err(Problem::usage(format!("build number {number} would make the version go backwards: the lowest free one is {lowest}"))

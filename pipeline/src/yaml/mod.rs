@@ -7,12 +7,14 @@ mod deserializer;
 mod keys;
 mod parser;
 mod shapes;
+mod writer;
 
 use std::sync::Arc;
 
 pub use keys::keys;
 pub use parser::parse;
 pub use shapes::{Either, Located, OneOrMany, Ordered, Scalar};
+pub use writer::{quoted, written};
 
 use crate::Problem;
 use crate::problem::{Location, suggest};
@@ -65,6 +67,14 @@ impl Node {
     pub fn entries(&self) -> &[(Located<String>, Node)] {
         match &*self.content {
             Content::Map(entries) => entries,
+            _ => &[],
+        }
+    }
+
+    /// The items of a list; nothing for any other node.
+    pub fn items(&self) -> &[Node] {
+        match &*self.content {
+            Content::List(items) => items,
             _ => &[],
         }
     }
@@ -198,13 +208,5 @@ impl serde::de::Error for Error {
 
     fn missing_field(field: &'static str) -> Self {
         Self::custom(format!("`{field}` is missing; add `{field}:` here"))
-    }
-}
-
-/// `text` as a YAML scalar, quoted if it has to be.
-pub fn quoted(text: &str) -> String {
-    match serde_yaml::to_string(text) {
-        Ok(scalar) if !text.contains('\n') => scalar.trim_end().to_owned(),
-        _ => serde_json::Value::from(text).to_string(),
     }
 }

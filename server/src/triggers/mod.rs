@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 pub use restart::follow_up;
 use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
-use shipway_pipeline::engine::Request;
+use shipway_pipeline::engine::{Request, SERVER_USER as USER};
 use shipway_pipeline::names::Name;
 use shipway_pipeline::run::{Run, Source};
 use shipway_pipeline::{Context, Result};
@@ -23,9 +23,6 @@ use crate::branch::Tip;
 use crate::launcher::Errand;
 use crate::records::Mark;
 use crate::server::Server;
-
-/// Who a run is by when no person started it.
-const USER: &str = "shipway";
 
 /// The one thread that decides. Whatever may wait for a remote gets a thread of its own.
 struct Triggers {

@@ -81,16 +81,17 @@ pub fn scaffold(
     let mut recipe = ecosystems::detect(&Survey { root, host });
     let read =
         |path: &InnerPath| std::fs::read(path.within(root)).cannot(format_args!("read {path}"));
+    let files = Files::new(paths, &read);
     if let (Err(problem), true) = (
-        versions::read(&Files::new(paths, &read), &ReleaseSettings::default()),
+        versions::read(&files, &ReleaseSettings::default()),
         recipe.release.is_empty(),
     ) {
         // Only a project that names no version anywhere gets one made up.
-        if ["no version field", "is dynamic", "no manifest"]
-            .iter()
-            .any(|sign| problem.message.contains(sign))
-            && recipe.ecosystem != "Maven"
-        {
+        let made_up = ReleaseSettings {
+            version: Some(Default::default()),
+            ..ReleaseSettings::default()
+        };
+        if versions::read(&files, &made_up).is_ok_and(|reading| reading.manifests.is_empty()) {
             recipe.release.push(
                 "version: \"0.1\"  # MAJOR.MINOR; the build gets the whole as $SHIPWAY_VERSION"
                     .to_owned(),

@@ -1,0 +1,188 @@
+//! A part of a GoCD file, which knows where it stands and so can say how Shipway differs there.
+
+use std::cell::RefCell;
+
+use shipway_pipeline::Problem;
+use shipway_pipeline::yaml::Node;
+
+use crate::pattern;
+
+#[derive(Default)]
+pub struct Differences(RefCell<Vec<Problem>>);
+
+impl Differences {
+    pub fn sorted(&self) -> Vec<Problem> {
+        let mut all = self.0.take();
+        all.sort_by_key(|difference| {
+            (
+                difference
+                    .location
+                    .as_ref()
+                    .map(|at| (at.file.clone(), at.line)),
+                difference.message.clone(),
+            )
+        });
+        all.dedup();
+        all
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Section<'a> {
+    /// The key that it is the value of.
+    pub name: &'a str,
+    pub line: usize,
+    pub node: &'a Node,
+    file: &'a str,
+    /// Those of the pipeline that it is in.
+    parameters: Option<&'a Node>,
+    differences: &'a Differences,
+}
+
+impl<'a> Section<'a> {
+    pub fn root(file: &'a str, node: &'a Node, differences: &'a Differences) -> Self {
+        Self {
+            name: "",
+            line: 1,
+            node,
+            file,
+            parameters: None,
+            differences,
+        }
+    }
+
+    pub fn with_own_parameters(self) -> Self {
+        Self {
+            parameters: self.node.get("parameters"),
+            ..self
+        }
+    }
+
+    pub fn entries(&self) -> Vec<Self> {
+        self.node
+            .entries()
+            .iter()
+            .map(|(key, node)| Self {
+                name: key,
+                line: key.at.line,
+                node,
+                ..*self
+            })
+            .collect()
+    }
+
+    pub fn get(&self, key: &str) -> Option<Self> {
+        self.entries().into_iter().find(|entry| entry.name == key)
+    }
+
+    pub fn children(&self, key: &str) -> Vec<Self> {
+        self.get(key).map(|map| map.entries()).unwrap_or_default()
+    }
+
+    /// The items under `key`, with aliased lists spliced in.
+    pub fn list(&self, key: &str) -> Vec<Self> {
+        self.get(key).map(|list| list.items()).unwrap_or_default()
+    }
+
+    fn items(&self) -> Vec<Self> {
+        let item = |node: &'a Node| Self {
+            line: node.at.line,
+            node,
+            ..*self
+        };
+        let spliced = |item: Self| {
+            if item.node.items().is_empty() {
+                vec![item]
+            } else {
+                item.items()
+            }
+        };
+        self.node
+            .items()
+            .iter()
+            .map(item)
+            .flat_map(spliced)
+            .collect()
+    }
+
+    /// Stages, tasks and artifacts are lists of maps with one key each.
+    pub fn named_items(&self, key: &str) -> Vec<Self> {
+        let named = |item: Self| match item.node.as_text() {
+            Some(name) => vec![Self { name, ..item }],
+            None => item.entries(),
+        };
+        self.list(key).into_iter().flat_map(named).collect()
+    }
+
+    /// Its text, with the pipeline's parameters put in.
+    pub fn value(&self) -> String {
+        self.pieces().into_iter().map(|(text, _)| text).collect()
+    }
+
+    /// Its text in pieces, each with the parameter that it comes from, if it does.
+    pub fn pieces(&self) -> Vec<(String, Option<&'a str>)> {
+        let (text, mut pieces, mut at) = (self.node.as_text().unwrap_or_default(), Vec::new(), 0);
+        for found in pattern!(r"##|#\{([^}]*)\}").captures_iter(text) {
+            let whole = found.get_match();
+            pieces.push((text[at..whole.start()].to_owned(), None));
+            at = whole.end();
+            let name = found.get(1).map(|name| name.as_str());
+            pieces.push(
+                match (
+                    name,
+                    name.and_then(|name| self.parameters?.get(name)?.as_text()),
+                ) {
+                    (None, _) => ("#".to_owned(), None),
+                    (_, Some(value)) => (value.to_owned(), name),
+                    (Some(name), None) => {
+                        self.differs(&format!(
+                            "the parameter {name} is not defined, so it is left as it is"
+                        ));
+                        (whole.as_str().to_owned(), None)
+                    }
+                },
+            );
+        }
+        pieces.push((text[at..].to_owned(), None));
+        pieces
+    }
+
+    pub fn text(&self, key: &str) -> Option<String> {
+        self.get(key)
+            .map(|value| value.value())
+            .filter(|text| !text.is_empty())
+    }
+
+    pub fn flag(&self, key: &str) -> Option<bool> {
+        self.text(key)
+            .map(|text| matches!(&*text.to_lowercase(), "true" | "y" | "yes" | "on"))
+    }
+
+    pub fn differs(&self, how: &str) {
+        self.differences
+            .0
+            .borrow_mut()
+            .push(Problem::usage(how).at(self.file, self.line));
+    }
+
+    /// Says `how`, if it has `key`.
+    pub fn differs_at(&self, key: &str, how: &str) {
+        self.get(key)
+            .iter()
+            .for_each(|value| value.differs(&format!("`{key}`: {how}")));
+    }
+
+    /// Lists every key that the conversion does not look at.
+    pub fn knows(&self, keys: &[&str]) {
+        for entry in self
+            .entries()
+            .iter()
+            .filter(|entry| !keys.contains(&entry.name))
+        {
+            entry.differs(&format!(
+                "`{}` has no equivalent, and is left out",
+                entry.name
+            ));
+        }
+    }
+}
