@@ -63,11 +63,11 @@ impl Cache {
             })?;
             Ok(true)
         })?;
-        Ok(format!(
-            "fetched {source} and {} of {} artifacts",
-            brought.iter().filter(|is_new| **is_new).count(),
-            brought.len()
-        ))
+        let fresh = brought.iter().filter(|is_new| **is_new).count();
+        Ok(match brought.len() {
+            0 => format!("fetched {source}"),
+            all => format!("fetched {source} and {fresh} of {all} artifacts"),
+        })
     }
 
     /// A pack arrives whole or not at all, so an object that is here has all that it refers to.

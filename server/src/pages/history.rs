@@ -65,7 +65,7 @@ pub fn audit(call: &mut Call) -> Answer {
             h1 { "Audit log" }
             div #audit data-live {
                 section.card {
-                    table {
+                    table.deeds {
                         thead { tr { th { "When (UTC)" } th { "Who" } th { "Did" } th { "What" } } }
                         tbody {
                             @for deed in deeds.iter().take(PAGE_SIZE as usize) {

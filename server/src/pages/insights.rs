@@ -1,6 +1,7 @@
 //! Lead time, release frequency and failure rate, as charts.
 
 use maud::{Markup, html};
+use shipway_pipeline::problem::count;
 
 use super::layout;
 use crate::http::{Answer, Call};
@@ -27,8 +28,8 @@ pub fn page(call: &mut Call) -> Answer {
         html! {
             div.heading { h1 { "Insights" } p.quiet { "The last " (WEEKS) " weeks, each from Monday, in UTC" } }
             div.charts {
-                (chart("Lead time", latest.map(|seconds| span(seconds as f64)), "from a build's commit to its release; the median of the latest week with one", &weeks, |week| week.lead_time_seconds.map(|seconds| seconds as f64), span))
-                (chart("Release frequency", Some(releases.to_string()), "releases in all", &weeks, |week| (week.releases > 0).then_some(week.releases as f64), |count| count.to_string()))
+                (chart("Lead time", latest.map(|seconds| span(seconds as f64)), "Median time from commit to release, in the latest week with a release", &weeks, |week| week.lead_time_seconds.map(|seconds| seconds as f64), span))
+                (chart("Release frequency", Some(count(releases, "release")), "Promotions that published a version", &weeks, |week| (week.releases > 0).then_some(week.releases as f64), |releases| releases.to_string()))
                 (chart("Failure rate", rate(failed, runs).map(percent), &format!("{failed} of {runs} finished runs failed"), &weeks, |week| rate(week.failed, week.runs), percent))
             }
         },
@@ -60,7 +61,7 @@ fn chart(
     html! {
         section.card.chart {
             header { h2 { (title) } }
-            p { b { (headline.as_deref().unwrap_or("None yet")) } " " span.quiet { (meaning) } }
+            p { b { (headline.as_deref().unwrap_or("None yet")) } span.hint { (meaning) } }
             svg viewBox={ "0 0 " (width) " " (BOTTOM + 26.0) } role="group" aria-label={ (title) " by week" } {
                 line x1="0" x2=(width) y1=(BOTTOM) y2=(BOTTOM) {}
                 @for (index, week) in weeks.iter().enumerate() {

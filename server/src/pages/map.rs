@@ -53,7 +53,7 @@ pub fn draw(store: &Store, definition: Option<&Definition>, run: &Run) -> Result
             .unwrap_or_default(),
     );
     let places = places(&nodes);
-    let [width, height] = [(0, WIDTH), (1, HEIGHT)].map(|(axis, size)| {
+    let [width, height] = [(0, WIDTH), (1, (HEIGHT + DOWN) / 2)].map(|(axis, size)| {
         places
             .iter()
             .map(|place| place[axis] + size + MARGIN)
@@ -67,10 +67,9 @@ pub fn draw(store: &Store, definition: Option<&Definition>, run: &Run) -> Result
     Ok(html! {
         div.map tabindex="0" {
             svg width=(width) height=(height) role="group" aria-label="Value stream map" {
-                @for (node, [x, y]) in nodes.iter().zip(&places) {
-                    @for (_, [from_x, from_y]) in nodes.iter().zip(&places).filter(|(other, _)| node.from.contains(&other.key)) {
-                        @let (start, end, bend) = (from_y + HEIGHT / 2, y + HEIGHT / 2, x.saturating_sub((ACROSS - WIDTH) / 2));
-                        path.edge d=(format!("M{} {start}H{}C{bend} {start} {bend} {end} {x} {end}m-6 -4l6 4l-6 4", from_x + WIDTH, x.saturating_sub(ACROSS - WIDTH))) {}
+                @for (node, to) in nodes.iter().zip(&places) {
+                    @for (_, from) in nodes.iter().zip(&places).filter(|(other, _)| node.from.contains(&other.key)) {
+                        path.edge d=(edge(*from, *to)) {}
                     }
                 }
                 @for (node, [x, y]) in nodes.iter().zip(&places) {
@@ -84,6 +83,24 @@ pub fn draw(store: &Store, definition: Option<&Definition>, run: &Run) -> Result
             }
         }
     })
+}
+
+/// An edge that passes over a column runs between two rows, where no node hides it.
+fn edge([from_x, from_y]: [usize; 2], [x, y]: [usize; 2]) -> String {
+    const GAP: usize = ACROSS - WIDTH;
+    let turn = |right: usize, start: usize, end: usize| {
+        let bend = right.saturating_sub(GAP / 2);
+        format!("C{bend} {start} {bend} {end} {right} {end}")
+    };
+    let (start, end) = (from_y + HEIGHT / 2, y + HEIGHT / 2);
+    let way = if x > from_x + ACROSS {
+        let lane = from_y + (HEIGHT + DOWN) / 2;
+        let out = turn(from_x + ACROSS, start, lane);
+        format!("{out}H{}{}", x - GAP, turn(x, lane, end))
+    } else {
+        turn(x, start, end)
+    };
+    format!("M{} {start}{way}m-6 -4l6 4l-6 4", from_x + WIDTH)
 }
 
 fn of_runs(runs: &[Run]) -> Vec<Node> {

@@ -113,6 +113,7 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
                 a id={ "run-" (run.id) } href=(path_of(run)) { (title) }
                 @if let Some(version) = run.version() { span.version { (version) } }
                 @if run.released && run.owns_candidate() { span.tag { "released" } }
+                @for (name, value) in &run.inputs.params { span.badge title=(name) { (value) } }
             }
             div.commit {
                 @if let Some(commit) = run.source_revision() { code { (commit.short()) } " " }
