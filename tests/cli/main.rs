@@ -28,6 +28,7 @@ mod server_access;
 mod server_api;
 mod server_restarts;
 mod server_triggers;
+mod staging;
 mod support;
 mod terminal;
 mod transfer;
