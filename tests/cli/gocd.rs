@@ -235,3 +235,12 @@ fn a_file_from_windows_converts_alike_and_a_wrong_one_is_refused() {
         .exits(2)
         .says("b.xml:1: this is not GoCD's YAML");
 }
+
+#[test]
+fn a_pipeline_that_has_lost_its_only_material_starts_only_by_hand() {
+    let (sandbox, differences) = converted(
+        "pipelines:\n  app:\n    materials:\n      svn: {svn: a}\n    stages: [{s: {tasks: [{exec: {command: make}}]}}]\n",
+    );
+    assert!(differences[0].1.contains("only by hand"), "{differences:?}");
+    assert!(sandbox.read("pipeline.yaml").contains("trigger: manual"));
+}

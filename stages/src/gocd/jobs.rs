@@ -107,7 +107,8 @@ pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> M
 }
 
 fn label(resource: &Section) -> String {
-    let (name, label) = (resource.value(), slug(&resource.value()));
+    let name = resource.value();
+    let label = slug(&name.split_whitespace().collect::<Vec<_>>().join("-"));
     if label != name {
         resource.differs(&format!("the resource `{name}` becomes the label {label}"));
     }
@@ -135,7 +136,14 @@ fn step(task: &Section, parameters: &[&str]) -> Value {
             )
         }
         // Not `run`'s own shell, which stops at the first failure.
-        "script" => json!(["bash", "-c", task.value()]),
+        "script" => {
+            let script = task.value();
+            let first = script.lines().next().unwrap_or_default();
+            if first.starts_with("#!") && !first.contains("sh") {
+                task.differs("a script goes to bash, whatever its first line names");
+            }
+            json!(["bash", "-c", script])
+        }
         tool @ ("ant" | "rake" | "nant") => {
             knows(&["build_file", "target", "nant_path"]);
             let program = task

@@ -62,7 +62,7 @@ impl Variables {
             if let Err(why) = name.parse::<Variable>() {
                 variable.differs(&format!("left out: {why}"));
             } else if is_secret {
-                variable.differs(&format!("only GoCD can read {name}; give it to Shipway in its environment, or with `shipway secret set {name}`"));
+                variable.differs(&format!("only GoCD can read {name}; give it to Shipway in its environment, or with `shipway secret set {name} --pipeline PIPELINE`"));
                 self.secrets.push(name.to_owned());
             } else {
                 self.plain.insert(name.to_owned(), variable.value().into());
@@ -87,7 +87,15 @@ pub fn convert(config: &Config, pipeline: &Section) -> Map<String, Value> {
         pipeline.named_items("stages"),
         materials::convert(config, pipeline),
     );
-    let is_manual = stages.first().is_some_and(needs_approval);
+    let has_no_material = sources.is_empty() && upstreams.is_empty();
+    if has_no_material {
+        pipeline.differs(
+            "no material is left, so this pipeline builds this repository, and only by hand",
+        );
+    } else if sources.is_empty() {
+        pipeline.differs("its jobs start in the first upstream's checkout, where GoCD's start in an empty folder");
+    }
+    let is_manual = has_no_material || stages.first().is_some_and(needs_approval);
     let mut variables = Variables::default();
     for environment in config.environments.iter().filter(|environment| {
         environment
@@ -262,7 +270,7 @@ fn operators(stages: &[Section]) -> Option<Value> {
         approval.differs_at("roles", "there are no groups of users; list their names in `access.operators`, as until then only admins and listed users may act");
         approval.differs_at(
             "users",
-            "`access.operators` limits the whole pipeline, and only on a server",
+            "`access.operators` is for the whole pipeline, and only on a server; it has those whom every stage lists, and if that is no one, only admins may act",
         );
         if approval.get("users").or(approval.get("roles")).is_some() {
             let listed: Vec<String> = approval.list("users").iter().map(Section::value).collect();
