@@ -1,6 +1,7 @@
 //! Finding secrets, and keeping them from those who did not ask.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use secrecy::{ExposeSecret, SecretString};
 
@@ -30,7 +31,7 @@ pub struct Secrets {
     is_served: bool,
     /// Every secret of the definition, found or not.
     declared: Vec<Variable>,
-    pub masker: Masker,
+    pub masker: Arc<Masker>,
     /// Those that are needed and could not be had.
     pub missing: Vec<Problem>,
     pub warnings: Vec<String>,
@@ -74,7 +75,7 @@ impl Secrets {
             scopes: scopes.collect(),
             is_served,
             declared,
-            masker,
+            masker: Arc::new(masker),
             missing,
             warnings,
         })
@@ -109,7 +110,12 @@ impl Secrets {
                 "the secret {name} is not for the pipeline `{pipeline}`"
             ))
             .hint(format!(
-                "an admin can store it again, with `--pipeline {pipeline}`"
+                "an admin can store it again, with `--pipeline {},{pipeline}`",
+                allowed
+                    .iter()
+                    .map(|name| &**name)
+                    .collect::<Vec<_>>()
+                    .join(",")
             ))),
             _ => Ok(()),
         }
@@ -154,7 +160,7 @@ impl Secrets {
 
 fn not_set(name: &str, is_served: bool) -> Problem {
     Problem::usage(format!("the secret {name} is not set")).hint(match is_served {
-        true => format!("give it when you start the run, or store it with `shipway secret set {name}`"),
+        true => format!("give it when you start the run, or store it with `shipway secret set {name} --pipeline PIPELINE`"),
         false => format!("set the environment variable {name}, or {name}_FILE to a file that holds it, or run on a terminal to be asked"),
     })
 }

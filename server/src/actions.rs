@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc;
 
 use shipway_pipeline::check::Verdict;
-use shipway_pipeline::definition::{Definition, Pipeline};
+use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
 use shipway_pipeline::engine::{BuildNumber, Promotion, Request, Selector};
 use shipway_pipeline::names::Variable;
 use shipway_pipeline::run::{Run, Status};
@@ -78,7 +78,7 @@ impl Operator<'_> {
     fn errand(&self) -> Errand {
         Errand {
             user: self.account.name.to_string(),
-            head: self.server.branch.tip().head,
+            tip: self.server.branch.tip(),
             ..Errand::default()
         }
     }
@@ -100,13 +100,18 @@ impl Operator<'_> {
             launcher,
             ..
         } = &**self.server;
-        let tip = branch.refresh(project, records)?;
+        let refreshed = branch.refresh(project, records);
+        let tip = refreshed.clone().unwrap_or_else(|_| branch.tip());
         let current = tip.definition()?;
         let pipeline = pipeline
             .map_or(Ok(&current.pipelines[0]), |name| current.pipeline(name))
             .map_err(Refusal::not_found)?;
         self.require(&pipeline.name)?;
         self.require_unpaused(&pipeline.name)?;
+        let is_elsewhere = |source: &SourceSettings| source.url.is_some();
+        if tip.head.is_none() || !pipeline.own_sources().iter().all(is_elsewhere) {
+            refreshed?;
+        }
         let definition = match (&tip.head, pipeline.own_sources().first()) {
             (Some(head), Some(source)) if source.url.is_none() => {
                 let chosen = asked
@@ -130,7 +135,7 @@ impl Operator<'_> {
             reason: Some("triggered by hand".to_owned()),
         };
         let errand = Errand {
-            head: tip.head.clone(),
+            tip: tip.clone(),
             typed: asked.secrets,
             ..self.errand()
         };
@@ -175,7 +180,8 @@ impl Operator<'_> {
             } else {
                 "promote"
             };
-            self.audit(action, &format!("{}: {}", run.label(), outline.title))?;
+            let what = outline.title.trim_start_matches("Promote ");
+            self.audit(action, &format!("{}: {what}", run.label()))?;
         }
         Ok(Promoted { run, outline })
     }

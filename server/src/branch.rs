@@ -84,8 +84,31 @@ impl Branch {
         &self.catalog
     }
 
-    /// Asks the checkout's remote; a checkout without one stands in for it.
+    /// If the remote has not answered since the start, what builds other repositories goes on from the last valid tip.
     pub fn refresh(&self, project: &Project, records: &Records) -> Result<Tip> {
+        self.ask(project, records).inspect_err(|_| {
+            let mut tip = locked(&self.tip);
+            if tip.head.is_none() {
+                tip.head = self.last_valid_head(records);
+            }
+        })
+    }
+
+    fn last_valid_head(&self, records: &Records) -> Option<Head> {
+        let text = records.mark(Mark::Head).ok()??;
+        let (commit, branch) = text.split_once(' ')?;
+        let head = Head {
+            branch: branch.to_owned(),
+            commit: commit.parse().ok()?,
+        };
+        self.name
+            .as_ref()
+            .is_none_or(|name| name == branch)
+            .then_some(head)
+    }
+
+    /// Asks the checkout's remote; a checkout without one stands in for it.
+    fn ask(&self, project: &Project, records: &Records) -> Result<Tip> {
         let (_alone, checkout, stop) = (locked(&self.refreshing), &project.checkout, Stop::never());
         let root = checkout.root().to_string_lossy();
         let remote = project.remote(
@@ -104,6 +127,7 @@ impl Branch {
             match self.definition_at(project, &head.commit) {
                 Ok(definition) => {
                     records.set_mark(Mark::Definition, &definition.text)?;
+                    records.set_mark(Mark::Head, &format!("{} {}", head.commit, head.branch))?;
                     (tip.definition, tip.broken) = (Some(Arc::new(definition)), None);
                 }
                 Err(problem) => tip.broken = Some(problem),

@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Sender};
 
 use shipway_pipeline::engine::{Engine, Options, Project, Seat, Unknown, Workers};
 use shipway_pipeline::event::{Event, Listener};
-use shipway_pipeline::git::{Checkout, Head};
+use shipway_pipeline::git::Checkout;
 use shipway_pipeline::host::{GivenSecret, Host};
 use shipway_pipeline::process::Stop;
 use shipway_pipeline::run::Run;
@@ -17,6 +17,7 @@ use shipway_stages::openpgp::Keyring;
 use tokio::sync::watch;
 
 use crate::Report;
+use crate::branch::Tip;
 use crate::notify::Notifier;
 use crate::records::Records;
 use crate::requests::Typed;
@@ -44,7 +45,7 @@ pub struct Launcher {
 #[derive(Default)]
 pub struct Errand {
     pub user: String,
-    pub head: Option<Head>,
+    pub tip: Tip,
     pub typed: Typed,
     pub choices: Choices,
     pub unknown: Option<Unknown>,
@@ -112,7 +113,7 @@ impl Launcher {
         };
         let candidates = Candidates::new(Keyring::new(host.clone()));
         let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
-        project.seat = errand.head.map_or(Seat::Checkout, Seat::Server);
+        project.seat = errand.tip.head.map_or(Seat::Checkout, Seat::Server);
         project.store.serve(errand.choices.clone());
         let Choices {
             allow_older,
@@ -134,6 +135,7 @@ impl Launcher {
                 allow_older,
                 unknown: errand.unknown,
                 side_branch,
+                current: errand.tip.definition,
             },
         })
     }

@@ -14,10 +14,11 @@ pub fn perform(order: &Order, place: &Place, ui: &Ui) -> Result<Value> {
         Some(remote) => remote.order(order)?,
         None => {
             let project = place.project()?;
-            order.perform(
-                &Records::open(project.store.home(), &place.host)?,
-                &project.user(),
-            )?
+            let records = Records::open(project.store.home(), &place.host)?;
+            if !records.has_served()? {
+                ui.error_line("note: this is for a server that you start in this checkout. For one elsewhere, add --server URL");
+            }
+            order.perform(&records, &project.user())?
         }
     };
     ui.json(|| answer.clone());

@@ -25,7 +25,7 @@ enum Action {
     Set {
         /// Its name in pipeline.yaml
         name: Variable,
-        /// A pipeline that may have it
+        /// All the pipelines that may have it, with commas; this replaces an earlier list
         #[arg(
             long = "pipeline",
             value_name = "PIPELINE",
@@ -57,7 +57,7 @@ impl Args {
                     ui,
                 )?;
                 ui.line(format!(
-                    "{name} is stored, for {}.",
+                    "{name} is stored, for {} and no other pipeline.",
                     text(&answer["pipelines"])
                 ));
             }

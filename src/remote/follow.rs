@@ -16,6 +16,9 @@ const POLL: Duration = Duration::from_millis(200);
 /// How long a server may be away, or leave an interrupted run lying, as during a restart.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// How long a run may have no job under way before that is worth a word.
+const IDLE: Duration = Duration::from_secs(3);
+
 /// What has been told of each job: its attempt and status, and how much of its log.
 type Told = HashMap<(RunId, String, String), (u32, Status, u64)>;
 
@@ -45,6 +48,7 @@ impl Remote {
                 );
             }
         }
+        let mut busy = Some(Instant::now());
         loop {
             let mut now = match self.again(&start.run) {
                 Err(fault) if fault.is_passing() && alive.elapsed() < PATIENCE => {
@@ -71,6 +75,18 @@ impl Remote {
             }
             if all().any(|run| run.status == Status::Running) {
                 alive = Instant::now();
+            }
+            let is_busy = all()
+                .flat_map(|run| &run.stages)
+                .flat_map(|stage| &stage.jobs)
+                .any(|job| job.status == Status::Running);
+            if is_busy {
+                busy = Some(Instant::now());
+            } else if !now.is_settled && busy.take_if(|since| since.elapsed() > IDLE).is_some() {
+                listener.on(&Event::Note(&format!(
+                    "no job is under way yet; {}/agents says if one has no agent that fits",
+                    self.url()
+                )));
             }
             if now.is_settled || alive.elapsed() > PATIENCE {
                 all().for_each(|run| listener.on(&Event::RunFinished(run)));

@@ -98,7 +98,7 @@ fn remedy(run: &Run, resume: Option<&str>) -> String {
     let failed = run
         .stages
         .iter()
-        .find(|stage| stage.jobs.iter().any(|job| job.status == Status::Failed));
+        .find(|stage| stage.jobs.iter().any(needs_a_look));
     match (run.stages.iter().find(is_at_gate), resume, failed) {
         (Some(gate), ..) if run.problem.is_none() => {
             format!("shipway approve {} {}", run.label(), gate.name)
@@ -107,6 +107,15 @@ fn remedy(run: &Run, resume: Option<&str>) -> String {
         (.., Some(stage)) => format!("shipway logs {} {}", run.label(), stage.name),
         _ => format!("shipway rerun {}", run.label()),
     }
+}
+
+/// Whether running it again as it is would only end the same way.
+fn needs_a_look(job: &JobRecord) -> bool {
+    let hint = job
+        .problem
+        .as_ref()
+        .and_then(|problem| problem.hint.as_ref());
+    job.status == Status::Failed || hint.is_some_and(|hint| hint.contains("--unknown"))
 }
 
 fn onward(definition: Option<&Definition>, run: &Run) -> String {

@@ -230,3 +230,19 @@ fn nats_credentials_and_tls_work() {
         Value::Null
     );
 }
+
+#[test]
+fn a_secret_of_another_job_is_masked_in_an_agents_log() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: a, secrets: KEY, steps: [{run: 'echo $KEY > settings'}], artifacts: settings}, \
+         {name: b, fetch: settings, steps: [{run: 'echo before; cat settings; echo after'}]}",
+    ));
+    sandbox.sh("echo made-up-value | shipway secret set KEY --pipeline app");
+    let farm = Farm::new(&sandbox, "");
+    let _agent = farm.agent("a", "");
+    farm.server.will_be("app/1", "passed");
+    farm.server
+        .shipway("logs app/1 b")
+        .says("before\n*************\nafter")
+        .never_says("made-up-value");
+}

@@ -110,7 +110,15 @@ fn two_applications_move_together_at_chosen_older_versions_and_can_be_deployed_a
     }
     sandbox.shipway("promote 1").exits(2).says("ambiguous");
     sandbox.sh("shipway promote web/1 --with 2.5.2 && shipway promote web/3 && shipway promote test/1 && shipway promote test/2");
-    sandbox.shipway("promote test/1").passes().says("--again");
+    sandbox
+        .shipway("promote test/2")
+        .passes()
+        .says("already deployed");
+    sandbox
+        .shipway("promote test/1")
+        .exits(1)
+        .says("production/2 has replaced it")
+        .says("--again");
     sandbox.shipway("promote test/1 --again").passes();
     let (old, new) = (
         "web1 1.0.1 api2 2.5.2 1.0.1 2",
@@ -132,4 +140,25 @@ fn several_sources_share_a_workspace_and_follow_the_upstreams_commit() {
     sandbox.at("lib").write("file", "built\n").commit();
     sandbox.shipway("run").passes();
     assert_eq!(sandbox.at("").read("got"), "0.1-SNAPSHOT\nbuilt\n");
+}
+
+#[test]
+fn a_deployment_that_was_refused_cannot_be_rerun_past_its_checks() {
+    let sandbox = Sandbox::new(
+        "pipelines:
+  app:
+    stages: [{name: s, steps: [{run: 'echo a > a'}], artifacts: a}]
+  deploy:
+    trigger: manual
+    upstream: app/s
+    stages: [{name: d, steps: [{run: 'touch $ROOT/deployed'}]}, {name: e, fetch: missing, steps: [{run: 'true'}]}]
+",
+    );
+    sandbox.shipway("run").passes();
+    sandbox.shipway("promote app/1").exits(1).says("Refused");
+    sandbox
+        .shipway("rerun deploy/1")
+        .exits(1)
+        .says("promote again");
+    assert!(!sandbox.path("deployed").exists());
 }

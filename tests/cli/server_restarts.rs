@@ -148,3 +148,48 @@ fn a_run_of_the_command_line_is_not_the_servers_to_finish() {
     server.will_be("app/2", "passed");
     assert_eq!(server.run("app/1")["status"], "interrupted");
 }
+
+#[test]
+fn a_job_that_had_failed_before_a_restart_stays_failed() {
+    let jobs = format!(
+        "{{name: s, jobs: {{bad: {{steps: [{{run: 'test -e $ROOT/go'}}]}}, slow: {{steps: [{{run: '{}'}}]}}}}}}",
+        until_exists("go")
+    );
+    let sandbox = Sandbox::new(&stages(&jobs));
+    let mut server = Serving::start(&sandbox, "--jobs 2");
+    eventually("one job has failed", || {
+        server.run("app/1")["stages"][0]["jobs"][0]["status"] == "failed"
+    });
+    server.process.kill();
+    sandbox.sh("touch $ROOT/go");
+    server.restart();
+    let jobs = &server.will_be("app/1", "failed")["stages"][0]["jobs"];
+    assert_eq!(
+        [&jobs[0]["status"], &jobs[1]["status"]],
+        ["failed", "passed"]
+    );
+}
+
+#[test]
+fn other_repositories_are_built_after_a_start_with_the_own_remote_down() {
+    let sandbox = Sandbox::new("");
+    sandbox.sh("git clone -q $ROOT/origin.git $ROOT/other");
+    let source = format!(
+        "    source: {{url: {}}}\n    stages",
+        sandbox.path("other").display()
+    );
+    sandbox
+        .write(
+            "pipeline.yaml",
+            stages(TRIVIAL).replace("    stages", &source),
+        )
+        .push();
+    let mut server = Serving::start(&sandbox, "");
+    server.will_be("app/1", "passed");
+    server.process.kill();
+    sandbox.sh("mv $ROOT/origin.git $ROOT/away.git");
+    sandbox.at("other").commit();
+    server.restart();
+    server.will_be("app/2", "passed");
+    server.shipway("run app").passes().says("app/3");
+}

@@ -269,3 +269,25 @@ fn a_promotions_destination_comes_from_the_branchs_tip() {
     server.shipway("promote app/1").passes();
     assert!(sandbox.path("right/org").exists() && !sandbox.path("wrong").exists());
 }
+
+#[test]
+fn an_old_commit_starts_no_pipeline_that_the_tip_has_made_manual() {
+    let (sandbox, server) = serving(&format!(
+        "{}  deploy:\n    upstream: app/s\n    stages: [{TRIVIAL}]\n",
+        stages(TRIVIAL)
+    ));
+    server.will_be("deploy/1", "passed");
+    let old = sandbox.sh("git rev-parse HEAD");
+    sandbox
+        .replace(
+            "pipeline.yaml",
+            "    upstream",
+            "    trigger: manual\n    upstream",
+        )
+        .push();
+    server.will_be("app/2", "passed");
+    server
+        .shipway(&format!("run app --revision {old}"))
+        .passes();
+    assert_eq!(server.labels().len(), 4, "{:?}", server.labels());
+}

@@ -3,7 +3,7 @@
 use super::drive::Claim;
 use super::start::{numbering, parameters};
 use super::{BuildNumber, Launch};
-use crate::definition::{Pipeline, Signing, StageRef, Variables};
+use crate::definition::{Pipeline, Signing, StageRef, Trigger, Variables};
 use crate::release::Draft;
 use crate::run::{Run, Source};
 use crate::store::Numbering;
@@ -133,7 +133,12 @@ impl<'a> Launch<'a> {
         stage: &str,
     ) -> Result<Option<Claim<'a>>> {
         let (engine, store) = (self.engine, &self.engine.project.store);
-        if store.is_served() && store.pause(&child.name)?.is_some() {
+        let is_withdrawn = engine.options.current.as_ref().is_some_and(|current| {
+            current
+                .find(&child.name)
+                .is_none_or(|now| now.trigger == Trigger::Manual)
+        });
+        if is_withdrawn || (store.is_served() && store.pause(&child.name)?.is_some()) {
             return Ok(None);
         }
         let wanted: Vec<StageRef> = child

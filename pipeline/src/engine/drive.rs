@@ -134,7 +134,7 @@ impl<'a> Launch<'a> {
         threads: &'t Scope<'t, '_>,
     ) -> Result<Status> {
         let pipeline = claim.pipeline;
-        let _turn = self.wait_for_turn(pipeline, &claim.run, stop)?;
+        let _turn = self.wait_for_turn(claim, stop)?;
         // A process that died between a stage's end and its downstream's start left that to us.
         for index in 0..pipeline.stages.len() {
             self.start_downstream(&claim.run, index, threads);
@@ -161,7 +161,8 @@ impl<'a> Launch<'a> {
         }
     }
 
-    fn wait_for_turn(&self, pipeline: &Pipeline, run: &Run, stop: &Stop) -> Result<Option<Lock>> {
+    fn wait_for_turn(&self, claim: &mut Claim, stop: &Stop) -> Result<Option<Lock>> {
+        let pipeline = claim.pipeline;
         let Some(limit) = pipeline.concurrency else {
             return Ok(None);
         };
@@ -179,9 +180,11 @@ impl<'a> Launch<'a> {
                 }
             }
             if !std::mem::replace(&mut has_said_so, true) {
+                // The run whose turn it is may need this lock. What it does outdates the review.
+                (claim.publishing, claim.is_reviewed) = (None, false);
                 self.engine.note(&format!(
                     "{} waits for its turn (concurrency: {limit})",
-                    run.label()
+                    claim.run.label()
                 ));
             }
             stop.sleep(Duration::from_millis(50))?;
@@ -227,7 +230,7 @@ impl<'a> Launch<'a> {
             };
             let is_due = |&(position, job): &(usize, &Job)| {
                 (job.part == Part::Join) == is_join
-                    && !has_passed(position)
+                    && records[position].status == Status::Pending
                     && (!is_join || is_ready(job))
             };
             let due: Vec<_> = stage.jobs.iter().enumerate().filter(is_due).collect();

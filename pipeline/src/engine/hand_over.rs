@@ -61,6 +61,7 @@ impl Launch<'_> {
                     may_repeat: !scope.pipeline.is_promotion() && !scope.pipeline.publishes(),
                     signer,
                     log: path.clone(),
+                    masker: self.secrets.masker.clone(),
                 };
                 dispatcher.run(assignment, scope.stop, &mut on_start)
             },
@@ -74,6 +75,9 @@ impl Launch<'_> {
                     attempts: record.attempts + reported.attempts.clamp(1, job.retries + 1) - 1,
                     ..reported
                 };
+                for text in record.steps.iter_mut().flat_map(|step| &mut step.remarks) {
+                    *text = self.secrets.masker.text(text);
+                }
                 record.problem.take()
             }
             Err(problem) => {

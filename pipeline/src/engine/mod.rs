@@ -63,6 +63,8 @@ pub struct Options {
     pub unknown: Option<Unknown>,
     /// Where to push instead of a protected release branch.
     pub side_branch: Option<String>,
+    /// On a server, the definition at the branch's tip. An older one starts nothing that this would not.
+    pub current: Option<Arc<Definition>>,
 }
 
 impl Options {
@@ -72,6 +74,7 @@ impl Options {
             allow_older: false,
             unknown: None,
             side_branch: None,
+            current: None,
         }
     }
 }

@@ -88,6 +88,9 @@ impl Engine<'_> {
     pub fn plan(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
         let mut plan = self.identify(current, promotion)?;
         if plan.progress == Progress::Finished {
+            if !plan.publishes() {
+                refuse_if_replaced(&self.project.store, &plan.run)?;
+            }
             return Ok(plan);
         }
         let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
@@ -348,6 +351,27 @@ impl Engine<'_> {
         drop(blobs);
         (claim.publishing, claim.is_reviewed) = (publishing, !review.is_partial);
         launch.drive_all(claim)
+    }
+}
+
+/// "Already deployed" would be untrue of a deployment that a later one has replaced.
+fn refuse_if_replaced(store: &Store, deployed: &Run) -> Result<()> {
+    let passed = Filter {
+        status: Some(Status::Passed),
+        ..Filter::newest(&deployed.pipeline, LATEST_DEPTH)
+    };
+    let live = store
+        .history(&passed)?
+        .into_iter()
+        .find(|run| run.inputs.params == deployed.inputs.params);
+    match live.filter(|live| live.id != deployed.id) {
+        None => Ok(()),
+        Some(live) => Err(Problem::failed(format!(
+            "this was deployed by {}, but {} has replaced it since",
+            deployed.label(),
+            live.label()
+        ))
+        .hint("to go back to it, add --again")),
     }
 }
 

@@ -97,6 +97,15 @@ impl Engine<'_> {
         })
     }
 
+    /// Runs again only what was cut off. A job that had failed keeps its result.
+    pub fn take_up(&self, run: &Run) -> Result<Finished> {
+        let definition = self.project.store.definition(run, self.catalog)?;
+        self.carry_on(&definition, run, |run| {
+            schedule::reopen_interrupted(&mut run.stages);
+            Ok(())
+        })
+    }
+
     fn carry_on(
         &self,
         definition: &Definition,
@@ -117,6 +126,22 @@ impl Engine<'_> {
             change(&mut preview)?;
         }
         let start = first_open_stage(&preview).unwrap_or(pipeline.stages.len());
+        // A stage that publishes is checked again as it starts; a deployment is only by `promote`.
+        let refusal = run.checks.iter().find_map(|check| check.problem());
+        let is_checked_again = pipeline
+            .stages
+            .get(start)
+            .is_none_or(|stage| stage.publishes());
+        if let Some(refusal) = refusal.filter(|_| pipeline.is_promotion() && !is_checked_again) {
+            return Err(Problem::failed(format!(
+                "{} was refused, so it has nothing to repeat: {refusal}",
+                run.label()
+            ))
+            .hint(format!(
+                "see its checks with `shipway show {}`, and then promote again",
+                run.label()
+            )));
+        }
         let is_approved = |stage: &crate::definition::Stage| {
             preview
                 .stages

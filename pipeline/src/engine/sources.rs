@@ -117,7 +117,7 @@ impl Engine<'_> {
                 revision.unwrap_or_default(),
                 head.branch
             ))
-            .hint("give the commit's id")
+            .hint("give the id of a commit that has been pushed there")
         })?;
         Ok(Source {
             url: settings.url.as_deref().map(without_url_credentials),

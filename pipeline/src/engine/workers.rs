@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::{Briefing, JobResult};
 use crate::Result;
+use crate::mask::Masker;
 use crate::names::Name;
 use crate::parallel::Slots;
 use crate::process::Stop;
@@ -25,6 +26,8 @@ pub struct Assignment {
     pub may_repeat: bool,
     pub signer: Option<Arc<dyn Signer>>,
     pub log: PathBuf,
+    /// For the secrets of other jobs, which the agent is not told.
+    pub masker: Arc<Masker>,
 }
 
 pub trait Dispatcher: Send + Sync {

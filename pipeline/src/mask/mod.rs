@@ -71,6 +71,32 @@ impl Masker {
         }
     }
 
+    /// Overwrites secrets byte for byte, so that offsets hold. Gives how many of `bytes` are settled:
+    /// unless they are the last, the rest must be offered again with what follows.
+    pub fn blot(&self, bytes: &mut [u8], are_last: bool) -> usize {
+        let Some(searcher) = &self.searcher else {
+            return bytes.len();
+        };
+        let found: Vec<_> = std::iter::successors(searcher.find(bytes, 0), |last| {
+            searcher.find(bytes, last.start() + 1)
+        })
+        .collect();
+        let mut settled = if are_last {
+            bytes.len()
+        } else {
+            self.undecided(bytes)
+        };
+        for secret in found.iter().rev() {
+            if secret.end() > settled {
+                settled = settled.min(secret.start());
+            }
+        }
+        for secret in found.iter().filter(|secret| secret.end() <= settled) {
+            bytes[secret.range()].fill(b'*');
+        }
+        settled
+    }
+
     /// Where the longest end of `bytes` starts that a secret could still grow from.
     fn undecided(&self, bytes: &[u8]) -> usize {
         let earliest = bytes.len().saturating_sub(self.longest);

@@ -4,4 +4,4 @@ mod fan_in;
 mod stages;
 
 pub use fan_in::{Lineage, choose};
-pub use stages::{Gate, Next, next, outcome, reopen};
+pub use stages::{Gate, Next, next, outcome, reopen, reopen_interrupted};

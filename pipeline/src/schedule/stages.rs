@@ -1,7 +1,7 @@
 //! The order of stages within a run.
 
 use crate::definition::When;
-use crate::run::{StageRecord, Status};
+use crate::run::{JobRecord, StageRecord, Status};
 
 /// The conditions under which a stage starts.
 #[derive(Debug, Clone, Copy)]
@@ -72,19 +72,35 @@ pub fn reopen(stages: &mut [StageRecord], start: usize) {
             .iter_mut()
             .filter(|job| !(keeps_passed && job.status == Status::Passed))
         {
-            *job = crate::run::JobRecord {
-                name: job.name.clone(),
-                attempts: job.attempts,
-                ..Default::default()
-            };
+            reset(job);
         }
     }
+}
+
+/// Makes what was cut off pending again, and nothing that had ended.
+pub fn reopen_interrupted(stages: &mut [StageRecord]) {
+    let was_cut_off = |status: Status| status == Status::Interrupted;
+    for stage in stages.iter_mut().filter(|stage| was_cut_off(stage.status)) {
+        stage.status = Status::Pending;
+        stage
+            .jobs
+            .iter_mut()
+            .filter(|job| was_cut_off(job.status))
+            .for_each(reset);
+    }
+}
+
+fn reset(job: &mut JobRecord) {
+    *job = JobRecord {
+        name: job.name.clone(),
+        attempts: job.attempts,
+        ..JobRecord::default()
+    };
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::run::JobRecord;
     use Status::*;
 
     fn stage(status: Status, jobs: &[Status]) -> StageRecord {

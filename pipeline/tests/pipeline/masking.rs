@@ -101,3 +101,23 @@ proptest! {
         prop_assert_eq!(out.matches(' ').count(), chunks.concat().matches(' ').count());
     }
 }
+
+proptest! {
+    #![proptest_config(crate::seeded())]
+
+    #[test]
+    fn blotting_keeps_offsets_and_hides_alike_however_the_bytes_are_cut(secrets in prop::collection::vec("[abc]{2,6}", 1..4), chunks in prop::collection::vec("[abc ]{0,7}", 0..12)) {
+        let masker = Masker::new(secrets.iter().map(String::as_str)).unwrap();
+        let (mut out, mut held) = (Vec::new(), Vec::new());
+        for (index, chunk) in chunks.iter().enumerate() {
+            held.extend(chunk.as_bytes());
+            let settled = masker.blot(&mut held, index + 1 == chunks.len());
+            out.extend(held.drain(..settled));
+        }
+        let mut whole = chunks.concat().into_bytes();
+        masker.blot(&mut whole, true);
+        prop_assert_eq!(&out, &whole);
+        let text = String::from_utf8(out).unwrap();
+        prop_assert!(secrets.iter().all(|secret| !text.contains(secret)));
+    }
+}

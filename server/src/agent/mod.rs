@@ -12,7 +12,7 @@ use std::time::Duration;
 use shipway_pipeline::host::Host;
 use shipway_pipeline::names::Name;
 use shipway_pipeline::process::Stop;
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Context, Result};
 use tokio::sync::watch;
 
 use self::cache::Cache;
@@ -74,17 +74,17 @@ pub fn work(settings: Settings, host: Host, drain: &Stop, report: &Report) -> Re
     let (welcomes, welcome) = watch::channel(None);
     let (enrolled, has_ended) = (agent.clone(), Stop::never());
     let ended = has_ended.clone();
-    let checking_in = std::thread::spawn(move || {
-        enrolled
-            .stay_enrolled(&welcomes, &ended)
-            .inspect_err(|_| enrolled.leaving.cancel())
+    let (refused, refusal) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        if let Err(problem) = enrolled.stay_enrolled(&welcomes, &ended) {
+            let _ = refused.send(problem);
+            enrolled.leaving.cancel();
+        }
     });
     runtime.block_on(pull::take_jobs(agent.clone(), nats, welcome));
     has_ended.cancel();
-    if checking_in.is_finished() {
-        checking_in
-            .join()
-            .unwrap_or_else(|_| Err(Problem::failed("the agent lost touch with its server")))?;
+    if let Ok(problem) = refusal.try_recv() {
+        return Err(problem);
     }
     let _ = agent.check_in(BTreeSet::new());
     Ok(())

@@ -21,6 +21,8 @@ use crate::launcher::News;
 
 /// A job that has lost this many agents is probably what kills them.
 const MAX_LOSSES: u32 = 5;
+/// How long beyond its lease an agent may take to stop, as when a transfer has stalled.
+const TIME_TO_STOP: Duration = Duration::from_secs(30);
 const TICK: Duration = Duration::from_millis(250);
 
 pub struct Job {
@@ -50,6 +52,8 @@ struct Holder {
     /// Where the attempt's part of the log starts, and how much of it has come.
     log_start: u64,
     log_length: u64,
+    /// The end of what has come, if a secret may begin there.
+    unsettled: Vec<u8>,
 }
 
 pub enum Signal {
@@ -126,6 +130,7 @@ impl Job {
             heard: Instant::now(),
             log_start: 0,
             log_length: 0,
+            unsettled: Vec::new(),
         });
         let (waited, (recorded, is_recorded)) = (state.queued.elapsed(), mpsc::channel());
         drop(state);
@@ -154,7 +159,7 @@ impl Job {
         on_start: &mut dyn FnMut(&str) -> Result<()>,
         news: &News,
     ) -> Result<JobResult> {
-        let mut losses = 0;
+        let (mut losses, mut told_to_stop) = (0, None);
         loop {
             match signals.recv_timeout(TICK) {
                 Ok(Signal::Finished(result)) => return Ok(*result),
@@ -177,6 +182,12 @@ impl Job {
             state.must_stop = stop.is_cancelled();
             if state.is_over {
                 continue;
+            }
+            if state.must_stop
+                && told_to_stop.get_or_insert_with(Instant::now).elapsed()
+                    > self.lease + TIME_TO_STOP
+            {
+                state.holder = None;
             }
             let mut ending = None;
             if let Some(lost) = state
@@ -220,6 +231,14 @@ impl Job {
     pub fn close(&self) {
         let mut state = locked(&self.state);
         (state.is_over, state.holder) = (true, None);
+    }
+
+    fn append_masked(&self, holder: &mut Holder, new: &[u8], is_last: bool) -> Result<()> {
+        let mut bytes = [&holder.unsettled, new].concat();
+        let settled = self.assignment.masker.blot(&mut bytes, is_last);
+        self.append(&bytes[..settled])?;
+        holder.unsettled = bytes.split_off(settled);
+        Ok(())
     }
 
     fn append(&self, bytes: &[u8]) -> Result<()> {
@@ -267,7 +286,7 @@ impl Attempt {
                 .ok_or_else(|| Problem::usage("a part of the log is missing"))?;
             let new = bytes.get(known as usize..).unwrap_or_default();
             if !new.is_empty() {
-                self.job.append(new)?;
+                self.job.append_masked(holder, new, false)?;
                 holder.log_length += new.len() as u64;
             }
             Ok(())
@@ -286,7 +305,9 @@ impl Attempt {
     /// Makes `result` the job's one result.
     pub fn finish(&self, mut result: JobResult) -> Option<()> {
         let mut state = locked(&self.job.state);
-        let holder = state.holder.take_if(|holder| self.is(holder))?;
+        let mut holder = state.holder.take_if(|holder| self.is(holder))?;
+        // The result counts even if the last few bytes of its log cannot be written.
+        let _ = self.job.append_masked(&mut holder, &[], true);
         let within = |offset: u64| holder.log_start + offset.min(holder.log_length);
         for step in &mut result.record.steps {
             step.output = within(step.output.start)..within(step.output.end);

@@ -36,6 +36,8 @@ pub(crate) enum Mark<'a> {
     HasLoggedIn,
     /// The text of the last definition that was valid.
     Definition,
+    /// The commit and the branch that that definition came from.
+    Head,
     /// The last commit whose broken definition has been recorded.
     Broken,
     Seen {
@@ -54,6 +56,7 @@ impl Mark<'_> {
             Self::Url => "url".to_owned(),
             Self::HasLoggedIn => "has logged in".to_owned(),
             Self::Definition => "definition".to_owned(),
+            Self::Head => "head".to_owned(),
             Self::Broken => "broken".to_owned(),
             Self::Seen {
                 pipeline,
@@ -65,6 +68,11 @@ impl Mark<'_> {
 }
 
 impl Records {
+    /// Whether a server has ever run on this store.
+    pub fn has_served(&self) -> Result<bool> {
+        Ok(self.mark(Mark::Url)?.is_some())
+    }
+
     /// Opens or creates them in the store at `home`.
     pub fn open(home: &Path, host: &Host) -> Result<Self> {
         let path = home.join("server.db");

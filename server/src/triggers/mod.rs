@@ -16,6 +16,7 @@ use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
 use shipway_pipeline::engine::{Request, SERVER_USER as USER};
 use shipway_pipeline::names::Name;
 use shipway_pipeline::run::{Run, Source};
+use shipway_pipeline::store::Filter;
 use shipway_pipeline::{Context, Result};
 pub use sources::{Cue, Sources};
 
@@ -23,6 +24,9 @@ use crate::branch::Tip;
 use crate::launcher::Errand;
 use crate::records::Mark;
 use crate::server::Server;
+
+/// How the reason of a scheduled run begins.
+const SCHEDULED: &str = "schedule";
 
 /// The one thread that decides. Whatever may wait for a remote gets a thread of its own.
 struct Triggers {
@@ -113,7 +117,7 @@ impl Triggers {
         let reason = match (commits::news(server, pipeline, &tips)?, &pipeline.schedule) {
             (Some(reason), _) => reason,
             (None, Some(schedule)) if wait == Some(Duration::ZERO) => {
-                format!("schedule {}", **schedule)
+                format!("{SCHEDULED} {}", **schedule)
             }
             _ => return Ok(wait),
         };
@@ -165,6 +169,15 @@ fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Opt
             .set_mark(mark, &now.to_string())
             .map(|()| now)?,
     };
+    // A kill may have come between a scheduled run's start and its mark.
+    let newest = server
+        .project
+        .store
+        .history(&Filter::newest(pipeline, 1))?
+        .pop();
+    let last = newest
+        .filter(|run| run.inputs.reason.starts_with(SCHEDULED))
+        .map_or(last, |run| run.started_at.max(last));
     Ok(schedule
         .next_after(last)
         .map(|next| next.duration_since(now).try_into().unwrap_or_default()))
@@ -181,7 +194,7 @@ fn launch(
 ) -> Result<Option<Run>> {
     let errand = || Errand {
         user: USER.to_owned(),
-        head: tip.head.clone(),
+        tip: tip.clone(),
         ..Errand::default()
     };
     let request = Request {

@@ -22,14 +22,13 @@ pub(super) fn take_up(server: &Arc<Server>) -> Result<()> {
 pub fn follow_up(server: &Arc<Server>, run: Run, choices: Choices, may_rerun: bool) -> Result<()> {
     let server = server.clone();
     let work = move || {
-        let head = server
+        let tip = server
             .branch
             .refresh(&server.project, &server.records)
-            .unwrap_or_else(|_| server.branch.tip())
-            .head;
+            .unwrap_or_else(|_| server.branch.tip());
         let errand = Errand {
             user: USER.to_owned(),
-            head,
+            tip,
             choices,
             ..Errand::default()
         };
@@ -39,7 +38,7 @@ pub fn follow_up(server: &Arc<Server>, run: Run, choices: Choices, may_rerun: bo
                 Status::Interrupted if may_rerun => {
                     server.records.audit(USER, "resume", &run.label())?;
                     engine
-                        .rerun(&run, None)
+                        .take_up(&run)
                         .map(drop)
                         .or_else(|problem| engine.give_up(&run, problem))
                 }

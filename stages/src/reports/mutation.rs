@@ -231,27 +231,24 @@ impl Mutations {
             }
         }
         // An old survivor whose group is as it was has been caught, and excuses no other.
+        let group = |one: &Mutant| {
+            (
+                one.file.clone(),
+                one.subject.clone(),
+                one.description.clone(),
+            )
+        };
         let sizes = |mutations: &Self| {
-            let mut sizes: HashMap<(Arc<str>, Arc<str>, Arc<str>), usize> = HashMap::new();
-            mutations.mutants.iter().for_each(|one| {
-                *sizes
-                    .entry((
-                        one.file.clone(),
-                        one.subject.clone(),
-                        one.description.clone(),
-                    ))
-                    .or_default() += 1
-            });
+            let mut sizes: HashMap<_, usize> = HashMap::new();
+            for mutant in &mutations.mutants {
+                *sizes.entry(group(mutant)).or_default() += 1;
+            }
             sizes
         };
         let (before, now) = (sizes(baseline), sizes(self));
         let mut moved: HashMap<_, usize> = HashMap::new();
         for mutant in old.into_values() {
-            let group = (
-                mutant.file.clone(),
-                mutant.subject.clone(),
-                mutant.description.clone(),
-            );
+            let group = group(mutant);
             if before.get(&group) != now.get(&group) {
                 *moved.entry(mutant.kind()).or_default() += 1;
             }

@@ -45,7 +45,14 @@ impl Step for Run {
     fn summary(&self) -> String {
         let whole = match &self.0 {
             Program::Script(script) => script.trim().to_owned(),
-            Program::Arguments(arguments) => arguments.join(" "),
+            Program::Arguments(arguments) => {
+                let word =
+                    |text: &String| match text.is_empty() || text.contains(char::is_whitespace) {
+                        true => format!("'{}'", text.trim()),
+                        false => text.clone(),
+                    };
+                arguments.iter().map(word).collect::<Vec<_>>().join(" ")
+            }
         };
         let first = whole.lines().next().unwrap_or_default();
         if first == whole {
