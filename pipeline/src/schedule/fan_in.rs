@@ -117,6 +117,31 @@ mod tests {
 
     use super::*;
 
+    fn lineage(run: &str, commit: &str) -> Lineage {
+        let mut lineage = Lineage::default();
+        lineage.add_run("app", run);
+        lineage.add_commit("origin", commit);
+        lineage
+    }
+
+    #[test]
+    fn a_repository_that_is_taken_at_two_commits_is_pinned_to_neither() {
+        let (one, other) = (lineage("1", "a"), lineage("1", "b"));
+        assert_eq!(one.joined(&one).commit_of("origin"), Some("a"));
+        let joined = one.joined(&other);
+        assert_eq!(
+            (joined.commit_of("origin"), joined.run_of("app")),
+            (None, Some("1"))
+        );
+    }
+
+    #[test]
+    fn different_runs_are_disputed_and_different_commits_are_not() {
+        let one = lineage("1", "a");
+        assert_eq!(one.disputed_pipeline(&lineage("2", "a")), Some("app"));
+        assert_eq!(one.disputed_pipeline(&lineage("1", "b")), None);
+    }
+
     struct Simulated {
         pipeline: usize,
         commit: usize,

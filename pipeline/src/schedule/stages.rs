@@ -119,6 +119,14 @@ mod tests {
         }
     }
 
+    fn jobs(stages: &[StageRecord]) -> Vec<Status> {
+        stages
+            .iter()
+            .flat_map(|stage| &stage.jobs)
+            .map(|job| job.status)
+            .collect()
+    }
+
     fn after(first: Status, when: When, needs_approval: bool) -> Next {
         let gates = [
             Gate {
@@ -177,11 +185,31 @@ mod tests {
             stage(Passed, &[Passed]),
         ];
         reopen(&mut stages, 1);
-        let jobs: Vec<Status> = stages
-            .iter()
-            .flat_map(|stage| &stage.jobs)
-            .map(|job| job.status)
-            .collect();
-        assert_eq!(jobs, [Passed, Passed, Pending, Pending]);
+        assert_eq!(jobs(&stages), [Passed, Passed, Pending, Pending]);
+    }
+
+    #[test]
+    fn reopening_a_stage_that_passed_repeats_all_its_jobs() {
+        let mut stages = [stage(Passed, &[Passed]), stage(Failed, &[Passed, Failed])];
+        reopen(&mut stages, 0);
+        assert_eq!(jobs(&stages), [Pending; 3]);
+    }
+
+    #[test]
+    fn after_an_interruption_only_what_was_cut_off_is_reopened() {
+        let mut stages = [
+            stage(Failed, &[Failed]),
+            stage(Interrupted, &[Passed, Failed, Interrupted]),
+        ];
+        reopen_interrupted(&mut stages);
+        assert_eq!([stages[0].status, stages[1].status], [Failed, Pending]);
+        assert_eq!(jobs(&stages), [Failed, Passed, Failed, Pending]);
+    }
+
+    #[test]
+    fn a_whole_is_as_bad_as_its_worst_part() {
+        assert_eq!(outcome([Passed, Skipped]), Passed);
+        assert_eq!(outcome([Passed, Waiting, Failed]), Failed);
+        assert_eq!(outcome([Failed, Cancelled]), Cancelled);
     }
 }

@@ -102,3 +102,56 @@ fn a_file_that_lists_the_oldest_first_stays_that_way() {
         "## 1.0.0\n\n- a\n\n## 1.0.1\n\n- b\n\n## Unreleased\n\n- TBD\n"
     );
 }
+
+#[test]
+fn a_rule_between_sections_is_repeated_and_an_anchor_is_not() {
+    let file = |gap: &str| format!("## Unreleased\n\n- a{gap}## 1.0.0\n\n- b\n");
+    for (gap, repeated) in [
+        ("\n\n---\n\n", "\n\n---\n\n"),
+        ("\n\n<a name=\"1.0.0\"></a>\n\n", "\n\n"),
+        ("\n", "\n\n"),
+    ] {
+        let expected = file(gap).replace(
+            "## Unreleased",
+            &format!("## Unreleased\n\n- TBD{repeated}## 1.0.1"),
+        );
+        assert_eq!(reopened(&file(gap), "1.0.1"), expected);
+    }
+}
+
+#[test]
+fn a_first_release_under_a_linked_pending_heading_is_linked_too() {
+    let result = reopened(
+        "## [Unreleased]\n\n- a\n\n[Unreleased]: https://e.org/commits/HEAD\n",
+        "1.0.1",
+    );
+    assert!(result.contains("## [1.0.1] - 2026-03-04"), "{result}");
+    assert!(
+        result.contains("[1.0.1]: https://e.org/commits/v1.0.1"),
+        "{result}"
+    );
+}
+
+#[test]
+fn without_a_pending_link_the_new_one_follows_the_release_before() {
+    let old = "[1.0.0]: https://e.org/compare/v0.9.0...v1.0.0\n";
+    let result = reopened(
+        &format!("## Unreleased\n\n- a\n\n## [1.0.0]\n\n- b\n\n{old}"),
+        "1.0.1",
+    );
+    assert!(
+        result.ends_with(&format!(
+            "[1.0.1]: https://e.org/compare/v1.0.0...v1.0.1\n{old}"
+        )),
+        "{result}"
+    );
+}
+
+#[test]
+fn the_style_comes_from_the_release_just_below_the_pending_section() {
+    let result = reopened(
+        "## Unreleased\n\n- a\n\n## v1.0.0\n\n- b\n\n## Version 0.9.0\n\n- c\n",
+        "1.0.1",
+    );
+    assert!(result.contains("## v1.0.1\n"), "{result}");
+}

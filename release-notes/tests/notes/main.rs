@@ -1,8 +1,10 @@
 mod check;
 mod corpus;
+mod diverged;
 mod finalise;
 mod merge;
 mod properties;
+mod sections;
 
 use shipway_release_notes::Release;
 

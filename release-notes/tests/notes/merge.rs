@@ -138,3 +138,112 @@ fn an_entry_corrected_under_its_release_is_not_listed_again() {
         expected
     );
 }
+
+#[test]
+fn a_label_goes_with_its_last_entry() {
+    let result = merged(
+        &notes("Added:\n\n- a"),
+        "1.0.1",
+        &notes("Added:\n\n- a\n\nFixed:\n\n- b"),
+    );
+    assert_eq!(
+        result.unwrap(),
+        notes("Fixed:\n\n- b\n\n## 1.0.1\n\nAdded:\n\n- a")
+    );
+}
+
+#[test]
+fn a_group_stays_while_a_group_within_it_has_an_entry() {
+    let left = "### Core\n\n#### Fixed\n\n- b";
+    let result = merged(
+        &notes("- a"),
+        "1.0.1",
+        &notes("### Core\n\n- a\n\n#### Fixed\n\n- b"),
+    );
+    assert_eq!(
+        result.unwrap(),
+        notes(&format!("{left}\n\n## 1.0.1\n\n- a"))
+    );
+}
+
+#[test]
+fn what_stays_pending_keeps_its_spacing() {
+    for (branch, left) in [
+        ("### Fixed\n- a\n- b", "### Fixed\n- b"),
+        ("- b\n- a\n\n\n### Fixed\n- c", "- b\n\n\n### Fixed\n- c"),
+        ("- b\n\n- a\n\n- c", "- b\n\n- c"),
+        ("Intro.\n- a\n### Fixed\n- c", "Intro.\n\n### Fixed\n- c"),
+    ] {
+        let result = merged(&notes("- a"), "1.0.1", &notes(branch));
+        assert_eq!(
+            result.unwrap(),
+            notes(&format!("{left}\n\n## 1.0.1\n\n- a"))
+        );
+    }
+}
+
+#[test]
+fn a_link_moves_with_the_entry_that_uses_it() {
+    let entry = "- See [it]\n\n[it]: https://e.org/a";
+    let result = merged(&notes(entry), "1.0.1", &notes(&format!("- b\n{entry}")));
+    assert_eq!(
+        result.unwrap(),
+        notes(&format!("- b\n\n## 1.0.1\n\n{entry}"))
+    );
+}
+
+#[test]
+fn a_new_entry_that_resembles_one_still_listed_is_no_rewording() {
+    let (old, new) = (
+        "- Support version 1 of the format",
+        "- Support version 2 of the format",
+    );
+    let result = merged(&notes(&format!("{old}\n{new}")), "1.0.1", &notes(old));
+    assert_eq!(
+        result.unwrap(),
+        notes(&format!("- TBD\n\n## 1.0.1\n\n{old}\n{new}"))
+    );
+}
+
+#[test]
+fn an_entry_still_pending_is_released_though_another_release_has_a_similar_one() {
+    let (own, other) = (
+        "- Support version 1 of the format",
+        "## 1.0.2\n\n- Support version 2 of the format",
+    );
+    let result = merged(&notes(own), "1.0.1", &notes(&format!("{own}\n\n{other}")));
+    assert_eq!(
+        result.unwrap(),
+        notes(&format!("- TBD\n\n{other}\n\n## 1.0.1\n\n{own}"))
+    );
+}
+
+#[test]
+fn a_link_in_the_heading_starts_at_a_release_made_since_the_build() {
+    let heading =
+        |from: &str, to: &str| format!("## [{to}](https://e.org/compare/v{from}...v{to})");
+    let file = |top: &str| {
+        format!(
+            "## Unreleased\n\n{top}\n\n{}\n\n- Old\n",
+            heading("0.9.0", "1.0.0")
+        )
+    };
+    let branch = file(&format!("- b\n\n{}\n\n- a", heading("1.0.0", "1.0.1")));
+    let result = merged(&file("- a\n- b"), "1.0.2", &branch).unwrap();
+    assert!(result.contains(&heading("1.0.1", "1.0.2")), "{result}");
+}
+
+#[test]
+fn the_heading_is_the_one_that_was_tagged_though_the_branch_has_changed_style() {
+    for later in ["## Version 1.0.1\n\n- a\n\n## 1.0.0", "## Version 1.0.0"] {
+        let branch = notes("- b").replace("## 1.0.0", later);
+        let result = merged(&notes("- b"), "1.0.2", &branch).unwrap();
+        assert!(result.contains("\n## 1.0.2\n"), "{result}");
+    }
+}
+
+#[test]
+fn an_error_has_the_line_in_the_branchs_notes() {
+    let error = merged(&notes("- a"), "1.0.0", &notes("- a")).unwrap_err();
+    assert_eq!(error.line(), Some(7));
+}
