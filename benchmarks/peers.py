@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from machine import RELEASE, Machine, await_port, free_port, one_job
-from timing import Contender, Row, faster, medians, within
+from timing import Contender, Row, faster, medians, shown, within
 
 BARE_RELEASE = """version=1.0.$(($(git tag | wc -l) + 1))
 sed -i "s/^## \\[Unreleased\\]/## [$version]/" CHANGELOG.md
@@ -94,8 +94,10 @@ def log(machine: Machine) -> Iterator[Row]:
     clear = lambda: machine.sh("rm -rf copy app/.git/shipway/logs/*; sync")
     is_masked = lambda: project.sh("grep -cxF '" + " ".join(["*" * 8] * 10) + "' $(find .git/shipway/logs -type f)") == str(copies)
     is_copied = lambda: (machine.folder / "copy").stat().st_size == copies * len(block)
-    ours, cat = medians(5, Contender(lambda: project.sh("shipway run >/dev/null"), is_masked, clear), Contender(lambda: machine.sh("cat output > copy"), is_copied, clear))
+    copying = lambda command: Contender(lambda: machine.sh(command), is_copied, clear)
+    ours, cat, piped = medians(5, Contender(lambda: project.sh("shipway run >/dev/null"), is_masked, clear), copying("cat output > copy"), copying("cat output | cat > copy"))
     yield within("Log 1 GB with ten secrets to mask", ours, "`cat` to a file", cat, 2)
+    yield Row("The same", shown(ours), f"`cat` through a pipe to a file: {shown(piped)}", f"{ours / piped:.2f} times as long")
 
 
 def artifacts(machine: Machine) -> Iterator[Row]:
