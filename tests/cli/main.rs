@@ -19,6 +19,7 @@ mod mutation_gates;
 mod mutation_tools;
 mod notes;
 mod promotion;
+mod promotion_choices;
 mod recovery;
 mod registries;
 mod reports;

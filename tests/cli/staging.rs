@@ -246,3 +246,15 @@ fn a_staging_repository_that_does_not_close_shows_its_rule_and_can_be_dropped() 
         ("dropped", String::new())
     );
 }
+
+#[test]
+fn a_smoke_test_that_passed_runs_again_for_what_is_staged_after_an_abandon() {
+    let (sandbox, _central) = at_central(
+        Central::default(),
+        "",
+        "echo ran >> $ROOT/smoke'}, {run: 'test -e $ROOT/go",
+    );
+    sandbox.shipway("promote 1").exits(1);
+    sandbox.sh("shipway promote app/1 --abandon && touch $ROOT/go && shipway promote app/1");
+    assert_eq!(sandbox.at("").read("smoke"), "ran\nran\n");
+}

@@ -1,0 +1,142 @@
+//! Which promotion a command means, and which gates that has.
+
+use crate::support::sandbox::statuses;
+use crate::support::{Sandbox, UPLOAD, release_pipeline};
+
+fn built(definition: &str) -> Sandbox {
+    let sandbox = Sandbox::new(definition);
+    sandbox.shipway("run").passes();
+    sandbox
+}
+
+/// `publish` also needs the manual pipeline `test`.
+fn tested_first(steps: &str) -> String {
+    release_pipeline(steps).replace("upstream: [app/build]", "upstream: [app/build, test/check]")
+        + "  test:\n    trigger: manual\n    upstream: app/build\n    stages: [{name: check, steps: [{run: 'true'}]}]\n"
+}
+
+#[test]
+fn a_gate_that_has_not_run_is_named_and_is_no_passed_check() {
+    let sandbox = built(&tested_first(UPLOAD));
+    sandbox
+        .shipway("promote 1 --to publish")
+        .exits(1)
+        .says("test/check has not run for this build")
+        .says("✓ signature")
+        .never_says("✓ upstream");
+    sandbox.shipway("show publish/1").exits(2);
+}
+
+#[test]
+fn a_promotion_that_has_begun_is_finished_though_a_newer_upstream_run_exists() {
+    let sandbox = built(&tested_first(&format!(
+        "{UPLOAD}, {{run: 'test -e $ROOT/go'}}"
+    )));
+    sandbox.shipway("promote app/1 --to test").passes();
+    sandbox.shipway("promote app/1 --to publish").exits(1);
+    sandbox.sh("touch $ROOT/go && shipway promote app/1 --to test --again");
+    assert_eq!(sandbox.json("promote app/1 --to publish")["number"], 1);
+}
+
+#[test]
+fn other_parameters_make_another_promotion() {
+    let sandbox = built(
+        &release_pipeline(&format!("{UPLOAD}, {{run: 'test $WAY = b'}}")).replace(
+            "    trigger",
+            "    params: {WAY: {default: a}}\n    trigger",
+        ),
+    );
+    sandbox.shipway("promote 1").exits(1);
+    assert_eq!(sandbox.json("promote app/1 --param WAY=b")["number"], 2);
+}
+
+#[test]
+fn latest_passes_over_a_build_of_another_branch() {
+    let sandbox = built(&release_pipeline(UPLOAD));
+    sandbox.sh("git switch -qc topic");
+    sandbox.commit().sh("shipway run && git switch -q main");
+    assert_eq!(sandbox.json("promote latest")["version"], "0.1.1");
+}
+
+#[test]
+fn renaming_the_publishing_pipeline_sheds_no_gate() {
+    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
+    sandbox
+        .replace("RELEASE-NOTES.md", "First feature", "TBD")
+        .push()
+        .shipway("run")
+        .passes();
+    sandbox
+        .replace("pipeline.yaml", "  publish:", "  ship:")
+        .replace("pipeline.yaml", "[release-notes-check]", "[{run: 'true'}]");
+    sandbox.shipway("promote 1").exits(1).says("placeholder");
+
+    // A new deployment is not that pipeline under another name.
+    sandbox
+        .replace("pipeline.yaml", UPLOAD, "{run: 'true'}")
+        .shipway("promote app/1")
+        .passes();
+}
+
+#[test]
+fn an_upload_that_has_been_replaced_is_no_gate() {
+    let sandbox = built(&release_pipeline(
+        &UPLOAD
+            .replace("REPO_URL", "OLD_URL")
+            .replace("from: staging", "from: staging/org"),
+    ));
+    sandbox
+        .write("pipeline.yaml", release_pipeline(UPLOAD))
+        .shipway("promote 1")
+        .passes();
+}
+
+#[test]
+fn a_mistake_in_the_command_is_not_recorded_as_a_promotion() {
+    let sandbox = built(&release_pipeline(UPLOAD));
+    sandbox.without("REPO_URL").shipway("promote 1").exits(2);
+    sandbox.shipway("show publish/1").exits(2);
+}
+
+#[test]
+fn the_plan_shows_commits_without_their_secrets() {
+    let definition = release_pipeline(UPLOAD)
+        .replace("        fetch:", "        secrets: [KEY]\n        fetch:");
+    let sandbox = Sandbox::new(&definition).env("KEY", "made-up-value");
+    sandbox.sh(
+        "git commit -q --allow-empty -m 'Stop using made-up-value' && git push -q && shipway run",
+    );
+    sandbox
+        .shipway("promote 1 --dry-run")
+        .passes()
+        .says("Stop using ********");
+}
+
+#[test]
+fn only_what_is_begun_and_not_released_can_be_abandoned() {
+    let sandbox = built(&release_pipeline(&format!("{UPLOAD}, git-push")));
+    sandbox
+        .shipway("promote 1 --abandon")
+        .exits(1)
+        .says("has not been started");
+    sandbox.shipway("promote app/1").passes();
+    sandbox
+        .shipway("promote app/1 --abandon")
+        .exits(1)
+        .says("is released");
+}
+
+#[test]
+fn a_refusal_is_recorded_against_the_stage_whose_check_failed() {
+    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
+    sandbox
+        .replace("RELEASE-NOTES.md", "First feature", "TBD")
+        .push()
+        .shipway("run")
+        .passes();
+    sandbox.shipway("promote 1").exits(1);
+    assert_eq!(
+        statuses(&sandbox.json("show publish/1")),
+        ["failed", "skipped"]
+    );
+}
