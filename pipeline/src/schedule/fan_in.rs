@@ -54,7 +54,7 @@ impl Lineage {
         self.pinned().filter(differs).map(|(key, _)| key)
     }
 
-    pub fn agrees_with(&self, other: &Self) -> bool {
+    fn agrees_with(&self, other: &Self) -> bool {
         self.conflicts(other).next().is_none()
     }
 
