@@ -102,3 +102,39 @@ fn a_copy_of_the_release_branch_under_another_name_can_be_released() {
         .says("this is a build of work");
     sandbox.shipway("promote 1").passes();
 }
+
+#[test]
+fn the_plan_of_a_resumed_promotion_leaves_out_the_jobs_that_passed() {
+    let definition = release_pipeline("git-push, {run: 'test -e $ROOT/go'}")
+        .replace("[release-notes-check]", "[{run: echo first}]");
+    let sandbox = Sandbox::new(&definition);
+    sandbox.shipway("run").passes();
+    sandbox.shipway("promote 1").exits(1);
+    sandbox
+        .shipway("promote app/1 --dry-run")
+        .passes()
+        .says("run `test -e $ROOT/go`")
+        .never_says("echo first");
+}
+
+#[test]
+fn only_the_step_that_lacks_its_secret_goes_unchecked() {
+    let sandbox = built("{run: 'true', env: {K: {secret: KEY}}}, git-push");
+    let without = sandbox
+        .shipway("promote 1 --dry-run")
+        .exits(2)
+        .says("✓ merge")
+        .never_says("at hand")
+        .text();
+    assert_eq!(
+        without
+            .matches("cannot be checked without its secret")
+            .count(),
+        1
+    );
+    sandbox
+        .env("KEY", "made-up-value")
+        .shipway("promote 1 --dry-run")
+        .passes()
+        .says("1 secret at hand");
+}
