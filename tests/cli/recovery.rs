@@ -138,3 +138,42 @@ fn only_the_step_that_lacks_its_secret_goes_unchecked() {
         .passes()
         .says("1 secret at hand");
 }
+
+#[test]
+fn a_tag_that_this_build_has_pushed_from_elsewhere_is_not_taken() {
+    let sandbox = built("git-push");
+    let elsewhere = sandbox.fresh_clone("elsewhere", "");
+    sandbox.sh("shipway export 1 -o $ROOT/candidate && shipway promote app/1");
+    let tip = sandbox.origin("rev-parse main");
+    elsewhere.sh("shipway import $ROOT/candidate");
+    elsewhere
+        .shipway("promote app/1")
+        .passes()
+        .says("v0.1.1 is already pushed, and is this build's");
+    assert_eq!(sandbox.origin("rev-parse main"), tip);
+}
+
+#[test]
+fn a_release_branch_that_was_deleted_is_not_brought_back() {
+    let sandbox = Sandbox::new(
+        &release_pipeline("git-push").replace("release: {}", "release: {branch: main}"),
+    );
+    sandbox.shipway("run").passes();
+    sandbox.origin("branch -m main trunk");
+    sandbox
+        .shipway("promote 1")
+        .exits(1)
+        .says("it has been removed");
+}
+
+#[test]
+fn a_reworded_entry_is_refused_with_the_way_out() {
+    let sandbox = built("git-push");
+    sandbox
+        .replace("RELEASE-NOTES.md", "First feature", "First features")
+        .push();
+    sandbox
+        .shipway("promote 1")
+        .exits(1)
+        .says("put the old wording back");
+}

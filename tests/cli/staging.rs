@@ -258,3 +258,10 @@ fn a_smoke_test_that_passed_runs_again_for_what_is_staged_after_an_abandon() {
     sandbox.sh("shipway promote app/1 --abandon && touch $ROOT/go && shipway promote app/1");
     assert_eq!(sandbox.at("").read("smoke"), "ran\nran\n");
 }
+
+#[test]
+fn a_promotion_that_only_stages_can_be_abandoned_after_it_has_passed() {
+    let (sandbox, central) = built(Central::default(), MODULE, &upload("central", ""), PASSWORD);
+    sandbox.sh("shipway promote 1 && shipway promote app/1 --abandon");
+    assert_eq!(states(&central), ["DROPPED"]);
+}
