@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use shipway_pipeline::Result;
 use shipway_pipeline::engine::{Plan, Progress, Project};
 use shipway_pipeline::git::Commit;
+use shipway_pipeline::names::ObjectId;
 use shipway_pipeline::release::{Candidate, Version};
 use shipway_pipeline::run::Run;
 
@@ -12,7 +13,7 @@ const LISTED_COMMITS: usize = 100;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Contents {
     pub notes: String,
-    /// The release before, if this store has one.
+    /// The release before, if this store or the checkout's tags have one.
     pub since: Option<Version>,
     /// The newest of the commits since then.
     pub commits: Vec<Commit>,
@@ -32,8 +33,15 @@ pub struct Outline {
 
 impl Contents {
     pub fn of(project: &Project, candidate: &Candidate) -> Result<Self> {
-        let previous = project.store.released_before(candidate)?;
-        let since = previous.as_ref().map(|previous| &previous.next);
+        let stored = project
+            .store
+            .released_before(candidate)?
+            .map(|previous| (previous.version, previous.next));
+        let previous = tagged_before(project, candidate)
+            .into_iter()
+            .chain(stored)
+            .max_by_key(|(version, _)| *version);
+        let since = previous.as_ref().map(|(_, commit)| commit);
         let mut commits =
             project
                 .mirror
@@ -45,7 +53,7 @@ impl Contents {
         });
         Ok(Self {
             notes: project.mirror.read_tag(&candidate.tag_object)?.body(),
-            since: previous.map(|previous| previous.version),
+            since: previous.map(|(version, _)| version),
             commits,
             has_more_commits,
         })
@@ -56,6 +64,22 @@ impl Contents {
             format!("Commits since {version}")
         })
     }
+}
+
+/// The highest earlier release that the checkout has a tag of, as one made before or without this store.
+fn tagged_before(project: &Project, candidate: &Candidate) -> Option<(Version, ObjectId)> {
+    let tags = candidate
+        .source
+        .url
+        .is_none()
+        .then(|| project.checkout.tags())?;
+    let (version, tag) = tags
+        .iter()
+        .filter_map(|tag| Some((Version::of_tag(&candidate.recipe.tag, tag)?, tag)))
+        .filter(|(version, _)| *version < candidate.version)
+        .max()?;
+    let commit = project.checkout.find_commit(&format!("refs/tags/{tag}"))?;
+    project.mirror.has(&commit).then_some((version, commit))
 }
 
 impl Outline {

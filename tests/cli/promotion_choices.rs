@@ -140,3 +140,15 @@ fn a_refusal_is_recorded_against_the_stage_whose_check_failed() {
         ["failed", "skipped"]
     );
 }
+
+#[test]
+fn the_plan_lists_the_commits_since_a_release_that_is_only_a_tag() {
+    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
+    sandbox
+        .sh("git tag v0.1.0 && git commit -q --allow-empty -m Newer && git push -q && shipway run");
+    sandbox
+        .shipway("promote 1 --dry-run")
+        .says("Commits since 0.1.0")
+        .says("Newer")
+        .never_says("A change");
+}
