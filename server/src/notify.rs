@@ -1,5 +1,6 @@
 //! The outgoing webhook: on failure, recovery and release.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::json;
@@ -7,24 +8,32 @@ use shipway_pipeline::host::{ExposeSecret, Host};
 use shipway_pipeline::names::RunId;
 use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::store::Store;
-use shipway_pipeline::{Problem, Result};
+use shipway_pipeline::{Context, Problem, Result};
 
+use crate::records::{Notice, Records};
 use crate::{Report, client, credentials, view};
 
 const PAUSES: [u64; 4] = [0, 1, 10, 60];
 /// How many cancelled or unfinished runs may stand between a failure and its recovery.
 const LOOK_BACK: usize = 20;
 
+#[derive(Clone)]
 pub struct Notifier {
     target: reqwest::Url,
     secret: Option<String>,
     /// The server's own address, for links.
     url: String,
+    records: Arc<Records>,
     report: Report,
 }
 
 impl Notifier {
-    pub fn new(host: &Host, url: &str, report: &Report) -> Result<Option<Self>> {
+    pub fn new(
+        host: &Host,
+        url: &str,
+        records: &Arc<Records>,
+        report: &Report,
+    ) -> Result<Option<Self>> {
         let setting = |name| {
             Ok::<_, Problem>(
                 host.secret(name)?
@@ -44,6 +53,7 @@ impl Notifier {
             target,
             secret,
             url: url.to_owned(),
+            records: records.clone(),
             report: report.clone(),
         }))
     }
@@ -63,37 +73,63 @@ impl Notifier {
             .map(|candidate| format!("{} {}: ", candidate.name, candidate.version))
             .unwrap_or_default();
         let body = json!({"event": event, "text": format!("{name}{} {verb} {url}", run.label()), "url": url, "run": view::run(&run, &[])}).to_string();
+        self.send(vec![self.records.add_notice(event, run.label(), body)?])
+    }
+
+    /// Sends what the server had not delivered when it stopped.
+    pub fn catch_up(&self) -> Result<()> {
+        self.send(self.records.notices()?)
+    }
+
+    /// In the background, in order.
+    fn send(&self, notices: Vec<Notice>) -> Result<()> {
+        let notifier = self.clone();
+        let work = move || {
+            for notice in notices {
+                let delivered = notifier.deliver(&notice);
+                if let Err(problem) = notifier.records.remove_notice(&notice).and(delivered) {
+                    (notifier.report)(&format!("warning: {problem}"));
+                }
+            }
+        };
+        std::thread::Builder::new()
+            .spawn(work)
+            .map(drop)
+            .cannot("start a thread")
+    }
+
+    fn deliver(
+        &self,
+        Notice {
+            event, run, body, ..
+        }: &Notice,
+    ) -> Result<()> {
         let mut request = client::http()?
             .post(self.target.clone())
             .timeout(Duration::from_secs(30))
             .header("content-type", "application/json")
-            .header("x-shipway-event", event);
+            .header("x-shipway-event", event)
+            .body(body.clone());
         if let Some(secret) = &self.secret {
-            request = request.header(
-                "x-shipway-signature-256",
-                format!(
-                    "sha256={}",
-                    hex::encode(credentials::sign(secret.as_bytes(), body.as_bytes()))
-                ),
-            );
+            let signature = hex::encode(credentials::sign(secret.as_bytes(), body.as_bytes()));
+            request = request.header("x-shipway-signature-256", format!("sha256={signature}"));
         }
-        let (request, report) = (request.body(body), self.report.clone());
-        std::thread::spawn(move || {
-            let is_delivered = |pause: &u64| {
-                std::thread::sleep(Duration::from_secs(*pause));
-                request
-                    .try_clone()
-                    .and_then(|request| request.send().ok())
-                    .is_some_and(|answer| answer.status().is_success())
-            };
-            if !PAUSES.iter().any(is_delivered) {
-                report(&format!(
-                    "warning: SHIPWAY_NOTIFY_URL did not take the {event} of {}",
-                    run.label()
-                ));
-            }
-        });
-        Ok(())
+        let is_delivered = |pause: &u64| {
+            std::thread::sleep(Duration::from_secs(*pause));
+            request
+                .try_clone()
+                .and_then(|request| request.send().ok())
+                .is_some_and(|answer| answer.status().is_success())
+        };
+        PAUSES
+            .iter()
+            .any(is_delivered)
+            .then_some(())
+            .ok_or_else(|| {
+                Problem::failed(format!(
+                    "SHIPWAY_NOTIFY_URL did not take the {event} of {run}"
+                ))
+            })
     }
 }
 

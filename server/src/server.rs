@@ -107,7 +107,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
             fleet.clone().map(|fleet| fleet as Arc<dyn Dispatcher>),
         ),
         records: records.clone(),
-        notifier: Notifier::new(&host, &url, report)?.map(Arc::new),
+        notifier: Notifier::new(&host, &url, &records, report)?.map(Arc::new),
         host,
         news,
         report: report.clone(),
@@ -133,6 +133,9 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         );
     }
     offer_first_login(&server.records, report)?;
+    if let Some(notifier) = &server.launcher.notifier {
+        notifier.catch_up()?;
+    }
     triggers::start(server.clone(), cues, settings.poll)?;
     runtime
         .block_on(http::listen(server, listener))

@@ -193,3 +193,34 @@ fn other_repositories_are_built_after_a_start_with_the_own_remote_down() {
     server.will_be("app/2", "passed");
     server.shipway("run app").passes().says("app/3");
 }
+
+#[test]
+fn a_notice_that_a_kill_cut_off_is_sent_after_the_restart_and_no_later() {
+    let (heard, hears) = mpsc::channel();
+    let sandbox = Sandbox::new(&stages("{name: s, steps: [{run: 'false'}]}"));
+    let is_up = sandbox.path("up");
+    let receiver = Server::start(move |request| {
+        let status = if is_up.exists() { 204 } else { 503 };
+        let _ = heard.send((status, request.json()["run"]["number"].clone()));
+        Response::status(status)
+    });
+    let mut server = Serving::start(&sandbox.env("SHIPWAY_NOTIFY_URL", receiver.url()), "");
+    let mut heard =
+        std::iter::from_fn(|| hears.recv_timeout(std::time::Duration::from_secs(120)).ok());
+    assert_eq!(heard.next(), Some((503, json!(1))));
+    server.process.kill();
+    sandbox.sh("touch $ROOT/up");
+    server.restart();
+    assert_eq!(
+        heard.find(|(status, _)| *status == 204),
+        Some((204, json!(1)))
+    );
+    let records = rusqlite::Connection::open(sandbox.dir.join(".git/shipway/server.db")).unwrap();
+    eventually("the notice is done with", || {
+        !records
+            .prepare("SELECT 1 FROM outbox")
+            .unwrap()
+            .exists([])
+            .unwrap()
+    });
+}

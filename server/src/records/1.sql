@@ -34,3 +34,11 @@ CREATE TABLE marks (
     key TEXT PRIMARY KEY,
     value TEXT NOT NULL
 );
+
+-- What the outgoing webhook has yet to deliver.
+CREATE TABLE outbox (
+    sequence INTEGER PRIMARY KEY,
+    event TEXT NOT NULL,
+    run TEXT NOT NULL,
+    body TEXT NOT NULL
+);

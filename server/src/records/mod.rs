@@ -2,6 +2,7 @@
 
 mod accounts;
 mod audit;
+mod outbox;
 mod passes;
 mod vault;
 
@@ -10,6 +11,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 pub use accounts::{Account, Kind, Role};
+pub(crate) use outbox::Notice;
 pub(crate) use passes::SESSION_SECONDS;
 use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
 use shipway_pipeline::host::Host;
