@@ -12,7 +12,7 @@ use shipway_server::requests::{Resume, Typed};
 use crate::archive::Archive;
 use crate::exit::Exit;
 use crate::place::Place;
-use crate::remote::{Records, Remote};
+use crate::remote::{Records, Remote, Told};
 use crate::ui::{Ui, summary};
 use shipway_server::view;
 
@@ -140,9 +140,10 @@ pub fn follow(
     ui: &Ui,
     remote: Remote,
     started: Records,
+    past: Told,
     resume: Option<&str>,
 ) -> Result<Exit> {
-    let finished = remote.follow(started, &*ui.progress())?;
+    let finished = remote.follow(started, past, &*ui.progress())?;
     let (file, text) = remote.definition(&finished.run)?;
     let definition = Definition::parse(&file, text, &place.catalog).ok();
     Ok(conclude(

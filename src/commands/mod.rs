@@ -21,6 +21,7 @@ mod promote;
 mod reference;
 mod report;
 mod rerun;
+mod resume;
 mod run;
 mod schema;
 mod secret;

@@ -152,6 +152,7 @@ impl Args {
         )? {
             return Ok(exit);
         }
+        let past = remote.past_of(&planned)?;
         // What goes out is what was shown, even if `latest` has moved on since.
         let mut shown = planned.inputs.upstreams.iter().map(label);
         let first = shown.next().unwrap_or_else(|| self.run.to_string());
@@ -167,7 +168,7 @@ impl Args {
             )?
             .records;
         if started.run.problem.is_none() {
-            return follow(place, ui, remote, started, Some(&resume));
+            return follow(place, ui, remote, started, past, Some(&resume));
         } else if planned.problem.is_none() {
             plan::results(ui, &started.run.checks);
         }

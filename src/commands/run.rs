@@ -7,7 +7,7 @@ use super::flags::{Parameters, Running, conclude, follow};
 use crate::ci;
 use crate::exit::Exit;
 use crate::place::Place;
-use crate::remote::{ANY, Described, Remote};
+use crate::remote::{ANY, Described, Remote, Told};
 use crate::ui::Ui;
 
 const LISTED_PATHS: usize = 3;
@@ -79,7 +79,7 @@ impl Args {
         match serde_json::from_value::<Option<Described>>(answer)
             .cannot("read the server's answer")?
         {
-            Some(started) => follow(place, ui, remote, started.records, None),
+            Some(started) => follow(place, ui, remote, started.records, Told::default(), None),
             None => Ok(unchanged(ui)),
         }
     }

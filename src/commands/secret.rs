@@ -2,6 +2,7 @@ use std::io::Read;
 
 use shipway_pipeline::host::{self, ExposeSecret};
 use shipway_pipeline::names::{Name, Variable};
+use shipway_pipeline::problem::suggest;
 use shipway_pipeline::{Context, Result};
 use shipway_server::admin::Order;
 use shipway_server::requests::NewSecret;
@@ -51,11 +52,12 @@ impl Args {
                     || from_standard_input(&name),
                     |value| Ok(value.expose_secret().to_owned()),
                 )?;
-                let answer = perform(
-                    &Order::SetSecret(name.clone(), NewSecret { value, pipelines }),
-                    place,
-                    ui,
-                )?;
+                let secret = NewSecret {
+                    value,
+                    pipelines: pipelines.clone(),
+                };
+                let answer = perform(&Order::SetSecret(name.clone(), secret), place, ui)?;
+                warn_of_unknown(&pipelines, place, ui);
                 ui.line(format!(
                     "{name} is stored, for {} and no other pipeline.",
                     text(&answer["pipelines"])
@@ -72,6 +74,24 @@ impl Args {
             }
         }
         Ok(Exit::Passed)
+    }
+}
+
+/// Not an error, since a secret is best stored before the commit that adds its pipeline.
+fn warn_of_unknown(pipelines: &[Name], place: &Place, ui: &Ui) {
+    let defined = || match place.remote()? {
+        Some(remote) => remote.pipelines(),
+        None => {
+            let all = place.definition(&place.root()?)?.pipelines;
+            Ok(all.iter().map(|one| one.name.to_string()).collect())
+        }
+    };
+    let known = defined().unwrap_or_default();
+    for name in pipelines {
+        if !known.is_empty() && !known.contains(&name.to_string()) {
+            let nearest = suggest(name, known.iter().map(String::as_str));
+            ui.warning(&format!("there is no pipeline `{name}` yet; {nearest}"));
+        }
     }
 }
 

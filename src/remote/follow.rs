@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use shipway_pipeline::engine::Finished;
 use shipway_pipeline::event::{Event, JobId, Listener};
 use shipway_pipeline::names::RunId;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::run::{JobRecord, Run, Status};
 use shipway_pipeline::{Context, Result};
 
 use super::{Records, Remote};
@@ -20,11 +20,33 @@ const PATIENCE: Duration = Duration::from_secs(60);
 const IDLE: Duration = Duration::from_secs(3);
 
 /// What has been told of each job: its attempt and status, and how much of its log.
-type Told = HashMap<(RunId, String, String), (u32, Status, u64)>;
+#[derive(Default)]
+pub struct Told(HashMap<(RunId, String, String), (u32, Status, u64)>);
+
+impl Told {
+    fn of(&mut self, job: JobId) -> &mut (u32, Status, u64) {
+        let key = (job.run.id.clone(), job.stage.to_owned(), job.job.to_owned());
+        self.0.entry(key).or_default()
+    }
+}
 
 impl Remote {
+    /// Takes all that `run` has logged so far as told, before it is taken up again.
+    pub fn past_of(&self, run: &Run) -> Result<Told> {
+        let mut told = Told::default();
+        for (job, record) in jobs(run).filter(|(_, record)| record.attempts > 0) {
+            *told.of(job) = (record.attempts, record.status, self.log(job, 0)?.1);
+        }
+        Ok(told)
+    }
+
     /// Follows a run that has just been started, and those that it starts, to their ends.
-    pub fn follow(&self, start: Records, listener: &dyn Listener) -> Result<Finished> {
+    pub fn follow(
+        &self,
+        start: Records,
+        mut told: Told,
+        listener: &dyn Listener,
+    ) -> Result<Finished> {
         listener.on(&Event::Note(&format!(
             "on {}; Ctrl-C leaves it running there",
             self.url()
@@ -35,19 +57,7 @@ impl Remote {
             .filter(|run| run.status != Status::Running)
             .map(|run| run.id.clone())
             .collect();
-        let (mut told, mut announced, mut alive) = (Told::new(), Vec::new(), Instant::now());
-        for stage in &start.run.stages {
-            for job in stage.jobs.iter().filter(|job| job.status == Status::Passed) {
-                told.insert(
-                    (
-                        start.run.id.clone(),
-                        stage.name.to_string(),
-                        job.name.clone(),
-                    ),
-                    (job.attempts, job.status, 0),
-                );
-            }
-        }
+        let (mut announced, mut alive) = (Vec::new(), Instant::now());
         let mut busy = Some(Instant::now());
         loop {
             let mut now = match self.again(&start.run) {
@@ -100,38 +110,42 @@ impl Remote {
     }
 
     fn tell(&self, run: &Run, told: &mut Told, listener: &dyn Listener) -> Result<()> {
-        for stage in &run.stages {
-            for record in stage.jobs.iter().filter(|job| job.started_at.is_some()) {
-                let job = JobId {
-                    run,
-                    stage: &stage.name,
-                    job: &record.name,
-                };
-                let (attempts, status, offset) = told
-                    .entry((run.id.clone(), stage.name.to_string(), record.name.clone()))
-                    .or_default();
-                if (*attempts, *status) == (record.attempts, record.status)
-                    && record.status != Status::Running
-                {
-                    continue;
-                }
-                if std::mem::replace(attempts, record.attempts) != record.attempts {
-                    listener.on(&Event::JobStarted { job, record });
-                }
-                let (mut log, mut buffer) = (self.log(job, *offset)?.0, vec![0; 64 << 10]);
-                while let length @ 1.. = log.read(&mut buffer).cannot("read a log")? {
-                    listener.on(&Event::Output {
-                        job,
-                        bytes: &buffer[..length],
-                    });
-                    *offset += length as u64;
-                }
-                *status = record.status;
-                if record.status != Status::Running {
-                    listener.on(&Event::JobFinished { job, record });
-                }
+        for (job, record) in jobs(run).filter(|(_, record)| record.started_at.is_some()) {
+            let (attempts, status, offset) = told.of(job);
+            if (*attempts, *status) == (record.attempts, record.status)
+                && record.status != Status::Running
+            {
+                continue;
+            }
+            if std::mem::replace(attempts, record.attempts) != record.attempts {
+                listener.on(&Event::JobStarted { job, record });
+            }
+            let (mut log, mut buffer) = (self.log(job, *offset)?.0, vec![0; 64 << 10]);
+            while let length @ 1.. = log.read(&mut buffer).cannot("read a log")? {
+                listener.on(&Event::Output {
+                    job,
+                    bytes: &buffer[..length],
+                });
+                *offset += length as u64;
+            }
+            *status = record.status;
+            if record.status != Status::Running {
+                listener.on(&Event::JobFinished { job, record });
             }
         }
         Ok(())
     }
+}
+
+fn jobs(run: &Run) -> impl Iterator<Item = (JobId<'_>, &JobRecord)> {
+    run.stages.iter().flat_map(move |stage| {
+        stage.jobs.iter().map(move |record| {
+            let job = JobId {
+                run,
+                stage: &stage.name,
+                job: &record.name,
+            };
+            (job, record)
+        })
+    })
 }

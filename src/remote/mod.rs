@@ -1,10 +1,12 @@
 //! Driving a server, for `--server`.
 
 mod follow;
+mod hints;
 
 use std::io::Read;
 
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 use shipway_pipeline::artifacts::Artifact;
 use shipway_pipeline::engine::Selector;
@@ -18,6 +20,7 @@ use shipway_server::admin::Order;
 use shipway_server::client::{Client, Fault, Method, encoded};
 use shipway_server::outline::Outline;
 
+pub use self::follow::Told;
 use crate::archive::Family;
 
 /// In the place of a pipeline's name: whichever fits.
@@ -72,12 +75,47 @@ impl Remote {
         self.0.origin()
     }
 
+    fn get<T: DeserializeOwned>(&self, target: &str) -> Result<T, Fault> {
+        self.read(self.0.get(target))
+    }
+
+    fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        target: &str,
+        body: &impl serde::Serialize,
+    ) -> Result<T, Fault> {
+        self.read(self.0.call(method, target, body))
+    }
+
+    fn read<T: DeserializeOwned>(&self, answer: Result<Value, Fault>) -> Result<T, Fault> {
+        let mut answer = answer.map_err(|mut fault| {
+            hints::adapt(&mut fault.answer, self.url());
+            if let Some(hint) = &mut fault.problem.hint {
+                *hint = hints::for_server(hint, self.url());
+            }
+            fault
+        })?;
+        hints::adapt(&mut answer, self.url());
+        Ok(serde_json::from_value(answer)
+            .cannot(format_args!("read the answer of {}", self.url()))
+            .map_err(|problem| problem.hint("check that it runs the same version of Shipway"))?)
+    }
+
+    pub fn pipelines(&self) -> Result<Vec<String>> {
+        let answer: Value = self.get("/api/v1/pipelines")?;
+        let listed = answer["pipelines"].as_array().into_iter().flatten();
+        Ok(listed
+            .filter_map(|one| Some(one["name"].as_str()?.to_owned()))
+            .collect())
+    }
+
     pub fn find(&self, selector: &Selector) -> Result<Records> {
-        Ok(self.0.get::<Described>(&path_of(selector))?.records)
+        Ok(self.get::<Described>(&path_of(selector))?.records)
     }
 
     pub fn again(&self, run: &Run) -> Result<Records, Fault> {
-        Ok(self.0.get::<Described>(&path_of(&run.label()))?.records)
+        Ok(self.get::<Described>(&path_of(&run.label()))?.records)
     }
 
     pub fn history(&self, filter: &Filter) -> Result<Vec<Family>> {
@@ -93,7 +131,7 @@ impl Remote {
                 filter.only_released,
                 page + 1
             );
-            let runs: Vec<Described> = self.0.get(&target)?;
+            let runs: Vec<Described> = self.get(&target)?;
             let is_last = (runs.len() as u64) < size;
             found.extend(
                 runs.into_iter()
@@ -111,18 +149,14 @@ impl Remote {
     }
 
     pub fn definition(&self, run: &Run) -> Result<(String, String)> {
-        let answer: Value = self
-            .0
-            .get(&format!("{}/definition", path_of(&run.label())))?;
+        let answer: Value = self.get(&format!("{}/definition", path_of(&run.label())))?;
         Ok(["file", "config"]
             .map(|key| answer[key].as_str().unwrap_or_default().to_owned())
             .into())
     }
 
     pub fn artifacts(&self, run: &Run) -> Result<Vec<Artifact>> {
-        Ok(self
-            .0
-            .get(&format!("{}/artifacts", path_of(&run.label())))?)
+        Ok(self.get(&format!("{}/artifacts", path_of(&run.label())))?)
     }
 
     pub fn file(&self, run: &Run, path: &InnerPath) -> Result<Box<dyn Read>> {
@@ -165,10 +199,7 @@ impl Remote {
         action: &str,
         body: &impl serde::Serialize,
     ) -> Result<Described> {
-        match self
-            .0
-            .call(Method::POST, &format!("{}/{action}", path_of(run)), body)
-        {
+        match self.call(Method::POST, &format!("{}/{action}", path_of(run)), body) {
             Err(fault) if fault.answer.get("records").is_some() => {
                 serde_json::from_value(*fault.answer).cannot("read the server's answer")
             }
@@ -182,7 +213,7 @@ impl Remote {
         action: &str,
         body: &impl serde::Serialize,
     ) -> Result<Value> {
-        Ok(self.0.call(
+        Ok(self.call(
             Method::POST,
             &format!("/api/v1/pipelines/{}/{action}", encoded(pipeline)),
             body,
@@ -191,8 +222,8 @@ impl Remote {
 
     pub fn order(&self, order: &Order) -> Result<Value> {
         let (method, path, body) = match order {
-            Order::List(kind) => return Ok(self.0.get(&format!("/api/v1/{}s", kind.as_str()))?),
-            Order::ListSecrets => return Ok(self.0.get("/api/v1/secrets")?),
+            Order::List(kind) => return Ok(self.get(&format!("/api/v1/{}s", kind.as_str()))?),
+            Order::ListSecrets => return Ok(self.get("/api/v1/secrets")?),
             Order::Add(kind, account) => (
                 Method::POST,
                 format!("{}s", kind.as_str()),
@@ -211,8 +242,6 @@ impl Remote {
             ),
             Order::RemoveSecret(name) => (Method::DELETE, format!("secrets/{name}"), Value::Null),
         };
-        Ok(self
-            .0
-            .call(method, &format!("/api/v1/{}", encoded(&path)), &body)?)
+        Ok(self.call(method, &format!("/api/v1/{}", encoded(&path)), &body)?)
     }
 }

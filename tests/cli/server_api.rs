@@ -255,3 +255,48 @@ fn a_wrong_request_gets_an_error_that_says_what_to_do() {
         .says("another server is using the store");
     sandbox.assert_nothing_is_public();
 }
+
+#[test]
+fn a_remote_rerun_shows_only_the_new_attempt() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, steps: [{run: 'cat $ROOT/word; test -e $ROOT/go'}]}",
+    ));
+    sandbox.sh("echo earlier > $ROOT/word");
+    let server = Serving::start(&sandbox, "");
+    server.will_be("app/1", "failed");
+    sandbox.sh("echo later > $ROOT/word; touch $ROOT/go");
+    server
+        .shipway("rerun 1")
+        .passes()
+        .says("| later")
+        .never_says("earlier");
+}
+
+#[test]
+fn the_commands_in_a_servers_hints_name_the_server() {
+    let server = Serving::start(
+        &Sandbox::new(&stages("{name: s, steps: [{run: 'true'}]}")),
+        "",
+    );
+    server.will_be("app/1", "passed");
+    server.shipway("rerun 1").says(&format!(
+        "`shipway rerun app/1 STAGE --server {}`",
+        server.url
+    ));
+}
+
+#[test]
+fn a_secret_for_a_misspelt_pipeline_draws_a_warning() {
+    let sandbox = Sandbox::new(&stages("{name: s, steps: [{run: 'true'}]}"));
+    let server = Serving::start(&sandbox, "");
+    for place in [String::new(), format!("--server {}", server.url)] {
+        sandbox
+            .env("SHIPWAY_TOKEN", &server.token)
+            .attempt(&format!(
+                "echo made-up | shipway secret set KEY --pipeline app,apq {place}"
+            ))
+            .passes()
+            .says("there is no pipeline `apq` yet; did you mean `app`?")
+            .never_says("pipeline `app` yet");
+    }
+}

@@ -1,0 +1,38 @@
+//! Making the commands in a server's hints work from here.
+
+use serde_json::Value;
+
+/// Those that would otherwise act on this machine's own runs or accounts.
+const COMMANDS: [&str; 10] = [
+    "approve", "cancel", "logs", "promote", "rerun", "run", "secret", "show", "unpause", "user",
+];
+
+/// `hint` with `--server` added to each command in it that takes it.
+pub fn for_server(hint: &str, url: &str) -> String {
+    let adapt = |piece: &str| match piece.split(' ').collect::<Vec<_>>()[..] {
+        ["shipway", command, ..] if COMMANDS.contains(&command) => {
+            format!("{piece} --server {url}")
+        }
+        _ => piece.to_owned(),
+    };
+    hint.split('`').map(adapt).collect::<Vec<_>>().join("`")
+}
+
+/// Does that to every hint in an answer.
+pub fn adapt(answer: &mut Value, url: &str) {
+    match answer {
+        Value::Array(items) => items.iter_mut().for_each(|item| adapt(item, url)),
+        Value::Object(fields) => {
+            let is_problem = fields.contains_key("message");
+            for (key, value) in fields {
+                match value {
+                    Value::String(hint) if is_problem && key == "hint" => {
+                        *hint = for_server(hint, url);
+                    }
+                    other => adapt(other, url),
+                }
+            }
+        }
+        _ => {}
+    }
+}
