@@ -41,6 +41,11 @@ pub trait Step: std::fmt::Debug + Send + Sync {
         Vec::new()
     }
 
+    /// The keys that say how it gets in, and not what it does. A promotion that has begun may still change them.
+    fn mendable_keys(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// Says what it would do and checks all that can be known now, changing nothing.
     fn review(&self, _scope: &StepScope, _review: &mut Review) {}
 

@@ -3,7 +3,7 @@
 //! The file is a tar archive followed by its SHA-256 in hexadecimal. The archive holds
 //! `shipway.json`, then `objects.pack`, `blobs/DIGEST` and `logs/…` as in the store.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -42,6 +42,8 @@ pub(crate) struct Carried {
     pub definition: String,
     pub artifacts: Vec<Artifact>,
     pub journal: Vec<JournalRow>,
+    /// Each stage whose artifacts another run has used, with that run's label.
+    pub used: BTreeMap<String, String>,
 }
 
 /// Writes `run` to `path`, with the runs downstream of it and all that those stem from.
@@ -80,6 +82,7 @@ pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
             definition,
             artifacts: store.artifacts(&run.id)?,
             journal: store.journal_rows(&run.id)?,
+            used: store.used_stages(&run.id)?,
         })
     };
     let manifest = Manifest {
@@ -203,7 +206,7 @@ fn write_pack(project: &Project, runs: &[Run], into: &mut File) -> Result<Vec<Ob
 }
 
 impl Manifest {
-    fn blobs(&self) -> std::collections::BTreeMap<&Digest, &str> {
+    fn blobs(&self) -> BTreeMap<&Digest, &str> {
         let artifacts = self.runs.iter().flat_map(|carried| {
             carried
                 .artifacts

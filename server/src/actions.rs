@@ -225,10 +225,13 @@ impl Operator<'_> {
             params: asked.params.clone(),
             again: asked.again,
         };
-        let target = promotion
-            .target(&definition, &project.store)?
-            .name
-            .to_string();
+        let target = match promotion.begun_by_itself(&project.store)? {
+            Some(run) if asked.abandon && !asked.dry_run => run.pipeline.to_string(),
+            _ => promotion
+                .target(&definition, &project.store)?
+                .name
+                .to_string(),
+        };
         self.require(&target)?;
         self.require_unpaused(&target)?;
         promotion.to = Some(target);

@@ -7,6 +7,8 @@ use shipway_pipeline::text::Text;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::{Notes, Release, Rules};
 
+/// The step that refuses notes that are not ready.
+pub(crate) const CHECK: &str = "release-notes-check";
 const MAX_BYTES: usize = 16 << 20;
 
 /// In order of preference, without case, `-` and `_`.

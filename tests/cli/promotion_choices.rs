@@ -3,12 +3,6 @@
 use crate::support::sandbox::statuses;
 use crate::support::{Sandbox, UPLOAD, release_pipeline};
 
-fn built(definition: &str) -> Sandbox {
-    let sandbox = Sandbox::new(definition);
-    sandbox.shipway("run").passes();
-    sandbox
-}
-
 /// `publish` also needs the manual pipeline `test`.
 fn tested_first(steps: &str) -> String {
     release_pipeline(steps).replace("upstream: [app/build]", "upstream: [app/build, test/check]")
@@ -17,7 +11,7 @@ fn tested_first(steps: &str) -> String {
 
 #[test]
 fn a_gate_that_has_not_run_is_named_and_is_no_passed_check() {
-    let sandbox = built(&tested_first(UPLOAD));
+    let sandbox = Sandbox::built(&tested_first(UPLOAD));
     sandbox
         .shipway("promote 1 --to publish")
         .exits(1)
@@ -29,7 +23,7 @@ fn a_gate_that_has_not_run_is_named_and_is_no_passed_check() {
 
 #[test]
 fn a_promotion_that_has_begun_is_finished_though_a_newer_upstream_run_exists() {
-    let sandbox = built(&tested_first(&format!(
+    let sandbox = Sandbox::built(&tested_first(&format!(
         "{UPLOAD}, {{run: 'test -e $ROOT/go'}}"
     )));
     sandbox.shipway("promote app/1 --to test").passes();
@@ -40,7 +34,7 @@ fn a_promotion_that_has_begun_is_finished_though_a_newer_upstream_run_exists() {
 
 #[test]
 fn other_parameters_make_another_promotion() {
-    let sandbox = built(
+    let sandbox = Sandbox::built(
         &release_pipeline(&format!("{UPLOAD}, {{run: 'test $WAY = b'}}")).replace(
             "    trigger",
             "    params: {WAY: {default: a}}\n    trigger",
@@ -52,7 +46,7 @@ fn other_parameters_make_another_promotion() {
 
 #[test]
 fn latest_passes_over_a_build_of_another_branch() {
-    let sandbox = built(&release_pipeline(UPLOAD));
+    let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
     sandbox.sh("git switch -qc topic");
     sandbox.commit().sh("shipway run && git switch -q main");
     assert_eq!(sandbox.json("promote latest")["version"], "0.1.1");
@@ -60,12 +54,7 @@ fn latest_passes_over_a_build_of_another_branch() {
 
 #[test]
 fn renaming_the_publishing_pipeline_sheds_no_gate() {
-    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
-    sandbox
-        .replace("RELEASE-NOTES.md", "First feature", "TBD")
-        .push()
-        .shipway("run")
-        .passes();
+    let sandbox = Sandbox::built_with_placeholder(&release_pipeline(UPLOAD));
     sandbox
         .replace("pipeline.yaml", "  publish:", "  ship:")
         .replace("pipeline.yaml", "[release-notes-check]", "[{run: 'true'}]");
@@ -80,7 +69,7 @@ fn renaming_the_publishing_pipeline_sheds_no_gate() {
 
 #[test]
 fn an_upload_that_has_been_replaced_is_no_gate() {
-    let sandbox = built(&release_pipeline(
+    let sandbox = Sandbox::built(&release_pipeline(
         &UPLOAD
             .replace("REPO_URL", "OLD_URL")
             .replace("from: staging", "from: staging/org"),
@@ -93,7 +82,7 @@ fn an_upload_that_has_been_replaced_is_no_gate() {
 
 #[test]
 fn a_mistake_in_the_command_is_not_recorded_as_a_promotion() {
-    let sandbox = built(&release_pipeline(UPLOAD));
+    let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
     sandbox.without("REPO_URL").shipway("promote 1").exits(2);
     sandbox.shipway("show publish/1").exits(2);
 }
@@ -114,7 +103,7 @@ fn the_plan_shows_commits_without_their_secrets() {
 
 #[test]
 fn only_what_is_begun_and_not_released_can_be_abandoned() {
-    let sandbox = built(&release_pipeline(&format!("{UPLOAD}, git-push")));
+    let sandbox = Sandbox::built(&release_pipeline(&format!("{UPLOAD}, git-push")));
     sandbox
         .shipway("promote 1 --abandon")
         .exits(1)
@@ -128,12 +117,7 @@ fn only_what_is_begun_and_not_released_can_be_abandoned() {
 
 #[test]
 fn a_refusal_is_recorded_against_the_stage_whose_check_failed() {
-    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
-    sandbox
-        .replace("RELEASE-NOTES.md", "First feature", "TBD")
-        .push()
-        .shipway("run")
-        .passes();
+    let sandbox = Sandbox::built_with_placeholder(&release_pipeline(UPLOAD));
     sandbox.shipway("promote 1").exits(1);
     assert_eq!(
         statuses(&sandbox.json("show publish/1")),
@@ -151,4 +135,32 @@ fn the_plan_lists_the_commits_since_a_release_that_is_only_a_tag() {
         .says("Commits since 0.1.0")
         .says("Newer")
         .never_says("A change");
+}
+
+#[test]
+fn running_a_continuous_release_by_hand_does_not_repeat_it() {
+    let definition = release_pipeline("git-push, {run: 'echo once >> $ROOT/said'}");
+    let sandbox = Sandbox::built(&definition.replace("trigger: manual", "trigger: continuous"));
+    sandbox
+        .shipway("run publish")
+        .passes()
+        .says("none was started");
+    assert_eq!(sandbox.at("").read("said"), "once\n");
+}
+
+#[test]
+fn notes_that_no_step_checks_draw_a_warning() {
+    let definition = release_pipeline(UPLOAD).replace("[release-notes-check]", "[{run: 'true'}]");
+    Sandbox::built_with_placeholder(&definition)
+        .shipway("promote 1 --dry-run")
+        .passes()
+        .says("is a placeholder");
+}
+
+#[test]
+fn the_plan_says_that_a_push_creates_its_branch() {
+    Sandbox::built(&release_pipeline("{git-push: {branch: mian}}"))
+        .shipway("promote 1 --dry-run")
+        .says("has no branch mian, so the push creates it")
+        .says("built on main");
 }

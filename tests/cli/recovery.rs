@@ -3,19 +3,12 @@
 use crate::support::{Sandbox, UPLOAD, release_pipeline};
 
 fn built(steps: &str) -> Sandbox {
-    let sandbox = Sandbox::new(&release_pipeline(steps));
-    sandbox.shipway("run").passes();
-    sandbox
+    Sandbox::built(&release_pipeline(steps))
 }
 
 #[test]
 fn rerunning_a_refused_promotion_keeps_the_gates_of_its_build() {
-    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
-    sandbox
-        .replace("RELEASE-NOTES.md", "First feature", "TBD")
-        .push()
-        .shipway("run")
-        .passes();
+    let sandbox = Sandbox::built_with_placeholder(&release_pipeline(UPLOAD));
     sandbox
         .replace("pipeline.yaml", "[release-notes-check]", "[{run: 'true'}]")
         .shipway("promote 1")

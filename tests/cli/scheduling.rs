@@ -258,3 +258,17 @@ fn logs_can_be_followed_from_another_process() {
     follower.wait().passes();
     assert_eq!(sandbox.at("").read("followed"), "$ talk\nearly\nlate\n");
 }
+
+#[test]
+fn rebuilding_what_was_approved_needs_a_new_approval() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: build, steps: [{run: 'true'}]}, {name: ship, approval: manual, steps: [{run: 'false'}]}",
+    ));
+    sandbox.shipway("run").exits(3);
+    sandbox.shipway("approve 1 ship").exits(1);
+    sandbox.shipway("rerun 1 ship").exits(1);
+    sandbox
+        .shipway("rerun 1 build")
+        .exits(3)
+        .says("shipway approve app/1 ship");
+}

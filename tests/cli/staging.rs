@@ -265,3 +265,54 @@ fn a_promotion_that_only_stages_can_be_abandoned_after_it_has_passed() {
     sandbox.sh("shipway promote 1 && shipway promote app/1 --abandon");
     assert_eq!(states(&central), ["DROPPED"]);
 }
+
+/// Stages on one machine, whose smoke test fails, and abandons on another that has only the build.
+fn abandon_elsewhere(sandbox: &Sandbox) {
+    sandbox.sh("shipway export 1 -o $ROOT/candidate");
+    sandbox.shipway("promote 1").exits(1);
+    let elsewhere = sandbox.fresh_clone("elsewhere", "");
+    elsewhere.shipway("import $ROOT/candidate").passes();
+    elsewhere
+        .shipway("promote 1 --abandon")
+        .passes()
+        .says("Dropped");
+}
+
+#[test]
+fn a_deployment_is_abandoned_without_its_journal() {
+    let (sandbox, central) = at_central(Central::default(), "", "false");
+    abandon_elsewhere(&sandbox);
+    assert_eq!(states(&central), ["DROPPED"]);
+}
+
+#[test]
+fn a_staging_repository_is_abandoned_without_its_journal() {
+    let steps = format!("{}, {{run: 'false'}}, publish", upload("nexus", ""));
+    let (sandbox, _nexus) = built(Nexus::default(), MODULE, &steps, PASSWORD);
+    abandon_elsewhere(&sandbox);
+    sandbox
+        .fresh_clone("third", "")
+        .sh("shipway import $ROOT/candidate");
+    sandbox
+        .at("third")
+        .shipway("promote 1 --abandon")
+        .passes()
+        .says("it had nothing staged");
+}
+
+#[test]
+fn what_a_build_has_staged_behind_its_own_approval_can_be_abandoned() {
+    let (sandbox, central) = at_central(Central::default(), "", "false");
+    let definition = sandbox.read("pipeline.yaml");
+    let (build, promotion) = definition.split_once("  publish:").unwrap();
+    let (_, stages) = promotion.split_once("stages:\n").unwrap();
+    let gated = stages.replace("        fetch", "        approval: manual\n        fetch");
+    sandbox.write("pipeline.yaml", format!("{build}{gated}"));
+    sandbox.shipway("run").exits(3);
+    sandbox.shipway("approve 2 upload").exits(1);
+    sandbox
+        .shipway("promote 2 --abandon")
+        .passes()
+        .says("Dropped deployment");
+    assert_eq!(states(&central), ["DROPPED"]);
+}

@@ -172,3 +172,28 @@ fn an_export_replaces_no_pipe() {
         .says("not a regular file");
     sandbox.sh("test -p $ROOT/pipe");
 }
+
+#[test]
+fn a_stage_that_was_used_downstream_cannot_be_rerun_after_an_import_either() {
+    let sandbox = project();
+    sandbox.sh("shipway run && shipway export 1 -o $ROOT/candidate");
+    let elsewhere = sandbox.fresh_clone("elsewhere", "");
+    elsewhere.shipway("import $ROOT/candidate").passes();
+    elsewhere
+        .shipway("rerun app/1 build")
+        .exits(1)
+        .says("test/1 has used its artifacts");
+}
+
+#[test]
+fn a_file_with_other_bytes_for_a_run_that_is_here_is_refused() {
+    let sandbox = Sandbox::built(&release_pipeline(UPLOAD).replace("cat VERSION", "date +%N"));
+    sandbox.sh(
+        "shipway export 1 -o $ROOT/old && shipway rerun 1 build && shipway export 1 -o $ROOT/new",
+    );
+    sandbox.shipway("import $ROOT/new").passes();
+    sandbox
+        .shipway("import $ROOT/old")
+        .exits(1)
+        .says("a stage was rerun");
+}

@@ -133,6 +133,8 @@ pub struct StepEntry {
     pub when: When,
     pub env: Vec<(Variable, Value)>,
     pub step: Arc<dyn Step>,
+    /// Tells it from a step that does something else. Journals hold it, so its recipe is a released format.
+    pub digest: Digest,
 }
 
 /// Where a step stands in its pipeline.

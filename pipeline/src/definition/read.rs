@@ -7,7 +7,7 @@ use super::{
     Definition, Fetch, Job, Parameter, Part, Pipeline, Stage, StageRef, StepEntry, Variables, When,
     rules, written,
 };
-use crate::names::{InnerPath, Name, Variable};
+use crate::names::{Digest, InnerPath, Name, Variable};
 use crate::step::{Catalog, Step};
 use crate::text::Text;
 use crate::yaml::{self, Either, Error, Located, Node, Ordered, Position, Scalar, keys};
@@ -216,6 +216,7 @@ impl Reader<'_> {
                 dir: InnerPath::root(),
                 when: When::Always,
                 env: Vec::new(),
+                digest: Digest::of("reports"),
                 step,
             });
         }
@@ -303,8 +304,17 @@ impl Reader<'_> {
         let kind = (self.catalog.kinds.iter().find(|kind| kind.key == key))
             .ok_or_else(|| Error::unknown("step", key, kinds.iter().copied()).or_at(node.at))?;
         let step = (kind.read)(&settings)?;
+        let beside = ["dir", "when", "env"].map(|key| rest.get(key).map(Node::to_json));
+        let essence = serde_json::json!([
+            key,
+            settings
+                .only(|key| !step.mendable_keys().contains(&key))
+                .to_json(),
+            beside,
+        ]);
         let rest: written::Step = rest.read()?;
         Ok(StepEntry {
+            digest: Digest::of(essence.to_string()),
             at: node.at,
             name: rest.name.unwrap_or_else(|| step.summary()),
             dir: rest.dir.unwrap_or_default(),

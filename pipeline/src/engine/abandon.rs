@@ -6,6 +6,7 @@ use crate::job::StepScope;
 use crate::run::{Run, Status};
 use crate::secrets::Secrets;
 use crate::step::{Effect, Phase};
+use crate::store::Numbering;
 use crate::{Problem, Result, schedule};
 
 impl Engine<'_> {
@@ -15,19 +16,30 @@ impl Engine<'_> {
         current: Definition,
         promotion: &Promotion,
     ) -> Result<(Run, Vec<String>)> {
-        let (store, plan) = (&self.project.store, self.identify(current, promotion)?);
+        let store = &self.project.store;
+        if let Some(run) = promotion.begun_by_itself(store)? {
+            let _alone = self.try_publishing_lock()?;
+            return self.drop_staged(&store.definition(&run, self.catalog)?, run);
+        }
+        let plan = self.identify(current, promotion)?;
         let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
-        if plan.progress == Progress::New
-            || (plan.progress == Progress::Finished && plan.run.released)
-        {
-            let state = if plan.run.released {
-                "is released"
-            } else {
-                "has not been started in this store"
-            };
-            return Err(Problem::failed(format!(
-                "there is nothing to abandon: this promotion {state}"
-            )));
+        // Another machine may have staged it, and taken its journal with it.
+        let may_be_staged = plan.is_identified
+            && pipeline
+                .steps()
+                .any(|place| place.phase() == Some(Phase::Stage));
+        match plan.progress {
+            Progress::New if !may_be_staged => Err(nothing("has not been started in this store")),
+            Progress::Finished if !plan.publishes() => Err(nothing("has finished")),
+            _ => self.drop_staged(&plan.definition, plan.run.clone()),
+        }
+    }
+
+    fn drop_staged(&self, definition: &Definition, mut before: Run) -> Result<(Run, Vec<String>)> {
+        let (store, pipeline) = (&self.project.store, definition.pipeline(&before.pipeline)?);
+        let is_new = before.number == 0;
+        if before.released && (is_new || before.status == Status::Passed) {
+            return Err(nothing("is released"));
         }
         let places: Vec<Place> = pipeline.steps().collect();
         let uploads = places
@@ -37,9 +49,24 @@ impl Engine<'_> {
             .flat_map(|place| place.entry.values())
             .filter_map(|value| value.secret().cloned())
             .collect();
-        let secrets = Secrets::gather(&plan.definition, &needed, &self.project.host)?.complete()?;
-        let (before, _lease) = store.resume(&plan.run.id, &plan.definition, |_| Ok(()))?;
-        let scope = self.scope(&plan.definition, pipeline, &before, &self.stop);
+        let secrets = Secrets::gather(definition, &needed, &self.project.host)?.complete()?;
+        let (before, _lease) = if is_new {
+            let lease = store.start(
+                &mut before,
+                definition,
+                Numbering::From(pipeline.first_number),
+                false,
+            )?;
+            (before, lease)
+        } else {
+            let stages = before.stages;
+            let (run, lease) = store.resume(&before.id, definition, |run| {
+                run.stages = stages;
+                Ok(())
+            })?;
+            (run, Some(lease))
+        };
+        let scope = self.scope(definition, pipeline, &before, &self.stop);
         let (mut run, mut dropped) = (before.clone(), Vec::new());
         let result = places.iter().enumerate().try_for_each(|(index, &place)| {
             let Some(what) = place.entry.step.abandon(&StepScope {
@@ -66,11 +93,17 @@ impl Engine<'_> {
             (places[index..].iter().filter(is_outdated).chain([&place]))
                 .try_for_each(|&place| scope.journal(place).clear())
         });
-        self.launch(&plan.definition, &secrets)
+        self.launch(definition, &secrets)
             .finish(&mut run, result.clone().map(|()| Status::Cancelled))?;
         store.mark_followed(&run.id)?;
         result
             .map(|()| (run, dropped))
             .map_err(|problem| secrets.masker.problem(problem))
     }
+}
+
+fn nothing(state: &str) -> Problem {
+    Problem::failed(format!(
+        "there is nothing to abandon: this promotion {state}"
+    ))
 }

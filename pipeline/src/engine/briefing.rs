@@ -155,6 +155,7 @@ impl Briefing {
                 definition,
                 artifacts,
                 journal,
+                used: Default::default(),
             })
         };
         let trees = project.worktrees(scope.stop);

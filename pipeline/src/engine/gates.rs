@@ -112,3 +112,22 @@ pub(super) fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec
         .filter(|place| place.entry.step.effect() == Effect::Local && !is_kept(place))
         .collect()
 }
+
+/// The refusal, if a release needed more approvals in the older definition than it does today.
+pub(super) fn dropped_approval(old: &Definition, pipeline: &Pipeline) -> Option<Problem> {
+    let gated = |pipeline: &Pipeline| {
+        let stages = pipeline.stages.iter().filter(|stage| stage.needs_approval);
+        Vec::from_iter(stages.map(|stage| stage.name.clone()))
+    };
+    let old = counterpart(old, pipeline).filter(|old| old.publishes() && pipeline.publishes())?;
+    let (then, now) = (gated(old), gated(pipeline));
+    let stage = then
+        .iter()
+        .find(|stage| now.len() < then.len() && !now.contains(stage))?;
+    Some(
+        Problem::failed(format!(
+            "stage {stage} needed an approval when this was built, and no longer does"
+        ))
+        .hint("put `approval: manual` back, or build again"),
+    )
+}

@@ -85,6 +85,8 @@ impl Launch<'_> {
                 .map(|problem| self.secrets.masker.problem(problem));
             if record.status != Status::Failed || stop.check().is_err() {
                 break;
+            } else if retries_left > 0 {
+                steps::start_over(&scope, stage, &job.name)?;
             }
         }
         record.finished_at = Some(Timestamp::now());

@@ -3,6 +3,7 @@
 mod abandon;
 mod begin;
 mod briefing;
+mod deployment;
 mod drive;
 pub(crate) mod environment;
 pub(crate) mod fetch;
@@ -11,6 +12,7 @@ mod gocd;
 mod hand_over;
 mod import;
 mod job;
+mod mend;
 mod project;
 mod promote;
 mod resume;

@@ -1,17 +1,16 @@
 //! Promotion: plan, check, and only then act.
 
 use super::drive::Claim;
-use super::resume::first_open_stage;
 use super::select::Which;
 use super::start::parameters;
-use super::{Engine, Finished, Selector};
-use crate::check::Review;
+use super::{Engine, Finished, Selector, deployment, mend};
+use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Pipeline, Variables};
 
 use crate::lock::Lock;
 use crate::problem::Kind;
-use crate::run::{Run, StageRecord, Status};
-use crate::schedule::{self, Lineage};
+use crate::run::{Run, Status};
+use crate::schedule::Lineage;
 use crate::secrets::Secrets;
 
 use crate::store::{Filter, Numbering, Store};
@@ -38,6 +37,15 @@ impl Promotion {
             None => target(definition, &self.run.find(store)?),
         }
     }
+
+    /// The named run, if that has itself staged something, as one does behind an approval.
+    pub fn begun_by_itself(&self, store: &Store) -> Result<Option<Run>> {
+        let Ok(run) = self.run.find(store) else {
+            return Ok(None);
+        };
+        let is_meant = self.to.as_ref().is_none_or(|to| **to == *run.pipeline);
+        Ok((is_meant && store.has_written(&run.id)?).then_some(run))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -57,7 +65,7 @@ pub struct Plan {
     pub(super) definition: Definition,
     secrets: Secrets,
     /// Whether every upstream has a passed run, without which the promotion has no identity.
-    is_identified: bool,
+    pub(super) is_identified: bool,
     publishing: Option<Lock>,
     /// Keeps what was checked from being purged before the run exists to spare it.
     blobs: Lock,
@@ -101,13 +109,13 @@ impl Engine<'_> {
             &self.scope(&plan.definition, pipeline, &plan.run, &self.stop),
             &plan.secrets,
         );
-        let absent = std::mem::replace(&mut plan.review, review).checks;
-        if !absent.is_empty() {
+        let known = std::mem::replace(&mut plan.review, review).checks;
+        if !plan.is_identified {
             plan.review
                 .checks
                 .retain(|check| check.name != "upstream" || check.problem().is_some());
-            plan.review.checks.splice(0..0, absent);
         }
+        plan.review.checks.splice(0..0, known);
         plan.run.checks.clone_from(&plan.review.checks);
         Ok(plan)
     }
@@ -124,13 +132,9 @@ impl Engine<'_> {
             ))
             .hint("leave out --again to resume it"));
         }
-        let busy = || {
-            Problem::waiting("another promotion is under way in this store")
-                .hint("wait for it to end, then promote again")
-        };
         let publishing = pipeline
             .publishes()
-            .then(|| Lock::try_take(&self.publishing_lock())?.ok_or_else(busy))
+            .then(|| self.try_publishing_lock())
             .transpose()?;
         let blobs = store.blobs().hold()?;
         store.recover()?;
@@ -162,6 +166,15 @@ impl Engine<'_> {
                 earlier = Some(other);
             }
         }
+        // What is left of a deployment is no whole one, once another has come between.
+        if let Some(unfinished) = earlier
+            .as_ref()
+            .filter(|run| !matches!(run.status, Status::Passed | Status::Running))
+            && !pipeline.publishes()
+            && deployment::replacement(store, unfinished)?.is_some()
+        {
+            earlier = None;
+        }
         let (mut definition, mut progress) = (current, Progress::New);
         if let Some(earlier) = earlier {
             if earlier.status == Status::Running {
@@ -174,19 +187,13 @@ impl Engine<'_> {
                     earlier.label()
                 )));
             }
-            if store.has_written(&earlier.id)? {
-                definition = store.definition(&earlier, self.catalog)?;
-            }
             progress = if earlier.status == Status::Passed {
                 Progress::Finished
             } else {
                 Progress::Unfinished
             };
             (run, review) = (earlier, Review::default());
-            if progress == Progress::Unfinished {
-                let pipeline = definition.pipeline(&run.pipeline)?;
-                reopen(&mut run, pipeline);
-            }
+            definition = self.take_up_under(definition, &mut run, &mut review)?;
         }
         let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
         Ok(Plan {
@@ -199,6 +206,36 @@ impl Engine<'_> {
             publishing,
             blobs,
         })
+    }
+
+    /// Reopens what is left of `run`, and gives the definition that it goes on under.
+    fn take_up_under(
+        &self,
+        current: Definition,
+        run: &mut Run,
+        review: &mut Review,
+    ) -> Result<Definition> {
+        let store = &self.project.store;
+        let stored = store.definition(run, self.catalog)?;
+        let old = stored.pipeline(&run.pipeline)?;
+        let is_frozen = store.has_written(&run.id)?
+            && !mend::may_go_on_under(&self.scope(&stored, old, run, &self.stop), &current)?;
+        if is_frozen {
+            let warning = format!(
+                "this promotion has begun to publish, so it keeps the {} of its last try; only credentials and unfinished commands can still be changed",
+                stored.file
+            );
+            review.add("definition", Verdict::Warning(warning));
+        }
+        if run.status != Status::Passed {
+            let new = if is_frozen {
+                old
+            } else {
+                current.pipeline(&run.pipeline)?
+            };
+            mend::reopen(run, old, new);
+        }
+        Ok(if is_frozen { stored } else { current })
     }
 
     fn chosen_runs(&self, definition: &Definition, promotion: &Promotion) -> Result<Vec<Run>> {
@@ -297,12 +334,13 @@ impl Engine<'_> {
             Problem::waiting("the same promotion was just started by another process")
                 .hint("wait for it to end")
         };
-        let resume = |id| {
-            store.resume(id, &definition, |stored| {
-                if stored.status == Status::Passed {
+        let resume = |planned: &Run| {
+            store.resume(&planned.id, &definition, |stored| {
+                // The plan may have waited long for a person's yes.
+                if (stored.status, stored.finished_at) != (planned.status, planned.finished_at) {
                     return Err(raced());
                 }
-                reopen(stored, pipeline);
+                stored.stages.clone_from(&planned.stages);
                 stored.checks.clone_from(&review.checks);
                 Ok(())
             })
@@ -321,7 +359,7 @@ impl Engine<'_> {
                     )?
                     .map(|lease| (run, lease))
                     .ok_or_else(raced)?,
-                _ => resume(&run.id)?,
+                _ => resume(&run)?,
             };
             let at_fault = review
                 .checks
@@ -345,7 +383,7 @@ impl Engine<'_> {
                 .ok_or_else(raced)?,
             _ => {
                 launch.unlock_key(pipeline, &run)?;
-                resume(&run.id).map(|(run, lease)| Claim::new(pipeline, run, lease))?
+                resume(&run).map(|(run, lease)| Claim::new(pipeline, run, lease))?
             }
         };
         drop(blobs);
@@ -356,23 +394,19 @@ impl Engine<'_> {
 
 /// "Already deployed" would be untrue of a deployment that a later one has replaced.
 fn refuse_if_replaced(store: &Store, deployed: &Run) -> Result<()> {
-    let passed = Filter {
-        status: Some(Status::Passed),
-        ..Filter::newest(&deployed.pipeline, LATEST_DEPTH)
-    };
-    let live = store
-        .history(&passed)?
-        .into_iter()
-        .find(|run| run.inputs.params == deployed.inputs.params);
-    match live.filter(|live| live.id != deployed.id) {
-        None => Ok(()),
-        Some(live) => Err(Problem::failed(format!(
-            "this was deployed by {}, but {} has replaced it since",
+    deployment::replacement(store, deployed)?.map_or(Ok(()), |later| {
+        Err(Problem::failed(format!(
+            "this was deployed by {}, but {} has {} since",
             deployed.label(),
-            live.label()
+            later.label(),
+            if later.status == Status::Passed {
+                "replaced it"
+            } else {
+                "begun to replace it"
+            },
         ))
-        .hint("to go back to it, add --again")),
-    }
+        .hint("to go back to it, add --again"))
+    })
 }
 
 /// The pipeline to promote `run` to.
@@ -414,26 +448,4 @@ fn common_lineage(definition: &Definition, pipeline: &Pipeline, chosen: &[Run]) 
         fixed = fixed.joined(&run.inputs.lineage);
     }
     Ok(fixed)
-}
-
-/// Reopens what is left of a promotion, in the shape that `pipeline` has now.
-fn reopen(run: &mut Run, pipeline: &Pipeline) {
-    let mut stages = StageRecord::pending(pipeline);
-    for stage in &mut stages {
-        let Some(old) = run.stages.iter().find(|old| old.name == stage.name) else {
-            continue;
-        };
-        let is_alike = stage
-            .jobs
-            .iter()
-            .map(|job| &job.name)
-            .eq(old.jobs.iter().map(|job| &job.name));
-        if is_alike {
-            *stage = old.clone();
-        }
-    }
-    run.stages = stages;
-    if let Some(start) = first_open_stage(run) {
-        schedule::reopen(&mut run.stages, start);
-    }
 }

@@ -1,7 +1,7 @@
 //! Taking up a run that has stopped, with its original inputs and definition.
 
 use super::drive::Claim;
-use super::{Engine, Finished};
+use super::{Engine, Finished, steps};
 use crate::definition::Definition;
 use crate::run::{Run, Status};
 use crate::{Problem, Result, schedule};
@@ -21,7 +21,7 @@ impl Engine<'_> {
                 run.label()
             )));
         }
-        self.carry_on(&definition, run, |run| {
+        self.carry_on(&definition, run, false, |run| {
             let record = &run.stages[index];
             if let Some(user) = &record.approved_by {
                 return Err(Problem::failed(format!(
@@ -57,7 +57,7 @@ impl Engine<'_> {
         let definition = self.project.store.definition(run, self.catalog)?;
         let named = stage.map(|stage| run.stage_index(stage)).transpose()?;
         let has_written = self.project.store.has_written(&run.id)?;
-        self.carry_on(&definition, run, |run| {
+        self.carry_on(&definition, run, named.is_some(), |run| {
             let first_open = first_open_stage(run);
             let label = run.label();
             let start = match (named, first_open) {
@@ -100,16 +100,18 @@ impl Engine<'_> {
     /// Runs again only what was cut off. A job that had failed keeps its result.
     pub fn take_up(&self, run: &Run) -> Result<Finished> {
         let definition = self.project.store.definition(run, self.catalog)?;
-        self.carry_on(&definition, run, |run| {
+        self.carry_on(&definition, run, false, |run| {
             schedule::reopen_interrupted(&mut run.stages);
             Ok(())
         })
     }
 
+    /// With `start_over`, the reopened jobs of a promotion repeat even their finished commands.
     fn carry_on(
         &self,
         definition: &Definition,
         run: &Run,
+        start_over: bool,
         change: impl Fn(&mut Run) -> Result<()>,
     ) -> Result<Finished> {
         let pipeline = definition.pipeline(&run.pipeline)?;
@@ -167,6 +169,19 @@ impl Engine<'_> {
             launch.unlock_key(pipeline, &preview)?;
         }
         let (mut run, lease) = self.project.store.resume(&run.id, definition, change)?;
+        let scope = self.scope(definition, pipeline, &run, &self.stop);
+        for (stage, record) in pipeline
+            .stages
+            .iter()
+            .zip(&run.stages)
+            .filter(|_| start_over)
+        {
+            (record
+                .jobs
+                .iter()
+                .filter(|job| job.status == Status::Pending))
+            .try_for_each(|job| steps::start_over(&scope, stage, &job.name))?;
+        }
         run.problem = draft.and_then(|draft| launch.make_candidate(&*draft, &mut run).err());
         launch.drive_all(Claim::new(pipeline, run, lease))
     }

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::gates::dropped_gates;
+use super::gates::{dropped_approval, dropped_gates};
 use super::{Engine, steps};
 use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Pipeline, Place};
 use crate::job::{RunScope, StepScope};
+use crate::lock::Lock;
 use crate::problem::count;
 use crate::run::{Run, Status};
 use crate::secrets::Secrets;
@@ -15,6 +16,13 @@ use crate::{Problem, Result};
 impl Engine<'_> {
     pub(super) fn publishing_lock(&self) -> PathBuf {
         self.project.store.lock_path("publishing")
+    }
+
+    pub(super) fn try_publishing_lock(&self) -> Result<Lock> {
+        Lock::try_take(&self.publishing_lock())?.ok_or_else(|| {
+            Problem::waiting("another promotion is under way in this store")
+                .hint("wait for it to end, then promote again")
+        })
     }
 
     /// Reviews what is left of a run, and the gates of its build that its definition no longer has.
@@ -91,6 +99,12 @@ impl Engine<'_> {
             review.check("definition", Err(problem));
             None
         });
+        if let Some(problem) = built_under
+            .as_ref()
+            .and_then(|old| dropped_approval(old, scope.pipeline))
+        {
+            review.check("approval", Err(problem));
+        }
         for place in built_under
             .iter()
             .flat_map(|old| dropped_gates(old, scope.pipeline))

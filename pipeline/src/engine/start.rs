@@ -4,7 +4,7 @@ use super::{Engine, Finished};
 use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
 use crate::problem::suggest;
 use crate::release::{Order, Version};
-use crate::run::{Inputs, Run, Source, StageRecord, Upstream};
+use crate::run::{Inputs, Run, Source, StageRecord, Status, Upstream};
 use crate::schedule::{self, Lineage};
 use crate::secrets::Secrets;
 use crate::store::Numbering;
@@ -90,6 +90,26 @@ impl Engine<'_> {
         )?;
         if request.if_changed && !self.has_changed(pipeline, &run.inputs.sources)? {
             return Ok(None);
+        }
+        let store = &self.project.store;
+        // As with `promote`, the same upstream runs are published once.
+        if pipeline.publishes()
+            && pipeline.sources.is_empty()
+            && pipeline.release.is_none()
+            && let Some(earlier) = store.with_identity(&pipeline.name, &run.inputs.identity())?
+            && store.has_written(&earlier.id)?
+        {
+            return match earlier.status {
+                Status::Passed => Ok(None),
+                _ => Err(Problem::failed(format!(
+                    "{} has begun to publish this build",
+                    earlier.label()
+                ))
+                .hint(format!(
+                    "finish it with `shipway rerun {}`",
+                    earlier.label()
+                ))),
+            };
         }
         run.inputs.reason = request
             .reason

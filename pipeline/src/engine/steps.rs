@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::Unknown;
 use super::job::Attempt;
-use crate::definition::Place;
+use crate::definition::{Place, Stage};
 use crate::event::Event;
 use crate::job::{Job, RunScope, Services, StepScope};
 use crate::parallel::locked;
@@ -177,7 +177,24 @@ fn run_once(job: &Job) -> Result<Outcome> {
 }
 
 pub(super) fn is_done(scope: &StepScope) -> Result<bool> {
-    Ok(is_journalled(scope) && scope.journal().result(STEP)?.is_some())
+    Ok(is_journalled(scope) && has_finished(&scope.run, scope.place)?)
+}
+
+pub(super) fn has_finished(scope: &RunScope, place: Place) -> Result<bool> {
+    Ok(scope.journal(place).result(STEP)?.is_some())
+}
+
+/// Makes a job that publishes nothing start from its first step. What was cut off stays in doubt.
+pub(super) fn start_over(scope: &RunScope, stage: &Stage, job: &str) -> Result<()> {
+    let own = || stage.steps().filter(|place| place.job.name == job);
+    if own().all(|place| place.phase().is_none()) {
+        for place in own() {
+            if has_finished(scope, place)? {
+                scope.journal(place).forget(STEP)?;
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The question for a person, if this step was cut off and they have not answered it.

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use crate::artifacts::Content;
 use crate::definition::{Definition, Pipeline, Place, ReleaseSettings, Value};
 use crate::engine::{Options, Project, environment, fetch};
 use crate::event::{Event, JobId, Listener};
@@ -126,12 +127,12 @@ impl<'a> RunScope<'a> {
             index,
             entry,
         } = place;
-        // A step that is edited before anything was published is another step.
+        // A step that is edited is another step.
         let step = format!(
             "{}/{}/{index}/{}",
             stage.name,
             job.name,
-            Digest::of(entry.step.summary()).short()
+            entry.digest.short()
         );
         self.project
             .store
@@ -207,6 +208,17 @@ impl<'a> StepScope<'a> {
             })
         });
         Ok(files.collect())
+    }
+
+    /// The links that this step's job fetches.
+    pub fn fetched_links(&self) -> Result<Vec<InnerPath>> {
+        let fetched = fetch::resolve(&self.run, self.place.stage, self.place.job)?;
+        let is_link = |one: &fetch::Fetched| matches!(one.artifact.content, Content::Link { .. });
+        Ok(fetched
+            .into_iter()
+            .filter(is_link)
+            .map(|one| one.to)
+            .collect())
     }
 
     /// Whether a step of this run that has yet to finish could still make files for this one.

@@ -62,11 +62,12 @@ pub fn outcome(parts: impl IntoIterator<Item = Status> + Clone) -> Status {
 /// Makes the stages from `start` on pending again.
 ///
 /// Passed jobs of the first stay passed, unless all did. Those of later stages ran after another
-/// outcome, so they run again.
+/// outcome, so they run again, and need a new approval.
 pub fn reopen(stages: &mut [StageRecord], start: usize) {
     for (index, stage) in stages.iter_mut().enumerate().skip(start) {
         let keeps_passed = index == start && stage.status != Status::Passed;
         stage.status = Status::Pending;
+        stage.approved_by.take_if(|_| index > start);
         for job in stage
             .jobs
             .iter_mut()

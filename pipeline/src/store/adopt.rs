@@ -1,12 +1,13 @@
 //! Taking in runs from another store.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use rusqlite::params;
 
 use super::queries::load;
 use super::{Store, artifacts, journal, rows, runs};
-use crate::run::Status;
+use crate::artifacts::{Artifact, Content};
+use crate::run::{Run, Status};
 use crate::transfer::Carried;
 use crate::{Problem, Result};
 
@@ -23,6 +24,7 @@ impl Store {
                 definition,
                 artifacts: files,
                 journal: entries,
+                used,
             } in carried
             {
                 let mut run = run.clone();
@@ -37,6 +39,10 @@ impl Store {
                 let own = is_here.then(|| load(transaction, &run.id)).transpose()?;
                 if let Some(own) = &own {
                     run.number = own.number;
+                    refuse_other_bytes(
+                        (own, &artifacts::list(transaction, &run.id)?),
+                        (&run, files),
+                    )?;
                 } else if runs::is_taken(transaction, &run.pipeline, run.number)? {
                     if run.owns_candidate() {
                         return Err(Problem::failed(format!(
@@ -88,6 +94,9 @@ impl Store {
                         params![run.id, run.released],
                     )?;
                 }
+                for (stage, user) in used {
+                    artifacts::mark_used(transaction, &run.id, stage, user)?;
+                }
                 entries
                     .iter()
                     .try_for_each(|entry| journal::adopt(transaction, &run.id, entry))?;
@@ -95,4 +104,29 @@ impl Store {
             Ok(())
         })
     }
+}
+
+/// A stage that was rerun on one side has made other files, and what was tested of the one says nothing of the other.
+fn refuse_other_bytes(own: (&Run, &[Artifact]), carried: (&Run, &[Artifact])) -> Result<()> {
+    let (here, there) = (passed(own), passed(carried));
+    let differs = |path: &&&str| there.get(*path).is_some_and(|other| *other != here[*path]);
+    here.keys().find(differs).map_or(Ok(()), |path| {
+        Err(Problem::failed(format!(
+            "this store has {} with another {path}: a stage was rerun after the export, or before it",
+            own.0.label()
+        ))
+        .hint("import into an empty store, by setting SHIPWAY_HOME to a new folder"))
+    })
+}
+
+/// What the passed stages of a run have saved, by path.
+fn passed<'a>((run, saved): (&Run, &'a [Artifact])) -> BTreeMap<&'a str, &'a Content> {
+    let has_passed = |artifact: &&Artifact| {
+        (run.stages.iter())
+            .any(|stage| *stage.name == *artifact.stage && stage.status == Status::Passed)
+    };
+    (saved.iter().filter(has_passed))
+        .filter(|artifact| !artifact.is_provenance())
+        .map(|artifact| (&*artifact.path, &artifact.content))
+        .collect()
 }

@@ -1,5 +1,7 @@
 //! Which run saved which artifact, and who has used it.
 
+use std::collections::BTreeMap;
+
 use rusqlite::{Connection, Transaction, params};
 
 use super::{Abort, Json, Store, rows};
@@ -35,13 +37,27 @@ impl Store {
 
     /// Notes that `user` builds on the artifacts of a stage, which therefore must stay as they are.
     pub(crate) fn mark_used(&self, run: &RunId, stage: &str, user: &Run) -> Result<()> {
-        let sql = "UPDATE stages SET artifacts_used_by = coalesce(artifacts_used_by, ?3) WHERE run = ?1 AND name = ?2";
-        self.write(|transaction| {
-            Ok(transaction
-                .execute(sql, params![run, stage, user.label()])
-                .map(drop)?)
-        })
+        self.write(|transaction| mark_used(transaction, run, stage, &user.label()))
     }
+
+    /// The stages whose artifacts another run has used, each with the label of the first.
+    pub(crate) fn used_stages(&self, run: &RunId) -> Result<BTreeMap<String, String>> {
+        let sql = "SELECT name, artifacts_used_by FROM stages WHERE run = ?1 AND artifacts_used_by NOT NULL";
+        self.read(|connection| rows(connection, sql, [run], |row| row.try_into()))
+            .map(BTreeMap::from_iter)
+    }
+}
+
+pub(super) fn mark_used(
+    transaction: &Transaction,
+    run: &RunId,
+    stage: &str,
+    user: &str,
+) -> Result<(), Abort> {
+    let sql = "UPDATE stages SET artifacts_used_by = coalesce(artifacts_used_by, ?3) WHERE run = ?1 AND name = ?2";
+    Ok(transaction
+        .execute(sql, params![run, stage, user])
+        .map(drop)?)
 }
 
 pub(super) fn list(connection: &Connection, run: &RunId) -> Result<Vec<Artifact>, Abort> {

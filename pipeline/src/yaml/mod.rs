@@ -52,6 +52,11 @@ impl Node {
         Self::new(at, Content::Scalar(String::new()))
     }
 
+    /// Text from elsewhere, to be read as if a document held it.
+    pub fn scalar(text: &str) -> Self {
+        Self::new(Position::default(), Content::Scalar(text.to_owned()))
+    }
+
     pub fn read<T: serde::de::DeserializeOwned>(&self) -> Result<T, Error> {
         T::deserialize(self).map_err(|error| error.or_at(self.at))
     }
@@ -105,6 +110,21 @@ impl Node {
         {
             Some((key, _)) => Err(Error::unknown("key", key, known.iter().copied()).or_at(key.at)),
             None => Ok(()),
+        }
+    }
+
+    /// What it says, whatever the layout and the order of keys.
+    pub fn to_json(&self) -> serde_json::Value {
+        match &*self.content {
+            Content::Scalar(text) => text.as_str().into(),
+            Content::List(items) => items.iter().map(Self::to_json).collect(),
+            Content::Map(entries) => {
+                let sorted: std::collections::BTreeMap<_, _> = entries
+                    .iter()
+                    .map(|(key, value)| (&key.value, value.to_json()))
+                    .collect();
+                sorted.into_iter().collect()
+            }
         }
     }
 

@@ -234,7 +234,8 @@ impl<'a> Standing<'a> {
             ));
         }
         Ok(format!(
-            "built on {branch}, with {} not yet pushed",
+            "built on {}, with {} not yet pushed",
+            source.branch.as_ref().unwrap_or(branch),
             count(unpushed.len(), "commit")
         ))
     }

@@ -23,7 +23,7 @@ use shipway_pipeline::{Context, Problem, Result};
 
 use crate::openpgp::Keyring;
 use crate::versions::{self, Files};
-use crate::{branch, provenance};
+use crate::{branch, notes, provenance};
 
 pub struct Candidates {
     keyring: Keyring,
@@ -100,6 +100,16 @@ impl Releaser for Candidates {
             });
             for warning in stamped.map(|stamped| stamped.warnings).unwrap_or_default() {
                 review.add("dependencies", Verdict::Warning(warning));
+            }
+            let is_checked = scope
+                .pipeline
+                .steps()
+                .any(|place| place.entry.step.summary() == notes::CHECK);
+            if !is_checked && candidate.recipe.notes.is_some() {
+                for problem in notes::problems(&scope.project.mirror, candidate).unwrap_or_default()
+                {
+                    review.add("release notes", Verdict::Warning(problem.to_string()));
+                }
             }
             // A push checks its own remote; without one, the branch's rules apply all the same.
             if !scope

@@ -109,6 +109,13 @@ impl GitPush {
             "push {branch} and the tag {} to {remote}",
             candidate.tag
         ));
+        if standing.tip.is_none() && !standing.refs.branches.is_empty() {
+            let new = format!(
+                "{remote} has no branch {}, so the push creates it",
+                standing.branch
+            );
+            review.add("branch", Verdict::Warning(new));
+        }
         let verdict = match self.updates(scope, &standing) {
             Ok(updates)
                 if updates.iter().any(|(name, target)| {
@@ -142,6 +149,10 @@ impl Step for GitPush {
             candidate: true,
             ..Needs::default()
         }
+    }
+
+    fn mendable_keys(&self) -> &'static [&'static str] {
+        &["side_branch"]
     }
 
     fn review(&self, scope: &StepScope, review: &mut Review) {

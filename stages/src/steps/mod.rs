@@ -15,7 +15,7 @@ pub fn catalog() -> Catalog {
         StepKind::new::<run::Run>("run"),
         StepKind::new::<sign::Sign>("sign"),
         StepKind::new::<mutation_analysis::MutationAnalysis>("mutation-analysis"),
-        StepKind::new::<notes_check::NotesCheck>("release-notes-check"),
+        StepKind::new::<notes_check::NotesCheck>(crate::notes::CHECK),
         StepKind::read_by("upload", crate::upload::read, crate::upload::schema),
         StepKind::new::<publish::Publish>("publish"),
         StepKind::new::<git_push::GitPush>("git-push"),

@@ -18,7 +18,7 @@ fn problems(scope: &StepScope) -> Result<Vec<Problem>> {
 
 impl Step for NotesCheck {
     fn summary(&self) -> String {
-        "release-notes-check".to_owned()
+        notes::CHECK.to_owned()
     }
 
     fn needs(&self) -> Needs {

@@ -95,10 +95,22 @@ fn nothing_in(scope: &StepScope, pattern: &Pattern) -> Problem {
         ))
 }
 
+fn is_a_link(path: &InnerPath) -> Problem {
+    Problem::failed(format!("{path} is a link, and only files can be uploaded"))
+        .hint("have the build copy the file there, or leave it out of `from`")
+}
+
 /// What the job will fetch, read from the store before there is a workspace.
 pub fn stored(scope: &StepScope, from: &[Value]) -> Result<Vec<File>> {
     let (fetched, mut files) = (scope.fetched_files()?, Vec::new());
+    let links = scope.fetched_links()?;
     for pattern in patterns(scope, from)? {
+        let mut own = links
+            .iter()
+            .filter_map(|link| link.under(&scope.place.entry.dir));
+        if let Some(link) = own.find(|link| pattern.covers(link)) {
+            return Err(is_a_link(&link));
+        }
         let before = files.len();
         for file in &fetched {
             if let Some(path) = file
@@ -137,10 +149,10 @@ pub fn in_workspace(job: &Job, from: &[Value]) -> Result<Vec<File>> {
             .into_iter()
             .map(|path| (path.clone(), path.within(&dir)))
             .collect();
-        found.retain(|(_, full)| {
-            full.symlink_metadata()
-                .is_ok_and(|metadata| metadata.is_file())
-        });
+        if let Some((link, _)) = found.iter().find(|(_, full)| full.is_symlink()) {
+            return Err(is_a_link(link));
+        }
+        found.retain(|(_, full)| full.is_file());
         if found.is_empty() {
             return Err(nothing_in(scope, &pattern));
         }

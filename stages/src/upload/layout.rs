@@ -125,7 +125,11 @@ pub fn publishable(staged: &[File]) -> Result<Vec<File>> {
 /// A problem for each module that is not of the release's version.
 pub fn other_versions(files: &[File], version: &str) -> Vec<Problem> {
     let other = modules(files).into_iter().filter(|module| {
-        !module.version.starts_with(version) || module.version.ends_with("-SNAPSHOT")
+        // A flavour such as `1.2.3-jre` is of the release; `1.2.34` is not.
+        let flavour = module.version.strip_prefix(version);
+        flavour.is_none_or(|rest| {
+            rest.starts_with(|c: char| c.is_ascii_digit()) || rest.ends_with("-SNAPSHOT")
+        })
     });
     other
         .map(|module| {

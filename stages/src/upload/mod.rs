@@ -8,19 +8,21 @@ mod metadata;
 mod requirements;
 mod session;
 mod targets;
+mod typed;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use shipway_pipeline::Result;
 use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::definition::{Pattern, Span, Value};
 use shipway_pipeline::job::{Job, StepScope};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
 use shipway_pipeline::yaml::{self, Node, OneOrMany, keys};
+use shipway_pipeline::{Problem, Result};
 
 use files::File;
 use session::Session;
+use typed::Typed;
 
 /// A kind of place to publish to.
 trait Target: std::fmt::Debug + Send + Sync {
@@ -50,7 +52,8 @@ trait Target: std::fmt::Debug + Send + Sync {
         Ok(())
     }
 
-    fn abandon(&self, _session: &Session) -> Result<Option<String>> {
+    /// `files` are those that it fetches, for finding what another machine has staged.
+    fn abandon(&self, _session: &Session, _files: &[File]) -> Result<Option<String>> {
         Ok(None)
     }
 }
@@ -94,7 +97,7 @@ struct Settings {
     /// A PEM file with a private certificate authority to trust as well.
     ca_file: Option<Value>,
     /// How long to wait for the registry's verdict before exiting with 3, such as `30m`.
-    wait: Option<Span>,
+    wait: Option<Typed<Span>>,
 }
 
 #[derive(Debug)]
@@ -216,6 +219,9 @@ impl Upload {
                         .to_owned(),
                 ),
             );
+            for collision in self.collisions(&session) {
+                review.check(&self.summary(), Err(collision));
+            }
             return Ok(());
         }
         self.target.review(
@@ -223,6 +229,16 @@ impl Upload {
             &files::stored(scope, &self.settings.from.0)?,
             review,
         )
+    }
+
+    /// What is wrong with the fetched files that no further file can put right.
+    fn collisions(&self, session: &Session) -> Vec<Problem> {
+        let mut trial = Review::default();
+        let fault = files::stored(session.scope, &self.settings.from.0)
+            .and_then(|files| self.target.review(session, &files, &mut trial))
+            .err();
+        let found = trial.problems().cloned().chain(fault);
+        found.filter(session::is_collision).collect()
     }
 }
 
@@ -250,14 +266,20 @@ impl Step for Upload {
             password,
             token,
             ca_file,
+            wait,
             ..
         } = &self.settings;
         [url, username, password, token, ca_file]
             .into_iter()
             .flatten()
             .chain(&from.0)
+            .chain(wait.iter().map(|wait| &wait.value))
             .chain(self.target.values())
             .collect()
+    }
+
+    fn mendable_keys(&self) -> &'static [&'static str] {
+        &["username", "password", "token", "ca_file", "wait"]
     }
 
     fn review(&self, scope: &StepScope, review: &mut Review) {
@@ -291,6 +313,10 @@ impl Step for Upload {
     }
 
     fn abandon(&self, scope: &StepScope) -> Result<Option<String>> {
-        self.target.abandon(&self.session(scope, None)?)
+        if self.target.phase() == Phase::Announce {
+            return Ok(None);
+        }
+        let files = files::stored(scope, &self.settings.from.0).unwrap_or_default();
+        self.target.abandon(&self.session(scope, None)?, &files)
     }
 }

@@ -15,10 +15,12 @@ use shipway_pipeline::store::Journal;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::http::{Backoff, Fault, Http, Url};
+use super::typed::Typed;
 use super::{Settings, Target};
 
 /// The journal key that freezes the address. It is written before the first write.
 const DESTINATION: &str = "destination";
+const SPENT: &str = "what is published is never replaced; build again, and promote the new version";
 const LONGEST_POLL_PAUSE: Duration = Duration::from_secs(10);
 
 pub enum Credentials {
@@ -75,6 +77,7 @@ pub struct Session<'a> {
     settings: &'a Settings,
     output: Option<&'a dyn Output>,
     has_credentials: bool,
+    wait: Option<Duration>,
     /// Whether this or an earlier try has recorded the destination.
     has_begun: Mutex<bool>,
     may_have_written: AtomicBool,
@@ -172,6 +175,7 @@ impl<'a> Session<'a> {
                 Box::new(progress),
             )?,
             has_credentials: !matches!(credentials, Credentials::None),
+            wait: Typed::resolve(&settings.wait, scope)?.map(|span| span.0),
             may_have_written: AtomicBool::new(frozen.is_some()),
             has_begun: Mutex::new(frozen.is_some()),
             candidate: scope.run.candidate()?,
@@ -299,7 +303,7 @@ impl<'a> Session<'a> {
         default_limit: Duration,
         ask: impl Fn() -> Result<Option<T>, Fault>,
     ) -> Result<T> {
-        let deadline = Instant::now() + self.settings.wait.map_or(default_limit, |wait| wait.0);
+        let deadline = Instant::now() + self.wait.unwrap_or(default_limit);
         let not_yet = || {
             Problem::waiting(format!(
                 "the outcome is not yet known: still waiting for {what}"
@@ -355,5 +359,9 @@ pub fn collision(what: &str, session: &Session) -> Problem {
         "{what} is already at {} with different content",
         session.address()
     ))
-    .hint("what is published is never replaced; build again, and promote the new version")
+    .hint(SPENT)
+}
+
+pub fn is_collision(problem: &Problem) -> bool {
+    problem.hint.as_deref() == Some(SPENT)
 }

@@ -88,6 +88,21 @@ impl Sandbox {
         sandbox
     }
 
+    /// Such a project, with one passed run.
+    pub fn built(definition: &str) -> Self {
+        let sandbox = Self::new(definition);
+        sandbox.shipway("run").passes();
+        sandbox
+    }
+
+    /// Such a project, with one passed run whose notes are not ready.
+    pub fn built_with_placeholder(definition: &str) -> Self {
+        let sandbox = Self::new(definition);
+        sandbox.replace("RELEASE-NOTES.md", "First feature", "TBD");
+        sandbox.push().shipway("run").passes();
+        sandbox
+    }
+
     /// A pushed copy of one of the examples, with a signing key.
     pub fn example(name: &str) -> Self {
         let sandbox = Self::empty();

@@ -173,18 +173,15 @@ impl Target for Central {
         session.remark(&format!("published deployment {id}"))
     }
 
-    fn abandon(&self, session: &Session) -> Result<Option<String>> {
-        let Some(entry) = session.journal.get(DEPLOYMENT)? else {
-            return Ok(None);
+    fn abandon(&self, session: &Session, _: &[File]) -> Result<Option<String>> {
+        let entry = session.journal.get(DEPLOYMENT)?;
+        let id = match &entry {
+            Some(entry) if entry.is_done => Some(entry.value.clone()),
+            _ => listed(session)?.flatten(),
         };
-        let Some(id) = (if entry.is_done {
-            Some(entry.value)
-        } else {
-            listed(session)?.flatten()
-        }) else {
-            return Ok(Some(
-                "a deployment whose id was lost; if the Portal shows it, drop it there".to_owned(),
-            ));
+        let Some(id) = id else {
+            let lost = "a deployment whose id was lost; if the Portal shows it, drop it there";
+            return Ok(entry.map(|_| lost.to_owned()));
         };
         let state = || session.http.look_up(&status(session, &id), Reply::json);
         if id.is_empty()

@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use shipway_pipeline::check::Review;
+use shipway_pipeline::definition;
 use shipway_pipeline::engine::Unknown;
 use shipway_pipeline::names::Digest;
 use shipway_pipeline::step::Phase;
@@ -27,7 +28,7 @@ const REPOSITORY: &str = "repository";
 #[serde(deny_unknown_fields)]
 pub struct Nexus {
     /// The staging profile's id. Default: the profile named after the groupId.
-    profile: Option<String>,
+    profile: Option<definition::Value>,
 }
 
 impl Target for Nexus {
@@ -37,6 +38,10 @@ impl Target for Nexus {
 
     fn authorization(&self, credentials: &Credentials) -> Option<String> {
         credentials.usual()
+    }
+
+    fn values(&self) -> Vec<&definition::Value> {
+        self.profile.iter().collect()
     }
 
     fn review(&self, session: &Session, staged: &[File], review: &mut Review) -> Result<()> {
@@ -102,12 +107,13 @@ impl Target for Nexus {
         session.remark(&format!("released {id}"))
     }
 
-    fn abandon(&self, session: &Session) -> Result<Option<String>> {
+    fn abandon(&self, session: &Session, files: &[File]) -> Result<Option<String>> {
         let id = match (
             session.journal.result(REPOSITORY)?,
             session.journal.get(PROFILE)?,
         ) {
             (None, Some(profile)) => find(session, &profile.value)?,
+            (None, None) if !files.is_empty() => find(session, &self.profile(session, files)?)?,
             (id, _) => id,
         };
         let Some(id) = id else { return Ok(None) };
@@ -144,7 +150,8 @@ impl Nexus {
             .first()
             .map(|module| module.group.clone())
             .unwrap_or_default();
-        let found = match &self.profile {
+        let named = (self.profile.as_ref().map(|id| session.scope.value(id))).transpose()?;
+        let found = match &named {
             Some(id) => all().find(|(_, known)| known == id),
             None => all()
                 .filter(|(name, _)| format!("{group}.").starts_with(&format!("{name}.")))
@@ -157,7 +164,7 @@ impl Nexus {
         found.map(|(_, id)| id.to_owned()).ok_or_else(|| {
             Problem::failed(format!(
                 "there is no staging profile for {}",
-                self.profile.as_ref().unwrap_or(&group)
+                named.as_ref().unwrap_or(&group)
             ))
             .hint(format!("set `profile` to one of: {known}"))
         })

@@ -13,6 +13,7 @@ use super::review_each;
 use crate::upload::files::{self, File};
 use crate::upload::http::{Fault, Method, Reply, Request, Url, join, with_query};
 use crate::upload::session::{Credentials, Session, collision};
+use crate::upload::typed::Typed;
 use crate::upload::{Target, archive};
 
 /// The tarball travels as base64 inside JSON, so it is held in memory.
@@ -26,10 +27,9 @@ pub struct Npm {
     /// The dist-tag. Default: `latest`. An older build gets `release-MAJOR.MINOR` instead.
     tag: Option<definition::Value>,
     /// Who may install a scoped package. Default: `publishConfig.access`, else the registry's rule.
-    access: Option<Access>,
+    access: Option<Typed<Access>>,
     /// Stage the package, and wait for a person to approve it in the registry.
-    #[serde(default)]
-    staged: bool,
+    staged: Option<Typed<bool>>,
 }
 
 #[derive(Debug, Clone, Copy, Deserialize, serde::Serialize, JsonSchema)]
@@ -54,13 +54,19 @@ impl Target for Npm {
     }
 
     fn values(&self) -> Vec<&definition::Value> {
-        self.tag.iter().collect()
+        let access = self.access.iter().map(|access| &access.value);
+        let staged = self.staged.iter().map(|staged| &staged.value);
+        self.tag.iter().chain(access).chain(staged).collect()
     }
 
     fn review(&self, session: &Session, files: &[File], review: &mut Review) -> Result<()> {
-        let packages = packages(files)?;
+        let (packages, is_staged) = (
+            packages(files)?,
+            Typed::resolve(&self.staged, session.scope)? == Some(true),
+        );
+        Typed::resolve(&self.access, session.scope)?;
         for package in &packages {
-            let verb = if self.staged { "stage" } else { "publish" };
+            let verb = if is_staged { "stage" } else { "publish" };
             review.actions.push(format!(
                 "{verb} {}@{} at {}, as `{}`",
                 package.name,
@@ -96,7 +102,10 @@ impl Target for Npm {
     }
 
     fn send(&self, session: &Session, files: &[File]) -> Result<String> {
-        let packages = packages(files)?;
+        let (packages, is_staged) = (
+            packages(files)?,
+            Typed::resolve(&self.staged, session.scope)? == Some(true),
+        );
         let names = packages
             .iter()
             .map(|package| format!("{}@{}", package.name, package.version))
@@ -108,7 +117,7 @@ impl Target for Npm {
                 .map(|package| package.file.size() * 4 / 3)
                 .sum(),
         );
-        if self.staged {
+        if is_staged {
             session.journal.intend(
                 STAGED,
                 &packages
@@ -119,7 +128,7 @@ impl Target for Npm {
             )?;
         }
         for package in &packages {
-            let (method, url) = match self.staged {
+            let (method, url) = match is_staged {
                 true => (
                     Method::POST,
                     package_url(&join(&session.url, "-/stage/package"), &package.name),
@@ -128,7 +137,7 @@ impl Target for Npm {
             };
             let exists = || {
                 Ok(has(session, package)?
-                    || (self.staged && stage_id(session, &package.name, Some(package))?.is_some()))
+                    || (is_staged && stage_id(session, &package.name, Some(package))?.is_some()))
             };
             session.ensure(exists, || {
                 session
@@ -141,7 +150,7 @@ impl Target for Npm {
                     .map(drop)
             })?;
         }
-        if self.staged {
+        if is_staged {
             let is_approved = || {
                 Ok::<_, Fault>(
                     packages
@@ -161,7 +170,7 @@ impl Target for Npm {
         Ok(format!("published {names} at {}", session.address()))
     }
 
-    fn abandon(&self, session: &Session) -> Result<Option<String>> {
+    fn abandon(&self, session: &Session, _: &[File]) -> Result<Option<String>> {
         let mut dropped = Vec::new();
         for name in session
             .journal
@@ -230,7 +239,7 @@ impl Npm {
             "_id": name,
             "name": name,
             "description": manifest["description"],
-            "access": self.access.map_or_else(|| manifest["publishConfig"]["access"].clone(), |access| json!(access)),
+            "access": Typed::resolve(&self.access, session.scope)?.map_or_else(|| manifest["publishConfig"]["access"].clone(), |access| json!(access)),
             "dist-tags": {self.tag(session, package)?: version},
             "versions": {version: manifest},
             "_attachments": {tarball: {"content_type": "application/octet-stream", "data": data, "length": package.file.size()}},

@@ -1,0 +1,64 @@
+//! A setting with a syntax of its own, which may also come from a variable or a secret.
+
+use std::marker::PhantomData;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use shipway_pipeline::Result;
+use shipway_pipeline::definition::Value;
+use shipway_pipeline::job::StepScope;
+use shipway_pipeline::yaml::{self, Node};
+
+#[derive(Debug, Deserialize)]
+#[serde(try_from = "Value", bound = "T: DeserializeOwned")]
+pub struct Typed<T> {
+    pub value: Value,
+    syntax: PhantomData<T>,
+}
+
+impl<T: DeserializeOwned> TryFrom<Value> for Typed<T> {
+    type Error = String;
+
+    /// Text is checked at once, so that `validate` finds a mistake in it.
+    fn try_from(value: Value) -> Result<Self, String> {
+        if let Value::Text(text) = &value {
+            parse::<T>(text)?;
+        }
+        Ok(Self {
+            value,
+            syntax: PhantomData,
+        })
+    }
+}
+
+impl<T: DeserializeOwned> Typed<T> {
+    pub fn resolve(setting: &Option<Self>, scope: &StepScope) -> Result<Option<T>> {
+        let resolve = |setting: &Self| {
+            parse(&scope.value(&setting.value)?).map_err(|fault| scope.problem(fault))
+        };
+        setting.as_ref().map(resolve).transpose()
+    }
+}
+
+fn parse<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+    Node::scalar(text).read().map_err(|error: yaml::Error| {
+        let problem = error.in_file("");
+        let hint = problem.hint.map(|hint| format!("; {hint}"));
+        problem.message + &hint.unwrap_or_default()
+    })
+}
+
+impl<T: JsonSchema> JsonSchema for Typed<T> {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        T::schema_name()
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({"anyOf": [generator.subschema_for::<T>(), generator.subschema_for::<Value>()]})
+    }
+}

@@ -1,0 +1,77 @@
+//! Promotions that publish nothing, and so may be repeated and rolled back.
+
+use crate::support::{Sandbox, stages};
+
+/// Each stage notes the build that it deploys; the second fails while `$ROOT/broken` exists.
+fn two_builds() -> Sandbox {
+    let note = |part: &str| {
+        format!("{{run: 'echo {part} $SHIPWAY_UPSTREAM_APP_BUILD_NUMBER >> $ROOT/live'}}")
+    };
+    let sandbox = Sandbox::built(&format!(
+        "{}  deploy:\n    trigger: manual\n    upstream: app/s\n    stages: [{{name: back, steps: [{}]}}, {{name: front, steps: [{}, {{run: 'test ! -e $ROOT/broken'}}]}}]\n",
+        stages("{name: s, steps: [{run: 'true'}]}"),
+        note("back"),
+        note("front"),
+    ));
+    sandbox.shipway("run").passes();
+    sandbox
+}
+
+fn fail(sandbox: &Sandbox, build: &str) {
+    sandbox.sh("touch $ROOT/broken");
+    sandbox.shipway(&format!("promote {build}")).exits(1);
+    sandbox.sh("rm $ROOT/broken $ROOT/live");
+}
+
+#[test]
+fn a_failed_deployment_starts_afresh_once_another_has_come_between() {
+    let sandbox = two_builds();
+    fail(&sandbox, "app/1");
+    sandbox.sh("shipway promote app/2 && rm $ROOT/live && shipway promote app/1");
+    assert_eq!(sandbox.at("").read("live"), "back 1\nfront 1\n");
+    sandbox
+        .shipway("promote app/2")
+        .exits(1)
+        .says("has replaced it");
+}
+
+#[test]
+fn a_deployment_is_not_taken_as_live_after_another_got_half_way() {
+    let sandbox = two_builds();
+    sandbox.shipway("promote app/1").passes();
+    fail(&sandbox, "app/2");
+    sandbox
+        .shipway("promote app/1")
+        .exits(1)
+        .says("begun to replace it")
+        .says("--again");
+}
+
+#[test]
+fn naming_a_stage_to_rerun_repeats_its_finished_commands() {
+    let sandbox = two_builds();
+    fail(&sandbox, "app/1");
+    sandbox.sh("shipway rerun deploy/1 front && shipway rerun deploy/1 back");
+    assert_eq!(sandbox.at("").read("live"), "front 1\nback 1\nfront 1\n");
+}
+
+#[test]
+fn a_retry_starts_its_job_from_the_first_step() {
+    let sandbox = two_builds();
+    sandbox
+        .replace("pipeline.yaml", "name: front,", "name: front, retries: 1,")
+        .sh("touch $ROOT/broken");
+    sandbox.shipway("promote app/1").exits(1);
+    assert_eq!(sandbox.at("").read("live"), "back 1\nfront 1\nfront 1\n");
+}
+
+#[test]
+fn a_finished_deployment_cannot_be_abandoned() {
+    let sandbox = two_builds();
+    sandbox.shipway("promote app/1").passes();
+    sandbox
+        .shipway("promote app/1 --abandon")
+        .exits(1)
+        .says("has finished");
+    assert_eq!(sandbox.json("show deploy/1")["status"], "passed");
+}
