@@ -244,3 +244,39 @@ fn a_pipeline_that_has_lost_its_only_material_starts_only_by_hand() {
     assert!(differences[0].1.contains("only by hand"), "{differences:?}");
     assert!(sandbox.read("pipeline.yaml").contains("trigger: manual"));
 }
+
+#[test]
+fn a_value_of_the_wrong_shape_or_case_is_kept_or_listed() {
+    let (sandbox, _) = converted(&one_stage(
+        "tasks: {exec: {command: ls, arguments: missing}}",
+    ));
+    sandbox.shipway("run").exits(1).says("missing");
+    let stage = "approval: Manual, environment_variables: [A], tasks: [{script: {a: b}}, {exec: {command: ls, run_if: Failed}}]";
+    let (sandbox, differences) = converted(&one_stage(stage));
+    let definition = sandbox.read("pipeline.yaml");
+    assert!(definition.contains("trigger: manual") && definition.contains("when: failed"));
+    assert_eq!(differences.len(), 2, "{differences:?}");
+}
+
+#[test]
+fn a_path_that_two_artifacts_can_have_made_is_not_guessed_at() {
+    let saved = "artifacts: [{build: {source: 'a/*.txt', destination: d}}, {build: {source: 'b/*.txt', destination: d}}]";
+    let text = one_stage(&format!(
+        "tasks: [{{script: a}}], {saved}, tabs: {{T: d/b.txt}}"
+    )) + "      - t: {tasks: [{fetch: {stage: s, job: s, source: d/b.txt, is_file: yes}}], artifacts: [{build: {source: a/c.txt}}]}\n";
+    let (_, differences) = converted(&text);
+    assert_eq!(differences.len(), 3, "{differences:?}");
+    assert!(
+        differences
+            .iter()
+            .all(|(_, message)| message.contains("several"))
+    );
+}
+
+#[test]
+fn brackets_in_an_artifacts_name_are_no_wildcard() {
+    let stage = "tasks: [{script: 'mkdir out; touch out/r[1].txt'}], artifacts: [{build: {source: 'out/r[1].txt'}}]";
+    let (sandbox, _) = converted(&one_stage(stage));
+    sandbox.shipway("run").passes();
+    sandbox.shipway("artifacts 1").says("out/r[1].txt");
+}

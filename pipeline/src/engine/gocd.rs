@@ -18,7 +18,8 @@ pub fn variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(Stri
     let user = match &*run.inputs.reason {
         reason if reason.starts_with("schedule ") => "timer",
         _ if run.inputs.user == super::SERVER_USER => "changes",
-        _ => &run.inputs.user,
+        // On the command line a user is a git identity, with its address.
+        _ => run.inputs.user.split(" <").next().unwrap_or_default(),
     };
     let mut all: Vec<(String, String)> = [
         ("GO_PIPELINE_NAME", run.pipeline.to_string()),

@@ -10,6 +10,7 @@ use shipway_pipeline::names::InnerPath;
 use super::jobs::{self, Surrounding};
 use super::section::Section;
 use super::set;
+use crate::pattern;
 
 struct Published {
     source: Pattern,
@@ -37,7 +38,10 @@ fn published(job: &Section) -> Vec<Published> {
         let source = artifact
             .text("source")
             .unwrap_or_default()
-            .replace('\\', "/")
+            .replace('\\', "/");
+        // GoCD's only wildcards are `*` and `?`.
+        let source = pattern!(r"[\[{}]")
+            .replace_all(&source, "[$0]")
             .parse::<Pattern>();
         let source = source
             .map_err(|why| artifact.differs(&format!("this artifact is left out: {why}")))
@@ -83,15 +87,19 @@ pub fn saved(job: &Section) -> Map<String, Value> {
         .map(|one| one.source.to_string())
         .collect();
     for tab in job.children("tabs") {
-        match path(Some(tab.value())).and_then(|page| {
-            all.iter()
-                .find_map(|one| Some((one.source.to_string(), one.origin(&page, true)?)))
-        }) {
-            Some((source, page)) => {
-                artifacts.extend((!artifacts.contains(&source)).then_some(source));
+        let page = path(Some(tab.value()));
+        let origin =
+            |one: &Published| Some((one.source.to_string(), one.origin(page.as_ref()?, true)?));
+        match &all.iter().filter_map(origin).collect::<Vec<_>>()[..] {
+            [(source, page), others @ ..] if others.iter().all(|(_, other)| other == page) => {
+                artifacts.extend((!artifacts.contains(source)).then(|| source.clone()));
                 tabs.insert(tab.name.to_owned(), json!(page));
             }
-            None => tab.differs(&format!(
+            [_, ..] => tab.differs(&format!(
+                "the tab {} is left out: its page can come from several artifacts; name it under `tabs` by its path in the workspace",
+                tab.name
+            )),
+            [] => tab.differs(&format!(
                 "the tab {} is left out: its page is none of this job's artifacts",
                 tab.name
             )),
@@ -145,6 +153,9 @@ pub fn fetches(surrounding: &Surrounding, task: &Section) -> Result<Vec<Value>, 
         .iter()
         .find(|(own, one)| *own == stage && one.name == base)
         .ok_or("the job that this fetches from is in none of the files")?;
+    if base != job {
+        task.differs("this fetches what every copy of the job saved, not only that one's");
+    }
     let outside = "this fetch's paths lead outside the workspace";
     let wanted = path(task.text("source")).ok_or(outside)?;
     let target = path(task.text("destination"))
@@ -162,13 +173,18 @@ pub fn fetches(surrounding: &Surrounding, task: &Section) -> Result<Vec<Value>, 
         };
         Some(json!({"from": format!("{name}/{stage}/{base}"), "path": path, "to": to}))
     };
-    let found: Vec<Value> = published(producer)
+    let mut saved = published(producer);
+    saved.retain(|one| !one.is_test);
+    let found: Vec<Value> = saved.iter().filter_map(fetch).collect();
+    let guesses = saved
         .iter()
-        .filter(|one| !one.is_test)
-        .filter_map(fetch)
-        .collect();
+        .filter(|one| one.kept_at.under(&wanted).is_none());
     if found.is_empty() {
         Err("this fetches nothing that its job lists as a build artifact")
+    } else if found.len() > 1 && guesses.filter_map(fetch).count() > 1 {
+        Err(
+            "this can come from several of its job's artifacts; `fetch` it by its path in that job's workspace",
+        )
     } else {
         Ok(found)
     }
@@ -178,17 +194,20 @@ pub fn fetches(surrounding: &Surrounding, task: &Section) -> Result<Vec<Value>, 
 pub fn note_clashes(pipeline: &Section) {
     let mut seen = Vec::new();
     for (_, job) in jobs::of(pipeline) {
-        let own: Vec<String> = published(&job)
-            .iter()
+        let own: Vec<Pattern> = published(&job)
+            .into_iter()
             .filter(|one| !one.is_test)
-            .map(|one| one.source.to_string())
+            .map(|one| one.source)
             .collect();
-        for source in own
-            .iter()
-            .filter(|source| seen.contains(*source) || job.get("run_instances").is_some())
-        {
+        for source in own.iter().filter(|source| {
+            seen.iter().any(|other| overlap(source, other)) || job.get("run_instances").is_some()
+        }) {
             job.differs_at("artifacts", &format!("several jobs save {source}, and a run's artifacts share one namespace; files that differ need paths of their own"));
         }
         seen.extend(own);
     }
+}
+
+fn overlap(one: &Pattern, other: &Pattern) -> bool {
+    one.to_string() == other.to_string() || one.covers(other.base()) || other.covers(one.base())
 }

@@ -84,7 +84,7 @@ pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> M
         if task.name != "fetch" {
             steps.push(step(&task, surrounding.parameters));
             continue;
-        } else if !steps.is_empty() || task.text("run_if").is_some_and(|when| when != "passed") {
+        } else if !steps.is_empty() || when(&task).is_some() {
             task.differs("this fetch happens before the job's first step");
         }
         match artifacts::fetches(surrounding, &task) {
@@ -124,6 +124,10 @@ fn unconverted(task: &Section, why: &str) -> Value {
 fn step(task: &Section, parameters: &[&str]) -> Value {
     let knows = |own: &[&str]| task.knows(&[own, &OF_ANY_TASK].concat());
     let command: Value = match task.name {
+        "exec" if task.text("command").is_none() => {
+            return unconverted(task, "this task has no command");
+        }
+        "script" if task.is_nested() => return unconverted(task, "this script is not text"),
         "exec" => {
             knows(&["command", "arguments"]);
             exec(
@@ -167,18 +171,20 @@ fn step(task: &Section, parameters: &[&str]) -> Value {
     };
     let mut step = Map::from_iter([("run".to_owned(), command)]);
     set(&mut step, "dir", task.text("working_directory"));
-    set(
-        &mut step,
-        "when",
-        task.text("run_if")
-            .and_then(|when| {
-                [("any", "always"), ("failed", "failed")]
-                    .into_iter()
-                    .find(|(theirs, _)| *theirs == when)
-            })
-            .map(|(_, ours)| ours),
-    );
+    set(&mut step, "when", when(task));
     step.into()
+}
+
+/// `None` for the default, which is to run while all has passed.
+fn when(task: &Section) -> Option<&'static str> {
+    match task
+        .get("run_if")?
+        .word(&["passed", "failed", "any"], "passed")
+    {
+        "any" => Some("always"),
+        "failed" => Some("failed"),
+        _ => None,
+    }
 }
 
 /// A line for the shell where that is the same and reads better, or where it takes a parameter.

@@ -174,9 +174,13 @@ pub fn convert(config: &Config, pipeline: &Section) -> Map<String, Value> {
 }
 
 fn needs_approval(stage: &Section) -> bool {
-    stage.get("approval").is_some_and(|approval| {
-        approval.text("type").unwrap_or_else(|| approval.value()) == "manual"
-    })
+    let kind = stage
+        .get("approval")
+        .and_then(|approval| match approval.node.entries() {
+            [] => Some(approval),
+            _ => approval.get("type"),
+        });
+    kind.is_some_and(|kind| kind.word(&["manual", "success", "auto"], "manual") == "manual")
 }
 
 fn stage(surrounding: &Surrounding, outer: &Variables, stage: &Section, is_first: bool) -> Value {
@@ -244,7 +248,7 @@ fn schedule(timer: &Section, is_promotion: bool) -> Option<String> {
     timer.get("spec").unwrap_or(*timer).differs(match &schedule {
         _ if is_promotion => "the timer is left out: a manual pipeline with an upstream needs a person to choose its build",
         Some(_) => "the timer's schedule is in UTC, not the server's time zone",
-        None => "the timer is left out: it uses seconds, years, or Quartz's L, W or #; write a cron `schedule`",
+        None => "the timer is left out: cron has nothing like it, as for seconds, years, a range that wraps around, or Quartz's L, W or #; write a cron `schedule`",
     });
     schedule.filter(|_| !is_promotion)
 }

@@ -76,12 +76,30 @@ impl<'a> Section<'a> {
     }
 
     pub fn children(&self, key: &str) -> Vec<Self> {
-        self.get(key).map(|map| map.entries()).unwrap_or_default()
+        let Some(map) = self.get(key) else {
+            return Vec::new();
+        };
+        if map.node.entries().is_empty() && !map.is_blank() {
+            map.differs(&format!("`{key}` is left out: it should be a map of names"));
+        }
+        map.entries()
     }
 
-    /// The items under `key`, with aliased lists spliced in.
+    fn is_blank(&self) -> bool {
+        !self.is_nested() && self.node.as_text().is_none_or(str::is_empty)
+    }
+
+    /// Whether it holds a map or a list.
+    pub fn is_nested(&self) -> bool {
+        !self.node.entries().is_empty() || !self.node.items().is_empty()
+    }
+
+    /// The items under `key`, with aliased lists spliced in. One that lacks its dash counts too.
     pub fn list(&self, key: &str) -> Vec<Self> {
-        self.get(key).map(|list| list.items()).unwrap_or_default()
+        match self.get(key).filter(|list| !list.is_blank()) {
+            Some(only) if only.node.items().is_empty() => vec![only],
+            list => list.map(|list| list.items()).unwrap_or_default(),
+        }
     }
 
     fn items(&self) -> Vec<Self> {
@@ -121,6 +139,9 @@ impl<'a> Section<'a> {
 
     /// Its text in pieces, each with the parameter that it comes from, if it does.
     pub fn pieces(&self) -> Vec<(String, Option<&'a str>)> {
+        if self.is_nested() {
+            self.differs(&format!("`{}` is left out: it should be text", self.name));
+        }
         let (text, mut pieces, mut at) = (self.node.as_text().unwrap_or_default(), Vec::new(), 0);
         for found in pattern!(r"##|#\{([^}]*)\}").captures_iter(text) {
             let whole = found.get_match();
@@ -151,6 +172,19 @@ impl<'a> Section<'a> {
         self.get(key)
             .map(|value| value.value())
             .filter(|text| !text.is_empty())
+    }
+
+    /// Which of the `known` words it is, in any case. Any other is listed, and taken for `otherwise`.
+    pub fn word(&self, known: &[&'static str], otherwise: &'static str) -> &'static str {
+        let text = self.value();
+        let found = known.iter().find(|word| word.eq_ignore_ascii_case(&text));
+        found.copied().unwrap_or_else(|| {
+            self.differs(&format!(
+                "`{text}` is none of {}, and is taken for {otherwise}",
+                known.join(", ")
+            ));
+            otherwise
+        })
     }
 
     pub fn flag(&self, key: &str) -> Option<bool> {
