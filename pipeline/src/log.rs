@@ -1,7 +1,7 @@
 //! A job's log: bytes, masked before they are stored or shown.
 
 use std::fs::{File, OpenOptions};
-use std::io::{Read, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use crate::event::{Event, JobId, Listener};
@@ -29,7 +29,11 @@ impl<'a> Log<'a> {
     ) -> Result<Self> {
         let open = || {
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-            let file = OpenOptions::new().append(true).create(true).open(path)?;
+            let file = OpenOptions::new()
+                .read(true)
+                .append(true)
+                .create(true)
+                .open(path)?;
             file.metadata().map(|metadata| (file, metadata.len()))
         };
         let (file, length) = open().cannot(format_args!("open the log {}", path.display()))?;
@@ -47,6 +51,14 @@ impl<'a> Log<'a> {
 
     pub fn length(&self) -> u64 {
         self.length
+    }
+
+    pub fn last_lines(&self, lines: usize) -> Result<Vec<String>> {
+        tail(0..self.length, lines, |start| {
+            let mut file = self.file.try_clone().cannot("read a log")?;
+            file.seek(SeekFrom::Start(start)).cannot("read a log")?;
+            Ok(Box::new(file))
+        })
     }
 
     /// Adds output of the job's processes.

@@ -25,6 +25,11 @@ pub trait Step: std::fmt::Debug + Send + Sync {
         1
     }
 
+    /// Whether it keeps an analysis under its job's name, so that a job has room for only one.
+    fn is_analysis(&self) -> bool {
+        false
+    }
+
     fn effect(&self) -> Effect {
         Effect::Local
     }

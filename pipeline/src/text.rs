@@ -72,7 +72,7 @@ impl Text {
 }
 
 /// Text files hold no NUL, while UTF-16 has one in every ASCII character.
-fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+pub fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let sample = &bytes[..bytes.len().min(512)];
     let zeros = |side: usize| {
         sample

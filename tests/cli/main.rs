@@ -17,6 +17,7 @@ mod jobs;
 mod keys;
 mod manual;
 mod mending;
+mod mutation_evidence;
 mod mutation_gates;
 mod mutation_tools;
 mod notes;

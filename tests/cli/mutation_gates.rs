@@ -10,10 +10,10 @@ pub fn definition(job: &str, settings: &str) -> String {
     )
 }
 
-const COPY: &str = "run: cp pit.in mutations.xml, reports: mutations.xml";
+pub const COPY: &str = "run: cp pit.in mutations.xml, reports: mutations.xml";
 
 /// PIT's report of one mutant in each of the methods `a`, `b`, …, surviving where `outcomes` has `s`.
-fn pit(outcomes: &str) -> String {
+pub fn pit(outcomes: &str) -> String {
     let mutation = |(index, outcome): (usize, char)| {
         let status = if outcome == 's' {
             "detected='false' status='SURVIVED'"
@@ -36,7 +36,7 @@ fn pit(outcomes: &str) -> String {
     )
 }
 
-fn project(job: &str, settings: &str, outcomes: &str) -> Sandbox {
+pub fn project(job: &str, settings: &str, outcomes: &str) -> Sandbox {
     let sandbox = Sandbox::new(&definition(job, settings));
     sandbox
         .write("pit.in", pit(outcomes))
@@ -233,7 +233,7 @@ fn pit_is_told_which_classes_changed() {
         .commit()
         .shipway("run")
         .passes()
-        .says("pitest-maven:mutationCoverage -DoutputFormats=XML -DtargetClasses=p.A,p.A$*,p.AKt");
+        .says("pitest-maven:mutationCoverage -DoutputFormats=XML -DtargetClasses=p.A,p.A$* ");
 }
 
 #[test]

@@ -252,7 +252,8 @@ impl Reader<'_> {
             part: Part::Whole,
             steps: steps.into(),
         };
-        rules::check_shards(&job)?;
+        let own_steps = job.steps.len() - usize::from(!job.reports.is_empty());
+        rules::check_analysis(&job, &job.steps[..own_steps])?;
         self.jobs = self
             .jobs
             .saturating_add(combinations.len().saturating_mul(job.shards()));

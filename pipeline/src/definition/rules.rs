@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use super::{
-    Definition, Job, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, Trigger, When,
+    Definition, Job, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, StepEntry, Trigger,
+    When,
 };
 use crate::names::InnerPath;
 use crate::step::{Effect, Phase};
@@ -101,24 +102,38 @@ pub fn check_tabs(
     }
 }
 
-pub fn check_shards(job: &Job) -> Result<(), Error> {
-    let mut sharded = job.steps.iter().filter(|entry| entry.step.shards() > 1);
-    let publishing = job
-        .steps
+/// `written` are the job's own steps, without the one that its `reports` stand for.
+pub fn check_analysis(job: &Job, written: &[StepEntry]) -> Result<(), Error> {
+    let mut analyses = written.iter().filter(|entry| entry.step.is_analysis());
+    if let Some(second) = analyses.nth(1) {
+        return Err(Error::new(second.at, "a job can have only one analysis")
+            .hint("give this one a job of its own"));
+    }
+    let Some(sharded) = written.iter().position(|entry| entry.step.shards() > 1) else {
+        return Ok(());
+    };
+    let publishing = written
         .iter()
         .find(|entry| matches!(entry.step.effect(), Effect::Publishes(_)));
-    match (sharded.next(), sharded.next().or(publishing)) {
-        (Some(_), Some(other)) => Err(Error::new(
-            other.at,
-            "this step would run in every shard of another",
+    if let Some(other) = publishing {
+        Err(
+            Error::new(other.at, "this step would run in every shard of another")
+                .hint("give it a job of its own"),
         )
-        .hint("give it a job of its own")),
-        (Some(step), None) if !job.tabs.is_empty() => Err(Error::new(
-            step.at,
+    } else if let Some(later) = written.get(sharded + 1) {
+        Err(Error::new(
+            later.at,
+            "this step would run in every shard, before the shards are judged",
+        )
+        .hint("move it to a later stage"))
+    } else if !job.tabs.is_empty() {
+        Err(Error::new(
+            written[sharded].at,
             "a job with `shards` cannot have `tabs`",
         )
-        .hint("remove one of them")),
-        _ => Ok(()),
+        .hint("remove one of them"))
+    } else {
+        Ok(())
     }
 }
 

@@ -59,9 +59,11 @@ impl Project {
         }
     }
 
-    /// A shallow clone has few tags or none, and nobody fetches into a server's checkout.
+    /// A shallow or `--no-tags` clone has few tags or none, and nobody fetches into a server's checkout.
     pub fn may_lack_tags(&self) -> bool {
-        self.checkout.is_shallow() || matches!(self.seat, Seat::Server(_))
+        self.checkout.is_shallow()
+            || self.checkout.skips_tags()
+            || matches!(self.seat, Seat::Server(_))
     }
 
     /// By default outside the checkout, because build tools search parent folders.

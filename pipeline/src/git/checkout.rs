@@ -102,6 +102,13 @@ impl Checkout {
         self.is_shallow
     }
 
+    /// Whether it is set to fetch no tags.
+    pub fn skips_tags(&self) -> bool {
+        self.settings()
+            .iter()
+            .any(|(key, value)| key.ends_with(".tagopt") && value == "--no-tags")
+    }
+
     /// Whether it is a partial clone, which has only some of its history's files.
     pub fn is_partial(&self) -> bool {
         let is_promise = |key: &str| key == "extensions.partialclone" || key.ends_with(".promisor");

@@ -303,6 +303,11 @@ impl<'a, 'log> Job<'a, 'log> {
         })
     }
 
+    /// The end of the log so far.
+    pub fn last_lines(&self, lines: usize) -> Result<Vec<String>> {
+        locked(&self.services.log).last_lines(lines)
+    }
+
     /// Writes a line to the log.
     pub fn say(&self, line: &str) -> Result<()> {
         locked(&self.services.log).line(line)

@@ -185,6 +185,11 @@ fn forms(secret: &str) -> Vec<String> {
     let json = serde_json::Value::from(secret).to_string();
     parts.push(json[1..json.len() - 1].to_owned());
     parts.push(secret.replace('\'', r"'\''"));
+    // Test reports are XML, and writers differ in which quotation marks they escape.
+    let xml = (secret.replace('&', "&amp;").replace('<', "&lt;")).replace('>', "&gt;");
+    let quoted = xml.replace('"', "&quot;");
+    parts.extend(["&apos;", "&#39;", "&#x27;"].map(|apostrophe| quoted.replace('\'', apostrophe)));
+    parts.extend([xml, quoted]);
     for shift in 0..3 {
         let shifted = [&[0; 2][..shift], secret.as_bytes()].concat();
         // Only these characters do not depend on what stands before and after the secret.

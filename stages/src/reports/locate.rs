@@ -70,6 +70,48 @@ impl Locator {
         file
     }
 
+    /// Like [`file`](Self::file), for a name that starts at one of `folders`.
+    ///
+    /// Those may be another machine's, so any end of their paths can be the project's own.
+    pub fn file_under(&mut self, folders: &[String], name: &str) -> Arc<str> {
+        for folder in folders {
+            let folder = folder.trim_end_matches('/');
+            let ends = folder.match_indices('/').map(|(at, _)| &folder[at + 1..]);
+            for end in [folder].into_iter().chain(ends) {
+                let file = self.file(&format!("{end}/{name}"));
+                if self.has(&file) {
+                    return file;
+                }
+            }
+        }
+        let file = self.file(name);
+        match folders {
+            // Two packages' files of one name must stay apart, also where neither is at hand.
+            [only] if !self.has(&file) && !name.starts_with('/') => {
+                let folder = match only.parse::<InnerPath>() {
+                    Ok(inner) => inner.to_string(),
+                    Err(_) => only
+                        .trim_end_matches('/')
+                        .rsplit('/')
+                        .next()
+                        .unwrap_or_default()
+                        .to_owned(),
+                };
+                self.file(
+                    format!("{folder}/{name}")
+                        .trim_start_matches("./")
+                        .trim_start_matches('/'),
+                )
+            }
+            _ => file,
+        }
+    }
+
+    fn has(&self, file: &str) -> bool {
+        file.parse::<InnerPath>()
+            .is_ok_and(|inner| inner.within(&self.root).is_file())
+    }
+
     /// A file's text. A report cannot make this read anything outside the project.
     pub fn source(&self, file: &str) -> Option<String> {
         let path = file

@@ -9,7 +9,7 @@ pub mod page;
 pub mod stored;
 mod test_results;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use coverage::Coverage;
 pub use focus::Focus;
@@ -26,6 +26,9 @@ pub struct Report {
     pub tests: Option<Tests>,
     /// The text of the files that have survivors, where it could be found.
     pub sources: BTreeMap<String, String>,
+    /// The reports that could not be read and may be of line coverage.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub unread_coverage: BTreeSet<String>,
 }
 
 impl Report {
@@ -42,6 +45,7 @@ impl Report {
         join(&mut self.coverage, other.coverage, Coverage::merge);
         join(&mut self.tests, other.tests, Tests::merge);
         self.sources.extend(other.sources);
+        self.unread_coverage.extend(other.unread_coverage);
     }
 }
 

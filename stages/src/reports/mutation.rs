@@ -70,6 +70,22 @@ impl Mutant {
         )
     }
 
+    fn is_pending(&self) -> bool {
+        &*self.status == "Pending"
+    }
+
+    /// Another module's tests may catch what this one's miss, or catch it too.
+    fn merge(&mut self, twin: Self) {
+        if self.is_pending() || (twin.outcome == Outcome::Detected && self.outcome != twin.outcome)
+        {
+            *self = twin;
+        } else if self.status == twin.status {
+            self.killers.extend(twin.killers);
+            self.killers.sort_unstable();
+            self.killers.dedup();
+        }
+    }
+
     fn kind(&self) -> (&str, &str) {
         (&self.subject, &self.description)
     }
@@ -101,21 +117,19 @@ impl Mutations {
             .iter()
             .map(|mutant| known.get_mut(&mutant.identity())?.pop())
             .collect();
+        let mut pending = self.pending + other.pending;
         for (mutant, twin) in other.mutants.into_iter().zip(twins) {
-            match twin {
-                None => self.mutants.push(mutant),
-                // Another module's tests may catch what this one's miss.
-                Some(index)
-                    if mutant.outcome == Outcome::Detected
-                        && self.mutants[index].outcome != Outcome::Detected =>
-                {
-                    self.mutants[index] = mutant
-                }
-                Some(_) => {}
+            let Some(own) = twin.map(|index| &mut self.mutants[index]) else {
+                self.mutants.push(mutant);
+                continue;
+            };
+            if own.is_pending() || mutant.is_pending() {
+                pending = pending.saturating_sub(1);
             }
+            own.merge(mutant);
         }
         self.unfinished = self.unfinished.take().or(other.unfinished);
-        self.pending += other.pending;
+        self.pending = pending;
         self.is_partial |= other.is_partial;
     }
 

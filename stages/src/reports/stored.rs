@@ -8,6 +8,7 @@ use shipway_pipeline::artifacts::{self, Artifact};
 use shipway_pipeline::definition::Pattern;
 use shipway_pipeline::job::Job;
 use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::problem::count;
 use shipway_pipeline::run::Run;
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Context, Problem, Result};
@@ -21,6 +22,7 @@ pub const LINE_COVERAGE: &str = "line_coverage";
 /// What `mutation-analysis` found, and what the job's `reports` did.
 pub const ANALYSIS: &str = "analysis.json";
 pub const RESULTS: &str = "results.json";
+pub const REPORT_TAB: &str = "Report";
 const TREND_RUNS: u32 = 30;
 
 /// The time that marks a file as older than the job. No tool writes it.
@@ -73,6 +75,27 @@ pub fn fresh_and_stale(
     Ok(files(dir, patterns)?.into_iter().partition(is_fresh))
 }
 
+pub fn warn_of_stale(job: &Job, stale: &[InnerPath]) -> Result<()> {
+    stale.first().map_or(Ok(()), |first| {
+        job.remark(&format!(
+            "warning: passed over {} that this job did not write, such as {first}",
+            count(stale.len(), "stale report"),
+        ))
+    })
+}
+
+/// What stands in for a report of the workspace that cannot be read.
+pub fn unread(job: &Job, path: &InnerPath) -> Report {
+    let may_be_coverage = super::formats::may_be_coverage(&path.within(job.workspace()));
+    Report {
+        unread_coverage: may_be_coverage
+            .then(|| path.to_string())
+            .into_iter()
+            .collect(),
+        ..Report::default()
+    }
+}
+
 /// Keeps a report with the run, and reads it.
 pub fn collect(job: &Job, dir: &Path, path: &InnerPath) -> Result<Report> {
     job.keep_file(&format!("files/{path}"), &path.within(dir))?;
@@ -81,7 +104,13 @@ pub fn collect(job: &Job, dir: &Path, path: &InnerPath) -> Result<Report> {
 
 pub fn keep(job: &Job, name: &str, report: &mut Report) -> Result<()> {
     for case in report.tests.iter_mut().flat_map(|tests| &mut tests.0) {
-        for text in [&mut case.name, &mut case.message, &mut case.details] {
+        for text in [
+            &mut case.suite,
+            &mut case.class,
+            &mut case.name,
+            &mut case.message,
+            &mut case.details,
+        ] {
             *text = job.masked(text);
         }
     }
@@ -121,10 +150,10 @@ pub fn load<'a>(store: &Store, kept: impl IntoIterator<Item = &'a Artifact>) -> 
     Ok(all)
 }
 
-/// What the stages before this job's have found.
-pub fn earlier(job: &Job) -> Result<Report> {
+/// What the stages before this job's have found, and what its own `reports` say so far.
+pub fn others(job: &Job) -> Result<Report> {
     let (scope, stage) = (job.scope.run, &job.scope.place.stage.name);
-    load(
+    let mut all = load(
         &scope.project.store,
         scope
             .project
@@ -132,7 +161,12 @@ pub fn earlier(job: &Job) -> Result<Report> {
             .artifacts(&scope.run.id)?
             .iter()
             .filter(|artifact| *artifact.stage != **stage),
-    )
+    )?;
+    for path in fresh_and_stale(job.workspace(), &job.scope.place.job.reports)?.0 {
+        let report = super::read(&path.within(job.workspace()), &path, job.workspace());
+        all.merge(report.unwrap_or_else(|_| unread(job, &path)));
+    }
+    Ok(all)
 }
 
 /// How an analysis stands to that of the last release.
@@ -144,6 +178,8 @@ pub struct Comparison<'m> {
 }
 
 /// Keeps the page of `report` with the run, as a tab.
+///
+/// A job's first page is its "Report". A second, of tests that ran after an analysis, is "Tests".
 pub fn keep_page(job: &Job, report: &Report, comparison: Option<&Comparison>) -> Result<()> {
     let run = job.scope.run.run;
     let mut trend = trend(&job.scope.run.project.store, &run.pipeline)?;
@@ -173,10 +209,11 @@ pub fn keep_page(job: &Job, report: &Report, comparison: Option<&Comparison>) ->
         trend: &trend,
     }
     .render();
-    job.add_tab(
-        "Report",
-        job.keep("index.html", job.masked(&page).as_bytes())?,
-    );
+    let (tab, file) = match job.has_tab(REPORT_TAB) {
+        true => ("Tests", "tests.html"),
+        false => (REPORT_TAB, "index.html"),
+    };
+    job.add_tab(tab, job.keep(file, job.masked(&page).as_bytes())?);
     Ok(())
 }
 

@@ -58,6 +58,10 @@ impl Case {
         }
     }
 
+    fn fails_unlike(&self, other: &Self) -> bool {
+        self.verdict.min(other.verdict) >= Verdict::Failed && self.reason() != other.reason()
+    }
+
     /// The first line that says what went wrong.
     pub fn reason(&self) -> &str {
         self.message
@@ -71,6 +75,8 @@ impl Case {
 
 impl Tests {
     /// A test that two reports have counts once, with its worse verdict.
+    ///
+    /// Two that fail for different reasons both stay: two modules may use one name.
     pub(super) fn merge(&mut self, other: Self) {
         let key = |case: &Case| (case.suite.clone(), case.class.clone(), case.name.clone());
         let suites: std::collections::HashSet<&str> =
@@ -87,6 +93,7 @@ impl Tests {
         }
         for case in other.0 {
             match known.get_mut(&key(&case)).and_then(Vec::pop) {
+                Some(twin) if case.fails_unlike(&self.0[twin]) => self.0.push(case),
                 Some(twin) if case.verdict > self.0[twin].verdict => self.0[twin] = case,
                 Some(_) => {}
                 None => self.0.push(case),

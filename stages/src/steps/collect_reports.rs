@@ -1,7 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Pattern;
 use shipway_pipeline::job::Job;
-use shipway_pipeline::problem::count;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 
 use crate::reports::{Report, stored};
@@ -31,13 +30,7 @@ impl Step for CollectReports {
 
     fn run(&self, job: &Job) -> Result<Outcome> {
         let (fresh, stale) = stored::fresh_and_stale(job.workspace(), &self.0)?;
-        if !stale.is_empty() {
-            job.remark(&format!(
-                "warning: passed over {} that this job did not write, such as {}",
-                count(stale.len(), "stale report"),
-                stale[0]
-            ))?;
-        }
+        stored::warn_of_stale(job, &stale)?;
         if fresh.is_empty() {
             return Ok(Outcome::Skipped("the job wrote no report".to_owned()));
         }
@@ -45,13 +38,19 @@ impl Step for CollectReports {
         for path in &fresh {
             match stored::collect(job, job.workspace(), path) {
                 Ok(one) => report.merge(one),
-                Err(problem) => job.remark(&format!("warning: {problem}"))?,
+                Err(problem) => {
+                    job.remark(&format!("warning: {problem}"))?;
+                    report.merge(stored::unread(job, path));
+                }
             }
         }
         stored::keep(job, stored::RESULTS, &mut report)?;
         explain(job, &report)?;
-        // A mutation analysis in this job has made the page already, with these reports in it.
-        if !job.has_tab("Report") {
+        // An analysis has made a page already, with the reports of the steps before it.
+        let place = job.scope.place;
+        let follows_an_analysis =
+            (place.job.steps[..place.index].last()).is_some_and(|entry| entry.step.is_analysis());
+        if !job.has_tab(stored::REPORT_TAB) || (!follows_an_analysis && report.tests.is_some()) {
             stored::keep_page(job, &report, None)?;
         }
         Ok(Outcome::Done)

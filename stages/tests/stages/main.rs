@@ -1,2 +1,3 @@
 mod definitions;
+mod merging;
 mod reports;

@@ -12,11 +12,11 @@ fn try_read(bytes: impl AsRef<[u8]>) -> Result<Report, String> {
         .map_err(|problem| problem.to_string())
 }
 
-fn read(text: &str) -> Report {
+pub fn read(text: &str) -> Report {
     try_read(text).unwrap()
 }
 
-fn mutation(status: &str, method: &str, line: u32, rest: &str) -> String {
+pub fn mutation(status: &str, method: &str, line: u32, rest: &str) -> String {
     let detected = !matches!(status, "SURVIVED" | "NO_COVERAGE");
     format!(
         "<mutation detected='{detected}' status='{status}'><sourceFile>A.java</sourceFile><mutatedClass>p.A</mutatedClass><mutatedMethod>{method}</mutatedMethod>\
@@ -24,7 +24,7 @@ fn mutation(status: &str, method: &str, line: u32, rest: &str) -> String {
     )
 }
 
-fn pit_text(mutations: &[String]) -> String {
+pub fn pit_text(mutations: &[String]) -> String {
     format!(
         "<?xml version='1.0'?>\n<mutations partial='true'>\n{}</mutations>",
         mutations.concat()
@@ -392,4 +392,27 @@ proptest! {
     fn a_report_that_is_cut_off_anywhere_is_an_error_with_its_place(text in prop::sample::select(samples()), at: prop::sample::Index) {
         prop_assert!(try_read(&text.as_bytes()[..at.index(text.len())]).unwrap_err().starts_with("r:"));
     }
+}
+
+#[test]
+fn a_declared_legacy_encoding_and_unmarked_utf16_read_like_utf8() {
+    let text = "<?xml version='1.0' encoding='ISO-8859-1'?><testsuite><testcase name='größe'/></testsuite>";
+    let latin: Vec<u8> = text.chars().map(|c| c as u8).collect();
+    let wide: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [
+        latin,
+        wide,
+        text.replace("ISO-8859-1", "UTF-16").into_bytes(),
+    ] {
+        assert_eq!(try_read(bytes).unwrap().tests.unwrap().0[0].name, "größe");
+    }
+}
+
+#[test]
+fn a_second_report_in_one_file_is_not_passed_over() {
+    let error = try_read("<testsuite/>\n<testsuite/>").unwrap_err();
+    assert!(
+        error.starts_with("r:2") && error.contains("a second report"),
+        "{error}"
+    );
 }

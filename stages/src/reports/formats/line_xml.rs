@@ -41,10 +41,14 @@ pub fn jacoco(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Cov
 /// Methods repeat lines of their class, or add their own first line, so only the class's count.
 pub fn cobertura(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Coverage, Flaw> {
     let (mut coverage, mut file, mut is_in_method) = (Coverage::default(), locator.file(""), false);
+    let mut sources = Vec::new();
     reader.walk(|visit| {
         match visit {
+            Visit::Close(element, folder) if element.name == "source" => {
+                sources.push(folder.replace('\\', "/"))
+            }
             Visit::Open(element) if element.name == "class" => {
-                file = locator.file(element.get("filename"))
+                file = locator.file_under(&sources, element.get("filename"))
             }
             Visit::Open(element) if element.name == "line" && !is_in_method => coverage.add(
                 &file,

@@ -8,11 +8,12 @@ mod pit;
 mod stryker;
 mod xml;
 
-use std::io::{BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
+use encoding_rs::{Encoding, UTF_8};
 use serde::Deserialize;
-use shipway_pipeline::{Problem, Result};
+use shipway_pipeline::{Problem, Result, text};
 
 use super::locate::Locator;
 use super::{Coverage, Mutations, Outcome, Report, Tests};
@@ -45,13 +46,9 @@ struct Json {
 
 /// Reads the report at `path`, which messages call `file`, about the project at `root`.
 pub fn read(path: &Path, file: &str, root: &Path) -> Result<Report> {
-    let opened = std::fs::File::open(path).map_err(|error| {
+    let decoded = decoded(path).map_err(|error| {
         Problem::usage(format!("cannot read {file}: {error}")).hint("name a report file")
     })?;
-    let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new()
-        .utf8_passthru(true)
-        .strip_bom(true)
-        .build(opened);
     let mut locator = Locator::new(root, path);
     let mut report = read_any(
         BufReader::with_capacity(64 << 10, decoded),
@@ -80,17 +77,54 @@ pub fn read(path: &Path, file: &str, root: &Path) -> Result<Report> {
     Ok(report)
 }
 
+/// Whether a report that cannot be read starts as one of line coverage does, or not at all.
+pub(super) fn may_be_coverage(path: &Path) -> bool {
+    let head = decoded(path)
+        .and_then(|mut text| head(&mut text))
+        .unwrap_or_default();
+    let head = String::from_utf8_lossy(&head);
+    match crate::pattern!(r"<([a-zA-Z]+)[\s>/]").captures(&head) {
+        Some(root) if head.trim_start().starts_with('<') => {
+            matches!(&root[1], "coverage" | "report")
+        }
+        _ => !head.trim_start().starts_with('{'),
+    }
+}
+
+fn head(source: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    source.take(4096).read_to_end(&mut head)?;
+    Ok(head)
+}
+
+/// The file as UTF-8, from whatever its mark, its look or its XML declaration says that it is.
+fn decoded(path: &Path) -> io::Result<impl Read> {
+    let mut file = std::fs::File::open(path)?;
+    let head = head(&mut file)?;
+    let declared = || {
+        let start = String::from_utf8_lossy(&head);
+        let label =
+            crate::pattern!(r#"^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)"#).captures(&start)?;
+        // Where the declaration can be read bytewise, the file is not UTF-16, whatever it says.
+        Encoding::for_label(label[1].as_bytes()).filter(|named| named.output_encoding() != UTF_8)
+    };
+    Ok(encoding_rs_io::DecodeReaderBytesBuilder::new()
+        .encoding(text::unmarked_utf16(&head).or_else(declared))
+        .bom_override(true)
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(io::Cursor::new(head).chain(file)))
+}
+
 fn read_any(mut source: impl BufRead, path: &Path, locator: &mut Locator) -> Result<Report, Flaw> {
     let flaw = |why: &str| Flaw {
         line: 1,
         why: why.to_owned(),
     };
     // The decoder gives the bytes that it sniffed for a mark on their own, so the head takes two reads.
-    let mut head = Vec::new();
-    std::io::Read::read_to_end(&mut std::io::Read::take(&mut source, 4096), &mut head)
-        .map_err(|error| flaw(&error.to_string()))?;
+    let head = head(&mut source).map_err(|error| flaw(&error.to_string()))?;
     let first = head.trim_ascii_start().first().copied();
-    let source = std::io::Read::chain(std::io::Cursor::new(head), source);
+    let source = io::Cursor::new(head).chain(source);
     match first {
         None => Err(flaw("it is empty")),
         Some(b'{') => read_json(source, path, locator),

@@ -107,7 +107,17 @@ impl<R: BufRead> Reader<R> {
         while !self.open.is_empty() {
             self.step(&mut content, &mut visit)?;
         }
-        Ok(())
+        loop {
+            self.buffer.clear();
+            let event = self.reader.read_event_into(&mut self.buffer);
+            match event {
+                Ok(Event::Start(_)) => {
+                    return Err(self.flaw("a second report follows the first in the same file"));
+                }
+                Ok(Event::Eof) | Err(_) => return Ok(()),
+                Ok(_) => self.line += self.buffer.iter().filter(|&&byte| byte == b'\n').count(),
+            }
+        }
     }
 
     fn flaw(&self, why: &str) -> Flaw {

@@ -4,12 +4,13 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::Value;
 use shipway_pipeline::job::Job;
+use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::problem::{Kind, count};
 use shipway_pipeline::{Problem, Result};
 
 use super::last_release::LastRelease;
 use crate::reports::stored::{self, Comparison};
-use crate::reports::{self, Mutant, Mutations, Outcome, Report, percent};
+use crate::reports::{self, Coverage, Mutant, Mutations, Outcome, Report, percent};
 
 const LISTED_SURVIVORS: usize = 10;
 /// Keeps a score that equals its limit from failing on the last bit of a division.
@@ -97,7 +98,7 @@ impl Gates {
 
         let gates = [
             self.check_score(score),
-            self.check_coverage(coverage),
+            self.check_coverage(report),
             self.check_drop(job, baseline.as_ref(), comparison.as_ref()),
         ];
         let failures: Vec<Problem> = gates.into_iter().filter_map(Result::err).collect();
@@ -112,13 +113,41 @@ impl Gates {
         .kind(Kind::Failed))
     }
 
+    /// For where nothing was mutated. Coverage counts if there is any: the tool may be what writes it.
+    pub fn judge_coverage_alone(&self, report: &Report) -> Result<()> {
+        match report.coverage.is_some() || !report.unread_coverage.is_empty() {
+            true => self.check_coverage(report),
+            false => Ok(()),
+        }
+    }
+
+    /// A report that is compared with itself can never drop.
+    pub fn refuse_overwritten_baseline(&self, job: &Job, written: &[InnerPath]) -> Result<()> {
+        let real = |file: &str| job.dir().join(file).canonicalize().ok();
+        let named = self
+            .baseline
+            .as_ref()
+            .and_then(|value| real(&job.scope.value(value).ok()?));
+        match written
+            .iter()
+            .find(|path| named.is_some() && real(path) == named)
+        {
+            Some(path) => Err(Problem::failed(format!(
+                "the baseline {path} is the report that the tool has just written"
+            ))
+            .hint("keep the last release's report under another name")),
+            None => Ok(()),
+        }
+    }
+
     fn baseline(&self, job: &Job, last_release: Option<&LastRelease>) -> Result<Baseline> {
+        let is_first = last_release.is_none() && job.scope.run.run.candidate.is_some();
         let named = self
             .baseline
             .as_ref()
             .map(|value| job.scope.value(value))
+            .filter(|value| value.is_ok() || !is_first)
             .transpose()?;
-        let is_first = last_release.is_none() && job.scope.run.run.candidate.is_some();
         let (release, found) = match (
             named.filter(|file| !is_first || job.dir().join(file).is_file()),
             last_release,
@@ -166,8 +195,13 @@ impl Gates {
         }
     }
 
-    fn check_coverage(&self, coverage: Option<f64>) -> Result<()> {
+    fn check_coverage(&self, report: &Report) -> Result<()> {
+        let coverage = report.coverage.as_ref().and_then(Coverage::percent);
         match (self.min_line_coverage, coverage) {
+            (Some(_), _) if let Some(file) = report.unread_coverage.first() => Err(Problem::failed(
+                format!("min_line_coverage cannot be checked: the report {file} cannot be read"),
+            )
+            .hint(format!("check that its tool ran to the end; `shipway report {file}` says what is wrong"))),
             (Some(_), None) => Err(Problem::failed("there is no line coverage to check min_line_coverage against")
                 .hint("list a JaCoCo, LCOV or Cobertura report under `reports`, in this job or an earlier stage")),
             (Some(Percent(least)), Some(coverage)) if coverage + TOLERANCE < least => {

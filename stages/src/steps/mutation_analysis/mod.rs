@@ -1,5 +1,6 @@
 //! The `mutation-analysis` step: run the tool, read its reports, explain them, and gate.
 
+mod changes;
 mod gates;
 mod last_release;
 mod tools;
@@ -10,15 +11,16 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::{Part, Pattern, Value};
 use shipway_pipeline::job::Job;
+use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::problem::Kind;
 use shipway_pipeline::process::Ending;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 use shipway_pipeline::yaml::OneOrMany;
 use shipway_pipeline::{Problem, Result};
 
+use self::changes::Changes;
 use self::gates::{Gates, Percent};
 use self::last_release::LastRelease;
-use self::tools::Changes;
 use super::run::{self, Run};
 use crate::reports::{Mutations, Report, Tool, stored};
 
@@ -125,6 +127,10 @@ impl Step for MutationAnalysis {
         self.shards
     }
 
+    fn is_analysis(&self) -> bool {
+        true
+    }
+
     fn prepare(&self, job: &Job) -> Result<()> {
         stored::mark_stale(&job.dir(), &self.reports)
     }
@@ -146,31 +152,24 @@ impl Step for MutationAnalysis {
                 .remark(&format!("tested {} mutants", mutations.mutants.len()))
                 .map(|()| Outcome::Done);
         }
-        if let (true, true, None, Some(release)) = (
-            mutations.is_partial,
-            mutations.mutants.is_empty(),
-            &mutations.unfinished,
-            &last_release,
-        ) {
-            return Ok(Outcome::Skipped(format!(
-                "nothing that can be mutated has changed since {}",
-                release.version
-            )));
-        }
+        let has_nothing_to_mutate =
+            mutations.is_partial && mutations.mutants.is_empty() && mutations.unfinished.is_none();
         // The page, and the gate on coverage, also draw on the run's other reports.
-        let mut others = stored::earlier(job)?;
-        for path in stored::fresh_and_stale(job.workspace(), &job.scope.place.job.reports)?.0 {
-            others.merge(
-                crate::reports::read(&path.within(job.workspace()), &path, job.workspace())
-                    .unwrap_or_default(),
-            );
-        }
         report.merge(Report {
             mutation: None,
-            ..others
+            ..stored::others(job)?
         });
-        let verdict = self.gates.judge(job, &report, last_release.as_ref());
-        failure.map_or(verdict, Err).map(|()| Outcome::Done)
+        let verdict = match &last_release {
+            Some(release) if has_nothing_to_mutate => {
+                let why = format!(
+                    "nothing that can be mutated has changed since {}",
+                    release.version
+                );
+                (self.gates.judge_coverage_alone(&report)).map(|()| Outcome::Skipped(why))
+            }
+            _ => (self.gates.judge(job, &report, last_release.as_ref())).map(|()| Outcome::Done),
+        };
+        failure.map_or(verdict, Err)
     }
 }
 
@@ -209,16 +208,16 @@ impl MutationAnalysis {
                 stored::collect(job, &dir, path).map_err(|problem| problem.kind(Kind::Failed))?,
             );
         }
-        // Given a part of the work that holds no mutant, cargo-mutants writes no report.
-        let may_be_empty =
-            self.tool == Some(Tool::CargoMutants) && (changes.is_some() || self.shards > 1);
+        self.gates.refuse_overwritten_baseline(job, &fresh)?;
+        let is_a_part = changes.is_some() || self.shards > 1;
         match (&mut report.mutation, stale.first()) {
             (None, _) if ending != Ending::Code(0) => Err(run::failure(job, ending)),
-            (None, _) if may_be_empty => Ok((nothing(), None)),
-            (None, Some(stale)) => Err(Problem::failed(format!(
-                "the report {stale} is stale: it was there before the job began"
-            ))
-            .hint("have the tool write it anew, and do not commit, fetch or cache it")),
+            (None, _)
+                if is_a_part && tools::has_found_nothing(job, self.tool, self.run.as_ref())? =>
+            {
+                Ok((nothing(), None))
+            }
+            (None, Some(stale)) => Err(stale_report(stale)),
             (None, None) => {
                 let patterns: Vec<String> = self.reports.iter().map(Pattern::to_string).collect();
                 Err(Problem::failed(format!(
@@ -232,14 +231,53 @@ impl MutationAnalysis {
                     mutations.is_partial = true;
                     mutations
                         .mutants
-                        .retain(|mutant| changes.touch(&mutant.file));
+                        .retain(|mutant| changes.touch(job, &mutant.file));
                 }
                 let has_failed =
                     mutations.unfinished.is_none() && !tools::has_finished(mutations.tool, ending);
-                Ok((report, has_failed.then(|| run::failure(job, ending))))
+                let failure = match has_failed {
+                    true => Some(run::failure(job, ending)),
+                    false => self.lacking(job, &fresh, &stale, is_a_part)?,
+                };
+                Ok((report, failure))
             }
         }
     }
+
+    /// A report that is named in full must be written, unless its module may have had no work.
+    fn lacking(
+        &self,
+        job: &Job,
+        fresh: &[InnerPath],
+        stale: &[InnerPath],
+        is_a_part: bool,
+    ) -> Result<Option<Problem>> {
+        let is_unwritten = |pattern: &&Pattern| {
+            !pattern.is_glob() && !fresh.iter().any(|path| pattern.covers(path))
+        };
+        Ok(
+            match self
+                .reports
+                .iter()
+                .find(is_unwritten)
+                .filter(|_| !is_a_part)
+            {
+                Some(named) if stale.contains(named.base()) => Some(stale_report(named.base())),
+                Some(named) => Some(
+                    Problem::failed(format!("the tool wrote no report at {named}"))
+                        .hint("correct `reports`"),
+                ),
+                None => stored::warn_of_stale(job, stale).map(|()| None)?,
+            },
+        )
+    }
+}
+
+fn stale_report(path: &InnerPath) -> Problem {
+    Problem::failed(format!(
+        "the report {path} is stale: it was there before the job began"
+    ))
+    .hint("have the tool write it anew, and do not commit, fetch or cache it")
 }
 
 /// What all the shards of this job found.

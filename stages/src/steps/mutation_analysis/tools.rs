@@ -1,115 +1,17 @@
 //! What Shipway knows of each tool: its command, its report and its exit codes.
 
-use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
-
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Part;
 use shipway_pipeline::job::Job;
 use shipway_pipeline::process::{Ending, Program};
 
-use super::last_release::LastRelease;
-use crate::pattern;
+use super::changes::Changes;
 use crate::reports::Tool;
 use crate::steps::run::Run;
-
-/// What has changed in the step's folder since the last release.
-pub struct Changes {
-    /// As a unified diff.
-    patch: Vec<u8>,
-    /// The new or changed lines of each file.
-    lines: BTreeMap<String, Vec<RangeInclusive<u32>>>,
-}
 
 pub struct Invocation {
     pub program: Program,
     pub variables: Vec<(&'static str, String)>,
-}
-
-impl Changes {
-    pub fn since(job: &Job, release: &LastRelease) -> Result<Self> {
-        let scope = &job.scope.run;
-        let source = &scope.candidate()?.source;
-        let folder = job
-            .scope
-            .place
-            .entry
-            .dir
-            .under(&source.dir)
-            .unwrap_or_default();
-        let diff = scope
-            .project
-            .mirror
-            .diff(&release.commit(scope)?, &source.commit, &folder)?;
-        Ok(Self {
-            patch: diff.patch,
-            lines: diff.lines,
-        })
-    }
-
-    /// Whether `file`, which a report may name from any folder, is one that changed.
-    pub fn touch(&self, file: &str) -> bool {
-        let ends_with = |long: &str, short: &str| {
-            long.strip_suffix(short)
-                .is_some_and(|rest| rest.is_empty() || rest.ends_with('/'))
-        };
-        self.lines
-            .keys()
-            .any(|changed| ends_with(changed, file) || ends_with(file, changed))
-    }
-
-    /// The arguments that keep `tool` to these changes; none if it has nothing to mutate in them.
-    fn arguments(&self, tool: Tool, patch_file: &str) -> Vec<String> {
-        let files = || self.lines.iter();
-        match tool {
-            Tool::CargoMutants => Vec::from_iter(
-                files()
-                    .any(|(file, _)| file.ends_with(".rs"))
-                    .then(|| format!("--in-diff={patch_file}")),
-            ),
-            Tool::Pit => {
-                let class = |file: &str| {
-                    Some(
-                        pattern!(r"(?:^|/)src/main/[a-z]+/(.+)\.(?:java|kt|scala|groovy)$")
-                            .captures(file)?[1]
-                            .replace('/', "."),
-                    )
-                };
-                let classes: Vec<String> = files()
-                    .filter_map(|(file, _)| class(file))
-                    .map(|class| format!("{class},{class}$*,{class}Kt"))
-                    .collect();
-                // PIT would otherwise look for tests only among the same classes.
-                let arguments = [
-                    format!("-DtargetClasses={}", classes.join(",")),
-                    "-DtargetTests=*".to_owned(),
-                    "-DfailWhenNoMutations=false".to_owned(),
-                ];
-                if classes.is_empty() {
-                    Vec::new()
-                } else {
-                    arguments.into()
-                }
-            }
-            Tool::Stryker => {
-                let is_code = |file: &str| pattern!(r"\.([cm]?[jt]sx?|vue|svelte)$").is_match(file);
-                let is_other = |file: &str| {
-                    pattern!(r"(^|/)(tests?|specs?|__tests__|__mocks__)/|[.-](test|spec|conf|config|d)\.[a-z]+$|(^|/)\.").is_match(file)
-                };
-                let code = files().filter(|(file, _)| is_code(file) && !is_other(file));
-                let ranges: Vec<String> = code
-                    .flat_map(|(file, lines)| {
-                        lines
-                            .iter()
-                            .map(move |range| format!("{file}:{}-{}", range.start(), range.end()))
-                    })
-                    .collect();
-                Vec::from_iter(
-                    (!ranges.is_empty()).then(|| format!("--mutate={}", ranges.join(","))),
-                )
-            }
-        }
-    }
 }
 
 impl Tool {
@@ -163,9 +65,9 @@ pub fn invocation(
             .display()
             .to_string();
         arguments = tool
-            .map(|tool| changes.arguments(tool, &patch_file))
+            .map(|tool| changes.arguments(job, tool, &patch_file))
             .unwrap_or_default();
-        if changes.lines.is_empty() || (tool.is_some() && arguments.is_empty()) {
+        if changes.is_empty() || (tool.is_some() && arguments.is_empty()) {
             return Ok(None);
         }
         variables.push(("SHIPWAY_DIFF_FILE", patch_file));
@@ -188,6 +90,23 @@ pub fn invocation(
         .map(|run| run.0.clone())
         .or_else(usual)
         .map(|program| Invocation { program, variables }))
+}
+
+/// Given a part of the work that holds no mutant, cargo-mutants writes no report.
+///
+/// A command of the user's may also have put it elsewhere, so there only the tool's word counts.
+pub fn has_found_nothing(job: &Job, tool: Option<Tool>, run: Option<&Run>) -> Result<bool> {
+    let says_so = |line: &String| {
+        [
+            "No mutants to filter",
+            "No mutants found",
+            "Diff changes no Rust source files",
+        ]
+        .iter()
+        .any(|words| line.contains(words))
+    };
+    Ok(tool == Some(Tool::CargoMutants)
+        && (run.is_none() || job.last_lines(20)?.iter().any(says_so)))
 }
 
 /// cargo-mutants exits with 2 for survivors and 3 for timeouts, which are the gates' to judge.
