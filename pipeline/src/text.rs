@@ -1,5 +1,7 @@
 //! Reading files as people save them, and writing them back the same way.
 
+use std::collections::HashMap;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::{Problem, Result};
@@ -12,6 +14,8 @@ pub struct Text {
     encoding: &'static Encoding,
     mark: Vec<u8>,
     guessed: bool,
+    /// Lines that would not encode as they came: Shift_JIS has several codes for some characters.
+    spellings: HashMap<String, Vec<u8>>,
 }
 
 impl Text {
@@ -25,9 +29,11 @@ impl Text {
         }
         let (marked, mark) = Encoding::for_bom(bytes)
             .map_or((None, 0), |(encoding, length)| (Some(encoding), length));
+        // ISO-2022-JP is ASCII with escapes, and so would pass for UTF-8.
+        let may_be_utf8 = declared.is_none() || !bytes.contains(&0x1b);
         let known = marked
             .or_else(|| unmarked_utf16(bytes))
-            .or_else(|| std::str::from_utf8(bytes).ok().map(|_| UTF_8));
+            .or_else(|| (may_be_utf8 && std::str::from_utf8(bytes).is_ok()).then_some(UTF_8));
         let declared = declared.filter(|_| known.is_none()).map(|label| {
             Encoding::for_label(label.as_bytes())
                 .ok_or_else(|| refuse(format!("is said to be in `{label}`, an unknown encoding")))
@@ -37,7 +43,16 @@ impl Text {
         let content = encoding
             .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
             .ok_or_else(|| refuse(format!("is not valid {}", encoding.name())))?;
+        let mut spellings = HashMap::new();
+        if encoding.output_encoding() != UTF_8 && !encoding.is_single_byte() {
+            let lines = content
+                .split_inclusive('\n')
+                .zip(bytes.split_inclusive(|&byte| byte == b'\n'));
+            let odd = lines.filter(|(line, bytes)| encoding.encode(line).0 != *bytes);
+            spellings.extend(odd.map(|(line, bytes)| (line.to_owned(), bytes.to_vec())));
+        }
         Ok(Self {
+            spellings,
             content: content.into_owned(),
             file: file.to_owned(),
             encoding,
@@ -58,14 +73,21 @@ impl Text {
             bytes.extend(content.encode_utf16().flat_map(u16::to_le_bytes));
         } else if self.encoding == UTF_16BE {
             bytes.extend(content.encode_utf16().flat_map(u16::to_be_bytes));
+        } else if self.encoding == UTF_8 {
+            bytes.extend_from_slice(content.as_bytes());
         } else {
-            let (encoded, _, lossy) = self.encoding.encode(content);
-            if lossy {
-                let (file, encoding) = (&self.file, self.encoding.name());
-                let message = format!("{file} is in {encoding}, which cannot hold the new text");
-                return Err(Problem::failed(message).hint("save it as UTF-8"));
+            for line in content.split_inclusive('\n') {
+                match (self.spellings.get(line), self.encoding.encode(line)) {
+                    (Some(original), _) => bytes.extend_from_slice(original),
+                    (None, (encoded, _, false)) => bytes.extend_from_slice(&encoded),
+                    (None, (_, _, true)) => {
+                        let (file, encoding) = (&self.file, self.encoding.name());
+                        let message =
+                            format!("{file} is in {encoding}, which cannot hold the new text");
+                        return Err(Problem::failed(message).hint("save it as UTF-8"));
+                    }
+                }
             }
-            bytes.extend_from_slice(&encoded);
         }
         Ok(bytes)
     }
@@ -125,6 +147,13 @@ mod tests {
     fn a_declared_encoding_replaces_the_guess() {
         let text = Text::decode("f", b"\x93\xfa\x96\x7b", Some("shift_jis")).unwrap();
         assert_eq!((text.content.as_str(), text.is_guessed()), ("日本", false));
+    }
+
+    #[test]
+    fn a_character_with_two_codes_keeps_the_one_that_it_had() {
+        let text = Text::decode("f", b"old\n\x87\x90\n", Some("shift_jis")).unwrap();
+        let edited = text.encode(&text.content.replace("old", "new"));
+        assert_eq!(edited.unwrap(), b"new\n\x87\x90\n");
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! Cuts a CommonMark document into its top-level blocks.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
@@ -51,6 +52,14 @@ impl Block {
         }
     }
 
+    /// Whether it is a heading or label that may tell of a change itself, like `**Needs Java 17**`.
+    pub fn is_notice(&self) -> bool {
+        let only_groups = pattern!(
+            r"(?i)^\W*((add|chang|deprecat|remov|fix|improv|enhanc|break|bug|feature|new|securit|doc|perf|dependenc|internal|misc|other|chore|highlight|minor|major|patch|and)\w*\W*)+$"
+        );
+        self.group_rank().is_some() && !only_groups.is_match(self.words())
+    }
+
     pub fn words(&self) -> &str {
         self.phrases.first().map_or("", |phrase| &phrase.words)
     }
@@ -76,8 +85,8 @@ fn content_blocks(text: &str, mark: usize) -> Vec<Block> {
     let mut blocks: Vec<Block> = Vec::new();
     let mut depth = 0;
     let mut in_list = false;
-    for (event, range) in Parser::new_ext(&text[mark..], Options::ENABLE_TABLES).into_offset_iter()
-    {
+    let markdown = without_tilde_underlines(&text[mark..]);
+    for (event, range) in Parser::new_ext(&markdown, Options::ENABLE_TABLES).into_offset_iter() {
         let range = range.start + mark..range.end + mark;
         let kind = match &event {
             Event::Start(Tag::List(_)) if depth == 0 => {
@@ -89,6 +98,9 @@ fn content_blocks(text: &str, mark: usize) -> Vec<Block> {
                 continue;
             }
             _ if depth > 0 => None,
+            Event::Start(Tag::Heading { .. }) if text[range.clone()].contains("\n~~~") => {
+                Some(Kind::Heading(3))
+            }
             Event::Start(Tag::Heading { level, .. }) => Some(Kind::Heading(*level as u8)),
             Event::Start(Tag::Item) if in_list => Some(Kind::Item),
             Event::Start(Tag::HtmlBlock) if !has_visible_text(&text[range.clone()]) => {
@@ -127,6 +139,25 @@ fn content_blocks(text: &str, mark: usize) -> Vec<Block> {
         }
     }
     blocks
+}
+
+/// reStructuredText underlines a third level with tildes, which would open a code block.
+fn without_tilde_underlines(text: &str) -> Cow<'_, str> {
+    if !text.contains("\n~~~") {
+        return Cow::Borrowed(text);
+    }
+    let heading = pattern!(r"\n\r?\n([^\s~][^\r\n]*)\r?\n(~{3,})\r?\n(?:\r?\n|[-*] )");
+    let mut markdown = text.to_owned();
+    let mut at = 0;
+    while let Some(found) = heading.captures_at(text, at)
+        && let Some(underline) = found.get(2)
+    {
+        if underline.len() == found[1].trim_end().chars().count() {
+            markdown.replace_range(underline.range(), &"-".repeat(underline.len()));
+        }
+        at = underline.end();
+    }
+    Cow::Owned(markdown)
 }
 
 impl Phrase {

@@ -124,6 +124,8 @@ pub enum ProblemKind {
     Placeholder(String),
     /// A second pending section. The first is at the given line.
     Duplicate(usize),
+    /// A code block that never ends, and so takes in the rest of the file.
+    UnclosedCode,
 }
 
 impl fmt::Display for Problem {
@@ -138,6 +140,9 @@ impl fmt::Display for Problem {
             ProblemKind::Placeholder(text) => {
                 write!(f, "`{text}` is a placeholder; replace it with what changed")
             }
+            ProblemKind::UnclosedCode => f.write_str(
+                "this code block is never closed, so the rest of the file counts as pending; close it, or if this line underlines a heading, make it just as long",
+            ),
             ProblemKind::Duplicate(first) => write!(
                 f,
                 "this is a second pending section; move its entries to the one at line {first}"
@@ -169,6 +174,7 @@ impl Notes<'_> {
                 });
             }
         }
+        problems.extend(unclosed_code(&pending));
         problems.extend(self.pending_sections().skip(1).map(|second| Problem {
             line: second.line(),
             kind: ProblemKind::Duplicate(pending.line()),
@@ -192,4 +198,17 @@ fn placeholders(section: &Section, rules: &Rules) -> Vec<Problem> {
             }
         })
         .collect()
+}
+
+fn unclosed_code(section: &Section) -> Option<Problem> {
+    let last = section.blocks.last()?;
+    let (first, rest) = section.source(last).trim_start().split_once('\n')?;
+    let fence = ["```", "~~~"]
+        .into_iter()
+        .find(|fence| first.starts_with(fence) && !first.trim_start_matches('`').contains('`'))?;
+    let is_closed = rest.lines().last()?.trim_start().starts_with(fence);
+    (!is_closed).then(|| Problem {
+        line: section.line_at(last.range.start),
+        kind: ProblemKind::UnclosedCode,
+    })
 }

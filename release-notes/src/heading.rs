@@ -39,14 +39,17 @@ pub fn is_pending(words: &str) -> bool {
         return false;
     }
     // A project's name may stand before a version: `Jumi 1.2.0 (unreleased)`.
-    let after_version = version(&words).map(|at| &words[at.end..]);
+    let after_version = version(&words).map(|at| match words[..at.start].contains("unreleased") {
+        true => &words[..at.start],
+        false => &words[at.end..],
+    });
     let rest = pattern!(
         r"\b(releasedate|release date|yyyy-mm-dd|[0-9x?]{4}-[0-9x?]{2}-[0-9x?]{2}|v?x\.y\.z)"
     )
     .replace_all(after_version.unwrap_or(&words), " ");
     let rest: Vec<&str> = rest
         .split(|c: char| !c.is_alphabetic())
-        .filter(|word| !matches!(*word, "" | "x"))
+        .filter(|word| !matches!(*word, "" | "x" | "v" | "dev" | "main" | "master"))
         .collect();
     (1..=rest.len()).any(|cut| {
         let (first, second) = (rest[..cut].join(" "), rest[cut..].join(" "));
@@ -70,14 +73,27 @@ pub fn version(text: &str) -> Option<Range<usize>> {
         .then(|| date(text))
         .flatten()
         .map(|(at, _)| at);
+    let is_dated = |at: usize| dated.as_ref().is_some_and(|date| date.contains(&at));
+    // In `web-2.0 0.1.1` the first number is part of the name.
+    let is_in_a_name = |found: &Range<usize>| {
+        let rest = &text[found.end..];
+        rest.matches('.').count() >= 2
+            && pattern!(r"^\S* [\[v]*([0-9]{1,3}\.[0-9]+\.[0-9]+)")
+                .captures(rest)
+                .and_then(|next| next.get(1))
+                .is_some_and(|next| !is_dated(found.end + next.start()))
+            && !text[..found.start].trim_matches(['[', 'v']).is_empty()
+    };
     pattern!(r"[0-9]+(\.[0-9]+)+(-[A-Za-z][0-9A-Za-z]*([.-][0-9A-Za-z]+)*|(a|b|rc)[0-9]+)?")
         .find_iter(text)
         .map(|found| found.range())
-        .find(|found| {
-            !dated
-                .as_ref()
-                .is_some_and(|date| date.contains(&found.start))
-        })
+        .find(|found| !is_dated(found.start) && !is_in_a_name(found))
+}
+
+/// Whether a heading that starts with a version goes on like a title: `1.2.0 migration guide`.
+pub fn is_about_a_version(words: &str) -> bool {
+    let rest = version(words).map_or("", |at| &words[at.end..]);
+    rest.trim_start().starts_with(char::is_alphabetic) && date(rest).is_none() && !is_pending(words)
 }
 
 /// A version's numbers, which order releases.
@@ -148,8 +164,14 @@ pub fn retitle(source: &str, new_title: &str) -> String {
 
 /// The title of `release`, in the style of the `latest` release's title.
 pub fn styled_like(latest: &str, release: &Release) -> Option<String> {
+    // An anchor is that release's own, and so is a suffix such as `-1` or `+build`.
+    let latest = &*pattern!(r"<a [^>]*>(\s*</a>)?|</a>").replace_all(latest, "");
+    let latest = latest.trim();
     let old_version = version(latest)?;
     let mut rest = &latest[old_version.end..];
+    if let Some(suffix) = pattern!(r"^(-[0-9]{1,3}\b|\+[\w.]+|\.post[0-9]+)").find(rest) {
+        rest = &rest[suffix.end()..];
+    }
     let mut title = dated(&latest[..old_version.start], release.date) + &release.version;
     if let Some(link) = pattern!(r"^[*_`]*\](\([^)]*\)|\[[^\]]*\])").find(rest) {
         let old = &latest[old_version];
@@ -157,17 +179,22 @@ pub fn styled_like(latest: &str, release: &Release) -> Option<String> {
         rest = &rest[link.end()..];
     }
     // What follows the date, or a version without one, is about that release: a name, `[YANKED]`.
-    if let Some((at, _)) = date(rest) {
-        let between = &rest[..at.start];
-        let is_plain = pattern!(r"(?i)^[^a-z]*(released?( on)?)?[^a-z]*$").is_match(between);
-        if is_plain {
-            title += &dated(&rest[..at.end], release.date);
-            rest = &rest[at.end..];
-        } else {
-            return Some(format!("{title}{} ({})", closers(rest), release.date));
+    let is_plain = |between| pattern!(r"(?i)^[^a-z]*(released?( on)?)?[^a-z]*$").is_match(between);
+    Some(match date(rest) {
+        Some((at, _)) if is_plain(&rest[..at.start]) => {
+            let time = pattern!(r"^[ T,]+\d\d?:\d\d[^)\]*_`]*").find(&rest[at.end..]);
+            let after = &rest[at.end + time.map_or(0, |time| time.end())..];
+            let unclosed = rest[..at.start].contains('(') && !closers(after).contains(')');
+            title
+                + &dated(&rest[..at.end], release.date)
+                + closers(after)
+                + if unclosed { ")" } else { "" }
         }
-    }
-    Some(title + closers(rest))
+        _ if pattern!(r"(^|[^0-9#])(19|20)\d\d($|[^0-9])").is_match(rest) => {
+            format!("{title}{} ({})", closers(rest), release.date)
+        }
+        _ => title + closers(rest),
+    })
 }
 
 fn closers(text: &str) -> &str {

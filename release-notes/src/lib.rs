@@ -27,6 +27,7 @@ mod links;
 mod merge;
 mod notes;
 mod release;
+mod remainder;
 mod tally;
 
 pub use check::{Problem, ProblemKind, Rules};

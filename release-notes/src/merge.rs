@@ -8,7 +8,8 @@ use std::collections::HashSet;
 use crate::blocks::{Block, Kind};
 use crate::links::{self, PendingLink};
 use crate::release::{PLACEHOLDER, released_heading};
-use crate::tally::{Tally, is_rewording, key};
+use crate::remainder::{is_new_since, members, remainder};
+use crate::tally::{Tally, is_part_of, is_rewording, key};
 use crate::{Error, Notes, Release, Rules, Section, heading};
 
 const NOTHING_LEFT: &str = "No changes beyond those listed under other releases.";
@@ -42,7 +43,16 @@ impl Notes<'_> {
         own.add(&built, |index, block| {
             !listed_elsewhere[index] && (is_real(block) || block.kind == Kind::Definition)
         });
-        let released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
+        own.add(&built, |index, block| {
+            block.kind == Kind::Label
+                && block.is_notice()
+                && members(&built, index).next().is_none()
+        });
+        let mut released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
+        for (index, is_released) in released.iter_mut().enumerate() {
+            // One that has gained entries since has become their label.
+            *is_released &= members(&pending, index).next().is_none();
+        }
         // An entry that is no longer pending may have been corrected under the release that listed it.
         for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
             let text = key(&built, block);
@@ -52,7 +62,7 @@ impl Notes<'_> {
         }
         refuse_rewording(&built, &own, &pending, &released)?;
 
-        let body = remainder(&built, &listed_elsewhere).unwrap_or_else(|| NOTHING_LEFT.to_owned());
+        let body = remainder(&built, &listed_elsewhere, |_| false, NOTHING_LEFT);
         let title = self.released_title(release);
         let title = if self.releases().count() < branch.releases().count() && title.contains("](") {
             branch.released_title(release)
@@ -65,8 +75,7 @@ impl Notes<'_> {
             built.lead()
         );
 
-        let still_pending =
-            remainder(&pending, &released).unwrap_or_else(|| PLACEHOLDER.to_owned());
+        let still_pending = remainder(&pending, &released, is_new_since(&built), PLACEHOLDER);
         let mut edits = Vec::new();
         if released.contains(&true) || pending.blocks.is_empty() {
             edits.push((
@@ -156,7 +165,7 @@ fn withdraw(base: &Section, built: &Section, branch: &Notes) -> Result<String, E
     if !dropped.contains(&true) {
         return Ok(branch.edited(Vec::new()));
     }
-    let body = remainder(&pending, &dropped).unwrap_or_else(|| PLACEHOLDER.to_owned());
+    let body = remainder(&pending, &dropped, is_new_since(base), PLACEHOLDER);
     Ok(branch.edited(vec![(pending.body_range(), body)]))
 }
 
@@ -175,7 +184,9 @@ fn refuse_rewording(
         if !vanished.has(&old) {
             continue;
         }
-        if let Some((block, _)) = new.iter().find(|(_, new)| is_rewording(&old, new)) {
+        let may_be_it =
+            |new: &str| is_rewording(&old, new) || is_part_of(&old, new) || is_part_of(new, &old);
+        if let Some((block, _)) = new.iter().find(|(_, new)| may_be_it(new)) {
             return Err(Error::Reworded {
                 built: old,
                 line: pending.line_at(block.range.start),
@@ -188,50 +199,4 @@ fn refuse_rewording(
 fn is_real(block: &Block) -> bool {
     static RULES: std::sync::LazyLock<Rules> = std::sync::LazyLock::new(Rules::default);
     block.is_entry() && !RULES.is_placeholder_entry(block)
-}
-
-/// A section's body without the `dropped` blocks, nor the groups that this leaves empty.
-///
-/// It is `None` if entries were dropped and none is left.
-fn remainder(section: &Section, dropped: &[bool]) -> Option<String> {
-    let blocks = section.blocks;
-    if !dropped.contains(&true) {
-        return Some(section.body().to_owned()).filter(|body| !body.is_empty());
-    }
-    let emptied = |index: usize, rank: u8| {
-        let mut members = (index + 1..blocks.len())
-            .take_while(|&next| blocks[next].group_rank().is_none_or(|deeper| deeper > rank))
-            .filter(|&next| blocks[next].is_entry())
-            .peekable();
-        members.peek().is_some() && members.all(|member| dropped[member])
-    };
-    let mut kept: Vec<usize> = (0..blocks.len())
-        .filter(|&index| !dropped[index])
-        .filter(|&index| {
-            !blocks[index]
-                .group_rank()
-                .is_some_and(|rank| emptied(index, rank))
-        })
-        .collect();
-    if !kept.iter().any(|&index| blocks[index].is_entry()) {
-        kept.retain(|&index| matches!(blocks[index].kind, Kind::Definition | Kind::Markup));
-        if kept.is_empty() {
-            return None;
-        }
-    }
-    let gap_after =
-        |index: usize| &section.text[blocks[index].range.end..blocks[index + 1].range.start];
-    let mut body = section.source(&blocks[kept[0]]).to_owned();
-    for pair in kept.windows(2) {
-        let (before, after) = (pair[0], pair[1]);
-        body += if blocks[before + 1].kind == blocks[after].kind {
-            gap_after(before)
-        } else if blocks[after - 1].kind == blocks[before].kind {
-            gap_after(after - 1)
-        } else {
-            "\n\n"
-        };
-        body += section.source(&blocks[after]);
-    }
-    Some(body)
 }

@@ -173,7 +173,7 @@ fn find_sections(text: &str, blocks: &[Block]) -> (Vec<Span>, Vec<Span>) {
 
 /// Whether a heading starts a section even though it is of a lower rank than the one before.
 fn opens_a_section(words: &str) -> bool {
-    starts_with_version(words)
+    (starts_with_version(words) && !heading::is_about_a_version(words))
         || (heading::is_pending(words) && words.to_lowercase().contains("releas"))
 }
 

@@ -21,6 +21,19 @@ pub fn is_rewording(old: &str, new: &str) -> bool {
     new.starts_with(&format!("{old} ")) || strsim::sorensen_dice(old, new) >= REWORDED
 }
 
+/// Whether `long` has all the words of `short` in their order, whatever the case and markup.
+pub fn is_part_of(short: &str, long: &str) -> bool {
+    let words = |text: &str| -> Vec<String> {
+        let words = text.split(|c: char| !c.is_alphanumeric());
+        words
+            .filter(|word| !word.is_empty())
+            .map(str::to_lowercase)
+            .collect()
+    };
+    let (short, mut long) = (words(short), words(long).into_iter());
+    short.len() > 1 && short.iter().all(|word| long.any(|other| other == *word))
+}
+
 /// Entries by their text, with the group of each occurrence.
 #[derive(Default)]
 pub struct Tally(BTreeMap<String, Vec<String>>);

@@ -46,6 +46,10 @@ pub fn locate(
             .is_some_and(|text| Notes::parse(&text.content).pending().is_some())
     };
     let is_readme = |rank: usize| rank == NAMES.len() - 1;
+    // Beside a changelog, what a README has under `Upcoming` is a road map.
+    if found.first().is_some_and(|(rank, _)| !is_readme(*rank)) {
+        found.retain(|(rank, _)| !is_readme(*rank));
+    }
     let with_pending = found.iter().find(|(_, name)| has_pending(name));
     with_pending
         .or(found.first().filter(|(rank, _)| !is_readme(*rank)))

@@ -247,3 +247,52 @@ fn an_error_has_the_line_in_the_branchs_notes() {
     let error = merged(&notes("- a"), "1.0.0", &notes("- a")).unwrap_err();
     assert_eq!(error.line(), Some(7));
 }
+
+#[test]
+fn a_notice_written_after_the_build_stays_pending() {
+    for notice in ["**Needs Java 17**", "### Dropped Python 3.8"] {
+        for branch in [format!("{notice}\n\n- a"), format!("- a\n\n{notice}")] {
+            let result = merged(&notes("- a"), "1.0.1", &notes(&branch));
+            assert_eq!(
+                result.unwrap(),
+                notes(&format!("{notice}\n\n- TBD\n\n## 1.0.1\n\n- a"))
+            );
+        }
+    }
+    let grouped = merged(&notes("- a"), "1.0.1", &notes("### Bug fixes\n\n- a"));
+    assert_eq!(grouped.unwrap(), notes("- TBD\n\n## 1.0.1\n\n- a"));
+}
+
+#[test]
+fn a_notice_that_was_built_goes_with_its_release() {
+    let built = "- a\n\n**Needs Java 17**";
+    let result = merged(&notes(built), "1.0.1", &notes(&format!("- b\n{built}")));
+    assert_eq!(
+        result.unwrap(),
+        notes(&format!("- b\n\n## 1.0.1\n\n{built}"))
+    );
+}
+
+#[test]
+fn a_comment_that_stays_pending_gets_a_placeholder() {
+    let result = merged(&notes("- a"), "1.0.1", &notes("<!-- Add yours -->\n\n- a"));
+    assert_eq!(
+        result.unwrap(),
+        notes("<!-- Add yours -->\n\n- TBD\n\n## 1.0.1\n\n- a")
+    );
+}
+
+#[test]
+fn an_entry_that_grew_anywhere_is_refused_and_not_doubled() {
+    for (built, branch) in [
+        (
+            "- CLI\n  - Add --json",
+            "- CLI\n  - Fix a crash when the settings file is missing\n  - Add --json",
+        ),
+        ("- Fix crash", "- Fix a crash on start-up (#12)"),
+        ("- Add --json", "- **cli:** Add `--json`"),
+    ] {
+        let result = merged(&notes(built), "1.0.1", &notes(branch));
+        assert!(matches!(result, Err(Error::Reworded { .. })), "{result:?}");
+    }
+}

@@ -45,6 +45,7 @@ fn a_sub_heading_that_only_resembles_a_section_stays_in_its_own() {
         "Next",
         "Release process",
         "2.0 migration",
+        "1.2.0 migration guide",
         "3rd-party update to 1.2.3",
     ] {
         let body = format!("### {heading}\n\n- a");
@@ -131,4 +132,30 @@ fn a_problem_says_what_to_do() {
         problems[0].to_string(),
         "`- TBD` is a placeholder; replace it with what changed"
     );
+}
+
+#[test]
+fn a_version_or_branch_beside_unreleased_is_still_pending() {
+    for heading in [
+        "Unreleased (v1.3.0)",
+        "1.3.0.dev0 (unreleased)",
+        "master (unreleased)",
+    ] {
+        assert_eq!(pending_body(&format!("## {heading}\n\n- a\n")), "- a");
+    }
+}
+
+#[test]
+fn tildes_under_a_title_make_a_sub_heading() {
+    let body = "Added\n~~~~~\n\n- a\n\nFixed\n~~~~~\n\n- TBD";
+    let text = format!("Unreleased\n----------\n\n{body}\n\n0.9.0\n-----\n\n- old\n");
+    assert_eq!(pending_body(&text), body);
+    assert_eq!(Notes::parse(&text).check(&Rules::default())[0].line, 12);
+}
+
+#[test]
+fn a_code_block_that_swallows_the_older_releases_is_a_problem() {
+    assert!(!is_ready("- a\n\n```sh\nrun\n\n## 1.0.0\n\n- old"));
+    assert!(is_ready("- a\n\n```sh\nrun\n```"));
+    assert!(is_ready("```run``` is\nfaster"));
 }

@@ -1,0 +1,77 @@
+//! What is left of a section once some of its entries are taken out.
+
+use crate::Section;
+use crate::blocks::{Block, Kind};
+
+/// The indexes of the entries that the heading or label at `index` groups; none for another block.
+pub fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usize> + use<'s> {
+    let (blocks, rank) = (section.blocks, section.blocks[index].group_rank());
+    let is_within = move |&next: &usize| {
+        rank.is_some_and(|rank| blocks[next].group_rank().is_none_or(|deeper| deeper > rank))
+    };
+    (index + 1..blocks.len())
+        .take_while(is_within)
+        .filter(move |&next| blocks[next].is_entry())
+}
+
+/// Tells the notices that were written after `earlier`. They are in no release, so must not go.
+pub fn is_new_since(earlier: &Section) -> impl Fn(&Block) -> bool {
+    |block| {
+        block.is_notice()
+            && !earlier
+                .blocks
+                .iter()
+                .any(|old| old.words() == block.words())
+    }
+}
+
+/// A section's body without the `dropped` blocks, nor the groups that this leaves empty, unless they
+/// must `stay`. Where no entry is left, `filler` stands in for them.
+pub fn remainder(
+    section: &Section,
+    dropped: &[bool],
+    stays: impl Fn(&Block) -> bool,
+    filler: &str,
+) -> String {
+    let blocks = section.blocks;
+    if !dropped.contains(&true) && !blocks.is_empty() {
+        return section.body().to_owned();
+    }
+    let is_emptied = |index: usize| {
+        let mut members = members(section, index).peekable();
+        members.peek().is_some() && members.all(|member| dropped[member])
+    };
+    let mut kept: Vec<usize> = (0..blocks.len())
+        .filter(|&index| !dropped[index] && (!is_emptied(index) || stays(&blocks[index])))
+        .collect();
+    if kept.iter().any(|&index| blocks[index].is_entry()) {
+        return joined(section, &kept);
+    }
+    kept.retain(|&index| {
+        matches!(blocks[index].kind, Kind::Definition | Kind::Markup) || stays(&blocks[index])
+    });
+    match kept.is_empty() {
+        true => filler.to_owned(),
+        false => format!("{}\n\n{filler}", joined(section, &kept)),
+    }
+}
+
+/// The `kept` blocks, of which there is at least one, spaced as they were.
+fn joined(section: &Section, kept: &[usize]) -> String {
+    let blocks = section.blocks;
+    let gap_after =
+        |index: usize| &section.text[blocks[index].range.end..blocks[index + 1].range.start];
+    let mut body = section.source(&blocks[kept[0]]).to_owned();
+    for pair in kept.windows(2) {
+        let (before, after) = (pair[0], pair[1]);
+        body += if blocks[before + 1].kind == blocks[after].kind {
+            gap_after(before)
+        } else if blocks[after - 1].kind == blocks[before].kind {
+            gap_after(after - 1)
+        } else {
+            "\n\n"
+        };
+        body += section.source(&blocks[after]);
+    }
+    body
+}
