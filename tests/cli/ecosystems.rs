@@ -113,7 +113,7 @@ fn a_gradle_version_in_the_build_script_gets_a_stamp_rule() {
     sandbox
         .write(
             "build.gradle",
-            "plugins { id 'maven-publish' }\nversion = '3.2-SNAPSHOT'\n",
+            "plugins { id 'maven-publish' }\nallprojects {\n  repositories { mavenLocal() }\n  version = '3.2-SNAPSHOT'\n}\nnode {\n  version = '20.11.0'\n}\n",
         )
         .shipway("init")
         .passes()
@@ -137,4 +137,53 @@ fn init_never_overwrites() {
         sandbox.sh("cat CHANGELOG.md pipeline.yaml; ls"),
         "minemineCHANGELOG.md\npipeline.yaml"
     );
+}
+
+#[test]
+fn a_private_member_of_a_cargo_workspace_is_not_packaged() {
+    let sandbox = Sandbox::empty();
+    sandbox
+        .write("Cargo.toml", "[workspace]\nmembers = ['a', 'xtask']\n")
+        .write("a/Cargo.toml", "[package]\nname = 'a'\nversion = '1.0.0'\n")
+        .write(
+            "xtask/Cargo.toml",
+            "[package]\nname = 'xtask'\npublish = false\n",
+        )
+        .sh("shipway init");
+    assert!(
+        sandbox
+            .read("pipeline.yaml")
+            .contains("package --workspace --exclude xtask --allow")
+    );
+}
+
+#[test]
+fn hatchs_version_file_gets_a_stamp_rule() {
+    let sandbox = Sandbox::empty();
+    sandbox
+        .write(
+            "pyproject.toml",
+            "[project]\ndynamic = ['version']\n[tool.hatch.version]\npath = 'a/__init__.py'\n",
+        )
+        .write("a/__init__.py", "__version__ = '2.3.0'\n")
+        .sh("shipway init");
+    assert_eq!(sandbox.commit().sh("shipway next-version"), "2.3.1");
+}
+
+#[test]
+fn a_plain_projects_archive_has_the_stamped_version() {
+    let sandbox = Sandbox::empty();
+    let out = init_and_run(sandbox.write("VERSION", "2.0\n"));
+    assert_eq!(out.sh("tar -xOf dist/source-2.0.1.tar.gz VERSION"), "2.0.1");
+}
+
+#[test]
+fn a_changelog_is_preferred_to_a_readmes_road_map() {
+    let sandbox = Sandbox::empty();
+    sandbox
+        .write("CHANGELOG.md", "## 1.0.0\n\n- Old\n")
+        .write("README.md", "## Upcoming\n\n- Windows\n")
+        .shipway("notes check")
+        .exits(1)
+        .says("CHANGELOG.md:1");
 }

@@ -1,7 +1,9 @@
 //! How each ecosystem builds, analyses and publishes.
 
+use shipway_pipeline::yaml::quoted;
+
 use super::{Analysis, Recipe, Survey};
-use crate::pattern;
+use crate::{pattern, versions};
 
 const MAVEN_REPOSITORY: &[&str] = &[
     "url: {env: REPO_URL}  # or write it here; for Maven Central see `kind: central`",
@@ -24,8 +26,14 @@ pub(super) fn detect(project: &Survey) -> Recipe {
             gradle(project)
         }
         () if project.has("Cargo.toml") => cargo(project),
-        () if project.has("pyproject.toml") => python(project),
+        // Beside a package.json, a pyproject.toml may only set up tools.
+        () if pattern!(r"(?m)^\[(project|build-system|tool\.poetry)\]")
+            .is_match(&project.text("pyproject.toml")) =>
+        {
+            python(project)
+        }
         () if project.has("package.json") => npm(project),
+        () if project.has("pyproject.toml") => python(project),
         () => other(),
     }
 }
@@ -49,10 +57,25 @@ fn analysis(is_ready: bool, step: Vec<String>, remedy: &'static str) -> Analysis
     }
 }
 
+/// The `stamp` key for `regex`, if that finds a version in `file`.
+fn stamp_rule(project: &Survey, file: &str, regex: &str) -> Option<String> {
+    let compiled = regex::RegexBuilder::new(regex)
+        .multi_line(true)
+        .build()
+        .ok()?;
+    compiled.is_match(&project.text(file)).then(|| {
+        format!(
+            "stamp: [{{file: {}, regex: '{}'}}]",
+            quoted(file),
+            regex.replace('\'', "''")
+        )
+    })
+}
+
 fn other() -> Recipe {
     Recipe {
         ecosystem: "plain",
-        commands: vec!["mkdir -p dist && git archive -o \"dist/source-$SHIPWAY_VERSION.tar.gz\" HEAD".to_owned()],
+        commands: vec!["mkdir -p dist && git ls-files -z | tar -czf \"dist/source-$SHIPWAY_VERSION.tar.gz\" --null -T -".to_owned()],
         packages: "dist",
         is_signed: true,
         cache: None,
@@ -110,9 +133,14 @@ fn gradle(project: &Survey) -> Recipe {
     };
     let script = project.text(file);
     // A version in the script would win over one in gradle.properties.
-    let has_version = pattern!(r#"(?m)^\s*version\s*=?\s*["'][0-9]"#).is_match(&script);
-    let rule =
-        format!(r#"stamp: [{{file: {file}, regex: '^\s*version\s*=?\s*["'']([0-9][^"'']*)'}}]"#);
+    // One that is indented under anything else is a plugin's, such as that of Node.
+    let regexes = [
+        r#"^version\s*=?\s*["']([0-9][^"']*)"#,
+        r#"^(?:all|sub)projects\s*\{(?:[^{}]|\{[^{}]*\})*?^\s*version\s*=?\s*["']([0-9][^"']*)"#,
+    ];
+    let rule = regexes
+        .iter()
+        .find_map(|regex| stamp_rule(project, file, regex));
     let command = format!(
         "{gradle} --no-daemon build publishToMavenLocal \"-Pversion=$SHIPWAY_VERSION\" \"-Dmaven.repo.local=$PWD/staging\""
     );
@@ -133,7 +161,7 @@ fn gradle(project: &Survey) -> Recipe {
             "apply the PIT plugin with XML output",
         ),
         destination: MAVEN_REPOSITORY,
-        release: Vec::from_iter(has_version.then_some(rule)),
+        release: Vec::from_iter(rule),
         remarks: Vec::from_iter((!script.contains("maven-publish")).then(|| to_do.to_owned())),
         ..other()
     }
@@ -145,11 +173,18 @@ fn cargo(project: &Survey) -> Recipe {
     } else {
         ""
     };
+    let private = versions::private_crates(project.files).unwrap_or_default();
+    let excluded: String = private
+        .iter()
+        .map(|name| format!(" --exclude {name}"))
+        .collect();
     Recipe {
         ecosystem: "Cargo",
         commands: vec![
             format!("cargo test --workspace{locked}"),
-            format!("rm -rf target/package && cargo package --workspace --allow-dirty{locked}"),
+            format!(
+                "rm -rf target/package && cargo package --workspace{excluded} --allow-dirty{locked}"
+            ),
         ],
         packages: "target/package/*.crate",
         is_signed: false,
@@ -172,7 +207,11 @@ fn cargo(project: &Survey) -> Recipe {
 fn npm(project: &Survey) -> Recipe {
     let manifest: serde_json::Value =
         serde_json::from_str(&project.text("package.json")).unwrap_or_default();
-    let install = if project.has("package-lock.json") || project.has("npm-shrinkwrap.json") {
+    let is_pnpm = project.has("pnpm-lock.yaml") || project.has("pnpm-workspace.yaml");
+    let install = if is_pnpm {
+        // Its lock file is not stamped.
+        "pnpm install --no-frozen-lockfile"
+    } else if project.has("package-lock.json") || project.has("npm-shrinkwrap.json") {
         "npm ci"
     } else {
         "npm install"
@@ -192,7 +231,12 @@ fn npm(project: &Survey) -> Recipe {
         script("build").map(|_| "npm run build"),
         script("test").map(|_| "npm test"),
     ];
-    let pack = format!("mkdir -p .packed && npm pack{workspaces} --pack-destination .packed");
+    let pack = match (is_pnpm, project.has("pnpm-workspace.yaml")) {
+        (true, true) => "pnpm --recursive exec pnpm pack".to_owned(),
+        (true, false) => "pnpm pack".to_owned(),
+        (false, _) => format!("npm pack{workspaces}"),
+    };
+    let pack = format!("mkdir -p .packed && {pack} --pack-destination \"$PWD/.packed\"");
     Recipe {
         ecosystem: "npm",
         commands: commands
@@ -232,7 +276,12 @@ fn python(project: &Survey) -> Recipe {
     };
     let is_from_git =
         pattern!("setuptools[-_]scm|hatch-vcs").is_match(&project.text("pyproject.toml"));
+    let manifest = project.text("pyproject.toml");
+    let hatch =
+        pattern!(r#"\[tool\.hatch\.version\][^\[]*?path\s*=\s*["']([^"']+)"#).captures(&manifest);
+    let field = r#"^(?:__version__|VERSION)\s*=\s*["']([0-9][^"']*)"#;
     Recipe {
+        release: Vec::from_iter(hatch.and_then(|file| stamp_rule(project, &file[1], field))),
         ecosystem: "Python",
         commands: vec![format!(
             "{}{build}",

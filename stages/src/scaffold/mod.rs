@@ -25,6 +25,7 @@ pub struct Scaffold {
 /// A project's working tree, and the tools of the machine.
 struct Survey<'a> {
     root: &'a Path,
+    files: &'a Files<'a>,
     host: &'a Host,
 }
 
@@ -78,10 +79,14 @@ pub fn scaffold(
     schema: &str,
     host: &Host,
 ) -> Result<Scaffold> {
-    let mut recipe = ecosystems::detect(&Survey { root, host });
     let read =
         |path: &InnerPath| std::fs::read(path.within(root)).cannot(format_args!("read {path}"));
     let files = Files::new(paths, &read);
+    let mut recipe = ecosystems::detect(&Survey {
+        root,
+        files: &files,
+        host,
+    });
     if let (Err(problem), true) = (
         versions::read(&files, &ReleaseSettings::default()),
         recipe.release.is_empty(),

@@ -7,12 +7,39 @@ use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::{Problem, Result};
 use toml_edit::{Document, Item};
 
-use super::survey::{Manifest, Survey};
+use super::survey::{Files, Manifest, Survey, satisfies};
 use super::toml;
 
 struct Member {
     manifest: Rc<Manifest>,
     document: Document<String>,
+}
+
+impl Member {
+    fn name(&self) -> Option<&str> {
+        toml::text(self.document.as_item(), "package.name")
+    }
+
+    fn is_private(&self, root: &Self) -> bool {
+        let own = toml::find(self.document.as_item(), "package.publish");
+        let publish = match own.and_then(|own| own.get("workspace")) {
+            Some(_) => toml::find(root.document.as_item(), "workspace.package.publish"),
+            None => own,
+        };
+        publish.is_some_and(|publish| {
+            publish.as_bool() == Some(false) || publish.as_array().is_some_and(|to| to.is_empty())
+        })
+    }
+}
+
+/// The members that are never published, where others are.
+pub fn private_crates(files: &Files) -> Option<Vec<String>> {
+    let members = members(&mut Survey::new(files, ""), &files.find("Cargo.toml")?).ok()?;
+    let (private, public): (Vec<_>, Vec<_>) = (members.iter())
+        .filter(|member| member.name().is_some())
+        .partition(|member| member.is_private(&members[0]));
+    let names = private.iter().filter_map(|member| member.name());
+    (!public.is_empty()).then(|| names.map(str::to_owned).collect())
 }
 
 pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
@@ -29,10 +56,7 @@ pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> 
     let mut stamped = Vec::new();
     for member in &members {
         let item = member.document.as_item();
-        let publish = toml::find(item, "package.publish");
-        let is_private = publish.is_some_and(|publish| {
-            publish.as_bool() == Some(false) || publish.as_array().is_some_and(|to| to.is_empty())
-        });
+        let is_private = member.is_private(root);
         if let Some(range) = toml::range(&member.manifest, item, "package.version") {
             survey.declare(
                 &member.manifest,
@@ -51,20 +75,38 @@ pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> 
                 .hint("add `version = \"0.1.0\"` to [package] or [workspace.package]"),
         ));
     }
+    let is_own = |target: InnerPath| stamped.iter().any(|own| own.manifest.path == target);
+    let patched: Vec<&str> = toml::entries(root.document.get("patch"))
+        .flat_map(|(_, patches)| toml::entries(Some(patches)))
+        .filter(|(_, patch)| target(survey, root, patch).is_some_and(is_own))
+        .map(|(name, _)| name)
+        .collect();
     for member in &members {
-        for dependency in dependencies(member.document.as_item()) {
-            let is_own = |target: InnerPath| stamped.iter().any(|own| own.manifest.path == target);
-            if let Some(range) = toml::range(&member.manifest, dependency, "version")
-                && target(survey, member, dependency).is_some_and(is_own)
-            {
+        for (name, dependency) in dependencies(member.document.as_item()) {
+            let requirement = dependency.get("version").unwrap_or(dependency).as_value();
+            let Some(range) = requirement.and_then(|text| toml::inside(&member.manifest, text))
+            else {
+                continue;
+            };
+            // Any other requirement on a patched crate either still fits, or means an older release.
+            let is_pinned_patch = || {
+                let (written, name) = (
+                    &member.manifest.content()[range.clone()],
+                    toml::text(dependency, "package").unwrap_or(name),
+                );
+                patched.contains(&name)
+                    && !satisfies(survey.version, written)
+                    && survey
+                        .declared
+                        .iter()
+                        .any(|own| satisfies(&own.version, written))
+            };
+            if target(survey, member, dependency).is_some_and(is_own) || is_pinned_patch() {
                 survey.stamp_requirement(&member.manifest, range);
             }
         }
     }
-    let names = stamped
-        .iter()
-        .filter_map(|member| toml::text(member.document.as_item(), "package.name"))
-        .collect();
+    let names = stamped.iter().filter_map(|member| member.name()).collect();
     if let Some(lock) = survey.files.beside(&path.parent(), "Cargo.lock") {
         stamp_lock(survey, &lock, &names)?;
     }
@@ -104,7 +146,7 @@ fn members(survey: &mut Survey, path: &InnerPath) -> Result<Vec<Member>> {
     while let Some(member) = members.get(next) {
         let targets = dependencies(member.document.as_item())
             .into_iter()
-            .filter_map(|dependency| target(survey, member, dependency));
+            .filter_map(|(_, dependency)| target(survey, member, dependency));
         wanted.extend(targets.filter(is_inside));
         for path in std::mem::take(&mut wanted)
             .into_iter()
@@ -117,7 +159,7 @@ fn members(survey: &mut Survey, path: &InnerPath) -> Result<Vec<Member>> {
     Ok(members)
 }
 
-fn dependencies(manifest: &Item) -> Vec<&Item> {
+fn dependencies(manifest: &Item) -> Vec<(&str, &Item)> {
     let kinds = [
         "dependencies",
         "dev-dependencies",
@@ -137,7 +179,6 @@ fn dependencies(manifest: &Item) -> Vec<&Item> {
                 .flat_map(|kind| toml::entries(holder.get(kind)))
                 .collect::<Vec<_>>()
         })
-        .map(|(_, dependency)| dependency)
         .collect()
 }
 

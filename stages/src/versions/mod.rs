@@ -17,6 +17,7 @@ use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::release::{Line, Version};
 use shipway_pipeline::{Problem, Result, yaml};
 
+pub(crate) use cargo::private_crates;
 pub use survey::Files;
 use survey::{Declared, Survey};
 

@@ -136,12 +136,26 @@ fn stamp_requirements(survey: &mut Survey, manifest: &Manifest, package: &Object
             // A range that the member does not satisfy means an older release, from the registry.
             if own
                 .get(name)
-                .is_some_and(|version| satisfies(version, requirement))
+                .is_some_and(|version| allows(requirement, version))
+                && !(requirement.starts_with('>') && allows(requirement, survey.version))
             {
                 survey.stamp_requirement(manifest, range.end - requirement.len()..range.end);
             }
         }
     }
+}
+
+/// To npm a bare version is exact, where to Cargo it is the start of a range.
+fn allows(requirement: &str, version: &str) -> bool {
+    requirement.split("||").map(str::trim).any(|range| {
+        let range = range.trim_start_matches(['=', 'v']);
+        let range = match range.split_once(" - ") {
+            Some((lowest, highest)) => format!(">={lowest}, <={highest}"),
+            None if range.starts_with(|c: char| c.is_ascii_digit()) => format!("={range}"),
+            None => range.to_owned(),
+        };
+        satisfies(version, &range)
+    })
 }
 
 fn parse(manifest: &Manifest) -> Result<Object<'_>> {

@@ -166,7 +166,7 @@ impl<'a> Survey<'a> {
         if is_range && satisfies(self.version, requirement) {
             return;
         }
-        match crate::pattern!(r"^\s*(?:[=^~]|>=)?\s*([0-9][^\s,|]*)\s*$")
+        match crate::pattern!(r"^\s*(?:[=^~]|>=)?\s*v?([0-9][^\s,|]*)\s*$")
             .captures(requirement)
             .and_then(|found| found.get(1))
         {

@@ -411,3 +411,68 @@ fn numbering_starts_after_a_post_release() {
         [4, 4, 3, 3]
     );
 }
+
+fn files(files: &[(&'static str, &str)]) -> Vec<(&'static str, String)> {
+    files
+        .iter()
+        .map(|&(name, text)| (name, text.to_owned()))
+        .collect()
+}
+
+#[test]
+fn npm_ranges_are_read_by_npms_rules() {
+    let needs = r#"{"private": true, "workspaces": ["a"], "dependencies": {"old": "npm:a@1.0.0", "a": "v«1.0.3»"}, "peerDependencies": {"a": ">=0.9.0"}}"#;
+    assert_stamps(
+        &files(&[
+            ("package.json", needs),
+            ("a/package.json", r#"{"name": "a", "version": "«1.0.3»"}"#),
+        ]),
+        "{}",
+    );
+}
+
+#[test]
+fn a_pin_on_a_patched_crate_follows_it_and_an_inherited_publish_counts() {
+    let root = "[workspace]\nmembers = ['a', 'b']\n[workspace.package]\npublish = false\n[patch.crates-io]\na = {path = 'a'}\n";
+    let b = "[package]\nname = 'b'\nversion = '«0.0.0»'\npublish.workspace = true\n[dependencies]\na = '=«1.0.0»'\n[dev-dependencies]\na = '0.9'\n";
+    assert_stamps(
+        &files(&[
+            ("Cargo.toml", root),
+            (
+                "a/Cargo.toml",
+                "[package]\nname = 'a'\nversion = '«1.0.0»'\n",
+            ),
+            ("b/Cargo.toml", b),
+        ]),
+        "{}",
+    );
+}
+
+#[test]
+fn a_virtual_uv_workspace_is_stamped_with_the_pins_between_its_members() {
+    let b = "[project]\nname = 'b'\nversion = '«1.0.0»'\ndependencies = ['A_x[all] == «1.0.0»', 'other==1.0.0']\n";
+    assert_stamps(
+        &files(&[
+            ("pyproject.toml", "[tool.uv.workspace]\nmembers = ['*']\n"),
+            (
+                "a/pyproject.toml",
+                "[project]\nname = 'a-x'\nversion = '«1.0.0»'\n",
+            ),
+            ("b/pyproject.toml", b),
+        ]),
+        "{}",
+    );
+}
+
+#[test]
+fn a_revision_is_stamped_however_maven_config_defines_it() {
+    for define in ["-D revision", "--define=revision", "--define revision"] {
+        assert_stamps(
+            &[
+                root_pom("${revision}", ""),
+                (".mvn/maven.config", format!("{define}=«1.0-SNAPSHOT»\n")),
+            ],
+            "{}",
+        );
+    }
+}

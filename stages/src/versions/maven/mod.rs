@@ -142,6 +142,10 @@ impl Build {
                 .as_ref()
                 .filter(|_| !pom.parent_path.is_empty())
                 .and_then(|parent| Some((locate(&pom.parent_path)?, parent.artifact.clone())));
+            let unknown = pom.modules.iter().filter(|module| module.contains("${"));
+            survey.warnings.extend(unknown.map(|module| {
+                format!("{} names the module {module} by a property, so it is not stamped; list its POM under `release.manifests`", pom.manifest.path)
+            }));
             for module in modules
                 .into_iter()
                 .filter(|module| seen.insert(module.clone()))
@@ -161,7 +165,9 @@ impl Build {
         if let Some(config) = survey.files.beside(&path.parent(), ".mvn/maven.config") {
             let config = survey.open(&config)?;
             for found in pattern!(r"(?m)^[^#\n]*").find_iter(config.content()) {
-                for setting in pattern!(r"-D([^=\s]+)=(\S*)").captures_iter(found.as_str()) {
+                for setting in pattern!(r"(?:-D\s*|--define[=\s]\s*)([^=\s]+)=(\S*)")
+                    .captures_iter(found.as_str())
+                {
                     let end = found.start() + setting.get_match().end();
                     overrides.push((
                         setting[1].to_owned(),
