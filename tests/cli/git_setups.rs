@@ -241,3 +241,51 @@ fn an_old_candidate_outlives_the_packing_of_the_store() {
     sandbox.shipway("promote 1").passes();
     sandbox.origin("fsck --strict");
 }
+
+#[test]
+fn a_revision_that_names_a_branch_is_a_build_of_that_branch() {
+    let sandbox = project();
+    sandbox.sh("git checkout -qb feature");
+    sandbox.commit();
+    for revision in ["main", "origin/main"] {
+        sandbox.sh(&format!("shipway run --revision {revision}"));
+        sandbox.shipway("promote latest --dry-run").passes();
+    }
+}
+
+#[test]
+fn a_tag_whose_folder_is_another_tag_is_refused_before_anything_is_done() {
+    let sandbox = project();
+    sandbox
+        .replace(
+            "pipeline.yaml",
+            "release: {}",
+            "release: {tag: 'release/{version}'}",
+        )
+        .sh("git push -q origin HEAD:refs/tags/release && shipway run");
+    sandbox
+        .shipway("promote 1 --dry-run")
+        .exits(1)
+        .says("beside the tag release");
+}
+
+#[test]
+fn a_submodule_that_is_never_updated_is_not_fetched() {
+    let sandbox = checking("test ! -e lib/file");
+    sandbox
+        .write(".gitmodules", "[submodule \"lib\"]\npath = lib\nurl = ../gone\nupdate = none\n")
+        .sh("git add -A && git update-index --add --cacheinfo 160000,$(git rev-parse HEAD),lib && git commit -qm lib");
+    sandbox.shipway("run").passes();
+}
+
+#[test]
+fn a_push_that_fails_gives_only_gits_own_reason() {
+    let sandbox = project();
+    sandbox.hook("pre-receive", "exit 1");
+    sandbox.sh("shipway run");
+    sandbox
+        .shipway("promote 1")
+        .exits(1)
+        .says("declined")
+        .never_says("deprecated");
+}

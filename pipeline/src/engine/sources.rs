@@ -60,11 +60,20 @@ impl Engine<'_> {
                 .find_commit(&format!("refs/heads/{name}"))
                 .is_some()
         };
-        let local = if is_on_head {
-            checkout.branch()
-        } else {
-            revision.filter(is_branch)
-        };
+        let named = revision.filter(is_branch).filter(|name| *name != "HEAD");
+        let on_a_remote = revision
+            .filter(|name| {
+                named.is_none()
+                    && checkout
+                        .find_commit(&format!("refs/remotes/{name}"))
+                        .is_some()
+            })
+            .and_then(|name| name.split_once('/'))
+            .map(|(_, branch)| branch)
+            .filter(|branch| *branch != "HEAD");
+        let local = named.or(checkout
+            .branch()
+            .filter(|_| is_on_head && on_a_remote.is_none()));
         // A local branch may go by another name on its remote.
         let tracked = local.and_then(|local| {
             checkout
@@ -80,8 +89,9 @@ impl Engine<'_> {
             // Nothing says that a detached commit is the user's own work, to be pushed for them.
             None => Some(commit.clone()),
         };
-        let branch = branch_in_ci(&self.project.host)
-            .filter(|_| is_on_head && local.is_none())
+        let branch = on_a_remote
+            .map(str::to_owned)
+            .or_else(|| branch_in_ci(&self.project.host).filter(|_| is_on_head && local.is_none()))
             .or_else(|| {
                 let is_only_a_copy = |tracked: &&str| pushed_of(tracked).as_ref() == Some(&commit);
                 tracked.filter(is_only_a_copy).or(local).map(str::to_owned)

@@ -87,15 +87,14 @@ impl Checkout {
 
     /// The repository's folder name, whichever of its worktrees this is.
     pub fn name(&self) -> String {
-        let main = self
-            .common_dir
-            .parent()
-            .filter(|_| self.common_dir.ends_with(".git"));
-        main.unwrap_or(&self.root)
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned()
+        let last = |path: &Path| Some(path.file_name()?.to_string_lossy().into_owned());
+        let git_dir = last(&self.common_dir).unwrap_or_default();
+        match (&*git_dir, git_dir.strip_suffix(".git")) {
+            (".git" | ".bare", _) => self.common_dir.parent().and_then(last),
+            (_, Some(bare)) => Some(bare.to_owned()),
+            _ => last(&self.root),
+        }
+        .unwrap_or_default()
     }
 
     pub fn is_shallow(&self) -> bool {

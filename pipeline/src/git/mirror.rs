@@ -13,8 +13,11 @@ use crate::process::{Output, Stop, Tool};
 use crate::{Context, Problem, Result};
 
 /// Candidates have no refs, which would slow every fetch as history grows. So nothing is pruned.
-const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfsyncObjectFiles = true\n\tfsync = committed\n\
+const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfsync = committed\n\
                       [gc]\n\tauto = 0\n\tpruneExpire = never\n";
+
+/// libgit2 still goes by this setting, of which git warns; so it has a file of its own.
+const LIBGIT2_CONFIG: (&str, &str) = ("libgit2-config", "[core]\n\tfsyncObjectFiles = true\n");
 
 const LOOSE_FOLDERS: usize = 64;
 
@@ -48,10 +51,15 @@ impl Mirror {
                 self.create()?;
                 isolate_libgit2();
                 // Not `open_bare`, which does not read the shallow list.
-                empty.insert(
-                    Repository::open(&self.path)
-                        .cannot(format_args!("open {}", self.path.display()))?,
-                )
+                let open = || {
+                    let repository = Repository::open(&self.path)?;
+                    let own = self.path.join(LIBGIT2_CONFIG.0);
+                    repository
+                        .config()?
+                        .add_file(&own, git2::ConfigLevel::App, false)?;
+                    Ok::<_, git2::Error>(repository)
+                };
+                empty.insert(open().cannot(format_args!("open {}", self.path.display()))?)
             }
         };
         work(repository)
@@ -64,6 +72,7 @@ impl Mirror {
         let create = || {
             let folder = tempfile::tempdir_in(self.path.parent().unwrap_or(&self.path))?;
             lay_out(folder.path(), CONFIG, "ref: refs/heads/none\n")?;
+            std::fs::write(folder.path().join(LIBGIT2_CONFIG.0), LIBGIT2_CONFIG.1)?;
             std::fs::rename(folder.path(), &self.path).or_else(|error| {
                 if self.path.exists() {
                     Ok(())

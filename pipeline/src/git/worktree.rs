@@ -86,11 +86,14 @@ impl Worktrees<'_> {
             let section = settings
                 .iter()
                 .find_map(|(key, value)| key.strip_suffix(".path").filter(|_| *value == path));
-            let Some((_, url)) = section.and_then(|section| {
+            let setting = |name: &str| {
+                let wanted = format!("{}.{name}", section?);
                 settings
                     .iter()
-                    .find(|(key, _)| *key == format!("{section}.url"))
-            }) else {
+                    .find(|(key, _)| *key == wanted)
+                    .map(|(_, value)| *value)
+            };
+            let Some(url) = setting("url").filter(|_| setting("update") != Some("none")) else {
                 continue;
             };
             let remote = self.remote(parent)?;
@@ -290,10 +293,13 @@ impl Mirror {
             .iter()
             .filter(|path| path.file_name() == ".gitattributes")
         {
-            all += &format!(
-                "# {path}\n{}\n",
-                String::from_utf8_lossy(&self.read(commit, path)?.unwrap_or_default())
-            );
+            let bytes = self.read(commit, path)?.unwrap_or_default();
+            all += &format!("# {path}\n");
+            for line in String::from_utf8_lossy(&bytes).lines() {
+                if !line.trim_start().starts_with('#') {
+                    all.extend([line, "\n"]);
+                }
+            }
         }
         Ok(all)
     }

@@ -132,6 +132,18 @@ impl<'a> Standing<'a> {
 
     fn check_tag(&self, candidate: &Candidate, remote: &Remote) -> Result<String> {
         match self.refs.tags.get(&candidate.tag) {
+            None if let Some(other) = self
+                .refs
+                .tags
+                .keys()
+                .find(|other| are_nested(other, &candidate.tag)) =>
+            {
+                Err(Problem::failed(format!(
+                    "git cannot hold the tag {} beside the tag {other} that {remote} has",
+                    candidate.tag
+                ))
+                .hint("choose another `release.tag`, build again and promote that"))
+            }
             None => Ok(format!("{} is free", candidate.tag)),
             Some(_) if self.is_tagged(candidate) => Ok(format!(
                 "{} is already pushed, and is this build's",
@@ -239,4 +251,14 @@ impl<'a> Standing<'a> {
             count(unpushed.len(), "commit")
         ))
     }
+}
+
+/// Refs are paths, so one cannot be the folder of another.
+fn are_nested(one: &str, other: &str) -> bool {
+    let is_under = |inner: &str, outer: &str| {
+        inner
+            .strip_prefix(outer)
+            .is_some_and(|rest: &str| rest.starts_with('/'))
+    };
+    is_under(one, other) || is_under(other, one)
 }

@@ -4,6 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use sequoia_openpgp::cert::prelude::*;
+use sequoia_openpgp::crypto::mpi;
 use sequoia_openpgp::packet::Key;
 use sequoia_openpgp::packet::key::{PublicParts, UnspecifiedRole};
 use sequoia_openpgp::parse::Parse;
@@ -168,6 +169,19 @@ impl Certificate {
 
     fn rejected(&self, cause: &str) -> Problem {
         let fingerprint = self.fingerprint();
+        let key = self.0.primary_key().key();
+        let cause = match key.mpis() {
+            mpi::PublicKey::ECDSA { curve, .. } | mpi::PublicKey::EdDSA { curve, .. }
+                if !curve.is_supported() =>
+            {
+                &format!("its curve, {curve}, is not supported")
+            }
+            _ if key.creation_time() > SystemTime::now() => &format!(
+                "it was made on {}, which this machine's clock has not reached",
+                day(key.creation_time())
+            ),
+            _ => cause,
+        };
         match self.is_bound_by_sha1() {
             true => Problem::usage(format!("the signing key {fingerprint} is bound by SHA-1 self-signatures, which are no longer safe")).hint(format!(
                 "renew them with `gpg --cert-digest-algo SHA256 --quick-set-expire {fingerprint} 2y`, repeat that with '*' at the end for subkeys, and export the key again"
