@@ -43,16 +43,14 @@ pub fn standings<'d>(
                 && !pipeline.upstream.is_empty()
                 && !pipeline.publishes()
         };
-        if let Some(pipeline) = pipeline.filter(deploys) {
-            let depth = if pipeline.params.is_empty() {
-                1
-            } else {
-                DEPLOYMENTS
-            };
-            for run in store.history(&Filter {
+        if pipeline.filter(deploys).is_some() {
+            let mut passed = store.history(&Filter {
                 status: Some(Status::Passed),
-                ..Filter::newest(&name, depth)
-            })? {
+                ..Filter::newest(&name, DEPLOYMENTS)
+            })?;
+            // What is in place is what finished last, which a rerun of an older one may be.
+            passed.sort_by_key(|run| std::cmp::Reverse(run.finished_at));
+            for run in passed {
                 if deployed
                     .iter()
                     .all(|newer| newer.inputs.params != run.inputs.params)

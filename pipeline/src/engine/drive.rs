@@ -134,7 +134,10 @@ impl<'a> Launch<'a> {
         threads: &'t Scope<'t, '_>,
     ) -> Result<Status> {
         let pipeline = claim.pipeline;
-        let _turn = self.wait_for_turn(claim, stop)?;
+        let _turn = self.engine.wait_for_turn(pipeline, &claim.run, stop, || {
+            // The run whose turn it is may need this lock. What it does outdates the review.
+            (claim.publishing, claim.is_reviewed) = (None, false);
+        })?;
         // A process that died between a stage's end and its downstream's start left that to us.
         for index in 0..pipeline.stages.len() {
             self.start_downstream(&claim.run, index, threads);
@@ -158,36 +161,6 @@ impl<'a> Launch<'a> {
             self.end_stage(pipeline, &mut claim.run, index, status)
                 .inspect_err(|_| claim.run.stages[index].status = Status::Failed)?;
             self.start_downstream(&claim.run, index, threads);
-        }
-    }
-
-    fn wait_for_turn(&self, claim: &mut Claim, stop: &Stop) -> Result<Option<Lock>> {
-        let pipeline = claim.pipeline;
-        let Some(limit) = pipeline.concurrency else {
-            return Ok(None);
-        };
-        let mut has_said_so = false;
-        loop {
-            for turn in 0..limit {
-                if let Some(lock) = Lock::try_take(
-                    &self
-                        .engine
-                        .project
-                        .store
-                        .lock_path(&format!("turn-{turn}-{}", pipeline.name)),
-                )? {
-                    return Ok(Some(lock));
-                }
-            }
-            if !std::mem::replace(&mut has_said_so, true) {
-                // The run whose turn it is may need this lock. What it does outdates the review.
-                (claim.publishing, claim.is_reviewed) = (None, false);
-                self.engine.note(&format!(
-                    "{} waits for its turn (concurrency: {limit})",
-                    claim.run.label()
-                ));
-            }
-            stop.sleep(Duration::from_millis(50))?;
         }
     }
 

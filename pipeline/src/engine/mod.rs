@@ -22,6 +22,7 @@ mod served;
 mod sources;
 mod start;
 pub(crate) mod steps;
+mod turns;
 mod workers;
 
 use std::sync::{Arc, Mutex};

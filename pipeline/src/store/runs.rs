@@ -131,6 +131,17 @@ Ok(self.try_lease(&run.id)?)
         })
     }
 
+    /// How many runs of its pipeline with lower numbers are under way.
+    pub(crate) fn running_before(&self, run: &Run) -> Result<usize> {
+        self.read(|connection| {
+            Ok(connection.query_row(
+                "SELECT count(*) FROM runs WHERE status = 'running' AND +pipeline = ?1 AND +number < ?2",
+                params![run.pipeline, run.number],
+                |row| row.get(0),
+            )?)
+        })
+    }
+
     /// Ends a run that no process is driving.
     fn close(&self, transaction: &Transaction, mut run: Run, status: Status) -> Result<(), Abort> {
         let is_open = |status: Status| matches!(status, Status::Running | Status::Waiting);
