@@ -30,7 +30,8 @@ pub struct Host {
 #[derive(Clone)]
 pub struct GivenSecret {
     pub name: Variable,
-    pub value: SecretString,
+    /// An error where a stored one cannot be opened, which stops only what needs it.
+    pub value: Result<SecretString>,
     /// The only pipelines that may have it; `None` for all.
     pub pipelines: Option<Vec<Name>>,
 }
@@ -66,7 +67,7 @@ impl Host {
     /// The secret in the variable `name`, or in the file that `{name}_FILE` names.
     pub fn secret(&self, name: &str) -> Result<Option<SecretString>> {
         if let Some(given) = self.given(name) {
-            return Ok(Some(given.value.clone()));
+            return given.value.clone().map(Some);
         }
         let variable = self.env.get(OsStr::new(name));
         let value = match (variable, self.var(&format!("{name}_FILE"))) {

@@ -165,6 +165,24 @@ impl std::fmt::Display for Status {
 }
 
 impl Run {
+    /// Whether all that has run passed. One that waits at a gate has; `None` if it is undecided.
+    pub fn has_passed(&self) -> Option<bool> {
+        let has_failed = self
+            .stages
+            .iter()
+            .any(|stage| stage.status == Status::Failed);
+        match self.status {
+            Status::Passed => Some(true),
+            Status::Failed => Some(false),
+            Status::Waiting
+                if self.problem.is_none() && self.stages.first()?.status != Status::Waiting =>
+            {
+                Some(!has_failed)
+            }
+            _ => None,
+        }
+    }
+
     /// A run that has no number yet.
     pub(crate) fn new(
         pipeline: Name,

@@ -104,6 +104,14 @@ impl Secrets {
             .extend(problem.filter(|problem| !self.missing.contains(problem)));
     }
 
+    /// If the secret `name` is not set, says that it is a later `pipeline` that needs it.
+    pub(crate) fn attribute(&mut self, name: &Variable, pipeline: &Name) {
+        let plain = not_set(name, self.is_served);
+        for problem in self.missing.iter_mut().filter(|problem| **problem == plain) {
+            problem.message += &format!(", and `{pipeline}` follows and needs it");
+        }
+    }
+
     fn check_scope(&self, name: &Variable, pipeline: &Name) -> Result<()> {
         match self.scopes.get(name) {
             Some(allowed) if !allowed.contains(pipeline) => Err(Problem::usage(format!(

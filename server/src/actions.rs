@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc;
 
 use shipway_pipeline::check::Verdict;
-use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
+use shipway_pipeline::definition::{Definition, Pipeline};
 use shipway_pipeline::engine::{BuildNumber, Promotion, Request, Selector};
 use shipway_pipeline::names::Variable;
 use shipway_pipeline::run::{Run, Status};
@@ -100,7 +100,21 @@ impl Operator<'_> {
             launcher,
             ..
         } = &**self.server;
-        let refreshed = branch.refresh(project, records);
+        // While this repository is silent, a pipeline of others need not wait for it again.
+        let known = branch.tip().definition;
+        let needs_it = |known: &Pipeline| {
+            known
+                .own_sources()
+                .iter()
+                .any(|source| source.url.is_none())
+        };
+        let is_spared = (known.as_ref().zip(pipeline))
+            .and_then(|(known, name)| known.find(name))
+            .is_some_and(|known| !needs_it(known));
+        let refreshed = match self.server.sources.own_fault().filter(|_| is_spared) {
+            Some(fault) => Err(fault),
+            None => branch.refresh(project, records),
+        };
         let tip = refreshed.clone().unwrap_or_else(|_| branch.tip());
         let current = tip.definition()?;
         let pipeline = pipeline
@@ -108,8 +122,7 @@ impl Operator<'_> {
             .map_err(Refusal::not_found)?;
         self.require(&pipeline.name)?;
         self.require_unpaused(&pipeline.name)?;
-        let is_elsewhere = |source: &SourceSettings| source.url.is_some();
-        if tip.head.is_none() || !pipeline.own_sources().iter().all(is_elsewhere) {
+        if tip.head.is_none() || needs_it(pipeline) {
             refreshed?;
         }
         let definition = match (&tip.head, pipeline.own_sources().first()) {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use shipway_pipeline::names::{Name, Variable};
 use shipway_pipeline::{Problem, Result};
 
-use crate::records::{Kind, Mark, Records};
+use crate::records::{Kind, Mark, Records, SecretLabel};
 use crate::requests::{NewAccount, NewSecret};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:8470";
@@ -79,6 +79,17 @@ impl Order {
                         Problem::usage(format!("{name} is not a secret of a pipeline"))
                             .hint("set it in the server's environment"),
                     );
+                }
+                // Its value cannot be read back, so it must not go by accident.
+                let is_anothers = |old: &SecretLabel| {
+                    old.name == *name && !old.pipelines.iter().any(|own| pipelines.contains(own))
+                };
+                if let Some(old) = records.secret_labels()?.into_iter().find(is_anothers) {
+                    let users: Vec<&str> = old.pipelines.iter().map(|name| &**name).collect();
+                    return Err(Problem::usage(format!(
+                        "the secret {name} is stored for {}, and a name has one value", users.join(", ")
+                    ))
+                    .hint(format!("use another name, list those pipelines too, or first run `shipway secret remove {name}`")));
                 }
                 records.set_secret(name, pipelines, value)?;
                 let listed: Vec<&str> = pipelines.iter().map(|name| &**name).collect();

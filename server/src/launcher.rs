@@ -103,7 +103,7 @@ impl Launcher {
             .filter(|(_, value)| !value.is_empty());
         let typed = typed.map(|(name, value)| GivenSecret {
             name,
-            value: value.into(),
+            value: Ok(value.into()),
             pipelines: None,
         });
         let host = Host {

@@ -60,10 +60,17 @@ impl Notifier {
 
     pub fn run_ended(&self, store: &Store, id: &RunId) -> Result<()> {
         let run = store.run(id)?;
+        // One that has been approved was told of when it reached its gate.
+        let has_just_passed = run.has_passed() == Some(true)
+            && run
+                .stages
+                .iter()
+                .skip(1)
+                .all(|stage| stage.approved_by.is_none());
         let (event, verb) = match run.status {
             Status::Failed => ("failure", "failed"),
             Status::Passed if run.released && store.has_written(id)? => ("release", "released it"),
-            Status::Passed if follows_a_failure(store, &run)? => ("recovery", "passes again"),
+            _ if has_just_passed && follows_a_failure(store, &run)? => ("recovery", "passes again"),
             _ => return Ok(()),
         };
         let url = format!("{}{}", self.url, crate::pages::path_of(&run));
@@ -138,9 +145,7 @@ fn follows_a_failure(store: &Store, run: &Run) -> Result<bool> {
     let mut earlier = store.before(run)?;
     for _ in 0..LOOK_BACK {
         match earlier {
-            Some(run) if !matches!(run.status, Status::Passed | Status::Failed) => {
-                earlier = store.before(&run)?
-            }
+            Some(run) if run.has_passed().is_none() => earlier = store.before(&run)?,
             _ => break,
         }
     }

@@ -48,9 +48,7 @@ impl Contents {
                 .log(&candidate.source.commit, since, &[], LISTED_COMMITS + 1)?;
         let has_more_commits = commits.len() > LISTED_COMMITS;
         commits.truncate(LISTED_COMMITS);
-        commits.retain(|commit| {
-            !shipway_stages::is_release_commit(&project.mirror, commit).unwrap_or_default()
-        });
+        let commits = shipway_stages::without_release_commits(&project.mirror, commits)?;
         Ok(Self {
             notes: project.mirror.read_tag(&candidate.tag_object)?.body(),
             since: previous.map(|(version, _)| version),

@@ -30,6 +30,9 @@ impl Args {
             count(definition.pipelines.len(), "pipeline"),
             count(stages, "stage")
         ));
+        for warning in definition.stalling_paths() {
+            ui.warning(&warning);
+        }
         if self.graph {
             ui.answer(format!("\n{}", graph::draw(&definition)));
         }

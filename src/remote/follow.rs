@@ -99,7 +99,12 @@ impl Remote {
                 )));
             }
             if now.is_settled || alive.elapsed() > PATIENCE {
-                all().for_each(|run| listener.on(&Event::RunFinished(run)));
+                // What still runs once this action is over was started by another.
+                now.downstream
+                    .retain(|run| !now.is_settled || run.status != Status::Running);
+                for run in [&now.run].into_iter().chain(&now.downstream) {
+                    listener.on(&Event::RunFinished(run));
+                }
                 return Ok(Finished {
                     run: now.run,
                     downstream: now.downstream,

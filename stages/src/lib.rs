@@ -16,7 +16,7 @@ mod versions;
 mod xml;
 
 pub use candidate::Candidates;
-pub use candidate::commits::is_release_commit;
+pub use candidate::commits::without_release_commits;
 pub use steps::catalog;
 
 /// Compiles a pattern once. Every pattern is a literal that the tests exercise.

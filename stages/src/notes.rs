@@ -56,13 +56,13 @@ pub fn locate(
         .map(|(_, name)| (*name).clone())
 }
 
-pub(crate) fn may_be_notes(path: &InnerPath) -> bool {
+fn may_be_notes(path: &InnerPath) -> bool {
     let extension = path
         .file_name()
         .split_once('.')
         .map_or("", |(_, extension)| extension)
         .to_lowercase();
-    path.file_name() != "VERSION" && matches!(&*extension, "md" | "markdown" | "txt" | "rst" | "")
+    matches!(&*extension, "md" | "markdown" | "txt" | "rst" | "")
 }
 
 pub fn decode(file: &str, bytes: &[u8], encoding: Option<&str>) -> Result<Text> {

@@ -234,3 +234,16 @@ fn a_revoked_agent_can_read_and_write_nothing() {
     sandbox.sh("touch $ROOT/go");
     assert_one_result(&farm, &sandbox, "second", 2);
 }
+
+#[test]
+fn every_queue_works_again_after_nats_has_lost_its_storage() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, steps: [{run: 'true'}]}, {name: t, runs_on: linux, steps: [{run: 'true'}]}",
+    ));
+    let mut farm = Farm::new(&sandbox, LEASE);
+    let _agent = farm.agent("a", "--label linux");
+    farm.server.will_be("app/1", "passed");
+    farm.lose_storage();
+    sandbox.push();
+    farm.server.will_be("app/2", "passed");
+}

@@ -7,7 +7,7 @@ fn a_missing_secret_is_one_error_before_anything_runs() {
         &(stages("{name: s, steps: [{run: 'true'}]}")
             + "  next: {upstream: app/s, stages: [{name: s, secrets: KEY, steps: [{run: 'true'}]}]}\n"),
     );
-    let expected = "error: the secret KEY is not set\n  hint: set the environment variable KEY, or KEY_FILE to a file that holds it, or run on a terminal to be asked\n";
+    let expected = "error: the secret KEY is not set, and `next` follows and needs it\n  hint: set the environment variable KEY, or KEY_FILE to a file that holds it, or run on a terminal to be asked\n";
     assert_eq!(sandbox.shipway("run").exits(2).text(), expected);
     sandbox.shipway("validate").passes();
 }

@@ -86,9 +86,9 @@ fn builds_from_throw_away_machines_can_share_a_store() {
         sandbox.shipway("import $ROOT/candidate").passes();
     }
     assert_eq!(sandbox.json("promote 8")["upstream"][1]["number"], 2);
-    sandbox
-        .fresh_clone("builder", "")
-        .sh("git tag -d v0.1.8 && shipway run --build-number 8 && shipway export 8 -o $ROOT/candidate");
+    sandbox.fresh_clone("builder", "").sh(
+        "git tag -d v0.1.8 && shipway run --build-number 8 && shipway export 8 -o $ROOT/candidate",
+    );
     sandbox
         .shipway("import $ROOT/candidate")
         .exits(1)

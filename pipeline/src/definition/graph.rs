@@ -100,6 +100,42 @@ impl Definition {
         sources
     }
 
+    /// Where `paths` keep a pipeline from running, since its upstreams must agree on one commit.
+    pub fn stalling_paths(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for pipeline in self
+            .pipelines
+            .iter()
+            .filter(|one| one.trigger != Trigger::Manual)
+        {
+            let mut first_seen = std::collections::HashMap::new();
+            for other in self.ancestors(pipeline).into_iter().chain([pipeline]) {
+                for source in other.own_sources().iter() {
+                    let mut paths: Vec<String> =
+                        source.paths.0.iter().map(ToString::to_string).collect();
+                    paths.sort();
+                    // One with no `paths` that only follows its upstream asks for nothing more.
+                    if paths.is_empty() && !other.upstream.is_empty() {
+                        continue;
+                    }
+                    let (first, known) = first_seen
+                        .entry(source.repository())
+                        .or_insert((&other.name, paths.clone()));
+                    if *known != paths
+                        && **first != other.name
+                        && !(known.is_empty() && other.name == pipeline.name)
+                    {
+                        warnings.push(format!(
+                            "`{first}` and `{}` have different `paths` in one repository, so on a server a commit that touches only one of them may not reach `{}`; give both the same",
+                            other.name, pipeline.name
+                        ));
+                    }
+                }
+            }
+        }
+        warnings
+    }
+
     /// The pipeline whose candidate the runs of `pipeline` work on.
     pub fn releasing<'d>(&'d self, mut pipeline: &'d Pipeline) -> Option<&'d Pipeline> {
         while pipeline.release.is_none() {

@@ -226,7 +226,7 @@ impl Briefing {
         };
         let given = |(name, value): (&Variable, &String)| GivenSecret {
             name: name.clone(),
-            value: value.clone().into(),
+            value: Ok(value.clone().into()),
             pipelines: None,
         };
         project.host.given = self.secrets.iter().map(given).collect();

@@ -163,12 +163,20 @@ impl Engine<'_> {
         pipeline: &Pipeline,
         stages: &[Stage],
     ) -> Result<Secrets> {
-        let needs = definition.needed_secrets(pipeline, stages);
+        let mut needs = Vec::new();
+        for (name, user) in definition.needed_secrets(pipeline, stages) {
+            if *user == pipeline.name || self.project.store.pause(user)?.is_none() {
+                needs.push((name, user));
+            }
+        }
         let names: Vec<_> = needs.iter().map(|(name, _)| name.clone()).collect();
         let mut secrets = Secrets::gather(definition, &names, &self.project.host)?;
-        needs
-            .iter()
-            .for_each(|(name, pipeline)| secrets.require(name, pipeline));
+        for (name, user) in &needs {
+            secrets.require(name, user);
+            if !needs.contains(&(name.clone(), &pipeline.name)) {
+                secrets.attribute(name, user);
+            }
+        }
         Ok(secrets)
     }
 

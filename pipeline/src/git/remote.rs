@@ -150,6 +150,14 @@ impl<'a> Remote<'a> {
         if self.host.prompt.is_none() {
             git = git.env("GIT_TERMINAL_PROMPT", "0");
         }
+        // Git itself would wait for ever on a connection that has gone silent.
+        if self.checkout.setting("http.lowspeedtime").is_none()
+            && self.host.var("GIT_HTTP_LOW_SPEED_TIME").is_none()
+        {
+            git = git
+                .env("GIT_HTTP_LOW_SPEED_LIMIT", "1")
+                .env("GIT_HTTP_LOW_SPEED_TIME", "300");
+        }
         git.env(
             "GIT_CONFIG_COUNT",
             (inherited + self.settings.len()).to_string(),

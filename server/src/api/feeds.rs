@@ -77,13 +77,9 @@ pub fn badge(call: &mut Call) -> Answer {
         .project
         .store
         .history(&Filter::newest(name, RECENT))?;
-    let (word, colour) = match recent
-        .iter()
-        .map(|run| run.status)
-        .find(|status| matches!(status, Status::Passed | Status::Failed))
-    {
-        Some(Status::Passed) => ("passed", "#1a7f45"),
-        Some(_) => ("failed", "#c0322b"),
+    let (word, colour) = match recent.iter().find_map(Run::has_passed) {
+        Some(true) => ("passed", "#1a7f45"),
+        Some(false) => ("failed", "#c0322b"),
         None => ("unknown", "#667080"),
     };
     let [left, right] = [name, word].map(|text| text.chars().count() * 7 + 14);
@@ -172,7 +168,7 @@ pub fn metrics(call: &mut Call) -> Answer {
             standing
                 .recent
                 .iter()
-                .find(|run| matches!(run.status, Status::Passed | Status::Failed))
+                .find(|run| run.has_passed().is_some())
         });
         last.filter_map(|run| Some((format!("{{pipeline=\"{}\"}}", run.pipeline), value(run)?)))
             .collect()
@@ -180,7 +176,7 @@ pub fn metrics(call: &mut Call) -> Answer {
     gauge(
         "last_run_passed",
         "Whether the last run with a verdict passed.",
-        of_last_run(|run| Some(u8::from(run.status == Status::Passed).into())),
+        of_last_run(|run| run.has_passed().map(f64::from)),
     );
     gauge(
         "last_run_seconds",

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use shipway_pipeline::mask::without_url_credentials;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Problem, Result};
 
@@ -16,10 +16,12 @@ const MAX_PAGE_SIZE: u32 = 1000;
 
 /// A run as the API gives it. The command line also gets the store's records, to show them as its own.
 pub fn described(call: &Call, run: &Run) -> Result<Value> {
-    let downstream = call.server.project.store.downstream(&run.id)?;
+    let store = &call.server.project.store;
+    // In this order, so that records which are called settled are not from before that.
+    let is_settled = run.status != Status::Running && !store.is_owed(&run.id)?;
+    let downstream = store.downstream(&run.id)?;
     let mut value = view::run(run, &downstream);
     if call.header(RECORDS_HEADER).is_some() {
-        let is_settled = !call.server.project.store.is_owed(&run.id)?;
         value["records"] = json!({"run": run, "downstream": downstream, "is_settled": is_settled});
     }
     Ok(value)

@@ -80,7 +80,12 @@ impl Fleet {
 
     fn open(&self, labels: &BTreeSet<Name>, is_in_doubt: bool) -> Result<String> {
         let (name, _alone) = (queue::name_for(labels), locked(&self.opening));
-        if is_in_doubt || !locked(&self.queues).contains_key(&name) {
+        if is_in_doubt {
+            // If NATS has lost one queue with its storage, it has lost them all.
+            let known: Vec<String> = locked(&self.queues).keys().cloned().collect();
+            known.iter().try_for_each(|name| self.queue.open(name))?;
+        }
+        if !locked(&self.queues).contains_key(&name) {
             self.queue.open(&name)?;
             locked(&self.queues).insert(name.clone(), labels.clone());
             self.queue_opened.notify_all();

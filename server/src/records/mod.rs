@@ -19,6 +19,7 @@ use shipway_pipeline::lock::Lock;
 use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::{Stop, unix};
 use shipway_pipeline::{Context, Problem, Result};
+pub(crate) use vault::SecretLabel;
 
 /// Each takes the database from the format of its position to the next.
 const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];

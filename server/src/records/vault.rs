@@ -72,7 +72,7 @@ impl Records {
     }
 
     pub(crate) fn secrets(&self) -> Result<Vec<GivenSecret>> {
-        let open = |(label, mut sealed): (SecretLabel, Vec<u8>)| {
+        let open = |label: &SecretLabel, mut sealed: Vec<u8>| {
             let key = self.key()?;
             let value = sealed.split_first_chunk_mut().and_then(|(nonce, rest)| {
                 key.open_in_place(Nonce::assume_unique_for_key(*nonce), label.bound(), rest)
@@ -85,13 +85,14 @@ impl Records {
                 ))
                 .hint(format!("restore {KEY_FILE}, or set or remove the secret"))
             })?;
-            Ok(GivenSecret {
-                value: String::from_utf8_lossy(value).into_owned().into(),
-                name: label.name,
-                pipelines: Some(label.pipelines),
-            })
+            Ok(String::from_utf8_lossy(value).into_owned().into())
         };
-        self.sealed()?.into_iter().map(open).collect()
+        let given = |(label, sealed): (SecretLabel, Vec<u8>)| GivenSecret {
+            value: open(&label, sealed),
+            name: label.name,
+            pipelines: Some(label.pipelines),
+        };
+        Ok(self.sealed()?.into_iter().map(given).collect())
     }
 
     fn sealed(&self) -> Result<Vec<(SecretLabel, Vec<u8>)>> {

@@ -8,6 +8,7 @@ use shipway_pipeline::names::{Name, ObjectId};
 use shipway_pipeline::problem::Problem;
 use shipway_pipeline::run::{Run, Source};
 use shipway_pipeline::store::Filter;
+use shipway_stages::without_release_commits;
 
 use super::USER;
 use crate::branch::Tip;
@@ -94,15 +95,18 @@ pub fn news(server: &Server, pipeline: &Pipeline, tips: &[Watched]) -> Result<Op
             {
                 None
             }
+            // It stood for a broken definition, whose mending need not touch its `paths`.
+            _ if !paths.is_empty() && last.as_ref().is_some_and(|run| run.stages.is_empty()) => {
+                Some("a mended definition")
+            }
             // Its first run comes from its upstream.
             None if !pipeline.upstream.is_empty() => None,
             None => Some("a new commit"),
             Some(seen) if mirror.contains(commit, seen)? => {
                 let mut reason = None;
-                for new in mirror.log(commit, Some(seen), paths, DEPTH)? {
-                    if !shipway_stages::is_release_commit(mirror, &new)?
-                        && !store.has_built(&pipeline.name, &new.id)?
-                    {
+                let all = mirror.log(commit, Some(seen), paths, DEPTH)?;
+                for new in without_release_commits(mirror, all)? {
+                    if !store.has_built(&pipeline.name, &new.id)? {
                         reason = Some("a new commit");
                         break;
                     }
@@ -151,10 +155,8 @@ pub fn record_broken(server: &Server, tip: &Tip) -> Result<()> {
     if server.records.mark(Mark::Broken)?.as_deref() == Some(&head.commit) {
         return Ok(());
     }
-    let is_own = mirror
-        .log(&head.commit, None, &[], 1)?
-        .iter()
-        .any(|commit| shipway_stages::is_release_commit(mirror, commit).unwrap_or_default());
+    let is_own =
+        without_release_commits(mirror, mirror.log(&head.commit, None, &[], 1)?)?.is_empty();
     if !is_own {
         let builds_it = |pipeline: &&Pipeline| {
             pipeline

@@ -121,6 +121,11 @@ impl Triggers {
             }
             _ => return Ok(wait),
         };
+        let due = pipeline
+            .schedule
+            .as_deref()
+            .filter(|_| wait == Some(Duration::ZERO))
+            .map(Schedule::to_string);
         let (server, tip, definition, name) = (
             server.clone(),
             tip.clone(),
@@ -132,13 +137,9 @@ impl Triggers {
             let result =
                 launch(&server, &tip, definition, &name, reason, sources).and_then(|run| {
                     commits::mark_seen(&server, &name, &tips, run.as_ref())?;
-                    match wait {
-                        Some(Duration::ZERO) => server.records.set_mark(
-                            Mark::Scheduled { pipeline: &name },
-                            &Timestamp::now().to_string(),
-                        ),
-                        _ => Ok(()),
-                    }
+                    due.map_or(Ok(()), |schedule| {
+                        mark_scheduled(&server, &name, &schedule, Timestamp::now())
+                    })
                 });
             if let Err(problem) = result {
                 (server.launcher.report)(&format!("error: cannot start {name}: {problem}"));
@@ -155,19 +156,25 @@ impl Triggers {
     }
 }
 
-/// A time that passed while the server was down is made up for, once.
-fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Option<Duration>> {
-    let (mark, now) = (Mark::Scheduled { pipeline }, Timestamp::now());
-    let last = match server
+fn mark_scheduled(server: &Server, pipeline: &str, schedule: &str, time: Timestamp) -> Result<()> {
+    server
         .records
-        .mark(mark)?
-        .and_then(|time| time.parse().ok())
+        .set_mark(Mark::Scheduled { pipeline }, &format!("{time} {schedule}"))
+}
+
+/// A time that passed while the server was down is made up for, once. A new schedule starts from now.
+fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Option<Duration>> {
+    let (mark, now) = (
+        server.records.mark(Mark::Scheduled { pipeline })?,
+        Timestamp::now(),
+    );
+    let marked = mark.as_deref().and_then(|mark| mark.split_once(' '));
+    let last = match marked
+        .filter(|(_, known)| *known == schedule.to_string())
+        .and_then(|(time, _)| time.parse().ok())
     {
         Some(last) => last,
-        None => server
-            .records
-            .set_mark(mark, &now.to_string())
-            .map(|()| now)?,
+        None => mark_scheduled(server, pipeline, &schedule.to_string(), now).map(|()| now)?,
     };
     // A kill may have come between a scheduled run's start and its mark.
     let newest = server

@@ -58,6 +58,12 @@ impl Sources {
             .collect()
     }
 
+    /// Why the last poll of this repository failed, if it did.
+    pub fn own_fault(&self) -> Option<Problem> {
+        let own = SourceSettings::default().repository();
+        locked(&self.states).get(&own)?.answer.clone()?.err()
+    }
+
     /// Takes in what a run has learned of a repository since its last poll.
     pub(super) fn moved(&self, source: &SourceSettings, commit: &ObjectId) {
         if let Some(State {

@@ -4,37 +4,56 @@ use shipway_pipeline::Result;
 use shipway_pipeline::git::{Commit, Mirror};
 use shipway_pipeline::names::ObjectId;
 use shipway_pipeline::release::Version;
+use shipway_release_notes::Notes;
 
 pub const RELEASE: &str = "Release ";
 pub const NEXT: &str = "Prepare for next development iteration";
 pub const MERGE: &str = "Merge release ";
 
-/// Whether Shipway made `commit`, in whatever store. It goes by subjects, and by what they change.
-pub fn is_release_commit(mirror: &Mirror, commit: &Commit) -> Result<bool> {
-    let names_a_version = |start| {
-        commit
-            .subject
-            .strip_prefix(start)
-            .is_some_and(|rest: &str| rest.parse::<Version>().is_ok())
-    };
-    let follows = |parent: &ObjectId, start: &str| match mirror.log(parent, None, &[], 1)?.first() {
-        Some(parent) if parent.subject.starts_with(start) => is_release_commit(mirror, parent),
-        _ => Ok(false),
-    };
-    let changes_only_notes = |parent| {
-        let paths = mirror.changed_paths(parent, &commit.id)?;
-        Ok(match &paths[..] {
-            [] => true,
-            [only] => crate::notes::may_be_notes(only),
-            _ => false,
-        })
-    };
-    match &mirror.parents(&commit.id)?[..] {
-        [parent] if names_a_version(RELEASE) => changes_only_notes(parent),
-        [parent] if commit.subject == NEXT => {
-            Ok(follows(parent, RELEASE)? && changes_only_notes(parent)?)
+/// `commits` without those that Shipway made, in whatever store.
+///
+/// A person may well title a commit `Release 2.0.0`, so it is known by the one that follows it.
+pub fn without_release_commits(mirror: &Mirror, mut commits: Vec<Commit>) -> Result<Vec<Commit>> {
+    let mut own = Vec::new();
+    for commit in &commits {
+        let next = match &mirror.parents(&commit.id)?[..] {
+            [_] if commit.subject == NEXT => commit.id.clone(),
+            [_, merged] if names_a_version(&commit.subject, MERGE) => merged.clone(),
+            _ => continue,
+        };
+        if let Some(release) = release_before(mirror, &next)? {
+            own.extend([commit.id.clone(), next, release]);
         }
-        [_, merged] if names_a_version(MERGE) => follows(merged, NEXT),
-        _ => Ok(false),
     }
+    commits.retain(|commit| !own.contains(&commit.id));
+    Ok(commits)
+}
+
+fn names_a_version(subject: &str, start: &str) -> bool {
+    subject
+        .strip_prefix(start)
+        .is_some_and(|rest| rest.parse::<Version>().is_ok())
+}
+
+/// The parent of `next`, if that is a release and the two change the notes and nothing else.
+fn release_before(mirror: &Mirror, next: &ObjectId) -> Result<Option<ObjectId>> {
+    let [release] = &mirror.parents(next)?[..] else {
+        return Ok(None);
+    };
+    let [source] = &mirror.parents(release)?[..] else {
+        return Ok(None);
+    };
+    let is_release = |commit: &Commit| names_a_version(&commit.subject, RELEASE);
+    let changed = mirror.changed_paths(source, release)?;
+    let is_own = mirror.log(release, None, &[], 1)?.iter().all(is_release)
+        && changed == mirror.changed_paths(release, next)?
+        && match &changed[..] {
+            [] => true,
+            [path] => mirror.read(next, path)?.is_some_and(|bytes| {
+                crate::notes::decode(path, &bytes, None)
+                    .is_ok_and(|text| Notes::parse(&text.content).pending().is_some())
+            }),
+            _ => false,
+        };
+    Ok(is_own.then(|| release.clone()))
 }

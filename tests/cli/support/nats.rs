@@ -62,6 +62,17 @@ impl Farm {
         }
     }
 
+    /// Starts its one node again, on the same port and with nothing stored.
+    pub fn lose_storage(&mut self) {
+        let port = self.nodes.remove(0).port;
+        let script =
+            "exec nats-server --jetstream --addr 127.0.0.1 --port $PORT --store_dir $ROOT/empty";
+        eventually("the port is free again", || {
+            self.nodes.extend(Daemon::on(port, &self.sandbox, script));
+            !self.nodes.is_empty()
+        });
+    }
+
     /// With a token and a home of its own, and so with no checkout and no key.
     pub fn agent(&self, name: &str, options: &str) -> Process {
         self.agent_through(&self.server.url, name, options)

@@ -15,30 +15,31 @@ pub struct Daemon {
 impl Daemon {
     /// Starts what `script` execs on `$PORT`. Another test may take the port first; then it tries again.
     pub fn start(sandbox: &Sandbox, script: &str) -> Self {
-        for _ in 0..5 {
-            let port = super::free_port();
-            let log = std::fs::File::create(sandbox.path("daemon.log")).unwrap();
-            let child = sandbox
-                .at("")
-                .env("PORT", port.to_string())
-                .command(script)
-                .stdout(Stdio::null())
-                .stderr(log)
-                .spawn()
-                .unwrap();
-            let mut daemon = Self { child, port };
-            eventually("the server listens", || {
-                daemon.child.try_wait().unwrap().is_some()
-                    || TcpStream::connect(("127.0.0.1", port)).is_ok()
-            });
-            if daemon.child.try_wait().unwrap().is_none() {
-                return daemon;
-            }
-        }
-        panic!(
-            "the server does not start: {}",
-            sandbox.at("").read("daemon.log")
-        );
+        let started = (0..5).find_map(|_| Self::on(super::free_port(), sandbox, script));
+        started.unwrap_or_else(|| {
+            panic!(
+                "the server does not start: {}",
+                sandbox.at("").read("daemon.log")
+            )
+        })
+    }
+
+    pub fn on(port: u16, sandbox: &Sandbox, script: &str) -> Option<Self> {
+        let log = std::fs::File::create(sandbox.path("daemon.log")).unwrap();
+        let child = sandbox
+            .at("")
+            .env("PORT", port.to_string())
+            .command(script)
+            .stdout(Stdio::null())
+            .stderr(log)
+            .spawn()
+            .unwrap();
+        let mut daemon = Self { child, port };
+        eventually("the server listens", || {
+            daemon.child.try_wait().unwrap().is_some()
+                || TcpStream::connect(("127.0.0.1", port)).is_ok()
+        });
+        daemon.child.try_wait().unwrap().is_none().then_some(daemon)
     }
 
     pub fn url(&self) -> String {
