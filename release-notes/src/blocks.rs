@@ -55,7 +55,7 @@ impl Block {
     /// Whether it is a heading or label that may tell of a change itself, like `**Needs Java 17**`.
     pub fn is_notice(&self) -> bool {
         let only_groups = pattern!(
-            r"(?i)^\W*((add|chang|deprecat|remov|fix|improv|enhanc|break|bug|feature|new|securit|doc|perf|dependenc|internal|misc|other|chore|highlight|minor|major|patch|and)\w*\W*)+$"
+            r"(?i)^\W*((add(ed|itions)|change[ds]|deprecat(ed|ions)|remov(ed|als)|(bug ?)?fix(e[ds])?|improve(d|ments)|enhancements|breaking|bugs|features?|new|security|doc(s|umentation)|performance|dependencies|internal|misc(ellaneous)?|other|chores?|highlights|minor|major|patch|tests|build|ci|refactoring|and)\b\W*)+$"
         );
         self.group_rank().is_some() && !only_groups.is_match(self.words())
     }
@@ -223,7 +223,14 @@ fn definitions(text: &str, gap: Range<usize>) -> Vec<Block> {
 }
 
 fn mark_labels(text: &str, blocks: &mut [Block]) {
-    for block in blocks.iter_mut().filter(|block| block.kind == Kind::Prose) {
+    for index in 0..blocks.len() {
+        let leads_a_list = blocks
+            .get(index + 1)
+            .is_some_and(|next| next.kind == Kind::Item);
+        let block = &mut blocks[index];
+        if block.kind != Kind::Prose {
+            continue;
+        }
         let source = text[block.range.clone()].trim();
         let words = block.words().trim();
         let has_code = block.phrases.iter().any(|phrase| phrase.has_code);
@@ -235,7 +242,12 @@ fn mark_labels(text: &str, blocks: &mut [Block]) {
             && words.split_whitespace().count() <= 4
             && !crate::check::is_default_placeholder(words)
         {
+            let may_only_group =
+                words.ends_with(':') || (leads_a_list && words.split_whitespace().count() <= 2);
             block.kind = Kind::Label;
+            if !may_only_group && block.is_notice() {
+                block.kind = Kind::Prose;
+            }
         }
     }
 }

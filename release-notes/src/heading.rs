@@ -93,7 +93,11 @@ pub fn version(text: &str) -> Option<Range<usize>> {
 /// Whether a heading that starts with a version goes on like a title: `1.2.0 migration guide`.
 pub fn is_about_a_version(words: &str) -> bool {
     let rest = version(words).map_or("", |at| &words[at.end..]);
-    rest.trim_start().starts_with(char::is_alphabetic) && date(rest).is_none() && !is_pending(words)
+    let is_a_topic = pattern!(r"(?i)^ (to|and|users?|migrat\w*|upgrad\w*|compat\w*|support)\b");
+    rest.starts_with(' ')
+        && is_a_topic.is_match(rest)
+        && !rest.contains("elease")
+        && date(rest).is_none()
 }
 
 /// A version's numbers, which order releases.

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use crate::blocks::{Block, Kind};
 use crate::links::{self, PendingLink};
 use crate::release::{PLACEHOLDER, released_heading};
-use crate::remainder::{is_new_since, members, remainder};
+use crate::remainder::{is_new_since, remainder};
 use crate::tally::{Tally, is_part_of, is_rewording, key};
 use crate::{Error, Notes, Release, Rules, Section, heading};
 
@@ -43,16 +43,7 @@ impl Notes<'_> {
         own.add(&built, |index, block| {
             !listed_elsewhere[index] && (is_real(block) || block.kind == Kind::Definition)
         });
-        own.add(&built, |index, block| {
-            block.kind == Kind::Label
-                && block.is_notice()
-                && members(&built, index).next().is_none()
-        });
-        let mut released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
-        for (index, is_released) in released.iter_mut().enumerate() {
-            // One that has gained entries since has become their label.
-            *is_released &= members(&pending, index).next().is_none();
-        }
+        let released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
         // An entry that is no longer pending may have been corrected under the release that listed it.
         for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
             let text = key(&built, block);

@@ -4,7 +4,7 @@ use crate::Section;
 use crate::blocks::{Block, Kind};
 
 /// The indexes of the entries that the heading or label at `index` groups; none for another block.
-pub fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usize> + use<'s> {
+fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usize> + use<'s> {
     let (blocks, rank) = (section.blocks, section.blocks[index].group_rank());
     let is_within = move |&next: &usize| {
         rank.is_some_and(|rank| blocks[next].group_rank().is_none_or(|deeper| deeper > rank))

@@ -250,14 +250,23 @@ fn an_error_has_the_line_in_the_branchs_notes() {
 
 #[test]
 fn a_notice_written_after_the_build_stays_pending() {
-    for notice in ["**Needs Java 17**", "### Dropped Python 3.8"] {
-        for branch in [format!("{notice}\n\n- a"), format!("- a\n\n{notice}")] {
-            let result = merged(&notes("- a"), "1.0.1", &notes(&branch));
-            assert_eq!(
-                result.unwrap(),
-                notes(&format!("{notice}\n\n- TBD\n\n## 1.0.1\n\n- a"))
-            );
-        }
+    for (branch, left) in [
+        ("**Needs Java 17**\n\n- a", "**Needs Java 17**"),
+        ("- a\n\n**Dockerfile removed**", "**Dockerfile removed**"),
+        (
+            "**Dockerfile removed**\n\n- a",
+            "**Dockerfile removed**\n\n- TBD",
+        ),
+        (
+            "### Dropped Python 3.8\n\n- a",
+            "### Dropped Python 3.8\n\n- TBD",
+        ),
+    ] {
+        let result = merged(&notes("- a"), "1.0.1", &notes(branch));
+        assert_eq!(
+            result.unwrap(),
+            notes(&format!("{left}\n\n## 1.0.1\n\n- a"))
+        );
     }
     let grouped = merged(&notes("- a"), "1.0.1", &notes("### Bug fixes\n\n- a"));
     assert_eq!(grouped.unwrap(), notes("- TBD\n\n## 1.0.1\n\n- a"));
@@ -295,4 +304,22 @@ fn an_entry_that_grew_anywhere_is_refused_and_not_doubled() {
         let result = merged(&notes(built), "1.0.1", &notes(branch));
         assert!(matches!(result, Err(Error::Reworded { .. })), "{result:?}");
     }
+}
+
+#[test]
+fn a_notice_is_listed_by_the_first_release_that_has_it() {
+    let later = notes("**Needs Java 17**\n\n- a");
+    let first = merged(&notes("- a"), "1.0.1", &later).unwrap();
+    let second = merged(&later, "1.0.2", &first).unwrap();
+    assert_eq!(
+        second,
+        notes("- TBD\n\n## 1.0.2\n\n**Needs Java 17**\n\n## 1.0.1\n\n- a")
+    );
+    assert_eq!(
+        merged(&later, "1.0.3", &second)
+            .unwrap()
+            .matches("Java")
+            .count(),
+        1
+    );
 }

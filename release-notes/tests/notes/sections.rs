@@ -31,6 +31,10 @@ fn a_release_is_no_title_whatever_follows_it() {
         ["2.1", "2.0"]
     );
     assert_eq!(versions("## Widget 2.1\n\n### Fixed\n\n- a\n"), ["2.1"]);
+    assert_eq!(
+        versions("# Unreleased\n\n## 2.0.1 First beta\n\n- a\n"),
+        ["2.0.1"]
+    );
     assert_eq!(versions("# 2.1.0\n\n## 2.0.1\n\n- a\n"), ["2.1.0", "2.0.1"]);
 }
 
