@@ -1,13 +1,11 @@
 //! Hides secrets in text and in streams.
 
+mod forms;
 mod search;
 
 use std::collections::BTreeSet;
 
-use base64::Engine;
-use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
-
+use self::forms::forms;
 use self::search::Searcher;
 use crate::{Problem, Result};
 
@@ -15,12 +13,6 @@ pub const MASK: &str = "********";
 
 /// Parts and encodings shorter than this, such as a line `{`, would hide ordinary output.
 pub const SHORTEST_PART: usize = 4;
-
-const URL_COMPONENT: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'-')
-    .remove(b'_')
-    .remove(b'.')
-    .remove(b'~');
 
 #[derive(Default)]
 pub struct Masker {
@@ -156,68 +148,6 @@ impl MaskedStream<'_> {
         self.hidden = done.saturating_sub(until);
         self.held.drain(..until);
     }
-}
-
-/// The ways in which a secret commonly shows up in output.
-fn forms(secret: &str) -> Vec<String> {
-    let secret = secret.trim();
-    if secret.is_empty() {
-        return Vec::new();
-    }
-    let mut parts: Vec<String> = vec![secret.split_whitespace().collect::<Vec<_>>().join(" ")];
-    parts.push(secret.trim_end_matches('/').to_owned());
-    if secret.contains('\n') {
-        parts.extend(secret.lines().map(|line| line.trim().to_owned()));
-        // The values of a JSON document; its keys are followed by a colon.
-        let pieces: Vec<&str> = secret.split('"').collect();
-        let values = pieces[1..]
-            .chunks_exact(2)
-            .filter(|pair| pair[0].len() >= 8 && !pair[1].trim_start().starts_with(':'));
-        parts.extend(values.map(|pair| pair[0].to_owned()));
-    }
-    let encoded = percent_encode(secret.as_bytes(), URL_COMPONENT).to_string();
-    parts.extend([
-        encoded.replace("%20", "+"),
-        encoded.replace("%2F", "/"),
-        lower_escapes(&encoded),
-        encoded,
-    ]);
-    let json = serde_json::Value::from(secret).to_string();
-    parts.push(json[1..json.len() - 1].to_owned());
-    parts.push(secret.replace('\'', r"'\''"));
-    // Test reports are XML, and writers differ in which quotation marks they escape.
-    let xml = (secret.replace('&', "&amp;").replace('<', "&lt;")).replace('>', "&gt;");
-    let quoted = xml.replace('"', "&quot;");
-    parts.extend(["&apos;", "&#39;", "&#x27;"].map(|apostrophe| quoted.replace('\'', apostrophe)));
-    parts.extend([xml, quoted]);
-    for shift in 0..3 {
-        let shifted = [&[0; 2][..shift], secret.as_bytes()].concat();
-        // Only these characters do not depend on what stands before and after the secret.
-        let stable = (shift * 8).div_ceil(6)..shifted.len() * 8 / 6;
-        for engine in [STANDARD_NO_PAD, URL_SAFE_NO_PAD] {
-            let text = engine.encode(&shifted)[stable.clone()].to_owned();
-            // `base64` wraps its lines, so a long secret is also known by pieces of it.
-            if text.len() > 40 {
-                let starts = (0..text.len() - 16)
-                    .step_by(16)
-                    .chain([text.len() - 16])
-                    .take(512);
-                parts.extend(starts.map(|start| text[start..start + 16].to_owned()));
-            }
-            parts.push(text);
-        }
-    }
-    parts.retain(|part| part.len() >= SHORTEST_PART);
-    parts.push(secret.to_owned());
-    parts
-}
-
-fn lower_escapes(encoded: &str) -> String {
-    let lower = |(index, piece): (usize, &str)| match index {
-        0 => piece.to_owned(),
-        _ => format!("%{}{}", piece[..2].to_lowercase(), &piece[2..]),
-    };
-    encoded.split('%').enumerate().map(lower).collect()
 }
 
 /// Splits off the password of each URL in `text`, or its user name where that is the token.

@@ -33,19 +33,34 @@ fn base64_is_masked_at_every_alignment() {
 }
 
 #[test]
-fn base64_of_a_long_secret_is_masked_across_wrapped_lines() {
-    let secret: String = (0..60).map(|number| format!("{number}-")).collect();
-    let wrapped: Vec<String> = STANDARD
-        .encode(&secret)
-        .as_bytes()
-        .chunks(76)
-        .map(|line| String::from_utf8_lossy(line).into())
-        .collect();
-    assert!(
-        masked(&[&secret], &wrapped.join("\n"))
-            .split([MASK.as_bytes()[0] as char, '\n'])
-            .all(|left| left.len() < 16)
-    );
+fn base64_is_masked_wherever_its_lines_are_wrapped() {
+    for (length, before) in [5, 21, 200]
+        .into_iter()
+        .flat_map(|length| [0, 4, 50, 56].map(|before| (length, before)))
+    {
+        let secret: String = (100..100 + length)
+            .map(|number| number.to_string())
+            .collect();
+        let encoded = STANDARD.encode([&vec![0; before], secret.as_bytes()].concat());
+        let lines: Vec<_> = encoded
+            .as_bytes()
+            .chunks(76)
+            .map(String::from_utf8_lossy)
+            .collect();
+        let left = masked(&[&secret], &lines.join("\n")).replace(['A', '*', '=', '\n'], "");
+        // Beyond its first 256 characters, a secret is taken to start near the start of a line.
+        assert!(
+            left.len() <= 2 || (length == 200 && before > 2),
+            "{length} after {before}: {left}"
+        );
+    }
+}
+
+#[test]
+fn the_json_of_python_php_and_go_is_masked() {
+    for json in [r"p&s/w\u00f6rd", r"p&s\/w\u00f6rd", r"p\u0026s/wörd"] {
+        assert_eq!(masked(&["p&s/wörd"], json), MASK);
+    }
 }
 
 #[test]
