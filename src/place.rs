@@ -36,7 +36,12 @@ pub struct Place {
 impl Place {
     pub fn new(file: Option<PathBuf>, server: Option<String>) -> Self {
         let prompt: fn(&str) -> Option<String> =
-            |what| rpassword::prompt_password(format!("{what}: ")).ok();
+            |what| match rpassword::prompt_password(format!("{what}: ")) {
+                Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {
+                    std::process::exit(crate::exit::Exit::Cancelled as i32)
+                }
+                answer => answer.ok(),
+            };
         let host = Host {
             env: std::env::vars_os().collect(),
             prompt: std::io::stdin().is_terminal().then_some(prompt),

@@ -149,11 +149,7 @@ pub fn decode_secret(name: &str, file: &str, bytes: &[u8]) -> Result<String> {
         .hint("save it as UTF-8"));
     }
     // Editors and `echo` add a line end that is no part of the secret.
-    let value = text
-        .content
-        .strip_suffix('\n')
-        .map_or(&*text.content, |rest| {
-            rest.strip_suffix('\r').unwrap_or(rest)
-        });
+    let value = text.content.strip_suffix('\n').unwrap_or(&text.content);
+    let value = value.strip_suffix('\r').unwrap_or(value);
     Ok(value.to_owned())
 }

@@ -127,7 +127,11 @@ impl<T, E: fmt::Display> Context<T> for Result<T, E> {
 
 /// A hint for an unknown word: the nearest known one, else all of them.
 pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let known: Vec<&str> = known.into_iter().collect();
+    let mut seen = std::collections::HashSet::new();
+    let known: Vec<&str> = known
+        .into_iter()
+        .filter(|word| seen.insert(*word))
+        .collect();
     let distance =
         |word: &&str| strsim::damerau_levenshtein(&unknown.to_lowercase(), &word.to_lowercase());
     match known.iter().min_by_key(|word| distance(word)) {

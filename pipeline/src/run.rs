@@ -49,6 +49,9 @@ pub struct Run {
     /// Whether its artifacts have been purged.
     pub purged: bool,
     pub stages: Vec<StageRecord>,
+    /// How often an edit has outdated what each `STAGE/JOB` of a promotion had done.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub rounds: BTreeMap<String, u32>,
     pub checks: Vec<Check>,
     /// What stopped it, if no job did.
     pub problem: Option<Problem>,
@@ -194,6 +197,7 @@ impl Run {
             id: RunId::fresh(),
             pipeline,
             number: 0,
+            rounds: BTreeMap::new(),
             status: Status::Pending,
             started_at: Timestamp::now(),
             finished_at: None,

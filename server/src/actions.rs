@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc;
 
 use shipway_pipeline::check::Verdict;
-use shipway_pipeline::definition::{Definition, Pipeline};
+use shipway_pipeline::definition::{Definition, Pipeline, Variables};
 use shipway_pipeline::engine::{BuildNumber, Promotion, Request, Selector};
 use shipway_pipeline::names::Variable;
 use shipway_pipeline::run::{Run, Status};
@@ -15,7 +15,7 @@ use shipway_stages::openpgp::Keyring;
 use crate::http::Refusal;
 use crate::launcher::Errand;
 use crate::outline::Outline;
-use crate::records::{Account, Role};
+use crate::records::Account;
 use crate::requests::{Promote, Resume, Trigger};
 use crate::server::Server;
 use crate::triggers::{self, Cue};
@@ -32,49 +32,6 @@ pub struct Promoted {
 }
 
 impl Operator<'_> {
-    /// The branch's tip says who may act, so that an old run is no way around it.
-    pub fn may_operate(&self, pipeline: &str) -> bool {
-        let definition = self.server.branch.tip().definition;
-        let listed = definition
-            .as_ref()
-            .and_then(|definition| definition.find(pipeline))
-            .map(|pipeline| &pipeline.access.operators);
-        match (self.account.role, listed) {
-            (Role::Admin, _) => true,
-            (Role::Operator, Some(listed)) => listed
-                .as_ref()
-                .is_none_or(|names| names.iter().any(|name| **name == *self.account.name)),
-            _ => false,
-        }
-    }
-
-    fn require(&self, pipeline: &str) -> Result<(), Refusal> {
-        let problem = || {
-            Problem::failed(format!(
-                "{} may not operate `{pipeline}`",
-                self.account.name
-            ))
-            .hint("ask an admin, or someone in its `access.operators`")
-        };
-        self.may_operate(pipeline)
-            .then_some(())
-            .ok_or_else(|| Refusal::forbidden(problem()))
-    }
-
-    fn require_unpaused(&self, pipeline: &str) -> Result<()> {
-        let paused = |user| {
-            Problem::failed(format!("{user} has paused `{pipeline}`")).hint(format!(
-                "unpause it first, on the overview or with `shipway unpause {pipeline}`"
-            ))
-        };
-        self.server
-            .project
-            .store
-            .pause(pipeline)?
-            .map(paused)
-            .map_or(Ok(()), Err)
-    }
-
     fn errand(&self) -> Errand {
         Errand {
             user: self.account.name.to_string(),
@@ -122,6 +79,10 @@ impl Operator<'_> {
             .map_err(Refusal::not_found)?;
         self.require(&pipeline.name)?;
         self.require_unpaused(&pipeline.name)?;
+        self.require_to_sway(&pipeline.name, &asked.secrets, &Choices::default())?;
+        if asked.build_number == Some(0) {
+            return Err(Problem::usage("build numbers start at 1").into());
+        }
         if tip.head.is_none() || needs_it(pipeline) {
             refreshed?;
         }
@@ -140,9 +101,7 @@ impl Operator<'_> {
         let request = Request {
             pipeline: Some(pipeline.name.to_string()),
             revision: asked.revision,
-            build_number: asked
-                .build_number
-                .map(|number| BuildNumber::Given(number.max(1))),
+            build_number: asked.build_number.map(BuildNumber::Given),
             params: asked.params,
             if_changed: asked.if_changed,
             reason: Some("triggered by hand".to_owned()),
@@ -152,18 +111,20 @@ impl Operator<'_> {
             typed: asked.secrets,
             ..self.errand()
         };
+        let particulars = particulars(&errand, &request.params);
         let run = launcher.start(errand, move |engine| {
             Ok(engine
                 .run(&definition, &request)?
                 .map(|finished| finished.run))
         })?;
         run.iter()
-            .try_for_each(|run| self.audit("trigger", &run.label()))?;
+            .try_for_each(|run| self.audit("trigger", &(run.label() + &particulars)))?;
         Ok(run)
     }
 
     pub fn promote(&self, selector: Selector, asked: Promote) -> Result<Promoted, Refusal> {
         let (definition, promotion, errand) = self.prepare(selector, &asked)?;
+        let chosen = particulars(&errand, &Variables::new());
         let stale = self.server.branch.tip().broken;
         let (outlined, outline) = mpsc::channel();
         let run = self.server.launcher.start(errand, move |engine| {
@@ -194,7 +155,8 @@ impl Operator<'_> {
                 "promote"
             };
             let what = outline.title.trim_start_matches("Promote ");
-            self.audit(action, &format!("{}: {what}", run.label()))?;
+            let params = particulars(&Errand::default(), &run.inputs.params);
+            self.audit(action, &format!("{}: {what}{params}{chosen}", run.label()))?;
         }
         Ok(Promoted { run, outline })
     }
@@ -247,11 +209,12 @@ impl Operator<'_> {
         };
         self.require(&target)?;
         self.require_unpaused(&target)?;
-        promotion.to = Some(target);
         let choices = Choices {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch.clone(),
         };
+        self.require_to_sway(&target, &asked.secrets, &choices)?;
+        promotion.to = Some(target);
         Ok((
             definition,
             promotion,
@@ -279,12 +242,14 @@ impl Operator<'_> {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch,
         };
+        self.require_to_sway(&run.pipeline, &asked.secrets, &choices)?;
         let errand = Errand {
             typed: asked.secrets,
             choices,
             unknown: asked.unknown,
             ..self.errand()
         };
+        let subject = subject.trim_end().to_owned() + &particulars(&errand, &Variables::new());
         let started = self.server.launcher.start(errand, move |engine| {
             let finished = match (is_rerun, stage) {
                 (true, stage) => engine.rerun(&run, stage.as_deref())?,
@@ -299,10 +264,7 @@ impl Operator<'_> {
             };
             Ok(Some(finished.run))
         })?;
-        self.audit(
-            if is_rerun { "rerun" } else { "approve" },
-            subject.trim_end(),
-        )?;
+        self.audit(if is_rerun { "rerun" } else { "approve" }, &subject)?;
         Ok(started.ok_or_else(|| Problem::failed("the run did not go on"))?)
     }
 
@@ -387,4 +349,26 @@ impl Operator<'_> {
         }
         Ok(names)
     }
+}
+
+/// What a person gave with an action, for the audit log. Of a secret it has only the name.
+fn particulars(errand: &Errand, params: &Variables) -> String {
+    let params = params.iter().map(|(name, value)| format!("{name}={value}"));
+    let typed = errand.typed.keys().map(|name| format!("typed {name}"));
+    let choices = [
+        errand.choices.allow_older.then(|| "allow_older".to_owned()),
+        errand
+            .choices
+            .side_branch
+            .as_ref()
+            .map(|branch| format!("side_branch {branch}")),
+        errand
+            .unknown
+            .map(|answer| format!("unknown {answer:?}").to_lowercase()),
+    ];
+    params
+        .chain(typed)
+        .chain(choices.into_iter().flatten())
+        .map(|one| format!(", {one}"))
+        .collect()
 }

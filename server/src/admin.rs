@@ -1,6 +1,7 @@
 //! Managing users, tokens and secrets: one set of orders for the command line, the API and the dashboard.
 
 use serde_json::{Value, json};
+use shipway_pipeline::engine::SERVER_USER;
 use shipway_pipeline::names::{Name, Variable};
 use shipway_pipeline::{Problem, Result};
 
@@ -30,6 +31,20 @@ impl Order {
         let (action, subject, answer) = match self {
             Self::List(kind) => return Ok(json!(records.accounts(*kind)?)),
             Self::ListSecrets => return Ok(json!(records.secret_labels()?)),
+            Self::Add(_, NewAccount { name, .. })
+                if [SERVER_USER, "unknown"].contains(&&**name) =>
+            {
+                return Err(Problem::usage(format!(
+                    "the audit log uses the name {name} for what no person did"
+                ))
+                .hint("choose another"));
+            }
+            Self::Remove(_, name) if **name == *user => {
+                return Err(
+                    Problem::failed("you cannot remove the account that you are using")
+                        .hint("ask another admin, or do it on the server's own command line"),
+                );
+            }
             Self::Add(kind, NewAccount { name, role }) => {
                 let answer = match kind {
                     Kind::Token => {

@@ -20,6 +20,7 @@ mod overview;
 mod pages;
 pub mod records;
 pub mod requests;
+mod rights;
 mod server;
 mod triggers;
 pub mod view;

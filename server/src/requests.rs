@@ -21,7 +21,7 @@ pub struct Trigger {
     /// The run's number. Default: the next.
     pub build_number: Option<u64>,
     pub params: Variables,
-    /// Start nothing if the sources are as in the last passed run.
+    /// Start nothing, and answer `null`, if the sources are as in the last passed run.
     pub if_changed: bool,
     /// Secrets that the server does not store, SHIPWAY_SIGNING_PASSPHRASE included.
     pub secrets: Typed,

@@ -46,7 +46,7 @@ fn job(job: &JobRecord) -> Value {
         "name": job.name,
         "status": job.status,
         "attempts": job.attempts,
-    "agent": job.agent,
+        "agent": job.agent,
         "tabs": job.tabs,
         "measures": job.measures,
         "started_at": job.started_at,
@@ -75,7 +75,7 @@ pub fn problem(problem: &Problem) -> Value {
     let location = problem.location.as_deref();
     json!({
         "kind": problem.kind,
-    "message": problem.message,
+        "message": problem.message,
         "hint": problem.hint,
         "file": location.map(|location| &location.file),
         "line": location.map(|location| location.line),

@@ -57,13 +57,13 @@ impl Ui {
     /// The answer to a question, which JSON gives in its own way.
     pub fn answer(&self, text: impl AsRef<str>) {
         if !self.is_json {
-            self.line(text);
+            deliver(text.as_ref());
         }
     }
 
     pub fn json(&self, document: impl FnOnce() -> serde_json::Value) {
         if self.is_json {
-            let _ = writeln!(std::io::stdout(), "{:#}", document());
+            deliver(&format!("{:#}", document()));
         }
     }
 
@@ -111,6 +111,18 @@ impl Ui {
         } else {
             Box::new(plain::Plain::new(*self))
         }
+    }
+}
+
+/// An answer that is lost, as on a full disk, must not pass for one that was given.
+fn deliver(answer: &str) {
+    match writeln!(std::io::stdout(), "{answer}") {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            let problem = Problem::failed(format!("cannot write to standard output: {error}"));
+            Ui::new(false).error(&problem);
+            std::process::exit(crate::exit::Exit::Failed as i32);
+        }
+        _ => {}
     }
 }
 

@@ -162,3 +162,18 @@ fn a_person_triggers_approves_cancels_reruns_and_pauses() {
         browser.will_show("td", action);
     }
 }
+
+#[test]
+fn the_plan_follows_the_parameters_before_the_button_works() {
+    let deploy = "  deploy: {trigger: manual, upstream: app/s, params: {TO: {}}, stages: [{name: s, steps: [{run: 'true'}]}]}\n";
+    let sandbox = Sandbox::new(&(stages("{name: s, steps: [{run: 'true'}]}") + deploy));
+    let (server, browser) = (Serving::start(&sandbox, ""), Browser::start(&sandbox));
+    server.will_be("app/1", "passed");
+    browser.open(&server.login_link());
+    browser.open(&format!("{}/runs/app/1/promote", server.url));
+    let typed = "(field => (field.value = 'prod', field.dispatchEvent(new Event('input', {bubbles: true})), go.disabled))(document.querySelector('[name=\"param.TO\"]'))";
+    assert_eq!(browser.evaluate(typed), true);
+    browser.will_show("#plan", "TO=prod");
+    browser.click("#go:enabled");
+    assert_eq!(server.will_be("deploy/1", "passed")["params"]["TO"], "prod");
+}

@@ -247,7 +247,7 @@ fn a_revision_that_names_a_branch_is_a_build_of_that_branch() {
     let sandbox = project();
     sandbox.sh("git checkout -qb feature");
     sandbox.commit();
-    for revision in ["main", "origin/main"] {
+    for revision in ["main", "origin/main", "main~0", "origin/main^0"] {
         sandbox.sh(&format!("shipway run --revision {revision}"));
         sandbox.shipway("promote latest --dry-run").passes();
     }
@@ -288,4 +288,13 @@ fn a_push_that_fails_gives_only_gits_own_reason() {
         .exits(1)
         .says("declined")
         .never_says("deprecated");
+}
+
+#[test]
+fn latest_passes_over_a_feature_branch_although_the_checkout_knows_no_default() {
+    let sandbox = project();
+    sandbox.sh(
+        "git remote set-head origin -d; shipway run && git checkout -qb feature && shipway run",
+    );
+    assert_eq!(sandbox.json("promote latest --dry-run")["version"], "0.1.1");
 }

@@ -151,3 +151,11 @@ fn a_huge_log_takes_little_memory_loses_nothing_and_holds_no_secret() {
         .attempt("grep -r a-made-up-secret .git/shipway")
         .exits(1);
 }
+
+#[test]
+fn a_tilde_keeps_its_text_and_a_tabs_page_is_saved() {
+    let sandbox = Sandbox::new(&stages(
+        "{name: s, cache: ~, tabs: {Home: a.html}, steps: [{run: [touch, a.html, ~]}, {run: test -f ./~}]}",
+    ));
+    sandbox.sh("shipway run && shipway artifacts 1 a.html");
+}

@@ -31,6 +31,7 @@ mod secrets;
 mod server_access;
 mod server_api;
 mod server_restarts;
+mod server_rights;
 mod server_steadiness;
 mod server_triggers;
 mod staging;

@@ -100,3 +100,132 @@ fn an_approval_that_the_candidate_was_built_under_cannot_be_edited_away() {
         .says("stage upload needed an approval when this was built");
     sandbox.assert_nothing_is_public();
 }
+
+/// A build, and a manual pipeline of `stages` whose first try has failed at a last stage.
+fn stopped(stages: &str) -> Sandbox {
+    let deploy = format!(
+        "  deploy: {{trigger: manual, upstream: app/b, stages: [{stages}, {{name: z, steps: [{{run: 'test -e $ROOT/go'}}]}}]}}\n"
+    );
+    let sandbox =
+        Sandbox::built(&(crate::support::stages("{name: b, steps: [{run: 'true'}]}") + &deploy));
+    sandbox.shipway("promote app/1").exits(1);
+    sandbox
+}
+
+fn say(name: &str, what: &str) -> String {
+    format!("{{name: {name}, env: {{HOST: first}}, steps: [{{run: 'echo {what} >> $ROOT/said'}}]}}")
+}
+
+#[test]
+fn a_job_whose_variables_are_edited_runs_again_each_time_and_so_do_later_stages() {
+    let sandbox = stopped(&format!(
+        "{}, {}",
+        say("a", "$HOST"),
+        say("b", "later").replace("HOST: first", "")
+    ));
+    for (old, new) in [("first", "second"), ("second", "first"), ("first", "first")] {
+        sandbox
+            .replace("pipeline.yaml", old, new)
+            .shipway("promote app/1")
+            .exits(1);
+    }
+    assert_eq!(
+        sandbox.sh("xargs < $ROOT/said"),
+        "first later second later first later"
+    );
+}
+
+#[test]
+fn an_edited_job_saves_just_what_its_commands_make_now() {
+    let sandbox = stopped(
+        "{name: a, steps: [{run: mkdir out; touch out/a}, {run: touch out/debug}], artifacts: out}",
+    );
+    sandbox
+        .replace("pipeline.yaml", "debug", "tools")
+        .shipway("promote app/1")
+        .exits(1);
+    assert_eq!(
+        sandbox.sh("shipway artifacts deploy/1 out -o $ROOT >/dev/null; ls $ROOT/out"),
+        "a\ntools"
+    );
+}
+
+#[test]
+fn mending_a_failed_command_does_not_repeat_those_before_it() {
+    let sandbox = stopped("{name: a, steps: [{run: 'echo once >> $ROOT/said'}, {run: ehco}]}");
+    sandbox
+        .replace("pipeline.yaml", "ehco", "echo")
+        .sh("touch $ROOT/go; shipway promote app/1");
+    assert_eq!(sandbox.at("").read("said"), "once\n");
+}
+
+#[test]
+fn artifacts_are_not_saved_without_what_a_lost_workspace_held() {
+    let sandbox = stopped(
+        "{name: a, steps: [{run: mkdir out; touch out/a}, {run: 'test -e $ROOT/go; mkdir -p out'}], artifacts: out}",
+    );
+    sandbox.sh("touch $ROOT/go; rm -rf ~/.cache");
+    sandbox
+        .shipway("promote app/1")
+        .exits(3)
+        .says("the job's artifacts would miss files");
+    sandbox.sh("shipway promote app/1 --unknown retry && shipway artifacts deploy/1 out/a");
+}
+
+#[test]
+fn editing_a_command_that_was_cut_off_does_not_settle_the_doubt() {
+    let sandbox =
+        stopped("{name: a, timeout: 2s, steps: [{run: 'echo sent >> $ROOT/said; sleep 600'}]}");
+    sandbox
+        .replace("pipeline.yaml", "sleep 600", "true")
+        .sh("touch $ROOT/go");
+    sandbox
+        .shipway("promote app/1")
+        .exits(3)
+        .says("was cut off");
+    assert_eq!(sandbox.at("").read("said"), "sent\n");
+    sandbox.shipway("promote app/1 --unknown retry").passes();
+}
+
+#[test]
+fn rerun_does_not_finish_a_deployment_on_top_of_another() {
+    let sandbox = stopped(&say("a", "a"));
+    sandbox.sh("touch $ROOT/go; shipway run && shipway promote app/2");
+    sandbox
+        .shipway("rerun deploy/1")
+        .exits(1)
+        .says("would mix the two");
+}
+
+#[test]
+fn an_approval_cannot_be_moved_behind_the_upload() {
+    let later = "      - {name: later, steps: [{run: 'true'}]}\n";
+    let ungated = release_pipeline(UPLOAD) + later;
+    let sandbox = Sandbox::built(
+        &ungated.replace("        fetch", "        approval: manual\n        fetch"),
+    );
+    sandbox
+        .write(
+            "pipeline.yaml",
+            ungated.replace("name: later", "name: later, approval: manual"),
+        )
+        .shipway("promote 1")
+        .exits(1)
+        .says("would now go without it");
+    sandbox.assert_nothing_is_public();
+}
+
+#[test]
+fn a_bare_push_can_be_given_a_side_branch_after_the_upload() {
+    let sandbox = Sandbox::built(&release_pipeline(&format!("{UPLOAD}, git-push")));
+    sandbox.hook("pre-receive", "! grep -q refs/heads/main");
+    sandbox.shipway("promote 1").exits(1);
+    sandbox
+        .replace(
+            "pipeline.yaml",
+            "git-push",
+            "{git-push: {side_branch: side}}",
+        )
+        .shipway("promote 1")
+        .passes();
+}

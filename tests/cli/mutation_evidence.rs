@@ -73,6 +73,7 @@ fn a_cut_off_coverage_report_fails_its_gate_and_a_cut_off_test_report_does_not()
         "run: cp pit.in mutations.xml; cp -r in out, reports: mutations.xml, min_line_coverage: 90";
     let sandbox = project("reports: out,", settings, "k");
     sandbox
+        .write("in/T.txt", "Tests run: 1")
         .write("in/a.info", "SF:a\nDA:1,1\nend_of_record\n")
         .write(
             "in/tests.xml",

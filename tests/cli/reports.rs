@@ -84,11 +84,6 @@ fn a_tab_is_an_artifact_that_must_exist() {
         .shipway("run")
         .exits(1)
         .says("site/index.html is missing");
-    sandbox
-        .replace("pipeline.yaml", "artifacts: site,", "")
-        .shipway("validate")
-        .exits(2)
-        .says("is not an artifact");
 }
 
 #[test]

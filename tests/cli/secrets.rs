@@ -81,3 +81,13 @@ fn a_password_in_a_sources_url_shows_nowhere() {
             .never_says("made-up-password");
     }
 }
+
+#[test]
+fn no_job_can_ask_for_the_signing_key() {
+    Sandbox::new(&stages(
+        "{name: s, secrets: SHIPWAY_SIGNING_KEY, steps: [{run: env}]}",
+    ))
+    .shipway("run")
+    .exits(2)
+    .says("no job is given it");
+}

@@ -146,3 +146,19 @@ fn output_is_folded_where_the_ci_system_can() {
         .says("section_start:")
         .says("section_end:");
 }
+
+#[test]
+fn an_answer_that_cannot_be_written_is_a_failure() {
+    Sandbox::empty()
+        .attempt("trap '' XFSZ; ulimit -f 0; shipway schema > schema.json")
+        .exits(1);
+}
+
+#[test]
+fn a_steps_unfinished_line_ends_before_the_next_step() {
+    Sandbox::new(&stages(
+        "{name: s, steps: [{run: printf half}, {run: 'true'}]}",
+    ))
+    .shipway("run")
+    .says("| half\napp/1 s | $ true\n");
+}

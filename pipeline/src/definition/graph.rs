@@ -28,7 +28,7 @@ impl Definition {
     }
 
     /// The pipelines that a run of `pipeline` may go on to start by itself.
-    fn automatic_descendants<'d>(&'d self, pipeline: &'d Pipeline) -> Vec<&'d Pipeline> {
+    pub fn automatic_descendants<'d>(&'d self, pipeline: &'d Pipeline) -> Vec<&'d Pipeline> {
         reach(pipeline, |found| {
             self.children(&found.name)
                 .filter(|child| child.trigger != Trigger::Manual)

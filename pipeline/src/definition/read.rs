@@ -200,8 +200,16 @@ impl Reader<'_> {
                 .hint("add one, such as `- run: make`"));
         }
         let combinations = combinations(&written.matrix)?;
-        rules::check_artifacts(&written.artifacts.0)?;
-        rules::check_tabs(&written.tabs, &written.artifacts.0)?;
+        let mut artifacts = written.artifacts.0;
+        for (title, page) in &written.tabs.0 {
+            if !artifacts.iter().any(|pattern| pattern.covers(page)) {
+                artifacts.push(Located {
+                    at: title.at,
+                    value: page.clone().into(),
+                });
+            }
+        }
+        rules::check_artifacts(&artifacts)?;
         let mut steps: Vec<StepEntry> = written
             .steps
             .iter()
@@ -236,12 +244,7 @@ impl Reader<'_> {
                 .into_iter()
                 .map(fetch)
                 .collect::<Result<_, _>>()?,
-            artifacts: written
-                .artifacts
-                .0
-                .into_iter()
-                .map(|pattern| pattern.value)
-                .collect(),
+            artifacts: artifacts.into_iter().map(|pattern| pattern.value).collect(),
             reports: written.reports.0,
             tabs: written
                 .tabs
@@ -302,17 +305,20 @@ impl Reader<'_> {
                 );
             }
         };
-        let kind = (self.catalog.kinds.iter().find(|kind| kind.key == key))
-            .ok_or_else(|| Error::unknown("step", key, kinds.iter().copied()).or_at(node.at))?;
+        let kind = (self.catalog.kinds.iter().find(|kind| kind.key == key)).ok_or_else(|| {
+            let unknown = Error::unknown("step", key, kinds.iter().copied()).or_at(node.at);
+            match key.contains([' ', '/']) {
+                true => unknown.hint(format!("for a command, write `run: {key}`")),
+                false => unknown,
+            }
+        })?;
         let step = (kind.read)(&settings)?;
         let beside = ["dir", "when", "env"].map(|key| rest.get(key).map(Node::to_json));
-        let essence = serde_json::json!([
-            key,
-            settings
-                .only(|key| !step.mendable_keys().contains(&key))
-                .to_json(),
-            beside,
-        ]);
+        let fixed = settings.only(|key| !step.mendable_keys().contains(&key));
+        // A bare key and an empty map say the same.
+        let fixed =
+            (fixed.scalars().iter().any(|(_, text)| !text.is_empty())).then(|| fixed.to_json());
+        let essence = serde_json::json!([key, fixed, beside]);
         let rest: written::Step = rest.read()?;
         Ok(StepEntry {
             digest: Digest::of(essence.to_string()),

@@ -6,9 +6,9 @@ use super::{
     Definition, Job, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, StepEntry, Trigger,
     When,
 };
-use crate::names::InnerPath;
+use crate::secrets::OWN_SECRETS;
 use crate::step::{Effect, Phase};
-use crate::yaml::{Error, Located, Ordered};
+use crate::yaml::{Error, Located};
 
 const MAX_PIPELINES: usize = 200;
 
@@ -22,6 +22,7 @@ pub fn check(definition: &Definition) -> Result<(), Error> {
     }
     for pipeline in &definition.pipelines {
         unique_names(pipeline)?;
+        no_own_secrets(pipeline)?;
         known_upstreams(definition, pipeline)?;
     }
     for pipeline in &definition.pipelines {
@@ -84,24 +85,6 @@ pub fn check_artifacts(patterns: &[Located<Pattern>]) -> Result<(), Error> {
     }
 }
 
-pub fn check_tabs(
-    tabs: &Ordered<String, InnerPath>,
-    artifacts: &[Located<Pattern>],
-) -> Result<(), Error> {
-    match tabs
-        .0
-        .iter()
-        .find(|(_, path)| !artifacts.iter().any(|pattern| pattern.covers(path)))
-    {
-        Some((title, path)) => Err(Error::new(
-            title.at,
-            format!("the tab's page {path} is not an artifact of this job"),
-        )
-        .hint("list it, or its folder, under `artifacts`")),
-        None => Ok(()),
-    }
-}
-
 /// `written` are the job's own steps, without the one that its `reports` stand for.
 pub fn check_analysis(job: &Job, written: &[StepEntry]) -> Result<(), Error> {
     let mut analyses = written.iter().filter(|entry| entry.step.is_analysis());
@@ -135,6 +118,23 @@ pub fn check_analysis(job: &Job, written: &[StepEntry]) -> Result<(), Error> {
     } else {
         Ok(())
     }
+}
+
+fn no_own_secrets(pipeline: &Pipeline) -> Result<(), Error> {
+    for stage in &pipeline.stages {
+        if let Some(name) = stage
+            .secrets()
+            .into_iter()
+            .find(|name| OWN_SECRETS.contains(&&**name))
+        {
+            return Err(Error::new(
+                stage.at,
+                format!("{name} is Shipway's own, and no job is given it"),
+            )
+            .hint("sign with a `sign` step, or give the job a secret of another name"));
+        }
+    }
+    Ok(())
 }
 
 fn unique_names(pipeline: &Pipeline) -> Result<(), Error> {

@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::check::Review;
-use crate::definition::{Definition, Pipeline, Place, StageRef};
+use crate::definition::{Definition, Pipeline, Place, Stage, StageRef};
 use crate::run::Run;
 use crate::schedule::Lineage;
 use crate::step::Effect;
@@ -113,21 +113,28 @@ pub(super) fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec
         .collect()
 }
 
-/// The refusal, if a release needed more approvals in the older definition than it does today.
+/// The refusal, if a publishing step stands behind fewer approvals than in the older definition.
 pub(super) fn dropped_approval(old: &Definition, pipeline: &Pipeline) -> Option<Problem> {
-    let gated = |pipeline: &Pipeline| {
-        let stages = pipeline.stages.iter().filter(|stage| stage.needs_approval);
-        Vec::from_iter(stages.map(|stage| stage.name.clone()))
-    };
-    let old = counterpart(old, pipeline).filter(|old| old.publishes() && pipeline.publishes())?;
-    let (then, now) = (gated(old), gated(pipeline));
-    let stage = then
+    let old = counterpart(old, pipeline)?;
+    let first = old.steps().find(|place| place.phase().is_some())?;
+    pipeline.steps().filter(|place| place.phase().is_some()).find_map(|place| {
+        let like = old.steps().find(|other| other.phase() == place.phase());
+        let needed = approvals_before(old, like.unwrap_or(first));
+        let stage = needed.get(approvals_before(pipeline, place).len())?;
+        let message = format!(
+            "stage {} needed an approval when this was built, in `{}`, but `{}` of `{}` would now go without it",
+            stage.name, old.name, place.entry.name, pipeline.name
+        );
+        Some(Problem::failed(message).hint("put `approval: manual` before it, or build again"))
+    })
+}
+
+fn approvals_before<'d>(pipeline: &'d Pipeline, place: Place) -> Vec<&'d Stage> {
+    let end = pipeline
+        .stage_index(&place.stage.name)
+        .map_or(0, |index| index + 1);
+    pipeline.stages[..end]
         .iter()
-        .find(|stage| now.len() < then.len() && !now.contains(stage))?;
-    Some(
-        Problem::failed(format!(
-            "stage {stage} needed an approval when this was built, and no longer does"
-        ))
-        .hint("put `approval: manual` back, or build again"),
-    )
+        .filter(|stage| stage.needs_approval)
+        .collect()
 }

@@ -1,16 +1,64 @@
 //! Taking up a promotion under a definition that has been edited since its last try.
 
 use super::resume::first_open_stage;
-use super::steps;
+use super::{Engine, Unknown, steps};
+use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Fetch, Job, Pipeline, Place, Stage};
-use crate::job::RunScope;
+use crate::job::{RunScope, journal_key};
 use crate::run::{Run, StageRecord, Status};
 use crate::{Result, schedule};
 
-/// Reopens what is left of a promotion that ran as `old`, in the shape of `new`.
+impl Engine<'_> {
+    /// Reopens what is left of `run`, and gives the definition that it goes on under.
+    pub(super) fn mend(
+        &self,
+        current: Definition,
+        run: &mut Run,
+        review: &mut Review,
+    ) -> Result<Definition> {
+        let store = &self.project.store;
+        let stored = store.definition(run, self.catalog)?;
+        let (old, new) = (
+            stored.pipeline(&run.pipeline)?,
+            current.pipeline(&run.pipeline)?,
+        );
+        let scope = self.scope(&stored, old, run, &self.stop);
+        let mended = reopened(&scope, new)?;
+        let doubt = forgotten_doubt(&scope, &mended, new)?
+            .filter(|_| self.options.unknown != Some(Unknown::Retry));
+        let why_not = if store.has_written(&run.id)? && !may_go_on_under(&scope, &current)? {
+            Some(format!(
+                "this promotion has begun to publish, so it keeps the {} of its last try; only credentials and unfinished commands can still be changed",
+                stored.file
+            ))
+        } else {
+            doubt.map(|step| format!(
+                "`{step}` was cut off, so this promotion keeps the {} of its last try; the edit applies with `--unknown retry`",
+                stored.file
+            ))
+        };
+        let (next, definition) = match why_not {
+            Some(warning) => {
+                review.add("definition", Verdict::Warning(warning));
+                (reopened(&scope, old)?, stored)
+            }
+            None => (mended, current),
+        };
+        if run.status != Status::Passed {
+            *run = next;
+        }
+        Ok(definition)
+    }
+}
+
+/// The promotion of `scope` with what is left of it reopened, in the shape of `new`.
 ///
 /// A job that has been edited has not passed.
-pub(super) fn reopen(run: &mut Run, old: &Pipeline, new: &Pipeline) {
+fn reopened(scope: &RunScope, new: &Pipeline) -> Result<Run> {
+    let (old, mut run) = (scope.pipeline, scope.run.clone());
+    for job in outdated(scope, new)? {
+        *run.rounds.entry(job).or_default() += 1;
+    }
     let mut stages = StageRecord::pending(new);
     for (record, stage) in stages.iter_mut().zip(&new.stages) {
         let mut earlier = run.stages.iter().zip(&old.stages);
@@ -41,15 +89,75 @@ pub(super) fn reopen(run: &mut Run, old: &Pipeline, new: &Pipeline) {
         }
     }
     run.stages = stages;
-    if let Some(start) = first_open_stage(run) {
+    if let Some(start) = first_open_stage(&run) {
         schedule::reopen(&mut run.stages, start);
     }
+    Ok(run)
+}
+
+/// The jobs, as `STAGE/JOB`, whose finished commands no longer count: those in which something that
+/// is done has been edited, and all in the stages after them.
+fn outdated(scope: &RunScope, new: &Pipeline) -> Result<Vec<String>> {
+    let (old, mut all, mut follows_an_edit) = (scope.pipeline, Vec::new(), false);
+    for stage in &new.stages {
+        let before = old.stage_index(&stage.name).map(|index| &old.stages[index]);
+        let mut is_edited = before.is_none_or(|before| before.jobs.len() != stage.jobs.len());
+        for job in &stage.jobs {
+            let earlier = before.and_then(|before| {
+                Some((before, before.jobs.iter().find(|one| one.name == job.name)?))
+            });
+            let Some((before, earlier)) = earlier else {
+                is_edited = true;
+                continue;
+            };
+            let mut finished = 0;
+            for place in before.steps().filter(|place| place.job.name == job.name) {
+                if steps::has_finished(scope, place)? {
+                    finished = place.index + 1;
+                }
+            }
+            let settled = match has_passed(scope.run, before, earlier) {
+                true => usize::MAX,
+                false => finished,
+            };
+            let stands = is_set_alike((old, before, earlier), (new, stage, job))
+                && digests(earlier)
+                    .take(settled)
+                    .eq(digests(job).take(settled));
+            if finished > 0 && (follows_an_edit || !stands) {
+                all.push(format!("{}/{}", stage.name, job.name));
+            }
+            is_edited |= settled > 0 && !stands;
+        }
+        follows_an_edit |= is_edited;
+    }
+    Ok(all)
+}
+
+/// The name of a command that was cut off, if `run` under `new` would no longer know of that.
+fn forgotten_doubt(scope: &RunScope, run: &Run, new: &Pipeline) -> Result<Option<String>> {
+    for place in scope.pipeline.steps() {
+        let key = journal_key(scope.run, place);
+        if steps::was_cut_off(scope, place)?
+            && new.steps().all(|other| journal_key(run, other) != key)
+        {
+            return Ok(Some(place.entry.name.clone()));
+        }
+    }
+    Ok(None)
+}
+
+fn has_passed(run: &Run, stage: &Stage, job: &Job) -> bool {
+    (run.stages.iter())
+        .filter(|record| record.name == stage.name)
+        .flat_map(|record| &record.jobs)
+        .any(|record| record.name == job.name && record.status == Status::Passed)
 }
 
 /// Whether a promotion that has written something may go on under `current`.
 ///
 /// It may if that sends the same files to the same places, and leaves alone what is done.
-pub(super) fn may_go_on_under(scope: &RunScope, current: &Definition) -> Result<bool> {
+fn may_go_on_under(scope: &RunScope, current: &Definition) -> Result<bool> {
     let old = scope.pipeline;
     let Some(new) = current.find(&old.name) else {
         return Ok(false);
@@ -65,12 +173,8 @@ pub(super) fn may_go_on_under(scope: &RunScope, current: &Definition) -> Result<
                 (old, before.stage, before.job),
                 (new, after.stage, after.job),
             );
-        let has_passed = (scope.run.stages.iter())
-            .filter(|stage| stage.name == before.stage.name)
-            .flat_map(|stage| &stage.jobs)
-            .any(|job| job.name == before.job.name && job.status == Status::Passed);
         let is_fixed = before.phase().or(after.phase()).is_some()
-            || has_passed
+            || has_passed(scope.run, before.stage, before.job)
             || steps::has_finished(scope, before)?;
         if is_fixed && !is_alike {
             return Ok(false);

@@ -3,8 +3,8 @@
 use super::drive::Claim;
 use super::select::Which;
 use super::start::parameters;
-use super::{Engine, Finished, Selector, deployment, mend};
-use crate::check::{Review, Verdict};
+use super::{Engine, Finished, Selector, deployment};
+use crate::check::Review;
 use crate::definition::{Definition, Pipeline, Variables};
 
 use crate::lock::Lock;
@@ -97,7 +97,8 @@ impl Engine<'_> {
         let mut plan = self.identify(current, promotion)?;
         if plan.progress == Progress::Finished {
             if !plan.publishes() {
-                refuse_if_replaced(&self.project.store, &plan.run)?;
+                let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
+                deployment::refuse_if_replaced(&self.project.store, pipeline, &plan.run)?;
             }
             return Ok(plan);
         }
@@ -171,7 +172,7 @@ impl Engine<'_> {
             .as_ref()
             .filter(|run| !matches!(run.status, Status::Passed | Status::Running))
             && !pipeline.publishes()
-            && deployment::replacement(store, unfinished)?.is_some()
+            && deployment::replacement(store, pipeline, unfinished)?.is_some()
         {
             earlier = None;
         }
@@ -193,7 +194,7 @@ impl Engine<'_> {
                 Progress::Unfinished
             };
             (run, review) = (earlier, Review::default());
-            definition = self.take_up_under(definition, &mut run, &mut review)?;
+            definition = self.mend(definition, &mut run, &mut review)?;
         }
         let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
         Ok(Plan {
@@ -206,36 +207,6 @@ impl Engine<'_> {
             publishing,
             blobs,
         })
-    }
-
-    /// Reopens what is left of `run`, and gives the definition that it goes on under.
-    fn take_up_under(
-        &self,
-        current: Definition,
-        run: &mut Run,
-        review: &mut Review,
-    ) -> Result<Definition> {
-        let store = &self.project.store;
-        let stored = store.definition(run, self.catalog)?;
-        let old = stored.pipeline(&run.pipeline)?;
-        let is_frozen = store.has_written(&run.id)?
-            && !mend::may_go_on_under(&self.scope(&stored, old, run, &self.stop), &current)?;
-        if is_frozen {
-            let warning = format!(
-                "this promotion has begun to publish, so it keeps the {} of its last try; only credentials and unfinished commands can still be changed",
-                stored.file
-            );
-            review.add("definition", Verdict::Warning(warning));
-        }
-        if run.status != Status::Passed {
-            let new = if is_frozen {
-                old
-            } else {
-                current.pipeline(&run.pipeline)?
-            };
-            mend::reopen(run, old, new);
-        }
-        Ok(if is_frozen { stored } else { current })
     }
 
     fn chosen_runs(&self, definition: &Definition, promotion: &Promotion) -> Result<Vec<Run>> {
@@ -268,8 +239,16 @@ impl Engine<'_> {
             .and_then(|releasing| releasing.release.as_ref());
         let checkout = &self.project.checkout;
         let known_default = || {
-            checkout
-                .default_branch(checkout.default_remote(checkout.branch())?)
+            let remote = checkout.default_remote(checkout.branch())?;
+            let asked = || {
+                self.project
+                    .remote(remote, &self.stop)
+                    .ok()?
+                    .list()
+                    .ok()?
+                    .default_branch
+            };
+            (checkout.default_branch(remote).or_else(asked))
                 .or(checkout.branch().map(str::to_owned))
         };
         let branch = release
@@ -341,6 +320,7 @@ impl Engine<'_> {
                     return Err(raced());
                 }
                 stored.stages.clone_from(&planned.stages);
+                stored.rounds.clone_from(&planned.rounds);
                 stored.checks.clone_from(&review.checks);
                 Ok(())
             })
@@ -392,27 +372,14 @@ impl Engine<'_> {
     }
 }
 
-/// "Already deployed" would be untrue of a deployment that a later one has replaced.
-fn refuse_if_replaced(store: &Store, deployed: &Run) -> Result<()> {
-    deployment::replacement(store, deployed)?.map_or(Ok(()), |later| {
-        Err(Problem::failed(format!(
-            "this was deployed by {}, but {} has {} since",
-            deployed.label(),
-            later.label(),
-            if later.status == Status::Passed {
-                "replaced it"
-            } else {
-                "begun to replace it"
-            },
-        ))
-        .hint("to go back to it, add --again"))
-    })
-}
-
 /// The pipeline to promote `run` to.
 fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
     match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
         [only] => Ok(only),
+        [] if let Some(gate) = run.stages.iter().find(|stage| stage.status == Status::Waiting) => Err(
+            Problem::usage(format!("no manual pipeline follows `{}`; it waits at a stage of its own", run.pipeline))
+                .hint(format!("use `shipway approve {} {}`", run.label(), gate.name)),
+        ),
         [] => Err(Problem::usage(format!("no manual pipeline follows `{}`", run.pipeline))
             .hint(format!("add one with `trigger: manual` and `upstream: [{}/STAGE]`, or name the build itself", run.pipeline))),
         ref several => {

@@ -1,7 +1,7 @@
 //! Taking up a run that has stopped, with its original inputs and definition.
 
 use super::drive::Claim;
-use super::{Engine, Finished, steps};
+use super::{Engine, Finished, deployment, steps};
 use crate::definition::Definition;
 use crate::run::{Run, Status};
 use crate::{Problem, Result, schedule};
@@ -21,6 +21,13 @@ impl Engine<'_> {
                 run.label()
             )));
         }
+        // Of several that wait at a gate, any may be chosen.
+        deployment::refuse_to_mix(
+            &self.project.store,
+            definition.pipeline(&run.pipeline)?,
+            run,
+            |other| other.status == Status::Passed,
+        )?;
         self.carry_on(&definition, run, false, |run| {
             let record = &run.stages[index];
             if let Some(user) = &record.approved_by {
@@ -29,7 +36,7 @@ impl Engine<'_> {
                     run.label()
                 ))
                 .hint(format!(
-                    "to try it again, use `shipway rerun {}`",
+                    "to try it again, use `shipway rerun {}`, which takes the same flags",
                     run.label()
                 )));
             }
@@ -57,6 +64,11 @@ impl Engine<'_> {
         let definition = self.project.store.definition(run, self.catalog)?;
         let named = stage.map(|stage| run.stage_index(stage)).transpose()?;
         let has_written = self.project.store.has_written(&run.id)?;
+        let pipeline = definition.pipeline(&run.pipeline)?;
+        let is_whole = named == Some(0) && run.status == Status::Passed;
+        if !is_whole {
+            deployment::refuse_to_mix(&self.project.store, pipeline, run, |_| true)?;
+        }
         self.carry_on(&definition, run, named.is_some(), |run| {
             let first_open = first_open_stage(run);
             let label = run.label();

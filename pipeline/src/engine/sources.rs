@@ -60,6 +60,8 @@ impl Engine<'_> {
                 .find_commit(&format!("refs/heads/{name}"))
                 .is_some()
         };
+        // `main~1` is a commit of main.
+        let revision = revision.and_then(|revision| revision.split(['~', '^', '@']).next());
         let named = revision.filter(is_branch).filter(|name| *name != "HEAD");
         let on_a_remote = revision
             .filter(|name| {

@@ -335,6 +335,9 @@ pub(super) fn parameters(pipeline: &Pipeline, given: &Variables) -> Result<Varia
                 Problem::usage(format!("`{}` needs the parameter {name}", pipeline.name))
                     .hint(format!("give it with `--param {name}=VALUE`")),
             ),
+            Some(value) if value.contains('\0') => Err(Problem::usage(format!(
+                "the parameter {name} has a NUL character, which no variable can hold"
+            ))),
             Some(value) if !choices.is_empty() && !choices.contains(&&**value) => Err(
                 Problem::usage(format!("`{value}` is not a choice of {name}"))
                     .hint(format!("use one of: {}", choices.join(", "))),

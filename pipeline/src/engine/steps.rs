@@ -56,11 +56,12 @@ pub(super) fn run_all(
         {
             stop = attempt.untimed.within(CLEAN_UP);
         }
+        // First the log, which ends the last step's unfinished line.
+        locked(&services.log).record(&format!("$ {name}"))?;
         services.listener.on(&Event::StepStarted {
             job: attempt.id,
             name: &name,
         });
-        locked(&services.log).record(&format!("$ {name}"))?;
         let (started, start) = (Instant::now(), locked(&services.log).length());
         let job = Job {
             scope: StepScope {
@@ -184,6 +185,13 @@ pub(super) fn has_finished(scope: &RunScope, place: Place) -> Result<bool> {
     Ok(scope.journal(place).result(STEP)?.is_some())
 }
 
+pub(super) fn was_cut_off(scope: &RunScope, place: Place) -> Result<bool> {
+    Ok(scope
+        .journal(place)
+        .get(STEP)?
+        .is_some_and(|entry| !entry.is_done))
+}
+
 /// Makes a job that publishes nothing start from its first step. What was cut off stays in doubt.
 pub(super) fn start_over(scope: &RunScope, stage: &Stage, job: &str) -> Result<()> {
     let own = || stage.steps().filter(|place| place.job.name == job);
@@ -199,11 +207,7 @@ pub(super) fn start_over(scope: &RunScope, stage: &Stage, job: &str) -> Result<(
 
 /// The question for a person, if this step was cut off and they have not answered it.
 pub(super) fn unknown_outcome(scope: &StepScope) -> Result<Option<Problem>> {
-    let was_cut_off = is_journalled(scope)
-        && scope
-            .journal()
-            .get(STEP)?
-            .is_some_and(|entry| !entry.is_done);
+    let was_cut_off = is_journalled(scope) && was_cut_off(&scope.run, scope.place)?;
     Ok((was_cut_off && scope.run.options.unknown.is_none()).then(|| {
         Problem::waiting(format!("`{}` was cut off, so it is unknown whether it took effect", scope.place.entry.name))
             .hint("find out, then add `--unknown retry` to run it again or `--unknown skip` to take it as done")
@@ -229,12 +233,20 @@ pub(super) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
     Ok(false)
 }
 
-/// For an attempt in a new workspace: an upload must not go out without what finished commands made.
+/// For an attempt in a new workspace: no upload or artifact may lack what finished commands made.
 pub(super) fn face_lost_files(attempt: &Attempt) -> Result<()> {
     let scope = |place| StepScope {
         run: attempt.scope,
         place,
         secrets: attempt.launch.secrets,
+    };
+    let settle = |finished: &mut Vec<Place>, user: &str| {
+        match (finished.first(), attempt.scope.options.unknown) {
+        (Some(first), None) => Err(Problem::waiting(format!("the workspace in which `{}` ran is gone, so it is unknown whether {user} would miss files", first.entry.name))
+            .hint("add `--unknown retry` to run the job's commands again, or `--unknown skip` if they make nothing to upload")),
+        (Some(_), Some(Unknown::Retry)) => finished.drain(..).try_for_each(|place| attempt.scope.journal(place).clear()),
+        _ => Ok(()),
+    }
     };
     let mut finished = Vec::new();
     for place in places(attempt) {
@@ -242,23 +254,16 @@ pub(super) fn face_lost_files(attempt: &Attempt) -> Result<()> {
             place.phase(),
             Some(Phase::Stage | Phase::Upload | Phase::Announce)
         );
-        match (
-            is_done(&scope(place))?,
-            finished.first(),
-            attempt.scope.options.unknown,
-        ) {
-            (true, ..) if place.entry.step.effect() == Effect::Unknown => finished.push(place),
-            (false, Some(first), None) if sends_files => {
-                return Err(Problem::waiting(format!("the workspace in which `{}` ran is gone, so it is unknown whether `{}` would miss files", first.entry.name, place.entry.name))
-                    .hint("add `--unknown retry` to run the job's commands again, or `--unknown skip` if they make nothing to upload"));
-            }
-            (false, Some(_), Some(Unknown::Retry)) if sends_files => finished
-                .drain(..)
-                .try_for_each(|place| scope(place).journal().clear())?,
+        match is_done(&scope(place))? {
+            true if place.entry.step.effect() == Effect::Unknown => finished.push(place),
+            false if sends_files => settle(&mut finished, &format!("`{}`", place.entry.name))?,
             _ => {}
         }
     }
-    Ok(())
+    match attempt.job.artifacts.is_empty() {
+        true => Ok(()),
+        false => settle(&mut finished, "the job's artifacts"),
+    }
 }
 
 fn release_if_complete(scope: &StepScope) -> Result<()> {

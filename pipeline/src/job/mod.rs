@@ -121,23 +121,23 @@ impl<'a> RunScope<'a> {
     }
 
     pub(crate) fn journal(&self, place: Place) -> Journal<'a> {
-        let Place {
-            stage,
-            job,
-            index,
-            entry,
-        } = place;
-        // A step that is edited is another step.
-        let step = format!(
-            "{}/{}/{index}/{}",
-            stage.name,
-            job.name,
-            entry.digest.short()
-        );
+        let step = journal_key(self.run, place);
         self.project
             .store
             .journal(&self.run.id, step, place.phase().is_some())
     }
+}
+
+/// A step that is edited is another step, and so is one whose job has been outdated.
+pub(crate) fn journal_key(run: &Run, place: Place) -> String {
+    let job = format!("{}/{}", place.stage.name, place.job.name);
+    let round = run.rounds.get(&job).map(|round| format!("+{round}"));
+    format!(
+        "{job}/{}/{}{}",
+        place.index,
+        place.entry.digest.short(),
+        round.unwrap_or_default()
+    )
 }
 
 impl<'a> StepScope<'a> {

@@ -18,6 +18,7 @@ CREATE TABLE runs (
     candidate TEXT,
     checks TEXT NOT NULL,
     problem TEXT NOT NULL,
+    rounds TEXT NOT NULL DEFAULT '{}',
     purged INTEGER NOT NULL DEFAULT 0,
     cancel_requested INTEGER NOT NULL DEFAULT 0,
     -- The choices that a server drives it with, until all that follows from it has started.

@@ -247,7 +247,7 @@ impl Store {
 }
 
 pub(super) fn load(connection: &Connection, id: &RunId) -> Result<Run, Abort> {
-    let sql = "SELECT runs.pipeline, number, status, started_at, finished_at, definition, inputs, record, released, purged, checks, problem
+    let sql = "SELECT runs.pipeline, number, status, started_at, finished_at, definition, inputs, record, released, purged, checks, problem, rounds
                FROM runs LEFT JOIN candidates ON candidates.run = runs.candidate WHERE id = ?1";
     let found = rows(connection, sql, [id], |row| {
         Ok(Run {
@@ -265,6 +265,7 @@ pub(super) fn load(connection: &Connection, id: &RunId) -> Result<Run, Abort> {
             stages: Vec::new(),
             checks: row.get::<_, Json<_>>(10)?.0,
             problem: row.get::<_, Json<_>>(11)?.0,
+            rounds: row.get::<_, Json<_>>(12)?.0,
         })
     })?;
     let mut run = found

@@ -48,7 +48,7 @@ impl Store {
             }
             run.number = match numbering {
                 Numbering::From(lowest) => next_number(transaction, &run.pipeline)?.max(lowest),
-                Numbering::Exactly(number) if is_taken(transaction, &run.pipeline, number)? => {
+                Numbering::Exactly(number) if number <= MAX_BUILD && is_taken(transaction, &run.pipeline, number)? => {
                     let next = next_number(transaction, &run.pipeline)?;
                     return Err(Problem::usage(format!("build number {number} is taken: {}/{number} exists", run.pipeline))
                         .hint(format!("give {next} or higher; to move a CI counter past it, set `release.build_offset`"))
@@ -63,8 +63,8 @@ impl Store {
             run.started_at = Timestamp::now();
             add_definition(transaction, &definition.file, &definition.text)?;
             insert(transaction, run)?;
-self.mark_served(transaction, &run.id)?;
-Ok(self.try_lease(&run.id)?)
+            self.mark_served(transaction, &run.id)?;
+            Ok(self.try_lease(&run.id)?)
         })
     }
 
@@ -319,8 +319,8 @@ pub(super) fn insert(transaction: &Transaction, run: &Run) -> Result<(), Abort> 
 /// Writes all of a run that can change.
 pub(super) fn update(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
     transaction.execute(
-        "UPDATE runs SET status = ?2, finished_at = ?3, definition = ?4, checks = ?5, problem = ?6 WHERE id = ?1",
-        params![run.id, run.status, Json(run.finished_at), run.definition, Json(&run.checks), Json(&run.problem)],
+        "UPDATE runs SET status = ?2, finished_at = ?3, definition = ?4, checks = ?5, problem = ?6, rounds = ?7 WHERE id = ?1",
+        params![run.id, run.status, Json(run.finished_at), run.definition, Json(&run.checks), Json(&run.problem), Json(&run.rounds)],
     )?;
     let names: Vec<&str> = run.stages.iter().map(|stage| &*stage.name).collect();
     transaction.execute(

@@ -31,7 +31,7 @@ impl Node {
     }
 
     fn is_null(&self) -> bool {
-        matches!(self.as_text(), Some("" | "null"))
+        matches!(self.as_text(), Some("" | "~" | "null"))
     }
 }
 

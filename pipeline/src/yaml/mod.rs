@@ -163,7 +163,10 @@ impl Error {
         Self {
             message: format!("unknown {what} `{word}`"),
             at: None,
-            hint: Some(suggest(word, known)),
+            hint: Some(match word.contains('\u{a0}') {
+                true => "it has a no-break space; replace that with an ordinary one".to_owned(),
+                false => suggest(word, known),
+            }),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
+use saphyr_parser::{Event, Marker, Parser, StrInput};
 
 use super::{Content, Error, Located, Node, Position};
 
@@ -74,7 +74,7 @@ impl<'a> Reader<'a> {
         let before = self.values;
         self.admit(at, depth, 1)?;
         let (content, anchor, height) = match event {
-            Event::Scalar(text, style, anchor, tag) => {
+            Event::Scalar(text, _, anchor, tag) => {
                 if tag.is_some_and(|tag| !tag.is_yaml_core_schema()) {
                     return Err(
                         Error::new(at, "YAML takes the `!` before this value for a tag")
@@ -82,16 +82,7 @@ impl<'a> Reader<'a> {
                     );
                 }
                 self.admit(at, depth, text.len() / 100)?;
-                let is_null = style == ScalarStyle::Plain && text == "~";
-                (
-                    Content::Scalar(if is_null {
-                        String::new()
-                    } else {
-                        text.into_owned()
-                    }),
-                    anchor,
-                    0,
-                )
+                (Content::Scalar(text.into_owned()), anchor, 0)
             }
             Event::SequenceStart(anchor, _) => {
                 let (items, height) = self.children(depth)?;

@@ -5,12 +5,15 @@ use shipway_pipeline::Problem;
 use shipway_pipeline::artifacts::Content;
 use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::run::Run;
+use shipway_pipeline::store::Filter;
 
 use crate::credentials;
 use crate::http::{Answer, Call, Refusal, Reply};
 use crate::records::Role;
 use crate::server::Server;
 
+/// How many runs are looked through for one that has passed.
+const LATEST_DEPTH: u32 = 50;
 const HOUR: i64 = 3600;
 
 pub fn artifact(call: &mut Call) -> Answer {
@@ -32,7 +35,26 @@ pub fn artifact(call: &mut Call) -> Answer {
     if !call.param("path").is_ok_and(is_public) {
         call.require(Role::Viewer)?;
     }
-    serve(call, &call.run()?)
+    let mut run = call.run()?;
+    // Those who follow `latest` want a build that works.
+    if call.param::<String>("number")? == "latest" {
+        let recent = call
+            .server
+            .project
+            .store
+            .history(&Filter::newest(&run.pipeline, LATEST_DEPTH))?;
+        let none = || {
+            Refusal::not_found(Problem::usage(format!(
+                "no recent run of `{}` has passed",
+                run.pipeline
+            )))
+        };
+        run = recent
+            .into_iter()
+            .find(|run| run.has_passed() == Some(true))
+            .ok_or_else(none)?;
+    }
+    serve(call, &run)
 }
 
 /// What lets a sandboxed page load its own styles and images, for which a browser sends no cookie.

@@ -54,6 +54,14 @@ impl Fields {
             .map(|(_, value)| value.as_str())
     }
 
+    /// Also a field that is empty.
+    pub fn as_sent(&self, name: &str) -> Option<&str> {
+        self.0
+            .iter()
+            .find(|(known, _)| known == name)
+            .map(|(_, value)| value.as_str())
+    }
+
     pub fn parsed<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<Option<T>> {
         self.get(name)
             .map(str::parse)

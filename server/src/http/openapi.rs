@@ -30,7 +30,14 @@ pub fn document(call: &mut Call) -> Answer {
 }
 
 fn operation(route: &Route, generator: &mut SchemaGenerator) -> Value {
-    let parameter = |name: &str, place: &str| json!({"name": name, "in": place, "required": place == "path", "schema": {"type": "string"}});
+    let parameter = |name: &str, place: &str| {
+        let kind = match name {
+            "limit" | "page" => "integer",
+            "released" => "boolean",
+            _ => "string",
+        };
+        json!({"name": name, "in": place, "required": place == "path", "schema": {"type": kind}})
+    };
     let in_path = route
         .path
         .split('/')
@@ -99,6 +106,12 @@ fn answers() -> Map<String, Value> {
         "revision": maybe_text,
         "source_revision": maybe_text,
         "released": {"type": "boolean"},
+        "started_at": text,
+        "finished_at": maybe_text,
+        "started_by": text,
+        "params": {"type": "object", "additionalProperties": text},
+        "upstream": list(object(json!({"pipeline": text, "number": {"type": "integer"}, "stage": text}))),
+        "error": {"type": ["object", "null"]},
         "stages": list(object(json!({"name": text, "status": status, "jobs": jobs}))),
         "checks": list(object(json!({"name": text, "status": text, "message": text}))),
         "downstream": list(json!({"$ref": "#/components/schemas/Run"})),

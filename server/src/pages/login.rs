@@ -38,20 +38,27 @@ pub fn submit(call: &mut Call) -> Answer {
     let [name, password, next] =
         ["name", "password", "next"].map(|field| fields.get(field).unwrap_or_default());
     let (records, throttle, name) = (&call.server.records, &call.server.throttle, name.trim());
-    if let Err(wait) = throttle.admit(name, call.peer, Instant::now()) {
+    // A token cannot be guessed, so wrong tries by others need not lock it out.
+    let token = records.with_token(password)?;
+    if token.is_none()
+        && let Err(wait) = throttle.admit(name, call.peer, Instant::now())
+    {
         let problem = Problem::failed("there have been too many wrong tries")
             .hint(format!("wait {} seconds", wait.as_secs() + 1));
         return Ok(form(next, Some(&problem))
             .status(StatusCode::TOO_MANY_REQUESTS)
             .header("retry-after", (wait.as_secs() + 1).to_string()));
     }
-    let found = records.with_token(password)?.map_or_else(
+    let is_token = token.is_some();
+    let found = token.map_or_else(
         || records.with_password(name, password),
         |token| Ok(Some(token)),
     )?;
     match found.filter(|account| account.role != Role::Agent) {
         Some(account) => {
-            throttle.forgive(name, call.peer);
+            if !is_token {
+                throttle.forgive(name, call.peer);
+            }
             begin(call, &account, if is_own_path(next) { next } else { "/" })
         }
         None => {
@@ -93,7 +100,7 @@ pub fn by_link(call: &mut Call) -> Answer {
         None => Ok(form(
             "/",
             Some(&Problem::failed(
-                "this link has been used, or is more than a day old",
+                "this link has been used or replaced by a newer one, or is more than a day old",
             )),
         )
         .status(StatusCode::UNAUTHORIZED)),

@@ -53,9 +53,10 @@ pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> 
                     (parts::secret_fields(&operator.secrets_to_type(used, pipeline, first..reach + pipeline.stages_until_gate(reach, |_| false).len())?))
                     @if let Some(gate) = gate {
                         input type="hidden" name="stage" value=(run.stages[gate].name);
+                        @if pipeline.publishes() { details { summary { "More options" } (parts::release_fields(&Fields::default())) } }
                         button.primary #approve name="action" value="approve" { "Approve " (run.stages[gate].name) }
                     } @else {
-                        @if pipeline.publishes() { (parts::unknown_field()) }
+                        @if pipeline.publishes() { details { summary { "More options" } (parts::release_fields(&Fields::default())) (parts::unknown_field()) } }
                         button #rerun name="action" value="rerun" { "Rerun what did not pass" }
                     }
                 },
@@ -78,7 +79,8 @@ pub fn act_on_run(call: &mut Call) -> Answer {
         stage: form.parsed("stage")?,
         secrets: form.under("secret.").collect(),
         unknown: unknown(&form),
-        ..Resume::default()
+        allow_older: form.get("allow_older").is_some(),
+        side_branch: form.get("side_branch").map(str::to_owned),
     };
     let run = match form.get("action") {
         Some("cancel") => call.operator()?.cancel(&run)?,
@@ -98,6 +100,7 @@ fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answe
     let (name, tip): (String, _) = (call.param("pipeline")?, call.server.branch.tip());
     let definition = tip.definition()?;
     let pipeline = definition.pipeline(&name).map_err(Refusal::not_found)?;
+    call.operator()?.require(&pipeline.name)?;
     let secrets = call.operator()?.secrets_to_type(
         definition,
         pipeline,

@@ -168,13 +168,13 @@ pub fn parameter_fields(pipeline: &Pipeline, given: &Fields) -> Markup {
     html! {
         @for (name, parameter) in &pipeline.params {
             @let field = format!("param.{name}");
-            @let value = given.get(&field).or(parameter.default.as_ref().map(|default| &*default.0));
+            @let value = given.as_sent(&field).or(parameter.default.as_ref().map(|default| &*default.0));
             label {
                 (name)
                 @if parameter.choices.is_empty() {
                     input name=(field) value=[value] required[parameter.default.is_none()];
                 } @else {
-                    select name=(field) { @for choice in &parameter.choices { option value=(choice.0) selected[value == Some(&*choice.0)] { (choice.0) } } }
+                    select name=(field) required[parameter.default.is_none()] { @if parameter.default.is_none() { option value="" { "Choose…" } } @for choice in &parameter.choices { option value=(choice.0) selected[value == Some(&*choice.0)] { (choice.0) } } }
                 }
             }
         }
@@ -188,6 +188,13 @@ pub fn secret_fields(names: &[Variable]) -> Markup {
             label { (name) input type="password" name={ "secret." (name) } autocomplete="off" required; }
         }
         @if !names.is_empty() { p.quiet { "Typed secrets are held in memory for this action, and never stored." } }
+    }
+}
+
+pub fn release_fields(given: &Fields) -> Markup {
+    html! {
+        label.check { input type="checkbox" name="allow_older" checked[given.get("allow_older").is_some()]; "Release it even if a newer build is out" }
+        label { "Side branch, if the branch is protected" input name="side_branch" value=[given.get("side_branch")] placeholder="release/{version}"; }
     }
 }
 

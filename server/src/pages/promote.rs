@@ -126,6 +126,9 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Ans
     let is_unfinished = planned
         .as_ref()
         .is_ok_and(|plan| plan.run.number != 0 && !plan.outline.is_done);
+    let unanswered = target.params.iter().find(|(name, parameter)| {
+        parameter.default.is_none() && fields.get(&format!("param.{name}")).is_none()
+    });
     let title = planned.as_ref().map_or_else(
         |_| format!("Promote {} to {}", run.label(), target.name),
         |plan| plan.outline.title.clone(),
@@ -139,6 +142,7 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Ans
                 div #plan data-plan aria-live="polite" {
                     @match &planned {
                         Ok(promoted) => (plan(promoted, if fields.under::<String>("secret.").any(|(_, value)| !value.is_empty()) { &[] } else { &secrets })),
+                        Err(_) if let Some((name, _)) = unanswered => p.notice.waiting { "Give " (name) " to see the plan." },
                         Err(problem) => (parts::problem(problem)),
                     }
                 }
@@ -150,8 +154,7 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Ans
                     details open[is_unfinished] {
                         summary { "More options" }
                         @if target.publishes() {
-                            label.check { input type="checkbox" name="allow_older" checked[fields.get("allow_older").is_some()]; "Release it even if a newer build is out" }
-                            label { "Side branch, if the branch is protected" input name="side_branch" value=[fields.get("side_branch")] placeholder="release/{version}"; }
+                            (parts::release_fields(fields))
                         } @else {
                             label.check { input type="checkbox" name="again" checked[fields.get("again").is_some()]; "Deploy it again" }
                         }
@@ -181,7 +184,7 @@ fn plan(Promoted { run, outline }: &Promoted, to_type: &[Variable]) -> Markup {
             @if problems > 0 { p.notice.failed role="alert" { (shipway_pipeline::problem::count(problems, "problem")) " in the way. Nothing has been uploaded or pushed by this attempt." } }
             @else if run.checks.iter().any(|check| can_wait(&check)) { p.notice.waiting { "So far all checks pass. The rest need " (to_type.iter().map(|name| &**name).collect::<Vec<_>>().join(" and ")) "." } }
             @else { p.notice.passed { "All checks pass." } }
-            section.card { header { h2 { "Plan" } } ul.plan { @for action in &outline.actions { li.detail[action.starts_with(' ')] { (action.trim_start()) } } } }
+            section.card { header { h2 { "Plan" } } ul.plan { @for (name, value) in &run.inputs.params { li { "with " code { (name) "=" (value) } } } @for action in &outline.actions { li.detail[action.starts_with(' ')] { (action.trim_start()) } } } }
             section.card { header { h2 { "Checks" } } (parts::checks(shown())) }
         }
         @if run.candidate.is_some() { (contents::release(&outline.contents)) }

@@ -101,12 +101,24 @@ document.addEventListener("click", (event) => {
 // A promotion is checked again in place, so that typed secrets stay in their fields.
 const promotion = document.querySelector("form[data-promotion]");
 if (promotion instanceof HTMLFormElement) {
+  const go = promotion.querySelector("#go");
+  /** The fields that decide the plan. */
+  const choices = () => JSON.stringify([...new FormData(promotion)].filter(([name]) => !name.startsWith("secret.")));
+  let planned = choices();
   const check = inTurn(async () => {
-    const fields = new URLSearchParams([...new FormData(promotion)].map(([name, value]) => [name, String(value)]));
+    const [asked, fields] = [choices(), new URLSearchParams([...new FormData(promotion)].map(([name, value]) => [name, String(value)]))];
     document.getElementById("plan")?.setAttribute("aria-busy", "true");
     const answer = await fetch(promotion.getAttribute("action") ?? "", { method: "POST", body: fields });
     shown.clear();
     swap("[data-plan]", await answer.text());
+    planned = asked;
+    go?.toggleAttribute("disabled", planned !== choices());
+  });
+  // The button carries out only a plan that has been shown.
+  let pause = 0;
+  promotion.addEventListener("input", () => {
+    clearTimeout(pause);
+    if (go?.toggleAttribute("disabled", planned !== choices())) pause = setTimeout(check, 300);
   });
   promotion.addEventListener("submit", (event) => {
     if (event.submitter?.id !== "check") return;

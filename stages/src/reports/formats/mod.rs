@@ -87,7 +87,7 @@ pub(super) fn may_be_coverage(path: &Path) -> bool {
         Some(root) if head.trim_start().starts_with('<') => {
             matches!(&root[1], "coverage" | "report")
         }
-        _ => !head.trim_start().starts_with('{'),
+        _ => head.trim().is_empty() || crate::pattern!("^\\s*(TN|SF):").is_match(&head),
     }
 }
 
