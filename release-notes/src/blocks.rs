@@ -1,6 +1,5 @@
 //! Cuts a CommonMark document into its top-level blocks.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
@@ -65,11 +64,12 @@ impl Block {
     }
 }
 
-pub fn parse(text: &str) -> Vec<Block> {
+/// The words of list items after the offset `skim_from` are not to be relied on.
+pub fn parse(text: &str, skim_from: usize) -> Vec<Block> {
     let mark = text.len() - text.trim_start_matches('\u{feff}').len();
     let mut blocks = Vec::new();
     let mut covered = mark;
-    for mut block in content_blocks(text, mark) {
+    for mut block in content_blocks(text, mark, skim_from) {
         // An item that starts on its parent's line, as in `- - a`, cannot reach back before it.
         block.range.start = block.range.start.max(covered).min(block.range.end);
         blocks.extend(definitions(text, covered..block.range.start));
@@ -81,11 +81,11 @@ pub fn parse(text: &str) -> Vec<Block> {
     blocks
 }
 
-fn content_blocks(text: &str, mark: usize) -> Vec<Block> {
+fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Vec<Block> {
     let mut blocks: Vec<Block> = Vec::new();
     let mut depth = 0;
     let mut in_list = false;
-    let markdown = without_tilde_underlines(&text[mark..]);
+    let markdown = crate::source::prepared(&text[mark..], skim_from);
     for (event, range) in Parser::new_ext(&markdown, Options::ENABLE_TABLES).into_offset_iter() {
         let range = range.start + mark..range.end + mark;
         let kind = match &event {
@@ -139,25 +139,6 @@ fn content_blocks(text: &str, mark: usize) -> Vec<Block> {
         }
     }
     blocks
-}
-
-/// reStructuredText underlines a third level with tildes, which would open a code block.
-fn without_tilde_underlines(text: &str) -> Cow<'_, str> {
-    if !text.contains("\n~~~") {
-        return Cow::Borrowed(text);
-    }
-    let heading = pattern!(r"\n\r?\n([^\s~][^\r\n]*)\r?\n(~{3,})\r?\n(?:\r?\n|[-*] )");
-    let mut markdown = text.to_owned();
-    let mut at = 0;
-    while let Some(found) = heading.captures_at(text, at)
-        && let Some(underline) = found.get(2)
-    {
-        if underline.len() == found[1].trim_end().chars().count() {
-            markdown.replace_range(underline.range(), &"-".repeat(underline.len()));
-        }
-        at = underline.end();
-    }
-    Cow::Owned(markdown)
 }
 
 impl Phrase {
@@ -248,6 +229,21 @@ fn mark_labels(text: &str, blocks: &mut [Block]) {
             if !may_only_group && block.is_notice() {
                 block.kind = Kind::Prose;
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: proptest::test_runner::RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn skimming_moves_no_block(text in r"((- a|\* b|  |## |\[x\]: |<!\[CDATA\[|<!--|```|> |\|-\||---|)[a `*_\[\]():>|é-]{0,8}\n\n?){1,10}") {
+            let shape = |skim_from| Vec::from_iter(super::parse(&text, skim_from).into_iter().map(|block| (block.kind, block.range)));
+            prop_assert_eq!(shape(0), shape(usize::MAX));
         }
     }
 }

@@ -28,6 +28,7 @@ mod merge;
 mod notes;
 mod release;
 mod remainder;
+mod source;
 mod tally;
 
 pub use check::{Problem, ProblemKind, Rules};

@@ -6,6 +6,9 @@ use std::ops::Range;
 use crate::blocks::{self, Block, Kind};
 use crate::{Error, heading, links};
 
+/// Beyond this offset a file is most likely old releases.
+const SKIM_FROM: usize = 16 << 10;
+
 /// A parsed release notes file. Any text parses; [`Notes::check`] says what is wrong with it.
 #[derive(Debug, Clone)]
 pub struct Notes<'a> {
@@ -44,8 +47,13 @@ impl<'a> Notes<'a> {
             true => Cow::Owned(text.replace('\r', "\n")),
             false => Cow::Borrowed(text),
         };
-        let blocks = blocks::parse(&text);
+        let mut blocks = blocks::parse(&text, SKIM_FROM);
         let (pending, released) = find_sections(&text, &blocks);
+        // Only the pending section's items are ever read as words.
+        let reaches_far = |span: &Span| blocks[span.body.end - 1].range.end > SKIM_FROM;
+        if pending.iter().any(reaches_far) {
+            blocks = blocks::parse(&text, usize::MAX);
+        }
         Self {
             text,
             blocks,

@@ -163,3 +163,14 @@ fn a_code_block_that_swallows_the_older_releases_is_a_problem() {
     assert!(is_ready("- a\n\n```sh\nrun\n```"));
     assert!(is_ready("```run``` is\nfaster"));
 }
+
+#[test]
+fn a_pending_section_at_the_end_of_a_long_file_is_read_in_full() {
+    let old = "- An old entry\n".repeat(5000);
+    let text = format!("## 1.0.0\n\n{old}\n## Unreleased\n\n- Fixed: `TBD`\n- Added: *TBD*\n");
+    let problems = Notes::parse(&text).check(&Rules::default());
+    assert_eq!(
+        Vec::from_iter(problems.iter().map(|problem| problem.line)),
+        [5007]
+    );
+}
