@@ -79,7 +79,13 @@ impl Notifier {
             .as_ref()
             .map(|candidate| format!("{} {}: ", candidate.name, candidate.version))
             .unwrap_or_default();
-        let body = json!({"event": event, "text": format!("{name}{} {verb} {url}", run.label()), "url": url, "run": view::run(&run, &[])}).to_string();
+        let body = json!({
+            "event": event,
+            "text": format!("{name}{} {verb} {url}", run.label()),
+            "url": url,
+            "run": view::run(&run, &[]),
+        })
+        .to_string();
         self.send(vec![self.records.add_notice(event, run.label(), body)?])
     }
 

@@ -8,8 +8,21 @@ use shipway_pipeline::git::Commit;
 use shipway_pipeline::run::{JobRecord, Run, StageRecord};
 
 pub fn run(run: &Run, downstream: &[Run]) -> Value {
-    let upstreams = run.inputs.upstreams.iter().map(|upstream| json!({"pipeline": upstream.pipeline, "number": upstream.number, "stage": upstream.stage}));
-    let sources = run.inputs.sources.iter().map(|source| json!({"url": source.url, "branch": source.branch, "revision": source.commit, "dir": source.dir}));
+    let upstreams = run.inputs.upstreams.iter().map(|upstream| {
+        json!({
+            "pipeline": upstream.pipeline,
+            "number": upstream.number,
+            "stage": upstream.stage,
+        })
+    });
+    let sources = run.inputs.sources.iter().map(|source| {
+        json!({
+            "url": source.url,
+            "branch": source.branch,
+            "revision": source.commit,
+            "dir": source.dir,
+        })
+    });
     let commits = run.inputs.changes.iter().map(commit);
     json!({
         "pipeline": run.pipeline,
@@ -37,11 +50,23 @@ pub fn run(run: &Run, downstream: &[Run]) -> Value {
 }
 
 fn stage(stage: &StageRecord) -> Value {
-    json!({"name": stage.name, "status": stage.status, "approved_by": stage.approved_by, "jobs": stage.jobs.iter().map(job).collect::<Vec<_>>()})
+    json!({
+        "name": stage.name,
+        "status": stage.status,
+        "approved_by": stage.approved_by,
+        "jobs": stage.jobs.iter().map(job).collect::<Vec<_>>(),
+    })
 }
 
 fn job(job: &JobRecord) -> Value {
-    let steps = job.steps.iter().map(|step| json!({"name": step.name, "status": step.status, "milliseconds": step.milliseconds, "remarks": step.remarks}));
+    let steps = job.steps.iter().map(|step| {
+        json!({
+            "name": step.name,
+            "status": step.status,
+            "milliseconds": step.milliseconds,
+            "remarks": step.remarks,
+        })
+    });
     json!({
         "name": job.name,
         "status": job.status,
@@ -91,7 +116,15 @@ pub fn artifact(artifact: &Artifact) -> Value {
     };
     let named = |name: &str| (!name.is_empty()).then(|| name.to_owned());
     let (sha256, size) = artifact.file().unzip();
-    json!({"path": artifact.path, "type": kind, "size": size, "sha256": sha256, "target": target, "stage": named(&artifact.stage), "job": named(&artifact.job)})
+    json!({
+        "path": artifact.path,
+        "type": kind,
+        "size": size,
+        "sha256": sha256,
+        "target": target,
+        "stage": named(&artifact.stage),
+        "job": named(&artifact.job),
+    })
 }
 
 pub fn commit(commit: &Commit) -> Value {

@@ -114,7 +114,14 @@ impl Args {
         ui.next(&format!(
             "git add {to_add} && git commit -m \"Add a Shipway pipeline\" && shipway run"
         ));
-        ui.json(|| serde_json::json!({"ecosystem": scaffold.ecosystem, "written": written, "key": made_key, "remarks": scaffold.remarks}));
+        ui.json(|| {
+            serde_json::json!({
+                "ecosystem": scaffold.ecosystem,
+                "written": written,
+                "key": made_key,
+                "remarks": scaffold.remarks,
+            })
+        });
         Ok(Exit::Passed)
     }
 
@@ -171,7 +178,12 @@ impl Args {
         place.definition(checkout.root())?;
         ui.line("");
         ui.next("shipway validate --graph && shipway run");
-        ui.json(|| serde_json::json!({"written": [target], "differences": conversion.differences.iter().map(view::problem).collect::<Vec<_>>()}));
+        ui.json(|| {
+            serde_json::json!({
+                "written": [target],
+                "differences": conversion.differences.iter().map(view::problem).collect::<Vec<_>>(),
+            })
+        });
         Ok(Exit::Passed)
     }
 }

@@ -120,5 +120,13 @@ fn as_json(archive: &Archive, job: JobId) -> Result<Option<serde_json::Value>> {
         .take(MAX_IN_JSON)
         .read_to_end(&mut bytes)
         .cannot("read a log")?;
-    Ok((length > 0).then(|| json!({"stage": job.stage, "job": job.job, "path": archive.log_place(job), "truncated": start > 0, "log": String::from_utf8_lossy(&bytes)})))
+    Ok((length > 0).then(|| {
+        json!({
+            "stage": job.stage,
+            "job": job.job,
+            "path": archive.log_place(job),
+            "truncated": start > 0,
+            "log": String::from_utf8_lossy(&bytes),
+        })
+    }))
 }

@@ -138,8 +138,22 @@ fn check(file: &str, parsed: &Notes, rules: &shipway_release_notes::Rules, ui: &
         ));
     }
     ui.json(|| {
-        let listed: Vec<_> = problems.iter().map(|found| json!({"line": found.line, "message": found.to_string()})).collect();
-        json!({"ok": problems.is_empty(), "file": file, "heading_line": pending.map(|pending| pending.line()), "items": items, "problems": listed})
+        let listed: Vec<_> = problems
+            .iter()
+            .map(|found| {
+                json!({
+                    "line": found.line,
+                    "message": found.to_string(),
+                })
+            })
+            .collect();
+        json!({
+            "ok": problems.is_empty(),
+            "file": file,
+            "heading_line": pending.map(|pending| pending.line()),
+            "items": items,
+            "problems": listed,
+        })
     });
     if problems.is_empty() {
         Exit::Passed
@@ -163,6 +177,14 @@ fn show(file: &str, parsed: &Notes, ui: &Ui) -> Result<Exit> {
     if !body.is_empty() {
         ui.answer(&body);
     }
-    ui.json(|| json!({"file": file, "heading": pending.title(), "heading_line": pending.line(), "items": pending.items(), "notes": body}));
+    ui.json(|| {
+        json!({
+            "file": file,
+            "heading": pending.title(),
+            "heading_line": pending.line(),
+            "items": pending.items(),
+            "notes": body,
+        })
+    });
     Ok(Exit::Passed)
 }

@@ -47,9 +47,22 @@ impl Args {
             ui.line(format!("Wrote {}", out.display()));
         }
         ui.json(|| {
-            let coverage = report.coverage.as_ref().map(|all| json!({"covered": all.covered(), "total": all.total(), "percent": all.percent()}));
-            let parts = [("mutation", report.mutation.as_ref().map(mutation)), ("tests", report.tests.as_ref().map(tests)), ("coverage", coverage)];
-            parts.into_iter().filter_map(|(name, part)| Some((name, part?))).collect()
+            let coverage = report.coverage.as_ref().map(|all| {
+                json!({
+                    "covered": all.covered(),
+                    "total": all.total(),
+                    "percent": all.percent(),
+                })
+            });
+            let parts = [
+                ("mutation", report.mutation.as_ref().map(mutation)),
+                ("tests", report.tests.as_ref().map(tests)),
+                ("coverage", coverage),
+            ];
+            parts
+                .into_iter()
+                .filter_map(|(name, part)| Some((name, part?)))
+                .collect()
         });
         Ok(Exit::Passed)
     }
@@ -114,7 +127,14 @@ fn lines(report: &Report) -> Vec<String> {
 
 fn mutation(mutations: &Mutations) -> Value {
     let survivors = mutations.with(Outcome::Survived).take(LISTED_IN_JSON);
-    let survivors = survivors.map(|one| json!({"file": one.file, "line": one.line, "description": one.description, "status": one.status}));
+    let survivors = survivors.map(|one| {
+        json!({
+            "file": one.file,
+            "line": one.line,
+            "description": one.description,
+            "status": one.status,
+        })
+    });
     json!({
         "tool": mutations.tool,
         "total": mutations.mutants.len(),
@@ -130,7 +150,17 @@ fn mutation(mutations: &Mutations) -> Value {
 }
 
 fn tests(tests: &Tests) -> Value {
-    let troubled = tests.troubled().into_iter().take(LISTED_IN_JSON).map(|case| json!({"name": case.title(), "status": case.verdict.word(), "message": case.reason()}));
+    let troubled = tests
+        .troubled()
+        .into_iter()
+        .take(LISTED_IN_JSON)
+        .map(|case| {
+            json!({
+                "name": case.title(),
+                "status": case.verdict.word(),
+                "message": case.reason(),
+            })
+        });
     json!({
         "total": tests.0.len(),
         "passed": tests.count(Verdict::Passed) + tests.count(Verdict::Flaky),

@@ -37,10 +37,24 @@ impl Args {
             ui.answer(format!("\n{}", graph::draw(&definition)));
         }
         let pipelines = definition.pipelines.iter().map(|pipeline| {
-            let upstream: Vec<String> = pipeline.upstream.iter().map(|upstream| upstream.to_string()).collect();
-            json!({"name": pipeline.name, "upstream": upstream, "stages": pipeline.stages.iter().map(|stage| &stage.name).collect::<Vec<_>>()})
+            let upstream: Vec<String> = pipeline
+                .upstream
+                .iter()
+                .map(|upstream| upstream.to_string())
+                .collect();
+            json!({
+                "name": pipeline.name,
+                "upstream": upstream,
+                "stages": pipeline.stages.iter().map(|stage| &stage.name).collect::<Vec<_>>(),
+            })
         });
-        ui.json(|| json!({"ok": true, "pipelines": pipelines.collect::<Vec<_>>(), "secrets": definition.secrets()}));
+        ui.json(|| {
+            json!({
+                "ok": true,
+                "pipelines": pipelines.collect::<Vec<_>>(),
+                "secrets": definition.secrets(),
+            })
+        });
         Ok(Exit::Passed)
     }
 }

@@ -26,7 +26,14 @@ impl Args {
             .verify(&definition, &run)?;
         ui.line(runs::headline(&run));
         plan::results(ui, &review.checks);
-        ui.json(|| serde_json::json!({"ok": review.refusal().is_none(), "pipeline": run.pipeline, "number": run.number, "checks": view::checks(&review.checks)}));
+        ui.json(|| {
+            serde_json::json!({
+                "ok": review.refusal().is_none(),
+                "pipeline": run.pipeline,
+                "number": run.number,
+                "checks": view::checks(&review.checks),
+            })
+        });
         Ok(review.refusal().map_or(Exit::Passed, Exit::of))
     }
 }

@@ -27,17 +27,35 @@ fn file_name(stage: &str) -> String {
 fn statement(run: &Run, candidate: &Candidate, stage: &str, artifacts: &[&Artifact]) -> Value {
     let subject = |artifact: &&Artifact| match &artifact.content {
         Content::File { sha256, mode, .. } => {
-            json!({"name": artifact.path, "digest": {"sha256": sha256}, "annotations": {"mode": format!("{mode:o}")}})
+            json!({
+                "name": artifact.path,
+                "digest": {"sha256": sha256},
+                "annotations": {"mode": format!("{mode:o}")},
+            })
         }
         Content::Link { target } => {
-            json!({"name": artifact.path, "digest": {"sha256": Digest::of(target)}, "annotations": {"link": target}})
+            json!({
+                "name": artifact.path,
+                "digest": {"sha256": Digest::of(target)},
+                "annotations": {"link": target},
+            })
         }
         Content::Folder => {
-            json!({"name": artifact.path, "digest": {"sha256": Digest::of("")}, "annotations": {"folder": true}})
+            json!({
+                "name": artifact.path,
+                "digest": {"sha256": Digest::of("")},
+                "annotations": {"folder": true},
+            })
         }
     };
     let tag = json!({"name": candidate.tag, "digest": {"gitTag": candidate.tag_object}});
-    let sources = run.inputs.sources.iter().map(|source| json!({"name": "source", "uri": source.url, "digest": {"gitCommit": source.commit}}));
+    let sources = run.inputs.sources.iter().map(|source| {
+        json!({
+            "name": "source",
+            "uri": source.url,
+            "digest": {"gitCommit": source.commit},
+        })
+    });
     let sources = sources.map(|mut source| {
         source
             .as_object_mut()

@@ -1,11 +1,14 @@
 //! `pipeline.yaml`, read and checked.
 
 mod graph;
+mod load;
+mod publishing;
 mod read;
 mod rules;
 mod schedule;
 mod schema;
 mod shards;
+mod shorthand;
 mod values;
 mod written;
 
@@ -14,7 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use read::decode_yaml;
+pub use load::decode_yaml;
 pub use schedule::Schedule;
 pub use schema::schema;
 pub use values::{Pattern, Size, Span, Value};

@@ -1,88 +1,20 @@
 //! From the keys as written to the definition that the engine runs.
 
-use std::path::Path;
 use std::sync::Arc;
 
-use super::{
-    Definition, Fetch, Job, Parameter, Part, Pipeline, Stage, StageRef, StepEntry, Variables, When,
-    rules, written,
-};
+use super::shorthand::{combinations, dependency, fetch, parameter, variables};
+use super::{Job, Part, Pipeline, Stage, StepEntry, When, rules, written};
+use crate::Result;
 use crate::names::{Digest, InnerPath, Name, Variable};
 use crate::step::{Catalog, Step};
-use crate::text::Text;
-use crate::yaml::{self, Either, Error, Located, Node, Ordered, Position, Scalar, keys};
-use crate::{Problem, Result};
+use crate::yaml::{self, Error, Located, Node, keys};
 
-const MAX_BYTES: u64 = 1 << 20;
-const MAX_MATRIX: usize = 1_000;
 const MAX_JOBS: usize = 10_000;
 
-impl Definition {
-    /// Reads the file at `path`, which messages call `file`.
-    pub fn load(path: &Path, file: &str, catalog: &Catalog) -> Result<Self> {
-        use std::io::Read;
-        let mut bytes = Vec::new();
-        let read = std::fs::File::open(path)
-            .and_then(|opened| opened.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-        read.map_err(|error| match error.kind() {
-            std::io::ErrorKind::NotFound => {
-                Problem::usage(format!("there is no {}", path.display()))
-                    .hint("write one with `shipway init`, or name another with `-f FILE`")
-            }
-            _ => Problem::usage(format!("cannot read {}: {error}", path.display())),
-        })?;
-        Self::decode(file, &bytes, catalog)
-    }
-
-    /// Reads the bytes of a file, in whatever encoding.
-    pub fn decode(file: &str, bytes: &[u8], catalog: &Catalog) -> Result<Self> {
-        if bytes.len() as u64 > MAX_BYTES {
-            return Err(
-                Problem::usage(format!("{file} is larger than the limit of 1 MiB"))
-                    .hint("move long scripts into files of their own"),
-            );
-        }
-        Self::parse(file, decode_yaml(file, bytes)?, catalog)
-    }
-
-    pub fn parse(file: &str, text: String, catalog: &Catalog) -> Result<Self> {
-        let (name, pipelines) = read_file(&text, catalog).map_err(|error| error.in_file(file))?;
-        let definition = Self {
-            file: file.to_owned(),
-            text,
-            name,
-            pipelines,
-        };
-        rules::check(&definition).map_err(|error| error.in_file(file))?;
-        Ok(definition)
-    }
-}
-
-pub fn decode_yaml(file: &str, bytes: &[u8]) -> Result<String> {
-    let text = Text::decode(file, bytes, None)?;
-    if text.is_guessed() {
-        refuse_guessed_values(&text.content).map_err(|error| error.in_file(file))?;
-    }
-    Ok(text.content)
-}
-
-/// A legacy encoding is harmless in comments. In a value, a wrong guess would change a command.
-fn refuse_guessed_values(text: &str) -> Result<(), Error> {
-    match yaml::parse(text)?
-        .scalars()
-        .into_iter()
-        .find(|(_, text)| !text.is_ascii())
-    {
-        Some((at, _)) => Err(Error::new(
-            at,
-            "this text is in a legacy encoding, and nothing says which",
-        )
-        .hint("save the file as UTF-8")),
-        None => Ok(()),
-    }
-}
-
-fn read_file(text: &str, catalog: &Catalog) -> Result<(Option<String>, Vec<Pipeline>), Error> {
+pub(super) fn read_file(
+    text: &str,
+    catalog: &Catalog,
+) -> Result<(Option<String>, Vec<Pipeline>), Error> {
     let file: written::File = yaml::parse(text)?
         .only(|key| !key.starts_with("x-"))
         .read()?;
@@ -335,133 +267,4 @@ impl Reader<'_> {
             step: step.into(),
         })
     }
-}
-
-fn variables(written: Ordered<Variable, Scalar>) -> Variables {
-    written
-        .0
-        .into_iter()
-        .map(|(name, value)| (name.value, value.0))
-        .collect()
-}
-
-fn names(at: Position, text: &str) -> Result<Vec<Name>, Error> {
-    let name = |part: &str| {
-        part.parse()
-            .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
-    };
-    text.split('/').map(name).collect()
-}
-
-fn dependency(
-    written: Located<Either<String, written::Dependency>>,
-) -> Result<(Located<StageRef>, Option<Name>), Error> {
-    let (value, material) = match written.value {
-        Either::Short(stage) => (stage, None),
-        Either::Long(long) => (long.stage, long.material),
-    };
-    Ok((
-        stage_ref(Located {
-            at: written.at,
-            value,
-        })?,
-        material,
-    ))
-}
-
-fn stage_ref(text: Located<String>) -> Result<Located<StageRef>, Error> {
-    match <[Name; 2]>::try_from(names(text.at, &text)?) {
-        Ok([pipeline, stage]) => Ok(Located {
-            at: text.at,
-            value: StageRef { pipeline, stage },
-        }),
-        Err(_) => Err(Error::new(
-            text.at,
-            format!("upstream `{}` does not name a stage", *text),
-        )
-        .hint("write it as PIPELINE/STAGE")),
-    }
-}
-
-fn parameter(
-    (name, written): (Located<Variable>, Either<Scalar, Parameter>),
-) -> Result<(Variable, Parameter), Error> {
-    let parameter = match written {
-        Either::Short(default) => Parameter {
-            default: Some(default).filter(|text| !text.0.is_empty()),
-            choices: Vec::new(),
-        },
-        Either::Long(parameter) => parameter,
-    };
-    match &parameter.default {
-        Some(default) if !parameter.choices.is_empty() && !parameter.choices.contains(default) => {
-            Err(Error::new(
-                name.at,
-                format!("the default of {} is not among its choices", *name),
-            )
-            .hint(format!("add `{}` to them", default.0)))
-        }
-        _ => Ok((name.value, parameter)),
-    }
-}
-
-fn fetch(
-    written: Located<Either<super::Pattern, written::Fetch>>,
-) -> Result<Located<Fetch>, Error> {
-    let at = written.at;
-    let long = match written.value {
-        Either::Short(path) => written::Fetch {
-            from: None,
-            path,
-            to: None,
-        },
-        Either::Long(long) => long,
-    };
-    let path = |text: &str| {
-        text.parse::<InnerPath>()
-            .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
-    };
-    let to = match &long.to {
-        None => long.path.base().clone(),
-        Some(to) if (to.ends_with('/') || to == ".") && !long.path.is_glob() => {
-            path(to)?.join(&path(long.path.base().file_name())?)
-        }
-        Some(to) => path(to)?,
-    };
-    let from = long.from.map_or(Ok(Vec::new()), |from| names(at, &from))?;
-    Ok(Located {
-        at,
-        value: Fetch {
-            from,
-            path: long.path,
-            to,
-        },
-    })
-}
-
-fn combinations(
-    matrix: &Ordered<Variable, yaml::OneOrMany<Scalar>>,
-) -> Result<Vec<Vec<(Variable, String)>>, Error> {
-    let mut combinations = vec![Vec::new()];
-    for (name, values) in &matrix.0 {
-        if values.0.is_empty() {
-            return Err(Error::new(name.at, format!("{} has no values", **name))
-                .hint("list some, or remove it"));
-        }
-        if combinations.len() * values.0.len() > MAX_MATRIX {
-            return Err(Error::new(
-                name.at,
-                format!("this matrix passes the limit of {MAX_MATRIX} jobs"),
-            )
-            .hint("use fewer values"));
-        }
-        let extend = |before: &Vec<_>| {
-            let with = |value: &Scalar| {
-                [before.clone(), vec![(name.value.clone(), value.0.clone())]].concat()
-            };
-            values.0.iter().map(with).collect::<Vec<_>>()
-        };
-        combinations = combinations.iter().flat_map(extend).collect();
-    }
-    Ok(combinations)
 }

@@ -3,11 +3,10 @@
 use std::collections::HashMap;
 
 use super::{
-    Definition, Job, Pattern, Pipeline, Place, ReleaseSettings, SourceSettings, StepEntry, Trigger,
-    When,
+    Definition, Job, Pattern, Pipeline, ReleaseSettings, SourceSettings, StepEntry, Trigger,
 };
 use crate::secrets::OWN_SECRETS;
-use crate::step::{Effect, Phase};
+use crate::step::Effect;
 use crate::yaml::{Error, Located};
 
 const MAX_PIPELINES: usize = 200;
@@ -31,7 +30,7 @@ pub fn check(definition: &Definition) -> Result<(), Error> {
     for pipeline in &definition.pipelines {
         reachable_fetches(definition, pipeline)?;
         parameters_without_a_person(pipeline)?;
-        publishing(definition, pipeline)?;
+        super::publishing::check(definition, pipeline)?;
     }
     Ok(())
 }
@@ -296,77 +295,4 @@ fn parameters_without_a_person(pipeline: &Pipeline) -> Result<(), Error> {
         .hint("give the parameter a `default`, or set `trigger: manual`")),
         _ => Ok(()),
     }
-}
-
-fn publishing(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
-    let mut earlier: Vec<(Place, Phase)> = Vec::new();
-    for place in pipeline.steps() {
-        let refuse = |message: &str, hint: &str| {
-            Err(Error::new(
-                place.entry.at,
-                format!("`{}` {message}", place.entry.step.summary()),
-            )
-            .hint(hint))
-        };
-        if place.entry.step.needs().candidate && definition.releasing(pipeline).is_none() {
-            return refuse(
-                "needs a release candidate",
-                "add `release: {}` to this pipeline, or to its first upstream if it has no `source`",
-            );
-        }
-        let Some(phase) = place.phase() else { continue };
-        let index = pipeline.stage_index(&place.stage.name).unwrap_or_default();
-        if pipeline.trigger != Trigger::Continuous && !definition.is_gated(pipeline, index) {
-            return refuse(
-                "would publish every build",
-                "set `trigger: manual` on the pipeline or `approval: manual` on the stage; if you mean it, `trigger: continuous`",
-            );
-        }
-        if place.stage.when != When::Passed || place.entry.when != When::Passed {
-            return refuse(
-                "could publish after a failure",
-                "remove `when` from the step and its stage",
-            );
-        }
-        for (before, other) in &earlier {
-            let is_parallel =
-                before.stage.name == place.stage.name && before.job.name != place.job.name;
-            let is_upload = |phase: Phase| phase < Phase::Publish;
-            let may_overlap = is_upload(*other) && is_upload(phase);
-            if !may_overlap && (*other > phase || is_parallel) {
-                let message = format!(
-                    "is not in a safe order with `{}` on line {}",
-                    before.entry.step.summary(),
-                    before.entry.at.line
-                );
-                return refuse(
-                    &message,
-                    "publish one after another: uploads, `publish`, `git-push`, then a GitHub release",
-                );
-            }
-        }
-        let has = |wanted: Phase| earlier.iter().any(|(_, other)| *other == wanted);
-        match phase {
-            Phase::Publish if !has(Phase::Stage) && !has(Phase::Upload) => {
-                return refuse(
-                    "has nothing to make final",
-                    "put an upload before it, or remove it",
-                );
-            }
-            Phase::Push if has(Phase::Stage) && !has(Phase::Publish) => {
-                return refuse(
-                    "would push the tag of an upload that is only staged",
-                    "put a `publish` step before it",
-                );
-            }
-            Phase::Announce if !has(Phase::Push) => {
-                return refuse(
-                    "needs the tag to be pushed first",
-                    "put `git-push` before it",
-                );
-            }
-            _ => earlier.push((place, phase)),
-        }
-    }
-    Ok(())
 }

@@ -3,6 +3,7 @@
 mod abandon;
 mod begin;
 mod briefing;
+mod choose;
 mod deployment;
 mod drive;
 pub(crate) mod environment;

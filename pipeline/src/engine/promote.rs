@@ -1,23 +1,18 @@
 //! Promotion: plan, check, and only then act.
 
+use super::choose::{common_lineage, target};
 use super::drive::Claim;
 use super::select::Which;
 use super::start::parameters;
 use super::{Engine, Finished, Selector, deployment};
 use crate::check::Review;
 use crate::definition::{Definition, Pipeline, Variables};
-
 use crate::lock::Lock;
 use crate::problem::Kind;
 use crate::run::{Run, Status};
-use crate::schedule::Lineage;
 use crate::secrets::Secrets;
-
-use crate::store::{Filter, Numbering, Store};
+use crate::store::{Numbering, Store};
 use crate::{Problem, Result};
-
-/// How many of the newest runs `latest` looks through for one that can be promoted.
-const LATEST_DEPTH: u32 = 200;
 
 /// What `shipway promote` asks for.
 #[derive(Debug, Clone)]
@@ -209,75 +204,6 @@ impl Engine<'_> {
         })
     }
 
-    fn chosen_runs(&self, definition: &Definition, promotion: &Promotion) -> Result<Vec<Run>> {
-        let mut first = promotion.run.clone();
-        // `latest --to production` means the latest of what production takes.
-        if let (Which::Latest, None, Some(to)) = (first.which, &first.pipeline, &promotion.to) {
-            first.pipeline = definition
-                .pipeline(to)?
-                .upstream
-                .first()
-                .map(|upstream| upstream.pipeline.clone());
-        }
-        [&first]
-            .into_iter()
-            .chain(&promotion.with)
-            .map(|selector| selector.find(&self.project.store))
-            .collect()
-    }
-
-    fn latest_eligible(
-        &self,
-        definition: &Definition,
-        pipeline: &Pipeline,
-        chosen: &[Run],
-    ) -> Result<Run> {
-        let mut chosen = chosen.to_vec();
-        let newest = chosen[0].clone();
-        let release = definition
-            .releasing(pipeline)
-            .and_then(|releasing| releasing.release.as_ref());
-        let checkout = &self.project.checkout;
-        let known_default = || {
-            let remote = checkout.default_remote(checkout.branch())?;
-            let asked = || {
-                self.project
-                    .remote(remote, &self.stop)
-                    .ok()?
-                    .list()
-                    .ok()?
-                    .default_branch
-            };
-            (checkout.default_branch(remote).or_else(asked))
-                .or(checkout.branch().map(str::to_owned))
-        };
-        let branch = release
-            .filter(|_| pipeline.publishes())
-            .and_then(|release| release.branch.clone().or_else(known_default));
-        for run in self
-            .project
-            .store
-            .history(&Filter::newest(&newest.pipeline, LATEST_DEPTH))?
-        {
-            let built_on = run
-                .candidate
-                .as_ref()
-                .and_then(|candidate| candidate.source.branch.as_ref());
-            let is_usable = !run.purged
-                && (branch.is_none() || built_on.is_none() || built_on == branch.as_ref());
-            chosen[0] = run;
-            if let (true, Ok(fixed)) = (is_usable, common_lineage(definition, pipeline, &chosen))
-                && self
-                    .agreeing_upstreams(&self.gates(pipeline, &chosen[0])?, &fixed)?
-                    .is_some()
-            {
-                return Ok(chosen.swap_remove(0));
-            }
-        }
-        // None is eligible; the plan of the newest will say why.
-        Ok(newest)
-    }
-
     /// Carries out a plan, or records that it was refused.
     pub fn promote(&self, plan: Plan) -> Result<Finished> {
         let Plan {
@@ -370,49 +296,4 @@ impl Engine<'_> {
         (claim.publishing, claim.is_reviewed) = (publishing, !review.is_partial);
         launch.drive_all(claim)
     }
-}
-
-/// The pipeline to promote `run` to.
-fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
-    match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
-        [only] => Ok(only),
-        [] if let Some(gate) = run.stages.iter().find(|stage| stage.status == Status::Waiting) => Err(
-            Problem::usage(format!("no manual pipeline follows `{}`; it waits at a stage of its own", run.pipeline))
-                .hint(format!("use `shipway approve {} {}`", run.label(), gate.name)),
-        ),
-        [] => Err(Problem::usage(format!("no manual pipeline follows `{}`", run.pipeline))
-            .hint(format!("add one with `trigger: manual` and `upstream: [{}/STAGE]`, or name the build itself", run.pipeline))),
-        ref several => {
-            let names: Vec<&str> = several.iter().map(|pipeline| &*pipeline.name).collect();
-            Err(Problem::usage(format!("{} can be promoted to several pipelines", run.label())).hint(format!("choose with --to: {}", names.join(", "))))
-        }
-    }
-}
-
-/// What the chosen runs stem from. They may be of different commits, but not of different builds.
-fn common_lineage(definition: &Definition, pipeline: &Pipeline, chosen: &[Run]) -> Result<Lineage> {
-    let mut fixed = Lineage::default();
-    for run in chosen {
-        if !definition
-            .ancestors(pipeline)
-            .iter()
-            .any(|ancestor| ancestor.name == run.pipeline)
-        {
-            return Err(Problem::usage(format!(
-                "{} is not upstream of `{}`",
-                run.label(),
-                pipeline.name
-            ))
-            .hint("see the pipelines with `shipway validate --graph`"));
-        }
-        if let Some(disputed) = fixed.disputed_pipeline(&run.inputs.lineage) {
-            return Err(Problem::failed(format!(
-                "{} stems from another run of `{disputed}` than the other chosen runs",
-                run.label()
-            ))
-            .hint("choose runs of one build"));
-        }
-        fixed = fixed.joined(&run.inputs.lineage);
-    }
-    Ok(fixed)
 }

@@ -117,7 +117,12 @@ mod tests {
 
         #[test]
         fn any_text_is_read_back_as_it_was_written(text in r#"[-a1é~ \t\r\n:#,?'"\\{}\[\]&*!|>%@`]{0,12}"#) {
-            let document = super::written(&json!({"a": text, "b": [text], "c": {"k": text}, "d": [{"k": text}]}), 0);
+            let document = super::written(&json!({
+                "a": text,
+                "b": [text],
+                "c": {"k": text},
+                "d": [{"k": text}],
+            }), 0);
             let read = crate::yaml::parse(&document).unwrap();
             let texts: Vec<&str> = read.scalars().into_iter().map(|(_, text)| text).collect();
             prop_assert_eq!(texts, ["a", &text, "b", &text, "c", "k", &text, "d", "k", &text], "{}", document);

@@ -44,7 +44,14 @@ pub fn promote(call: &mut Call) -> Answer {
     };
     let mut answer = described(call, &run)?;
     let commits: Vec<_> = outline.contents.commits.iter().map(view::commit).collect();
-    answer["plan"] = json!({"title": outline.title, "publishes": outline.publishes, "done": outline.is_done, "notes": outline.contents.notes, "commits": commits, "actions": outline.actions});
+    answer["plan"] = json!({
+        "title": outline.title,
+        "publishes": outline.publishes,
+        "done": outline.is_done,
+        "notes": outline.contents.notes,
+        "commits": commits,
+        "actions": outline.actions,
+    });
     if let Some(records) = answer.get_mut("records") {
         records["outline"] = json!(outline);
     }

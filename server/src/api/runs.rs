@@ -107,9 +107,12 @@ pub fn release(call: &mut Call) -> Answer {
         run.candidate.as_ref().ok_or_else(none)?,
     )?;
     let commits: Vec<Value> = contents.commits.iter().map(view::commit).collect();
-    Ok(Reply::ok(
-        &json!({"notes": contents.notes, "since": contents.since, "commits": commits, "has_more_commits": contents.has_more_commits}),
-    ))
+    Ok(Reply::ok(&json!({
+        "notes": contents.notes,
+        "since": contents.since,
+        "commits": commits,
+        "has_more_commits": contents.has_more_commits,
+    })))
 }
 
 pub fn artifacts(call: &mut Call) -> Answer {

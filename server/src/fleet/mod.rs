@@ -163,9 +163,10 @@ impl Fleet {
         let mut dispatched = locked(&self.dispatched);
         *dispatched = (dispatched.0 + 1, dispatched.1 + waited);
         drop(dispatched);
-        Ok(
-            serde_json::json!({"credential": format!("{ticket}.{secret}"), "briefing": job.assignment.briefing}),
-        )
+        Ok(serde_json::json!({
+            "credential": format!("{ticket}.{secret}"),
+            "briefing": job.assignment.briefing,
+        }))
     }
 
     pub fn attempt(&self, credential: &str) -> Option<Attempt> {

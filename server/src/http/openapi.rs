@@ -116,9 +116,13 @@ fn answers() -> Map<String, Value> {
         "checks": list(object(json!({"name": text, "status": text, "message": text}))),
         "downstream": list(json!({"$ref": "#/components/schemas/Run"})),
     }));
-    let error = object(
-        json!({"kind": text, "message": text, "hint": maybe_text, "file": maybe_text, "line": {"type": ["integer", "null"]}}),
-    );
+    let error = object(json!({
+        "kind": text,
+        "message": text,
+        "hint": maybe_text,
+        "file": maybe_text,
+        "line": {"type": ["integer", "null"]},
+    }));
     Map::from_iter([
         ("Run".to_owned(), run),
         (

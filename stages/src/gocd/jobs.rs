@@ -118,7 +118,10 @@ fn label(resource: &Section) -> String {
 /// A step that fails, so that a build cannot pass without the work.
 fn unconverted(task: &Section, why: &str) -> Value {
     task.differs(&format!("{why}; a step that fails stands in its place"));
-    json!({"name": format!("unconverted {} task", task.name), "run": "echo 'Replace this step: see the top of pipeline.yaml' >&2; exit 1"})
+    json!({
+        "name": format!("unconverted {} task", task.name),
+        "run": "echo 'Replace this step: see the top of pipeline.yaml' >&2; exit 1",
+    })
 }
 
 fn step(task: &Section, parameters: &[&str]) -> Value {

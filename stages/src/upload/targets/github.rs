@@ -103,7 +103,13 @@ impl Target for GitHub {
     fn send(&self, session: &Session, files: &[File]) -> Result<String> {
         let (api, candidate) = (self.api(session)?, session.candidate);
         let find = || Ok::<_, Problem>(api.ours(&api.list("releases")?));
-        let draft = json!({"tag_name": candidate.tag, "target_commitish": candidate.revision, "name": format!("{} {}", candidate.name, candidate.version), "body": body(&notes(session)?), "draft": true});
+        let draft = json!({
+            "tag_name": candidate.tag,
+            "target_commitish": candidate.revision,
+            "name": format!("{} {}", candidate.name, candidate.version),
+            "body": body(&notes(session)?),
+            "draft": true,
+        });
         let created = std::cell::RefCell::new(None);
         let create = || {
             let request = api.request(Method::POST, "releases").json(&draft);

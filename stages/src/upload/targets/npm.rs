@@ -223,7 +223,11 @@ impl Npm {
         let tarball = format!("{name}-{version}.tgz");
         let mut manifest = package.manifest.clone();
         manifest["_id"] = format!("{name}@{version}").into();
-        manifest["dist"] = json!({"integrity": package.integrity, "shasum": package.shasum, "tarball": format!("{}/{name}/-/{tarball}", session.address())});
+        manifest["dist"] = json!({
+            "integrity": package.integrity,
+            "shasum": package.shasum,
+            "tarball": format!("{}/{name}/-/{tarball}", session.address()),
+        });
         // As npm does, since installers read only this copy of the manifest.
         if let Some(program) = manifest["bin"].as_str().map(str::to_owned) {
             manifest["bin"] = json!({name.rsplit('/').next().unwrap_or(name): program});
