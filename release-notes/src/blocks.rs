@@ -204,14 +204,7 @@ fn definitions(text: &str, gap: Range<usize>) -> Vec<Block> {
 }
 
 fn mark_labels(text: &str, blocks: &mut [Block]) {
-    for index in 0..blocks.len() {
-        let leads_a_list = blocks
-            .get(index + 1)
-            .is_some_and(|next| next.kind == Kind::Item);
-        let block = &mut blocks[index];
-        if block.kind != Kind::Prose {
-            continue;
-        }
+    for block in blocks.iter_mut().filter(|block| block.kind == Kind::Prose) {
         let source = text[block.range.clone()].trim();
         let words = block.words().trim();
         let has_code = block.phrases.iter().any(|phrase| phrase.has_code);
@@ -223,12 +216,7 @@ fn mark_labels(text: &str, blocks: &mut [Block]) {
             && words.split_whitespace().count() <= 4
             && !crate::check::is_default_placeholder(words)
         {
-            let may_only_group =
-                words.ends_with(':') || (leads_a_list && words.split_whitespace().count() <= 2);
             block.kind = Kind::Label;
-            if !may_only_group && block.is_notice() {
-                block.kind = Kind::Prose;
-            }
         }
     }
 }

@@ -91,13 +91,17 @@ pub fn version(text: &str) -> Option<Range<usize>> {
 }
 
 /// Whether a heading that starts with a version goes on like a title: `1.2.0 migration guide`.
-pub fn is_about_a_version(words: &str) -> bool {
+///
+/// A release may have a name, too. So unless any words `suffice`, they must be those of such a title.
+pub fn is_about_a_version(words: &str, suffice: bool) -> bool {
     let rest = version(words).map_or("", |at| &words[at.end..]);
-    let is_a_topic = pattern!(r"(?i)^ (to|and|users?|migrat\w*|upgrad\w*|compat\w*|support)\b");
-    rest.starts_with(' ')
-        && is_a_topic.is_match(rest)
-        && !rest.contains("elease")
+    let is_a_topic =
+        || pattern!(r"(?i)^ (to|and|users?|migrat\w*|upgrad\w*|compat\w*)\b").is_match(rest);
+    rest.strip_prefix(' ')
+        .is_some_and(|rest| rest.starts_with(char::is_alphabetic))
+        && (suffice || is_a_topic())
         && date(rest).is_none()
+        && !is_pending(words)
 }
 
 /// A version's numbers, which order releases.

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use crate::blocks::{Block, Kind};
 use crate::links::{self, PendingLink};
 use crate::release::{PLACEHOLDER, released_heading};
-use crate::remainder::{is_new_since, remainder};
+use crate::remainder::{drop_spent_notices, is_new_since, remainder};
 use crate::tally::{Tally, is_part_of, is_rewording, key};
 use crate::{Error, Notes, Release, Rules, Section, heading};
 
@@ -33,7 +33,11 @@ impl Notes<'_> {
             });
         }
 
-        let mut elsewhere = self.released_since(branch);
+        let others: Vec<Section> = self.releases_since(branch).collect();
+        let mut elsewhere = Tally::default();
+        for other in &others {
+            elsewhere.add(other, |_, block| block.is_entry());
+        }
         let mut listed_elsewhere = elsewhere.take_each(&built, is_real);
         for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
             *listed |=
@@ -43,7 +47,7 @@ impl Notes<'_> {
         own.add(&built, |index, block| {
             !listed_elsewhere[index] && (is_real(block) || block.kind == Kind::Definition)
         });
-        let released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
+        let mut released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
         // An entry that is no longer pending may have been corrected under the release that listed it.
         for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
             let text = key(&built, block);
@@ -53,7 +57,14 @@ impl Notes<'_> {
         }
         refuse_rewording(&built, &own, &pending, &released)?;
 
-        let body = remainder(&built, &listed_elsewhere, |_| false, NOTHING_LEFT);
+        drop_spent_notices(&built, &mut listed_elsewhere, &others);
+        drop_spent_notices(&pending, &mut released, &[built]);
+        let body = remainder(
+            &built,
+            &listed_elsewhere,
+            is_new_since(&others),
+            NOTHING_LEFT,
+        );
         let title = self.released_title(release);
         let title = if self.releases().count() < branch.releases().count() && title.contains("](") {
             branch.released_title(release)
@@ -66,7 +77,7 @@ impl Notes<'_> {
             built.lead()
         );
 
-        let still_pending = remainder(&pending, &released, is_new_since(&built), PLACEHOLDER);
+        let still_pending = remainder(&pending, &released, is_new_since(&[built]), PLACEHOLDER);
         let mut edits = Vec::new();
         if released.contains(&true) || pending.blocks.is_empty() {
             edits.push((
@@ -123,18 +134,14 @@ impl Notes<'_> {
         self.merge(release, &Notes::parse(&merged))
     }
 
-    /// The entries of the releases that `branch` has and these notes do not.
-    fn released_since(&self, branch: &Notes) -> Tally {
+    /// The releases that `branch` has and these notes do not.
+    fn releases_since<'b>(&self, branch: &'b Notes) -> impl Iterator<Item = Section<'b>> {
         let known: HashSet<_> = self.releases().filter_map(|old| old.version()).collect();
-        let mut entries = Tally::default();
-        for other in branch.releases().filter(|other| {
+        branch.releases().filter(move |other| {
             !other
                 .version()
                 .is_some_and(|version| known.contains(version))
-        }) {
-            entries.add(&other, |_, block| block.is_entry());
-        }
-        entries
+        })
     }
 }
 
@@ -156,7 +163,7 @@ fn withdraw(base: &Section, built: &Section, branch: &Notes) -> Result<String, E
     if !dropped.contains(&true) {
         return Ok(branch.edited(Vec::new()));
     }
-    let body = remainder(&pending, &dropped, is_new_since(base), PLACEHOLDER);
+    let body = remainder(&pending, &dropped, is_new_since(&[*base]), PLACEHOLDER);
     Ok(branch.edited(vec![(pending.body_range(), body)]))
 }
 
@@ -187,7 +194,7 @@ fn refuse_rewording(
     Ok(())
 }
 
-fn is_real(block: &Block) -> bool {
+pub(crate) fn is_real(block: &Block) -> bool {
     static RULES: std::sync::LazyLock<Rules> = std::sync::LazyLock::new(Rules::default);
     block.is_entry() && !RULES.is_placeholder_entry(block)
 }

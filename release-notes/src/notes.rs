@@ -149,6 +149,13 @@ fn find_sections(text: &str, blocks: &[Block]) -> (Vec<Span>, Vec<Span>) {
         })
         .collect();
     let (mut pending, mut released) = (Vec::new(), Vec::new());
+    let mut ranks_of_releases = Vec::new();
+    for &(index, level) in &headings {
+        if !ranks_of_releases.contains(&level) && heading::version(blocks[index].words()).is_some()
+        {
+            ranks_of_releases.push(level);
+        }
+    }
     let mut inside = 0;
     for (position, &(index, level)) in headings.iter().enumerate() {
         if index < inside {
@@ -156,8 +163,12 @@ fn find_sections(text: &str, blocks: &[Block]) -> (Vec<Span>, Vec<Span>) {
         }
         let words = blocks[index].words();
         let later = &headings[position + 1..];
+        // Where releases stand at this rank, a lower heading is seldom another.
+        let is_their_rank = ranks_of_releases.contains(&level);
         let end = (later.iter())
-            .find(|&&(next, rank)| rank <= level || opens_a_section(blocks[next].words()))
+            .find(|&&(next, rank)| {
+                rank <= level || opens_a_section(blocks[next].words(), is_their_rank)
+            })
             .map_or(blocks.len(), |&(next, _)| next);
         // A title such as `# Widget 2.0` holds the sections; it is not one of them.
         let is_title = later.first().is_some_and(|&(next, rank)| {
@@ -180,8 +191,8 @@ fn find_sections(text: &str, blocks: &[Block]) -> (Vec<Span>, Vec<Span>) {
 }
 
 /// Whether a heading starts a section even though it is of a lower rank than the one before.
-fn opens_a_section(words: &str) -> bool {
-    (starts_with_version(words) && !heading::is_about_a_version(words))
+fn opens_a_section(words: &str, is_unlikely: bool) -> bool {
+    (starts_with_version(words) && !heading::is_about_a_version(words, is_unlikely))
         || (heading::is_pending(words) && words.to_lowercase().contains("releas"))
 }
 

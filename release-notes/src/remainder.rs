@@ -2,6 +2,7 @@
 
 use crate::Section;
 use crate::blocks::{Block, Kind};
+use crate::merge::is_real;
 
 /// The indexes of the entries that the heading or label at `index` groups; none for another block.
 fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usize> + use<'s> {
@@ -14,14 +15,23 @@ fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usiz
         .filter(move |&next| blocks[next].is_entry())
 }
 
-/// Tells the notices that were written after `earlier`. They are in no release, so must not go.
-pub fn is_new_since(earlier: &Section) -> impl Fn(&Block) -> bool {
-    |block| {
-        block.is_notice()
-            && !earlier
-                .blocks
-                .iter()
-                .any(|old| old.words() == block.words())
+/// Tells the notices that none of the `others` has. No release lists them yet, so they must not go.
+pub fn is_new_since(others: &[Section]) -> impl Fn(&Block) -> bool {
+    |block| block.is_notice() && !is_among(block, others)
+}
+
+fn is_among(block: &Block, sections: &[Section]) -> bool {
+    let mut all = sections.iter().flat_map(|section| section.blocks);
+    all.any(|other| other.kind == block.kind && other.words() == block.words())
+}
+
+/// Also drops each label that one of the `others` lists, unless entries still stand under it.
+pub fn drop_spent_notices(section: &Section, dropped: &mut [bool], others: &[Section]) {
+    for (index, block) in section.blocks.iter().enumerate() {
+        if block.kind == Kind::Label && block.is_notice() && is_among(block, others) {
+            let is_left = |member: usize| !dropped[member] && is_real(&section.blocks[member]);
+            dropped[index] = !members(section, index).any(is_left);
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use shipway_pipeline::names::Name;
 use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
 
-/// How many passed runs are looked through for the last deployment to each destination.
+/// How many passed runs are looked through for the last deployment with each set of parameters.
 const DEPLOYMENTS: u32 = 30;
 
 pub struct Standing<'d> {
@@ -18,7 +18,7 @@ pub struct Standing<'d> {
     pub recent: Vec<Run>,
     /// The build that is its highest release.
     pub released: Option<Run>,
-    /// Its last deployment to each destination.
+    /// Its last deployment with each set of parameters.
     pub deployed: Vec<Run>,
 }
 
@@ -43,7 +43,7 @@ pub fn standings<'d>(
                 && !pipeline.upstream.is_empty()
                 && !pipeline.publishes()
         };
-        if let Some(pipeline) = pipeline.filter(deploys) {
+        if pipeline.filter(deploys).is_some() {
             let mut passed = store.history(&Filter {
                 status: Some(Status::Passed),
                 ..Filter::newest(&name, DEPLOYMENTS)
@@ -51,9 +51,10 @@ pub fn standings<'d>(
             // What is in place is what finished last, which a rerun of an older one may be.
             passed.sort_by_key(|run| std::cmp::Reverse(run.finished_at));
             for run in passed {
-                if deployed.iter().all(|newer| {
-                    !pipeline.is_same_destination(&newer.inputs.params, &run.inputs.params)
-                }) {
+                if deployed
+                    .iter()
+                    .all(|newer| newer.inputs.params != run.inputs.params)
+                {
                     deployed.push(run);
                 }
             }

@@ -77,25 +77,12 @@ fn a_finished_deployment_cannot_be_abandoned() {
 }
 
 #[test]
-fn a_free_text_parameter_does_not_make_another_destination() {
-    let deploy = "  deploy: {trigger: manual, upstream: app/b, params: {TO: {default: prod, choices: [prod]}, WHY: {}}, stages: [{name: a, steps: [{run: 'true'}]}]}\n";
-    let sandbox = Sandbox::built(&(stages("{name: b, steps: [{run: 'true'}]}") + deploy));
-    sandbox.sh(
-        "shipway promote app/1 --param WHY=a && shipway run && shipway promote app/2 --param WHY=b",
-    );
-    sandbox
-        .shipway("promote app/1 --param WHY=a")
-        .exits(1)
-        .says("has replaced it since");
-}
-
-#[test]
 fn an_approval_does_not_put_an_overtaken_deployment_over_the_newer() {
     let sandbox = Sandbox::built(
         &(stages("{name: b, steps: [{run: 'true'}]}")
             + "  deploy: {trigger: manual, upstream: app/b, stages: [{name: a, steps: [{run: 'true'}]}, {name: go, approval: manual, steps: [{run: 'true'}]}]}\n"),
     );
-    sandbox.attempt("set +e; shipway promote app/1; shipway run; shipway promote app/2; shipway approve deploy/2 go").passes();
+    sandbox.attempt("set +e; shipway promote app/1; shipway run; shipway promote app/2; shipway approve deploy/2 go; shipway run; shipway promote app/3; true").passes();
     sandbox
         .shipway("approve deploy/1 go")
         .exits(1)

@@ -169,6 +169,7 @@ fn artifacts_are_not_saved_without_what_a_lost_workspace_held() {
         .shipway("promote app/1")
         .exits(3)
         .says("the job's artifacts would miss files");
+    sandbox.sh("rm $ROOT/go; ! shipway promote app/1 --unknown skip; touch $ROOT/go");
     sandbox.sh("shipway promote app/1 --unknown retry && shipway artifacts deploy/1 out/a");
 }
 
@@ -179,10 +180,12 @@ fn editing_a_command_that_was_cut_off_does_not_settle_the_doubt() {
     sandbox
         .replace("pipeline.yaml", "sleep 600", "true")
         .sh("touch $ROOT/go");
-    sandbox
-        .shipway("promote app/1")
-        .exits(3)
-        .says("was cut off");
+    for flags in ["", "--unknown skip"] {
+        sandbox
+            .shipway(&format!("promote app/1 {flags}"))
+            .exits(3)
+            .says("was cut off");
+    }
     assert_eq!(sandbox.at("").read("said"), "sent\n");
     sandbox.shipway("promote app/1 --unknown retry").passes();
 }
@@ -228,4 +231,41 @@ fn a_bare_push_can_be_given_a_side_branch_after_the_upload() {
         )
         .shipway("promote 1")
         .passes();
+}
+
+#[test]
+fn editing_a_clean_up_step_after_the_first_write_repeats_nothing() {
+    let steps = format!(
+        "{{run: 'echo once >> $ROOT/said'}}, {UPLOAD}, {{run: echo tidy, when: always}}, git-push, {{run: 'test -e $ROOT/go'}}"
+    );
+    let sandbox = Sandbox::built(&release_pipeline(&steps));
+    sandbox.shipway("promote 1").exits(1);
+    sandbox
+        .replace("pipeline.yaml", "tidy", "clean")
+        .sh("touch $ROOT/go; shipway promote 1");
+    assert_eq!(sandbox.at("").read("said"), "once\n");
+}
+
+#[test]
+fn the_approval_of_a_second_upload_cannot_be_edited_away() {
+    let later =
+        format!("      - {{name: prod, approval: manual, fetch: staging, steps: [{UPLOAD}]}}\n");
+    let sandbox = Sandbox::built(&(release_pipeline(UPLOAD) + &later));
+    sandbox
+        .replace("pipeline.yaml", "approval: manual, ", "")
+        .shipway("promote 1")
+        .exits(1)
+        .says("stage prod needed an approval");
+}
+
+#[test]
+fn a_renamed_stage_leaves_no_artifacts_behind() {
+    let sandbox = stopped("{name: prep, steps: [{run: echo one > f}], artifacts: f}");
+    sandbox
+        .replace(
+            "pipeline.yaml",
+            "prep, steps: [{run: echo one",
+            "prepare, steps: [{run: echo two",
+        )
+        .sh("touch $ROOT/go; shipway promote app/1");
 }

@@ -179,21 +179,6 @@ impl Definition {
 }
 
 impl Pipeline {
-    /// Whether deployments with these parameters replace each other.
-    ///
-    /// Those with `choices` say where one goes, if there are any; free text may be a ticket or a reason.
-    pub fn is_same_destination(&self, one: &Variables, other: &Variables) -> bool {
-        let mut chosen = self
-            .params
-            .iter()
-            .filter(|(_, parameter)| !parameter.choices.is_empty())
-            .peekable();
-        match chosen.peek() {
-            Some(_) => chosen.all(|(name, _)| one.get(name) == other.get(name)),
-            None => one == other,
-        }
-    }
-
     pub fn stage_index(&self, name: &str) -> Option<usize> {
         self.stages.iter().position(|stage| *stage.name == *name)
     }

@@ -10,26 +10,23 @@ use crate::{Problem, Result};
 /// How many of the newest deployments are looked through.
 const DEPTH: u32 = 200;
 
-/// The last deployment to the same destination to have done anything since `deployed` did.
+/// The last deployment with the same parameters to have done anything since `deployed` did.
 ///
 /// One that failed counts too: it may have got half-way.
-pub(super) fn replacement(
-    store: &Store,
-    pipeline: &Pipeline,
-    deployed: &Run,
-) -> Result<Option<Run>> {
+pub(super) fn replacement(store: &Store, deployed: &Run) -> Result<Option<Run>> {
+    Ok(since(store, deployed)?.into_iter().max_by_key(last_act))
+}
+
+fn since(store: &Store, deployed: &Run) -> Result<Vec<Run>> {
     let since = last_act(deployed).unwrap_or(deployed.started_at);
     let mut others = store.history(&Filter::newest(&deployed.pipeline, DEPTH))?;
-    others.retain(|run| {
-        pipeline.is_same_destination(&run.inputs.params, &deployed.inputs.params)
-            && last_act(run) > Some(since)
-    });
-    Ok(others.into_iter().max_by_key(last_act))
+    others.retain(|run| run.inputs.params == deployed.inputs.params && last_act(run) > Some(since));
+    Ok(others)
 }
 
 /// "Already deployed" would be untrue of a deployment that a later one has replaced.
-pub(super) fn refuse_if_replaced(store: &Store, pipeline: &Pipeline, deployed: &Run) -> Result<()> {
-    replacement(store, pipeline, deployed)?.map_or(Ok(()), |later| {
+pub(super) fn refuse_if_replaced(store: &Store, deployed: &Run) -> Result<()> {
+    replacement(store, deployed)?.map_or(Ok(()), |later| {
         let verb = match later.status {
             Status::Passed => "replaced it",
             _ => "begun to replace it",
@@ -50,12 +47,12 @@ pub(super) fn refuse_to_mix(
     store: &Store,
     pipeline: &Pipeline,
     unfinished: &Run,
-    counts: fn(&Run) -> bool,
+    counts: impl Fn(&Run) -> bool,
 ) -> Result<()> {
     if !pipeline.is_promotion() || pipeline.publishes() || last_act(unfinished).is_none() {
         return Ok(());
     }
-    let later = replacement(store, pipeline, unfinished)?.filter(counts);
+    let later = since(store, unfinished)?.into_iter().find(counts);
     later.map_or(Ok(()), |later| {
         Err(Problem::failed(format!(
             "{} has deployed since {}, so the rest of this one would mix the two",

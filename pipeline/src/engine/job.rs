@@ -171,8 +171,8 @@ impl Attempt<'_> {
         )?;
         // Steps that a promotion will not repeat may have left files for those that follow.
         let is_resumed = workspace.was_left_by(&run.id) && steps::skips_finished_commands(self)?;
+        let lacks_files = !is_resumed && steps::face_lost_files(self)?;
         if !is_resumed {
-            steps::face_lost_files(self)?;
             let worktrees = project.worktrees(self.scope.stop);
             let needs_source = !self.job.artifacts.is_empty()
                 || self.job.steps.iter().any(|entry| entry.step.needs().source);
@@ -201,7 +201,10 @@ impl Attempt<'_> {
             &contents,
             self.scope.stop,
         )?;
-        workspace.claim_for(&run.id)?;
+        // If that turns out to be wrong, the next try must be free to choose again.
+        if !lacks_files {
+            workspace.claim_for(&run.id)?;
+        }
         Ok(workspace)
     }
 

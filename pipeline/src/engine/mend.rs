@@ -6,7 +6,7 @@ use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Fetch, Job, Pipeline, Place, Stage};
 use crate::job::{RunScope, journal_key};
 use crate::run::{Run, StageRecord, Status};
-use crate::{Result, schedule};
+use crate::{Problem, Result, schedule};
 
 impl Engine<'_> {
     /// Reopens what is left of `run`, and gives the definition that it goes on under.
@@ -26,20 +26,21 @@ impl Engine<'_> {
         let mended = reopened(&scope, new)?;
         let doubt = forgotten_doubt(&scope, &mended, new)?
             .filter(|_| self.options.unknown != Some(Unknown::Retry));
-        let why_not = if store.has_written(&run.id)? && !may_go_on_under(&scope, &current)? {
-            Some(format!(
+        let is_frozen = store.has_written(&run.id)? && !may_go_on_under(&scope, &current)?;
+        let why_not = match doubt {
+            _ if is_frozen => Some(Verdict::Warning(format!(
                 "this promotion has begun to publish, so it keeps the {} of its last try; only credentials and unfinished commands can still be changed",
                 stored.file
-            ))
-        } else {
-            doubt.map(|step| format!(
-                "`{step}` was cut off, so this promotion keeps the {} of its last try; the edit applies with `--unknown retry`",
-                stored.file
-            ))
+            ))),
+            Some(step) => Some(Verdict::Failed(
+                Problem::waiting(format!("`{step}` was cut off, and the edit would run it again"))
+                    .hint("to allow that, add `--unknown retry`; to take it as done, undo the edit of that step and of all before it"),
+            )),
+            None => None,
         };
         let (next, definition) = match why_not {
-            Some(warning) => {
-                review.add("definition", Verdict::Warning(warning));
+            Some(verdict) => {
+                review.add("definition", verdict);
                 (reopened(&scope, old)?, stored)
             }
             None => (mended, current),
@@ -56,8 +57,11 @@ impl Engine<'_> {
 /// A job that has been edited has not passed.
 fn reopened(scope: &RunScope, new: &Pipeline) -> Result<Run> {
     let (old, mut run) = (scope.pipeline, scope.run.clone());
-    for job in outdated(scope, new)? {
-        *run.rounds.entry(job).or_default() += 1;
+    // Once something is out, nothing is done twice. Only edits that leave it alone get this far.
+    if !scope.project.store.has_written(&run.id)? {
+        for job in outdated(scope, new)? {
+            *run.rounds.entry(job).or_default() += 1;
+        }
     }
     let mut stages = StageRecord::pending(new);
     for (record, stage) in stages.iter_mut().zip(&new.stages) {

@@ -92,8 +92,7 @@ impl Engine<'_> {
         let mut plan = self.identify(current, promotion)?;
         if plan.progress == Progress::Finished {
             if !plan.publishes() {
-                let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
-                deployment::refuse_if_replaced(&self.project.store, pipeline, &plan.run)?;
+                deployment::refuse_if_replaced(&self.project.store, &plan.run)?;
             }
             return Ok(plan);
         }
@@ -167,7 +166,7 @@ impl Engine<'_> {
             .as_ref()
             .filter(|run| !matches!(run.status, Status::Passed | Status::Running))
             && !pipeline.publishes()
-            && deployment::replacement(store, pipeline, unfinished)?.is_some()
+            && deployment::replacement(store, unfinished)?.is_some()
         {
             earlier = None;
         }

@@ -3,7 +3,7 @@
 use super::drive::Claim;
 use super::{Engine, Finished, deployment, steps};
 use crate::definition::Definition;
-use crate::run::{Run, Status};
+use crate::run::{Run, StageRecord, Status};
 use crate::{Problem, Result, schedule};
 
 impl Engine<'_> {
@@ -26,7 +26,7 @@ impl Engine<'_> {
             &self.project.store,
             definition.pipeline(&run.pipeline)?,
             run,
-            |other| other.status == Status::Passed,
+            |other| other.status == Status::Passed && other.number > run.number,
         )?;
         self.carry_on(&definition, run, false, |run| {
             let record = &run.stages[index];
@@ -65,7 +65,11 @@ impl Engine<'_> {
         let named = stage.map(|stage| run.stage_index(stage)).transpose()?;
         let has_written = self.project.store.has_written(&run.id)?;
         let pipeline = definition.pipeline(&run.pipeline)?;
-        let is_whole = named == Some(0) && run.status == Status::Passed;
+        let repeats_all = |first: &StageRecord| {
+            first.status == Status::Passed
+                || first.jobs.iter().all(|job| job.status != Status::Passed)
+        };
+        let is_whole = named == Some(0) && run.stages.first().is_some_and(repeats_all);
         if !is_whole {
             deployment::refuse_to_mix(&self.project.store, pipeline, run, |_| true)?;
         }

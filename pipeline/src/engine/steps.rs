@@ -234,35 +234,55 @@ pub(super) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
 }
 
 /// For an attempt in a new workspace: no upload or artifact may lack what finished commands made.
-pub(super) fn face_lost_files(attempt: &Attempt) -> Result<()> {
-    let scope = |place| StepScope {
-        run: attempt.scope,
-        place,
-        secrets: attempt.launch.secrets,
-    };
-    let settle = |finished: &mut Vec<Place>, user: &str| {
-        match (finished.first(), attempt.scope.options.unknown) {
-        (Some(first), None) => Err(Problem::waiting(format!("the workspace in which `{}` ran is gone, so it is unknown whether {user} would miss files", first.entry.name))
-            .hint("add `--unknown retry` to run the job's commands again, or `--unknown skip` if they make nothing to upload")),
-        (Some(_), Some(Unknown::Retry)) => finished.drain(..).try_for_each(|place| attempt.scope.journal(place).clear()),
-        _ => Ok(()),
-    }
-    };
-    let mut finished = Vec::new();
+///
+/// Gives whether the person has chosen to go on without such files.
+pub(super) fn face_lost_files(attempt: &Attempt) -> Result<bool> {
+    let (mut finished, mut goes_without) = (Vec::new(), false);
     for place in places(attempt) {
+        let scope = StepScope {
+            run: attempt.scope,
+            place,
+            secrets: attempt.launch.secrets,
+        };
         let sends_files = matches!(
             place.phase(),
             Some(Phase::Stage | Phase::Upload | Phase::Announce)
         );
-        match is_done(&scope(place))? {
+        match is_done(&scope)? {
             true if place.entry.step.effect() == Effect::Unknown => finished.push(place),
-            false if sends_files => settle(&mut finished, &format!("`{}`", place.entry.name))?,
+            false if sends_files => {
+                goes_without |= settle(
+                    &attempt.scope,
+                    &mut finished,
+                    &format!("`{}`", place.entry.name),
+                )?;
+            }
             _ => {}
         }
     }
-    match attempt.job.artifacts.is_empty() {
-        true => Ok(()),
-        false => settle(&mut finished, "the job's artifacts"),
+    if !attempt.job.artifacts.is_empty() {
+        goes_without |= settle(&attempt.scope, &mut finished, "the job's artifacts")?;
+    }
+    Ok(goes_without)
+}
+
+/// Does as `--unknown` says with the `finished` commands whose files `user` may need.
+fn settle(scope: &RunScope, finished: &mut Vec<Place>, user: &str) -> Result<bool> {
+    match (finished.first(), scope.options.unknown) {
+        (None, _) => Ok(false),
+        (Some(_), Some(Unknown::Skip)) => Ok(true),
+        (Some(_), Some(Unknown::Retry)) => finished
+            .drain(..)
+            .try_for_each(|place| scope.journal(place).clear())
+            .map(|()| false),
+        (Some(first), None) => {
+            let step = &first.entry.name;
+            let message = format!(
+                "the workspace in which `{step}` ran is gone, so it is unknown whether {user} would miss files"
+            );
+            let hint = "add `--unknown retry` to run the job's commands again, or `--unknown skip` if they make nothing to upload or save";
+            Err(Problem::waiting(message).hint(hint))
+        }
     }
 }
 

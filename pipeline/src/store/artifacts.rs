@@ -115,6 +115,16 @@ pub(super) fn add(
 
 /// Drops the artifacts of the jobs that are about to run again, unless another run has used them.
 pub(super) fn drop_reopened(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
+    // A promotion's stage may have been renamed or removed. The candidate's own files have no stage.
+    let names: Vec<&str> = run
+        .stages
+        .iter()
+        .map(|stage| &*stage.name)
+        .chain([""])
+        .collect();
+    let sql =
+        "DELETE FROM artifacts WHERE run = ?1 AND stage NOT IN (SELECT value FROM json_each(?2))";
+    transaction.execute(sql, params![run.id, Json(names)])?;
     for stage in run
         .stages
         .iter()

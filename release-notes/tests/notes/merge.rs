@@ -251,8 +251,11 @@ fn an_error_has_the_line_in_the_branchs_notes() {
 #[test]
 fn a_notice_written_after_the_build_stays_pending() {
     for (branch, left) in [
-        ("**Needs Java 17**\n\n- a", "**Needs Java 17**"),
-        ("- a\n\n**Dockerfile removed**", "**Dockerfile removed**"),
+        ("**Needs Java 17**\n\n- a", "**Needs Java 17**\n\n- TBD"),
+        (
+            "- a\n\n**Dockerfile removed**",
+            "**Dockerfile removed**\n\n- TBD",
+        ),
         (
             "**Dockerfile removed**\n\n- a",
             "**Dockerfile removed**\n\n- TBD",
@@ -313,7 +316,9 @@ fn a_notice_is_listed_by_the_first_release_that_has_it() {
     let second = merged(&later, "1.0.2", &first).unwrap();
     assert_eq!(
         second,
-        notes("- TBD\n\n## 1.0.2\n\n**Needs Java 17**\n\n## 1.0.1\n\n- a")
+        notes(
+            "- TBD\n\n## 1.0.2\n\n**Needs Java 17**\n\nNo changes beyond those listed under other releases.\n\n## 1.0.1\n\n- a"
+        )
     );
     assert_eq!(
         merged(&later, "1.0.3", &second)
@@ -321,5 +326,16 @@ fn a_notice_is_listed_by_the_first_release_that_has_it() {
             .matches("Java")
             .count(),
         1
+    );
+}
+
+#[test]
+fn a_long_label_stays_with_the_entries_that_it_has_gained() {
+    let built = "**Command line tool**\n\n- a\n\n**Known issues**";
+    let branch = "**Command line tool**\n\n- a\n- b\n\n**Known issues**\n\n- c";
+    let left = branch.replace("- a\n", "");
+    assert_eq!(
+        merged(&notes(built), "1.0.1", &notes(branch)).unwrap(),
+        notes(&format!("{left}\n\n## 1.0.1\n\n{built}"))
     );
 }

@@ -174,3 +174,13 @@ fn a_pending_section_at_the_end_of_a_long_file_is_read_in_full() {
         [5007]
     );
 }
+
+#[test]
+fn a_sub_heading_that_starts_with_a_version_is_no_release_where_those_rank_higher() {
+    let body = "- a\n\n### 1.0.0 deprecations removed\n\n- b";
+    assert_eq!(
+        pending_body(&format!("## Unreleased\n\n{body}\n\n## 0.9.0\n")),
+        body
+    );
+    assert!(!is_ready("**Added**\n\n**Known issues**"));
+}
