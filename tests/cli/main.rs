@@ -21,6 +21,7 @@ mod mutation_evidence;
 mod mutation_gates;
 mod mutation_tools;
 mod notes;
+mod odd_registries;
 mod promotion;
 mod promotion_choices;
 mod recovery;

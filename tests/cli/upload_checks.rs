@@ -65,3 +65,22 @@ fn a_setting_with_a_syntax_is_checked_as_text_and_from_a_variable() {
         .exits(2)
         .says(refusal);
 }
+
+#[test]
+fn a_folder_above_the_repositorys_root_is_refused() {
+    let pom = "echo '<project><groupId>demo</groupId></project>' > $folder/app-0.1.1.pom";
+    let sandbox = built_with(pom);
+    sandbox
+        .shipway("promote 1")
+        .exits(1)
+        .says("is of the group demo, but would be published as org.demo:app");
+    sandbox.assert_nothing_is_public();
+}
+
+#[test]
+fn a_checksum_that_does_not_match_draws_a_warning() {
+    built_with("echo 00 > $folder/app-0.1.1.jar.sha1")
+        .shipway("promote 1 --dry-run")
+        .passes()
+        .says("jar.sha1 does not match its file");
+}

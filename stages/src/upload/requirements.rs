@@ -1,4 +1,4 @@
-//! Maven Central's requirements, checked before anything is sent.
+//! What Maven's modules must be like, for Central above all. It is checked before anything is sent.
 
 use std::collections::BTreeMap;
 
@@ -33,6 +33,7 @@ pub enum Rule {
 }
 
 struct Pom {
+    group: Option<String>,
     packaging: String,
     parent: Option<Coordinates>,
     lacks: Vec<&'static str>,
@@ -58,23 +59,9 @@ pub fn problems(
                     .hint("add a `sign` step to the build"),
             );
         }
-        for kind in ["md5", "sha1"] {
-            let Some(stated) = by_path.get(&*format!("{}.{kind}", file.path)) else {
-                continue;
-            };
-            if String::from_utf8_lossy(&stated.bytes(4096)?)
-                .split_whitespace()
-                .next()
-                .map(str::to_lowercase)
-                != Some(layout::checksum(file, kind)?)
-            {
-                problems.push(
-                    Problem::failed(format!("{} does not match its file", stated.path))
-                        .hint("do not change files after their checksums are written"),
-                );
-            }
-        }
     }
+    problems.extend(wrong_checksums(files)?);
+    problems.extend(misplaced(files));
     let mut poms = BTreeMap::new();
     for module in layout::modules(files) {
         match by_path
@@ -137,6 +124,46 @@ pub fn problems(
     Ok(problems)
 }
 
+pub fn wrong_checksums(files: &[File]) -> Result<Vec<Problem>> {
+    let by_path: BTreeMap<&str, &File> = files.iter().map(|file| (&*file.path, file)).collect();
+    let mut problems = Vec::new();
+    for file in files.iter().filter(|file| layout::is_signable(&file.path)) {
+        for kind in ["md5", "sha1"] {
+            let Some(stated) = by_path.get(&*format!("{}.{kind}", file.path)) else {
+                continue;
+            };
+            let text = String::from_utf8_lossy(&stated.bytes(4096)?).to_lowercase();
+            if text.split_whitespace().next() != Some(&layout::checksum(file, kind)?) {
+                problems.push(
+                    Problem::failed(format!("{} does not match its file", stated.path))
+                        .hint("do not change files after their checksums are written"),
+                );
+            }
+        }
+    }
+    Ok(problems)
+}
+
+/// A problem for each module whose POM shows that `from` is above or below the repository's root.
+pub fn misplaced(files: &[File]) -> Vec<Problem> {
+    let problem = |file: &File| {
+        let (module, group) = (Coordinates::of(&file.path)?, read_pom(file).ok()?.group?);
+        let is_within = |long: &str, short: &str| long.ends_with(&format!(".{short}"));
+        (is_within(&module.group, &group) || is_within(&group, &module.group)).then(|| {
+            Problem::failed(format!(
+                "{} is of the group {group}, but would be published as {module}",
+                file.path
+            ))
+            .hint("point `from` at the very folder that `mvn deploy` wrote")
+        })
+    };
+    files
+        .iter()
+        .filter(|file| file.path.ends_with(".pom"))
+        .filter_map(problem)
+        .collect()
+}
+
 fn read_pom(file: &File) -> Result<Pom> {
     let text = xml::decode(&file.path, &file.bytes(MAX_POM)?)?;
     let text = xml::without_html_entities(&text.content);
@@ -158,6 +185,7 @@ fn read_pom(file: &File) -> Result<Pom> {
         })
     };
     Ok(Pom {
+        group: owned("groupId").or_else(|| owned("parent/groupId")),
         packaging: owned("packaging").unwrap_or_else(|| "jar".to_owned()),
         parent: parent(),
         lacks: POM_FIELDS

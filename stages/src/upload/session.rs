@@ -263,6 +263,15 @@ impl<'a> Session<'a> {
         result
     }
 
+    /// Whether `fault` may be a registry's "already there" for a write of this very promotion.
+    pub fn may_be_own_duplicate(&self, fault: &Fault) -> bool {
+        let is_duplicate = |problem: &Problem, status| {
+            status == 409 || problem.message.contains("cannot publish over")
+        };
+        matches!(fault, Fault::Refused { problem, status } if is_duplicate(problem, *status))
+            && self.may_have_written.load(Ordering::SeqCst)
+    }
+
     /// Thaws the destination if every write was refused, so that a wrong one can still be mended.
     pub(super) fn close(&self, has_failed: bool) -> Result<()> {
         match has_failed && !self.may_have_written.load(Ordering::SeqCst) {
@@ -285,6 +294,7 @@ impl<'a> Session<'a> {
                 Err(fault) => {
                     if let Err(problem) = backoff.after(fault) {
                         return if self.http.stop.check().is_ok() && exists()? {
+                            self.may_have_written.store(true, Ordering::SeqCst);
                             Ok(())
                         } else {
                             Err(problem)

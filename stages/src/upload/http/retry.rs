@@ -82,6 +82,14 @@ impl Fault {
     }
 }
 
+/// GitHub may tell of this limit in words alone, and then asks for a minute.
+fn pause_for(problem: &Problem) -> Option<Duration> {
+    problem
+        .message
+        .contains("secondary rate limit")
+        .then_some(Duration::from_secs(60))
+}
+
 /// The innermost cause, which is the one that says what happened.
 fn causes(error: &dyn std::error::Error) -> String {
     std::iter::successors(Some(error), |error| error.source())
@@ -111,12 +119,11 @@ impl Reply {
         if !is_limited && !matches!(self.status, 408 | 500 | 502..=504 | 520..=524) {
             return Ok(self);
         }
+        let problem = self.problem();
         Err(Fault::Passing {
-            problem: self
-                .problem()
-                .hint("promote again to resume, once the server is well"),
+            retry_after: retry_after.or(pause_for(&problem)),
+            problem: problem.hint("promote again to resume, once the server is well"),
             may_have_acted: !is_limited,
-            retry_after,
         })
     }
 
@@ -125,6 +132,13 @@ impl Reply {
         let status = self.status;
         let hint = match status {
             200..300 => return Ok(self),
+            401 if self
+                .headers()
+                .get("www-authenticate")
+                .is_some_and(|way| way == "OTP") =>
+            {
+                "one-time passwords are not supported; use a token that needs none, or `staged: true`"
+            }
             401 => {
                 "the credentials were refused: check the username and password, or the token, then promote again"
             }
@@ -137,11 +151,29 @@ impl Reply {
             _ => "remove the cause, then promote again",
         };
         let problem = self.problem().hint(hint);
-        Err(if status < 500 {
-            Fault::Refused { problem, status }
-        } else {
-            Fault::Final(problem)
+        Err(match (pause_for(&problem), status) {
+            (retry_after @ Some(_), _) => Fault::Passing {
+                problem: problem.hint("promote again later"),
+                may_have_acted: false,
+                retry_after,
+            },
+            (None, _) if status < 500 || status == 501 => Fault::Refused { problem, status },
+            (None, _) => Fault::Final(problem),
         })
+    }
+
+    /// Like [`success`](Self::success), for a write that is not read back. A login page is a 200 too.
+    pub fn acknowledgement(self) -> Result<String, Fault> {
+        let (request, status) = (self.request.clone(), self.status);
+        let text = self.success()?.text()?;
+        if text.trim_start().starts_with('<') {
+            let problem = Problem::failed(format!(
+                "{request} was answered with a web page, not by a registry"
+            ))
+            .hint("check `url`, and any proxy that asks for a login");
+            return Err(Fault::Refused { problem, status });
+        }
+        Ok(text)
     }
 
     fn problem(self) -> Problem {

@@ -3,7 +3,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use shipway_pipeline::check::Review;
+use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::review_each;
@@ -49,6 +49,17 @@ impl Target for Cargo {
             if let Err(problem) = session.check_version(&one.file.path, &one.version) {
                 review.check("upload cargo", Err(problem));
             }
+        }
+        let lacks = |one: &&Crate| {
+            let has = |key: &str| one.manifest["package"][key].is_string();
+            !has("description") || !(has("license") || has("license-file"))
+        };
+        for one in crates.iter().filter(lacks) {
+            let warning = format!(
+                "{} lacks a description or a licence, which the public registry refuses",
+                one.name
+            );
+            review.add("upload cargo", Verdict::Warning(warning));
         }
         api(session)?;
         review_each("upload cargo", &crates, review, |one| has(session, one))
@@ -130,6 +141,7 @@ fn publish(session: &Session, request: &Request) -> Result<(), Fault> {
         Err(Fault::Refused { problem, .. }) if problem.message.contains("is already uploaded") => {
             Ok(())
         }
+        Err(fault) if session.may_be_own_duplicate(&fault) => Ok(()),
         answer => answer,
     }
 }

@@ -23,6 +23,8 @@ use crate::upload::session::{Credentials, Session};
 
 const API: &str = "api/v1/publisher";
 const LIST_LAG_SECONDS: u32 = 3;
+/// Each may have made a deployment that the list does not show, and Central rations them.
+const MOST_LOST_UPLOADS: u32 = 2;
 const MAX_BUNDLE: u64 = 1_000_000_000;
 const WAIT: Duration = Duration::from_secs(45 * 60);
 /// The journal key of the upload. Its value is the deployment's id, or empty if it has none here.
@@ -100,7 +102,7 @@ impl Target for Central {
             Ok(match find(session, &files)? {
                 Found::Id(id) => format!("deployment {id} is this build's"),
                 Found::Done => "taken as already published".to_owned(),
-                Found::None => "nothing of this version is there yet".to_owned(),
+                Found::None => "nothing of this version is published yet".to_owned(),
             }),
         );
         Ok(())
@@ -109,10 +111,10 @@ impl Target for Central {
     fn send(&self, session: &Session, staged: &[File]) -> Result<String> {
         let files = layout::publishable(staged)?;
         let mut backoff = Backoff::new(session.http.stop);
-        let mut has_tried = false;
+        let mut lost = 0;
         let id = loop {
             // `--unknown` answers for an earlier try, and not for one that is lost just now.
-            match if has_tried {
+            match if lost > 0 {
                 find_with(session, &files, None)?
             } else {
                 find(session, &files)?
@@ -126,10 +128,15 @@ impl Target for Central {
                 }
                 Found::None => {}
             }
-            has_tried = true;
+            if lost == MOST_LOST_UPLOADS {
+                return Err(in_doubt(session));
+            }
             match upload(session, &files) {
                 Ok(id) => break id,
-                Err(fault) => backoff.after(fault)?,
+                Err(fault) => {
+                    lost += u32::from(fault.may_have_acted());
+                    backoff.after(fault)?;
+                }
             }
         };
         session.journal.done(DEPLOYMENT, &id)?;
@@ -177,7 +184,7 @@ impl Target for Central {
         let entry = session.journal.get(DEPLOYMENT)?;
         let id = match &entry {
             Some(entry) if entry.is_done => Some(entry.value.clone()),
-            _ => listed(session)?.flatten(),
+            _ => listed(session, true)?.flatten(),
         };
         let Some(id) = id else {
             let lost = "a deployment whose id was lost; if the Portal shows it, drop it there";
@@ -230,12 +237,12 @@ fn find_with(session: &Session, files: &[File], answer: Option<Unknown>) -> Resu
             Found::Id(entry.value.clone())
         });
     }
-    let mut list = listed(session)?;
+    let mut list = listed(session, entry.is_some())?;
     // The list may lag behind an upload whose answer was lost.
     for _ in 0..if entry.is_some() { LIST_LAG_SECONDS } else { 0 } {
         if list == Some(None) {
             session.http.stop.sleep(Duration::from_secs(1))?;
-            list = listed(session)?;
+            list = listed(session, entry.is_some())?;
         }
     }
     if let Some(Some(id)) = list {
@@ -265,16 +272,26 @@ fn find_with(session: &Session, files: &[File], answer: Option<Unknown>) -> Resu
         Some(Unknown::Skip) if is_all_out => Ok(Found::Done),
         _ if is_all_out && list.is_none() => Err(Problem::waiting(format!("{} is already published, and it is unknown whether from this build", published.join(", ")))
             .hint("if it is, add `--unknown skip` to finish the release; if not, build again")),
-        _ if !published.is_empty() => Err(Problem::failed(format!("{} is already published, from another deployment", published.join(", "))).hint("build again, and promote the new version")),
+        _ if !published.is_empty() => Err(Problem::failed(format!("{} is already published, from another deployment", published.join(", "))).hint("build again, and promote the new version; or if all of it is this build's after all, add `--unknown skip`")),
         Some(Unknown::Retry) => Ok(Found::None),
-        _ if is_in_doubt => Err(Problem::waiting(format!("the answer to the upload was lost, so it is unknown whether deployment {} exists", session.label()))
-            .hint("look in the Portal: drop it there if it does, and add `--unknown retry`; or publish it there, and add `--unknown skip` once it is out")),
+        _ if is_in_doubt => Err(in_doubt(session)),
         _ => Ok(Found::None),
     }
 }
 
-/// This candidate's deployment in the Portal's list; `None` if the Portal offers no list.
-fn listed(session: &Session) -> Result<Option<Option<String>>> {
+fn in_doubt(session: &Session) -> Problem {
+    let message = format!(
+        "the answer to the upload was lost, so it is unknown whether deployment {} exists",
+        session.label()
+    );
+    let hint = "look in the Portal: drop it there if it does, and add `--unknown retry`; or publish it there, and add `--unknown skip` once it is out";
+    Problem::waiting(message).hint(hint)
+}
+
+/// This candidate's deployment in the Portal's list; `None` if that undocumented call does not work.
+///
+/// One that failed counts only if it `may_be_own`, as that of an upload whose answer was lost.
+fn listed(session: &Session, may_be_own: bool) -> Result<Option<Option<String>>> {
     let name = session.label();
     let request = Request::get(with_query(
         api(session, "deployments"),
@@ -289,19 +306,19 @@ fn listed(session: &Session) -> Result<Option<Option<String>>> {
             .and_then(Reply::json)
         {
             Ok(list) => break list,
-            Err(Fault::Refused {
-                status: 400 | 403..=405,
-                ..
-            }) => return Ok(None),
-            Err(fault) => backoff.after(fault)?,
+            Err(fault) => {
+                if backoff.after(fault).is_err() {
+                    return session.http.stop.check().map(|()| None);
+                }
+            }
         }
     };
-    let is_ours = |deployment: &&Value| {
-        deployment["deploymentName"] == *name && deployment["deploymentState"] != "FAILED"
-    };
+    let has_failed = |deployment: &&Value| deployment["deploymentState"] == "FAILED";
     Ok(list["deployments"].as_array().map(|all| {
         all.iter()
-            .find(is_ours)
+            .filter(|deployment| deployment["deploymentName"] == *name)
+            .min_by_key(has_failed)
+            .filter(|ours| may_be_own || !has_failed(ours))
             .and_then(|ours| ours["deploymentId"].as_str())
             .map(str::to_owned)
     }))

@@ -82,7 +82,7 @@ impl Target for GitHub {
                     .hint("change it in the build, or leave it out of `from`")),
             );
         }
-        match api.ours(&api.list("releases")?) {
+        match api.find()? {
             Some(release) if !files.is_empty() => {
                 review_each("upload github", files, review, |file| {
                     api.has(&release, file)
@@ -102,11 +102,11 @@ impl Target for GitHub {
 
     fn send(&self, session: &Session, files: &[File]) -> Result<String> {
         let (api, candidate) = (self.api(session)?, session.candidate);
-        let find = || Ok::<_, Problem>(api.ours(&api.list("releases")?));
+        let find = || api.find();
         let draft = json!({
             "tag_name": candidate.tag,
             "target_commitish": candidate.revision,
-            "name": format!("{} {}", candidate.name, candidate.version),
+            "name": title(session),
             "body": body(&notes(session)?),
             "draft": true,
         });
@@ -260,12 +260,29 @@ impl Api<'_> {
     }
 
     /// Drafts show only in the list, and several may share a tag; a published one comes first.
-    fn ours(&self, releases: &[Value]) -> Option<Value> {
-        releases
-            .iter()
-            .filter(|release| release["tag_name"] == *self.session.candidate.tag)
-            .min_by_key(|release| release["draft"] == true)
-            .cloned()
+    fn find(&self) -> Result<Option<Value>> {
+        let tag = &self.session.candidate.tag;
+        let of_tag = self
+            .list("releases")?
+            .into_iter()
+            .filter(|release| release["tag_name"] == **tag);
+        let is_anothers = |release: &Value| {
+            release["draft"] == true
+                && release["name"]
+                    .as_str()
+                    .is_some_and(|name| name != title(self.session))
+        };
+        match of_tag.min_by_key(|release| (release["draft"] == true, is_anothers(release))) {
+            Some(draft) if is_anothers(&draft) => Err(Problem::failed(format!(
+                "someone else has drafted a release of {tag}, called {}",
+                draft["name"]
+            ))
+            .hint(format!(
+                "delete that draft; or to publish it as it is, call it \"{}\"",
+                title(self.session)
+            ))),
+            found => Ok(found),
+        }
     }
 
     fn asset(&self, release: &Value, file: &File) -> Result<Option<Value>> {
@@ -308,6 +325,10 @@ impl Api<'_> {
             ))
         }
     }
+}
+
+fn title(session: &Session) -> String {
+    format!("{} {}", session.candidate.name, session.candidate.version)
 }
 
 fn notes(session: &Session) -> Result<String> {

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::check::Review;
+use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::names::Digest;
 use shipway_pipeline::parallel::locked;
 use shipway_pipeline::{Context, Problem, Result, parallel};
@@ -18,6 +18,7 @@ use crate::upload::files::{File, describe};
 use crate::upload::http::{Fault, Method, Request, join};
 use crate::upload::layout::{self, CHECKSUMS, METADATA};
 use crate::upload::metadata::Metadata;
+use crate::upload::requirements;
 use crate::upload::session::{Credentials, Session, collision};
 
 const MAX_METADATA: u64 = 64 << 20;
@@ -46,8 +47,12 @@ impl Target for Maven {
                 .iter()
                 .map(|module| format!("  {module}")),
         );
-        for problem in layout::other_versions(&files, &session.candidate.version.to_string()) {
+        let other = layout::other_versions(&files, &session.candidate.version.to_string());
+        for problem in other.into_iter().chain(requirements::misplaced(&files)) {
             review.check("upload maven", Err(problem));
+        }
+        for problem in requirements::wrong_checksums(staged)? {
+            review.add("upload maven", Verdict::Warning(problem.message));
         }
         // A checksum can clash only where its file is there already.
         let (checksums, subjects): (Vec<File>, Vec<File>) =

@@ -15,8 +15,8 @@ use super::{PARALLEL_REQUESTS, STAGED_URL};
 use crate::upload::Target;
 use crate::upload::files::{File, describe};
 use crate::upload::http::{Backoff, Fault, Method, Reply, Request, Url, join, without_suffix};
-use crate::upload::layout;
 use crate::upload::session::{Credentials, Session};
+use crate::upload::{layout, requirements};
 
 const WAIT: Duration = Duration::from_secs(15 * 60);
 /// Journal keys.
@@ -56,7 +56,8 @@ impl Target for Nexus {
                 .iter()
                 .map(|module| format!("  {module}")),
         );
-        let problems = layout::other_versions(&files, &session.candidate.version.to_string());
+        let mut problems = layout::other_versions(&files, &session.candidate.version.to_string());
+        problems.extend(requirements::misplaced(&files));
         review.check_all(
             "upload nexus",
             problems,
@@ -71,10 +72,14 @@ impl Target for Nexus {
             Some(id) => id,
             None => open(session, &self.profile(session, &files)?)?,
         };
-        if settled(session, &id)?.as_deref() == Some("open") {
-            session.will_send(files.iter().map(File::size).sum());
-            parallel::try_map(&files, PARALLEL_REQUESTS, |file| deploy(session, &id, file))?;
-            transition(session, &id, &CLOSE)?;
+        match settled(session, &id)?.as_deref() {
+            Some("open") => {
+                session.will_send(files.iter().map(File::size).sum());
+                parallel::try_map(&files, PARALLEL_REQUESTS, |file| deploy(session, &id, file))?;
+                transition(session, &id, &CLOSE)?;
+            }
+            Some(_) => {}
+            None => return Err(dropped(&id)),
         }
         session
             .journal
@@ -84,26 +89,24 @@ impl Target for Nexus {
 
     fn finalise(&self, session: &Session) -> Result<()> {
         let id = session.staged(REPOSITORY)?;
-        let was_asked = session.journal.get(RELEASE.action)?.is_some();
+        let release = session.journal.get(RELEASE.action)?;
+        let was_asked = release.is_some();
         match settled(session, &id)?.as_deref() {
             Some("released") => {}
+            None if release.is_some_and(|entry| entry.is_done) => {}
             None if was_asked && session.scope.run.options.unknown == Some(Unknown::Skip) => {}
             // Some servers drop a repository as they release it.
             None if was_asked => {
                 return Err(Problem::waiting(format!("the staging repository {id} is gone, and it is unknown whether it was released or dropped"))
                     .hint("if its files are in the release repository, add `--unknown skip`; if not, use `shipway promote --abandon` and promote again"));
             }
-            None => {
-                return Err(Problem::failed(format!(
-                    "the staging repository {id} has been dropped"
-                ))
-                .hint("forget it with `shipway promote --abandon`, then promote again"));
-            }
+            None => return Err(dropped(&id)),
             Some(_) => {
                 session.journal.intend(RELEASE.action, &id)?;
                 transition(session, &id, &RELEASE)?;
             }
         }
+        session.journal.done(RELEASE.action, &id)?;
         session.remark(&format!("released {id}"))
     }
 
@@ -117,15 +120,15 @@ impl Target for Nexus {
             (id, _) => id,
         };
         let Some(id) = id else { return Ok(None) };
-        match settled(session, &id)?.as_deref() {
-            Some("released") => {
-                return Err(
-                    Problem::failed(format!("{id} is released, which cannot be undone"))
-                        .hint("promote again to finish the release"),
-                );
-            }
-            Some(_) => transition(session, &id, &DROP)?,
-            None => {}
+        let state = settled(session, &id)?;
+        if state.as_deref() == Some("released") || session.journal.result(RELEASE.action)?.is_some()
+        {
+            return Err(
+                Problem::failed(format!("{id} is released, which cannot be undone"))
+                    .hint("promote again to finish the release"),
+            );
+        } else if state.is_some() {
+            transition(session, &id, &DROP)?;
         }
         Ok(Some(format!(
             "the staging repository {id} at {}",
@@ -169,6 +172,11 @@ impl Nexus {
             .hint(format!("set `profile` to one of: {known}"))
         })
     }
+}
+
+fn dropped(id: &str) -> Problem {
+    Problem::failed(format!("the staging repository {id} has been dropped"))
+        .hint("forget it with `shipway promote --abandon`, then promote again")
 }
 
 fn server(session: &Session) -> Url {

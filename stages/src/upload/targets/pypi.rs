@@ -43,7 +43,18 @@ impl Target for PyPi {
 
     fn review(&self, session: &Session, files: &[File], review: &mut Review) -> Result<()> {
         let distributions = distributions(files)?;
+        let mut names = std::collections::HashSet::new();
         for one in &distributions {
+            if !names.insert(one.file.path.file_name()) {
+                let twice = Problem::failed(format!(
+                    "{} has the same name as another file",
+                    one.file.path
+                ));
+                review.check(
+                    "upload pypi",
+                    Err(twice.hint("leave one of them out of `from`")),
+                );
+            }
             review.actions.push(format!(
                 "upload {} to {}",
                 one.file.path.file_name(),
@@ -77,7 +88,7 @@ impl Target for PyPi {
             let request = Request::new(Method::POST, url.clone()).body(&content_type, parts);
             session.ensure(
                 || self.has(session, one),
-                || session.http.send(&request)?.success().map(drop),
+                || session.http.send(&request)?.acknowledgement().map(drop),
             )?;
         }
         Ok(format!(

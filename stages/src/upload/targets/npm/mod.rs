@@ -1,3 +1,6 @@
+mod stage;
+
+use std::cell::Cell;
 use std::time::Duration;
 
 use base64::Engine;
@@ -18,7 +21,8 @@ use crate::upload::{Target, archive};
 
 /// The tarball travels as base64 inside JSON, so it is held in memory.
 const MAX_TARBALL: u64 = 256 << 20;
-const STAGED: &str = "staged";
+/// How long the registry may serve what it had before.
+const CACHE_TIME: Duration = Duration::from_secs(5 * 60);
 
 /// An npm registry.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -64,15 +68,18 @@ impl Target for Npm {
             packages(files)?,
             Typed::resolve(&self.staged, session.scope)? == Some(true),
         );
-        Typed::resolve(&self.access, session.scope)?;
+        let is_restricted = matches!(
+            Typed::resolve(&self.access, session.scope)?,
+            Some(Access::Restricted)
+        );
         for package in &packages {
             let verb = if is_staged { "stage" } else { "publish" };
+            let tag = self.tag(session, package)?;
             review.actions.push(format!(
-                "{verb} {}@{} at {}, as `{}`",
+                "{verb} {}@{} at {}, as `{tag}`",
                 package.name,
                 package.version,
                 session.address(),
-                self.tag(session, package)?
             ));
             let private = || {
                 Problem::failed(format!("{} is marked private", package.name))
@@ -84,7 +91,24 @@ impl Target for Npm {
                     package.file.path
                 ))
             };
+            let unscoped = || {
+                Problem::failed(format!(
+                    "{} has no scope, so it cannot be restricted",
+                    package.name
+                ))
+                .hint("remove `access`")
+            };
+            let range = || {
+                Problem::failed(format!(
+                    "the tag `{tag}` would be read as a range of versions"
+                ))
+                .hint("start `tag` with a word")
+            };
             let problems = [
+                (is_restricted && !package.name.starts_with('@')).then(unscoped),
+                semver::VersionReq::parse(tag.trim_start_matches('v'))
+                    .is_ok()
+                    .then(range),
                 session
                     .check_version(&package.file.path, &package.version)
                     .err(),
@@ -118,14 +142,7 @@ impl Target for Npm {
                 .sum(),
         );
         if is_staged {
-            session.journal.intend(
-                STAGED,
-                &packages
-                    .iter()
-                    .map(|package| &*package.name)
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            )?;
+            stage::intend(session, &packages)?;
         }
         for package in &packages {
             let (method, url) = match is_staged {
@@ -137,18 +154,29 @@ impl Target for Npm {
             };
             let exists = || {
                 Ok(has(session, package)?
-                    || (is_staged && stage_id(session, &package.name, Some(package))?.is_some()))
+                    || (is_staged
+                        && stage::id(session, &package.name, Some(&package.shasum))?.is_some()))
             };
+            let is_unconfirmed = Cell::new(false);
             session.ensure(exists, || {
-                session
-                    .http
-                    .send(
-                        &Request::new(method.clone(), url.clone())
-                            .json(&self.document(session, package)?),
-                    )?
-                    .success()
-                    .map(drop)
+                let request = Request::new(method.clone(), url.clone())
+                    .json(&self.document(session, package)?);
+                match session.http.send(&request)?.acknowledgement() {
+                    Ok(answer) => stage::record(session, &package.name, &answer)?,
+                    Err(fault) if session.may_be_own_duplicate(&fault) => is_unconfirmed.set(true),
+                    Err(fault) => return Err(fault),
+                }
+                Ok(())
             })?;
+            if is_unconfirmed.get() && !is_staged {
+                let what = format!(
+                    "{}@{} to show in the registry",
+                    package.name, package.version
+                );
+                session.poll(&what, CACHE_TIME, || {
+                    Ok(has(session, package)?.then_some(()))
+                })?;
+            }
         }
         if is_staged {
             let is_approved = || {
@@ -171,25 +199,7 @@ impl Target for Npm {
     }
 
     fn abandon(&self, session: &Session, _: &[File]) -> Result<Option<String>> {
-        let mut dropped = Vec::new();
-        for name in session
-            .journal
-            .get(STAGED)?
-            .map(|entry| entry.value)
-            .unwrap_or_default()
-            .split_whitespace()
-        {
-            let Some(id) = stage_id(session, name, None)? else {
-                continue;
-            };
-            let request =
-                Request::new(Method::DELETE, join(&session.url, &format!("-/stage/{id}")));
-            session.ensure(
-                || Ok(stage_id(session, name, None)?.is_none()),
-                || session.http.send(&request)?.success().map(drop),
-            )?;
-            dropped.push(name.to_owned());
-        }
+        let dropped = stage::reject(session)?;
         Ok((!dropped.is_empty())
             .then(|| format!("the staged {} at {}", dropped.join(", "), session.address())))
     }
@@ -303,46 +313,6 @@ fn has(session: &Session, package: &Package) -> Result<bool> {
             session,
         )),
     }
-}
-
-/// The id under which this version waits for approval. With a `package`, its bytes must be those.
-fn stage_id(session: &Session, name: &str, package: Option<&Package>) -> Result<Option<String>> {
-    let list = session
-        .http
-        .look_up(
-            &Request::get(with_query(
-                join(&session.url, "-/stage"),
-                &[("package", name)],
-            )),
-            Reply::json,
-        )?
-        .unwrap_or_default();
-    let entries = list
-        .as_array()
-        .or_else(|| list.as_object()?.values().find_map(Value::as_array));
-    let Some(entry) = entries
-        .into_iter()
-        .flatten()
-        .find(|entry| entry["version"] == *session.candidate.version.to_string())
-    else {
-        return Ok(None);
-    };
-    if package
-        .zip(entry["shasum"].as_str())
-        .is_some_and(|(package, theirs)| theirs != package.shasum)
-    {
-        return Err(collision(
-            &format!("the staged {name}@{}", session.candidate.version),
-            session,
-        ));
-    }
-    Ok(Some(
-        entry["id"]
-            .as_str()
-            .or(entry["stageId"].as_str())
-            .unwrap_or_default()
-            .to_owned(),
-    ))
 }
 
 fn packages(files: &[File]) -> Result<Vec<Package<'_>>> {

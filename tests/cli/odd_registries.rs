@@ -1,0 +1,162 @@
+//! Registries that answer in ways that their protocols allow, or that proxies add.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use serde_json::json;
+
+use crate::support::Sandbox;
+use crate::support::http::{Request, Response, Server};
+use crate::support::registries::{MODULE, pipeline, upload};
+
+const PACKAGE: &str = r#"
+          - run: |
+              mkdir package staging
+              echo '{"name": "demo", "version": "0.1.1"}' > package/package.json
+              tar -czf staging/demo.tgz package"#;
+
+/// A build whose promotion has `steps` and a push, and a server that `answers` given how many writes it has had.
+fn at(
+    build: &str,
+    steps: &str,
+    answers: fn(&Request, u32) -> Response,
+) -> (Sandbox, Server, Arc<AtomicU32>) {
+    let writes = Arc::new(AtomicU32::new(0));
+    let counted = writes.clone();
+    let server = Server::start(move |request| {
+        let is_write = !request.body.is_empty();
+        answers(
+            request,
+            counted.fetch_add(is_write.into(), Ordering::SeqCst),
+        )
+    });
+    let sandbox = Sandbox::built(&pipeline(build, steps))
+        .env("REPO_URL", server.url())
+        .env("CREDENTIAL", "made-up");
+    (sandbox, server, writes)
+}
+
+#[test]
+fn a_login_page_is_not_taken_for_a_published_package() {
+    let (sandbox, _server, _) = at(
+        PACKAGE,
+        &(upload("npm", "") + ", git-push"),
+        |request, _| match &*request.method {
+            "GET" => Response::status(404),
+            _ => Response::text(200, "<html>Please log in</html>"),
+        },
+    );
+    sandbox.shipway("promote 1").exits(1).says("a web page");
+    sandbox.assert_nothing_is_public();
+}
+
+#[test]
+fn a_duplicate_of_ones_own_lost_upload_is_waited_for() {
+    let (sandbox, _server, _) = at(
+        PACKAGE,
+        &upload("npm", "wait: 1s"),
+        |request, writes| match (&*request.method, writes) {
+            ("GET", _) => Response::status(404),
+            (_, 0) => Response::Drop,
+            _ => Response::text(
+                403,
+                "You cannot publish over the previously published versions",
+            ),
+        },
+    );
+    sandbox
+        .shipway("promote 1")
+        .exits(3)
+        .says("to show in the registry");
+}
+
+#[test]
+fn a_staged_package_is_known_by_its_id_where_there_is_no_list() {
+    let (sandbox, _server, writes) = at(
+        PACKAGE,
+        &upload("npm", "staged: true"),
+        |request, _| match (&*request.method, request.path()) {
+            ("POST", _) => Response::json(201, &json!({"stageId": "one"})),
+            ("DELETE", "/-/stage/one") => Response::status(204),
+            _ => Response::status(404),
+        },
+    );
+    sandbox.shipway("promote 1").exits(3);
+    sandbox.shipway("promote 1").exits(3);
+    assert_eq!(writes.load(Ordering::SeqCst), 1);
+    sandbox
+        .shipway("promote 1 --abandon")
+        .passes()
+        .says("the staged demo");
+}
+
+#[test]
+fn a_tag_like_a_range_and_a_restricted_package_without_a_scope_are_refused() {
+    let (sandbox, _server, _) = at(
+        PACKAGE,
+        &upload("npm", "tag: 1.x, access: restricted"),
+        |_, _| Response::status(404),
+    );
+    sandbox
+        .shipway("promote 1 --dry-run")
+        .exits(1)
+        .says("range of versions")
+        .says("has no scope");
+}
+
+#[test]
+fn central_gets_a_bundle_at_most_twice_while_its_answers_are_lost() {
+    let (sandbox, _server, writes) = at(
+        MODULE,
+        &upload("central", ""),
+        |request, _| match &*request.method {
+            "GET" => Response::json(200, &json!({"deployments": []})),
+            _ => Response::status(504),
+        },
+    );
+    sandbox
+        .shipway("promote 1")
+        .exits(3)
+        .says("unknown whether deployment");
+    assert_eq!(writes.load(Ordering::SeqCst), 2);
+}
+
+#[test]
+fn a_lost_deployment_that_failed_shows_its_errors_and_is_not_sent_again() {
+    let (sandbox, _server, writes) = at(MODULE, &upload("central", ""), |request, writes| {
+        let own = json!({
+            "deploymentId": "one",
+            "deploymentName": request.query("deploymentName"),
+            "deploymentState": "FAILED",
+            "errors": ["Invalid signature"],
+        });
+        match request.path().rsplit('/').next().unwrap() {
+            "upload" => Response::Drop,
+            "status" => Response::json(200, &own),
+            "published" => Response::status(404),
+            _ if writes == 0 => Response::status(501),
+            _ => Response::json(200, &json!({"deployments": [own]})),
+        }
+    });
+    sandbox
+        .shipway("promote 1")
+        .exits(1)
+        .says("Invalid signature");
+    assert_eq!(writes.load(Ordering::SeqCst), 1);
+}
+
+#[test]
+fn someone_elses_draft_is_not_published() {
+    let steps = format!("git-push, {}", upload("github", "repository: a/b"));
+    let (sandbox, _server, _) = at(PACKAGE, &steps, |_, _| {
+        Response::json(
+            200,
+            &json!([{"id": 1, "tag_name": "v0.1.1", "draft": true, "name": "WIP"}]),
+        )
+    });
+    sandbox
+        .shipway("promote 1")
+        .exits(1)
+        .says("someone else has drafted");
+    sandbox.assert_nothing_is_public();
+}
