@@ -3,8 +3,8 @@ use shipway_pipeline::engine::Finished;
 use shipway_pipeline::problem::Kind;
 use shipway_pipeline::run::{Run, Status};
 
-pub const HELP: &str = "Exit codes: 0 passed; 1 failed or refused; 2 wrong usage or configuration; \
-                        3 waiting, or an outcome not yet known; 130 cancelled";
+pub const HELP: &str = "Exit codes: 0 passed; 1 failed or refused; 2 wrong usage or \
+                        configuration; 3 waiting, or an outcome not yet known; 130 cancelled";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Exit {

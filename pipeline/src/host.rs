@@ -37,9 +37,11 @@ pub struct GivenSecret {
 }
 
 /// What jobs inherit from a server or an agent: where things are, and how to reach the outside.
-const ALLOW_LIST: &str = "PATH HOME USER LOGNAME SHELL LANG LC_* TZ TMPDIR XDG_* SOURCE_DATE_EPOCH SSL_CERT_FILE SSL_CERT_DIR \
-                          HTTP_PROXY HTTPS_PROXY NO_PROXY http_proxy https_proxy no_proxy JAVA_HOME MAVEN_OPTS GRADLE_USER_HOME \
-                          CARGO_HOME RUSTUP_HOME RUSTUP_TOOLCHAIN PYENV_ROOT VIRTUAL_ENV NVM_DIR GOPATH GOROOT";
+const ALLOW_LIST: &str = "PATH HOME USER LOGNAME SHELL LANG LC_* TZ TMPDIR XDG_* \
+                          SOURCE_DATE_EPOCH SSL_CERT_FILE SSL_CERT_DIR HTTP_PROXY HTTPS_PROXY \
+                          NO_PROXY http_proxy https_proxy no_proxy JAVA_HOME MAVEN_OPTS \
+                          GRADLE_USER_HOME CARGO_HOME RUSTUP_HOME RUSTUP_TOOLCHAIN PYENV_ROOT \
+                          VIRTUAL_ENV NVM_DIR GOPATH GOROOT";
 
 impl Host {
     /// For a server or an agent: no one can be asked, and jobs inherit the allow-list and `more`.

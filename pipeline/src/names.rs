@@ -67,8 +67,11 @@ macro_rules! checked_text {
         }
 
         impl rusqlite::types::FromSql for $name {
-            fn column_result(value: rusqlite::types::ValueRef<'_>) -> rusqlite::types::FromSqlResult<Self> {
-                value.as_str()?.parse().map_err(|error: String| rusqlite::types::FromSqlError::Other(error.into()))
+            fn column_result(
+                value: rusqlite::types::ValueRef<'_>,
+            ) -> rusqlite::types::FromSqlResult<Self> {
+                let parsed = value.as_str()?.parse();
+                parsed.map_err(|error: String| rusqlite::types::FromSqlError::Other(error.into()))
             }
         }
     };
@@ -79,9 +82,13 @@ checked_text!(
     Name,
     |text| {
         let is_allowed = |c: char| c.is_alphanumeric() || matches!(c, '-' | '_' | '.');
-        match text.len() <= 100 && text.starts_with(|c: char| c.is_alphanumeric() || c == '_') && text.chars().all(is_allowed) {
+        let starts_well = text.starts_with(|c: char| c.is_alphanumeric() || c == '_');
+        match text.len() <= 100 && starts_well && text.chars().all(is_allowed) {
             true => Ok(text),
-            false => Err(format!("`{text}` is not a valid name; use up to 100 letters, digits, `-`, `_` and `.`, starting with a letter or digit")),
+            false => Err(format!(
+                "`{text}` is not a valid name; use up to 100 letters, digits, `-`, `_` and `.`, \
+                 starting with a letter or digit"
+            )),
         }
     }
 );

@@ -116,9 +116,17 @@ impl<T, E: fmt::Display> Context<T> for Result<T, E> {
             let cause = error.to_string();
             let problem = Problem::failed(format!("cannot {attempt}: {cause}"));
             // SQLite, libgit2 and git each wrap the system's error in their own type.
-            let signs = ["No space left", "disk is full", "uota exceeded", "File too large"];
+            let signs = [
+                "No space left",
+                "disk is full",
+                "uota exceeded",
+                "File too large",
+            ];
             match signs.iter().any(|sign| cause.contains(sign)) {
-                true => problem.hint("the disk is full; free some space, for example with `shipway gc`, and try again"),
+                true => problem.hint(
+                    "the disk is full; free some space, for example with `shipway gc`, and try \
+                     again",
+                ),
                 false => problem,
             }
         })

@@ -57,7 +57,8 @@ impl TryFrom<String> for Line {
     fn try_from(text: String) -> Result<Self, String> {
         let wrong = || {
             format!(
-                "`{text}` is not MAJOR.MINOR; give two numbers, such as 1.4, and the build number is added"
+                "`{text}` is not MAJOR.MINOR; give two numbers, such as 1.4, and the build number \
+                 is added"
             )
         };
         numbers(&text)

@@ -168,8 +168,14 @@ impl Secrets {
 
 fn not_set(name: &str, is_served: bool) -> Problem {
     Problem::usage(format!("the secret {name} is not set")).hint(match is_served {
-        true => format!("give it when you start the run, or store it with `shipway secret set {name} --pipeline PIPELINE`"),
-        false => format!("set the environment variable {name}, or {name}_FILE to a file that holds it, or run on a terminal to be asked"),
+        true => format!(
+            "give it when you start the run, or store it with `shipway secret set {name} \
+             --pipeline PIPELINE`"
+        ),
+        false => format!(
+            "set the environment variable {name}, or {name}_FILE to a file that holds it, or run \
+             on a terminal to be asked"
+        ),
     })
 }
 

@@ -132,16 +132,19 @@ impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kind {
             ProblemKind::Missing => f.write_str(
-                "there is no pending section; add a heading such as `## Unreleased` and list the changes under it",
+                "there is no pending section; add a heading such as `## Unreleased` and list the \
+                 changes under it",
             ),
             ProblemKind::Empty => f.write_str(
-                "the pending section is empty; list what changed under it, such as `- Fixed a crash on start-up`",
+                "the pending section is empty; list what changed under it, such as `- Fixed a \
+                 crash on start-up`",
             ),
             ProblemKind::Placeholder(text) => {
                 write!(f, "`{text}` is a placeholder; replace it with what changed")
             }
             ProblemKind::UnclosedCode => f.write_str(
-                "this code block is never closed, so the rest of the file counts as pending; close it, or if this line underlines a heading, make it just as long",
+                "this code block is never closed, so the rest of the file counts as pending; \
+                 close it, or if this line underlines a heading, make it just as long",
             ),
             ProblemKind::Duplicate(first) => write!(
                 f,

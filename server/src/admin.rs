@@ -102,9 +102,13 @@ impl Order {
                 if let Some(old) = records.secret_labels()?.into_iter().find(is_anothers) {
                     let users: Vec<&str> = old.pipelines.iter().map(|name| &**name).collect();
                     return Err(Problem::usage(format!(
-                        "the secret {name} is stored for {}, and a name has one value", users.join(", ")
+                        "the secret {name} is stored for {}, and a name has one value",
+                        users.join(", ")
                     ))
-                    .hint(format!("use another name, list those pipelines too, or first run `shipway secret remove {name}`")));
+                    .hint(format!(
+                        "use another name, list those pipelines too, or first run `shipway secret \
+                         remove {name}`"
+                    )));
                 }
                 records.set_secret(name, pipelines, value)?;
                 let listed: Vec<&str> = pipelines.iter().map(|name| &**name).collect();

@@ -129,7 +129,8 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
     report(&format!("Listening on http://{address}"));
     if !address.ip().is_loopback() {
         report(
-            "warning: Shipway speaks plain HTTP; beyond this machine, put it behind a proxy with TLS",
+            "warning: Shipway speaks plain HTTP; beyond this machine, put it behind a proxy with \
+             TLS",
         );
     }
     offer_first_login(&server.records, report)?;

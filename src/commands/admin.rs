@@ -16,7 +16,10 @@ pub fn perform(order: &Order, place: &Place, ui: &Ui) -> Result<Value> {
             let project = place.project()?;
             let records = Records::open(project.store.home(), &place.host)?;
             if !records.has_served()? {
-                ui.error_line("note: this is for a server that you start in this checkout. For one elsewhere, add --server URL");
+                ui.error_line(
+                    "note: this is for a server that you start in this checkout. For one \
+                     elsewhere, add --server URL",
+                );
             }
             order.perform(&records, &project.user())?
         }

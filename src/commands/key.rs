@@ -66,7 +66,10 @@ impl Args {
 pub fn identity(place: &Place, ui: &Ui, is_needed: bool) -> Identity {
     Identity::of_user(&place.host).unwrap_or_else(|| {
         if is_needed {
-            ui.warning("git has no user.name and user.email, so the key is not in your name and forges will not show its tags as verified");
+            ui.warning(
+                "git has no user.name and user.email, so the key is not in your name and forges \
+                 will not show its tags as verified",
+            );
         }
         Identity::stand_in()
     })
@@ -81,6 +84,9 @@ pub fn generate(place: &Place, ui: &Ui, owner: &Identity) -> Result<serde_json::
         "  Back it up:     copy {path} somewhere safe; it cannot be made again"
     ));
     ui.line("  Give it to CI:  put that file's text in the secret SHIPWAY_SIGNING_KEY");
-    ui.line("  Publish it:     add what `shipway key export` prints to your forge account and a keyserver");
+    ui.line(
+        "  Publish it:     add what `shipway key export` prints to your forge account and a \
+         keyserver",
+    );
     Ok(json!({"fingerprint": fingerprint, "path": path, "user_id": owner.to_string()}))
 }

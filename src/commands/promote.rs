@@ -66,7 +66,10 @@ impl Args {
         if self.abandon {
             let (run, dropped) = engine.abandon(definition, &promotion)?;
             if project.store.has_written(&run.id)? {
-                ui.warning("some of it may already be published, which cannot be undone; promote again to finish it");
+                ui.warning(
+                    "some of it may already be published, which cannot be undone; promote again \
+                     to finish it",
+                );
             }
             return Ok(abandoned(ui, &run, &dropped));
         }

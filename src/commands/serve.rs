@@ -47,7 +47,10 @@ impl Args {
             file.strip_prefix(checkout.root()).ok()?.to_str()
         });
         let file = file.and_then(|file| file.parse().ok()).ok_or_else(|| {
-            Problem::usage("a server reads its definition from each commit, so `-f` must name a file of the repository")
+            Problem::usage(
+                "a server reads its definition from each commit, so `-f` must name a file of the \
+                 repository",
+            )
         })?;
         let host = self.unattended.host(&place.host);
         let settings = Settings {

@@ -139,8 +139,12 @@ pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Pro
         .find(|release| release.version() == Some(&version))
     {
         return Ok(vec![
-            Problem::failed(format!("version {version} already has a section")).at(path, taken.line())
-                .hint("fetch its tag, set `release.tag` to the form that your tags have, or raise the manifest's version; then build again"),
+            Problem::failed(format!("version {version} already has a section"))
+                .at(path, taken.line())
+                .hint(
+                    "fetch its tag, set `release.tag` to the form that your tags have, or raise \
+                     the manifest's version; then build again",
+                ),
         ]);
     }
     let found = notes.check(&rules(recipe.placeholders.as_deref()));

@@ -78,7 +78,12 @@ fn statement(run: &Run, candidate: &Candidate, stage: &str, artifacts: &[&Artifa
         "predicate": {
             "buildDefinition": {
                 "buildType": "urn:shipway:stage:v1",
-                "externalParameters": {"definition": {"sha256": run.definition}, "pipeline": run.pipeline, "stage": stage, "params": run.inputs.params},
+                "externalParameters": {
+                    "definition": {"sha256": run.definition},
+                    "pipeline": run.pipeline,
+                    "stage": stage,
+                    "params": run.inputs.params,
+                },
                 "internalParameters": {
                     "result": "passed",
                     "version": candidate.version,
@@ -90,7 +95,10 @@ fn statement(run: &Run, candidate: &Candidate, stage: &str, artifacts: &[&Artifa
                 },
                 "resolvedDependencies": sources.chain(commits).collect::<Vec<_>>(),
             },
-            "runDetails": {"builder": {"id": "urn:shipway"}, "metadata": {"invocationId": run.id, "startedOn": run.started_at}},
+            "runDetails": {
+                "builder": {"id": "urn:shipway"},
+                "metadata": {"invocationId": run.id, "startedOn": run.started_at},
+            },
         },
     })
 }
@@ -295,7 +303,8 @@ fn public_key(
     settings: &ReleaseSettings,
 ) -> Result<Certificate> {
     let wanted = candidate.signed_by.as_deref().unwrap_or("an unknown key");
-    let hint = "set SHIPWAY_SIGNING_KEY to the key that built it, or name its public half in `release.public_key` (from `shipway key export`)";
+    let hint = "set SHIPWAY_SIGNING_KEY to the key that built it, or name its public half in \
+                `release.public_key` (from `shipway key export`)";
     let keys = match &settings.public_key {
         Some(file) => {
             let unreadable = |error| {

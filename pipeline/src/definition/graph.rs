@@ -126,7 +126,9 @@ impl Definition {
                         && !(known.is_empty() && other.name == pipeline.name)
                     {
                         warnings.push(format!(
-                            "`{first}` and `{}` have different `paths` in one repository, so on a server a commit that touches only one of them may not reach `{}`; give both the same",
+                            "`{first}` and `{}` have different `paths` in one repository, so on a \
+                             server a commit that touches only one of them may not reach `{}`; \
+                             give both the same",
                             other.name, pipeline.name
                         ));
                     }

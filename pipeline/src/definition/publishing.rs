@@ -17,7 +17,8 @@ pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> 
         if place.entry.step.needs().candidate && definition.releasing(pipeline).is_none() {
             return refuse(
                 "needs a release candidate",
-                "add `release: {}` to this pipeline, or to its first upstream if it has no `source`",
+                "add `release: {}` to this pipeline, or to its first upstream if it has no \
+                 `source`",
             );
         }
         let Some(phase) = place.phase() else { continue };
@@ -25,7 +26,8 @@ pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> 
         if pipeline.trigger != Trigger::Continuous && !definition.is_gated(pipeline, index) {
             return refuse(
                 "would publish every build",
-                "set `trigger: manual` on the pipeline or `approval: manual` on the stage; if you mean it, `trigger: continuous`",
+                "set `trigger: manual` on the pipeline or `approval: manual` on the stage; if you \
+                 mean it, `trigger: continuous`",
             );
         }
         if place.stage.when != When::Passed || place.entry.when != When::Passed {
@@ -47,7 +49,8 @@ pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> 
                 );
                 return refuse(
                     &message,
-                    "publish one after another: uploads, `publish`, `git-push`, then a GitHub release",
+                    "publish one after another: uploads, `publish`, `git-push`, then a GitHub \
+                     release",
                 );
             }
         }

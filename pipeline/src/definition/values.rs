@@ -107,7 +107,12 @@ impl FromStr for Span {
         let span = humantime::parse_duration(text)
             .ok()
             .filter(|span| *span <= CENTURY);
-        span.map(Self).ok_or_else(|| format!("`{text}` is not a length of time; give a number and a unit, such as 90s, 30m, 2h or 90d"))
+        span.map(Self).ok_or_else(|| {
+            format!(
+                "`{text}` is not a length of time; give a number and a unit, such as 90s, 30m, 2h \
+                 or 90d"
+            )
+        })
     }
 }
 

@@ -90,15 +90,35 @@ impl Engine<'_> {
 pub(super) fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
     match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
         [only] => Ok(only),
-        [] if let Some(gate) = run.stages.iter().find(|stage| stage.status == Status::Waiting) => Err(
-            Problem::usage(format!("no manual pipeline follows `{}`; it waits at a stage of its own", run.pipeline))
-                .hint(format!("use `shipway approve {} {}`", run.label(), gate.name)),
+        [] if let Some(gate) = run
+            .stages
+            .iter()
+            .find(|stage| stage.status == Status::Waiting) =>
+        {
+            Err(Problem::usage(format!(
+                "no manual pipeline follows `{}`; it waits at a stage of its own",
+                run.pipeline
+            ))
+            .hint(format!(
+                "use `shipway approve {} {}`",
+                run.label(),
+                gate.name
+            )))
+        }
+        [] => Err(
+            Problem::usage(format!("no manual pipeline follows `{}`", run.pipeline)).hint(format!(
+                "add one with `trigger: manual` and `upstream: [{}/STAGE]`, or name the build \
+                 itself",
+                run.pipeline
+            )),
         ),
-        [] => Err(Problem::usage(format!("no manual pipeline follows `{}`", run.pipeline))
-            .hint(format!("add one with `trigger: manual` and `upstream: [{}/STAGE]`, or name the build itself", run.pipeline))),
         ref several => {
             let names: Vec<&str> = several.iter().map(|pipeline| &*pipeline.name).collect();
-            Err(Problem::usage(format!("{} can be promoted to several pipelines", run.label())).hint(format!("choose with --to: {}", names.join(", "))))
+            Err(Problem::usage(format!(
+                "{} can be promoted to several pipelines",
+                run.label()
+            ))
+            .hint(format!("choose with --to: {}", names.join(", "))))
         }
     }
 }

@@ -119,17 +119,24 @@ pub(super) fn dropped_approval<'d>(old: &'d Definition, pipeline: &'d Pipeline) 
     let publishing = |pipeline| Pipeline::steps(pipeline).filter(|place| place.phase().is_some());
     let first = publishing(old).next()?;
     publishing(pipeline).find_map(|place| {
-            // A step that has been edited or moved is held to the strictest of its kind.
-            let kind = || publishing(old).filter(|other| other.phase() == place.phase());
-            let like = kind()
-                .find(|other| other.entry.digest == place.entry.digest && other.stage.name == place.stage.name)
-                .or_else(|| kind().filter(|other| other.entry.digest == place.entry.digest).last())
-                .or_else(|| kind().find(|other| other.stage.name == place.stage.name))
-                .or_else(|| kind().last());
-            let needed = approvals_before(old, like.unwrap_or(first));
-let stage = needed.get(approvals_before(pipeline, place).len())?;
+        // A step that has been edited or moved is held to the strictest of its kind.
+        let kind = || publishing(old).filter(|other| other.phase() == place.phase());
+        let like = kind()
+            .find(|other| {
+                other.entry.digest == place.entry.digest && other.stage.name == place.stage.name
+            })
+            .or_else(|| {
+                kind()
+                    .filter(|other| other.entry.digest == place.entry.digest)
+                    .last()
+            })
+            .or_else(|| kind().find(|other| other.stage.name == place.stage.name))
+            .or_else(|| kind().last());
+        let needed = approvals_before(old, like.unwrap_or(first));
+        let stage = needed.get(approvals_before(pipeline, place).len())?;
         let message = format!(
-            "stage {} needed an approval when this was built, in `{}`, but `{}` of `{}` would now go without it",
+            "stage {} needed an approval when this was built, in `{}`, but `{}` of `{}` would now \
+             go without it",
             stage.name, old.name, place.entry.name, pipeline.name
         );
         Some(Problem::failed(message).hint("put `approval: manual` before it, or build again"))

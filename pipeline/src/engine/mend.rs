@@ -29,12 +29,18 @@ impl Engine<'_> {
         let is_frozen = store.has_written(&run.id)? && !may_go_on_under(&scope, &current)?;
         let why_not = match doubt {
             _ if is_frozen => Some(Verdict::Warning(format!(
-                "this promotion has begun to publish, so it keeps the {} of its last try; only credentials and unfinished commands can still be changed",
+                "this promotion has begun to publish, so it keeps the {} of its last try; only \
+                 credentials and unfinished commands can still be changed",
                 stored.file
             ))),
             Some(step) => Some(Verdict::Failed(
-                Problem::waiting(format!("`{step}` was cut off, and the edit would run it again"))
-                    .hint("to allow that, add `--unknown retry`; to take it as done, undo the edit of that step and of all before it"),
+                Problem::waiting(format!(
+                    "`{step}` was cut off, and the edit would run it again"
+                ))
+                .hint(
+                    "to allow that, add `--unknown retry`; to take it as done, undo the edit of \
+                     that step and of all before it",
+                ),
             )),
             None => None,
         };

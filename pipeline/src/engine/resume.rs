@@ -96,7 +96,8 @@ impl Engine<'_> {
                 (None, None) if run.status == Status::Passed => {
                     return Err(Problem::usage(format!("nothing failed in {label}")).hint(
                         format!(
-                            "to repeat a stage all the same, name it: `shipway rerun {label} STAGE`"
+                            "to repeat a stage all the same, name it: `shipway rerun {label} \
+                             STAGE`"
                         ),
                     ));
                 }

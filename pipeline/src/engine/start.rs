@@ -307,8 +307,14 @@ pub(super) fn numbering(
         _ => return Ok(Numbering::From(floor.max(pipeline.first_number))),
     };
     match lowest {
-        Some(lowest) if number < floor => Err(Problem::usage(format!("build number {number} would make the version go backwards: the lowest free one is {lowest}"))
-            .hint(format!("give {floor} or higher; for a CI counter, set `release.build_offset: {}`", floor - counter))),
+        Some(lowest) if number < floor => Err(Problem::usage(format!(
+            "build number {number} would make the version go backwards: the lowest free one is \
+             {lowest}"
+        ))
+        .hint(format!(
+            "give {floor} or higher; for a CI counter, set `release.build_offset: {}`",
+            floor - counter
+        ))),
         _ => Ok(Numbering::Exactly(number)),
     }
 }

@@ -208,10 +208,18 @@ pub(super) fn start_over(scope: &RunScope, stage: &Stage, job: &str) -> Result<(
 /// The question for a person, if this step was cut off and they have not answered it.
 pub(super) fn unknown_outcome(scope: &StepScope) -> Result<Option<Problem>> {
     let was_cut_off = is_journalled(scope) && was_cut_off(&scope.run, scope.place)?;
-    Ok((was_cut_off && scope.run.options.unknown.is_none()).then(|| {
-        Problem::waiting(format!("`{}` was cut off, so it is unknown whether it took effect", scope.place.entry.name))
-            .hint("find out, then add `--unknown retry` to run it again or `--unknown skip` to take it as done")
-    }))
+    Ok(
+        (was_cut_off && scope.run.options.unknown.is_none()).then(|| {
+            Problem::waiting(format!(
+                "`{}` was cut off, so it is unknown whether it took effect",
+                scope.place.entry.name
+            ))
+            .hint(
+                "find out, then add `--unknown retry` to run it again or `--unknown skip` to take \
+                 it as done",
+            )
+        }),
+    )
 }
 
 /// Whether this attempt will pass over a command that an earlier one finished.
@@ -278,9 +286,11 @@ fn settle(scope: &RunScope, finished: &mut Vec<Place>, user: &str) -> Result<boo
         (Some(first), None) => {
             let step = &first.entry.name;
             let message = format!(
-                "the workspace in which `{step}` ran is gone, so it is unknown whether {user} would miss files"
+                "the workspace in which `{step}` ran is gone, so it is unknown whether {user} \
+                 would miss files"
             );
-            let hint = "add `--unknown retry` to run the job's commands again, or `--unknown skip` if they make nothing to upload or save";
+            let hint = "add `--unknown retry` to run the job's commands again, or `--unknown \
+                        skip` if they make nothing to upload or save";
             Err(Problem::waiting(message).hint(hint))
         }
     }

@@ -48,8 +48,13 @@ impl Checkout {
             });
         };
         if format != "sha1" {
-            return Err(Problem::usage(format!("this repository uses the {format} object format (SHA-256), which Shipway does not support yet"))
-                .hint("convert it with `git fast-export` and `git fast-import` into a SHA-1 repository"));
+            return Err(Problem::usage(format!(
+                "this repository uses the {format} object format (SHA-256), which Shipway does \
+                 not support yet"
+            ))
+            .hint(
+                "convert it with `git fast-export` and `git fast-import` into a SHA-1 repository",
+            ));
         }
         let common_dir = dir.join(common_dir);
         Ok(Self {

@@ -184,10 +184,14 @@ impl Mirror {
         } else {
             "--update-shallow"
         };
-        self.take_from(checkout.root(), commit, "checkout", depth, stop).map_err(|problem| match checkout.is_partial() {
-            true => problem.hint("this is a partial clone that lacks files of that commit; check all of it out, or clone without `--filter`"),
-            false => problem,
-        })
+        self.take_from(checkout.root(), commit, "checkout", depth, stop)
+            .map_err(|problem| match checkout.is_partial() {
+                true => problem.hint(
+                    "this is a partial clone that lacks files of that commit; check all of it \
+                     out, or clone without `--filter`",
+                ),
+                false => problem,
+            })
     }
 
     pub(super) fn take_from(

@@ -115,7 +115,12 @@ impl Worktrees<'_> {
             };
             if !local.as_ref().is_some_and(is_copied) {
                 let fetched = remote.sibling(&url)?.fetch(&commit, Some(&commit));
-                fetched.map_err(|problem| problem.hint(format!("push the commit of the submodule {path}, or run `git submodule update --init --recursive`")))?;
+                fetched.map_err(|problem| {
+                    problem.hint(format!(
+                        "push the commit of the submodule {path}, or run `git submodule update \
+                         --init --recursive`"
+                    ))
+                })?;
             }
             let dir = parent.dir.join(&path.parse().map_err(Problem::failed)?);
             found.push(Worktree {

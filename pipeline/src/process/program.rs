@@ -7,9 +7,11 @@ use std::path::Path;
 use super::unix;
 
 /// What a shell does itself, and perhaps otherwise than a program of the same name.
-const SHELLS_OWN: &str = ". : alias bg break case cd chdir command continue do done echo elif else esac eval exec exit export false fc fg fi \
-                          for function getopts hash if in jobs kill local printf pwd read readonly return select set shift source test then \
-                          time times trap true type ulimit umask unalias unset until wait while";
+const SHELLS_OWN: &str = ". : alias bg break case cd chdir command continue do done echo elif \
+                          else esac eval exec exit export false fc fg fi for function getopts \
+                          hash if in jobs kill local printf pwd read readonly return select set \
+                          shift source test then time times trap true type ulimit umask unalias \
+                          unset until wait while";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Program {

@@ -42,7 +42,8 @@ impl Store {
 
     /// The stages whose artifacts another run has used, each with the label of the first.
     pub(crate) fn used_stages(&self, run: &RunId) -> Result<BTreeMap<String, String>> {
-        let sql = "SELECT name, artifacts_used_by FROM stages WHERE run = ?1 AND artifacts_used_by NOT NULL";
+        let sql = "SELECT name, artifacts_used_by FROM stages
+                   WHERE run = ?1 AND artifacts_used_by NOT NULL";
         self.read(|connection| rows(connection, sql, [run], |row| row.try_into()))
             .map(BTreeMap::from_iter)
     }
@@ -54,7 +55,8 @@ pub(super) fn mark_used(
     stage: &str,
     user: &str,
 ) -> Result<(), Abort> {
-    let sql = "UPDATE stages SET artifacts_used_by = coalesce(artifacts_used_by, ?3) WHERE run = ?1 AND name = ?2";
+    let sql = "UPDATE stages SET artifacts_used_by = coalesce(artifacts_used_by, ?3)
+               WHERE run = ?1 AND name = ?2";
     Ok(transaction
         .execute(sql, params![run, stage, user])
         .map(drop)?)
@@ -130,7 +132,8 @@ pub(super) fn drop_reopened(transaction: &Transaction, run: &Run) -> Result<(), 
         .iter()
         .filter(|stage| stage.status == Status::Pending)
     {
-        let sql = "SELECT artifacts_used_by FROM stages WHERE run = ?1 AND name = ?2 AND artifacts_used_by NOT NULL";
+        let sql = "SELECT artifacts_used_by FROM stages
+                   WHERE run = ?1 AND name = ?2 AND artifacts_used_by NOT NULL";
         if let Some(user) = rows(transaction, sql, params![run.id, stage.name], |row| {
             row.get::<_, String>(0)
         })?
@@ -150,7 +153,8 @@ pub(super) fn drop_reopened(transaction: &Transaction, run: &Run) -> Result<(), 
             .filter(|job| job.status == Status::Passed)
             .map(|job| &*job.name)
             .collect();
-        let sql = "DELETE FROM artifacts WHERE run = ?1 AND stage = ?2 AND job NOT IN (SELECT value FROM json_each(?3))";
+        let sql = "DELETE FROM artifacts
+                   WHERE run = ?1 AND stage = ?2 AND job NOT IN (SELECT value FROM json_each(?3))";
         transaction.execute(sql, params![run.id, stage.name, Json(kept)])?;
     }
     Ok(())

@@ -65,9 +65,17 @@ impl Store {
     pub fn replace_journal(&self, run: &RunId, stage: &str, job: &str, rows: &[Row]) -> Result<()> {
         let prefix = format!("{stage}/{job}/");
         self.write_durably(|transaction| {
-            transaction.execute("DELETE FROM journal WHERE run = ?1 AND substr(step, 1, length(?2)) = ?2 AND NOT is_write", params![run, prefix])?;
-            let is_own = |row: &&Row| row.step.starts_with(&prefix) && !row.is_write && !row.key.starts_with(EXPORT);
-            rows.iter().filter(is_own).try_for_each(|row| adopt(transaction, run, row))
+            transaction.execute(
+                "DELETE FROM journal
+                 WHERE run = ?1 AND substr(step, 1, length(?2)) = ?2 AND NOT is_write",
+                params![run, prefix],
+            )?;
+            let is_own = |row: &&Row| {
+                row.step.starts_with(&prefix) && !row.is_write && !row.key.starts_with(EXPORT)
+            };
+            rows.iter()
+                .filter(is_own)
+                .try_for_each(|row| adopt(transaction, run, row))
         })
     }
 
@@ -98,7 +106,8 @@ impl Store {
 
 /// Adds an entry from another store. What is known to be done here stays so.
 pub(super) fn adopt(transaction: &Transaction, run: &RunId, row: &Row) -> Result<(), Abort> {
-    let sql = "INSERT INTO journal VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE SET value = ?4, is_done = ?5 WHERE NOT is_done";
+    let sql = "INSERT INTO journal VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+               ON CONFLICT DO UPDATE SET value = ?4, is_done = ?5 WHERE NOT is_done";
     transaction.execute(
         sql,
         params![run, row.step, row.key, row.value, row.is_done, row.is_write],

@@ -43,18 +43,30 @@ impl Store {
 
     fn purge_holding(&self, _: &Lock, limits: &[(Name, Keep)], is_dry_run: bool) -> Result<Purged> {
         let (runs, needed) = self.write_durably(|transaction| {
-            let spared: HashSet<String> = rows(transaction, SPARED, [], |row| row.get(0))?.into_iter().collect();
+            let spared: HashSet<String> = rows(transaction, SPARED, [], |row| row.get(0))?
+                .into_iter()
+                .collect();
             let mut runs = Vec::new();
             for (pipeline, keep) in limits {
                 runs.extend(beyond(transaction, pipeline, *keep, &spared)?);
             }
             let ids = Json(runs.iter().map(|(id, _)| id).collect::<Vec<_>>());
-            let sql = "SELECT DISTINCT content ->> 'sha256' FROM runs CROSS JOIN artifacts ON run = runs.id
+            let sql = "SELECT DISTINCT content ->> 'sha256'
+                       FROM runs CROSS JOIN artifacts ON run = runs.id
                        WHERE (NOT purged AND runs.id NOT IN (SELECT value FROM json_each(?1)))
                           OR (job = '' AND candidate != runs.id)";
-            let needed: HashSet<String> = rows(transaction, sql, [&ids], |row| row.get::<_, Option<String>>(0))?.into_iter().flatten().collect();
+            let needed: HashSet<String> = rows(transaction, sql, [&ids], |row| {
+                row.get::<_, Option<String>>(0)
+            })?
+            .into_iter()
+            .flatten()
+            .collect();
             if !is_dry_run {
-                transaction.execute("UPDATE runs SET purged = 1 WHERE id IN (SELECT value FROM json_each(?1))", [&ids])?;
+                transaction.execute(
+                    "UPDATE runs SET purged = 1
+                     WHERE id IN (SELECT value FROM json_each(?1))",
+                    [&ids],
+                )?;
             }
             Ok((runs.into_iter().map(|(_, label)| label).collect(), needed))
         })?;
@@ -84,7 +96,8 @@ fn beyond(
     keep: Keep,
     spared: &HashSet<String>,
 ) -> Result<Vec<(RunId, String)>, Abort> {
-    let sql = "SELECT id, number, started_at, (SELECT coalesce(sum(content ->> 'size'), 0) FROM artifacts WHERE run = runs.id)
+    let sql = "SELECT id, number, started_at,
+               (SELECT coalesce(sum(content ->> 'size'), 0) FROM artifacts WHERE run = runs.id)
                FROM runs WHERE pipeline = ?1 AND NOT purged ORDER BY sequence DESC";
     let runs: Vec<(RunId, u64, Json<Timestamp>, u64)> =
         rows(transaction, sql, [pipeline], |row| row.try_into())?;

@@ -71,7 +71,8 @@ impl Store {
             "1"
         };
         let sql = format!(
-            "SELECT id FROM runs WHERE {pipeline} AND {status} AND {released} ORDER BY sequence DESC LIMIT ?3 OFFSET ?4"
+            "SELECT id FROM runs WHERE {pipeline} AND {status} AND {released}
+             ORDER BY sequence DESC LIMIT ?3 OFFSET ?4"
         );
         self.select(
             &sql,
@@ -82,7 +83,8 @@ impl Store {
     pub fn pipelines(&self) -> Result<Vec<Name>> {
         // Jumps from name to name in the index, where DISTINCT would read every run.
         let sql = "WITH RECURSIVE names(name) AS (SELECT min(pipeline) FROM runs
-                       UNION ALL SELECT (SELECT min(pipeline) FROM runs WHERE pipeline > name) FROM names WHERE name NOT NULL)
+                       UNION ALL SELECT (SELECT min(pipeline) FROM runs WHERE pipeline > name)
+                         FROM names WHERE name NOT NULL)
                    SELECT name FROM names WHERE name NOT NULL";
         self.read(|connection| rows(connection, sql, [], |row| row.get(0)))
     }
@@ -107,13 +109,18 @@ impl Store {
 
     /// The newest run of `pipeline` with these inputs.
     pub(crate) fn with_identity(&self, pipeline: &str, identity: &Digest) -> Result<Option<Run>> {
-        let sql = "SELECT id FROM runs WHERE pipeline = ?1 AND identity = ?2 ORDER BY sequence DESC LIMIT 1";
+        let sql = "SELECT id FROM runs WHERE pipeline = ?1 AND identity = ?2
+                   ORDER BY sequence DESC LIMIT 1";
         Ok(self.select(sql, params![pipeline, identity])?.pop())
     }
 
     /// The runs that stem from `id`, oldest first.
     pub fn downstream(&self, id: &RunId) -> Result<Vec<Run>> {
-        self.select("SELECT id FROM lineage JOIN runs ON id = run WHERE value = ?1 AND run != ?1 ORDER BY sequence", [id])
+        self.select(
+            "SELECT id FROM lineage JOIN runs ON id = run WHERE value = ?1 AND run != ?1
+             ORDER BY sequence",
+            [id],
+        )
     }
 
     /// The runs that `run` stems from, nearest first.
@@ -152,7 +159,10 @@ impl Store {
     ) -> Result<Vec<(RunId, Lineage)>> {
         let pinned: std::collections::BTreeMap<&str, &str> = fixed.pinned().collect();
         // The pipeline's newest run shows which ancestors its runs have. One of those narrows the search to an index.
-        let sql = "SELECT ancestor FROM lineage WHERE run = (SELECT id FROM runs WHERE pipeline = ?1 ORDER BY sequence DESC LIMIT 1) ORDER BY ancestor";
+        let sql = "SELECT ancestor FROM lineage
+                   WHERE run = (SELECT id FROM runs WHERE pipeline = ?1
+                                ORDER BY sequence DESC LIMIT 1)
+                   ORDER BY ancestor";
         let ancestors: Vec<String> =
             self.read(|connection| rows(connection, sql, [pipeline], |row| row.get(0)))?;
         let shared = fixed.run_of(pipeline).or_else(|| {
@@ -163,12 +173,19 @@ impl Store {
         let sql = format!(
             "SELECT id, inputs ->> 'lineage' FROM runs WHERE {} = ?2
                AND NOT EXISTS (SELECT 1 FROM json_each(?4) AS fixed CROSS JOIN lineage
-                               WHERE run = runs.id AND ancestor = fixed.key AND lineage.value != fixed.value)
+                               WHERE run = runs.id AND ancestor = fixed.key
+                                 AND lineage.value != fixed.value)
                AND (?3 IS NULL OR EXISTS (
-                   SELECT 1 FROM stages AS own WHERE run = runs.id AND name = ?3 AND status = 'passed' AND NOT EXISTS (
-                       SELECT 1 FROM stages WHERE run = own.run AND position < own.position AND status = 'failed')))
+                   SELECT 1 FROM stages AS own
+                     WHERE run = runs.id AND name = ?3 AND status = 'passed' AND NOT EXISTS (
+                       SELECT 1 FROM stages
+                         WHERE run = own.run AND position < own.position AND status = 'failed')))
              ORDER BY sequence DESC LIMIT {FAN_IN_DEPTH}",
-            if shared.is_some() { "id IN (SELECT run FROM lineage WHERE value = ?1) AND +pipeline" } else { "?1 IS NULL AND pipeline" },
+            if shared.is_some() {
+                "id IN (SELECT run FROM lineage WHERE value = ?1) AND +pipeline"
+            } else {
+                "?1 IS NULL AND pipeline"
+            },
         );
         self.read(|connection| {
             rows(
@@ -203,7 +220,8 @@ impl Store {
         above: Version,
         below: Version,
     ) -> Result<Option<Candidate>> {
-        let sql = "SELECT record FROM candidates WHERE released AND pipeline = (SELECT pipeline FROM runs WHERE id = ?1)
+        let sql = "SELECT record FROM candidates
+                   WHERE released AND pipeline = (SELECT pipeline FROM runs WHERE id = ?1)
                    AND rank > ?2 AND rank < ?3 ORDER BY rank DESC LIMIT 1";
         let values = params![beside.run, rank(above), rank(below)];
         self.read(|connection| {
@@ -216,12 +234,24 @@ impl Store {
 
     /// The run of `pipeline` that made its highest release.
     pub fn highest_released(&self, pipeline: &str) -> Result<Option<Run>> {
-        Ok(self.select("SELECT run FROM candidates WHERE released AND pipeline = ?1 ORDER BY rank DESC LIMIT 1", [pipeline])?.pop())
+        Ok(self
+            .select(
+                "SELECT run FROM candidates WHERE released AND pipeline = ?1
+                 ORDER BY rank DESC LIMIT 1",
+                [pipeline],
+            )?
+            .pop())
     }
 
     /// The run of the same pipeline that has the next lower number.
     pub fn before(&self, run: &Run) -> Result<Option<Run>> {
-        Ok(self.select("SELECT id FROM runs WHERE pipeline = ?1 AND number < ?2 ORDER BY number DESC LIMIT 1", params![run.pipeline, run.number])?.pop())
+        Ok(self
+            .select(
+                "SELECT id FROM runs WHERE pipeline = ?1 AND number < ?2
+                 ORDER BY number DESC LIMIT 1",
+                params![run.pipeline, run.number],
+            )?
+            .pop())
     }
 
     /// Whether `pipeline` has a run of `commit`.
@@ -247,7 +277,8 @@ impl Store {
 }
 
 pub(super) fn load(connection: &Connection, id: &RunId) -> Result<Run, Abort> {
-    let sql = "SELECT runs.pipeline, number, status, started_at, finished_at, definition, inputs, record, released, purged, checks, problem, rounds
+    let sql = "SELECT runs.pipeline, number, status, started_at, finished_at, definition, inputs,
+               record, released, purged, checks, problem, rounds
                FROM runs LEFT JOIN candidates ON candidates.run = runs.candidate WHERE id = ?1";
     let found = rows(connection, sql, [id], |row| {
         Ok(Run {

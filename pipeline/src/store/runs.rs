@@ -43,21 +43,37 @@ impl Store {
     ) -> Result<Option<Lease>> {
         self.write_durably(|transaction| {
             let same = "SELECT 1 FROM runs WHERE pipeline = ?1 AND identity = ?2";
-            if once && transaction.prepare(same)?.exists(params![run.pipeline, run.inputs.identity()])? {
+            if once
+                && transaction
+                    .prepare(same)?
+                    .exists(params![run.pipeline, run.inputs.identity()])?
+            {
                 return Ok(None);
             }
             run.number = match numbering {
                 Numbering::From(lowest) => next_number(transaction, &run.pipeline)?.max(lowest),
-                Numbering::Exactly(number) if number <= MAX_BUILD && is_taken(transaction, &run.pipeline, number)? => {
+                Numbering::Exactly(number)
+                    if number <= MAX_BUILD && is_taken(transaction, &run.pipeline, number)? =>
+                {
                     let next = next_number(transaction, &run.pipeline)?;
-                    return Err(Problem::usage(format!("build number {number} is taken: {}/{number} exists", run.pipeline))
-                        .hint(format!("give {next} or higher; to move a CI counter past it, set `release.build_offset`"))
-                        .into());
+                    return Err(Problem::usage(format!(
+                        "build number {number} is taken: {}/{number} exists",
+                        run.pipeline
+                    ))
+                    .hint(format!(
+                        "give {next} or higher; to move a CI counter past it, \
+                         set `release.build_offset`"
+                    ))
+                    .into());
                 }
                 Numbering::Exactly(number) => number,
             };
             if run.number > MAX_BUILD {
-                return Err(Problem::usage(format!("build number {} is above the limit of {MAX_BUILD}", run.number)).into());
+                return Err(Problem::usage(format!(
+                    "build number {} is above the limit of {MAX_BUILD}",
+                    run.number
+                ))
+                .into());
             }
             run.status = Status::Running;
             run.started_at = Timestamp::now();
@@ -135,7 +151,8 @@ impl Store {
     pub(crate) fn running_before(&self, run: &Run) -> Result<usize> {
         self.read(|connection| {
             Ok(connection.query_row(
-                "SELECT count(*) FROM runs WHERE status = 'running' AND +pipeline = ?1 AND +number < ?2",
+                "SELECT count(*) FROM runs
+                 WHERE status = 'running' AND +pipeline = ?1 AND +number < ?2",
                 params![run.pipeline, run.number],
                 |row| row.get(0),
             )?)
@@ -282,7 +299,8 @@ pub(super) fn add_candidate(transaction: &Transaction, candidate: &Candidate) ->
         rank(candidate.version)
     ];
     transaction.execute(
-        "INSERT OR IGNORE INTO candidates (run, version, record, rank, pipeline) SELECT ?1, ?2, ?3, ?4, pipeline FROM runs WHERE id = ?1",
+        "INSERT OR IGNORE INTO candidates (run, version, record, rank, pipeline)
+         SELECT ?1, ?2, ?3, ?4, pipeline FROM runs WHERE id = ?1",
         values,
     )?;
     transaction.execute(
@@ -294,7 +312,8 @@ pub(super) fn add_candidate(transaction: &Transaction, candidate: &Candidate) ->
 
 pub(super) fn insert(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
     transaction.execute(
-        "INSERT INTO runs (id, pipeline, number, status, started_at, definition, inputs, identity, candidate, checks, problem)
+        "INSERT INTO runs (id, pipeline, number, status, started_at, definition, inputs, identity,
+         candidate, checks, problem)
          VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, '[]', 'null')",
         params![
             run.id,
@@ -319,8 +338,17 @@ pub(super) fn insert(transaction: &Transaction, run: &Run) -> Result<(), Abort> 
 /// Writes all of a run that can change.
 pub(super) fn update(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
     transaction.execute(
-        "UPDATE runs SET status = ?2, finished_at = ?3, definition = ?4, checks = ?5, problem = ?6, rounds = ?7 WHERE id = ?1",
-        params![run.id, run.status, Json(run.finished_at), run.definition, Json(&run.checks), Json(&run.problem), Json(&run.rounds)],
+        "UPDATE runs SET status = ?2, finished_at = ?3, definition = ?4, checks = ?5,
+         problem = ?6, rounds = ?7 WHERE id = ?1",
+        params![
+            run.id,
+            run.status,
+            Json(run.finished_at),
+            run.definition,
+            Json(&run.checks),
+            Json(&run.problem),
+            Json(&run.rounds)
+        ],
     )?;
     let names: Vec<&str> = run.stages.iter().map(|stage| &*stage.name).collect();
     transaction.execute(
@@ -329,7 +357,8 @@ pub(super) fn update(transaction: &Transaction, run: &Run) -> Result<(), Abort> 
     )?;
     transaction.execute("DELETE FROM jobs WHERE run = ?1", [&run.id])?;
     for (position, stage) in run.stages.iter().enumerate() {
-        let upsert = "INSERT INTO stages (run, name, position, status, approved_by) VALUES (?1, ?2, ?3, ?4, ?5)
+        let upsert = "INSERT INTO stages (run, name, position, status, approved_by)
+                      VALUES (?1, ?2, ?3, ?4, ?5)
                       ON CONFLICT DO UPDATE SET position = ?3, status = ?4, approved_by = ?5";
         transaction.prepare_cached(upsert)?.execute(params![
             run.id,

@@ -68,7 +68,8 @@ impl Store {
 
     /// The runs that a server was driving when it stopped, oldest first. One told to stop is left out.
     pub fn left_by_server(&self) -> Result<Vec<(RunId, Choices)>> {
-        let sql = "SELECT id, served FROM runs INDEXED BY served_runs WHERE served NOT NULL AND NOT cancel_requested ORDER BY sequence";
+        let sql = "SELECT id, served FROM runs INDEXED BY served_runs
+                   WHERE served NOT NULL AND NOT cancel_requested ORDER BY sequence";
         self.read(|connection| {
             rows(connection, sql, [], |row| {
                 Ok((row.get(0)?, row.get::<_, Json<_>>(1)?.0))

@@ -31,7 +31,8 @@ impl Store {
 
     /// When each run that passed or failed since `since` started, and whether it failed.
     pub fn outcomes_since(&self, since: Timestamp) -> Result<Vec<(Timestamp, bool)>> {
-        let sql = "SELECT started_at, status = 'failed' FROM runs WHERE started_at >= ?1 AND +status IN ('passed', 'failed')";
+        let sql = "SELECT started_at, status = 'failed' FROM runs
+                   WHERE started_at >= ?1 AND +status IN ('passed', 'failed')";
         self.read(|connection| {
             rows(connection, sql, [Json(since)], |row| {
                 Ok((row.get::<_, Json<_>>(0)?.0, row.get(1)?))
@@ -41,8 +42,10 @@ impl Store {
 
     /// For each candidate released since `since`, the run that did it.
     pub fn releases_since(&self, since: Timestamp) -> Result<Vec<Run>> {
-        let sql = "SELECT id, max(finished_at) FROM runs WHERE id IN (SELECT run FROM journal WHERE is_write) AND finished_at != 'null'
-                   AND finished_at >= ?1 AND candidate IN (SELECT run FROM candidates WHERE released) GROUP BY candidate";
+        let sql = "SELECT id, max(finished_at) FROM runs
+                   WHERE id IN (SELECT run FROM journal WHERE is_write) AND finished_at != 'null'
+                   AND finished_at >= ?1
+                   AND candidate IN (SELECT run FROM candidates WHERE released) GROUP BY candidate";
         self.select(sql, [Json(since)])
     }
 }

@@ -58,8 +58,14 @@ impl<'a> Reader<'a> {
     fn next(&mut self) -> Result<(Event<'a>, Position), Error> {
         match self.parser.next_event() {
             Some(Ok((event, span))) => Ok((event, position(&span.start))),
-            Some(Err(error)) => Err(Error::new(position(error.marker()), format!("this is not valid YAML: {}", error.info()))
-                .hint("check the indentation (spaces, not tabs), and quote text that holds `: ` or starts with a sign such as `*`")),
+            Some(Err(error)) => Err(Error::new(
+                position(error.marker()),
+                format!("this is not valid YAML: {}", error.info()),
+            )
+            .hint(
+                "check the indentation (spaces, not tabs), and quote text that holds `: ` or \
+                 starts with a sign such as `*`",
+            )),
             None => Ok((Event::StreamEnd, Position::default())),
         }
     }

@@ -19,11 +19,13 @@ pub fn list(call: &mut Call) -> Answer {
             "deployed": standing.deployed.iter().map(run).collect::<Value>(),
         })
     };
+    let standings = standings(&server.project.store, tip.definition.as_deref(), 1)?;
+    let faults = server.sources.faults();
     Ok(Reply::ok(&json!({
         "branch": tip.head.as_ref().map(|head| &head.branch),
         "revision": tip.head.as_ref().map(|head| &head.commit),
-        "faults": server.sources.faults().iter().chain(&tip.broken).map(view::problem).collect::<Value>(),
-        "pipelines": standings(&server.project.store, tip.definition.as_deref(), 1)?.iter().map(pipeline).collect::<Value>(),
+        "faults": faults.iter().chain(&tip.broken).map(view::problem).collect::<Value>(),
+        "pipelines": standings.iter().map(pipeline).collect::<Value>(),
     })))
 }
 

@@ -217,7 +217,11 @@ impl Job {
             .as_bytes(),
         )?;
         if !self.assignment.may_repeat {
-            Err(Problem::waiting(format!("the agent {agent} was lost during this job of a promotion, so it is not handed to another")).hint("promote again; it asks if a command was cut off"))
+            Err(Problem::waiting(format!(
+                "the agent {agent} was lost during this job of a promotion, so it is not handed \
+                 to another"
+            ))
+            .hint("promote again; it asks if a command was cut off"))
         } else if losses == MAX_LOSSES {
             Err(
                 Problem::failed(format!("{losses} agents were lost while running this job"))

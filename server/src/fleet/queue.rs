@@ -71,7 +71,12 @@ impl Queue {
             }
             std::thread::sleep(Duration::from_secs(1));
         }
-        empty().map_err(|problem| problem.hint("a cluster needs three nodes with JetStream, and the account must be allowed to make streams"))?;
+        empty().map_err(|problem| {
+            problem.hint(
+                "a cluster needs three nodes with JetStream, and the account must be allowed to \
+                 make streams",
+            )
+        })?;
         Ok(queue)
     }
 

@@ -141,7 +141,8 @@ async fn respond(server: Arc<Server>, reply: Reply, head: axum::http::request::P
     let defaults = [
         (
             "content-security-policy",
-            "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+            "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'; \
+             frame-ancestors 'none'",
         ),
         ("x-content-type-options", "nosniff"),
         ("referrer-policy", "same-origin"),

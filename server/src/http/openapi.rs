@@ -22,10 +22,18 @@ pub fn document(call: &mut Call) -> Answer {
     schemas.extend(answers());
     Ok(Reply::ok(&json!({
         "openapi": "3.1.0",
-        "info": {"title": "Shipway", "version": env!("CARGO_PKG_VERSION"), "description": "Routes tagged `dashboard` or `agent` are for Shipway's own use, and may change."},
+        "info": {
+            "title": "Shipway",
+            "version": env!("CARGO_PKG_VERSION"),
+            "description": "Routes tagged `dashboard` or `agent` are for Shipway's own use, \
+                            and may change.",
+        },
         "servers": [{"url": call.server.url}],
         "paths": paths,
-        "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
     })))
 }
 
@@ -71,13 +79,21 @@ fn operation(route: &Route, generator: &mut SchemaGenerator) -> Value {
         (path, false) if path.starts_with("/api/v1/runs/") => success["content"] = content(run),
         _ => {}
     }
+    let security = match access {
+        "anyone" | "signature" | "ticket" => json!([]),
+        _ => json!([{"token": []}]),
+    };
+    let in_query = route.query.iter().map(|name| parameter(name, "query"));
     let mut operation = json!({
         "summary": route.summary,
         "tags": [tag],
         "x-access": access,
-        "security": if matches!(access, "anyone" | "signature" | "ticket") { json!([]) } else { json!([{"token": []}]) },
-        "parameters": in_path.chain(route.query.iter().map(|name| parameter(name, "query"))).collect::<Vec<_>>(),
-        "responses": {"2XX": success, "4XX": {"description": "Why it was refused", "content": content(error)}},
+        "security": security,
+        "parameters": in_path.chain(in_query).collect::<Vec<_>>(),
+        "responses": {
+            "2XX": success,
+            "4XX": {"description": "Why it was refused", "content": content(error)},
+        },
     });
     if let Some(body) = route.body {
         operation["requestBody"] = json!({"content": content(body(generator).into())});

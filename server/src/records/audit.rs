@@ -25,7 +25,8 @@ impl Records {
 
     /// Newest first.
     pub(crate) fn deeds(&self, limit: u32, skip: u64) -> Result<Vec<Deed>> {
-        let sql = "SELECT time, user, action, subject FROM audit ORDER BY sequence DESC LIMIT ?1 OFFSET ?2";
+        let sql = "SELECT time, user, action, subject FROM audit
+                   ORDER BY sequence DESC LIMIT ?1 OFFSET ?2";
         self.rows(sql, params![limit, skip], |row| {
             Ok(Deed {
                 time: row.get(0)?,

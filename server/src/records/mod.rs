@@ -125,7 +125,12 @@ impl Records {
     }
 
     pub(crate) fn set_mark(&self, mark: Mark, value: &str) -> Result<()> {
-        self.change("INSERT INTO marks VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2 WHERE value != ?2", [&*mark.key(), value]).map(drop)
+        self.change(
+            "INSERT INTO marks VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2
+             WHERE value != ?2",
+            [&*mark.key(), value],
+        )
+        .map(drop)
     }
 
     /// Says whether any row changed.

@@ -49,7 +49,8 @@ impl Records {
 
     fn holder(&self, text: &str, is_link: bool) -> Result<Option<Account>> {
         let sql = format!(
-            "SELECT {COLUMNS} FROM passes JOIN accounts ON name = account WHERE digest = ?1 AND is_link = ?2 AND expires > unixepoch()"
+            "SELECT {COLUMNS} FROM passes JOIN accounts ON name = account
+             WHERE digest = ?1 AND is_link = ?2 AND expires > unixepoch()"
         );
         self.row(&sql, params![fingerprint(text), is_link], account)
     }

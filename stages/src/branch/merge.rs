@@ -104,11 +104,18 @@ fn merged_notes(
     };
     let merged = merged.map_err(|error| {
         let hint = match error {
-            Error::Reworded { .. } => format!("promote a newer build, or put the old wording back on {branch} and correct it after the release"),
+            Error::Reworded { .. } => format!(
+                "promote a newer build, or put the old wording back on {branch} and correct it \
+                 after the release"
+            ),
             Error::Conflict => "pull, resolve the conflict, and promote a new build".to_owned(),
             _ => format!("mend the notes on {branch}, then promote again"),
         };
-        Problem::failed(format!("merge conflict in the release notes on {branch}: {error}")).at(path, error.line().unwrap_or(1)).hint(hint)
+        Problem::failed(format!(
+            "merge conflict in the release notes on {branch}: {error}"
+        ))
+        .at(path, error.line().unwrap_or(1))
+        .hint(hint)
     })?;
     current.encode(&merged).map(Some)
 }

@@ -211,8 +211,12 @@ impl<'a> Standing<'a> {
             .filter(|_| !is_new_branch)
         {
             if !is_on_remote(pushed)? {
-                return Err(Problem::failed(format!("commit {} is not on {branch} of {remote}: it has been removed, or was never part of it", pushed.short()))
-                    .hint(format!("build {branch} as it is now, and promote that")));
+                return Err(Problem::failed(format!(
+                    "commit {} is not on {branch} of {remote}: it has been removed, or was never \
+                     part of it",
+                    pushed.short()
+                ))
+                .hint(format!("build {branch} as it is now, and promote that")));
             }
         }
         let local = source
@@ -230,7 +234,11 @@ impl<'a> Standing<'a> {
             .hint("build the branch as it is now, and promote that"));
         }
         if mirror.attributes(&source.commit)?.contains("filter=lfs") {
-            return Err(Problem::failed("the build has commits that are not pushed, and Shipway does not push their Git LFS files").hint("run `git push`, then promote again"));
+            return Err(Problem::failed(
+                "the build has commits that are not pushed, and Shipway does not push their Git \
+                 LFS files",
+            )
+            .hint("run `git push`, then promote again"));
         }
         let unpushed = mirror.log(&source.commit, self.tip.as_ref(), &[], 10_000)?;
         review.actions.extend(

@@ -63,7 +63,10 @@ pub fn lowest(order: &Order) -> Result<Reading> {
         .find(is_overlooked)
         .filter(|_| order.settings.tag.is_none())
     {
-        reading.warnings.push(format!("the tag {tag} has no `v`, so it does not count as a release; if it is one, set `release.tag: \"{{version}}\"`"));
+        reading.warnings.push(format!(
+            "the tag {tag} has no `v`, so it does not count as a release; if it is one, set \
+             `release.tag: \"{{version}}\"`"
+        ));
     }
     Ok(reading)
 }
@@ -133,7 +136,10 @@ impl<'a> Prepared<'a> {
                 .pending()
                 .is_some_and(|pending| !pending.body().is_ascii())
         {
-            warnings.push(format!("{path} is not Unicode, and was read as Windows-1252; if that is wrong, set `release.notes_encoding`"));
+            warnings.push(format!(
+                "{path} is not Unicode, and was read as Windows-1252; if that is wrong, set \
+                 `release.notes_encoding`"
+            ));
         }
         let signer = match &settings.sign {
             Signing::Off => None,
@@ -141,7 +147,10 @@ impl<'a> Prepared<'a> {
                 if !keyring.has_key(signing)
                     && let Some(release) = other_than_release_branch(&order) =>
             {
-                warnings.push(format!("there is no signing key, so this build is unsigned; only builds of {release} can be released"));
+                warnings.push(format!(
+                    "there is no signing key, so this build is unsigned; only builds of {release} \
+                     can be released"
+                ));
                 None
             }
             signing => Some(keyring.signer(signing)?),

@@ -96,7 +96,8 @@ pub fn saved(job: &Section) -> Map<String, Value> {
                 tabs.insert(tab.name.to_owned(), json!(page));
             }
             [_, ..] => tab.differs(&format!(
-                "the tab {} is left out: its page can come from several artifacts; name it under `tabs` by its path in the workspace",
+                "the tab {} is left out: its page can come from several artifacts; name it under \
+                 `tabs` by its path in the workspace",
                 tab.name
             )),
             [] => tab.differs(&format!(
@@ -183,7 +184,8 @@ pub fn fetches(surrounding: &Surrounding, task: &Section) -> Result<Vec<Value>, 
         Err("this fetches nothing that its job lists as a build artifact")
     } else if found.len() > 1 && guesses.filter_map(fetch).count() > 1 {
         Err(
-            "this can come from several of its job's artifacts; `fetch` it by its path in that job's workspace",
+            "this can come from several of its job's artifacts; `fetch` it by its path in that \
+             job's workspace",
         )
     } else {
         Ok(found)
@@ -202,7 +204,13 @@ pub fn note_clashes(pipeline: &Section) {
         for source in own.iter().filter(|source| {
             seen.iter().any(|other| overlap(source, other)) || job.get("run_instances").is_some()
         }) {
-            job.differs_at("artifacts", &format!("several jobs save {source}, and a run's artifacts share one namespace; files that differ need paths of their own"));
+            job.differs_at(
+                "artifacts",
+                &format!(
+                    "several jobs save {source}, and a run's artifacts share one namespace; files \
+                     that differ need paths of their own"
+                ),
+            );
         }
         seen.extend(own);
     }

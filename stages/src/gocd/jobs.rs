@@ -46,7 +46,13 @@ pub fn of<'a>(pipeline: &Section<'a>) -> Vec<(&'a str, Section<'a>)> {
 
 pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> Map<String, Value> {
     if let Some(minutes) = job.text("timeout").filter(|minutes| minutes != "0") {
-        job.differs_at("timeout", &format!("GoCD counts {minutes} minutes without output, and Shipway the total time; set a `timeout` that the whole job fits in"));
+        job.differs_at(
+            "timeout",
+            &format!(
+                "GoCD counts {minutes} minutes without output, and Shipway the total time; set a \
+                 `timeout` that the whole job fits in"
+            ),
+        );
     }
     job.differs_at(
         "elastic_profile_id",

@@ -131,7 +131,11 @@ fn upstream(config: &Config, material: &Section) -> Option<Value> {
             .iter()
             .any(|known| known.name == stage)
     }) {
-        material.differs(&format!("the material {} is left out: {pipeline}/{stage} is in none of the files; convert them together", material.name));
+        material.differs(&format!(
+            "the material {} is left out: {pipeline}/{stage} is in none of the files; convert \
+             them together",
+            material.name
+        ));
         return None;
     }
     let stage = format!("{pipeline}/{stage}");

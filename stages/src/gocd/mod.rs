@@ -77,7 +77,14 @@ pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Resul
                 .at(file, pipeline.line)
                 .hint("give each file once"));
             } else if pipeline.list("stages").is_empty() {
-                pipeline.get("template").unwrap_or(pipeline).differs(&format!("the pipeline {} is left out: its stages are not in the file; copy them in from the template", pipeline.name));
+                pipeline
+                    .get("template")
+                    .unwrap_or(pipeline)
+                    .differs(&format!(
+                        "the pipeline {} is left out: its stages are not in the file; copy them \
+                         in from the template",
+                        pipeline.name
+                    ));
             } else {
                 config.pipelines.push(pipeline.with_own_parameters());
             }
@@ -121,7 +128,8 @@ pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Resul
     converted.sort_by_key(|(_, pipeline)| pipeline.contains_key("upstream"));
     let differences = differences.sorted();
     let mut definition = String::from(
-        "# Converted from GoCD. Each job starts in a clean workspace; `cache` keeps paths from run to run.\n",
+        "# Converted from GoCD. Each job starts in a clean workspace; `cache` keeps paths from \
+         run to run.\n",
     );
     if !differences.is_empty() {
         definition += "#\n# Without an exact equivalent:\n";

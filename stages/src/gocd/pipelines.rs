@@ -62,7 +62,10 @@ impl Variables {
             if let Err(why) = name.parse::<Variable>() {
                 variable.differs(&format!("left out: {why}"));
             } else if is_secret {
-                variable.differs(&format!("only GoCD can read {name}; give it to Shipway in its environment, or with `shipway secret set {name} --pipeline PIPELINE`"));
+                variable.differs(&format!(
+                    "only GoCD can read {name}; give it to Shipway in its environment, or with \
+                     `shipway secret set {name} --pipeline PIPELINE`"
+                ));
                 self.secrets.push(name.to_owned());
             } else {
                 self.plain.insert(name.to_owned(), variable.value().into());
@@ -93,7 +96,10 @@ pub fn convert(config: &Config, pipeline: &Section) -> Map<String, Value> {
             "no material is left, so this pipeline builds this repository, and only by hand",
         );
     } else if sources.is_empty() {
-        pipeline.differs("its jobs start in the first upstream's checkout, where GoCD's start in an empty folder");
+        pipeline.differs(
+            "its jobs start in the first upstream's checkout, where GoCD's start in an empty \
+             folder",
+        );
     }
     let is_manual = has_no_material || stages.first().is_some_and(needs_approval);
     let mut variables = Variables::default();
@@ -245,11 +251,20 @@ fn schedule(timer: &Section, is_promotion: bool) -> Option<String> {
         );
     }
     let schedule = timer::schedule(&timer.text("spec").unwrap_or_default());
-    timer.get("spec").unwrap_or(*timer).differs(match &schedule {
-        _ if is_promotion => "the timer is left out: a manual pipeline with an upstream needs a person to choose its build",
-        Some(_) => "the timer's schedule is in UTC, not the server's time zone",
-        None => "the timer is left out: cron has nothing like it, as for seconds, years, a range that wraps around, or Quartz's L, W or #; write a cron `schedule`",
-    });
+    timer
+        .get("spec")
+        .unwrap_or(*timer)
+        .differs(match &schedule {
+            _ if is_promotion => {
+                "the timer is left out: a manual pipeline with an upstream needs a person to \
+                 choose its build"
+            }
+            Some(_) => "the timer's schedule is in UTC, not the server's time zone",
+            None => {
+                "the timer is left out: cron has nothing like it, as for seconds, years, a range \
+                 that wraps around, or Quartz's L, W or #; write a cron `schedule`"
+            }
+        });
     schedule.filter(|_| !is_promotion)
 }
 
@@ -271,10 +286,15 @@ fn operators(stages: &[Section]) -> Option<Value> {
     let mut operators: Option<Vec<String>> = None;
     for approval in stages.iter().filter_map(|stage| stage.get("approval")) {
         approval.knows(&["type", "users", "roles", "allow_only_on_success"]);
-        approval.differs_at("roles", "there are no groups of users; list their names in `access.operators`, as until then only admins and listed users may act");
+        approval.differs_at(
+            "roles",
+            "there are no groups of users; list their names in `access.operators`, as until then \
+             only admins and listed users may act",
+        );
         approval.differs_at(
             "users",
-            "`access.operators` is for the whole pipeline, and only on a server; it has those whom every stage lists, and if that is no one, only admins may act",
+            "`access.operators` is for the whole pipeline, and only on a server; it has those \
+             whom every stage lists, and if that is no one, only admins may act",
         );
         if approval.get("users").or(approval.get("roles")).is_some() {
             let listed: Vec<String> = approval.list("users").iter().map(Section::value).collect();
@@ -326,7 +346,11 @@ fn parameters<'a>(pipeline: &Section<'a>) -> Vec<Section<'a>> {
             && !is_a_key_elsewhere
             && parameter.name.parse::<Variable>().is_ok();
         if !can_stay {
-            parameter.differs(&format!("the parameter {} is written out wherever it is used, as only a command can take one", parameter.name));
+            parameter.differs(&format!(
+                "the parameter {} is written out wherever it is used, as only a command can take \
+                 one",
+                parameter.name
+            ));
         }
         can_stay
     };

@@ -57,8 +57,13 @@ impl Certificate {
             })
         };
         parse(bytes).or_else(as_text).ok_or_else(|| {
-            Problem::usage(format!("{origin} is not an OpenPGP key, nor the path of one"))
-                .hint("give what `gpg --armor --export-secret-keys KEY_ID` prints, or its base64, or a file that holds it")
+            Problem::usage(format!(
+                "{origin} is not an OpenPGP key, nor the path of one"
+            ))
+            .hint(
+                "give what `gpg --armor --export-secret-keys KEY_ID` prints, or its base64, or a \
+                 file that holds it",
+            )
         })
     }
 
@@ -100,7 +105,8 @@ impl Certificate {
             Problem::usage(format!("the signing key {} {why}", self.fingerprint())).hint(hint)
         };
         let extend = format!(
-            "extend it with `gpg --quick-set-expire {0} 2y` and, for subkeys, `gpg --quick-set-expire {0} 2y '*'`, then export it again",
+            "extend it with `gpg --quick-set-expire {0} 2y` and, for subkeys, `gpg \
+             --quick-set-expire {0} 2y '*'`, then export it again",
             self.fingerprint()
         );
         let valid = self
@@ -183,10 +189,18 @@ impl Certificate {
             _ => cause,
         };
         match self.is_bound_by_sha1() {
-            true => Problem::usage(format!("the signing key {fingerprint} is bound by SHA-1 self-signatures, which are no longer safe")).hint(format!(
-                "renew them with `gpg --cert-digest-algo SHA256 --quick-set-expire {fingerprint} 2y`, repeat that with '*' at the end for subkeys, and export the key again"
+            true => Problem::usage(format!(
+                "the signing key {fingerprint} is bound by SHA-1 self-signatures, which are no \
+                 longer safe"
+            ))
+            .hint(format!(
+                "renew them with `gpg --cert-digest-algo SHA256 --quick-set-expire {fingerprint} \
+                 2y`, repeat that with '*' at the end for subkeys, and export the key again"
             )),
-            false => Problem::usage(format!("the signing key {fingerprint} is not acceptable: {cause}")).hint("sign with another key; `shipway key generate` makes one"),
+            false => Problem::usage(format!(
+                "the signing key {fingerprint} is not acceptable: {cause}"
+            ))
+            .hint("sign with another key; `shipway key generate` makes one"),
         }
     }
 

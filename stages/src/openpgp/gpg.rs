@@ -75,8 +75,14 @@ impl Signer for Gpg {
         let output = Tool::new("gpg").args(arguments).output_for(data)?;
         match output.succeeded {
             true => Ok(output.text() + "\n"),
-            false => Err(Problem::failed(format!("gpg cannot sign with `{}`: {}", self.key, output.stderr))
-                .hint("check that `echo | gpg --clearsign` works here; on a terminal, export GPG_TTY=$(tty)")),
+            false => Err(Problem::failed(format!(
+                "gpg cannot sign with `{}`: {}",
+                self.key, output.stderr
+            ))
+            .hint(
+                "check that `echo | gpg --clearsign` works here; on a terminal, export \
+                 GPG_TTY=$(tty)",
+            )),
         }
     }
 

@@ -103,8 +103,10 @@ impl Keyring {
             (Some(text), _) => Ok((KEY.to_owned(), text.into())),
             (None, Some(path)) => from_file(Path::new(path)),
             (None, None) if self.has_key(&Signing::Key) => from_file(&self.generated_path()?),
-            (None, None) => Err(Problem::usage("there is no signing key")
-                .hint(format!("make one with `shipway key generate`, or set {KEY} to yours, or set `release.sign: false`"))),
+            (None, None) => Err(Problem::usage("there is no signing key").hint(format!(
+                "make one with `shipway key generate`, or set {KEY} to yours, or set \
+                 `release.sign: false`"
+            ))),
         }
     }
 
@@ -139,8 +141,14 @@ impl Keyring {
     pub fn generate(&self, owner: &Identity) -> Result<Certificate> {
         let path = self.generated_path()?;
         if path.exists() {
-            return Err(Problem::usage(format!("there is already a signing key in {}", path.display()))
-                .hint("print its public half with `shipway key export`; to replace it, move the file away first"));
+            return Err(Problem::usage(format!(
+                "there is already a signing key in {}",
+                path.display()
+            ))
+            .hint(
+                "print its public half with `shipway key export`; to replace it, move the file \
+                 away first",
+            ));
         }
         let passphrase = self
             .host

@@ -34,8 +34,13 @@ impl SecretKey {
             .into_iter()
             .find(|chosen| chosen.key.optional_secret().is_some_and(is_real))
         else {
-            return Err(Problem::usage(format!("the key {fingerprint} has no secret for any part of it that may sign"))
-                .hint("export it with `gpg --export-secret-keys`; for a smart card, set `release.sign: {gpg: KEY_ID}`"));
+            return Err(Problem::usage(format!(
+                "the key {fingerprint} has no secret for any part of it that may sign"
+            ))
+            .hint(
+                "export it with `gpg --export-secret-keys`; for a smart card, set `release.sign: \
+                 {gpg: KEY_ID}`",
+            ));
         };
         let mut key = chosen
             .key

@@ -23,9 +23,18 @@ impl Mutations {
     /// The focus of the tests, or why it cannot be told.
     pub fn focus(&self) -> Result<Focus<'_>, &'static str> {
         let names = self.tests.as_ref().ok_or(match self.tool {
-            Some(Tool::Pit) => "the report names only the first test that kills each mutant; set PIT's fullMutationMatrix to get them all",
-            Some(Tool::Stryker) => "the report names only the first test that kills each mutant; set Stryker's disableBail to get them all",
-            _ => "the report does not say which tests kill each mutant, as PIT's with fullMutationMatrix and Stryker's with disableBail do",
+            Some(Tool::Pit) => {
+                "the report names only the first test that kills each mutant; set PIT's \
+                 fullMutationMatrix to get them all"
+            }
+            Some(Tool::Stryker) => {
+                "the report names only the first test that kills each mutant; set Stryker's \
+                 disableBail to get them all"
+            }
+            _ => {
+                "the report does not say which tests kill each mutant, as PIT's with \
+                 fullMutationMatrix and Stryker's with disableBail do"
+            }
         })?;
         let killers: Vec<BTreeSet<usize>> = (self.mutants.iter())
             .map(|mutant| {

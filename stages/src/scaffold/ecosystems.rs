@@ -75,15 +75,26 @@ fn stamp_rule(project: &Survey, file: &str, regex: &str) -> Option<String> {
 fn other() -> Recipe {
     Recipe {
         ecosystem: "plain",
-        commands: vec!["mkdir -p dist && git ls-files -z | tar -czf \"dist/source-$SHIPWAY_VERSION.tar.gz\" --null -T -".to_owned()],
+        commands: vec![
+            "mkdir -p dist && git ls-files -z | tar -czf \"dist/source-$SHIPWAY_VERSION.tar.gz\" \
+             --null -T -"
+                .to_owned(),
+        ],
         packages: "dist",
         is_signed: true,
         cache: None,
-        analysis: Analysis::NotSetUp(Vec::new(), "add a `mutation-analysis` step for your language's tool"),
+        analysis: Analysis::NotSetUp(
+            Vec::new(),
+            "add a `mutation-analysis` step for your language's tool",
+        ),
         kind: "maven",
         destination: &["url: {env: REPO_URL}  # any server that takes HTTP PUT, or a file: URL"],
         release: Vec::new(),
-        remarks: vec!["No Maven, Gradle, Cargo, npm or Python project was found, so the build only packs the source: put your commands in.".to_owned()],
+        remarks: vec![
+            "No Maven, Gradle, Cargo, npm or Python project was found, so the build only packs \
+             the source: put your commands in."
+                .to_owned(),
+        ],
     }
 }
 
@@ -142,9 +153,11 @@ fn gradle(project: &Survey) -> Recipe {
         .iter()
         .find_map(|regex| stamp_rule(project, file, regex));
     let command = format!(
-        "{gradle} --no-daemon build publishToMavenLocal \"-Pversion=$SHIPWAY_VERSION\" \"-Dmaven.repo.local=$PWD/staging\""
+        "{gradle} --no-daemon build publishToMavenLocal \"-Pversion=$SHIPWAY_VERSION\" \
+         \"-Dmaven.repo.local=$PWD/staging\""
     );
-    let to_do = "Before the first run: apply the `maven-publish` plugin and declare a publication, unless a subproject does.";
+    let to_do = "Before the first run: apply the `maven-publish` plugin and declare a \
+                 publication, unless a subproject does.";
     Recipe {
         ecosystem: "Gradle",
         commands: vec![command],
@@ -183,7 +196,8 @@ fn cargo(project: &Survey) -> Recipe {
         commands: vec![
             format!("cargo test --workspace{locked}"),
             format!(
-                "rm -rf target/package && cargo package --workspace{excluded} --allow-dirty{locked}"
+                "rm -rf target/package && cargo package --workspace{excluded} \
+                 --allow-dirty{locked}"
             ),
         ],
         packages: "target/package/*.crate",

@@ -34,7 +34,10 @@ type Updates = Vec<(String, ObjectId)>;
 impl GitPush {
     fn remote<'a>(&self, scope: &StepScope<'a>) -> Result<Remote<'a>> {
         let none = || {
-            scope.problem("there is no remote to push to").hint("add one with `git remote add origin URL`, or name one with `git-push: {remote: NAME}`")
+            scope.problem("there is no remote to push to").hint(
+                "add one with `git remote add origin URL`, or name one with `git-push: {remote: \
+                 NAME}`",
+            )
         };
         scope.run.remote(self.remote.as_deref())?.ok_or_else(none)
     }

@@ -81,8 +81,12 @@ impl Step for Run {
     fn run(&self, job: &Job) -> Result<Outcome> {
         match job.run(&self.0)? {
             Ending::Code(0) => Ok(Outcome::Done),
-            ending @ Ending::Signal(_) if job.scope.is_journalled() => Err(failure(job, ending).kind(Kind::Waiting)
-                .hint("find out whether it took effect, then add `--unknown retry` to run it again or `--unknown skip` to take it as done")),
+            ending @ Ending::Signal(_) if job.scope.is_journalled() => {
+                Err(failure(job, ending).kind(Kind::Waiting).hint(
+                    "find out whether it took effect, then add `--unknown retry` to run it again \
+                     or `--unknown skip` to take it as done",
+                ))
+            }
             ending => Err(failure(job, ending)),
         }
     }

@@ -221,7 +221,14 @@ impl<'a> Session<'a> {
             (&self.settings.password, &self.settings.token),
             (Some(Value::Text(_)), _) | (_, Some(Value::Text(_)))
         ) {
-            review.add("credentials", Verdict::Warning("a password or token is written in the definition, and so kept in history; use `{secret: NAME}`".to_owned()));
+            review.add(
+                "credentials",
+                Verdict::Warning(
+                    "a password or token is written in the definition, and so kept in history; \
+                     use `{secret: NAME}`"
+                        .to_owned(),
+                ),
+            );
         }
         review.checks
     }
@@ -353,7 +360,14 @@ impl<'a> Session<'a> {
     pub fn check_version(&self, file: &str, version: &str) -> Result<()> {
         match version == self.candidate.version.to_string() {
             true => Ok(()),
-            false => Err(Problem::failed(format!("{file} has version {version}, not {}", self.candidate.version)).hint("have the build use the stamped version, and clear older packages out of cached folders")),
+            false => Err(Problem::failed(format!(
+                "{file} has version {version}, not {}",
+                self.candidate.version
+            ))
+            .hint(
+                "have the build use the stamped version, and clear older packages out of cached \
+                 folders",
+            )),
         }
     }
 }

@@ -75,7 +75,8 @@ pub fn read(files: &Files, settings: &ReleaseSettings) -> Result<Reading> {
             let unstamped = without_version.iter().filter(|_| is_unstamped);
             warnings.extend(unstamped.map(|problem| {
                 format!(
-                    "{problem}, so nothing is stamped; the build must take it from $SHIPWAY_VERSION"
+                    "{problem}, so nothing is stamped; the build must take it from \
+                     $SHIPWAY_VERSION"
                 )
             }));
             line
@@ -155,8 +156,14 @@ fn look_at(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
 }
 
 fn no_manifest() -> Problem {
-    Problem::usage("cannot find the project's version: the commit has no manifest at its root (links do not count)")
-        .hint("set `release.version: \"0.1\"`, or name the manifest in `release.manifests`, or commit a VERSION file")
+    Problem::usage(
+        "cannot find the project's version: the commit has no manifest at its root (links do not \
+         count)",
+    )
+    .hint(
+        "set `release.version: \"0.1\"`, or name the manifest in `release.manifests`, or commit a \
+         VERSION file",
+    )
 }
 
 /// `1.2`, `1.2.3`, `v1.2.3-dev` or `1.2-SNAPSHOT`.

@@ -78,9 +78,13 @@ fn without_version(manifest: &Manifest, item: &Item) -> Problem {
         .filter(|_| toml::texts(item, "project.dynamic").any(|field| field == "version"));
     match dynamic.and_then(|dynamic| dynamic.span()) {
         Some(span) => manifest.problem(span.start, "the version is dynamic").hint(
-            "set `release.version: \"0.1\"` and pass $SHIPWAY_VERSION to the build (for setuptools-scm or hatch-vcs, as SETUPTOOLS_SCM_PRETEND_VERSION), or point `release.stamp` at the file that holds it",
+            "set `release.version: \"0.1\"` and pass $SHIPWAY_VERSION to the build (for \
+             setuptools-scm or hatch-vcs, as SETUPTOOLS_SCM_PRETEND_VERSION), or point \
+             `release.stamp` at the file that holds it",
         ),
-        None => manifest.problem(0, "there is no version field to stamp").hint("add `version = \"0.1.0\"` to [project]"),
+        None => manifest
+            .problem(0, "there is no version field to stamp")
+            .hint("add `version = \"0.1.0\"` to [project]"),
     }
 }
 

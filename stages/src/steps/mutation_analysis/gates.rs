@@ -198,14 +198,28 @@ impl Gates {
     fn check_coverage(&self, report: &Report) -> Result<()> {
         let coverage = report.coverage.as_ref().and_then(Coverage::percent);
         match (self.min_line_coverage, coverage) {
-            (Some(_), _) if let Some(file) = report.unread_coverage.first() => Err(Problem::failed(
-                format!("min_line_coverage cannot be checked: the report {file} cannot be read"),
+            (Some(_), _) if let Some(file) = report.unread_coverage.first() => {
+                Err(Problem::failed(format!(
+                    "min_line_coverage cannot be checked: the report {file} cannot be read"
+                ))
+                .hint(format!(
+                    "check that its tool ran to the end; `shipway report {file}` says what is \
+                     wrong"
+                )))
+            }
+            (Some(_), None) => Err(Problem::failed(
+                "there is no line coverage to check min_line_coverage against",
             )
-            .hint(format!("check that its tool ran to the end; `shipway report {file}` says what is wrong"))),
-            (Some(_), None) => Err(Problem::failed("there is no line coverage to check min_line_coverage against")
-                .hint("list a JaCoCo, LCOV or Cobertura report under `reports`, in this job or an earlier stage")),
+            .hint(
+                "list a JaCoCo, LCOV or Cobertura report under `reports`, in this job or an \
+                 earlier stage",
+            )),
             (Some(Percent(least)), Some(coverage)) if coverage + TOLERANCE < least => {
-                Err(Problem::failed(format!("the line coverage {} is below min_line_coverage {least}", percent(coverage))).hint("add tests that run the other lines"))
+                Err(Problem::failed(format!(
+                    "the line coverage {} is below min_line_coverage {least}",
+                    percent(coverage)
+                ))
+                .hint("add tests that run the other lines"))
             }
             _ => Ok(()),
         }
@@ -220,11 +234,22 @@ impl Gates {
         let Some(Percent(most)) = self.max_drop else {
             return Ok(());
         };
-        match (baseline.map_err(Problem::clone)?, comparison.and_then(|comparison| comparison.change)) {
+        match (
+            baseline.map_err(Problem::clone)?,
+            comparison.and_then(|comparison| comparison.change),
+        ) {
             (Baseline::None(why), _) => job.remark(&format!("max_drop skipped: {why}")),
-            (Baseline::Found(..), None) => job.remark("max_drop skipped: an analysis of only the changed code is not comparable with another"),
+            (Baseline::Found(..), None) => job.remark(
+                "max_drop skipped: an analysis of only the changed code is not comparable with \
+                 another",
+            ),
             (Baseline::Found(release, _), Some(change)) if -change > most + TOLERANCE => {
-                Err(Problem::failed(format!("the mutation score fell by {:.2} points since {release}, more than max_drop {most}", -change)).hint("add tests that catch the new survivors"))
+                Err(Problem::failed(format!(
+                    "the mutation score fell by {:.2} points since {release}, more than max_drop \
+                     {most}",
+                    -change
+                ))
+                .hint("add tests that catch the new survivors"))
             }
             _ => Ok(()),
         }

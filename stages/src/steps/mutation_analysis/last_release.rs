@@ -59,8 +59,14 @@ impl LastRelease {
         let (scope, place) = (job.scope.run, job.scope.place);
         let store = &scope.project.store;
         let built = self.built.as_ref().ok_or_else(|| {
-            Problem::failed(format!("the last release, {}, is not in this store, so there is nothing to compare with", self.version))
-                .hint("name its report in `baseline`, or import its candidate; if it had none, leave `max_drop` out until the next release")
+            Problem::failed(format!(
+                "the last release, {}, is not in this store, so there is nothing to compare with",
+                self.version
+            ))
+            .hint(
+                "name its report in `baseline`, or import its candidate; if it had none, leave \
+                 `max_drop` out until the next release",
+            )
         })?;
         let mut runs = vec![store.run(&built.run)?];
         runs.extend(store.downstream(&built.run)?);

@@ -79,9 +79,17 @@ impl TryFrom<Settings> for MutationAnalysis {
         } = settings;
         let shards = settings.shards.map_or(1, usize::from);
         if tool.is_none() && (run.is_none() || reports.0.is_empty()) {
-            return Err("there is no tool to run; set `tool` to cargo-mutants, pit or stryker, or give both `run` and `reports`".to_owned());
+            return Err(
+                "there is no tool to run; set `tool` to cargo-mutants, pit or stryker, or give \
+                 both `run` and `reports`"
+                    .to_owned(),
+            );
         } else if shards > 1 && run.is_none() && tool != Some(Tool::CargoMutants) {
-            return Err("this tool cannot split its work; remove `shards`, or give a `run` that splits it by $SHIPWAY_SHARD".to_owned());
+            return Err(
+                "this tool cannot split its work; remove `shards`, or give a `run` that splits it \
+                 by $SHIPWAY_SHARD"
+                    .to_owned(),
+            );
         }
         let reports = match tool.filter(|_| reports.0.is_empty()) {
             Some(tool) => vec![tool.report().parse()?],

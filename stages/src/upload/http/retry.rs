@@ -137,14 +137,17 @@ impl Reply {
                 .get("www-authenticate")
                 .is_some_and(|way| way == "OTP") =>
             {
-                "one-time passwords are not supported; use a token that needs none, or `staged: true`"
+                "one-time passwords are not supported; use a token that needs none, or `staged: \
+                 true`"
             }
             401 => {
-                "the credentials were refused: check the username and password, or the token, then promote again"
+                "the credentials were refused: check the username and password, or the token, then \
+                 promote again"
             }
             403 => "check that the password or token is right, and may publish this package",
             300..=399 => {
-                "the server redirects in a way that an upload cannot follow; set `url` to where it points"
+                "the server redirects in a way that an upload cannot follow; set `url` to where it \
+                 points"
             }
             404 | 405 => "check `url`, and that the credentials may write there",
             413 => "the file is too large for this registry",

@@ -309,12 +309,16 @@ impl<'f> Crate<'f> {
                 .as_str()
                 .or(settings["version"].as_str())
                 .unwrap_or("*");
+            let requirement = semver::VersionReq::parse(requirement)
+                .map_or_else(|_| requirement.to_owned(), |parsed| parsed.to_string());
+            let has_default_features =
+                settings["default-features"] != false && settings["default_features"] != false;
             json!({
                 "name": dependency.package(),
-                "version_req": semver::VersionReq::parse(requirement).map_or_else(|_| requirement.to_owned(), |parsed| parsed.to_string()),
+                "version_req": requirement,
                 "features": or(&settings["features"], json!([])),
                 "optional": settings["optional"] == true,
-                "default_features": settings["default-features"] != false && settings["default_features"] != false,
+                "default_features": has_default_features,
                 "target": dependency.target,
                 "kind": dependency.kind,
                 "registry": (!is_here).then_some(registry),

@@ -270,9 +270,19 @@ fn find_with(session: &Session, files: &[File], answer: Option<Unknown>) -> Resu
     let is_in_doubt = list.is_none() && entry.is_some();
     match answer {
         Some(Unknown::Skip) if is_all_out => Ok(Found::Done),
-        _ if is_all_out && list.is_none() => Err(Problem::waiting(format!("{} is already published, and it is unknown whether from this build", published.join(", ")))
-            .hint("if it is, add `--unknown skip` to finish the release; if not, build again")),
-        _ if !published.is_empty() => Err(Problem::failed(format!("{} is already published, from another deployment", published.join(", "))).hint("build again, and promote the new version; or if all of it is this build's after all, add `--unknown skip`")),
+        _ if is_all_out && list.is_none() => Err(Problem::waiting(format!(
+            "{} is already published, and it is unknown whether from this build",
+            published.join(", ")
+        ))
+        .hint("if it is, add `--unknown skip` to finish the release; if not, build again")),
+        _ if !published.is_empty() => Err(Problem::failed(format!(
+            "{} is already published, from another deployment",
+            published.join(", ")
+        ))
+        .hint(
+            "build again, and promote the new version; or if all of it is this build's after all, \
+             add `--unknown skip`",
+        )),
         Some(Unknown::Retry) => Ok(Found::None),
         _ if is_in_doubt => Err(in_doubt(session)),
         _ => Ok(Found::None),
@@ -284,7 +294,8 @@ fn in_doubt(session: &Session) -> Problem {
         "the answer to the upload was lost, so it is unknown whether deployment {} exists",
         session.label()
     );
-    let hint = "look in the Portal: drop it there if it does, and add `--unknown retry`; or publish it there, and add `--unknown skip` once it is out";
+    let hint = "look in the Portal: drop it there if it does, and add `--unknown retry`; or \
+                publish it there, and add `--unknown skip` once it is out";
     Problem::waiting(message).hint(hint)
 }
 

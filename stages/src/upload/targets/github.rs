@@ -59,7 +59,13 @@ impl Target for GitHub {
             api.base
         ));
         if notes(session)?.len() > MAX_BODY {
-            review.add("upload github", Verdict::Warning(format!("the notes are longer than GitHub's {MAX_BODY} characters; the release shows their start, and the tag has all")));
+            review.add(
+                "upload github",
+                Verdict::Warning(format!(
+                    "the notes are longer than GitHub's {MAX_BODY} characters; the release shows \
+                     their start, and the tag has all"
+                )),
+            );
         }
         let mut names = std::collections::HashSet::new();
         for file in files {

@@ -97,8 +97,14 @@ impl Target for Nexus {
             None if was_asked && session.scope.run.options.unknown == Some(Unknown::Skip) => {}
             // Some servers drop a repository as they release it.
             None if was_asked => {
-                return Err(Problem::waiting(format!("the staging repository {id} is gone, and it is unknown whether it was released or dropped"))
-                    .hint("if its files are in the release repository, add `--unknown skip`; if not, use `shipway promote --abandon` and promote again"));
+                return Err(Problem::waiting(format!(
+                    "the staging repository {id} is gone, and it is unknown whether it was \
+                     released or dropped"
+                ))
+                .hint(
+                    "if its files are in the release repository, add `--unknown skip`; if not, \
+                     use `shipway promote --abandon` and promote again",
+                ));
             }
             None => return Err(dropped(&id)),
             Some(_) => {

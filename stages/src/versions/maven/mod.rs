@@ -49,7 +49,13 @@ pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> 
             .as_ref()
             .or(inherited.map(|parent| &parent.version))
         else {
-            return Err(pom.manifest.problem(0, "there is no version field to stamp").hint("add a <version> to this POM; one inherited from outside the repository cannot be changed"));
+            return Err(pom
+                .manifest
+                .problem(0, "there is no version field to stamp")
+                .hint(
+                    "add a <version> to this POM; one inherited from outside the repository \
+                     cannot be changed",
+                ));
         };
         build.stamp(survey, pom, field, 0)?;
         let version = build.resolve(pom, &field.text, 0).unwrap_or_default();
@@ -144,7 +150,11 @@ impl Build {
                 .and_then(|parent| Some((locate(&pom.parent_path)?, parent.artifact.clone())));
             let unknown = pom.modules.iter().filter(|module| module.contains("${"));
             survey.warnings.extend(unknown.map(|module| {
-                format!("{} names the module {module} by a property, so it is not stamped; list its POM under `release.manifests`", pom.manifest.path)
+                format!(
+                    "{} names the module {module} by a property, so it is not stamped; list its \
+                     POM under `release.manifests`",
+                    pom.manifest.path
+                )
             }));
             for module in modules
                 .into_iter()

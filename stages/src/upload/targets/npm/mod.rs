@@ -249,14 +249,22 @@ impl Npm {
             manifest["readme"] = readme.into();
         }
         let data = STANDARD.encode(package.file.bytes(MAX_TARBALL)?);
+        let access = Typed::resolve(&self.access, session.scope)?.map_or_else(
+            || manifest["publishConfig"]["access"].clone(),
+            |access| json!(access),
+        );
         Ok(json!({
             "_id": name,
             "name": name,
             "description": manifest["description"],
-            "access": Typed::resolve(&self.access, session.scope)?.map_or_else(|| manifest["publishConfig"]["access"].clone(), |access| json!(access)),
+            "access": access,
             "dist-tags": {self.tag(session, package)?: version},
             "versions": {version: manifest},
-            "_attachments": {tarball: {"content_type": "application/octet-stream", "data": data, "length": package.file.size()}},
+            "_attachments": {tarball: {
+                "content_type": "application/octet-stream",
+                "data": data,
+                "length": package.file.size(),
+            }},
         }))
     }
 }
