@@ -190,6 +190,33 @@ fn the_login_link_works_once_and_a_password_can_follow() {
 }
 
 #[test]
+fn an_old_session_can_set_a_first_password_and_cannot_change_one() {
+    let (sandbox, server) = serving(&release_pipeline("git-push"));
+    let let_an_hour_pass = || {
+        rusqlite::Connection::open(sandbox.path("work/.git/shipway/server.db"))
+            .unwrap()
+            .execute("UPDATE passes SET expires = expires - 3600", [])
+            .unwrap()
+    };
+    let set = |session: &Answer, password: &str| {
+        send(
+            server
+                .request("POST /account")
+                .header("cookie", cookie(session))
+                .header("origin", &server.url)
+                .body(format!("password={password}")),
+        )
+    };
+    let by_link = send(server.client.get(server.login_link()));
+    let_an_hour_pass();
+    let renewed = set(&by_link, "the-first-made-up-one").is(200);
+    let_an_hour_pass();
+    set(&renewed, "the-second-made-up-one").is(400);
+    let fresh = log_in(&server, "admin", "the-first-made-up-one").is(303);
+    set(&fresh, "the-second-made-up-one").is(200);
+}
+
+#[test]
 fn a_cookie_counts_only_from_the_dashboards_own_pages() {
     let (_sandbox, server) = serving(&release_pipeline("git-push"));
     let session = cookie(&log_in(&server, "", &server.token));

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::runs::PAGE_SIZE;
 use crate::admin::Order;
-use crate::http::{Answer, Call, Reply};
+use crate::http::{Answer, Call, Reply, session};
 use crate::records::Kind;
 use crate::requests::NewPassword;
 
@@ -65,6 +65,8 @@ pub fn remove_secret(call: &mut Call) -> Answer {
 pub fn set_password(call: &mut Call) -> Answer {
     let NewPassword { password } = call.json()?;
     let user = call.who()?;
-    call.server.records.set_password(user, &password)?;
+    call.server
+        .records
+        .set_password(user, session(call), &password)?;
     Ok(Reply::ok(&json!({"name": user.name})))
 }

@@ -156,7 +156,8 @@ fn account_page(call: &Call, outcome: Option<Result<(), Problem>>) -> Answer {
 pub fn set_password(call: &mut Call) -> Answer {
     let (fields, account) = (call.form()?, call.who()?);
     let records = &call.server.records;
-    match records.set_password(account, fields.get("password").unwrap_or_default()) {
+    let password = fields.get("password").unwrap_or_default();
+    match records.set_password(account, session(call), password) {
         Ok(()) => Ok(account_page(call, Some(Ok(())))?.header(
             "set-cookie",
             cookie(&call.server, Some(&records.new_session(&account.name)?)),

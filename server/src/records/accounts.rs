@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use shipway_pipeline::names::Name;
 use shipway_pipeline::{Problem, Result};
 
+use super::passes::FRESH_MINUTES;
 use super::{Records, now};
 use crate::credentials;
 
@@ -159,14 +160,31 @@ impl Records {
         Ok(found.filter(|_| is_right))
     }
 
+    fn has_password(&self, user: &Name) -> Result<bool> {
+        let sql = "SELECT 1 FROM accounts WHERE name = ?1 AND password NOT NULL";
+        Ok(self.row(sql, [user], |_| Ok(()))?.is_some())
+    }
+
     /// Also ends the user's sessions, as one of them may be the reason.
-    pub(crate) fn set_password(&self, user: &Account, password: &str) -> Result<()> {
+    pub(crate) fn set_password(
+        &self,
+        user: &Account,
+        session: Option<&str>,
+        password: &str,
+    ) -> Result<()> {
         if user.kind == Kind::Token {
             return Err(Problem::usage("a token has no password").hint("log in as a user"));
         } else if !PASSWORD_LENGTH.contains(&password.chars().count()) {
             return Err(Problem::usage(
                 "a password must have 12 to 1,024 characters",
             ));
+        }
+        // Else a browser that was left logged in would be enough to lock the user out.
+        if self.has_password(&user.name)? && !self.is_fresh(session.unwrap_or_default())? {
+            return Err(Problem::failed(format!(
+                "a password can be changed only within {FRESH_MINUTES} minutes of logging in"
+            ))
+            .hint("log out, and log in again with the old password or a login link"));
         }
         self.change(
             "UPDATE accounts SET password = ?2 WHERE name = ?1",

@@ -10,6 +10,7 @@ use crate::credentials::{fingerprint, unguessable};
 
 const LINK_SECONDS: i64 = 86_400;
 pub const SESSION_SECONDS: i64 = 14 * 86_400;
+pub(super) const FRESH_MINUTES: i64 = 10;
 
 impl Records {
     /// The code of a new login link, which takes the place of the user's earlier ones.
@@ -41,6 +42,14 @@ impl Records {
 
     pub(crate) fn with_session(&self, session: &str) -> Result<Option<Account>> {
         self.holder(session, false)
+    }
+
+    /// Whether whoever has this session has just shown a password or a link.
+    pub(super) fn is_fresh(&self, session: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM passes WHERE digest = ?1 AND expires > unixepoch() + ?2";
+        let left = SESSION_SECONDS - FRESH_MINUTES * 60;
+        let found = self.row(sql, params![fingerprint(session), left], |_| Ok(()))?;
+        Ok(found.is_some())
     }
 
     pub(crate) fn end_pass(&self, text: &str) -> Result<bool> {
