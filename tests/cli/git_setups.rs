@@ -298,3 +298,36 @@ fn latest_passes_over_a_feature_branch_although_the_checkout_knows_no_default() 
     );
     assert_eq!(sandbox.json("promote latest --dry-run")["version"], "0.1.1");
 }
+
+/// A project with one build, whose store is in `SHIPWAY_HOME`; and that folder.
+fn built_in_a_home() -> (Sandbox, String) {
+    let sandbox = project();
+    let home = sandbox.path("store").display().to_string();
+    let sandbox = sandbox.env("SHIPWAY_HOME", &home);
+    sandbox.shipway("run").passes();
+    (sandbox, home)
+}
+
+#[test]
+fn a_home_refuses_a_second_repository_until_it_is_told() {
+    let (_first, home) = built_in_a_home();
+    let second = Sandbox::new(&release_pipeline("git-push")).env("SHIPWAY_HOME", &home);
+    second
+        .shipway("promote 1")
+        .exits(2)
+        .says("is for another repository")
+        .says(&format!("delete {home}/repository"));
+    second.sh("rm $SHIPWAY_HOME/repository");
+    second.shipway("show 1").passes();
+}
+
+#[test]
+fn a_home_serves_a_shallow_clone_and_a_clone_from_another_address() {
+    let (sandbox, _) = built_in_a_home();
+    sandbox.push();
+    let shallow = sandbox.fresh_clone("shallow", "--depth 1");
+    assert_eq!(shallow.json("show 1")["version"], "0.1.1");
+    let moved = sandbox.fresh_clone("moved", "");
+    moved.sh("git remote set-url origin /elsewhere/renamed.git");
+    assert_eq!(moved.json("show 1")["version"], "0.1.1");
+}

@@ -14,6 +14,7 @@ mod hand_over;
 mod import;
 mod job;
 mod mend;
+mod owner;
 mod project;
 mod promote;
 mod resume;

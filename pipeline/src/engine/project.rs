@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use super::owner;
 use crate::Result;
 use crate::git::{Checkout, Head, Mirror, Remote, Worktree, Worktrees};
 use crate::host::Host;
@@ -39,6 +40,9 @@ impl Project {
 
     pub fn open(checkout: Checkout, host: Host) -> Result<Self> {
         let store = Store::open(&Self::home(&checkout, &host))?;
+        if host.var("SHIPWAY_HOME").is_some() {
+            owner::claim(store.home(), &checkout)?;
+        }
         Ok(Self {
             mirror: Mirror::at(store.home().join("git")),
             checkout,
