@@ -84,7 +84,12 @@ pub fn badge(call: &mut Call) -> Answer {
     };
     let [left, right] = [name, word].map(|text| text.chars().count() * 7 + 14);
     let svg = html! {
-        svg xmlns="http://www.w3.org/2000/svg" width=(left + right) height="20" role="img" aria-label={ (name) ": " (word) } {
+        svg xmlns="http://www.w3.org/2000/svg"
+            width=(left + right)
+            height="20"
+            role="img"
+            aria-label={ (name) ": " (word) }
+        {
             rect width=(left + right) height="20" rx="3" fill="#39414d" {}
             rect x=(left) width=(right) height="20" rx="3" fill=(colour) {}
             g fill="#fff" font-family="Verdana,sans-serif" font-size="11" text-anchor="middle" {
@@ -115,16 +120,39 @@ pub fn cctray(call: &mut Call) -> Answer {
         (PreEscaped("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n"))
         Projects {
             @for standing in &standings {
-                @for (index, stage) in standing.pipeline.iter().flat_map(|pipeline| &pipeline.stages).enumerate() {
-                    @let last = standing.recent.iter().find_map(|run| Some((run, verdict(run, &stage.name, index == 0)?)));
-                    @let is_building = standing.recent.iter().any(|run| status_in(run, &stage.name) == Status::Running);
-                    @let time = last.map_or(jiff::Timestamp::UNIX_EPOCH, |(run, _)| run.finished_at.unwrap_or(run.started_at));
-                    Project name={ (standing.name) " :: " (stage.name) }
+                @let stages = standing
+                    .pipeline
+                    .iter()
+                    .flat_map(|pipeline| &pipeline.stages)
+                    .enumerate();
+                @for (index, stage) in stages {
+                    @let last = standing
+                        .recent
+                        .iter()
+                        .find_map(|run| Some((run, verdict(run, &stage.name, index == 0)?)));
+                    @let is_building = standing
+                        .recent
+                        .iter()
+                        .any(|run| status_in(run, &stage.name) == Status::Running);
+                    @let time = last
+                        .map_or(
+                            jiff::Timestamp::UNIX_EPOCH,
+                            |(run, _)| run.finished_at.unwrap_or(run.started_at),
+                        );
+                    Project
+                        name={ (standing.name) " :: " (stage.name) }
                         activity=(if is_building { "Building" } else { "Sleeping" })
                         lastBuildStatus=(last.map_or("Unknown", |(_, verdict)| verdict))
-                        lastBuildLabel=[last.map(|(run, _)| run.version().map_or(run.number.to_string(), String::from))]
+                        lastBuildLabel=[
+                            last.map(|(run, _)| {
+                                run.version().map_or(run.number.to_string(), String::from)
+                            })
+                        ]
                         lastBuildTime=(time.strftime("%Y-%m-%dT%H:%M:%SZ"))
-                        webUrl={ (call.server.url) (last.map_or("/".to_owned(), |(run, _)| path_of(run))) } {}
+                        webUrl={
+                            (call.server.url)
+                            (last.map_or("/".to_owned(), |(run, _)| path_of(run)))
+                        } {}
                 }
             }
         }

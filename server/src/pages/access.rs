@@ -10,6 +10,12 @@ use crate::http::{Answer, Call, Fields};
 use crate::records::{Kind, Role};
 use crate::requests::{NewAccount, NewSecret};
 
+/// The fields of an answer that hold a credential, and what to call each.
+const SHOWN_ONCE: [(&str, &str); 2] = [
+    ("token", "token"),
+    ("link", "login link, which works once within a day"),
+];
+
 pub fn page(call: &mut Call) -> Answer {
     lists(call, Ok(Value::Null))
 }
@@ -73,33 +79,91 @@ fn lists(call: &Call, outcome: Result<Value>) -> Answer {
             h1 { "Access" }
             @match &outcome {
                 Err(problem) => (parts::problem(problem)),
-                Ok(answer) => @for (key, what) in [("token", "token"), ("link", "login link, which works once within a day")] {
-                    @if let Some(text) = answer[key].as_str() { p.notice.passed role="status" { "Copy this " (what) "; it is not shown again." code.once { (text) } } }
-                },
+                Ok(answer) => {
+                    @for (key, what) in SHOWN_ONCE {
+                        @if let Some(text) = answer[key].as_str() {
+                            p.notice.passed role="status" {
+                                "Copy this "
+                                (what)
+                                "; it is not shown again."
+                                code.once { (text) }
+                            }
+                        }
+                    }
+                }
             }
-            @for (kind, title, roles) in [(Kind::User, "Users", &Role::ALL[..3]), (Kind::Token, "Tokens", &Role::ALL[..])] {
+            @let kinds = [
+                (Kind::User, "Users", &Role::ALL[..3]),
+                (Kind::Token, "Tokens", &Role::ALL[..]),
+            ];
+            @for (kind, title, roles) in kinds {
                 section.card {
-                    header { h2 { (title) } }
-                    @for account in records.accounts(kind)? { (entry(kind.as_str(), &account.name, account.role.as_str(), kind == Kind::User)) }
+                    header {
+                        h2 { (title) }
+                    }
+                    @for account in records.accounts(kind)? {
+                        (entry(
+                            kind.as_str(),
+                            &account.name,
+                            account.role.as_str(),
+                            kind == Kind::User,
+                        ))
+                    }
                     form.filters method="post" {
                         input type="hidden" name="kind" value=(kind.as_str());
-                        label { "Name" input name="name" required; }
-                        label { "Role" select name="role" { @for role in roles { option { (role.as_str()) } } } }
+                        label {
+                            "Name"
+                            input name="name" required;
+                        }
+                        label {
+                            "Role"
+                            select name="role" {
+                                @for role in roles {
+                                    option { (role.as_str()) }
+                                }
+                            }
+                        }
                         button name="action" value="add" { "Add " (kind.as_str()) }
                     }
                 }
             }
             section.card {
-                header { h2 { "Secrets" } span.quiet { "Encrypted, and never shown" } }
+                header {
+                    h2 { "Secrets" }
+                    span.quiet { "Encrypted, and never shown" }
+                }
                 @for label in records.secret_labels()? {
-                    (entry("secret", &label.name, &format!("for {}", label.pipelines.iter().map(|name| &**name).collect::<Vec<_>>().join(", ")), false))
+                    (entry(
+                        "secret",
+                        &label.name,
+                        &format!(
+                            "for {}",
+                            label
+                                .pipelines
+                                .iter()
+                                .map(|name| &**name)
+                                .collect::<Vec<_>>()
+                                .join(", "),
+                        ),
+                        false,
+                    ))
                 }
                 form.filters method="post" {
                     input type="hidden" name="kind" value="secret";
-                    label { "Name" input name="name" required; }
-                    label { "Value" input type="password" name="value" autocomplete="off" required; }
+                    label {
+                        "Name"
+                        input name="name" required;
+                    }
+                    label {
+                        "Value"
+                        input type="password" name="value" autocomplete="off" required;
+                    }
                     @for pipeline in definition.iter().flat_map(|definition| &definition.pipelines) {
-                        label.check { input type="checkbox" name="pipeline" value=(pipeline.name); "for " (pipeline.name) }
+                        label.check {
+                            input type="checkbox" name="pipeline" value=(pipeline.name);
+                            "for "
+                            (pipeline.name)
+                        }
                     }
                     button name="action" value="add" { "Store secret" }
                 }
@@ -118,9 +182,22 @@ fn entry(kind: &str, name: &str, detail: &str, has_link: bool) -> Markup {
         form.job.line method="post" {
             input type="hidden" name="kind" value=(kind);
             input type="hidden" name="name" value=(name);
-            span.grow { b { (name) } " " span.quiet { (detail) } }
-            @if has_link { button name="action" value="link" aria-label={ "Login link for " (name) } { "Login link" } }
-            button name="action" value="remove" aria-label={ "Remove " (name) } data-confirm={ "Remove the " (kind) " " (name) "?" } { "Remove" }
+            span.grow {
+                b { (name) }
+                " "
+                span.quiet { (detail) }
+            }
+            @if has_link {
+                button name="action" value="link" aria-label={ "Login link for " (name) } {
+                    "Login link"
+                }
+            }
+            button
+                name="action"
+                value="remove"
+                aria-label={ "Remove " (name) }
+                data-confirm={ "Remove the " (kind) " " (name) "?" }
+            { "Remove" }
         }
     }
 }

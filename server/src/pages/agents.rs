@@ -12,7 +12,17 @@ const LISTED_JOBS: usize = 100;
 pub fn page(call: &mut Call) -> Answer {
     let roster = call.server.fleet.as_ref().map(|fleet| fleet.roster());
     let link = |name: &crate::fleet::JobName| {
-        html! { a href={ "/runs/" (encoded(&name.pipeline)) "/" (name.number) } { (name.pipeline) "/" (name.number) " " (name.stage) "/" (name.job) } }
+        html! {
+            a href={ "/runs/" (encoded(&name.pipeline)) "/" (name.number) } {
+                (name.pipeline)
+                "/"
+                (name.number)
+                " "
+                (name.stage)
+                "/"
+                (name.job)
+            }
+        }
     };
     Ok(layout::page(
         call,
@@ -21,31 +31,94 @@ pub fn page(call: &mut Call) -> Answer {
             h1 { "Agents" }
             div #agents data-live {
                 @match &roster {
-                    None => section.card { p.empty { "This server runs its jobs itself. Start it with " code { "--nats URL" } " to hand them to agents." } },
+                    None => section.card {
+                        p.empty {
+                            "This server runs its jobs itself. Start it with "
+                            code { "--nats URL" }
+                            " to hand them to agents."
+                        }
+                    },
                     Some(roster) => {
                         section.card {
-                            header { h2 { "Connected" } span.quiet { (roster.agents.len()) } }
-                            @if roster.agents.is_empty() { p.empty { "None. Start one with " code { "shipway agent --server " (call.server.url) " --nats URL" } "." } } @else {
+                            header {
+                                h2 { "Connected" }
+                                span.quiet { (roster.agents.len()) }
+                            }
+                            @if roster.agents.is_empty() {
+                                p.empty {
+                                    "None. Start one with "
+                                    code { "shipway agent --server " (call.server.url) " --nats URL" }
+                                    "."
+                                }
+                            } @else {
                                 table {
-                                    thead { tr { th { "Agent" } th { "Labels" } th { "State" } th { "Jobs" } } }
-                                    tbody { @for agent in &roster.agents { tr {
-                                        td { b { (agent.name) } " " span.quiet { "token " (agent.token) } }
-                                        td { @for label in &agent.labels { span.tag { (label) } " " } }
-                                        td { @if agent.draining { "draining" } @else if agent.running.is_empty() { "idle" } @else { "busy, " (agent.running.len()) " of " (agent.jobs) } }
-                                        td { @for name in &agent.running { div { (link(name)) } } }
-                                    } } }
+                                    thead {
+                                        tr {
+                                            th { "Agent" }
+                                            th { "Labels" }
+                                            th { "State" }
+                                            th { "Jobs" }
+                                        }
+                                    }
+                                    tbody {
+                                        @for agent in &roster.agents {
+                                            tr {
+                                                td {
+                                                    b { (agent.name) }
+                                                    " "
+                                                    span.quiet { "token " (agent.token) }
+                                                }
+                                                td {
+                                                    @for label in &agent.labels {
+                                                        span.tag { (label) }
+                                                        " "
+                                                    }
+                                                }
+                                                td {
+                                                    @if agent.draining {
+                                                        "draining"
+                                                    } @else if agent.running.is_empty() {
+                                                        "idle"
+                                                    } @else {
+                                                        "busy, "
+                                                        (agent.running.len())
+                                                        " of "
+                                                        (agent.jobs)
+                                                    }
+                                                }
+                                                td {
+                                                    @for name in &agent.running {
+                                                        div { (link(name)) }
+                                                    }
+                                                }
+                                            }
+                                        }
+                                    }
                                 }
                             }
                         }
                         section.card {
-                            header { h2 { "Queue" } span.quiet { (roster.queued.len()) } }
-                            @if roster.queued.is_empty() { p.empty { "No job is waiting." } }
+                            header {
+                                h2 { "Queue" }
+                                span.quiet { (roster.queued.len()) }
+                            }
+                            @if roster.queued.is_empty() {
+                                p.empty { "No job is waiting." }
+                            }
                             @for job in roster.queued.iter().take(LISTED_JOBS) {
-                                div.job { div.line {
-                                    (parts::mark(if job.has_agent { Status::Pending } else { Status::Waiting }))
-                                    span.grow { (link(&job.name)) }
-                                    span.quiet { (job.why()) " · " (job.waited_seconds) " s" }
-                                } }
+                                div.job {
+                                    div.line {
+                                        (parts::mark(
+                                            if job.has_agent {
+                                                Status::Pending
+                                            } else {
+                                                Status::Waiting
+                                            },
+                                        ))
+                                        span.grow { (link(&job.name)) }
+                                        span.quiet { (job.why()) " · " (job.waited_seconds) " s" }
+                                    }
+                                }
                             }
                         }
                     }

@@ -21,10 +21,20 @@ const ARTIFACTS_ON_A_PAGE: u32 = 500;
 pub fn release(contents: &Contents) -> Markup {
     html! {
         section.card {
-            header { h2 { "Release notes" } }
-            @if contents.notes.trim().is_empty() { p.empty { "This build has none." } } @else { div.notes { (markdown(&contents.notes)) } }
+            header {
+                h2 { "Release notes" }
+            }
+            @if contents.notes.trim().is_empty() {
+                p.empty { "This build has none." }
+            } @else {
+                div.notes { (markdown(&contents.notes)) }
+            }
         }
-        (commits(&contents.commits_title(), &contents.commits, contents.has_more_commits))
+        (commits(
+            &contents.commits_title(),
+            &contents.commits,
+            contents.has_more_commits,
+        ))
     }
 }
 
@@ -32,10 +42,20 @@ pub fn commits(title: &str, commits: &[Commit], has_more: bool) -> Markup {
     html! {
         @if !commits.is_empty() {
             section.card {
-                header { h2 { (title) } }
+                header {
+                    h2 { (title) }
+                }
                 ul.commits {
-                    @for commit in commits.iter().take(LISTED_COMMITS) { li { code { (commit.id.short()) } span.grow { (commit.subject) } span.quiet { (commit.author) } } }
-                    @if has_more || commits.len() > LISTED_COMMITS { li.quiet { "… and earlier ones" } }
+                    @for commit in commits.iter().take(LISTED_COMMITS) {
+                        li {
+                            code { (commit.id.short()) }
+                            span.grow { (commit.subject) }
+                            span.quiet { (commit.author) }
+                        }
+                    }
+                    @if has_more || commits.len() > LISTED_COMMITS {
+                        li.quiet { "… and earlier ones" }
+                    }
                 }
             }
         }
@@ -79,20 +99,37 @@ pub fn artifacts(call: &Call, run: &Run) -> Result<Markup> {
     Ok(html! {
         div #artifacts data-live {
             section.card {
-                @if run.purged { p.empty { "The artifacts of this run have been purged." } }
-                @else if all.is_empty() { p.empty { "This run has no artifacts." } }
-                @else {
+                @if run.purged {
+                    p.empty { "The artifacts of this run have been purged." }
+                } @else if all.is_empty() {
+                    p.empty { "This run has no artifacts." }
+                } @else {
                     table {
-                        thead { tr { th { "Path" } th { "Stage" } th { "Size" } } }
+                        thead {
+                            tr {
+                                th { "Path" }
+                                th { "Stage" }
+                                th { "Size" }
+                            }
+                        }
                         tbody {
-                            @for artifact in all.iter().skip(skip as usize).take(ARTIFACTS_ON_A_PAGE as usize) {
+                            @let on_this_page = all.iter()
+                                .skip(skip as usize)
+                                .take(ARTIFACTS_ON_A_PAGE as usize);
+                            @for artifact in on_this_page {
                                 tr {
-                                    td { @if artifact.file().is_some() { a href={ (root) "/" (encoded(&artifact.path)) } { (artifact.path) } } @else { (artifact.path) } }
+                                    td {
+                                        @if artifact.file().is_some() {
+                                            a href={ (root) "/" (encoded(&artifact.path)) } {
+                                                (artifact.path)
+                                            }
+                                        } @else { (artifact.path) }
+                                    }
                                     td.quiet { (artifact.stage) }
                                     td.quiet.figure {
                                         @match &artifact.content {
                                             Content::File { size, .. } => (Size(*size)),
-                                            Content::Link { target } => { "→ " (target) },
+                                            Content::Link { target } => { "→ " (target) }
                                             Content::Folder => "empty folder",
                                         }
                                     }
@@ -102,7 +139,12 @@ pub fn artifacts(call: &Call, run: &Run) -> Result<Markup> {
                     }
                 }
             }
-            (parts::pager(call, page, all.len() as u64 > skip + u64::from(ARTIFACTS_ON_A_PAGE), ["Back", "More"]))
+            (parts::pager(
+                call,
+                page,
+                all.len() as u64 > skip + u64::from(ARTIFACTS_ON_A_PAGE),
+                ["Back", "More"],
+            ))
         }
     })
 }
@@ -118,11 +160,29 @@ pub fn definition(store: &Store, run: &Run) -> Result<Markup> {
     Ok(html! {
         @if let Some((before, diff)) = change {
             section.card {
-                header { h2 { "Change since " a href={ (path_of(&before)) "?tab=definition" } { (before.label()) } } }
-                @if diff.is_empty() { p.empty { "None." } } @else { pre.diff tabindex="0" { @for line in diff.lines() { span class=(kind(line)) { (line) } } } }
+                header {
+                    h2 {
+                        "Change since "
+                        a href={ (path_of(&before)) "?tab=definition" } { (before.label()) }
+                    }
+                }
+                @if diff.is_empty() {
+                    p.empty { "None." }
+                } @else {
+                    pre.diff tabindex="0" {
+                        @for line in diff.lines() {
+                            span class=(kind(line)) { (line) }
+                        }
+                    }
+                }
             }
         }
-        section.card { header { h2 { (file) } } pre tabindex="0" { (text) } }
+        section.card {
+            header {
+                h2 { (file) }
+            }
+            pre tabindex="0" { (text) }
+        }
     })
 }
 

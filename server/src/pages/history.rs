@@ -33,21 +33,48 @@ pub fn page(call: &mut Call) -> Answer {
         html! {
             h1 { "History" }
             form.filters method="get" {
-                label { "Pipeline" select name="pipeline" {
-                    option value="" { "All" }
-                    @for name in store.pipelines()? { option selected[filter.pipeline.as_deref() == Some(&name)] { (name) } }
-                } }
-                label { "Status" select name="status" {
-                    option value="" { "Any" }
-                    @for status in STATUSES { option selected[filter.status == Some(status)] { (status) } }
-                } }
-                label.check { input type="checkbox" name="released" value="true" checked[filter.only_released]; "Released only" }
+                label {
+                    "Pipeline"
+                    select name="pipeline" {
+                        option value="" { "All" }
+                        @for name in store.pipelines()? {
+                            option selected[filter.pipeline.as_deref() == Some(&name)] { (name) }
+                        }
+                    }
+                }
+                label {
+                    "Status"
+                    select name="status" {
+                        option value="" { "Any" }
+                        @for status in STATUSES {
+                            option selected[filter.status == Some(status)] { (status) }
+                        }
+                    }
+                }
+                label.check {
+                    input
+                        type="checkbox"
+                        name="released"
+                        value="true"
+                        checked[filter.only_released];
+                    "Released only"
+                }
                 button { "Filter" }
             }
             div #history data-live {
                 section.card {
-                    ol.runs.named { @for run in runs.iter().take(size) { (parts::row(run, &run.label(), promote_button(&operator, definition.as_deref(), run))) } }
-                    @if runs.is_empty() { p.empty { "There are no such runs." } }
+                    ol.runs.named {
+                        @for run in runs.iter().take(size) {
+                            (parts::row(
+                                run,
+                                &run.label(),
+                                promote_button(&operator, definition.as_deref(), run),
+                            ))
+                        }
+                    }
+                    @if runs.is_empty() {
+                        p.empty { "There are no such runs." }
+                    }
                 }
                 (parts::pager(call, page, runs.len() > size, ["Newer", "Older"]))
             }
@@ -66,15 +93,34 @@ pub fn audit(call: &mut Call) -> Answer {
             div #audit data-live {
                 section.card {
                     table.deeds {
-                        thead { tr { th { "When (UTC)" } th { "Who" } th { "Did" } th { "What" } } }
+                        thead {
+                            tr {
+                                th { "When (UTC)" }
+                                th { "Who" }
+                                th { "Did" }
+                                th { "What" }
+                            }
+                        }
                         tbody {
                             @for deed in deeds.iter().take(PAGE_SIZE as usize) {
-                                tr { td.quiet { (deed.time.replace('T', " ").trim_end_matches('Z')) } td { b { (deed.user) } } td { (deed.action) } td { (deed.subject) } }
+                                tr {
+                                    td.quiet { (deed.time.replace('T', " ").trim_end_matches('Z')) }
+                                    td {
+                                        b { (deed.user) }
+                                    }
+                                    td { (deed.action) }
+                                    td { (deed.subject) }
+                                }
                             }
                         }
                     }
                 }
-                (parts::pager(call, page, deeds.len() > PAGE_SIZE as usize, ["Newer", "Older"]))
+                (parts::pager(
+                    call,
+                    page,
+                    deeds.len() > PAGE_SIZE as usize,
+                    ["Newer", "Older"],
+                ))
             }
         },
     ))

@@ -26,11 +26,35 @@ pub fn page(call: &mut Call) -> Answer {
         call,
         "Insights",
         html! {
-            div.heading { h1 { "Insights" } p.quiet { "The last " (WEEKS) " weeks, each from Monday, in UTC" } }
+            div.heading {
+                h1 { "Insights" }
+                p.quiet { "The last " (WEEKS) " weeks, each from Monday, in UTC" }
+            }
             div.charts {
-                (chart("Lead time", latest.map(|seconds| span(seconds as f64)), "Median time from commit to release, in the latest week with a release", &weeks, |week| week.lead_time_seconds.map(|seconds| seconds as f64), span))
-                (chart("Release frequency", Some(count(releases, "release")), "Promotions that published a version", &weeks, |week| (week.releases > 0).then_some(week.releases as f64), |releases| releases.to_string()))
-                (chart("Failure rate", rate(failed, runs).map(percent), &format!("{failed} of {runs} finished runs failed"), &weeks, |week| rate(week.failed, week.runs), percent))
+                (chart(
+                    "Lead time",
+                    latest.map(|seconds| span(seconds as f64)),
+                    "Median time from commit to release, in the latest week with a release",
+                    &weeks,
+                    |week| week.lead_time_seconds.map(|seconds| seconds as f64),
+                    span,
+                ))
+                (chart(
+                    "Release frequency",
+                    Some(count(releases, "release")),
+                    "Promotions that published a version",
+                    &weeks,
+                    |week| (week.releases > 0).then_some(week.releases as f64),
+                    |releases| releases.to_string(),
+                ))
+                (chart(
+                    "Failure rate",
+                    rate(failed, runs).map(percent),
+                    &format!("{failed} of {runs} finished runs failed"),
+                    &weeks,
+                    |week| rate(week.failed, week.runs),
+                    percent,
+                ))
             }
         },
     ))
@@ -60,20 +84,39 @@ fn chart(
     let width = STEP * weeks.len() as f64;
     html! {
         section.card.chart {
-            header { h2 { (title) } }
-            p { b { (headline.as_deref().unwrap_or("None yet")) } span.hint { (meaning) } }
-            svg viewBox={ "0 0 " (width) " " (BOTTOM + 26.0) } role="group" aria-label={ (title) " by week" } {
+            header {
+                h2 { (title) }
+            }
+            p {
+                b { (headline.as_deref().unwrap_or("None yet")) }
+                span.hint { (meaning) }
+            }
+            svg viewBox={ "0 0 " (width) " " (BOTTOM + 26.0) }
+                role="group"
+                aria-label={ (title) " by week" }
+            {
                 line x1="0" x2=(width) y1=(BOTTOM) y2=(BOTTOM) {}
                 @for (index, week) in weeks.iter().enumerate() {
                     @let middle = STEP * (index as f64 + 0.5);
                     @if let Some(value) = value(week) {
                         @let height = ((BOTTOM - TOP) * value / highest).max(2.0);
-                        g role="img" aria-label={ "Week of " (week.start.strftime("%b %-d")) ": " (label(value)) } {
+                        g   role="img"
+                            aria-label={
+                                "Week of "
+                                (week.start.strftime("%b %-d"))
+                                ": "
+                                (label(value))
+                            }
+                        {
                             rect x=(middle - 14.0) y=(BOTTOM - height) width="28" height=(height) rx="3" {}
                             text.value x=(middle) y=(BOTTOM - height - 6.0) { (label(value)) }
                         }
                     }
-                    @if index % 2 == 1 { text x=(middle) y=(BOTTOM + 19.0) aria-hidden="true" { (week.start.strftime("%b %-d")) } }
+                    @if index % 2 == 1 {
+                        text x=(middle) y=(BOTTOM + 19.0) aria-hidden="true" {
+                            (week.start.strftime("%b %-d"))
+                        }
+                    }
                 }
             }
         }

@@ -63,17 +63,27 @@ pub fn document(title: &str, account: Option<&Account>, path: &str, content: Mar
             body {
                 a.skip href="#main" { "Skip to the content" }
                 header.top {
-                    a.brand href="/" { img src="/assets/icon.svg" alt="" width="24" height="24"; "Shipway" }
+                    a.brand href="/" {
+                        img src="/assets/icon.svg" alt="" width="24" height="24";
+                        "Shipway"
+                    }
                     @if let Some(account) = account {
                         nav aria-label="Sections" {
-                            @for (target, name, _) in SECTIONS.iter().filter(|(.., role)| account.role.includes(*role)) {
-                                a href=(target) aria-current=[(*target == path).then_some("page")] { (name) }
+                            @let allowed = SECTIONS
+                                .iter()
+                                .filter(|(.., role)| account.role.includes(*role));
+                            @for (target, name, _) in allowed {
+                                a href=(target) aria-current=[(*target == path).then_some("page")] {
+                                    (name)
+                                }
                             }
                         }
                         a.who href="/account" { (account.name) }
                     }
                 }
-                p #offline .notice.waiting role="status" hidden { "The server does not answer, so this page may be out of date." }
+                p #offline.notice.waiting role="status" hidden {
+                    "The server does not answer, so this page may be out of date."
+                }
                 main #main { (content) }
             }
         }
@@ -87,7 +97,9 @@ pub fn error(call: &Call, problem: &Problem) -> Reply {
         html! {
             h1 { "That did not work" }
             (parts::problem(problem))
-            p { a href="/" { "Back to the pipelines" } }
+            p {
+                a href="/" { "Back to the pipelines" }
+            }
         },
     )
 }

@@ -20,10 +20,20 @@ pub fn form(next: &str, problem: Option<&Problem>) -> Reply {
                 h1 { "Log in" }
                 @if let Some(problem) = problem { (parts::problem(problem)) }
                 input type="hidden" name="next" value=(next);
-                label { "Name" input name="name" autocomplete="username" autofocus; }
-                label { "Password or token" input type="password" name="password" autocomplete="current-password" required; }
+                label {
+                    "Name"
+                    input name="name" autocomplete="username" autofocus;
+                }
+                label {
+                    "Password or token"
+                    input type="password" name="password" autocomplete="current-password" required;
+                }
                 button.primary { "Log in" }
-                p.quiet { "No password? On the server, " code { "shipway user link NAME" } " prints a login link." }
+                p.quiet {
+                    "No password? On the server, "
+                    code { "shipway user link NAME" }
+                    " prints a login link."
+                }
             }
         },
     )
@@ -136,19 +146,34 @@ fn account_page(call: &Call, outcome: Option<Result<(), Problem>>) -> Answer {
         call,
         "Account",
         html! {
-            div.heading { h1 { (account.name) } span.tag { (account.role.as_str()) } }
+            div.heading {
+                h1 { (account.name) }
+                span.tag { (account.role.as_str()) }
+            }
             @match &outcome {
-                Some(Ok(())) => p.notice.passed role="status" { "Your password is set, and your other sessions have ended." },
+                Some(Ok(())) => p.notice.passed role="status" {
+                    "Your password is set, and your other sessions have ended."
+                },
                 Some(Err(problem)) => (parts::problem(problem)),
                 None => {}
             }
             @if account.kind == Kind::User {
                 form.card.narrow.fields method="post" action="/account" {
-                    label { "New password, of at least 12 characters" input type="password" name="password" autocomplete="new-password" minlength="12" required; }
+                    label {
+                        "New password, of at least 12 characters"
+                        input
+                            type="password"
+                            name="password"
+                            autocomplete="new-password"
+                            minlength="12"
+                            required;
+                    }
                     button.primary { "Set password" }
                 }
             }
-            form method="post" action="/logout" { button { "Log out" } }
+            form method="post" action="/logout" {
+                button { "Log out" }
+            }
         },
     ))
 }

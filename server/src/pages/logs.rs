@@ -71,7 +71,9 @@ fn read(path: &Path, wanted: Range<u64>, may_grow: bool) -> Result<(Vec<u8>, Ran
 
 pub fn tab(call: &Call, run: &Run) -> Result<Markup> {
     let Some((stage, job)) = chosen(call, run) else {
-        return Ok(html! { p.empty { "This run has no jobs." } });
+        return Ok(html! {
+            p.empty { "This run has no jobs." }
+        });
     };
     let (path, before) = (
         call.server
@@ -99,22 +101,44 @@ pub fn tab(call: &Call, run: &Run) -> Result<Markup> {
     );
     Ok(html! {
         div.logs {
-            nav #jobs .card data-live aria-label="Jobs" {
-                @for other_stage in &run.stages { @for other in &other_stage.jobs {
-                    @let link = parts::log_path(run, &other_stage.name, &other.name);
-                    a.line href=(link) aria-current=[(link == own).then_some("page")] {
-                        (parts::mark(other.status)) span { (other_stage.name) @if *other.name != *other_stage.name { " / " (other.name) } }
+            nav #jobs.card data-live aria-label="Jobs" {
+                @for other_stage in &run.stages {
+                    @for other in &other_stage.jobs {
+                        @let link = parts::log_path(run, &other_stage.name, &other.name);
+                        a.line href=(link) aria-current=[(link == own).then_some("page")] {
+                            (parts::mark(other.status))
+                            span {
+                                (other_stage.name)
+                                @if *other.name != *other_stage.name { " / " (other.name) }
+                            }
+                        }
                     }
-                } }
+                }
             }
             section.card {
                 header {
-                    h2.grow { (stage.name) @if *job.name != *stage.name { " / " (job.name) } }
-                    @if shown.start > 0 { a.button href={ (own) "&before=" (shown.start) } { "Earlier (" (Size(shown.start)) " not shown)" } }
-                    @if before.is_some() { a.button href=(own) { "The end" } }
+                    h2.grow {
+                        (stage.name)
+                        @if *job.name != *stage.name { " / " (job.name) }
+                    }
+                    @if shown.start > 0 {
+                        a.button href={ (own) "&before=" (shown.start) } {
+                            "Earlier ("
+                            (Size(shown.start))
+                            " not shown)"
+                        }
+                    }
+                    @if before.is_some() {
+                        a.button href=(own) { "The end" }
+                    }
                     a.button href=(raw) { "Whole log" }
                 }
-                pre #log tabindex="0" data-page=(own) data-more=[before.is_none().then_some(more)] data-from=(shown.end) { (ansi::render(&bytes)) }
+                pre #log
+                    tabindex="0"
+                    data-page=(own)
+                    data-more=[before.is_none().then_some(more)]
+                    data-from=(shown.end)
+                { (ansi::render(&bytes)) }
             }
         }
     })
@@ -132,7 +156,9 @@ pub fn more(call: &mut Call) -> Answer {
         .log_path(&run.id, &stage.name, &job.name);
     let (bytes, shown) = read(&path, from..u64::MAX, job.status == Status::Running)?;
     let page = html! {
-        @if shown.start > from { span.dim { "… " (Size(shown.start - from)) " not shown; the whole log has it\n" } }
+        @if shown.start > from {
+            span.dim { "… " (Size(shown.start - from)) " not shown; the whole log has it\n" }
+        }
         (ansi::render(&bytes))
     };
     Ok(Reply::html(page).header("shipway-next", shown.end.to_string()))

@@ -68,12 +68,22 @@ pub fn draw(store: &Store, definition: Option<&Definition>, run: &Run) -> Result
         div.map tabindex="0" {
             svg width=(width) height=(height) role="group" aria-label="Value stream map" {
                 @for (node, to) in nodes.iter().zip(&places) {
-                    @for (_, from) in nodes.iter().zip(&places).filter(|(other, _)| node.from.contains(&other.key)) {
+                    @let parents = nodes
+                        .iter()
+                        .zip(&places)
+                        .filter(|(other, _)| node.from.contains(&other.key));
+                    @for (_, from) in parents {
                         path.edge d=(edge(*from, *to)) {}
                     }
                 }
                 @for (node, [x, y]) in nodes.iter().zip(&places) {
-                    a class={ "node " (node.class) @if *node.key == *run.id { " own" } } href=[&node.link] {
+                    a   class={
+                            "node "
+                            (node.class)
+                            @if *node.key == *run.id { " own" }
+                        }
+                        href=[&node.link]
+                    {
                         title { (node.title) ": " (node.detail) }
                         rect x=(x) y=(y) width=(WIDTH) height=(HEIGHT) rx="9" {}
                         text.title x=(x + 14) y=(y + 26) { (short(&node.title)) }

@@ -42,28 +42,69 @@ pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> 
         .and_then(|used| Some((used, used.find(&run.pipeline)?)));
     Ok(html! {
         div.actions {
-            @for target in current.map(|current| overview::targets(operator, current, run)).unwrap_or_default() {
-                a.button.primary href={ (path_of(run)) "/promote?" (parts::query(&[("to", &target.name)])) } { "Promote to " (target.name) "…" }
+            @let targets = current
+                .map(|current| overview::targets(operator, current, run))
+                .unwrap_or_default();
+            @for target in targets {
+                a.button
+                    .primary
+                    href={ (path_of(run)) "/promote?" (parts::query(&[("to", &target.name)])) }
+                { "Promote to " (target.name) "…" }
             }
             @match (pipeline, gate, run.inputs.upstreams.first()) {
-                (Some((_, pipeline)), None, Some(_)) if pipeline.is_promotion() => a.button.primary href=(super::promote::resume_path(run)) { "Promote again…" },
+                (Some((_, pipeline)), None, Some(_)) if pipeline.is_promotion() => a   .button
+                    .primary
+                    href=(super::promote::resume_path(run))
+                { "Promote again…" },
                 (Some((used, pipeline)), ..) => form.inline method="post" action=(path_of(run)) {
                     @let first = gate.filter(|_| !pipeline.publishes()).unwrap_or(0);
-                    @let reach = gate.map_or(0, |gate| gate + 1).max(run.stages.iter().rposition(|stage| stage.approved_by.is_some()).map_or(0, |last| last + 1));
-                    (parts::secret_fields(&operator.secrets_to_type(used, pipeline, first..reach + pipeline.stages_until_gate(reach, |_| false).len())?))
+                    @let reach = gate
+                        .map_or(0, |gate| gate + 1)
+                        .max(
+                            run
+                                .stages
+                                .iter()
+                                .rposition(|stage| stage.approved_by.is_some())
+                                .map_or(0, |last| last + 1),
+                        );
+                    (parts::secret_fields(
+                        &operator
+                            .secrets_to_type(
+                                used,
+                                pipeline,
+                                first..reach
+                                    + pipeline.stages_until_gate(reach, |_| false).len(),
+                            )?,
+                    ))
                     @if let Some(gate) = gate {
                         input type="hidden" name="stage" value=(run.stages[gate].name);
-                        @if pipeline.publishes() { details { summary { "More options" } (parts::release_fields(&Fields::default())) } }
-                        button.primary #approve name="action" value="approve" { "Approve " (run.stages[gate].name) }
+                        @if pipeline.publishes() {
+                            details {
+                                summary { "More options" }
+                                (parts::release_fields(&Fields::default()))
+                            }
+                        }
+                        button #approve.primary name="action" value="approve" {
+                            "Approve "
+                            (run.stages[gate].name)
+                        }
                     } @else {
-                        @if pipeline.publishes() { details { summary { "More options" } (parts::release_fields(&Fields::default())) (parts::unknown_field()) } }
+                        @if pipeline.publishes() {
+                            details {
+                                summary { "More options" }
+                                (parts::release_fields(&Fields::default()))
+                                (parts::unknown_field())
+                            }
+                        }
                         button #rerun name="action" value="rerun" { "Rerun what did not pass" }
                     }
                 },
                 _ => {}
             }
             @if may_operate && matches!(run.status, Status::Running | Status::Waiting) {
-                form.inline method="post" action=(path_of(run)) { button #cancel name="action" value="cancel" { "Cancel" } }
+                form.inline method="post" action=(path_of(run)) {
+                    button #cancel name="action" value="cancel" { "Cancel" }
+                }
             }
         }
     })
@@ -113,7 +154,15 @@ fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answe
             h1 { "Run " (name) }
             @if let Some(problem) = problem { (parts::problem(problem)) }
             form.card.narrow.fields method="post" action={ "/pipelines/" (encoded(&name)) } {
-                @if !pipeline.own_sources().is_empty() { label { "Commit" input name="revision" value=[given.get("revision")] placeholder="The branch's newest"; } }
+                @if !pipeline.own_sources().is_empty() {
+                    label {
+                        "Commit"
+                        input
+                            name="revision"
+                            value=[given.get("revision")]
+                            placeholder="The branch's newest";
+                    }
+                }
                 (parts::parameter_fields(pipeline, given))
                 (parts::secret_fields(&secrets))
                 button.primary name="action" value="trigger" { "Start the run" }

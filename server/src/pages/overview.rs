@@ -32,15 +32,40 @@ pub fn page(call: &mut Call) -> Answer {
             div #overview data-live {
                 div.heading {
                     h1 { (name) }
-                    @if let Some(head) = &tip.head { p.quiet { "Following " b { (head.branch) } " at " code { (head.commit.short()) } } }
+                    @if let Some(head) = &tip.head {
+                        p.quiet {
+                            "Following "
+                            b { (head.branch) }
+                            " at "
+                            code { (head.commit.short()) }
+                        }
+                    }
                 }
-                @for fault in server.sources.faults().iter().chain(&tip.broken) { (parts::problem(fault)) }
+                @for fault in server.sources.faults().iter().chain(&tip.broken) {
+                    (parts::problem(fault))
+                }
                 @if let Some(job) = stranded.first() {
-                    p.notice.waiting { a href="/agents" { (shipway_pipeline::problem::count(stranded.len(), "job")) " cannot start" } ": " (job.why()) "." }
+                    p.notice.waiting {
+                        a href="/agents" {
+                            (shipway_pipeline::problem::count(stranded.len(), "job"))
+                            " cannot start"
+                        }
+                        ": "
+                        (job.why())
+                        "."
+                    }
                 }
                 (out_where(&standings))
                 @for standing in &standings { (pipeline(&operator, definition, standing)) }
-                @if standings.is_empty() { p.empty { "There is no pipeline yet. Commit and push a " code { "pipeline.yaml" } "; " code { "shipway init" } " writes one." } }
+                @if standings.is_empty() {
+                    p.empty {
+                        "There is no pipeline yet. Commit and push a "
+                        code { "pipeline.yaml" }
+                        "; "
+                        code { "shipway init" }
+                        " writes one."
+                    }
+                }
             }
         },
     ))
@@ -56,15 +81,42 @@ fn out_where(standings: &[Standing]) -> Markup {
         let what = run
             .version()
             .map_or_else(|| upstreams.collect::<Vec<_>>().join(", "), String::from);
-        html! { li { a.tile href=(path_of(run)) { span.quiet { (title) } b { (what) } span.quiet { (detail) } } } }
+        html! {
+            li {
+                a.tile href=(path_of(run)) {
+                    span.quiet { (title) }
+                    b { (what) }
+                    span.quiet { (detail) }
+                }
+            }
+        }
     };
     html! {
         ul.tiles aria-label="Released and deployed" {
             @for standing in standings {
-                @if let Some(run) = &standing.released { (tile(format!("Released · {}", standing.name), run, html! { "built " (parts::ago(run.started_at)) })) }
+                @if let Some(run) = &standing.released {
+                    (tile(
+                        format!("Released · {}", standing.name),
+                        run,
+                        html! {
+                            "built "(parts::ago(run.started_at))
+                        },
+                    ))
+                }
                 @for run in &standing.deployed {
-                    @let params: String = run.inputs.params.values().map(|value| format!(" · {value}")).collect();
-                    (tile(format!("Deployed · {}{params}", standing.name), run, html! { "by " (run.inputs.user) ", " (parts::ago(run.started_at)) }))
+                    @let params: String = run
+                        .inputs
+                        .params
+                        .values()
+                        .map(|value| format!(" · {value}"))
+                        .collect();
+                    (tile(
+                        format!("Deployed · {}{params}", standing.name),
+                        run,
+                        html! {
+                            "by "(run.inputs.user) ", "(parts::ago(run.started_at))
+                        },
+                    ))
                 }
             }
         }
@@ -81,18 +133,38 @@ fn pipeline(operator: &Operator, definition: Option<&Definition>, standing: &Sta
     html! {
         section.card aria-label=(standing.name) {
             header {
-                h2 { a href={ "/history?" (parts::query(&[("pipeline", &standing.name)])) } { (standing.name) } }
-                @if let Some(user) = &standing.paused_by { span.badge.waiting { "‖ paused by " (user) } }
+                h2 {
+                    a href={ "/history?" (parts::query(&[("pipeline", &standing.name)])) } {
+                        (standing.name)
+                    }
+                }
+                @if let Some(user) = &standing.paused_by {
+                    span.badge.waiting { "‖ paused by " (user) }
+                }
                 span.quiet.grow { (standing.pipeline.map(starts).unwrap_or_default()) }
                 @if let Some(pipeline) = standing.pipeline.filter(|_| operator.may_operate(&standing.name)) {
                     form.inline method="post" action=(target) {
-                        button id={ "pause-" (standing.name) } name="action" value=(action) { (label) }
-                        @if !pipeline.is_promotion() && standing.paused_by.is_none() { a.button id={ "trigger-" (standing.name) } href=(target) { "Run…" } }
+                        button id={ "pause-" (standing.name) } name="action" value=(action) {
+                            (label)
+                        }
+                        @if !pipeline.is_promotion() && standing.paused_by.is_none() {
+                            a.button id={ "trigger-" (standing.name) } href=(target) { "Run…" }
+                        }
                     }
                 }
             }
-            ol.runs { @for run in &standing.recent { (parts::row(run, &format!("#{}", run.number), promote_button(operator, definition, run))) } }
-            @if standing.recent.is_empty() { p.empty { "No runs yet." } }
+            ol.runs {
+                @for run in &standing.recent {
+                    (parts::row(
+                        run,
+                        &format!("#{}", run.number),
+                        promote_button(operator, definition, run),
+                    ))
+                }
+            }
+            @if standing.recent.is_empty() {
+                p.empty { "No runs yet." }
+            }
         }
     }
 }
@@ -145,5 +217,13 @@ pub fn promote_button(
 ) -> Option<Markup> {
     let is_offered =
         run.status == Status::Passed && !targets(operator, definition?, run).is_empty();
-    is_offered.then(|| html! { a.button id={ "promote-" (run.id) } href={ (path_of(run)) "/promote" } aria-label={ "Promote " (run.label()) } { "Promote…" } })
+    is_offered.then(|| {
+        html! {
+            a.button
+                id={ "promote-" (run.id) }
+                href={ (path_of(run)) "/promote" }
+                aria-label={ "Promote " (run.label()) }
+            { "Promote…" }
+        }
+    })
 }

@@ -29,11 +29,20 @@ pub fn sign(status: Status) -> &'static str {
 }
 
 pub fn mark(status: Status) -> Markup {
-    html! { span class={ "mark " (status) } role="img" aria-label=(status) title=(status) { (sign(status)) } }
+    html! {
+        span class={ "mark " (status) } role="img" aria-label=(status) title=(status) {
+            (sign(status))
+        }
+    }
 }
 
 pub fn badge(status: Status) -> Markup {
-    html! { span class={ "badge " (status) } { span aria-hidden="true" { (sign(status)) " " } (status) } }
+    html! {
+        span class={ "badge " (status) } {
+            span aria-hidden="true" { (sign(status)) " " }
+            (status)
+        }
+    }
 }
 
 pub fn ago(time: Timestamp) -> Markup {
@@ -43,19 +52,25 @@ pub fn ago(time: Timestamp) -> Markup {
         seconds @ 3600..86_400 => format!("{} h ago", seconds / 3600),
         _ => time.strftime("%Y-%m-%d").to_string(),
     };
-    html! { time datetime=(time) title=(time.strftime("%Y-%m-%d %H:%M:%S UTC")) { (text) } }
+    html! {
+        time datetime=(time) title=(time.strftime("%Y-%m-%d %H:%M:%S UTC")) { (text) }
+    }
 }
 
 pub fn problem(problem: &Problem) -> Markup {
     html! {
-        div.notice.(if problem.kind == Kind::Waiting { "waiting" } else { "failed" }) role="alert" { (explained(problem)) }
+        div.notice.(if problem.kind == Kind::Waiting { "waiting" } else { "failed" }) role="alert" {
+            (explained(problem))
+        }
     }
 }
 
 fn explained(problem: &Problem) -> Markup {
     html! {
         span.text { (without_url_credentials(&problem.to_string())) }
-        @if let Some(hint) = &problem.hint { span.hint { "Hint: " (without_url_credentials(hint)) } }
+        @if let Some(hint) = &problem.hint {
+            span.hint { "Hint: " (without_url_credentials(hint)) }
+        }
     }
 }
 
@@ -69,15 +84,22 @@ pub fn checks<'c>(checks: impl Iterator<Item = &'c Check>) -> Markup {
                 li {
                     @match &check.verdict {
                         Verdict::Passed(_) => (mark(Status::Passed)),
-                        Verdict::Warning(_) => span.mark.waiting role="img" aria-label="warning" { "!" },
+                        Verdict::Warning(_) => span.mark.waiting role="img" aria-label="warning" {
+                            "!"
+                        },
                         Verdict::Skipped(_) => (mark(Status::Skipped)),
                         Verdict::Failed(problem) => (mark(Status::after(problem))),
                     }
                     div {
-                        b { (check.name) } " "
+                        b { (check.name) }
+                        " "
                         @match &check.verdict {
                             Verdict::Failed(problem) => (explained(problem)),
-                            Verdict::Passed(text) | Verdict::Warning(text) | Verdict::Skipped(text) => span.quiet { (without_url_credentials(text)) },
+                            Verdict::Passed(text)
+                            | Verdict::Warning(text)
+                            | Verdict::Skipped(text) => span
+                                .quiet
+                            { (without_url_credentials(text)) },
                         }
                     }
                 }
@@ -111,27 +133,55 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
             div.name {
                 (mark(run.status))
                 a id={ "run-" (run.id) } href=(path_of(run)) { (title) }
-                @if let Some(version) = run.version() { span.version { (version) } }
-                @if run.released && run.owns_candidate() { span.tag { "released" } }
-                @for (name, value) in &run.inputs.params { span.badge title=(name) { (value) } }
+                @if let Some(version) = run.version() {
+                    span.version { (version) }
+                }
+                @if run.released && run.owns_candidate() {
+                    span.tag { "released" }
+                }
+                @for (name, value) in &run.inputs.params {
+                    span.badge title=(name) { (value) }
+                }
             }
             div.commit {
-                @if let Some(commit) = run.source_revision() { code { (commit.short()) } " " }
+                @if let Some(commit) = run.source_revision() {
+                    code { (commit.short()) }
+                    " "
+                }
                 (subject.unwrap_or(&run.inputs.reason))
             }
             ol.stages aria-label="Stages" {
                 @for stage in &run.stages {
-                    @let job = stage.jobs.iter().find(|job| job.status == stage.status).or(stage.jobs.first());
+                    @let job = stage
+                        .jobs
+                        .iter()
+                        .find(|job| job.status == stage.status)
+                        .or(stage.jobs.first());
                     li {
-                        a class={ "stage " (stage.status) } href=(job.map_or_else(|| path_of(run), |job| log_path(run, &stage.name, &job.name))) aria-label={ (stage.name) ": " (stage.status) } {
-                            (sign(stage.status)) " " (stage.name)
+                        a   class={ "stage " (stage.status) }
+                            href=({
+                                job.map_or_else(
+                                    || path_of(run),
+                                    |job| log_path(run, &stage.name, &job.name),
+                                )
+                            })
+                            aria-label={ (stage.name) ": " (stage.status) }
+                        { (sign(stage.status)) " " (stage.name) }
+                    }
+                }
+                @if run.stages.is_empty() {
+                    li {
+                        a.stage.failed href=(path_of(run)) {
+                            (sign(Status::Failed))
+                            " broken definition"
                         }
                     }
                 }
-                @if run.stages.is_empty() { li { a.stage.failed href=(path_of(run)) { (sign(Status::Failed)) " broken definition" } } }
             }
             div.when { (duration(Some(run.started_at), run.finished_at)) " · " (ago(run.started_at)) }
-            div.action { @if let Some(action) = action { (action) } }
+            div.action {
+                @if let Some(action) = action { (action) }
+            }
         }
     }
 }
@@ -156,9 +206,13 @@ pub fn pager(call: &Call, page: u32, has_more: bool, [back, on]: [&str; 2]) -> M
     html! {
         @if page > 1 || has_more {
             nav.pager aria-label="Pages" {
-                @if page > 1 { a.button href=(link(page - 1)) rel="prev" { "← " (back) } }
+                @if page > 1 {
+                    a.button href=(link(page - 1)) rel="prev" { "← " (back) }
+                }
                 span.quiet { "Page " (page) }
-                @if has_more { a.button href=(link(page + 1)) rel="next" { (on) " →" } }
+                @if has_more {
+                    a.button href=(link(page + 1)) rel="next" { (on) " →" }
+                }
             }
         }
     }
@@ -168,13 +222,22 @@ pub fn parameter_fields(pipeline: &Pipeline, given: &Fields) -> Markup {
     html! {
         @for (name, parameter) in &pipeline.params {
             @let field = format!("param.{name}");
-            @let value = given.as_sent(&field).or(parameter.default.as_ref().map(|default| &*default.0));
+            @let value = given
+                .as_sent(&field)
+                .or(parameter.default.as_ref().map(|default| &*default.0));
             label {
                 (name)
                 @if parameter.choices.is_empty() {
                     input name=(field) value=[value] required[parameter.default.is_none()];
                 } @else {
-                    select name=(field) required[parameter.default.is_none()] { @if parameter.default.is_none() { option value="" { "Choose…" } } @for choice in &parameter.choices { option value=(choice.0) selected[value == Some(&*choice.0)] { (choice.0) } } }
+                    select name=(field) required[parameter.default.is_none()] {
+                        @if parameter.default.is_none() {
+                            option value="" { "Choose…" }
+                        }
+                        @for choice in &parameter.choices {
+                            option value=(choice.0) selected[value == Some(&*choice.0)] { (choice.0) }
+                        }
+                    }
                 }
             }
         }
@@ -185,16 +248,30 @@ pub fn parameter_fields(pipeline: &Pipeline, given: &Fields) -> Markup {
 pub fn secret_fields(names: &[Variable]) -> Markup {
     html! {
         @for name in names {
-            label { (name) input type="password" name={ "secret." (name) } autocomplete="off" required; }
+            label {
+                (name)
+                input type="password" name={ "secret." (name) } autocomplete="off" required;
+            }
         }
-        @if !names.is_empty() { p.quiet { "Typed secrets are held in memory for this action, and never stored." } }
+        @if !names.is_empty() {
+            p.quiet { "Typed secrets are held in memory for this action, and never stored." }
+        }
     }
 }
 
 pub fn release_fields(given: &Fields) -> Markup {
     html! {
-        label.check { input type="checkbox" name="allow_older" checked[given.get("allow_older").is_some()]; "Release it even if a newer build is out" }
-        label { "Side branch, if the branch is protected" input name="side_branch" value=[given.get("side_branch")] placeholder="release/{version}"; }
+        label.check {
+            input type="checkbox" name="allow_older" checked[given.get("allow_older").is_some()];
+            "Release it even if a newer build is out"
+        }
+        label {
+            "Side branch, if the branch is protected"
+            input
+                name="side_branch"
+                value=[given.get("side_branch")]
+                placeholder="release/{version}";
+        }
     }
 }
 

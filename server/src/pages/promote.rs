@@ -78,8 +78,18 @@ pub fn page(call: &mut Call) -> Answer {
                 "Promote",
                 html! {
                     h1 { "Promote " (run.label()) }
-                    div.actions { @for target in &targets { a.button href={ "?" (parts::query(&[("to", &target.name)])) } { "To " (target.name) "…" } } }
-                    @if targets.is_empty() { p.empty { "No manual pipeline follows this one." } }
+                    div.actions {
+                        @for target in &targets {
+                            a.button href={ "?" (parts::query(&[("to", &target.name)])) } {
+                                "To "
+                                (target.name)
+                                "…"
+                            }
+                        }
+                    }
+                    @if targets.is_empty() {
+                        p.empty { "No manual pipeline follows this one." }
+                    }
                 },
             ));
         }
@@ -123,6 +133,10 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Ans
     let secrets = call
         .operator()?
         .secrets_to_type(definition, target, 0..target.stages.len())?;
+    let has_typed = fields
+        .under::<String>("secret.")
+        .any(|(_, value)| !value.is_empty());
+    let awaited = if has_typed { &[] } else { &secrets[..] };
     let is_unfinished = planned
         .as_ref()
         .is_ok_and(|plan| plan.run.number != 0 && !plan.outline.is_done);
@@ -141,31 +155,55 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Ans
             div.columns.form-last {
                 div #plan data-plan aria-live="polite" {
                     @match &planned {
-                        Ok(promoted) => (plan(promoted, if fields.under::<String>("secret.").any(|(_, value)| !value.is_empty()) { &[] } else { &secrets })),
-                        Err(_) if let Some((name, _)) = unanswered => p.notice.waiting { "Give " (name) " to see the plan." },
+                        Ok(promoted) => (plan(promoted, awaited)),
+                        Err(_) if let Some((name, _)) = unanswered => p.notice.waiting {
+                            "Give "
+                            (name)
+                            " to see the plan."
+                        },
                         Err(problem) => (parts::problem(problem)),
                     }
                 }
-                form.card.fields.sticky method="post" action={ (path_of(&run)) "/promote" } data-promotion {
+                form
+                    .card
+                    .fields
+                    .sticky
+                    method="post"
+                    action={ (path_of(&run)) "/promote" }
+                    data-promotion
+                {
                     input type="hidden" name="to" value=(target.name);
                     (other_builds(store, definition, target, &run, fields)?)
                     (parts::parameter_fields(target, fields))
                     (parts::secret_fields(&secrets))
                     details open[is_unfinished] {
                         summary { "More options" }
-                        @if target.publishes() {
-                            (parts::release_fields(fields))
-                        } @else {
-                            label.check { input type="checkbox" name="again" checked[fields.get("again").is_some()]; "Deploy it again" }
+                        @if target.publishes() { (parts::release_fields(fields)) } @else {
+                            label.check {
+                                input
+                                    type="checkbox"
+                                    name="again"
+                                    checked[fields.get("again").is_some()];
+                                "Deploy it again"
+                            }
                         }
                         (parts::unknown_field())
                     }
                     div.actions {
                         button #check name="action" value="check" formnovalidate { "Check again" }
-                        button.primary #go name="action" value="promote" { (if target.publishes() { "Release" } else { "Deploy" }) @if let Some(version) = run.version() { " " (version) } }
-                        @if is_unfinished && target.publishes() { button name="action" value="abandon" { "Drop what is staged" } }
+                        button #go.primary name="action" value="promote" {
+                            (if target.publishes() { "Release" } else { "Deploy" })
+                            @if let Some(version) = run.version() { " " (version) }
+                        }
+                        @if is_unfinished && target.publishes() {
+                            button name="action" value="abandon" { "Drop what is staged" }
+                        }
                     }
-                    @if target.publishes() { p.quiet { "Everything is checked once more first. A release cannot be undone." } }
+                    @if target.publishes() {
+                        p.quiet {
+                            "Everything is checked once more first. A release cannot be undone."
+                        }
+                    }
                 }
             }
         },
@@ -179,13 +217,52 @@ fn plan(Promoted { run, outline }: &Promoted, to_type: &[Variable]) -> Markup {
     let problems = shown().filter(|check| check.problem().is_some()).count();
     html! {
         @if outline.is_done {
-            p.notice.passed { "This has already been done, by " a href=(path_of(run)) { (run.label()) } "." }
+            p.notice.passed {
+                "This has already been done, by "
+                a href=(path_of(run)) { (run.label()) }
+                "."
+            }
         } @else {
-            @if problems > 0 { p.notice.failed role="alert" { (shipway_pipeline::problem::count(problems, "problem")) " in the way. Nothing has been uploaded or pushed by this attempt." } }
-            @else if run.checks.iter().any(|check| can_wait(&check)) { p.notice.waiting { "So far all checks pass. The rest need " (to_type.iter().map(|name| &**name).collect::<Vec<_>>().join(" and ")) "." } }
-            @else { p.notice.passed { "All checks pass." } }
-            section.card { header { h2 { "Plan" } } ul.plan { @for (name, value) in &run.inputs.params { li { "with " code { (name) "=" (value) } } } @for action in &outline.actions { li.detail[action.starts_with(' ')] { (action.trim_start()) } } } }
-            section.card { header { h2 { "Checks" } } (parts::checks(shown())) }
+            @if problems > 0 {
+                p.notice.failed role="alert" {
+                    (shipway_pipeline::problem::count(problems, "problem"))
+                    " in the way. Nothing has been uploaded or pushed by this attempt."
+                }
+            } @else if run.checks.iter().any(|check| can_wait(&check)) {
+                p.notice.waiting {
+                    "So far all checks pass. The rest need "
+                    (to_type
+                        .iter()
+                        .map(|name| &**name)
+                        .collect::<Vec<_>>()
+                        .join(" and "))
+                    "."
+                }
+            } @else {
+                p.notice.passed { "All checks pass." }
+            }
+            section.card {
+                header {
+                    h2 { "Plan" }
+                }
+                ul.plan {
+                    @for (name, value) in &run.inputs.params {
+                        li {
+                            "with "
+                            code { (name) "=" (value) }
+                        }
+                    }
+                    @for action in &outline.actions {
+                        li.detail[action.starts_with(' ')] { (action.trim_start()) }
+                    }
+                }
+            }
+            section.card {
+                header {
+                    h2 { "Checks" }
+                }
+                (parts::checks(shown()))
+            }
         }
         @if run.candidate.is_some() { (contents::release(&outline.contents)) }
     }
@@ -207,17 +284,32 @@ fn other_builds(
         @for other in &others {
             @let field = format!("with.{}", other.name);
             label {
-                "With " (other.name)
+                "With "
+                (other.name)
                 select name=(field) {
-                    @for offered in store.history(&Filter { status: Some(Status::Passed), ..Filter::newest(&other.name, OFFERED_RUNS) })? {
-                        option value=(offered.label()) selected[fields.get(&field) == Some(&offered.label())] {
-                            (offered.label()) @if let Some(version) = offered.version() { " · " (version) }
+                    @let passed = store
+                        .history(
+                            &Filter {
+                                status: Some(Status::Passed),
+                                ..Filter::newest(&other.name, OFFERED_RUNS)
+                            },
+                        )?;
+                    @for offered in passed {
+                        option
+                            value=(offered.label())
+                            selected[fields.get(&field) == Some(&offered.label())]
+                        {
+                            (offered.label())
+                            @if let Some(version) = offered.version() { " · " (version) }
                         }
                     }
                 }
             }
         }
-        @for (name, chosen) in fields.under::<String>("with.").filter(|(name, _)| others.iter().all(|other| *other.name != **name)) {
+        @let also_chosen = fields
+            .under::<String>("with.")
+            .filter(|(name, _)| others.iter().all(|other| *other.name != **name));
+        @for (name, chosen) in also_chosen {
             input type="hidden" name={ "with." (name) } value=(chosen);
         }
     })

@@ -36,10 +36,15 @@ pub fn page(call: &mut Call) -> Answer {
             );
             html! {
                 iframe src=(source) title=(title) sandbox="allow-scripts allow-popups allow-downloads" {}
-                p.quiet { "A job made this page, so it is kept apart from the dashboard. " a href=(source) { "Open it by itself" } }
+                p.quiet {
+                    "A job made this page, so it is kept apart from the dashboard. "
+                    a href=(source) { "Open it by itself" }
+                }
             }
         }
-        _ => html! { div #summary data-live { (summary(call, definition.as_deref(), &run)?) } },
+        _ => html! {
+            div #summary data-live { (summary(call, definition.as_deref(), &run)?) }
+        },
     };
     let fixed = [
         ("summary", "Summary"),
@@ -56,16 +61,39 @@ pub fn page(call: &mut Call) -> Answer {
         html! {
             div #heading data-live data-status=(run.status) {
                 div.heading {
-                    h1 { (run.label()) @if let Some(version) = run.version() { " " span.version { (version) } } }
+                    h1 {
+                        (run.label())
+                        @if let Some(version) = run.version() {
+                            " "
+                            span.version { (version) }
+                        }
+                    }
                     (parts::badge(run.status))
-                    @if run.released && (run.owns_candidate() || run.status == Status::Passed) { span.tag { "released" } }
+                    @let is_released = run.released
+                        && (run.owns_candidate() || run.status == Status::Passed);
+                    @if is_released {
+                        span.tag { "released" }
+                    }
                 }
-                p.quiet { "Started " (parts::ago(run.started_at)) " by " (run.inputs.user) " (" (run.inputs.reason) ") · " (duration(Some(run.started_at), run.finished_at)) }
+                p.quiet {
+                    "Started "
+                    (parts::ago(run.started_at))
+                    " by "
+                    (run.inputs.user)
+                    " ("
+                    (run.inputs.reason)
+                    ") · "
+                    (duration(Some(run.started_at), run.finished_at))
+                }
             }
-            div #actions data-live { (operate::buttons(&call.operator()?, definition.as_deref(), &run)?) }
-            nav #tabs .tabs data-live aria-label="Parts of the run" {
+            div #actions data-live {
+                (operate::buttons(&call.operator()?, definition.as_deref(), &run)?)
+            }
+            nav #tabs.tabs data-live aria-label="Parts of the run" {
                 @for (key, title) in tabs {
-                    a href={ (path_of(&run)) "?" (parts::query(&[("tab", key)])) } aria-current=[(key == tab).then_some("page")] { (title) }
+                    a   href={ (path_of(&run)) "?" (parts::query(&[("tab", key)])) }
+                        aria-current=[(key == tab).then_some("page")]
+                    { (title) }
                 }
             }
             (content)
@@ -121,20 +149,41 @@ fn summary(call: &Call, definition: Option<&Definition>, run: &Run) -> Result<Ma
             .any(|check| check.problem() == Some(problem))
     };
     Ok(html! {
-        @if let Some(problem) = run.problem.as_ref().filter(|problem| !is_listed(problem)) { (parts::problem(problem)) }
-        section.card { header { h2 { "Value stream" } } (map::draw(&project.store, definition, run)?) }
+        @if let Some(problem) = run.problem.as_ref().filter(|problem| !is_listed(problem)) {
+            (parts::problem(problem))
+        }
+        section.card {
+            header {
+                h2 { "Value stream" }
+            }
+            (map::draw(&project.store, definition, run)?)
+        }
         div.columns {
             div {
                 @if !run.stages.is_empty() {
                     section.card {
-                        header { h2 { "Stages" } }
-                        @for stage in &run.stages { @for record in &stage.jobs { (job(run, stage, record, &queued)) } }
+                        header {
+                            h2 { "Stages" }
+                        }
+                        @for stage in &run.stages {
+                            @for record in &stage.jobs { (job(run, stage, record, &queued)) }
+                        }
                     }
                 }
-                @if !run.checks.is_empty() { section.card { header { h2 { "Checks" } } (parts::checks(run.checks.iter())) } }
+                @if !run.checks.is_empty() {
+                    section.card {
+                        header {
+                            h2 { "Checks" }
+                        }
+                        (parts::checks(run.checks.iter()))
+                    }
+                }
             }
             div {
-                @match run.candidate.as_ref().map(|candidate| Contents::of(project, candidate)) {
+                @let contents = run.candidate
+                    .as_ref()
+                    .map(|candidate| Contents::of(project, candidate));
+                @match contents {
                     Some(Ok(release)) => (contents::release(&release)),
                     Some(Err(problem)) => (parts::problem(&problem)),
                     None => (contents::commits("Commits", &run.inputs.changes, false)),
@@ -151,20 +200,33 @@ fn job(run: &Run, stage: &StageRecord, job: &JobRecord, queued: &[Queued]) -> Ma
         div.job {
             div.line {
                 (parts::mark(job.status))
-                a.grow href=(parts::log_path(run, &stage.name, &job.name)) { (stage.name) @if *job.name != *stage.name { " / " (job.name) } }
+                a.grow href=(parts::log_path(run, &stage.name, &job.name)) {
+                    (stage.name)
+                    @if *job.name != *stage.name { " / " (job.name) }
+                }
                 span.quiet {
-                    @if let Some(waiting) = queued.iter().find(|one| one.name.stage == stage.name && one.name.job == job.name) { (waiting.why()) }
-                    @else if is_gate { "needs approval" }
-                    @else {
+                    @if let Some(waiting) = {
+                        queued
+                            .iter()
+                            .find(|one| {
+                                one.name.stage == stage.name && one.name.job == job.name
+                            })
+                    } { (waiting.why()) } @else if is_gate { "needs approval" } @else {
                         @if let Some(user) = &stage.approved_by { "approved by " (user) " · " }
                         @if let Some(agent) = &job.agent { "on " (agent) " · " }
                         @if job.attempts > 1 { "attempt " (job.attempts) " · " }
-                        @if job.finished_at.is_some() || job.status == Status::Running { (duration(job.started_at, job.finished_at)) } @else { (job.status) }
+                        @if job.finished_at.is_some() || job.status == Status::Running {
+                            (duration(job.started_at, job.finished_at))
+                        } @else { (job.status) }
                     }
                 }
             }
-            @for remark in job.steps.iter().flat_map(|step| &step.remarks) { p.remark { (remark) } }
-            @if let Some(problem) = job.problem.as_ref().filter(|_| job.status != Status::Cancelled) { (parts::problem(problem)) }
+            @for remark in job.steps.iter().flat_map(|step| &step.remarks) {
+                p.remark { (remark) }
+            }
+            @if let Some(problem) = job.problem.as_ref().filter(|_| job.status != Status::Cancelled) {
+                (parts::problem(problem))
+            }
         }
     }
 }
@@ -172,17 +234,34 @@ fn job(run: &Run, stage: &StageRecord, job: &JobRecord, queued: &[Queued]) -> Ma
 fn facts(run: &Run) -> Markup {
     html! {
         section.card {
-            header { h2 { "Inputs" } }
+            header {
+                h2 { "Inputs" }
+            }
             dl {
                 @for source in &run.inputs.sources {
                     dt { "Source" }
-                    dd { code { (source.commit.short()) } @for name in source.branch.iter().chain(&source.url) { " · " (name) } }
+                    dd {
+                        code { (source.commit.short()) }
+                        @for name in source.branch.iter().chain(&source.url) { " · " (name) }
+                    }
                 }
                 @if let Some(candidate) = &run.candidate {
                     dt { "Tag" }
-                    dd { (candidate.tag) @match &candidate.signed_by { Some(key) => { ", signed by " code { (key) } }, None => ", unsigned" } }
+                    dd {
+                        (candidate.tag)
+                        @match &candidate.signed_by {
+                            Some(key) => {
+                                ", signed by "
+                                code { (key) }
+                            }
+                            None => ", unsigned",
+                        }
+                    }
                 }
-                @for (name, value) in &run.inputs.params { dt { (name) } dd { (value) } }
+                @for (name, value) in &run.inputs.params {
+                    dt { (name) }
+                    dd { (value) }
+                }
             }
         }
     }

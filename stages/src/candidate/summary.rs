@@ -21,17 +21,51 @@ pub fn page(run: &Run, candidate: &Candidate, notes: &str) -> String {
             body {
                 h1 { (title) }
                 table {
-                    tr { th { "Run" } td { (run.label()) } }
-                    tr { th { "Date" } td { (candidate.date) } }
-                    tr { th { "Tag" } td { code { (candidate.tag) } } }
-                    tr { th { "Release commit" } td { code { (candidate.revision) } } }
-                    tr { th { "Source commit" } td { code { (candidate.source.commit) } } }
-                    tr { th { "Signed by" } td { code { (candidate.signed_by.as_deref().unwrap_or("no one")) } } }
+                    tr {
+                        th { "Run" }
+                        td { (run.label()) }
+                    }
+                    tr {
+                        th { "Date" }
+                        td { (candidate.date) }
+                    }
+                    tr {
+                        th { "Tag" }
+                        td {
+                            code { (candidate.tag) }
+                        }
+                    }
+                    tr {
+                        th { "Release commit" }
+                        td {
+                            code { (candidate.revision) }
+                        }
+                    }
+                    tr {
+                        th { "Source commit" }
+                        td {
+                            code { (candidate.source.commit) }
+                        }
+                    }
+                    tr {
+                        th { "Signed by" }
+                        td {
+                            code { (candidate.signed_by.as_deref().unwrap_or("no one")) }
+                        }
+                    }
                 }
                 h2 { "Release notes" }
                 pre { (notes) }
                 h2 { "Commits since the run before" }
-                ul { @for commit in &run.inputs.changes { li { code { (commit.id.short()) } " " (commit.subject) } } }
+                ul {
+                    @for commit in &run.inputs.changes {
+                        li {
+                            code { (commit.id.short()) }
+                            " "
+                            (commit.subject)
+                        }
+                    }
+                }
             }
         }
     };

@@ -60,19 +60,41 @@ pub fn trend(points: &[Point]) -> Markup {
                 text x=(LEFT - 6.0) y=(y(value) + 4.0) text-anchor="end" { (percent(value)) }
             }
             @for (index, point) in points.iter().enumerate() {
-                @if (points.len() - 1 - index).is_multiple_of(labelled_every) { text x=(x(index)) y=(BOTTOM + 18.0) text-anchor="middle" { (point.number) } }
-                @if point.is_released { text x=(x(index)) y=(BOTTOM + 33.0) text-anchor="middle" { "▲" } }
+                @if (points.len() - 1 - index).is_multiple_of(labelled_every) {
+                    text x=(x(index)) y=(BOTTOM + 18.0) text-anchor="middle" { (point.number) }
+                }
+                @if point.is_released {
+                    text x=(x(index)) y=(BOTTOM + 33.0) text-anchor="middle" { "▲" }
+                }
             }
             @for (class, _, values) in series() {
                 g class=(class) {
-                    polyline points=(values.iter().map(|&(index, value)| format!("{},{} ", x(index), y(value))).collect::<String>()) {}
-                    @for &(index, value) in values { circle cx=(x(index)) cy=(y(value)) r="3.5" { title { "Run " (points[index].number) ": " (percent(value)) } } }
+                    polyline
+                        points=({
+                            values
+                                .iter()
+                                .map(|&(index, value)| {
+                                    format!("{},{} ", x(index), y(value))
+                                })
+                                .collect::<String>()
+                        }) {}
+                    @for &(index, value) in values {
+                        circle cx=(x(index)) cy=(y(value)) r="3.5" {
+                            title { "Run " (points[index].number) ": " (percent(value)) }
+                        }
+                    }
                 }
             }
         }
         p {
-            @for (class, name, _) in series() { span class=(class) { (name) } " \u{2003}" }
-            span.quiet { "By run number" @if points.iter().any(|point| point.is_released) { "; ▲ released" } }
+            @for (class, name, _) in series() {
+                span class=(class) { (name) }
+                " \u{2003}"
+            }
+            span.quiet {
+                "By run number"
+                @if points.iter().any(|point| point.is_released) { "; ▲ released" }
+            }
         }
     }
 }

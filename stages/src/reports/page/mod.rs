@@ -43,13 +43,26 @@ impl Page<'_> {
                     @if let Some(tests) = &self.report.tests { (troubled_tests(tests)) }
                     @if let Some(comparison) = self.comparison.filter(|_| !new_survivors.is_empty()) {
                         h2 { "Survivors that are new since " (comparison.release) }
-                        (list(new_survivors.iter().map(|mutant| html! { a href={ "#" (source::anchor(mutant)) } { code { (mutant) } } })))
+                        (list(
+                            new_survivors
+                                .iter()
+                                .map(|mutant| {
+                                    html! {
+                                        a href = { "#"(source::anchor(mutant)) } { code { (mutant) }
+                                        }
+                                    }
+                                }),
+                        ))
                     }
                     (chart::trend(self.trend))
                     (self.modules())
                     @if let Some(mutations) = &self.report.mutation {
                         (focus(mutations))
-                        (source::survivors(mutations, &self.report.sources, new_survivors))
+                        (source::survivors(
+                            mutations,
+                            &self.report.sources,
+                            new_survivors,
+                        ))
                     }
                 }
             }
@@ -63,17 +76,44 @@ impl Page<'_> {
             div.tiles {
                 @if let Some(tests) = &self.report.tests {
                     @let failed = tests.count(Verdict::Failed) + tests.count(Verdict::Error);
-                    div { "Tests" b { @if failed > 0 { (failed) " failed" } @else { "none failed" } } small { (tests.summary()) } }
+                    div {
+                        "Tests"
+                        b {
+                            @if failed > 0 { (failed) " failed" } @else { "none failed" }
+                        }
+                        small { (tests.summary()) }
+                    }
                 }
                 @if let Some(coverage) = &self.report.coverage {
-                    div { "Line coverage" b.coverage { (value(coverage.percent())) } small { (coverage.covered()) " of " (coverage.total()) " lines" } }
+                    div {
+                        "Line coverage"
+                        b.coverage { (value(coverage.percent())) }
+                        small { (coverage.covered()) " of " (coverage.total()) " lines" }
+                    }
                 }
                 @if let Some(mutations) = &self.report.mutation {
                     div {
-                        "Mutation score" @if mutations.is_partial { " of the changed code" }
+                        "Mutation score"
+                        @if mutations.is_partial { " of the changed code" }
                         b.mutation { (value(mutations.score())) }
-                        small { (mutations.flaw().unwrap_or_else(|| format!("{} of {} mutants detected", mutations.detected(), mutations.counted()))) }
-                        @if let Some((comparison, change)) = self.comparison.and_then(|comparison| Some((comparison, comparison.change?))) {
+                        small {
+                            (mutations
+                                .flaw()
+                                .unwrap_or_else(|| {
+                                    format!(
+                                        "{} of {} mutants detected",
+                                        mutations.detected(),
+                                        mutations.counted(),
+                                    )
+                                }))
+                        }
+                        @if let Some((comparison, change)) = {
+                            self.comparison
+                                .and_then(|comparison| Some((
+                                    comparison,
+                                    comparison.change?,
+                                )))
+                        } {
                             small { (format!("{change:+.2}")) " points since " (comparison.release) }
                         }
                     }
@@ -122,17 +162,30 @@ impl Page<'_> {
             @if !modules.is_empty() {
                 h2 { "Modules" }
                 table.modules {
-                    tr { th { "Module" } @for (_, _, title, _) in columns() { th { (title) } } }
+                    tr {
+                        th { "Module" }
+                        @for (_, _, title, _) in columns() {
+                            th { (title) }
+                        }
+                    }
                     @for (name, counts) in &modules {
                         tr {
-                            td { code { (name) } }
+                            td {
+                                code { (name) }
+                            }
                             @for (column, class, ..) in columns() {
                                 @let (good, all) = counts[*column];
                                 td {
                                     @if let Some(share) = share(good, all) {
-                                        (percent(share)) " " small { (good) "/" (all) }
-                                        span class={ "bar " (class) } { span style={ "width:" (format!("{share:.0}")) "%" } {} }
-                                    } @else { span.quiet { "none" } }
+                                        (percent(share))
+                                        " "
+                                        small { (good) "/" (all) }
+                                        span class={ "bar " (class) } {
+                                            span style={ "width:" (format!("{share:.0}")) "%" } {}
+                                        }
+                                    } @else {
+                                        span.quiet { "none" }
+                                    }
                                 }
                             }
                         }
@@ -146,14 +199,26 @@ impl Page<'_> {
 fn troubled_tests(tests: &Tests) -> Markup {
     let troubled = tests.troubled();
     html! {
-        @if !troubled.is_empty() { h2 { "Failed and flaky tests" } }
+        @if !troubled.is_empty() {
+            h2 { "Failed and flaky tests" }
+        }
         @for case in troubled.iter().take(LISTED) {
             details {
-                summary { span class={ "tag " (case.verdict.word()) } { (case.verdict.word()) } (case.title()) br; small { (case.reason()) } }
-                pre { @if !case.details.contains(&case.message) { (case.message) "\n" } (case.details) }
+                summary {
+                    span class={ "tag " (case.verdict.word()) } { (case.verdict.word()) }
+                    (case.title())
+                    br;
+                    small { (case.reason()) }
+                }
+                pre {
+                    @if !case.details.contains(&case.message) { (case.message) "\n" }
+                    (case.details)
+                }
             }
         }
-        @if troubled.len() > LISTED { p.quiet { "and " (troubled.len() - LISTED) " more" } }
+        @if troubled.len() > LISTED {
+            p.quiet { "and " (troubled.len() - LISTED) " more" }
+        }
     }
 }
 
@@ -166,7 +231,15 @@ fn focus(mutations: &Mutations) -> Markup {
                 p { (focus.headline()) "." }
                 @for (finding, tests) in focus.findings() {
                     h3 { "Tests that " (finding) }
-                    (list(tests.iter().map(|test| html! { (test) })))
+                    (list(
+                        tests
+                            .iter()
+                            .map(|test| {
+                                html! {
+                                    (test)
+                                }
+                            }),
+                    ))
                 }
             }
         }
@@ -175,5 +248,14 @@ fn focus(mutations: &Mutations) -> Markup {
 
 fn list(items: impl ExactSizeIterator<Item = Markup>) -> Markup {
     let more = items.len().saturating_sub(LISTED);
-    html! { ul { @for item in items.take(LISTED) { li { (item) } } @if more > 0 { li.quiet { "and " (more) " more" } } } }
+    html! {
+        ul {
+            @for item in items.take(LISTED) {
+                li { (item) }
+            }
+            @if more > 0 {
+                li.quiet { "and " (more) " more" }
+            }
+        }
+    }
 }

@@ -41,13 +41,22 @@ pub fn survivors(
             .push(mutant);
     }
     html! {
-        @if !all.is_empty() { h2 { "Survivors in the source" } }
-        @if all.len() > MAX_SURVIVORS { p.quiet { "The first " (MAX_SURVIVORS) " of " (all.len()) " are shown." } }
+        @if !all.is_empty() {
+            h2 { "Survivors in the source" }
+        }
+        @if all.len() > MAX_SURVIVORS {
+            p.quiet { "The first " (MAX_SURVIVORS) " of " (all.len()) " are shown." }
+        }
         @for (file, by_line) in &files {
             @let mutants = || by_line.values().flatten();
             details open[files.len() <= OPEN_FILES || mutants().any(|mutant| is_new(mutant))] {
                 summary {
-                    code { (file) } " " small { (count(mutants().count(), "survivor")) @if !sources.contains_key(*file) { "; the source was not found" } }
+                    code { (file) }
+                    " "
+                    small {
+                        (count(mutants().count(), "survivor"))
+                        @if !sources.contains_key(*file) { "; the source was not found" }
+                    }
                 }
                 (listing(sources.get(*file).map_or("", |text| text), by_line, &is_new))
             }
@@ -73,13 +82,32 @@ fn listing(
         table.source {
             @for &number in &shown {
                 @let mutants = by_line.get(&number).map_or(&[][..], Vec::as_slice);
-                @if number > 1 && number <= last && !shown.contains(&(number - 1)) { tr { td { "⋮" } td {} } }
+                @if number > 1 && number <= last && !shown.contains(&(number - 1)) {
+                    tr {
+                        td { "⋮" }
+                        td {}
+                    }
+                }
                 tr.marked[!mutants.is_empty()] id=[mutants.first().map(|mutant| anchor(mutant))] {
                     td { (number) }
-                    td { (lines.get(number.wrapping_sub(1) as usize).copied().unwrap_or_default()) }
+                    td { ({
+                        lines
+                            .get(number.wrapping_sub(1) as usize)
+                            .copied()
+                            .unwrap_or_default()
+                    }) }
                 }
                 @for mutant in mutants {
-                    tr.marked.note { td {} td { @if is_new(mutant) { span.tag { "new" } } span.tag { (mutant.status) } (mutant.description) } }
+                    tr.marked.note {
+                        td {}
+                        td {
+                            @if is_new(mutant) {
+                                span.tag { "new" }
+                            }
+                            span.tag { (mutant.status) }
+                            (mutant.description)
+                        }
+                    }
                 }
             }
         }
