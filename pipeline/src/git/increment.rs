@@ -28,7 +28,7 @@ impl Mirror {
             return false;
         };
         let write = |objects: Objects| {
-            self.with("copy a commit", |repository| {
+            self.write("copy a commit", |repository| {
                 let odb = repository.odb()?;
                 objects
                     .iter()

@@ -19,8 +19,6 @@ const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfs
 /// libgit2 still goes by this setting, of which git warns; so it has a file of its own.
 const LIBGIT2_CONFIG: (&str, &str) = ("libgit2-config", "[core]\n\tfsyncObjectFiles = true\n");
 
-const LOOSE_FOLDERS: usize = 64;
-
 pub struct Mirror {
     path: PathBuf,
     opened: Mutex<Option<Repository>>,
@@ -65,6 +63,16 @@ impl Mirror {
         work(repository)
             .map_err(|error| error.message().to_owned())
             .cannot(attempt)
+    }
+
+    /// As [`with`](Self::with), for work that adds objects.
+    pub(super) fn write<T>(
+        &self,
+        attempt: impl std::fmt::Display,
+        work: impl FnOnce(&Repository) -> Result<T, git2::Error>,
+    ) -> Result<T> {
+        let _writing = self.hold_off_compaction()?;
+        self.with(attempt, work)
     }
 
     /// Builds the repository beside its place and moves it in, so that it is whole or absent.
@@ -150,6 +158,7 @@ impl Mirror {
         slot: &str,
         options: &[&str],
     ) -> Result<Output> {
+        let _writing = self.hold_off_compaction()?;
         let output = git
             .args([
                 "-c",
@@ -225,31 +234,6 @@ impl Mirror {
                 commit.short(),
                 folder.display()
             )),
-        }
-    }
-
-    /// Packs the loose objects once there are some dozens, as each takes a block of the disk by itself.
-    ///
-    /// A geometric repack keeps every object, reachable or not, and seldom rewrites the large packs.
-    pub fn compact(&self, stop: &Stop) {
-        let folders = std::fs::read_dir(self.path.join("objects")).map_or(0, Iterator::count);
-        if folders > LOOSE_FOLDERS
-            && let Ok(Some(_alone)) = Lock::try_take(&self.path.join("shipway-compact"))
-        {
-            let settings = [
-                "-c",
-                "pack.writeReverseIndex=false",
-                "-c",
-                "repack.writeBitmaps=false",
-            ];
-            // If it fails, the objects stay as they are.
-            let _ = self
-                .git(&self.path)
-                .args(settings)
-                .args(["repack", "--geometric=2", "-d", "-n", "-q"])
-                .until(stop.clone())
-                .guarded(true)
-                .output();
         }
     }
 

@@ -4,6 +4,7 @@
 //! understand its extensions. Objects are made with libgit2 in Shipway's private [`Mirror`].
 
 mod checkout;
+mod compaction;
 mod history;
 mod increment;
 mod mirror;

@@ -127,7 +127,7 @@ impl Mirror {
 
     /// The tree of a commit or tree, with one file changed if one is given.
     pub fn tree(&self, base: &ObjectId, change: Option<(&InnerPath, &[u8])>) -> Result<ObjectId> {
-        self.with("write a tree", |repository| {
+        self.write("write a tree", |repository| {
             let tree = tree_of(repository, base)?;
             let Some((path, bytes)) = change else {
                 return Ok(id(tree.id()));
@@ -156,7 +156,7 @@ impl Mirror {
         seconds: i64,
         message: &str,
     ) -> Result<ObjectId> {
-        self.with(format_args!("write a commit as {author}"), |repository| {
+        self.write(format_args!("write a commit as {author}"), |repository| {
             let author = Signature::new(&author.name, &author.email, &Time::new(seconds, 0))?;
             let parents: Vec<_> = parents
                 .iter()
@@ -182,7 +182,7 @@ impl Mirror {
             tag.signature.as_deref().unwrap_or_default().as_bytes(),
         ]
         .concat();
-        self.with("write the tag", |repository| {
+        self.write("write the tag", |repository| {
             repository.odb()?.write(ObjectType::Tag, &bytes).map(id)
         })
     }
@@ -213,7 +213,7 @@ impl Mirror {
 
     /// Merges two trees as git does.
     pub fn merge(&self, base: &ObjectId, ours: &ObjectId, theirs: &ObjectId) -> Result<Merged> {
-        self.with("merge", |repository| {
+        self.write("merge", |repository| {
             let [base, ours, theirs] = [base, ours, theirs].map(|side| tree_of(repository, side));
             let mut index = repository.merge_trees(&base?, &ours?, &theirs?, None)?;
             if !index.has_conflicts() {
