@@ -27,6 +27,7 @@ pub mod step;
 pub mod store;
 pub mod text;
 pub mod transfer;
+pub mod whole_file;
 mod workspace;
 pub mod yaml;
 

@@ -3,11 +3,11 @@
 //! Runs are known by pipeline and number alone, so in a shared store one project would promote
 //! the builds of another.
 
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::Path;
 
 use crate::git::Checkout;
-use crate::{Context, Problem, Result};
+use crate::{Context, Problem, Result, whole_file};
 
 /// Two lines: one of the repository's commits, and where the repository is.
 const FILE: &str = "repository";
@@ -39,18 +39,10 @@ fn record(home: &Path, checkout: &Checkout) -> Result<()> {
     let Some((commit, place)) = checkout.find_commit("HEAD").zip(places(checkout).next()) else {
         return Ok(());
     };
-    let write = || {
-        let mut file = tempfile::NamedTempFile::new_in(home.join("tmp"))?;
-        writeln!(file, "{commit}\n{place}")?;
-        file.as_file().sync_all()?;
-        file.persist_noclobber(home.join(FILE))
-            .map_err(|failure| failure.error)
-    };
-    match write() {
+    let text = format!("{commit}\n{place}\n");
+    match whole_file::create(&home.join(FILE), text.as_bytes(), &home.join("tmp")) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => claim(home, checkout),
-        written => written
-            .map(drop)
-            .cannot(format_args!("write in {}", home.display())),
+        written => written.cannot(format_args!("write in {}", home.display())),
     }
 }
 

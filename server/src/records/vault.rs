@@ -1,14 +1,12 @@
 //! Stored secrets, sealed with a key that is kept outside the store and so outside its backups.
 
-use std::io::Write;
-
 use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use rusqlite::params;
 use serde::Serialize;
 use shipway_pipeline::host::GivenSecret;
 use shipway_pipeline::names::{Name, Variable};
 use shipway_pipeline::process::unix;
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Context, Problem, Result, whole_file};
 
 use super::Records;
 use crate::credentials;
@@ -135,13 +133,7 @@ impl Records {
         let path = folder.join(KEY_FILE);
         let write = || {
             unix::create_private_folder(&folder)?;
-            let mut draft = tempfile::NamedTempFile::new_in(&folder)?;
-            writeln!(draft, "{key}")?;
-            draft.as_file().sync_all()?;
-            draft
-                .persist_noclobber(&path)
-                .map(drop)
-                .map_err(std::io::Error::from)
+            whole_file::create(&path, format!("{key}\n").as_bytes(), &folder)
         };
         match path.exists() {
             true => Ok(()),

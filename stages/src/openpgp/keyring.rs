@@ -1,6 +1,5 @@
 //! Where the signing key comes from.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -10,7 +9,7 @@ use shipway_pipeline::host::{ExposeSecret, Host};
 use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::unix;
 use shipway_pipeline::release::Signer;
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Context, Problem, Result, whole_file};
 
 use super::Certificate;
 use super::gpg::{self, Gpg};
@@ -158,11 +157,7 @@ impl Keyring {
         let folder = self.host.data_folder()?;
         let write = || {
             unix::create_private_folder(&folder)?;
-            // A temporary file is readable by its owner alone from the start.
-            let mut draft = tempfile::NamedTempFile::new_in(&folder)?;
-            draft.write_all(&armored)?;
-            draft.as_file().sync_all()?;
-            draft.persist_noclobber(&path).map_err(std::io::Error::from)
+            whole_file::create(&path, &armored, &folder)
         };
         write().cannot(format_args!("write {}", path.display()))?;
         Ok(certificate)
