@@ -119,11 +119,7 @@ impl Secrets {
             ))
             .hint(format!(
                 "an admin can store it again, with `--pipeline {},{pipeline}`",
-                allowed
-                    .iter()
-                    .map(|name| &**name)
-                    .collect::<Vec<_>>()
-                    .join(",")
+                allowed.join(",")
             ))),
             _ => Ok(()),
         }

@@ -100,10 +100,9 @@ impl Order {
                     old.name == *name && !old.pipelines.iter().any(|own| pipelines.contains(own))
                 };
                 if let Some(old) = records.secret_labels()?.into_iter().find(is_anothers) {
-                    let users: Vec<&str> = old.pipelines.iter().map(|name| &**name).collect();
                     return Err(Problem::usage(format!(
                         "the secret {name} is stored for {}, and a name has one value",
-                        users.join(", ")
+                        old.pipelines.join(", ")
                     ))
                     .hint(format!(
                         "use another name, list those pipelines too, or first run `shipway secret \
@@ -111,10 +110,9 @@ impl Order {
                     )));
                 }
                 records.set_secret(name, pipelines, value)?;
-                let listed: Vec<&str> = pipelines.iter().map(|name| &**name).collect();
                 (
                     "set secret".to_owned(),
-                    format!("{name} for {}", listed.join(", ")),
+                    format!("{name} for {}", pipelines.join(", ")),
                     json!({"name": name, "pipelines": pipelines}),
                 )
             }

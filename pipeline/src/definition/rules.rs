@@ -222,12 +222,7 @@ fn reachable_fetches(definition: &Definition, pipeline: &Pipeline) -> Result<(),
             .filter(|fetch| !fetch.from.is_empty())
         {
             let known = known.get_or_insert_with(|| producers(&ancestors, pipeline, index));
-            let from = fetch
-                .from
-                .iter()
-                .map(|name| &**name)
-                .collect::<Vec<_>>()
-                .join("/");
+            let from = fetch.from.join("/");
             if !known.contains(&from) {
                 return Err(Error::unknown(
                     "earlier or upstream producer",

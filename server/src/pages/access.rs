@@ -136,15 +136,7 @@ fn lists(call: &Call, outcome: Result<Value>) -> Answer {
                     (entry(
                         "secret",
                         &label.name,
-                        &format!(
-                            "for {}",
-                            label
-                                .pipelines
-                                .iter()
-                                .map(|name| &**name)
-                                .collect::<Vec<_>>()
-                                .join(", "),
-                        ),
+                        &format!("for {}", label.pipelines.join(", ")),
                         false,
                     ))
                 }

@@ -230,13 +230,7 @@ fn plan(Promoted { run, outline }: &Promoted, to_type: &[Variable]) -> Markup {
                 }
             } @else if run.checks.iter().any(|check| can_wait(&check)) {
                 p.notice.waiting {
-                    "So far all checks pass. The rest need "
-                    (to_type
-                        .iter()
-                        .map(|name| &**name)
-                        .collect::<Vec<_>>()
-                        .join(" and "))
-                    "."
+                    "So far all checks pass. The rest need " (to_type.join(" and ")) "."
                 }
             } @else {
                 p.notice.passed { "All checks pass." }

@@ -49,11 +49,7 @@ impl Records {
             &mut sealed,
         ))
         .cannot("encrypt the secret")?;
-        let listed = pipelines
-            .iter()
-            .map(|name| &**name)
-            .collect::<Vec<_>>()
-            .join(" ");
+        let listed = pipelines.join(" ");
         self.change(
             "INSERT OR REPLACE INTO secrets VALUES (?1, ?2, ?3)",
             params![name, listed, [&nonce[..], &sealed].concat()],
