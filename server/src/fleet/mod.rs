@@ -10,7 +10,7 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 pub use job::{Attempt, Denial};
-pub use roster::{JobName, Queued};
+pub use roster::{Agent, JobName, Queued, Roster};
 use shipway_pipeline::Result;
 use shipway_pipeline::engine::{Assignment, Dispatcher, JobResult};
 use shipway_pipeline::names::Name;

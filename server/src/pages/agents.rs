@@ -1,29 +1,17 @@
 //! The agents, and the jobs that wait for one.
 
-use maud::html;
+use maud::{Markup, html};
 use shipway_pipeline::run::Status;
 
 use super::{layout, parts};
 use crate::client::encoded;
+use crate::fleet::{Agent, JobName, Queued, Roster};
 use crate::http::{Answer, Call};
 
 const LISTED_JOBS: usize = 100;
 
 pub fn page(call: &mut Call) -> Answer {
     let roster = call.server.fleet.as_ref().map(|fleet| fleet.roster());
-    let link = |name: &crate::fleet::JobName| {
-        html! {
-            a href={ "/runs/" (encoded(&name.pipeline)) "/" (name.number) } {
-                (name.pipeline)
-                "/"
-                (name.number)
-                " "
-                (name.stage)
-                "/"
-                (name.job)
-            }
-        }
-    };
     Ok(layout::page(
         call,
         "Agents",
@@ -39,91 +27,107 @@ pub fn page(call: &mut Call) -> Answer {
                         }
                     },
                     Some(roster) => {
-                        section.card {
-                            header {
-                                h2 { "Connected" }
-                                span.quiet { (roster.agents.len()) }
-                            }
-                            @if roster.agents.is_empty() {
-                                p.empty {
-                                    "None. Start one with "
-                                    code { "shipway agent --server " (call.server.url) " --nats URL" }
-                                    "."
-                                }
-                            } @else {
-                                table {
-                                    thead {
-                                        tr {
-                                            th { "Agent" }
-                                            th { "Labels" }
-                                            th { "State" }
-                                            th { "Jobs" }
-                                        }
-                                    }
-                                    tbody {
-                                        @for agent in &roster.agents {
-                                            tr {
-                                                td {
-                                                    b { (agent.name) }
-                                                    " "
-                                                    span.quiet { "token " (agent.token) }
-                                                }
-                                                td {
-                                                    @for label in &agent.labels {
-                                                        span.tag { (label) }
-                                                        " "
-                                                    }
-                                                }
-                                                td {
-                                                    @if agent.draining {
-                                                        "draining"
-                                                    } @else if agent.running.is_empty() {
-                                                        "idle"
-                                                    } @else {
-                                                        "busy, "
-                                                        (agent.running.len())
-                                                        " of "
-                                                        (agent.jobs)
-                                                    }
-                                                }
-                                                td {
-                                                    @for name in &agent.running {
-                                                        div { (link(name)) }
-                                                    }
-                                                }
-                                            }
-                                        }
-                                    }
-                                }
-                            }
-                        }
-                        section.card {
-                            header {
-                                h2 { "Queue" }
-                                span.quiet { (roster.queued.len()) }
-                            }
-                            @if roster.queued.is_empty() {
-                                p.empty { "No job is waiting." }
-                            }
-                            @for job in roster.queued.iter().take(LISTED_JOBS) {
-                                div.job {
-                                    div.line {
-                                        (parts::mark(
-                                            if job.has_agent {
-                                                Status::Pending
-                                            } else {
-                                                Status::Waiting
-                                            },
-                                        ))
-                                        span.grow { (link(&job.name)) }
-                                        span.quiet { (job.why()) " · " (job.waited_seconds) " s" }
-                                    }
-                                }
-                            }
-                        }
+                        (connected(roster, &call.server.url))
+                        (queue(&roster.queued))
                     }
                 }
             }
         },
     ))
+}
+
+fn connected(roster: &Roster, server_url: &str) -> Markup {
+    html! {
+        section.card {
+            header {
+                h2 { "Connected" }
+                span.quiet { (roster.agents.len()) }
+            }
+            @if roster.agents.is_empty() {
+                p.empty {
+                    "None. Start one with "
+                    code { "shipway agent --server " (server_url) " --nats URL" }
+                    "."
+                }
+            } @else {
+                table {
+                    thead {
+                        tr {
+                            th { "Agent" }
+                            th { "Labels" }
+                            th { "State" }
+                            th { "Jobs" }
+                        }
+                    }
+                    tbody {
+                        @for agent in &roster.agents { (row(agent)) }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn row(agent: &Agent) -> Markup {
+    html! {
+        tr {
+            td {
+                b { (agent.name) }
+                " "
+                span.quiet { "token " (agent.token) }
+            }
+            td {
+                @for label in &agent.labels {
+                    span.tag { (label) }
+                    " "
+                }
+            }
+            td {
+                @if agent.draining {
+                    "draining"
+                } @else if agent.running.is_empty() {
+                    "idle"
+                } @else {
+                    "busy, " (agent.running.len()) " of " (agent.jobs)
+                }
+            }
+            td {
+                @for name in &agent.running {
+                    div { (link(name)) }
+                }
+            }
+        }
+    }
+}
+
+fn queue(queued: &[Queued]) -> Markup {
+    html! {
+        section.card {
+            header {
+                h2 { "Queue" }
+                span.quiet { (queued.len()) }
+            }
+            @if queued.is_empty() {
+                p.empty { "No job is waiting." }
+            }
+            @for job in queued.iter().take(LISTED_JOBS) {
+                @let status = if job.has_agent { Status::Pending } else { Status::Waiting };
+                div.job {
+                    div.line {
+                        (parts::mark(status))
+                        span.grow { (link(&job.name)) }
+                        span.quiet { (job.why()) " · " (job.waited_seconds) " s" }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn link(name: &JobName) -> Markup {
+    html! {
+        a href={ "/runs/" (encoded(&name.pipeline)) "/" (name.number) } {
+            (name.pipeline) "/" (name.number) " " (name.stage) "/" (name.job)
+        }
+    }
 }

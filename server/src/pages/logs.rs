@@ -107,20 +107,14 @@ pub fn tab(call: &Call, run: &Run) -> Result<Markup> {
                         @let link = parts::log_path(run, &other_stage.name, &other.name);
                         a.line href=(link) aria-current=[(link == own).then_some("page")] {
                             (parts::mark(other.status))
-                            span {
-                                (other_stage.name)
-                                @if *other.name != *other_stage.name { " / " (other.name) }
-                            }
+                            span { (parts::job_title(other_stage, other)) }
                         }
                     }
                 }
             }
             section.card {
                 header {
-                    h2.grow {
-                        (stage.name)
-                        @if *job.name != *stage.name { " / " (job.name) }
-                    }
+                    h2.grow { (parts::job_title(stage, job)) }
                     @if shown.start > 0 {
                         a.button href={ (own) "&before=" (shown.start) } {
                             "Earlier ("

@@ -1,7 +1,7 @@
 //! The buttons and forms that trigger, pause, approve, rerun and cancel.
 
 use maud::{Markup, html};
-use shipway_pipeline::definition::Definition;
+use shipway_pipeline::definition::{Definition, Pipeline};
 use shipway_pipeline::engine::Unknown;
 use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::{Problem, Result};
@@ -40,71 +40,70 @@ pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> 
     let pipeline = used
         .as_ref()
         .and_then(|used| Some((used, used.find(&run.pipeline)?)));
+    let targets = current
+        .map(|current| overview::targets(operator, current, run))
+        .unwrap_or_default();
+    let can_promote_again = |pipeline: &Pipeline| {
+        pipeline.is_promotion() && gate.is_none() && !run.inputs.upstreams.is_empty()
+    };
     Ok(html! {
         div.actions {
-            @let targets = current
-                .map(|current| overview::targets(operator, current, run))
-                .unwrap_or_default();
             @for target in targets {
-                a.button
-                    .primary
-                    href={ (path_of(run)) "/promote?" (parts::query(&[("to", &target.name)])) }
-                { "Promote to " (target.name) "…" }
+                @let query = parts::query(&[("to", &target.name)]);
+                a.button.primary href={ (path_of(run)) "/promote?" (query) } {
+                    "Promote to " (target.name) "…"
+                }
             }
-            @match (pipeline, gate, run.inputs.upstreams.first()) {
-                (Some((_, pipeline)), None, Some(_)) if pipeline.is_promotion() => a   .button
-                    .primary
-                    href=(super::promote::resume_path(run))
-                { "Promote again…" },
-                (Some((used, pipeline)), ..) => form.inline method="post" action=(path_of(run)) {
-                    @let first = gate.filter(|_| !pipeline.publishes()).unwrap_or(0);
-                    @let reach = gate
-                        .map_or(0, |gate| gate + 1)
-                        .max(
-                            run
-                                .stages
-                                .iter()
-                                .rposition(|stage| stage.approved_by.is_some())
-                                .map_or(0, |last| last + 1),
-                        );
-                    (parts::secret_fields(
-                        &operator
-                            .secrets_to_type(
-                                used,
-                                pipeline,
-                                first..reach
-                                    + pipeline.stages_until_gate(reach, |_| false).len(),
-                            )?,
-                    ))
-                    @if let Some(gate) = gate {
-                        input type="hidden" name="stage" value=(run.stages[gate].name);
-                        @if pipeline.publishes() {
-                            details {
-                                summary { "More options" }
-                                (parts::release_fields(&Fields::default()))
-                            }
-                        }
-                        button #approve.primary name="action" value="approve" {
-                            "Approve "
-                            (run.stages[gate].name)
-                        }
-                    } @else {
-                        @if pipeline.publishes() {
-                            details {
-                                summary { "More options" }
-                                (parts::release_fields(&Fields::default()))
-                                (parts::unknown_field())
-                            }
-                        }
-                        button #rerun name="action" value="rerun" { "Rerun what did not pass" }
-                    }
-                },
-                _ => {}
+            @if let Some((used, pipeline)) = pipeline {
+                @if can_promote_again(pipeline) {
+                    a.button.primary href=(super::promote::resume_path(run)) { "Promote again…" }
+                } @else {
+                    (resume_form(operator, used, pipeline, run, gate)?)
+                }
             }
             @if may_operate && matches!(run.status, Status::Running | Status::Waiting) {
                 form.inline method="post" action=(path_of(run)) {
                     button #cancel name="action" value="cancel" { "Cancel" }
                 }
+            }
+        }
+    })
+}
+
+/// Approves the stage at `gate` or, without one, reruns what did not pass.
+fn resume_form(
+    operator: &Operator,
+    used: &Definition,
+    pipeline: &Pipeline,
+    run: &Run,
+    gate: Option<usize>,
+) -> Result<Markup> {
+    let first = gate.filter(|_| !pipeline.publishes()).unwrap_or(0);
+    let approved = run
+        .stages
+        .iter()
+        .rposition(|stage| stage.approved_by.is_some());
+    let reach = gate.max(approved).map_or(0, |last| last + 1);
+    let end = reach + pipeline.stages_until_gate(reach, |_| false).len();
+    let secrets = operator.secrets_to_type(used, pipeline, first..end)?;
+    let gate = gate.map(|gate| &run.stages[gate].name);
+    Ok(html! {
+        form.inline method="post" action=(path_of(run)) {
+            (parts::secret_fields(&secrets))
+            @if let Some(gate) = gate {
+                input type="hidden" name="stage" value=(gate);
+            }
+            @if pipeline.publishes() {
+                details {
+                    summary { "More options" }
+                    (parts::release_fields(&Fields::default()))
+                    @if gate.is_none() { (parts::unknown_field()) }
+                }
+            }
+            @if let Some(gate) = gate {
+                button #approve.primary name="action" value="approve" { "Approve " (gate) }
+            } @else {
+                button #rerun name="action" value="rerun" { "Rerun what did not pass" }
             }
         }
     })

@@ -98,9 +98,7 @@ fn out_where(standings: &[Standing]) -> Markup {
                     (tile(
                         format!("Released · {}", standing.name),
                         run,
-                        html! {
-                            "built "(parts::ago(run.started_at))
-                        },
+                        html! { "built " (parts::ago(run.started_at)) },
                     ))
                 }
                 @for run in &standing.deployed {
@@ -113,9 +111,7 @@ fn out_where(standings: &[Standing]) -> Markup {
                     (tile(
                         format!("Deployed · {}{params}", standing.name),
                         run,
-                        html! {
-                            "by "(run.inputs.user) ", "(parts::ago(run.started_at))
-                        },
+                        html! { "by " (run.inputs.user) ", " (parts::ago(run.started_at)) },
                     ))
                 }
             }

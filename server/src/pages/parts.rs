@@ -8,7 +8,7 @@ use shipway_pipeline::definition::Pipeline;
 use shipway_pipeline::mask::without_url_credentials;
 use shipway_pipeline::names::Variable;
 use shipway_pipeline::problem::Kind;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::run::{JobRecord, Run, StageRecord, Status};
 
 use super::path_of;
 use crate::http::{Call, Fields};
@@ -97,14 +97,21 @@ pub fn checks<'c>(checks: impl Iterator<Item = &'c Check>) -> Markup {
                             Verdict::Failed(problem) => (explained(problem)),
                             Verdict::Passed(text)
                             | Verdict::Warning(text)
-                            | Verdict::Skipped(text) => span
-                                .quiet
-                            { (without_url_credentials(text)) },
+                            | Verdict::Skipped(text) => {
+                                span.quiet { (without_url_credentials(text)) }
+                            }
                         }
                     }
                 }
             }
         }
+    }
+}
+
+pub fn job_title(stage: &StageRecord, job: &JobRecord) -> Markup {
+    html! {
+        (stage.name)
+        @if *job.name != *stage.name { " / " (job.name) }
     }
 }
 
@@ -152,22 +159,7 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
             }
             ol.stages aria-label="Stages" {
                 @for stage in &run.stages {
-                    @let job = stage
-                        .jobs
-                        .iter()
-                        .find(|job| job.status == stage.status)
-                        .or(stage.jobs.first());
-                    li {
-                        a   class={ "stage " (stage.status) }
-                            href=({
-                                job.map_or_else(
-                                    || path_of(run),
-                                    |job| log_path(run, &stage.name, &job.name),
-                                )
-                            })
-                            aria-label={ (stage.name) ": " (stage.status) }
-                        { (sign(stage.status)) " " (stage.name) }
-                    }
+                    li { (stage_link(run, stage)) }
                 }
                 @if run.stages.is_empty() {
                     li {
@@ -182,6 +174,22 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
             div.action {
                 @if let Some(action) = action { (action) }
             }
+        }
+    }
+}
+
+/// Leads to the log of a job that has the stage's status.
+fn stage_link(run: &Run, stage: &StageRecord) -> Markup {
+    let job = stage
+        .jobs
+        .iter()
+        .find(|job| job.status == stage.status)
+        .or(stage.jobs.first());
+    let path = job.map_or_else(|| path_of(run), |job| log_path(run, &stage.name, &job.name));
+    let label = format!("{}: {}", stage.name, stage.status);
+    html! {
+        a class={ "stage " (stage.status) } href=(path) aria-label=(label) {
+            (sign(stage.status)) " " (stage.name)
         }
     }
 }

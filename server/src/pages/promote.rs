@@ -178,7 +178,9 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Ans
                     (parts::secret_fields(&secrets))
                     details open[is_unfinished] {
                         summary { "More options" }
-                        @if target.publishes() { (parts::release_fields(fields)) } @else {
+                        @if target.publishes() {
+                            (parts::release_fields(fields))
+                        } @else {
                             label.check {
                                 input
                                     type="checkbox"
@@ -274,6 +276,12 @@ fn other_builds(
         other.upstream.is_empty() && run.inputs.lineage.run_of(&other.name).is_none()
     });
     let others: Vec<&Pipeline> = others.collect();
+    let passed = |other: &Pipeline| {
+        store.history(&Filter {
+            status: Some(Status::Passed),
+            ..Filter::newest(&other.name, OFFERED_RUNS)
+        })
+    };
     Ok(html! {
         @for other in &others {
             @let field = format!("with.{}", other.name);
@@ -281,14 +289,7 @@ fn other_builds(
                 "With "
                 (other.name)
                 select name=(field) {
-                    @let passed = store
-                        .history(
-                            &Filter {
-                                status: Some(Status::Passed),
-                                ..Filter::newest(&other.name, OFFERED_RUNS)
-                            },
-                        )?;
-                    @for offered in passed {
+                    @for offered in passed(other)? {
                         option
                             value=(offered.label())
                             selected[fields.get(&field) == Some(&offered.label())]

@@ -196,28 +196,30 @@ fn summary(call: &Call, definition: Option<&Definition>, run: &Run) -> Result<Ma
 
 fn job(run: &Run, stage: &StageRecord, job: &JobRecord, queued: &[Queued]) -> Markup {
     let is_gate = stage.status == Status::Waiting && job.status == Status::Pending;
+    let waiting = queued
+        .iter()
+        .find(|one| one.name.stage == stage.name && one.name.job == job.name);
     html! {
         div.job {
             div.line {
                 (parts::mark(job.status))
                 a.grow href=(parts::log_path(run, &stage.name, &job.name)) {
-                    (stage.name)
-                    @if *job.name != *stage.name { " / " (job.name) }
+                    (parts::job_title(stage, job))
                 }
                 span.quiet {
-                    @if let Some(waiting) = {
-                        queued
-                            .iter()
-                            .find(|one| {
-                                one.name.stage == stage.name && one.name.job == job.name
-                            })
-                    } { (waiting.why()) } @else if is_gate { "needs approval" } @else {
+                    @if let Some(waiting) = waiting {
+                        (waiting.why())
+                    } @else if is_gate {
+                        "needs approval"
+                    } @else {
                         @if let Some(user) = &stage.approved_by { "approved by " (user) " · " }
                         @if let Some(agent) = &job.agent { "on " (agent) " · " }
                         @if job.attempts > 1 { "attempt " (job.attempts) " · " }
                         @if job.finished_at.is_some() || job.status == Status::Running {
                             (duration(job.started_at, job.finished_at))
-                        } @else { (job.status) }
+                        } @else {
+                            (job.status)
+                        }
                     }
                 }
             }

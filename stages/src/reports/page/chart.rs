@@ -51,6 +51,12 @@ pub fn trend(points: &[Point]) -> Markup {
         (LEFT + 12.0 + (RIGHT - LEFT - 24.0) * index as f64 / (points.len() - 1) as f64).round()
     };
     let y = |value: f64| (BOTTOM - (BOTTOM - TOP) * (value - floor) / (100.0 - floor)).round();
+    let corners = |values: &[(usize, f64)]| -> String {
+        values
+            .iter()
+            .map(|&(index, value)| format!("{},{} ", x(index), y(value)))
+            .collect()
+    };
     let labelled_every = points.len().div_ceil(10);
     html! {
         h2 { "Trend" }
@@ -69,15 +75,7 @@ pub fn trend(points: &[Point]) -> Markup {
             }
             @for (class, _, values) in series() {
                 g class=(class) {
-                    polyline
-                        points=({
-                            values
-                                .iter()
-                                .map(|&(index, value)| {
-                                    format!("{},{} ", x(index), y(value))
-                                })
-                                .collect::<String>()
-                        }) {}
+                    polyline points=(corners(values)) {}
                     @for &(index, value) in values {
                         circle cx=(x(index)) cy=(y(value)) r="3.5" {
                             title { "Run " (points[index].number) ": " (percent(value)) }

@@ -9,7 +9,7 @@ pub use chart::Point;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::stored::Comparison;
-use super::{Mutations, Outcome, Report, Tests, Verdict, module, percent, share};
+use super::{Mutant, Mutations, Outcome, Report, Tests, Verdict, module, percent, share};
 
 const LISTED: usize = 200;
 /// Whatever a report holds, the page can load nothing and run nothing.
@@ -43,26 +43,13 @@ impl Page<'_> {
                     @if let Some(tests) = &self.report.tests { (troubled_tests(tests)) }
                     @if let Some(comparison) = self.comparison.filter(|_| !new_survivors.is_empty()) {
                         h2 { "Survivors that are new since " (comparison.release) }
-                        (list(
-                            new_survivors
-                                .iter()
-                                .map(|mutant| {
-                                    html! {
-                                        a href = { "#"(source::anchor(mutant)) } { code { (mutant) }
-                                        }
-                                    }
-                                }),
-                        ))
+                        (list(new_survivors.iter().copied().map(survivor_link)))
                     }
                     (chart::trend(self.trend))
                     (self.modules())
                     @if let Some(mutations) = &self.report.mutation {
                         (focus(mutations))
-                        (source::survivors(
-                            mutations,
-                            &self.report.sources,
-                            new_survivors,
-                        ))
+                        (source::survivors(mutations, &self.report.sources, new_survivors))
                     }
                 }
             }
@@ -72,6 +59,8 @@ impl Page<'_> {
 
     fn tiles(&self) -> Markup {
         let value = |share: Option<f64>| share.map_or("no result".to_owned(), percent);
+        let detected =
+            |all: &Mutations| format!("{} of {} mutants detected", all.detected(), all.counted());
         html! {
             div.tiles {
                 @if let Some(tests) = &self.report.tests {
@@ -96,25 +85,9 @@ impl Page<'_> {
                         "Mutation score"
                         @if mutations.is_partial { " of the changed code" }
                         b.mutation { (value(mutations.score())) }
-                        small {
-                            (mutations
-                                .flaw()
-                                .unwrap_or_else(|| {
-                                    format!(
-                                        "{} of {} mutants detected",
-                                        mutations.detected(),
-                                        mutations.counted(),
-                                    )
-                                }))
-                        }
-                        @if let Some((comparison, change)) = {
-                            self.comparison
-                                .and_then(|comparison| Some((
-                                    comparison,
-                                    comparison.change?,
-                                )))
-                        } {
-                            small { (format!("{change:+.2}")) " points since " (comparison.release) }
+                        small { (mutations.flaw().unwrap_or_else(|| detected(mutations))) }
+                        @if let Some(Comparison { change: Some(change), release, .. }) = self.comparison {
+                            small { (format!("{change:+.2}")) " points since " (release) }
                         }
                     }
                 }
@@ -196,6 +169,14 @@ impl Page<'_> {
     }
 }
 
+fn survivor_link(mutant: &Mutant) -> Markup {
+    html! {
+        a href={ "#" (source::anchor(mutant)) } {
+            code { (mutant) }
+        }
+    }
+}
+
 fn troubled_tests(tests: &Tests) -> Markup {
     let troubled = tests.troubled();
     html! {
@@ -231,15 +212,7 @@ fn focus(mutations: &Mutations) -> Markup {
                 p { (focus.headline()) "." }
                 @for (finding, tests) in focus.findings() {
                     h3 { "Tests that " (finding) }
-                    (list(
-                        tests
-                            .iter()
-                            .map(|test| {
-                                html! {
-                                    (test)
-                                }
-                            }),
-                    ))
+                    (list(tests.iter().map(|test| html! { (test) })))
                 }
             }
         }

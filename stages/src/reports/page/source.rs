@@ -71,6 +71,7 @@ fn listing(
 ) -> Markup {
     let lines: Vec<&str> = source.lines().collect();
     let last = lines.len() as u32;
+    let text_at = |number: u32| lines.get(number.wrapping_sub(1) as usize).copied();
     let mut shown: BTreeSet<u32> = by_line.keys().copied().collect();
     match lines.len() <= WHOLE_FILE {
         true => shown.extend(1..=last),
@@ -90,12 +91,7 @@ fn listing(
                 }
                 tr.marked[!mutants.is_empty()] id=[mutants.first().map(|mutant| anchor(mutant))] {
                     td { (number) }
-                    td { ({
-                        lines
-                            .get(number.wrapping_sub(1) as usize)
-                            .copied()
-                            .unwrap_or_default()
-                    }) }
+                    td { (text_at(number).unwrap_or_default()) }
                 }
                 @for mutant in mutants {
                     tr.marked.note {
