@@ -3,8 +3,7 @@
 use maud::{Markup, html};
 use shipway_pipeline::run::Status;
 
-use super::{layout, parts};
-use crate::client::encoded;
+use super::{layout, parts, run_path};
 use crate::fleet::{Agent, JobName, Queued, Roster};
 use crate::http::{Answer, Call};
 
@@ -126,7 +125,7 @@ fn queue(queued: &[Queued]) -> Markup {
 
 fn link(name: &JobName) -> Markup {
     html! {
-        a href={ "/runs/" (encoded(&name.pipeline)) "/" (name.number) } {
+        a href=(run_path(&name.pipeline, name.number)) {
             (name.pipeline) "/" (name.number) " " (name.stage) "/" (name.job)
         }
     }

@@ -16,10 +16,15 @@ mod parts;
 pub mod promote;
 pub mod run;
 
+use shipway_pipeline::names::Name;
 use shipway_pipeline::run::Run;
 
 use crate::client::encoded;
 
 pub fn path_of(run: &Run) -> String {
-    format!("/runs/{}/{}", encoded(&run.pipeline), run.number)
+    run_path(&run.pipeline, run.number)
+}
+
+fn run_path(pipeline: &Name, number: u64) -> String {
+    format!("/runs/{}/{number}", encoded(pipeline))
 }

@@ -9,9 +9,8 @@ use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Problem, Result};
 
-use super::{contents, layout, operate, parts, path_of};
+use super::{contents, layout, operate, parts, path_of, run_path};
 use crate::actions::Promoted;
-use crate::client::encoded;
 use crate::http::{Answer, Call, Fields, Refusal, Reply};
 use crate::requests::Promote;
 
@@ -22,7 +21,7 @@ pub fn resume_path(run: &Run) -> String {
     let mut upstreams = run.inputs.upstreams.iter();
     let first = upstreams
         .next()
-        .map(|first| format!("{}/{}", encoded(&first.pipeline), first.number))
+        .map(|first| run_path(&first.pipeline, first.number))
         .unwrap_or_default();
     let with = upstreams.map(|other| {
         (
@@ -41,7 +40,7 @@ pub fn resume_path(run: &Run) -> String {
         .chain(params)
         .collect();
     format!(
-        "/runs/{first}/promote?{}",
+        "{first}/promote?{}",
         serde_urlencoded::to_string(fields).unwrap_or_default()
     )
 }
