@@ -1,5 +1,6 @@
 //! Real servers on loopback, which end with the test.
 
+use std::io::Seek;
 use std::net::TcpStream;
 use std::process::{Child, Stdio};
 
@@ -10,31 +11,27 @@ pub const PASSWORD: &str = "made-up-password";
 pub struct Daemon {
     child: Child,
     pub port: u16,
+    log: std::fs::File,
 }
 
 impl Daemon {
     /// Starts what `script` execs on `$PORT`. Another test may take the port first; then it tries again.
     pub fn start(sandbox: &Sandbox, script: &str) -> Self {
         let started = (0..5).find_map(|_| Self::on(super::free_port(), sandbox, script));
-        started.unwrap_or_else(|| {
-            panic!(
-                "the server does not start: {}",
-                sandbox.at("").read("daemon.log")
-            )
-        })
+        started.expect("the server does not start")
     }
 
     pub fn on(port: u16, sandbox: &Sandbox, script: &str) -> Option<Self> {
-        let log = std::fs::File::create(sandbox.path("daemon.log")).unwrap();
+        let log = tempfile::tempfile().unwrap();
         let child = sandbox
             .at("")
             .env("PORT", port.to_string())
             .command(script)
             .stdout(Stdio::null())
-            .stderr(log)
+            .stderr(log.try_clone().unwrap())
             .spawn()
             .unwrap();
-        let mut daemon = Self { child, port };
+        let mut daemon = Self { child, port, log };
         eventually("the server listens", || {
             daemon.child.try_wait().unwrap().is_some()
                 || TcpStream::connect(("127.0.0.1", port)).is_ok()
@@ -49,8 +46,14 @@ impl Daemon {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
+        let has_died = matches!(self.child.try_wait(), Ok(Some(_)));
         let _ = self.child.kill();
         let _ = self.child.wait();
+        if has_died || std::thread::panicking() {
+            let _ = self.log.rewind();
+            let said = std::io::read_to_string(&self.log).unwrap_or_default();
+            eprintln!("the server on port {}:\n{said}", self.port);
+        }
     }
 }
 
