@@ -1,6 +1,7 @@
 pub mod browser;
 pub mod http;
 pub mod nats;
+mod ports;
 pub mod registries;
 pub mod sandbox;
 pub mod servers;
@@ -8,6 +9,7 @@ pub mod serving;
 
 use std::time::{Duration, Instant};
 
+pub use ports::free_port;
 pub use sandbox::Sandbox;
 
 /// Whether sweeps are exhaustive and large inputs are at full size.
@@ -77,15 +79,6 @@ pub fn signal(process: u32, name: &str) {
         .args(["-c", &format!("kill -s {name} {process}")])
         .status()
         .unwrap();
-}
-
-/// A port that was free a moment ago.
-pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port()
 }
 
 /// A client that follows no redirect.

@@ -15,10 +15,9 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// Starts what `script` execs on `$PORT`. Another test may take the port first; then it tries again.
+    /// Starts what `script` execs on `$PORT`.
     pub fn start(sandbox: &Sandbox, script: &str) -> Self {
-        let started = (0..5).find_map(|_| Self::on(super::free_port(), sandbox, script));
-        started.expect("the server does not start")
+        Self::on(super::free_port(), sandbox, script).expect("the server does not start")
     }
 
     pub fn on(port: u16, sandbox: &Sandbox, script: &str) -> Option<Self> {
