@@ -136,6 +136,30 @@ fn a_file_that_appears_with_other_bytes_stops_the_promotion() {
 }
 
 #[test]
+fn a_version_that_appears_before_a_retry_stays_in_the_metadata() {
+    const METADATA: &str = "/org/demo/app/maven-metadata.xml";
+    let theirs = "<metadata><groupId>org.demo</groupId><artifactId>app</artifactId><versioning><versions><version>0.0.9</version></versions></versioning></metadata>";
+    let (server, files) = repository(move |request, files| {
+        let mut files = files.lock().unwrap();
+        let is_first =
+            request.method == "PUT" && request.path() == METADATA && !files.contains_key(METADATA);
+        is_first.then(|| {
+            files.insert(METADATA.into(), theirs.into());
+            Response::status(503)
+        })
+    });
+    built()
+        .env("REPO_URL", server.url())
+        .shipway("promote 1")
+        .passes();
+    let merged = String::from_utf8(files.lock().unwrap()[METADATA].clone()).unwrap();
+    assert!(
+        merged.contains("<version>0.0.9</version>") && merged.contains("<version>0.1.1</version>"),
+        "{merged}"
+    );
+}
+
+#[test]
 fn a_file_that_is_accepted_but_not_kept_is_noticed() {
     let (server, _) =
         repository(|request, _| (request.method == "PUT").then(|| Response::status(200)));

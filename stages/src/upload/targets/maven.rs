@@ -271,19 +271,21 @@ fn read_metadata(session: &Session, path: &str) -> Result<(Metadata, Vec<u8>)> {
 fn merge_metadata(session: &Session, path: &str, new: &Metadata) -> Result<()> {
     let updated = crate::candidate::date(&session.scope.run.project.host)?;
     for _ in 0..METADATA_ATTEMPTS {
-        let is_listed = || Ok(read_metadata(session, path)?.0.includes(new));
+        // What was just looked at is merged, which saves a round trip.
+        let just_read = Cell::new(None);
+        let is_listed = || {
+            let (theirs, _) = read_metadata(session, path)?;
+            let is_listed = theirs.includes(new);
+            just_read.set(Some(theirs));
+            Ok(is_listed)
+        };
         session.ensure(is_listed, || {
-            put(
-                session,
-                &File::made(
-                    path,
-                    read_metadata(session, path)?
-                        .0
-                        .merged(new)
-                        .to_xml(updated)
-                        .into_bytes(),
-                )?,
-            )
+            let theirs = match just_read.take() {
+                Some(theirs) => theirs,
+                None => read_metadata(session, path)?.0,
+            };
+            let merged = theirs.merged(new).to_xml(updated);
+            put(session, &File::made(path, merged.into_bytes())?)
         })?;
         let (stored, bytes) = read_metadata(session, path)?;
         if !stored.includes(new) {
