@@ -293,14 +293,24 @@ impl<'a> Session<'a> {
         exists: impl Fn() -> Result<bool>,
         create: impl Fn() -> Result<(), Fault>,
     ) -> Result<()> {
+        self.amend(|| Ok((!exists()?).then_some(())), |()| create())
+    }
+
+    /// Like `ensure`, for a write that builds on what is there: each try is given what `outdated`
+    /// has just found, which is `None` once nothing is left to do.
+    pub(super) fn amend<T>(
+        &self,
+        outdated: impl Fn() -> Result<Option<T>>,
+        update: impl Fn(T) -> Result<(), Fault>,
+    ) -> Result<()> {
         let mut backoff = Backoff::new(self.http.stop);
-        while !exists()? {
-            match self.write(&create) {
+        while let Some(found) = outdated()? {
+            match self.write(|| update(found)) {
                 Ok(()) => break,
                 Err(fault @ Fault::Refused { status: 401, .. }) => return Err(fault.into_problem()),
                 Err(fault) => {
                     if let Err(problem) = backoff.after(fault) {
-                        return if self.http.stop.check().is_ok() && exists()? {
+                        return if self.http.stop.check().is_ok() && outdated()?.is_none() {
                             self.may_have_written.store(true, Ordering::SeqCst);
                             Ok(())
                         } else {

@@ -271,19 +271,11 @@ fn read_metadata(session: &Session, path: &str) -> Result<(Metadata, Vec<u8>)> {
 fn merge_metadata(session: &Session, path: &str, new: &Metadata) -> Result<()> {
     let updated = crate::candidate::date(&session.scope.run.project.host)?;
     for _ in 0..METADATA_ATTEMPTS {
-        // What was just looked at is merged, which saves a round trip.
-        let just_read = Cell::new(None);
-        let is_listed = || {
+        let outdated = || {
             let (theirs, _) = read_metadata(session, path)?;
-            let is_listed = theirs.includes(new);
-            just_read.set(Some(theirs));
-            Ok(is_listed)
+            Ok((!theirs.includes(new)).then_some(theirs))
         };
-        session.ensure(is_listed, || {
-            let theirs = match just_read.take() {
-                Some(theirs) => theirs,
-                None => read_metadata(session, path)?.0,
-            };
+        session.amend(outdated, |theirs| {
             let merged = theirs.merged(new).to_xml(updated);
             put(session, &File::made(path, merged.into_bytes())?)
         })?;
