@@ -4,6 +4,7 @@ mod agent_faults;
 mod agents;
 mod artifacts;
 mod candidates;
+mod compatibility;
 mod crashes;
 mod dashboard;
 mod deployments;

@@ -129,7 +129,7 @@ impl<'a> RunScope<'a> {
 }
 
 /// A step that is edited is another step, and so is one whose job has been outdated.
-pub(crate) fn journal_key(run: &Run, place: Place) -> String {
+pub fn journal_key(run: &Run, place: Place) -> String {
     let job = format!("{}/{}", place.stage.name, place.job.name);
     let round = run.rounds.get(&job).map(|round| format!("+{round}"));
     format!(

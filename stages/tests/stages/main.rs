@@ -1,3 +1,4 @@
 mod definitions;
 mod merging;
+mod released;
 mod reports;
