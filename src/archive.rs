@@ -5,7 +5,6 @@ use std::io::{Read, Seek, SeekFrom};
 use shipway_pipeline::artifacts::Artifact;
 use shipway_pipeline::engine::Selector;
 use shipway_pipeline::event::JobId;
-use shipway_pipeline::mask::without_url_credentials;
 use shipway_pipeline::run::Run;
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Context, Result};
@@ -52,9 +51,7 @@ impl Archive {
     /// The name and text of the definition that `run` used.
     pub fn definition(&self, run: &Run) -> Result<(String, String)> {
         match self {
-            Self::Here(store) => store
-                .definition_text(run)
-                .map(|(file, text)| (file, without_url_credentials(&text))),
+            Self::Here(store) => store.masked_definition_text(run),
             Self::Server(remote) => remote.definition(run),
         }
     }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 pub use secrecy::{ExposeSecret, SecretString};
 
+use crate::mask::KnownSecrets;
 use crate::names::{Name, Variable};
 use crate::text::Text;
 use crate::{Problem, Result};
@@ -24,6 +25,8 @@ pub struct Host {
     pub passed_on: Option<Vec<String>>,
     /// Who is acting, where that is not the user of this process.
     pub user: Option<String>,
+    /// What the store and all output are masked with.
+    pub known_secrets: KnownSecrets,
 }
 
 /// A secret that a server has stored, or that a person has typed.
@@ -58,6 +61,16 @@ impl Host {
         }
     }
 
+    /// For one action of a server or one job of an agent. The process does not keep its secrets.
+    #[must_use]
+    pub fn with_secrets(&self, given: Vec<GivenSecret>) -> Self {
+        Self {
+            given,
+            known_secrets: KnownSecrets::default(),
+            ..self.clone()
+        }
+    }
+
     /// A variable that is set to something.
     pub fn var(&self, name: &str) -> Option<&str> {
         self.env
@@ -86,6 +99,13 @@ impl Host {
         Ok(Some(value.into()))
     }
 
+    /// Whether [`secret`](Self::secret) would read a pipe or a device, which gives its text only once.
+    pub(crate) fn is_secret_piped(&self, name: &str) -> bool {
+        self.var(&format!("{name}_FILE"))
+            .and_then(|file| std::fs::metadata(file).ok())
+            .is_some_and(|metadata| !metadata.is_file())
+    }
+
     pub(crate) fn given(&self, name: &str) -> Option<&GivenSecret> {
         self.given.iter().find(|given| *given.name == *name)
     }
@@ -102,7 +122,9 @@ impl Host {
     }
 
     pub fn ask_secret(&self, what: &str) -> Option<SecretString> {
-        self.prompt?(what).map(SecretString::from)
+        let answer = self.prompt?(what)?;
+        self.known_secrets.add(&answer);
+        Some(answer.into())
     }
 
     /// Shipway's folder among the user's lasting data.

@@ -6,6 +6,7 @@
 
 pub mod artifacts;
 pub mod check;
+pub mod control;
 pub mod definition;
 pub mod engine;
 pub mod event;

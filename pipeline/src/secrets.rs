@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use crate::definition::{Definition, Variables};
 use crate::host::Host;
-use crate::mask::{Masker, SHORTEST_PART};
+use crate::mask::{KnownSecrets, LONG_SECRET, Masker, SHORTEST_PART, url_credentials};
 use crate::names::{Name, Variable};
 use crate::{Problem, Result};
 
@@ -32,6 +32,7 @@ pub struct Secrets {
     /// Every secret of the definition, found or not.
     declared: Vec<Variable>,
     pub masker: Arc<Masker>,
+    known: KnownSecrets,
     /// Those that are needed and could not be had.
     pub missing: Vec<Problem>,
     pub warnings: Vec<String>,
@@ -59,14 +60,21 @@ impl Secrets {
                 Err(problem) => missing.push(problem),
             }
         }
-        // A key given by path is no secret text: the path may well appear in a message.
-        let own = OWN_SECRETS
-            .iter()
-            .filter_map(|name| host.secret(name).ok().flatten());
-        let own: Vec<SecretString> = own
-            .filter(|value| !std::path::Path::new(value.expose_secret()).exists())
-            .collect();
-        let masker = Masker::new(values.values().chain(&own).map(ExposeSecret::expose_secret))?;
+        for value in values.values() {
+            host.known_secrets.add(value.expose_secret());
+        }
+        learn_undeclared(Some(definition), host);
+        if values
+            .values()
+            .map(ExposeSecret::expose_secret)
+            .any(|value| value.len() >= LONG_SECRET && definition.text.contains(value))
+        {
+            warnings.push(format!(
+                "{} holds the value of a secret, and is stored as it is with each run; remove the \
+                 value, and replace the secret",
+                definition.file
+            ));
+        }
         let scopes = declared
             .iter()
             .filter_map(|name| Some((name.clone(), host.given(name)?.pipelines.clone()?)));
@@ -75,7 +83,8 @@ impl Secrets {
             scopes: scopes.collect(),
             is_served,
             declared,
-            masker: Arc::new(masker),
+            masker: host.known_secrets.masker()?,
+            known: host.known_secrets.clone(),
             missing,
             warnings,
         })
@@ -147,10 +156,11 @@ impl Secrets {
     /// Refuses parameters that hold a secret, since parameters are stored as they are.
     pub fn refuse_in(&self, params: &Variables) -> Result<()> {
         let is_secret = |value: &String| {
-            self.values.values().any(|secret| {
-                secret.expose_secret().len() >= SHORTEST_PART
-                    && value.contains(secret.expose_secret())
-            })
+            self.known.has_long_secret(value)
+                || self.values.values().any(|secret| {
+                    secret.expose_secret().len() >= SHORTEST_PART
+                        && value.contains(secret.expose_secret())
+                })
         };
         match params.iter().find(|(_, value)| is_secret(value)) {
             Some((name, _)) => Err(Problem::usage(format!(
@@ -160,6 +170,58 @@ impl Secrets {
             None => Ok(()),
         }
     }
+}
+
+/// Makes every secret that `host` has for `definition` known to masking, and asks for none.
+///
+/// This is for commands that only show things. It leaves a secret in a pipe for whatever needs it.
+pub fn learn(definition: Option<&Definition>, host: &Host) {
+    let declared = definition.map(Definition::secrets).unwrap_or_default();
+    let given = host.given.iter().map(|given| &given.name);
+    for name in declared.iter().chain(given) {
+        if let Some(value) = read_again(name, host) {
+            host.known_secrets.add(value.expose_secret());
+        }
+    }
+    learn_undeclared(definition, host);
+}
+
+/// Makes the password or token in `url` known, so that it is also masked where it stands alone.
+pub fn learn_url(url: &str, known: &KnownSecrets) {
+    for credential in url_credentials(url) {
+        if credential.len() >= LONG_SECRET {
+            known.add(credential);
+        }
+    }
+}
+
+/// Shipway's own keys and tokens, and the credentials in the definition's URLs.
+fn learn_undeclared(definition: Option<&Definition>, host: &Host) {
+    for name in OWN_SECRETS {
+        let Some(value) = read_again(name, host) else {
+            continue;
+        };
+        let value = value.expose_secret();
+        // Messages must be able to name the broker, and a key's file.
+        if name == "SHIPWAY_NATS_URL" {
+            learn_url(value, &host.known_secrets);
+        } else if !std::path::Path::new(value).exists() {
+            host.known_secrets.add(value);
+        }
+    }
+    let pipelines = definition.iter().flat_map(|found| &found.pipelines);
+    for source in pipelines.flat_map(|pipeline| &pipeline.sources) {
+        if let Some(url) = &source.url {
+            learn_url(url, &host.known_secrets);
+        }
+    }
+}
+
+fn read_again(name: &str, host: &Host) -> Option<SecretString> {
+    if host.is_secret_piped(name) {
+        return None;
+    }
+    host.secret(name).ok().flatten()
 }
 
 fn not_set(name: &str, is_served: bool) -> Problem {

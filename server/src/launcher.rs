@@ -11,7 +11,7 @@ use shipway_pipeline::host::{GivenSecret, Host};
 use shipway_pipeline::process::Stop;
 use shipway_pipeline::run::Run;
 use shipway_pipeline::store::{Choices, Store};
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Context, Problem, Result, secrets};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 use tokio::sync::watch;
@@ -106,11 +106,11 @@ impl Launcher {
             value: Ok(value.into()),
             pipelines: None,
         });
-        let host = Host {
-            given: typed.chain(self.records.secrets()?).collect(),
-            user: Some(errand.user),
-            ..self.host.clone()
-        };
+        let mut host = self
+            .host
+            .with_secrets(typed.chain(self.records.secrets()?).collect());
+        host.user = Some(errand.user);
+        secrets::learn(errand.tip.definition.as_deref(), &host);
         let candidates = Candidates::new(Keyring::new(host.clone()));
         let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
         project.seat = errand.tip.head.map_or(Seat::Checkout, Seat::Server);
@@ -138,6 +138,7 @@ impl Launcher {
                 current: errand.tip.definition,
             },
         })
+        .map_err(|problem| project.host.known_secrets.masked(problem))
     }
 }
 

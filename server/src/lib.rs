@@ -13,6 +13,7 @@ mod fleet;
 mod http;
 mod insights;
 mod launcher;
+mod masking;
 mod nats;
 mod notify;
 pub mod outline;

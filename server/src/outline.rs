@@ -49,10 +49,12 @@ impl Contents {
         let has_more_commits = commits.len() > LISTED_COMMITS;
         commits.truncate(LISTED_COMMITS);
         let commits = shipway_stages::without_release_commits(&project.mirror, commits)?;
+        let notes = project.mirror.read_tag(&candidate.tag_object)?.body();
+        let secrets = &project.host.known_secrets;
         Ok(Self {
-            notes: project.mirror.read_tag(&candidate.tag_object)?.body(),
+            notes: secrets.masked(notes),
             since: previous.map(|(version, _)| version),
-            commits,
+            commits: secrets.masked(commits),
             has_more_commits,
         })
     }
@@ -104,14 +106,11 @@ impl Outline {
             "Promote"
         };
         // The checks say so if the candidate cannot be read.
-        let mut contents = run
+        let contents = run
             .candidate
             .as_ref()
             .and_then(|candidate| Contents::of(project, candidate).ok())
             .unwrap_or_default();
-        for commit in &mut contents.commits {
-            commit.subject = plan.masked(&commit.subject);
-        }
         Ok(Self {
             title: format!("{verb} {} to {}", builds.join(" and "), run.pipeline),
             publishes: plan.publishes(),

@@ -18,7 +18,7 @@ use crate::launcher::{Launcher, News};
 use crate::notify::Notifier;
 use crate::records::{Kind, Mark, Records, Role};
 use crate::triggers::{self, Sources};
-use crate::{Nats, Report, admin, client, credentials, http};
+use crate::{Nats, Report, admin, client, credentials, http, masking};
 
 /// The bounds of how long a remote may take to answer a poll. Between them, it is the interval.
 const PATIENCE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
@@ -126,6 +126,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         url,
         id,
     });
+    masking::learn_secrets(&server)?;
     report(&format!("Listening on http://{address}"));
     if !address.ip().is_loopback() {
         report(

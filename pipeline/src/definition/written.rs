@@ -207,9 +207,8 @@ impl SourceSettings {
         let Some(url) = &self.url else {
             return ".".to_owned();
         };
-        let url = crate::mask::without_url_credentials(
-            url.trim_end_matches('/').trim_end_matches(".git"),
-        );
+        let url =
+            crate::mask::repository_identity(url.trim_end_matches('/').trim_end_matches(".git"));
         format!("{url}#{}", self.branch.as_deref().unwrap_or_default())
     }
 }

@@ -96,9 +96,7 @@ impl Engine<'_> {
         self.launch(definition, &secrets)
             .finish(&mut run, result.clone().map(|()| Status::Cancelled))?;
         store.mark_followed(&run.id)?;
-        result
-            .map(|()| (run, dropped))
-            .map_err(|problem| secrets.masker.problem(problem))
+        result.map(|()| (self.masked(run), self.masked(dropped)))
     }
 }
 

@@ -19,15 +19,14 @@ impl<'a> Launch<'a> {
         once: bool,
     ) -> Result<Option<Claim<'a>>> {
         let engine = self.engine;
+        // The candidate copies its source from here.
+        run.inputs = engine.masked(run.inputs);
         let sources = run.inputs.sources.clone();
         let draft = self.draft(pipeline, &sources)?;
         if draft.is_none() {
             self.unlock_key(pipeline, &run)?;
         }
         let numbering = numbering(pipeline, draft.as_ref().map(|draft| draft.lowest()), number)?;
-        for commit in &mut run.inputs.changes {
-            commit.subject = self.secrets.masker.text(&commit.subject);
-        }
         let Some(lease) = engine
             .project
             .store

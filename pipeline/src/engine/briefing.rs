@@ -229,7 +229,9 @@ impl Briefing {
             value: Ok(value.clone().into()),
             pipelines: None,
         };
-        project.host.given = self.secrets.iter().map(given).collect();
+        project.host = home
+            .host
+            .with_secrets(self.secrets.iter().map(given).collect());
 
         let run = project.store.run(&self.run)?;
         let definition = project.store.definition(&run, tools.catalog)?;

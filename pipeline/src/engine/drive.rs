@@ -106,9 +106,7 @@ impl<'a> Launch<'a> {
 
     pub(super) fn finish(&self, run: &mut Run, ending: Result<Status>) -> Result<()> {
         run.status = ending.as_ref().map_or_else(Status::after, |status| *status);
-        run.problem = ending
-            .err()
-            .map(|problem| self.secrets.masker.problem(problem));
+        run.problem = ending.err();
         run.finished_at = Some(Timestamp::now());
         for stage in &mut run.stages {
             match stage.status {

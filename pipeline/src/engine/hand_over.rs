@@ -75,9 +75,6 @@ impl Launch<'_> {
                     attempts: record.attempts + reported.attempts.clamp(1, job.retries + 1) - 1,
                     ..reported
                 };
-                for text in record.steps.iter_mut().flat_map(|step| &mut step.remarks) {
-                    *text = self.secrets.masker.text(text);
-                }
                 record.problem.take()
             }
             Err(problem) => {
@@ -86,7 +83,7 @@ impl Launch<'_> {
                 Some(problem)
             }
         };
-        record.problem = problem.map(|problem| self.secrets.masker.problem(problem));
+        record.problem = problem;
         record.finished_at = Some(Timestamp::now());
         self.engine.emit(&Event::JobFinished {
             job: id,

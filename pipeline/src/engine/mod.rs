@@ -39,8 +39,8 @@ pub use workers::{Assignment, Dispatcher, Workers};
 use crate::definition::{Definition, Pipeline};
 use crate::event::{Event, Listener};
 use crate::job::RunScope;
+use crate::mask::Maskable;
 use crate::names::RunId;
-
 use crate::process::Stop;
 use crate::release::Releaser;
 use crate::run::Run;
@@ -113,18 +113,35 @@ struct Launch<'a> {
 }
 
 impl<'a> Engine<'a> {
+    /// Records `event`, and passes it to the listener with its text masked.
     fn emit(&self, event: &Event) -> Result<()> {
         self.project.store.record(event)?;
-        self.listener.on(event);
+        match *event {
+            Event::JobFinished { job, record } => self.listener.on(&Event::JobFinished {
+                job,
+                record: &self.masked(record.clone()),
+            }),
+            Event::RunFinished(run) => {
+                self.listener
+                    .on(&Event::RunFinished(&self.masked(run.clone())));
+            }
+            _ => self.listener.on(event),
+        }
         Ok(())
     }
 
     fn note(&self, text: &str) {
-        self.listener.on(&Event::Note(text));
+        self.listener
+            .on(&Event::Note(&self.masked(text.to_owned())));
     }
 
     fn warn(&self, text: &str) {
-        self.listener.on(&Event::Warning(text));
+        self.listener
+            .on(&Event::Warning(&self.masked(text.to_owned())));
+    }
+
+    fn masked<T: Maskable>(&self, value: T) -> T {
+        self.project.host.known_secrets.masked(value)
     }
 
     fn scope<'s>(

@@ -1,12 +1,12 @@
 use std::path::PathBuf;
 
 use super::owner;
-use crate::Result;
 use crate::git::{Checkout, Head, Mirror, Remote, Worktree, Worktrees};
 use crate::host::Host;
 use crate::names::{Digest, ObjectId, slug};
 use crate::process::Stop;
 use crate::store::Store;
+use crate::{Result, secrets};
 
 /// A checkout, with all that Shipway keeps for it.
 pub struct Project {
@@ -39,7 +39,14 @@ impl Project {
     }
 
     pub fn open(checkout: Checkout, host: Host) -> Result<Self> {
-        let store = Store::open(&Self::home(&checkout, &host))?;
+        for name in checkout.remote_names() {
+            for key in ["url", "pushurl"] {
+                if let Some(url) = checkout.setting(&format!("remote.{name}.{key}")) {
+                    secrets::learn_url(url, &host.known_secrets);
+                }
+            }
+        }
+        let store = Store::open(&Self::home(&checkout, &host), host.known_secrets.clone())?;
         if host.var("SHIPWAY_HOME").is_some() {
             owner::claim(store.home(), &checkout)?;
         }

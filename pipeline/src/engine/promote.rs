@@ -67,11 +67,6 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Text for the plan, such as a commit's subject, without any secret.
-    pub fn masked(&self, text: &str) -> String {
-        self.secrets.masker.text(text)
-    }
-
     pub fn publishes(&self) -> bool {
         self.publishing.is_some()
     }
@@ -112,6 +107,8 @@ impl Engine<'_> {
         }
         plan.review.checks.splice(0..0, known);
         plan.run.checks.clone_from(&plan.review.checks);
+        plan.run = self.masked(plan.run);
+        plan.review = self.masked(plan.review);
         Ok(plan)
     }
 
@@ -193,7 +190,7 @@ impl Engine<'_> {
         let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
         Ok(Plan {
             is_identified: is_identified || progress != Progress::New,
-            run,
+            run: self.masked(run),
             progress,
             review,
             definition,

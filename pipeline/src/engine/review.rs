@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::gates::{dropped_approval, dropped_gates};
 use super::{Engine, steps};
-use crate::check::{Review, Verdict};
+use crate::check::Review;
 use crate::definition::{Definition, Pipeline, Place};
 use crate::job::{RunScope, StepScope};
 use crate::lock::Lock;
@@ -118,7 +118,7 @@ impl Engine<'_> {
                 &mut review,
             );
         }
-        mask(review, secrets)
+        self.masked(review)
     }
 
     fn upstream_obstacles(&self, run: &Run) -> Result<Vec<Problem>> {
@@ -160,7 +160,7 @@ impl Engine<'_> {
             &self.scope(definition, pipeline, run, &self.stop),
             &mut review,
         );
-        Ok(review)
+        Ok(self.masked(review))
     }
 }
 
@@ -194,22 +194,4 @@ fn review_step(scope: &StepScope, review: &mut Review) -> Result<()> {
         place.entry.step.review(scope, review);
     }
     Ok(())
-}
-
-fn mask(mut review: Review, secrets: &Secrets) -> Review {
-    let masker = &secrets.masker;
-    review
-        .actions
-        .iter_mut()
-        .for_each(|action| *action = masker.text(action));
-    for check in &mut review.checks {
-        check.name = masker.text(&check.name);
-        match &mut check.verdict {
-            Verdict::Passed(text) | Verdict::Warning(text) | Verdict::Skipped(text) => {
-                *text = masker.text(text)
-            }
-            Verdict::Failed(problem) => *problem = masker.problem(problem.clone()),
-        }
-    }
-    review
 }

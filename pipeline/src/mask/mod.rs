@@ -1,12 +1,22 @@
 //! Hides secrets in text and in streams.
 
 mod forms;
+mod known;
+mod records;
 mod search;
+mod urls;
+mod visible;
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use self::forms::forms;
+pub use self::known::{KnownSecrets, LONG_SECRET};
+pub use self::records::Maskable;
 use self::search::Searcher;
+pub use self::urls::{repository_identity, url_credentials, without_url_credentials};
+use self::visible::Visible;
 use crate::{Problem, Result};
 
 pub const MASK: &str = "********";
@@ -14,6 +24,10 @@ pub const MASK: &str = "********";
 /// Parts and encodings shorter than this, such as a line `{`, would hide ordinary output.
 pub const SHORTEST_PART: usize = 4;
 
+/// The most output to hold back while control characters follow what may be the start of a secret.
+const MAX_HELD: usize = 1 << 20;
+
+/// Finds secrets in their usual encodings, also where escape sequences interrupt them.
 #[derive(Default)]
 pub struct Masker {
     searcher: Option<Searcher>,
@@ -22,9 +36,31 @@ pub struct Masker {
     longest: usize,
 }
 
+/// The secrets in a piece of output.
+struct Found {
+    /// Sorted by their start. They may overlap.
+    secrets: Vec<Range<usize>>,
+    /// Before this position, no further secret can start, whatever output follows.
+    settled: usize,
+}
+
 impl Masker {
     pub fn new<'a>(secrets: impl IntoIterator<Item = &'a str>) -> Result<Self> {
-        let forms: BTreeSet<String> = secrets.into_iter().flat_map(forms).collect();
+        Self::of_at_least(0, secrets)
+    }
+
+    /// Leaves out the secrets, and the parts of secrets, that have fewer than `shortest` bytes.
+    fn of_at_least<'a>(
+        shortest: usize,
+        secrets: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Self> {
+        // Records are masked more than once, so no form may match the mask itself.
+        let forms: BTreeSet<String> = secrets
+            .into_iter()
+            .filter(|secret| secret.trim().len() >= shortest)
+            .flat_map(forms)
+            .filter(|form| form.len() >= shortest && !MASK.contains(form.as_str()))
+            .collect();
         let forms: Vec<Vec<u8>> = forms.into_iter().map(String::into_bytes).collect();
         let Some(longest) = forms.iter().map(Vec::len).max() else {
             return Ok(Self::default());
@@ -40,11 +76,18 @@ impl Masker {
     }
 
     pub fn text(&self, text: &str) -> String {
+        if self.searcher.is_none() {
+            return text.to_owned();
+        }
+        String::from_utf8_lossy(&self.bytes(text.as_bytes().to_vec())).into_owned()
+    }
+
+    pub fn bytes(&self, bytes: Vec<u8>) -> Vec<u8> {
         let mut masked = Vec::new();
         let mut stream = self.stream();
-        stream.push(text.as_bytes(), &mut masked);
+        stream.held = bytes;
         stream.finish(&mut masked);
-        String::from_utf8_lossy(&masked).into_owned()
+        masked
     }
 
     pub fn problem(&self, problem: Problem) -> Problem {
@@ -66,27 +109,48 @@ impl Masker {
     /// Overwrites secrets byte for byte, so that offsets hold. Gives how many of `bytes` are settled:
     /// unless they are the last, the rest must be offered again with what follows.
     pub fn blot(&self, bytes: &mut [u8], are_last: bool) -> usize {
-        let Some(searcher) = &self.searcher else {
-            return bytes.len();
-        };
-        let found: Vec<_> = std::iter::successors(searcher.find(bytes, 0), |last| {
-            searcher.find(bytes, last.start() + 1)
-        })
-        .collect();
-        let mut settled = if are_last {
-            bytes.len()
-        } else {
-            self.undecided(bytes)
-        };
-        for secret in found.iter().rev() {
-            if secret.end() > settled {
-                settled = settled.min(secret.start());
+        let Found {
+            secrets,
+            mut settled,
+        } = self.find(bytes, are_last);
+        for secret in secrets.iter().rev() {
+            if secret.end > settled {
+                settled = settled.min(secret.start);
             }
         }
-        for secret in found.iter().filter(|secret| secret.end() <= settled) {
-            bytes[secret.range()].fill(b'*');
+        for secret in secrets.into_iter().filter(|secret| secret.end <= settled) {
+            bytes[secret].fill(b'*');
         }
         settled
+    }
+
+    fn find(&self, bytes: &[u8], are_last: bool) -> Found {
+        let mut found = Found {
+            secrets: Vec::new(),
+            settled: bytes.len(),
+        };
+        let Some(searcher) = &self.searcher else {
+            return found;
+        };
+        found.secrets.extend(searcher.find_all(bytes));
+        if !are_last {
+            found.settled = self.undecided(bytes);
+        }
+        let Some(visible) = Visible::of(bytes) else {
+            return found;
+        };
+        let interrupted = searcher
+            .find_all(&visible.bytes)
+            .map(|secret| visible.origin(secret.start)..visible.origin(secret.end - 1) + 1);
+        found.secrets.extend(interrupted);
+        found
+            .secrets
+            .sort_by_key(|secret| (secret.start, Reverse(secret.end)));
+        let undecided = visible.origin(self.undecided(&visible.bytes));
+        if !are_last && bytes.len() - undecided <= MAX_HELD {
+            found.settled = found.settled.min(undecided);
+        }
+        found
     }
 
     /// Where the longest end of `bytes` starts that a secret could still grow from.
@@ -116,27 +180,29 @@ pub struct MaskedStream<'m> {
 impl MaskedStream<'_> {
     pub fn push(&mut self, bytes: &[u8], masked: &mut Vec<u8>) {
         self.held.extend_from_slice(bytes);
-        self.release(self.masker.undecided(&self.held), masked);
+        self.release(self.masker.find(&self.held, false), masked);
     }
 
     pub fn finish(&mut self, masked: &mut Vec<u8>) {
-        self.release(self.held.len(), masked);
+        self.release(self.masker.find(&self.held, true), masked);
     }
 
-    fn release(&mut self, until: usize, masked: &mut Vec<u8>) {
+    fn release(&mut self, found: Found, masked: &mut Vec<u8>) {
+        let until = found.settled;
         let mut done = self.hidden;
-        let mut from = 0;
-        while let Some(searcher) = &self.masker.searcher
-            && let Some(found) = searcher.find(&self.held, from)
-            && found.start() < until
-        {
-            if found.start() >= done {
-                masked.extend_from_slice(&self.held[done..found.start()]);
-                masked.extend_from_slice(MASK.as_bytes());
+        for secret in found.secrets {
+            if secret.start >= until {
+                break;
             }
-            done = done.max(found.end());
-            // Another secret may start inside this one.
-            from = found.start() + 1;
+            if secret.start >= done {
+                masked.extend_from_slice(&self.held[done..secret.start]);
+                masked.extend_from_slice(MASK.as_bytes());
+                // The sequence that ends a colour may have been inside the secret.
+                if self.held[secret.clone()].contains(&0x1b) {
+                    masked.extend_from_slice(b"\x1b[m");
+                }
+            }
+            done = done.max(secret.end);
         }
         // Most of a log holds no secret, and then its bytes need not be copied.
         if done == 0 && masked.is_empty() {
@@ -148,28 +214,4 @@ impl MaskedStream<'_> {
         self.hidden = done.saturating_sub(until);
         self.held.drain(..until);
     }
-}
-
-/// Splits off the password of each URL in `text`, or its user name where that is the token.
-fn url_credentials(text: &str) -> impl Iterator<Item = std::ops::Range<usize>> {
-    text.match_indices("://").filter_map(|(at, _)| {
-        let start = at + 3;
-        let authority = text[start..]
-            .split(|c: char| c == '/' || c.is_whitespace())
-            .next()?;
-        let user = &authority[..authority.rfind('@')?];
-        match user.find(':') {
-            Some(colon) if colon + 1 < user.len() => Some(start + colon + 1..start + user.len()),
-            _ => (!text[..at].ends_with("ssh")).then_some(start..start + user.len()),
-        }
-    })
-}
-
-/// `text` with the credentials in its URLs masked.
-pub fn without_url_credentials(text: &str) -> String {
-    let mut masked = text.to_owned();
-    for range in url_credentials(text).collect::<Vec<_>>().into_iter().rev() {
-        masked.replace_range(range, MASK);
-    }
-    masked
 }

@@ -3,6 +3,8 @@
 //! An automaton must look at every byte. But a secret is long, so it cannot lie between two samples
 //! that are less than its length apart: only where a sample is a piece of one is the automaton asked.
 
+use std::ops::Range;
+
 use aho_corasick::{AhoCorasick, Anchored, BuildError, Input, Match, MatchKind, StartKind};
 
 /// The table has 2 to this many bits, which fit the processor's nearest cache.
@@ -34,8 +36,14 @@ impl Searcher {
         })
     }
 
+    /// Every place where a form starts, also inside another.
+    pub fn find_all(&self, bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
+        let next = |last: &Match| self.find(bytes, last.start() + 1);
+        std::iter::successors(self.find(bytes, 0), next).map(|found| found.range())
+    }
+
     /// The first form that starts at or after `from`; of several there, the longest.
-    pub fn find(&self, bytes: &[u8], mut from: usize) -> Option<Match> {
+    fn find(&self, bytes: &[u8], mut from: usize) -> Option<Match> {
         if let Some(sieve) = &self.sieve {
             while let Some(word) = bytes
                 .get(from + sieve.stride - 1..)

@@ -27,7 +27,7 @@ impl Store {
                 used,
             } in carried
             {
-                let mut run = run.clone();
+                let mut run = self.secrets.masked(run.clone());
                 runs::add_definition(transaction, definition_file, definition)?;
                 let is_here = !rows(
                     transaction,

@@ -28,11 +28,31 @@ impl Store {
     }
 
     pub(crate) fn add_artifacts(&self, run: &RunId, artifacts: &[Artifact]) -> Result<()> {
+        self.refuse_secret_names(artifacts)?;
         if artifacts.is_empty() {
             Ok(())
         } else {
             self.write(|transaction| add(transaction, run, artifacts))
         }
+    }
+
+    /// A name cannot be masked: later jobs need it, and it goes into signed provenance.
+    fn refuse_secret_names(&self, artifacts: &[Artifact]) -> Result<()> {
+        for artifact in artifacts {
+            let target = match &artifact.content {
+                Content::Link { target } => target.as_str(),
+                _ => "",
+            };
+            if self.secrets.has_long_secret(&artifact.path) || self.secrets.has_long_secret(target)
+            {
+                return Err(Problem::failed(format!(
+                    "the artifact {} has a secret in its name or link, and those are kept in history",
+                    self.secrets.mask_long(&artifact.path)
+                ))
+                .hint("rename it; if the value is not secret, pass it in `env` instead"));
+            }
+        }
+        Ok(())
     }
 
     /// Notes that `user` builds on the artifacts of a stage, which therefore must stay as they are.

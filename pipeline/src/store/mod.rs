@@ -1,6 +1,9 @@
 //! History in SQLite, with artifacts and logs as files beside it.
 //!
 //! Any number of processes may share a store, and any of them may be killed at any moment.
+//!
+//! Runs are masked when they are written, and again when they are read, since a later command may
+//! know more secrets.
 
 mod adopt;
 mod artifacts;
@@ -28,6 +31,7 @@ pub use served::Choices;
 pub use statistics::Tally;
 
 use crate::lock::Lock;
+use crate::mask::KnownSecrets;
 use crate::names::{RunId, slug};
 use crate::parallel::locked;
 use crate::process::{Stop, unix};
@@ -41,6 +45,7 @@ pub struct Store {
     home: PathBuf,
     connection: Mutex<Connection>,
     blobs: Blobs,
+    secrets: KnownSecrets,
     /// Set where a server drives the runs that this connection starts.
     served: Option<Choices>,
     /// On an agent: the log of its one job, and who is told of each change to the journal.
@@ -67,7 +72,7 @@ impl From<Problem> for Abort {
 
 impl Store {
     /// Opens or creates the store, and marks the runs whose process has died as interrupted.
-    pub fn open(home: &Path) -> Result<Self> {
+    pub fn open(home: &Path, secrets: KnownSecrets) -> Result<Self> {
         for folder in ["locks", "logs", "blobs", "tmp"] {
             unix::create_private_folder(&home.join(folder))
                 .cannot(format_args!("create the store in {}", home.display()))?;
@@ -83,6 +88,7 @@ impl Store {
             blobs: Blobs::new(&home),
             home,
             connection: Mutex::new(connection),
+            secrets,
             served: None,
             one_job: None,
         };
@@ -99,6 +105,7 @@ impl Store {
             home: self.home.clone(),
             connection,
             blobs: Blobs::new(&self.home),
+            secrets: self.secrets.clone(),
             served: None,
             one_job: None,
         };

@@ -39,7 +39,7 @@ impl Filter {
 
 impl Store {
     pub fn run(&self, id: &RunId) -> Result<Run> {
-        self.read(|connection| load(connection, id))
+        self.read(|connection| Ok(self.secrets.masked(load(connection, id)?)))
     }
 
     pub(super) fn select(&self, sql: &str, parameters: impl Params) -> Result<Vec<Run>> {
@@ -47,7 +47,7 @@ impl Store {
             let snapshot = connection.unchecked_transaction()?;
             rows(&snapshot, sql, parameters, |row| row.get(0))?
                 .iter()
-                .map(|id| load(&snapshot, id))
+                .map(|id| Ok(self.secrets.masked(load(&snapshot, id)?)))
                 .collect()
         })
     }
@@ -268,6 +268,12 @@ impl Store {
             Ok(connection
                 .query_row(sql, [&run.definition], |row| Ok((row.get(0)?, row.get(1)?)))?)
         })
+    }
+
+    /// The same for showing to a person.
+    pub fn masked_definition_text(&self, run: &Run) -> Result<(String, String)> {
+        let (file, text) = self.definition_text(run)?;
+        Ok((file, self.secrets.masked(text)))
     }
 
     pub fn definition(&self, run: &Run, catalog: &Catalog) -> Result<Definition> {

@@ -9,6 +9,7 @@ use crate::artifacts::Artifact;
 use crate::definition::Definition;
 use crate::event::{Event, JobId};
 use crate::lock::Lock;
+use crate::mask::Maskable;
 use crate::names::RunId;
 use crate::release::{Candidate, MAX_BUILD};
 use crate::run::{JobRecord, Run, Status};
@@ -77,6 +78,7 @@ impl Store {
             }
             run.status = Status::Running;
             run.started_at = Timestamp::now();
+            run.mask(&self.secrets);
             add_definition(transaction, &definition.file, &definition.text)?;
             insert(transaction, run)?;
             self.mark_served(transaction, &run.id)?;
@@ -101,6 +103,7 @@ impl Store {
             };
             let lease = self.try_lease(id)?.ok_or_else(busy)?;
             change(&mut run)?;
+            run.mask(&self.secrets);
             artifacts::drop_reopened(transaction, &run)?;
             (run.status, run.finished_at, run.problem) = (Status::Running, None, None);
             run.definition = add_definition(transaction, &definition.file, &definition.text)?;
@@ -113,7 +116,8 @@ impl Store {
 
     /// Stores a change to a run whose lease the caller holds.
     pub(crate) fn rewrite(&self, run: &Run) -> Result<()> {
-        self.write_durably(|transaction| update(transaction, run))
+        let run = self.secrets.masked(run.clone());
+        self.write_durably(|transaction| update(transaction, &run))
     }
 
     /// Leases are only ever tried inside a transaction, so a probe cannot turn an owner away.
@@ -175,7 +179,7 @@ impl Store {
     }
 
     fn finish(&self, transaction: &Transaction, run: &Run) -> Result<(), Abort> {
-        update(transaction, run)?;
+        update(transaction, &self.secrets.masked(run.clone()))?;
         let _ = std::fs::remove_file(self.lock_path(&format!("run-{}", run.id)));
         Ok(())
     }
@@ -247,7 +251,8 @@ impl Store {
                 artifacts::add(transaction, &run.id, provenance)
             }),
             Event::JobStarted { job, record } | Event::JobFinished { job, record } => {
-                self.write(|transaction| update_job(transaction, job, record))
+                let record = self.secrets.masked(record.clone());
+                self.write(|transaction| update_job(transaction, job, &record))
             }
             Event::RunFinished(run) => {
                 self.write_durably(|transaction| self.finish(transaction, run))

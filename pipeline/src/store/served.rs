@@ -57,6 +57,7 @@ impl Store {
     }
 
     pub(crate) fn explain_interruption(&self, run: &RunId, problem: &crate::Problem) -> Result<()> {
+        let problem = self.secrets.masked(problem.clone());
         let sql =
             "UPDATE runs SET served = NULL, problem = ?2 WHERE id = ?1 AND status = 'interrupted'";
         self.write(|transaction| {

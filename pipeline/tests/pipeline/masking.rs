@@ -1,7 +1,10 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use proptest::prelude::*;
-use shipway_pipeline::mask::{MASK, Masker, without_url_credentials};
+use shipway_pipeline::control::{Kind, keep_only};
+use shipway_pipeline::mask::{
+    KnownSecrets, MASK, Masker, repository_identity, without_url_credentials,
+};
 
 const SECRET: &str = "p@ss/word-12345";
 
@@ -134,5 +137,147 @@ proptest! {
         prop_assert_eq!(&out, &whole);
         let text = String::from_utf8(out).unwrap();
         prop_assert!(secrets.iter().all(|secret| !text.contains(secret)));
+    }
+}
+
+#[test]
+fn a_secret_is_masked_where_a_colour_starts_inside_it() {
+    let highlighted = "p@ss/\x1b[01;31m\x1b[Kword\x1b[m\x1b[K-12345 next";
+    assert_eq!(masked(&[SECRET], highlighted), "********\x1b[m next");
+}
+
+#[test]
+fn a_secret_is_masked_in_utf_16_and_between_other_control_characters() {
+    for gap in [
+        "\0",
+        "\x08",
+        "\x7f",
+        "\u{85}",
+        "\x1b]8;;https://e.org\x1b\\",
+        "\x1b(B",
+    ] {
+        let spread: String = SECRET.chars().map(|c| format!("{c}{gap}")).collect();
+        let left = keep_only(&masked(&[SECRET], &spread), &[Kind::Text]);
+        assert_eq!(left, MASK, "{gap:?}");
+    }
+}
+
+#[test]
+fn a_secret_is_masked_inside_an_escape_sequence() {
+    let title = format!("\x1b]0;{SECRET}\x07");
+    assert_eq!(masked(&[SECRET], &title), "\x1b]0;********\x07");
+}
+
+#[test]
+fn masking_twice_changes_nothing_more() {
+    let once = masked(&["*", "***", SECRET], &format!("a {SECRET} b"));
+    assert_eq!(masked(&["*", "***", SECRET], &once), once);
+}
+
+#[test]
+fn a_token_is_hidden_wherever_a_url_carries_it() {
+    for (url, shown) in [
+        (
+            "https://made-up:x-oauth-basic@e.org/a",
+            "https://********@e.org/a",
+        ),
+        ("https://made-up-token:x@e.org", "https://********@e.org"),
+        ("https://made-up-token:@e.org", "https://********@e.org"),
+        (
+            "https://me:made/up+token@e.org/a",
+            "https://me:********@e.org/a",
+        ),
+        (
+            "https://e.org/a?b=c&access_token=made-up#d e",
+            "https://e.org/a?b=c&access_token=******** e",
+        ),
+        (
+            "http://localhost:4873/@scope/name",
+            "http://localhost:4873/@scope/name",
+        ),
+        ("file:///srv/a@b", "file:///srv/a@b"),
+    ] {
+        assert_eq!(without_url_credentials(url), shown);
+        assert_eq!(without_url_credentials(shown), shown);
+    }
+}
+
+#[test]
+fn a_repository_keeps_the_identity_that_stores_know_it_by() {
+    assert_eq!(
+        repository_identity("https://a-long-name-of-a-user:pw@e.org/a?token=b"),
+        "https://a-long-name-of-a-user:********@e.org/a?token=b"
+    );
+}
+
+#[test]
+fn a_short_secret_is_masked_in_text_for_people_but_not_in_paths() {
+    let known = KnownSecrets::default();
+    let shared = known.clone();
+    shared.add("acme");
+    shared.add("made-up-long-secret");
+
+    assert_eq!(
+        known.mask_text("org/acme/made-up-long-secret"),
+        "org/********/********"
+    );
+    assert_eq!(
+        known.mask_long("org/acme/made-up-long-secret"),
+        "org/acme/********"
+    );
+}
+
+/// Text of `a`, `b` and `c`, with whole and partial control sequences in it.
+fn coloured_text() -> impl Strategy<Value = String> {
+    let pieces = [
+        "a",
+        "b",
+        "c",
+        "a",
+        "b",
+        "c",
+        " ",
+        "\n",
+        "\0",
+        "\u{9b}",
+        "§",
+        "\x1b[1;31m",
+        "\x1b[K",
+        "\x1b]0;x\x07",
+        "\x1b",
+        "\x1b[",
+    ];
+    prop::collection::vec(prop::sample::select(pieces.to_vec()), 0..30).prop_map(|all| all.concat())
+}
+
+proptest! {
+    #![proptest_config(crate::seeded())]
+
+    #[test]
+    fn removing_control_sequences_reveals_no_secret_however_the_stream_was_cut(
+        secret in "[abc]{2,4}",
+        text in coloured_text(),
+        chunk_size in 1..9_usize,
+    ) {
+        let masker = Masker::new([secret.as_str()]).unwrap();
+        let mut stream = masker.stream();
+        let mut streamed = Vec::new();
+        let mut held = Vec::new();
+        let mut blotted = Vec::new();
+        for chunk in text.as_bytes().chunks(chunk_size) {
+            stream.push(chunk, &mut streamed);
+            held.extend(chunk);
+            let settled = masker.blot(&mut held, false);
+            blotted.extend(held.drain(..settled));
+        }
+        stream.finish(&mut streamed);
+        masker.blot(&mut held, true);
+        blotted.extend(held);
+
+        for output in [streamed, blotted] {
+            let output = String::from_utf8(output).unwrap();
+            prop_assert!(!output.contains(&secret));
+            prop_assert!(!keep_only(&output, &[Kind::Text]).contains(&secret), "{output:?}");
+        }
     }
 }

@@ -1,7 +1,6 @@
 //! Reading runs.
 
 use serde_json::{Value, json};
-use shipway_pipeline::mask::without_url_credentials;
 use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Problem, Result};
@@ -57,7 +56,7 @@ pub fn show(call: &mut Call) -> Answer {
     Ok(Reply::ok(&described(call, &call.run()?)?))
 }
 
-/// A run's definition, without the credentials in its URLs.
+/// A run's definition, with its secrets masked.
 pub struct Used {
     pub file: String,
     pub text: String,
@@ -67,11 +66,7 @@ pub struct Used {
 
 impl Used {
     pub fn by(run: &Run, store: &Store) -> Result<Self> {
-        let read = |run: &Run| {
-            store
-                .definition_text(run)
-                .map(|(file, text)| (file, without_url_credentials(&text)))
-        };
+        let read = |run: &Run| store.masked_definition_text(run);
         let (file, text) = read(run)?;
         let compare = |before: Run| {
             let old = read(&before)?.1;

@@ -26,12 +26,14 @@ use futures_util::TryStreamExt;
 pub use guard::{cookie, session};
 pub use reply::{Answer, Refusal, Reply};
 use shipway_pipeline::Problem;
+use shipway_pipeline::mask::Maskable;
 pub use throttle::Throttle;
 use tokio_util::io::{ReaderStream, StreamReader, SyncIoBridge};
 use tower_http::services::ServeFile;
 
 use self::reply::Content;
 use self::routes::{Access, Route};
+use crate::masking;
 use crate::server::Server;
 
 const MAX_BODY: usize = 1 << 20;
@@ -110,14 +112,30 @@ async fn handle(server: Arc<Server>, route: Route, request: Request) -> Response
         },
     };
     let mut call = Call::new(server.clone(), &head, params, peer, body);
-    let work = move || {
-        let answer =
-            guard::admit(&mut call, route.access).and_then(|()| (route.handler)(&mut call));
-        answer.unwrap_or_else(|refusal| refusal.reply(&call, route.is_page))
-    };
+    let work = move || answer(&route, &mut call);
     match tokio::task::spawn_blocking(work).await {
         Ok(reply) => respond(server, reply, head).await,
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+/// Every handler is called from here, so that no page or document leaves with a secret in it.
+fn answer(route: &Route, call: &mut Call) -> Reply {
+    let secrets = call.server.project.host.known_secrets.clone();
+    let answer = guard::admit(call, route.access).and_then(|()| {
+        if call.account.is_some() && !route.access.is_for_agents() {
+            masking::learn_secrets(&call.server)?;
+        }
+        (route.handler)(call)
+    });
+    match answer {
+        // An agent must get the secrets of its job, and the definition as it is.
+        Ok(reply) if route.access.is_for_agents() => reply,
+        Ok(reply) => reply.masked(&secrets),
+        Err(mut refusal) => {
+            refusal.problem.mask(&secrets);
+            refusal.reply(call, route.is_page).masked(&secrets)
+        }
     }
 }
 

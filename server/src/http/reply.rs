@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use axum::http::{Method, StatusCode};
 use shipway_pipeline::Problem;
+use shipway_pipeline::mask::KnownSecrets;
 use shipway_pipeline::problem::Kind;
 
 use super::Call;
@@ -77,6 +78,16 @@ impl Reply {
 
     pub fn news() -> Self {
         Self::of(Content::News, "text/event-stream")
+    }
+
+    /// Without the long secrets. Files are left as they are: logs are masked as they are written.
+    pub(super) fn masked(mut self, secrets: &KnownSecrets) -> Self {
+        if let Content::Bytes(bytes) = &mut self.content {
+            *bytes = secrets
+                .mask_long(&String::from_utf8_lossy(bytes))
+                .into_bytes();
+        }
+        self
     }
 
     pub fn status(self, status: StatusCode) -> Self {

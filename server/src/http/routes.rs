@@ -23,6 +23,12 @@ pub enum Access {
     Attempt,
 }
 
+impl Access {
+    pub fn is_for_agents(self) -> bool {
+        matches!(self, Self::Attempt | Self::Role(Role::Agent))
+    }
+}
+
 #[derive(Clone)]
 pub struct Route {
     pub method: Method,

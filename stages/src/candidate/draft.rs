@@ -141,6 +141,14 @@ impl<'a> Prepared<'a> {
                  `release.notes_encoding`"
             ));
         }
+        if let (Some(path), Some(text)) = (&recipe.notes, &notes)
+            && project.host.known_secrets.has_long_secret(&text.content)
+        {
+            warnings.push(format!(
+                "{path} holds a secret, which is masked in the tag's message but not in the file; \
+                 remove it, and replace the secret"
+            ));
+        }
         let signer = match &settings.sign {
             Signing::Off => None,
             signing
@@ -261,12 +269,13 @@ impl Draft for Prepared<'_> {
             "{} {version}",
             name.split_whitespace().collect::<Vec<_>>().join(" ")
         );
+        let secrets = &project.host.known_secrets;
         let mut tag = Tag::new(
             &tag_name,
             &revision,
             &self.tagger,
             self.date.as_second(),
-            &format!("{subject}\n\n{pending}"),
+            &secrets.mask_long(&format!("{subject}\n\n{pending}")),
         );
         tag.signature = self
             .signer
@@ -306,7 +315,7 @@ impl Draft for Prepared<'_> {
             ("notes.md", tag.body().into_bytes()),
             (
                 "summary.html",
-                summary::page(run, &candidate, &tag.body()).into_bytes(),
+                summary::page(run, &candidate, &secrets.mask_text(&tag.body())).into_bytes(),
             ),
             (
                 "staging.bundle",

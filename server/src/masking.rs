@@ -1,0 +1,18 @@
+//! The secrets that the server masks in its pages, its API and its own output.
+
+use shipway_pipeline::host::Host;
+use shipway_pipeline::{Result, secrets};
+
+use crate::server::Server;
+
+/// Learns the secrets that are stored, and those that the branch's definition names.
+///
+/// Another process may store one at any time, so this is repeated for each request.
+pub fn learn_secrets(server: &Server) -> Result<()> {
+    let host = Host {
+        given: server.records.secrets()?,
+        ..server.project.host.clone()
+    };
+    secrets::learn(server.branch.tip().definition.as_deref(), &host);
+    Ok(())
+}
