@@ -4,6 +4,8 @@ use shipway_pipeline::engine::BuildNumber;
 use shipway_pipeline::host::Host;
 use shipway_pipeline::{Problem, Result};
 
+const BUILDKITE_HEADERS: [&str; 4] = ["---", "+++", "~~~", "^^^"];
+
 /// The build number that was `given`, else the counter of the CI system.
 pub fn build_number(given: Option<u64>, host: &Host) -> Result<Option<BuildNumber>> {
     let counters = [
@@ -42,15 +44,15 @@ fn is_set(name: &str) -> bool {
     std::env::var_os(name).is_some_and(|value| value == "true")
 }
 
-/// A way to fold a part of the log.
+/// A CI system that shows Shipway's output, and obeys certain lines in it.
 #[derive(Debug, Clone, Copy)]
-pub enum Folding {
+pub enum LogViewer {
     GitHub,
     GitLab,
     Buildkite,
 }
 
-impl Folding {
+impl LogViewer {
     pub fn detect() -> Option<Self> {
         let systems = [
             ("GITHUB_ACTIONS", Self::GitHub),
@@ -60,10 +62,10 @@ impl Folding {
         systems
             .into_iter()
             .find(|(sign, _)| is_set(sign))
-            .map(|(_, folding)| folding)
+            .map(|(_, viewer)| viewer)
     }
 
-    pub fn start(self, number: usize, title: &str) -> String {
+    pub fn start_group(self, number: usize, title: &str) -> String {
         match self {
             Self::GitHub => format!("::group::{title}\n"),
             Self::GitLab => format!(
@@ -74,7 +76,7 @@ impl Folding {
         }
     }
 
-    pub fn end(self, number: usize) -> String {
+    pub fn end_group(self, number: usize) -> String {
         match self {
             Self::GitHub => "::endgroup::\n".to_owned(),
             Self::GitLab => format!(
@@ -82,6 +84,28 @@ impl Folding {
                 jiff::Timestamp::now().as_second()
             ),
             Self::Buildkite => "+++ shipway\n".to_owned(),
+        }
+    }
+
+    /// `line`, with a space added wherever that keeps it from being a command.
+    ///
+    /// It must have no control characters, which GitLab's commands need.
+    pub fn without_commands(self, line: &str) -> String {
+        match self {
+            Self::GitHub => {
+                // The runner skips spaces and invisible characters, and finds `##[` anywhere.
+                let rest = line.trim_start_matches(|c: char| !c.is_ascii_graphic());
+                let line = if rest.starts_with("::") {
+                    line.replacen("::", ": :", 1)
+                } else {
+                    line.to_owned()
+                };
+                line.replace("##[", "## [")
+            }
+            Self::Buildkite if BUILDKITE_HEADERS.iter().any(|mark| line.starts_with(mark)) => {
+                format!(" {line}")
+            }
+            Self::Buildkite | Self::GitLab => line.to_owned(),
         }
     }
 }
@@ -95,7 +119,7 @@ pub fn annotation(file: &str, line: usize, message: &str) -> Option<String> {
     };
     is_set("GITHUB_ACTIONS").then(|| {
         format!(
-            "::error file={},line={line}::{}",
+            "::error file={},line={line}::{}\n",
             data(file).replace(':', "%3A").replace(',', "%2C"),
             data(message)
         )

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use shipway_pipeline::Problem;
-use shipway_server::view;
+use shipway_pipeline::mask::KnownSecrets;
 
 use crate::exit::Exit;
 use crate::place::Place;
@@ -56,36 +56,38 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| {
-        if error.use_stderr() {
-            let message = error.render().to_string();
-            let problem = Problem::usage(
-                message
-                    .lines()
-                    .next()
-                    .unwrap_or_default()
-                    .trim_start_matches("error: "),
-            );
-            Ui::new(std::env::args_os().any(|argument| argument == "--json"))
-                .json(|| view::failure(&problem));
-        }
-        error.exit()
-    });
-    let ui = Ui::new(cli.json);
+    let secrets = KnownSecrets::default();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) if error.use_stderr() => return refuse_arguments(&error, secrets),
+        Err(help) => help.exit(),
+    };
+    let ui = Ui::new(cli.json, secrets.clone());
     let enter = |dir: &PathBuf| {
         std::env::set_current_dir(dir).map_err(|error| {
             Problem::usage(format!("cannot enter {}: {error}", dir.display())).hint("correct `-C`")
         })
     };
-    let result = cli
-        .dir
-        .iter()
-        .try_for_each(enter)
-        .and_then(|()| cli.command.run(&Place::new(cli.file, cli.server), &ui));
+    let result = cli.dir.iter().try_for_each(enter).and_then(|()| {
+        cli.command
+            .run(&Place::new(cli.file, cli.server, secrets), &ui)
+    });
     let exit = result.unwrap_or_else(|problem| {
         ui.error(&problem);
-        ui.json(|| view::failure(&problem));
+        ui.json_failure(&problem);
         Exit::of(&problem)
     });
     ExitCode::from(exit as u8)
+}
+
+/// The message quotes the arguments, so it is printed like any other text.
+fn refuse_arguments(error: &clap::Error, secrets: KnownSecrets) -> ExitCode {
+    let is_json = std::env::args_os().any(|argument| argument == "--json");
+    let ui = Ui::new(is_json, secrets);
+    let message = error.render();
+    ui.error_line(message.ansi().to_string().trim_end());
+    let text = message.to_string();
+    let first_line = text.lines().next().unwrap_or_default();
+    ui.json_failure(&Problem::usage(first_line.trim_start_matches("error: ")));
+    ExitCode::from(Exit::Usage as u8)
 }

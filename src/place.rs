@@ -10,9 +10,10 @@ use shipway_pipeline::engine::{Engine, Options, Project};
 use shipway_pipeline::event::Listener;
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::host::Host;
+use shipway_pipeline::mask::KnownSecrets;
 use shipway_pipeline::process::{Stop, unix};
 use shipway_pipeline::step::Catalog;
-use shipway_pipeline::{Context, Result};
+use shipway_pipeline::{Context, Result, secrets};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
@@ -34,7 +35,7 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn new(file: Option<PathBuf>, server: Option<String>) -> Self {
+    pub fn new(file: Option<PathBuf>, server: Option<String>, known_secrets: KnownSecrets) -> Self {
         let prompt: fn(&str) -> Option<String> =
             |what| match rpassword::prompt_password(format!("{what}: ")) {
                 Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {
@@ -45,6 +46,7 @@ impl Place {
         let host = Host {
             env: std::env::vars_os().collect(),
             prompt: std::io::stdin().is_terminal().then_some(prompt),
+            known_secrets,
             ..Host::default()
         };
         Self {
@@ -70,14 +72,28 @@ impl Place {
 
     /// The runs of the server, if one is named, else those of the checkout.
     pub fn archive(&self) -> Result<Archive> {
-        Ok(match self.remote()? {
-            Some(remote) => Archive::Server(remote),
-            None => self.project()?.into(),
-        })
+        let Some(remote) = self.remote()? else {
+            return Ok(self.project()?.into());
+        };
+        self.learn_secrets();
+        Ok(Archive::Server(remote))
     }
 
+    /// For commands that need no definition.
     pub fn project(&self) -> Result<Project> {
+        self.learn_secrets();
         Project::open(self.checkout()?, self.host.clone())
+    }
+
+    /// Masks the secrets that the definition names from now on. A broken definition names none.
+    pub fn learn_secrets(&self) {
+        secrets::learn(None, &self.host);
+        // A definition in a pipe can be read only once, and the command may need it.
+        if let Ok(root) = self.root()
+            && self.definition_path(&root).is_file()
+        {
+            let _ = self.definition(&root);
+        }
     }
 
     /// The top of the checkout, else the current folder. It asks no git, so that hooks stay quick.
@@ -94,13 +110,15 @@ impl Place {
         self.file.clone().unwrap_or_else(|| root.join(DEFINITION))
     }
 
-    /// The definition in the working tree, committed or not.
+    /// The definition in the working tree, committed or not. Its secrets are masked from now on.
     pub fn definition(&self, root: &Path) -> Result<Definition> {
         let name = self
             .file
             .as_ref()
             .map_or(DEFINITION.to_owned(), |file| file.display().to_string());
-        Definition::load(&self.definition_path(root), &name, &self.catalog)
+        let definition = Definition::load(&self.definition_path(root), &name, &self.catalog)?;
+        secrets::learn(Some(&definition), &self.host);
+        Ok(definition)
     }
 
     /// The definition, for commands that also work without one.

@@ -13,7 +13,7 @@ use crate::archive::Archive;
 use crate::exit::Exit;
 use crate::place::Place;
 use crate::ui::Ui;
-use crate::ui::{printable, table};
+use crate::ui::{one_line, table};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -78,8 +78,8 @@ impl Args {
 fn row(artifact: &Artifact) -> Vec<String> {
     let detail = match &artifact.content {
         Content::File { size, .. } => Size(*size).to_string(),
-        Content::Link { target } => format!("-> {}", printable(target)),
+        Content::Link { target } => format!("-> {}", one_line(target)),
         Content::Folder => "empty folder".to_owned(),
     };
-    vec![printable(&artifact.path), detail, artifact.stage.clone()]
+    vec![one_line(&artifact.path), detail, artifact.stage.clone()]
 }

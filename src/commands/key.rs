@@ -52,6 +52,7 @@ impl Args {
                     .find_map(|pipeline| pipeline.release);
                 let certificate = keyring.certificate(&release.unwrap_or_default().sign)?;
                 let armored = certificate.armored()?;
+                let ui = ui.without_masking();
                 ui.answer(armored.trim_end());
                 ui.json(
                     || json!({"fingerprint": certificate.fingerprint(), "public_key": armored}),

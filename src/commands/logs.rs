@@ -1,4 +1,4 @@
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::time::Duration;
 
 use serde_json::json;
@@ -11,7 +11,7 @@ use shipway_pipeline::{Context, Problem, Result};
 use crate::archive::Archive;
 use crate::exit::Exit;
 use crate::place::Place;
-use crate::ui::Ui;
+use crate::ui::{Document, Ui, one_line};
 
 const POLL: Duration = Duration::from_millis(100);
 /// How much of each log's end JSON holds; its `path` has the whole.
@@ -42,22 +42,24 @@ impl Args {
             ui.json(|| all);
             return Ok(Exit::Passed);
         }
-        let (mut printed, mut last) = (vec![0; jobs.len()], None);
+        let masker = place.host.known_secrets.long_masker()?;
+        let mut documents: Vec<Document> = jobs.iter().map(|_| Document::new(&masker)).collect();
+        let mut printed = vec![0; jobs.len()];
+        let mut last = None;
         loop {
             // The status is read first, so that nothing written before the end is missed.
             let is_over = !self.follow || archive.again(&run)?.status != Status::Running;
             for (index, &job) in jobs.iter().enumerate() {
                 let (mut new, length) = archive.log(job, printed[index])?;
-                if length <= printed[index] {
-                    continue;
+                if length > printed[index] && last.replace(index) != Some(index) && jobs.len() > 1 {
+                    ui.answer(format!("==> {}/{} <==", job.stage, one_line(job.job)));
                 }
-                let mut stdout = io::stdout().lock();
-                let mut print = || {
-                    if last.replace(index) != Some(index) && jobs.len() > 1 {
-                        writeln!(stdout, "==> {}/{} <==", job.stage, job.job)?;
+                let mut print = || -> io::Result<()> {
+                    printed[index] += documents[index].copy(&mut new)?;
+                    if is_over {
+                        documents[index].finish()?;
                     }
-                    printed[index] += io::copy(&mut new, &mut stdout)?;
-                    stdout.flush()
+                    Ok(())
                 };
                 match print() {
                     Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {

@@ -13,7 +13,7 @@ use crate::ci;
 use crate::exit::Exit;
 use crate::place::Place;
 use crate::ui::Ui;
-use crate::ui::mark;
+use crate::ui::{mark, printable};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -120,13 +120,10 @@ fn check(file: &str, parsed: &Notes, rules: &shipway_release_notes::Rules, ui: &
     let (pending, problems) = (parsed.pending(), parsed.check(rules));
     for found in &problems {
         ui.error(&notes::problem(file, found));
-        ci::annotation(
-            file.trim_start_matches("./"),
-            found.line,
-            &found.to_string(),
-        )
-        .into_iter()
-        .for_each(|line| ui.line(line));
+        let path = printable(file.trim_start_matches("./"));
+        if let Some(command) = ci::annotation(&path, found.line, &printable(&found.to_string())) {
+            ui.ci_command(&command);
+        }
     }
     let items = pending.map_or(0, |pending| pending.items());
     if let Some(pending) = pending.filter(|_| problems.is_empty()) {
@@ -175,7 +172,7 @@ fn show(file: &str, parsed: &Notes, ui: &Ui) -> Result<Exit> {
     };
     let body = pending.body().replace("\r\n", "\n");
     if !body.is_empty() {
-        ui.answer(&body);
+        ui.document(&body)?;
     }
     ui.json(|| {
         json!({

@@ -10,8 +10,7 @@ use super::flags::{Parameters, Publishing, conclude, follow};
 use crate::exit::Exit;
 use crate::place::Place;
 use crate::remote::{Records, Remote};
-use crate::ui::Ui;
-use crate::ui::plan;
+use crate::ui::{Ui, plan, shell_word};
 use shipway_server::view;
 
 #[derive(clap::Args)]
@@ -301,23 +300,11 @@ fn resume_command(run: &Run, load: impl Fn(&Upstream) -> Result<Run>) -> Result<
         .map(Run::label)
         .collect::<Vec<_>>()
         .join(" --with ");
-    let is_plain = |value: &str| {
-        value
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-_./:".contains(c))
-    };
-    let quoted = |value: &str| {
-        if is_plain(value) {
-            value.to_owned()
-        } else {
-            format!("'{}'", value.replace('\'', r"'\''"))
-        }
-    };
     let params: String = run
         .inputs
         .params
         .iter()
-        .map(|(name, value)| format!(" --param {name}={}", quoted(value)))
+        .map(|(name, value)| format!(" --param {name}={}", shell_word(value)))
         .collect();
     Ok(format!(
         "shipway promote {runs} --to {}{params}",

@@ -22,7 +22,7 @@ impl Args {
         let (run, downstream) = archive.find(&self.run)?;
         if self.config {
             let (file, text) = archive.definition(&run)?;
-            ui.answer(text.strip_suffix('\n').unwrap_or(&text));
+            ui.document(text.strip_suffix('\n').unwrap_or(&text))?;
             ui.json(|| serde_json::json!({"file": file, "config": text}));
         } else {
             ui.answer(runs::details(&run, &downstream));

@@ -10,13 +10,14 @@ use shipway_pipeline::event::{Event, Listener};
 use shipway_pipeline::parallel::locked;
 use shipway_pipeline::run::Run;
 
-use super::{printable, progress, runs, warning};
+use super::{Ui, one_line, printable, progress, runs, warning};
 
 const JOB: &str = "  {spinner:.cyan} {prefix} {elapsed:.dim} {wide_msg}";
 const TRANSFER: &str =
     "  {spinner:.cyan} {prefix} {bar:24.cyan/dim} {bytes}/{total_bytes} {wide_msg}";
 
 pub struct Live {
+    ui: Ui,
     screen: MultiProgress,
     /// By label: the bar of each run and job, with the job's current step.
     bars: Mutex<HashMap<String, (ProgressBar, String)>>,
@@ -29,8 +30,9 @@ fn styled(template: &str) -> ProgressStyle {
 }
 
 impl Live {
-    pub fn new() -> Self {
+    pub fn new(ui: Ui) -> Self {
         Self {
+            ui,
             screen: MultiProgress::new(),
             bars: Mutex::default(),
         }
@@ -69,8 +71,12 @@ impl Live {
     }
 
     fn print(&self, text: &str) {
-        self.screen
-            .suspend(|| drop(console::Term::stderr().write_line(text)));
+        self.screen.suspend(|| self.ui.error_line(text));
+    }
+
+    /// A name from the definition, as part of a line that is drawn in place.
+    fn name(&self, name: &str) -> String {
+        self.ui.safe(&one_line(name), self.ui.colours)
     }
 }
 
@@ -88,7 +94,7 @@ impl Listener for Live {
                     locked(&self.bars),
                     ProgressBar::no_length()
                         .with_style(styled(JOB))
-                        .with_prefix(printable(job.job)),
+                        .with_prefix(self.name(job.job)),
                 );
                 let bar = match bars.get(&job.run.label()) {
                     Some((run, _)) => self.screen.insert_after(run, bar),
@@ -99,7 +105,7 @@ impl Listener for Live {
                 bars.insert(label, (bar, String::new()));
             }
             Event::StepStarted { job, name } => self.change(&progress::label(&job), |bar, step| {
-                *step = console::truncate_str(&printable(name), 40, "…").into_owned();
+                *step = console::truncate_str(&self.name(name), 40, "…").into_owned();
                 bar.unset_length();
                 bar.set_style(styled(JOB));
                 bar.set_message(step.clone());

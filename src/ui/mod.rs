@@ -1,5 +1,9 @@
 //! Everything that a person sees.
+//!
+//! All text leaves through [`Ui`], which masks secrets in it and keeps it from acting as a command.
 
+mod document;
+mod escape;
 pub mod graph;
 mod live;
 mod plain;
@@ -8,67 +12,129 @@ mod progress;
 pub mod runs;
 pub mod summary;
 
-use std::io::{IsTerminal, Write};
+use std::io::{self, IsTerminal, Write};
 
 use console::{StyledObject, style};
-use shipway_pipeline::Problem;
 use shipway_pipeline::event::Listener;
-use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::mask::{KnownSecrets, without_url_credentials};
 use shipway_pipeline::problem::Kind;
 use shipway_pipeline::run::Status;
-use shipway_server::view::duration;
+use shipway_pipeline::{Problem, Result};
+use shipway_server::view::{self, duration};
+
+pub use self::document::Document;
+use self::escape::Colours;
+pub use self::escape::{one_line, printable, shell_word};
+use crate::ci::LogViewer;
 
 /// Text goes to stdout, unless JSON has that to itself. Errors always go to stderr.
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone)]
 pub struct Ui {
     pub is_json: bool,
     is_terminal: bool,
+    colours: Colours,
+    viewer: Option<LogViewer>,
+    secrets: KnownSecrets,
 }
 
 impl Ui {
-    pub fn new(is_json: bool) -> Self {
+    pub fn new(is_json: bool, secrets: KnownSecrets) -> Self {
         let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
         let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-        let is_terminal = !is_dumb
-            && std::io::stderr().is_terminal()
-            && (is_json || std::io::stdout().is_terminal());
+        let is_terminal =
+            !is_dumb && io::stderr().is_terminal() && (is_json || io::stdout().is_terminal());
         let has_colour = is_terminal && !is_set("NO_COLOR");
         console::set_colors_enabled(has_colour);
         console::set_colors_enabled_stderr(has_colour);
         Self {
             is_json,
             is_terminal: is_terminal && !is_set("CI"),
+            colours: if has_colour {
+                Colours::Keep
+            } else {
+                Colours::Remove
+            },
+            viewer: LogViewer::detect(),
+            secrets,
         }
     }
 
+    /// For text that is public, yet shares lines with a secret, as a public key does.
+    pub fn without_masking(&self) -> Self {
+        Self {
+            secrets: KnownSecrets::default(),
+            ..self.clone()
+        }
+    }
+
+    /// `text` as it may be shown.
+    fn safe(&self, text: &str, colours: Colours) -> String {
+        let inert = escape::inert(&self.secrets.mask_long(text), colours, self.viewer);
+        without_url_credentials(&inert)
+    }
+
     /// A reader that has gone away is no reason to stop a build, so write errors are ignored.
-    fn write(&self, bytes: &[u8]) {
+    fn write(&self, text: &str) {
         let _ = if self.is_json {
-            std::io::stderr().write_all(bytes)
+            io::stderr().write_all(text.as_bytes())
         } else {
-            std::io::stdout().write_all(bytes)
+            io::stdout().write_all(text.as_bytes())
         };
     }
 
     pub fn line(&self, text: impl AsRef<str>) {
-        self.write(format!("{}\n", text.as_ref()).as_bytes());
+        self.write(&(self.safe(text.as_ref(), self.colours) + "\n"));
+    }
+
+    /// Whole lines of a job's output. They keep their colours, which CI systems show.
+    fn job_output(&self, lines: &str) {
+        self.write(&self.safe(lines, Colours::Keep));
+    }
+
+    /// Shipway's own command to the CI system. Any outside text in it must be escaped already.
+    pub fn ci_command(&self, command: &str) {
+        self.write(&self.secrets.mask_long(command));
     }
 
     /// The answer to a question, which JSON gives in its own way.
     pub fn answer(&self, text: impl AsRef<str>) {
         if !self.is_json {
-            deliver(text.as_ref());
+            let text = self.safe(text.as_ref(), self.colours);
+            self.require_delivery(writeln!(io::stdout(), "{text}"));
         }
+    }
+
+    /// An answer that is the text of a file, and so is changed as little as possible.
+    pub fn document(&self, text: &str) -> Result<()> {
+        if !self.is_json {
+            let masker = self.secrets.long_masker()?;
+            let mut document = Document::new(&masker);
+            let copied = document.copy(&mut format!("{text}\n").as_bytes());
+            self.require_delivery(copied.and_then(|_| document.finish()));
+        }
+        Ok(())
     }
 
     pub fn json(&self, document: impl FnOnce() -> serde_json::Value) {
         if self.is_json {
-            deliver(&format!("{:#}", document()));
+            let json = self.secrets.mask_long(&format!("{:#}", document()));
+            self.require_delivery(writeln!(io::stdout(), "{}", escape::inert_json(&json)));
+        }
+    }
+
+    /// An answer that is lost, as on a full disk, must not pass for one that was given.
+    fn require_delivery(&self, written: io::Result<()>) {
+        if let Err(error) = written
+            && error.kind() != io::ErrorKind::BrokenPipe
+        {
+            let message = format!("cannot write to standard output: {error}");
+            self.error(&Problem::failed(message));
+            std::process::exit(crate::exit::Exit::Failed as i32);
         }
     }
 
     pub fn error_line(&self, text: impl AsRef<str>) {
-        let _ = writeln!(std::io::stderr(), "{}", text.as_ref());
+        let _ = writeln!(io::stderr(), "{}", self.safe(text.as_ref(), self.colours));
     }
 
     pub fn error(&self, problem: &Problem) {
@@ -76,7 +142,13 @@ impl Ui {
             Kind::Waiting => style("waiting:").yellow(),
             _ => style("error:").red(),
         };
-        self.error_line(format!("{} {}", word.bold(), explained(problem, 2)));
+        let problem = self.secrets.masked(problem.clone());
+        self.error_line(format!("{} {}", word.bold(), explained(&problem, 2)));
+    }
+
+    /// Gives the problem that stopped a command as its JSON answer.
+    pub fn json_failure(&self, problem: &Problem) {
+        self.json(|| view::failure(&self.secrets.masked(problem.clone())));
     }
 
     pub fn warning(&self, text: &str) {
@@ -94,35 +166,24 @@ impl Ui {
 
     /// Asks on the terminal. Anything but yes is no.
     pub fn confirm(&self, question: &str) -> bool {
-        let _ = write!(std::io::stderr(), "{} [y/N] ", style(question).bold());
+        let _ = write!(io::stderr(), "{} [y/N] ", style(question).bold());
         let mut answer = String::new();
-        std::io::stdin().read_line(&mut answer).is_ok()
+        io::stdin().read_line(&mut answer).is_ok()
             && matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
     }
 
     /// For a server or an agent, which only has lines to tell.
-    pub fn report(self) -> shipway_server::Report {
-        std::sync::Arc::new(move |line| self.line(printable(line)))
+    pub fn report(&self) -> shipway_server::Report {
+        let ui = self.clone();
+        std::sync::Arc::new(move |line| ui.line(printable(line)))
     }
 
     pub fn progress(&self) -> Box<dyn Listener> {
         if self.is_terminal {
-            Box::new(live::Live::new())
+            Box::new(live::Live::new(self.clone()))
         } else {
-            Box::new(plain::Plain::new(*self))
+            Box::new(plain::Plain::new(self.clone()))
         }
-    }
-}
-
-/// An answer that is lost, as on a full disk, must not pass for one that was given.
-fn deliver(answer: &str) {
-    match writeln!(std::io::stdout(), "{answer}") {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            let problem = Problem::failed(format!("cannot write to standard output: {error}"));
-            Ui::new(false).error(&problem);
-            std::process::exit(crate::exit::Exit::Failed as i32);
-        }
-        _ => {}
     }
 }
 
@@ -138,15 +199,6 @@ fn explained(problem: &Problem, indent: usize) -> String {
         .map(|hint| format!("\n{} {}", style("hint:").cyan(), printable(hint)))
         .unwrap_or_default();
     (printable(&problem.to_string()) + &hint).replace('\n', &format!("\n{}", " ".repeat(indent)))
-}
-
-/// Text from outside, without control sequences for the terminal, or credentials.
-pub fn printable(text: &str) -> String {
-    let text = console::strip_ansi_codes(text);
-    without_url_credentials(&text)
-        .chars()
-        .filter(|&c| !c.is_control() || matches!(c, '\n' | '\t'))
-        .collect()
 }
 
 /// Each status has a sign of its own, so that colour is never the only difference.

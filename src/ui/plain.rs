@@ -7,7 +7,6 @@ use shipway_pipeline::event::{Event, Listener};
 use shipway_pipeline::parallel::locked;
 
 use super::{Ui, printable, progress};
-use crate::ci::Folding;
 
 /// CI systems cut off or choke on long logs. The stored log has no limit.
 const MAX_SHOWN: usize = 16 << 20;
@@ -15,7 +14,6 @@ const MAX_LINE: usize = 64 << 10;
 
 pub struct Plain {
     ui: Ui,
-    folding: Option<Folding>,
     state: Mutex<State>,
 }
 
@@ -37,23 +35,25 @@ impl Plain {
     pub fn new(ui: Ui) -> Self {
         Self {
             ui,
-            folding: Folding::detect(),
             state: Mutex::default(),
         }
     }
 
     /// Closes the open group unless it is `job`'s, and opens that.
     fn fold(&self, state: &mut State, job: Option<&str>) {
-        let Some(folding) = self.folding.filter(|_| state.open.as_deref() != job) else {
+        let Some(viewer) = self.ui.viewer else {
             return;
         };
+        if state.open.as_deref() == job {
+            return;
+        }
         if state.open.take().is_some() {
-            self.ui.write(folding.end(state.groups).as_bytes());
+            self.ui.ci_command(&viewer.end_group(state.groups));
         }
         if let Some(job) = job {
             state.groups += 1;
             state.open = Some(job.to_owned());
-            self.ui.write(folding.start(state.groups, job).as_bytes());
+            self.ui.ci_command(&viewer.start_group(state.groups, job));
         }
     }
 
@@ -64,32 +64,26 @@ impl Plain {
         if stream.shown > MAX_SHOWN {
             return;
         }
-        let mut lines = Vec::new();
+        let mut lines = String::new();
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             stream.unfinished.extend_from_slice(piece);
             if piece.ends_with(b"\n") || stream.unfinished.len() >= MAX_LINE {
-                lines.extend(
-                    [
-                        job.as_bytes(),
-                        b" | ",
-                        stream.unfinished.trim_ascii_end(),
-                        b"\n",
-                    ]
-                    .concat(),
-                );
+                let line = String::from_utf8_lossy(stream.unfinished.trim_ascii_end());
+                // Whoever reads this may take a carriage return for the start of a line.
+                for part in line.trim_start_matches('\r').split('\r') {
+                    lines += &format!("{job} | {part}\n");
+                }
                 stream.unfinished.clear();
             }
         }
         stream.shown += lines.len();
         if stream.shown > MAX_SHOWN {
-            lines.extend(
-                format!("{job} | [truncated after 16 MiB; `shipway logs {job}` has it all]\n")
-                    .into_bytes(),
-            );
+            lines +=
+                &format!("{job} | [truncated after 16 MiB; `shipway logs {job}` has it all]\n");
         }
         if !lines.is_empty() {
             self.fold(&mut state, Some(job));
-            self.ui.write(&lines);
+            self.ui.job_output(&lines);
         }
     }
 }

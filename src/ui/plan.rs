@@ -6,7 +6,7 @@ use shipway_pipeline::problem::{Kind, count};
 use shipway_pipeline::run::{Run, Status};
 use shipway_server::outline::Outline;
 
-use super::{Ui, explained, mark, printable};
+use super::{Ui, explained, mark, one_line, printable};
 
 const LISTED_LINES: usize = 20;
 const LISTED_COMMITS: usize = 10;
@@ -52,7 +52,7 @@ fn section(ui: &Ui, title: &str, lines: Vec<String>) {
         ui.line(format!("\n{}", style(title).bold()));
         lines
             .iter()
-            .for_each(|line| ui.line(format!("  {}", printable(line)).trim_end()));
+            .for_each(|line| ui.line(format!("  {}", one_line(line)).trim_end()));
     }
 }
 

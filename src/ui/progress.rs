@@ -4,14 +4,14 @@ use console::style;
 use shipway_pipeline::event::{Event, JobId};
 use shipway_pipeline::run::{JobRecord, Status};
 
-use super::{duration, mark, plan, printable, runs};
+use super::{duration, mark, one_line, plan, printable, runs};
 
 /// `pipeline/1 stage/job`, without the job where it is just the stage's name.
 pub fn label(job: &JobId) -> String {
     let own = if job.job == job.stage {
         String::new()
     } else {
-        format!("/{}", printable(job.job))
+        format!("/{}", one_line(job.job))
     };
     format!("{} {}{own}", job.run.label(), job.stage)
 }
@@ -55,7 +55,7 @@ fn ended(label: &str, record: &JobRecord) -> String {
     let tabs: String = record
         .tabs
         .iter()
-        .map(|(title, page)| printable(&format!("\n    {title}: the artifact {page}")))
+        .map(|(title, page)| format!("\n    {}: the artifact {}", one_line(title), one_line(page)))
         .collect();
     format!(
         "{} {label} {} {time}{remarks}{tabs}",

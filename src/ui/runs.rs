@@ -3,7 +3,7 @@
 use console::style;
 use shipway_pipeline::run::{Run, Status};
 
-use super::{duration, explained, mark, plan, printable, table};
+use super::{duration, explained, mark, one_line, plan, printable, table};
 
 /// `jumi/3 0.1.3, commit 1a2b3c4`.
 pub fn headline(run: &Run) -> String {
@@ -169,7 +169,7 @@ pub fn details(run: &Run, downstream: &[Run]) -> String {
             if index == 0 {
                 value.clone()
             } else {
-                printable(value)
+                one_line(value)
             },
         ]
     };
@@ -212,7 +212,7 @@ pub fn details(run: &Run, downstream: &[Run]) -> String {
             lines.push(format!(
                 "  {} {} {}{agent}{attempts} {}",
                 mark(job.status),
-                printable(&job.name),
+                one_line(&job.name),
                 job.status,
                 style(took).dim()
             ));

@@ -9,6 +9,7 @@ mod crashes;
 mod dashboard;
 mod deployments;
 mod ecosystems;
+mod escaping;
 mod examples;
 mod fan_in;
 mod faults;
