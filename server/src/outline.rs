@@ -29,6 +29,9 @@ pub struct Outline {
     pub is_done: bool,
     pub contents: Contents,
     pub actions: Vec<String>,
+    /// Why the run that `latest` chose may not be the one that was meant.
+    #[serde(default)]
+    pub choice_warning: Option<String>,
 }
 
 impl Contents {
@@ -117,6 +120,7 @@ impl Outline {
             is_done: plan.progress == Progress::Finished,
             contents,
             actions: plan.review.actions.clone(),
+            choice_warning: plan.choice_warning.clone(),
         })
     }
 }

@@ -249,6 +249,9 @@ fn refused(ui: &Ui, run: &Run) -> Exit {
 }
 
 fn already_done(ui: &Ui, run: &Run, outline: &Outline) -> Exit {
+    if let Some(warning) = &outline.choice_warning {
+        ui.warning(warning);
+    }
     let what = run
         .version()
         .map_or("This".to_owned(), |version| version.to_string());

@@ -53,6 +53,71 @@ fn latest_passes_over_a_build_of_another_branch() {
 }
 
 #[test]
+fn latest_does_not_take_another_branch_over_a_newer_build_of_your_own() {
+    let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
+    sandbox.sh("git switch -qc 0.1.x");
+    sandbox.push().shipway("run").passes();
+    sandbox
+        .shipway("promote latest")
+        .exits(1)
+        .says("app/2, the latest build of your branch 0.1.x, cannot be promoted")
+        .says("name app/1");
+    sandbox.assert_nothing_is_public();
+}
+
+#[test]
+fn latest_says_which_newer_run_it_skipped_and_why() {
+    let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
+    sandbox.replace("pipeline.yaml", "mkdir -p", "false; mkdir -p");
+    sandbox.push().shipway("run").exits(1);
+    let warning = "`latest` is app/1: the newer app/2 was skipped (stage build of app/2 failed)";
+    sandbox.shipway("promote latest").passes().says(warning);
+    sandbox
+        .shipway("promote app/latest")
+        .passes()
+        .says("already released")
+        .says(warning);
+}
+
+#[test]
+fn latest_looks_past_any_number_of_failed_runs() {
+    let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
+    sandbox.replace("pipeline.yaml", "mkdir -p", "false; mkdir -p");
+    sandbox.push().shipway("run").exits(1);
+    let store = rusqlite::Connection::open(sandbox.dir.join(".git/shipway/history.db")).unwrap();
+    let copy_failed_run = "
+        INSERT INTO runs (id, pipeline, number, status, started_at, finished_at, definition, inputs,
+                          identity, checks, problem)
+        SELECT ?1, pipeline, ?2, status, started_at, finished_at, definition, inputs,
+               identity, checks, problem
+        FROM runs WHERE number = 2";
+    for number in 3..210 {
+        let id = format!("{number:032x}");
+        store.execute(copy_failed_run, (id, number)).unwrap();
+    }
+    assert_eq!(sandbox.json("promote latest")["version"], "0.1.1");
+}
+
+#[test]
+fn latest_goes_by_the_default_branch_of_the_repository_that_is_built() {
+    let definition = release_pipeline(UPLOAD);
+    let sandbox = Sandbox::new(&definition);
+    sandbox.sh("git clone -q --bare $ROOT/origin.git $ROOT/other.git");
+    sandbox.sh("git -C $ROOT/other.git branch -m main trunk");
+    let url = sandbox.path("other.git").display().to_string();
+    let build = |source: String| {
+        let source = format!("    source: {{url: '{url}'{source}}}\n    release:");
+        sandbox.write("pipeline.yaml", definition.replace("    release:", &source));
+        sandbox.shipway("run").passes();
+    };
+    build(String::new());
+    sandbox.sh("git -C $ROOT/other.git branch main trunk");
+    build(", branch: main".to_owned());
+
+    assert_eq!(sandbox.json("promote latest --dry-run")["version"], "0.1.1");
+}
+
+#[test]
 fn renaming_the_publishing_pipeline_sheds_no_gate() {
     let sandbox = Sandbox::built_with_placeholder(&release_pipeline(UPLOAD));
     sandbox

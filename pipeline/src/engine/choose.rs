@@ -5,11 +5,7 @@ use super::{Engine, Promotion};
 use crate::definition::{Definition, Pipeline};
 use crate::run::{Run, Status};
 use crate::schedule::Lineage;
-use crate::store::Filter;
 use crate::{Problem, Result};
-
-/// How many of the newest runs `latest` looks through for one that can be promoted.
-const LATEST_DEPTH: u32 = 200;
 
 impl Engine<'_> {
     pub(super) fn chosen_runs(
@@ -31,58 +27,6 @@ impl Engine<'_> {
             .chain(&promotion.with)
             .map(|selector| selector.find(&self.project.store))
             .collect()
-    }
-
-    pub(super) fn latest_eligible(
-        &self,
-        definition: &Definition,
-        pipeline: &Pipeline,
-        chosen: &[Run],
-    ) -> Result<Run> {
-        let mut chosen = chosen.to_vec();
-        let newest = chosen[0].clone();
-        let release = definition
-            .releasing(pipeline)
-            .and_then(|releasing| releasing.release.as_ref());
-        let checkout = &self.project.checkout;
-        let known_default = || {
-            let remote = checkout.default_remote(checkout.branch())?;
-            let asked = || {
-                self.project
-                    .remote(remote, &self.stop)
-                    .ok()?
-                    .list()
-                    .ok()?
-                    .default_branch
-            };
-            (checkout.default_branch(remote).or_else(asked))
-                .or(checkout.branch().map(str::to_owned))
-        };
-        let branch = release
-            .filter(|_| pipeline.publishes())
-            .and_then(|release| release.branch.clone().or_else(known_default));
-        for run in self
-            .project
-            .store
-            .history(&Filter::newest(&newest.pipeline, LATEST_DEPTH))?
-        {
-            let built_on = run
-                .candidate
-                .as_ref()
-                .and_then(|candidate| candidate.source.branch.as_ref());
-            let is_usable = !run.purged
-                && (branch.is_none() || built_on.is_none() || built_on == branch.as_ref());
-            chosen[0] = run;
-            if let (true, Ok(fixed)) = (is_usable, common_lineage(definition, pipeline, &chosen))
-                && self
-                    .agreeing_upstreams(&self.gates(pipeline, &chosen[0])?, &fixed)?
-                    .is_some()
-            {
-                return Ok(chosen.swap_remove(0));
-            }
-        }
-        // None is eligible; the plan of the newest will say why.
-        Ok(newest)
     }
 }
 

@@ -13,6 +13,7 @@ mod gocd;
 mod hand_over;
 mod import;
 mod job;
+mod latest;
 mod mend;
 mod owner;
 mod project;

@@ -5,7 +5,7 @@ use super::drive::Claim;
 use super::select::Which;
 use super::start::parameters;
 use super::{Engine, Finished, Selector, deployment};
-use crate::check::Review;
+use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Pipeline, Variables};
 use crate::lock::Lock;
 use crate::problem::Kind;
@@ -57,6 +57,8 @@ pub struct Plan {
     pub run: Run,
     pub progress: Progress,
     pub review: Review,
+    /// Why the run that `latest` chose may not be the one that was meant. It is among the checks too.
+    pub choice_warning: Option<String>,
     pub(super) definition: Definition,
     secrets: Secrets,
     /// Whether every upstream has a passed run, without which the promotion has no identity.
@@ -131,8 +133,11 @@ impl Engine<'_> {
         let blobs = store.blobs().hold()?;
         store.recover()?;
         let params = parameters(pipeline, &promotion.params)?;
+        let mut choice_warning = None;
         if promotion.run.which == Which::Latest {
-            chosen[0] = self.latest_eligible(&current, pipeline, &chosen)?;
+            let latest = self.latest_eligible(&current, pipeline, &chosen)?;
+            chosen[0] = latest.run;
+            choice_warning = latest.warning;
         }
         let fixed = common_lineage(&current, pipeline, &chosen)?;
 
@@ -188,11 +193,15 @@ impl Engine<'_> {
             definition = self.mend(definition, &mut run, &mut review)?;
         }
         let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
+        if let Some(warning) = &choice_warning {
+            review.add("latest", Verdict::Warning(warning.clone()));
+        }
         Ok(Plan {
             is_identified: is_identified || progress != Progress::New,
             run: self.masked(run),
             progress,
             review,
+            choice_warning,
             definition,
             secrets,
             publishing,
@@ -206,6 +215,7 @@ impl Engine<'_> {
             mut run,
             progress,
             review,
+            choice_warning: _,
             definition,
             secrets,
             is_identified,
