@@ -147,6 +147,33 @@ pub fn create_private_folder(path: &Path) -> io::Result<()> {
         .create(path)
 }
 
+/// A private file in `folder` that has no name yet. `None` where the system cannot make one.
+pub fn create_unnamed_file(folder: &Path) -> Option<fs::File> {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{Mode, OFlags, open};
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        let file = fs::File::from(open(folder, flags, Mode::RUSR | Mode::WUSR).ok()?);
+        descriptor_path(&file).exists().then_some(file)
+    }
+    #[cfg(not(target_os = "linux"))]
+    {
+        let _ = folder;
+        None
+    }
+}
+
+/// Gives a name to a file from [`create_unnamed_file`], or fails with `AlreadyExists`.
+pub fn name_file(file: &fs::File, path: &Path) -> io::Result<()> {
+    use rustix::fs::{AtFlags, CWD, linkat};
+    let source = descriptor_path(file);
+    Ok(linkat(CWD, source, CWD, path, AtFlags::SYMLINK_FOLLOW)?)
+}
+
+fn descriptor_path(file: &fs::File) -> std::path::PathBuf {
+    format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file)).into()
+}
+
 pub fn is_regular_file(file: impl std::os::fd::AsFd) -> bool {
     use rustix::fs::{FileType, fstat};
     fstat(file).is_ok_and(|found| FileType::from_raw_mode(found.st_mode) == FileType::RegularFile)
