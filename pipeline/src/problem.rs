@@ -63,6 +63,25 @@ impl Problem {
         Self::new(Kind::Cancelled, "cancelled")
     }
 
+    /// Another library's error. `attempt` completes the sentence "cannot …".
+    pub fn cannot(attempt: impl fmt::Display, error: impl fmt::Display) -> Self {
+        let cause = error.to_string();
+        let problem = Self::failed(format!("cannot {attempt}: {cause}"));
+        // SQLite, libgit2 and git each wrap the system's error in their own type.
+        let signs = [
+            "No space left",
+            "disk is full",
+            "uota exceeded",
+            "File too large",
+        ];
+        if signs.iter().any(|sign| cause.contains(sign)) {
+            return problem.hint(
+                "the disk is full; free some space, for example with `shipway gc`, and try again",
+            );
+        }
+        problem
+    }
+
     #[must_use]
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
@@ -112,24 +131,7 @@ pub trait Context<T> {
 
 impl<T, E: fmt::Display> Context<T> for Result<T, E> {
     fn cannot(self, attempt: impl fmt::Display) -> Result<T> {
-        self.map_err(|error| {
-            let cause = error.to_string();
-            let problem = Problem::failed(format!("cannot {attempt}: {cause}"));
-            // SQLite, libgit2 and git each wrap the system's error in their own type.
-            let signs = [
-                "No space left",
-                "disk is full",
-                "uota exceeded",
-                "File too large",
-            ];
-            match signs.iter().any(|sign| cause.contains(sign)) {
-                true => problem.hint(
-                    "the disk is full; free some space, for example with `shipway gc`, and try \
-                     again",
-                ),
-                false => problem,
-            }
-        })
+        self.map_err(|error| Problem::cannot(attempt, error))
     }
 }
 

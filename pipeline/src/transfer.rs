@@ -9,6 +9,7 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use tempfile::TempPath;
 
 use crate::artifacts::Artifact;
 use crate::engine::Project;
@@ -16,6 +17,7 @@ use crate::names::{Digest, ObjectId, RunId};
 use crate::process::Stop;
 use crate::run::{Run, Status};
 use crate::store::{JournalRow, Store};
+use crate::whole_file::Draft;
 use crate::{Context, Problem, Result};
 
 const FORMAT: u32 = 1;
@@ -96,12 +98,9 @@ pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
     }
 
     let mut write = || -> io::Result<()> {
-        let folder = path
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-        let mut archive = tar::Builder::new(BufWriter::new(draft.as_file_mut()));
+        let draft = Draft::beside(path)?;
+        let mut file = draft.file();
+        let mut archive = tar::Builder::new(BufWriter::new(file));
         let json = serde_json::to_vec(&manifest)?;
         append(
             &mut archive,
@@ -128,12 +127,10 @@ pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
             )?;
         }
         archive.into_inner()?.flush()?;
-        draft.rewind()?;
-        let (checksum, _) = Digest::of_stream(&mut draft)?;
-        draft.write_all(checksum.as_bytes())?;
-        draft.as_file().sync_all()?;
-        draft.persist(path)?;
-        Ok(())
+        file.rewind()?;
+        let (checksum, _) = Digest::of_stream(&mut file)?;
+        file.write_all(checksum.as_bytes())?;
+        draft.replace(path)
     };
     write().cannot(&attempt)?;
     Ok(runs)
@@ -237,10 +234,33 @@ impl Manifest {
     }
 }
 
-/// Stores the objects, artifacts and logs of an exported file, which no run refers to yet.
-///
-/// Gives the run that it is about, and all the runs that it carries.
-pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<(RunId, Vec<Carried>)> {
+/// What is left to record of an exported file.
+pub(crate) struct Unpacked {
+    /// The run that the file is about.
+    pub run: RunId,
+    pub runs: Vec<Carried>,
+    pub logs: PendingLogs,
+}
+
+/// Logs with their places in the store. One without its run would look like lost history.
+#[derive(Default)]
+pub(crate) struct PendingLogs(Vec<(TempPath, PathBuf)>);
+
+impl PendingLogs {
+    pub fn store(self) -> Result<()> {
+        for (draft, target) in self.0 {
+            let attempt = format!("store the log {}", target.display());
+            if let Some(folder) = target.parent() {
+                std::fs::create_dir_all(folder).cannot(&attempt)?;
+            }
+            draft.persist(&target).cannot(&attempt)?;
+        }
+        Ok(())
+    }
+}
+
+/// Stores the objects and artifacts of an exported file, which no run refers to yet.
+pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<Unpacked> {
     let store = &project.store;
     let damaged = |why: &dyn std::fmt::Display| {
         Problem::failed(format!(
@@ -272,7 +292,9 @@ pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<(Run
     if let Some(head) = project.checkout.find_commit("HEAD") {
         project.mirror.take_in(&project.checkout, &head, stop)?;
     }
-    let (mut wanted, logs) = (manifest.blobs(), manifest.logs(store));
+    let mut wanted = manifest.blobs();
+    let logs = manifest.logs(store);
+    let mut pending = PendingLogs::default();
     for entry in entries {
         stop.check()?;
         let mut entry = entry.map_err(|error| damaged(&error))?;
@@ -291,10 +313,9 @@ pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<(Run
             .metadata()
             .map_or(true, |own| own.len() < entry.size())
         {
-            let folder = target.parent().map_or(Ok(()), std::fs::create_dir_all);
-            folder
-                .and_then(|()| io::copy(&mut entry, &mut File::create(&target)?))
-                .cannot("store a log")?;
+            let mut draft = store.blobs().scratch_file().cannot("store a log")?;
+            io::copy(&mut entry, &mut draft).cannot("store a log")?;
+            pending.0.push((draft.into_temp_path(), target));
         }
     }
     if let Some(name) = wanted.values().next() {
@@ -312,7 +333,11 @@ pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<(Run
             .try_for_each(|object| project.mirror.require(object))?;
     }
     store.blobs().settle()?;
-    Ok((manifest.run, manifest.runs))
+    Ok(Unpacked {
+        run: manifest.run,
+        runs: manifest.runs,
+        logs: pending,
+    })
 }
 
 /// The length of the archive, if the checksum after it is right.

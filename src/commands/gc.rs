@@ -1,6 +1,8 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Keep, Size, Span};
+use shipway_pipeline::engine::Project;
 use shipway_pipeline::problem::count;
+use shipway_pipeline::store::free_reserve_if_disk_is_full;
 
 use crate::exit::Exit;
 use crate::place::Place;
@@ -25,7 +27,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let project = place.project()?;
+        let checkout = place.checkout()?;
+        free_reserve_if_disk_is_full(&Project::home(&checkout, &place.host));
+        let project = Project::open(checkout, place.host.clone())?;
         let given = Keep {
             runs: self.runs,
             age: self.age,

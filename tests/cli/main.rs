@@ -6,6 +6,7 @@ mod artifacts;
 mod candidates;
 mod compatibility;
 mod crashes;
+mod damaged_store;
 mod dashboard;
 mod deployments;
 mod ecosystems;

@@ -16,7 +16,8 @@ impl Engine<'_> {
     pub fn import(&self, definition: Option<&Definition>, path: &Path) -> Result<Run> {
         let store = &self.project.store;
         let _blobs = store.blobs().hold()?;
-        let (id, carried) = transfer::unpack(self.project, path, &self.stop)?;
+        let unpacked = transfer::unpack(self.project, path, &self.stop)?;
+        let carried = unpacked.runs;
         let trial = self.project.with_store(store.scratch()?);
         trial.store.adopt(&carried)?;
         let verifier = Engine {
@@ -63,6 +64,7 @@ impl Engine<'_> {
             ));
         }
         store.adopt(&carried)?;
-        store.run(&id)
+        unpacked.logs.store()?;
+        store.run(&unpacked.run)
     }
 }

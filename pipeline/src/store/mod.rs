@@ -8,9 +8,11 @@
 mod adopt;
 mod artifacts;
 mod blobs;
+mod database_file;
 mod journal;
 mod purge;
 mod queries;
+mod reserve;
 mod runs;
 mod served;
 mod statistics;
@@ -23,9 +25,11 @@ use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRe
 use rusqlite::{Connection, ToSql, Transaction, TransactionBehavior};
 
 pub use blobs::Blobs;
+pub use database_file::DatabaseFile;
 pub use journal::{Entry, Journal, JournalWatch, Row as JournalRow};
 pub use purge::Purged;
 pub use queries::Filter;
+pub use reserve::free_reserve_if_disk_is_full;
 pub(crate) use runs::{Lease, Numbering};
 pub use served::Choices;
 pub use statistics::Tally;
@@ -82,8 +86,9 @@ impl Store {
             .cannot(format_args!("open {}", home.display()))?;
         // Switching to WAL fails at once, without waiting, if another process is doing the same.
         let opening = Lock::take(&home.join("locks/open"), &Stop::never())?;
-        let connection = Connection::open(home.join("history.db"))
-            .cannot(format_args!("open the store in {}", home.display()))?;
+        let file = history_file(&home);
+        file.refuse_if_lost(|| has_files_of_runs(&home))?;
+        let connection = Connection::open(file.path()).map_err(|error| file.explain(&error))?;
         let store = Self {
             blobs: Blobs::new(&home),
             home,
@@ -92,7 +97,10 @@ impl Store {
             served: None,
             one_job: None,
         };
-        store.migrate()?;
+        let format = store.format()?;
+        file.refuse_if_blank(format, || has_files_of_runs(&store.home))?;
+        store.migrate(format)?;
+        file.mark_created();
         drop(opening);
         store.recover()?;
         Ok(store)
@@ -109,7 +117,7 @@ impl Store {
             served: None,
             one_job: None,
         };
-        store.migrate().map(|()| store)
+        store.migrate(0).map(|()| store)
     }
 
     pub(crate) fn for_one_job(self, log: &Path, on_journal: JournalWatch) -> Self {
@@ -119,11 +127,14 @@ impl Store {
         }
     }
 
-    fn migrate(&self) -> Result<()> {
-        let format: usize = self.read(|connection| {
+    fn format(&self) -> Result<usize> {
+        self.read(|connection| {
             connection.busy_timeout(Duration::from_secs(120))?;
             Ok(connection.pragma_query_value(None, "user_version", |row| row.get(0))?)
-        })?;
+        })
+    }
+
+    fn migrate(&self, format: usize) -> Result<()> {
         let Some(pending) = MIGRATIONS.get(format..) else {
             let message = format!(
                 "the store in {} has format {format}, from a newer Shipway; this one reads up to {}",
@@ -140,7 +151,7 @@ impl Store {
         if pending.is_empty() {
             return Ok(());
         }
-        self.write(|transaction| {
+        self.write_durably(|transaction| {
             pending
                 .iter()
                 .try_for_each(|migration| transaction.execute_batch(migration))?;
@@ -196,15 +207,24 @@ impl Store {
         match result {
             Ok(value) => Ok(value),
             Err(Abort::Problem(problem)) => Err(problem),
-            Err(Abort::Database(error)) => Err(error)
-                .cannot(format_args!("use the store in {}", self.home.display()))
-                .map_err(|problem| match problem.hint {
-                    Some(_) => problem,
-                    None => problem
-                        .hint("check that the disk is not full, and that you may write there"),
-                }),
+            Err(Abort::Database(error)) => Err(history_file(&self.home).explain(&error)),
         }
     }
+}
+
+fn history_file(home: &Path) -> DatabaseFile {
+    let fresh_start = format!(
+        "to start a new history instead, move {} away, and run `git fetch --tags` so that no \
+         released version is used again",
+        home.display()
+    );
+    DatabaseFile::new(home.join("history.db"), fresh_start)
+}
+
+fn has_files_of_runs(home: &Path) -> bool {
+    ["blobs", "logs"].iter().any(|folder| {
+        std::fs::read_dir(home.join(folder)).is_ok_and(|mut entries| entries.next().is_some())
+    })
 }
 
 fn transact<T>(

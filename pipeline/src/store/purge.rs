@@ -1,16 +1,20 @@
 //! Purging the artifacts of old runs. Their records and logs stay.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
+use std::path::PathBuf;
+use std::time::Duration;
 
 use jiff::Timestamp;
-use rusqlite::Transaction;
+use rusqlite::Connection;
+use walkdir::WalkDir;
 
-use super::{Abort, Json, Store, rows};
+use super::{Abort, Json, Store, history_file, reserve, rows};
 use crate::definition::Keep;
 use crate::lock::Lock;
 use crate::names::{Name, RunId};
+use crate::problem::count;
 use crate::process::Stop;
-use crate::{Context, Result};
+use crate::{Context, Problem, Result};
 
 /// The runs that are released or in use, and all that they stem from.
 const SPARED: &str = "
@@ -26,72 +30,161 @@ pub struct Purged {
     pub bytes: u64,
 }
 
+/// The digests that are needed once the runs `?1` are purged. Downstream provenance always is.
+const NEEDED: &str = "
+    SELECT DISTINCT content ->> 'sha256' FROM runs CROSS JOIN artifacts ON run = runs.id
+    WHERE (NOT purged AND runs.id NOT IN (SELECT value FROM json_each(?1)))
+       OR (job = '' AND candidate != runs.id)";
+
+/// So few runs that the reserved space is enough to record them as purged.
+const FIRST_BATCH: usize = 32;
+
+struct Selection {
+    /// With their labels.
+    runs: Vec<(RunId, String)>,
+    /// With their sizes.
+    blobs: Vec<(PathBuf, u64)>,
+}
+
+impl Selection {
+    fn summary(self) -> Purged {
+        Purged {
+            runs: self.runs.into_iter().map(|(_, label)| label).collect(),
+            bytes: self.blobs.iter().map(|(_, size)| size).sum(),
+        }
+    }
+}
+
 impl Store {
     /// Purges what lies beyond each pipeline's limits, waiting for jobs that are saving artifacts.
     pub fn purge(&self, limits: &[(Name, Keep)], is_dry_run: bool, stop: &Stop) -> Result<Purged> {
         let lock = Lock::take(&self.blobs.lock, stop)?;
-        self.purge_holding(&lock, limits, is_dry_run)
+        self.check_integrity()?;
+        let purged = if is_dry_run {
+            self.read(|connection| self.select_beyond(connection, limits, usize::MAX))?
+                .summary()
+        } else {
+            self.purge_holding(&lock, limits)?
+        };
+        reserve::keep(&self.home);
+        Ok(purged)
     }
 
     /// Like [`purge`](Self::purge), but leaves it for another time if the artifacts are busy.
     pub(crate) fn purge_if_idle(&self, pipeline: &Name, keep: Keep) -> Result<Purged> {
         let lock = Lock::try_take(&self.blobs.lock)?;
         lock.map_or(Ok(Purged::default()), |lock| {
-            self.purge_holding(&lock, &[(pipeline.clone(), keep)], false)
+            self.purge_holding(&lock, &[(pipeline.clone(), keep)])
         })
     }
 
-    fn purge_holding(&self, _: &Lock, limits: &[(Name, Keep)], is_dry_run: bool) -> Result<Purged> {
-        let (runs, needed) = self.write_durably(|transaction| {
-            let spared: HashSet<String> = rows(transaction, SPARED, [], |row| row.get(0))?
-                .into_iter()
-                .collect();
-            let mut runs = Vec::new();
-            for (pipeline, keep) in limits {
-                runs.extend(beyond(transaction, pipeline, *keep, &spared)?);
-            }
-            let ids = Json(runs.iter().map(|(id, _)| id).collect::<Vec<_>>());
-            let sql = "SELECT DISTINCT content ->> 'sha256'
-                       FROM runs CROSS JOIN artifacts ON run = runs.id
-                       WHERE (NOT purged AND runs.id NOT IN (SELECT value FROM json_each(?1)))
-                          OR (job = '' AND candidate != runs.id)";
-            let needed: HashSet<String> = rows(transaction, sql, [&ids], |row| {
-                row.get::<_, Option<String>>(0)
-            })?
-            .into_iter()
-            .flatten()
-            .collect();
-            if !is_dry_run {
+    /// Works in growing batches. On a full disk, each one frees the space to record the next.
+    fn purge_holding(&self, _: &Lock, limits: &[(Name, Keep)]) -> Result<Purged> {
+        self.blobs.remove_drafts();
+        let mut purged = Purged::default();
+        let mut batch_size = FIRST_BATCH;
+        loop {
+            let batch = self.write_durably(|transaction| {
+                let batch = self.select_beyond(transaction, limits, batch_size)?;
                 transaction.execute(
-                    "UPDATE runs SET purged = 1
-                     WHERE id IN (SELECT value FROM json_each(?1))",
-                    [&ids],
+                    "UPDATE runs SET purged = 1 WHERE id IN (SELECT value FROM json_each(?1))",
+                    [Json(
+                        batch.runs.iter().map(|(id, _)| id).collect::<Vec<_>>(),
+                    )],
                 )?;
+                Ok(batch)
+            })?;
+            for (blob, _) in &batch.blobs {
+                std::fs::remove_file(blob).cannot(format_args!("remove {}", blob.display()))?;
             }
-            Ok((runs.into_iter().map(|(_, label)| label).collect(), needed))
+            let done = batch.summary();
+            let is_last = done.runs.len() < batch_size;
+            purged.bytes += done.bytes;
+            purged.runs.splice(0..0, done.runs);
+            if is_last {
+                return Ok(purged);
+            }
+            batch_size *= 4;
+        }
+    }
+
+    /// The oldest `most` runs beyond the limits, and the blobs that no other run needs.
+    fn select_beyond(
+        &self,
+        connection: &Connection,
+        limits: &[(Name, Keep)],
+        most: usize,
+    ) -> Result<Selection, Abort> {
+        let spared: HashSet<String> = rows(connection, SPARED, [], |row| row.get(0))?
+            .into_iter()
+            .collect();
+        let mut runs = Vec::new();
+        for (pipeline, keep) in limits {
+            runs.extend(beyond(connection, pipeline, *keep, &spared)?);
+        }
+        runs.drain(..runs.len().saturating_sub(most));
+        let ids = Json(runs.iter().map(|(id, _)| id).collect::<Vec<_>>());
+        let needed = rows(connection, NEEDED, [&ids], |row| {
+            row.get::<_, Option<String>>(0)
         })?;
-        let mut bytes = 0;
-        for blob in std::fs::read_dir(&self.blobs.folder)
-            .cannot("list the artifacts")?
-            .flatten()
-        {
+        let needed: HashSet<String> = needed.into_iter().flatten().collect();
+        let mut blobs = Vec::new();
+        let stored = std::fs::read_dir(&self.blobs.folder).cannot("list the artifacts")?;
+        for blob in stored.flatten() {
             if !needed.contains(&*blob.file_name().to_string_lossy()) {
-                bytes += blob.metadata().map_or(0, |metadata| metadata.len());
-                if !is_dry_run {
-                    std::fs::remove_file(blob.path()).cannot("remove an artifact")?;
-                }
+                let size = blob.metadata().map_or(0, |metadata| metadata.len());
+                blobs.push((blob.path(), size));
             }
         }
-        if !is_dry_run {
-            self.blobs.remove_drafts();
+        if !blobs.is_empty() {
+            self.refuse_incomplete_history(connection)?;
         }
-        Ok(Purged { runs, bytes })
+        Ok(Selection { runs, blobs })
+    }
+
+    /// A damaged index could make a query leave out a blob that is needed.
+    fn check_integrity(&self) -> Result<()> {
+        let verdict: String = self.read(|connection| {
+            Ok(connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?)
+        })?;
+        if verdict == "ok" {
+            return Ok(());
+        }
+        Err(history_file(&self.home).damaged(&verdict))
+    }
+
+    /// A history from an older backup lacks the newest runs, so it cannot say which blobs are unused.
+    fn refuse_incomplete_history(&self, connection: &Connection) -> Result<(), Abort> {
+        let mut is_known = connection.prepare_cached("SELECT 1 FROM runs WHERE id = ?1")?;
+        let mut unknown = BTreeSet::new();
+        for log in WalkDir::new(self.home.join("logs")).into_iter().flatten() {
+            if let Some((run, _)) = log.file_name().to_string_lossy().split_once('+')
+                && !is_known.exists([run])?
+            {
+                unknown.insert(log.path().with_file_name(format!("{run}+*")));
+            }
+        }
+        if unknown.is_empty() {
+            return Ok(());
+        }
+        let patterns: String = unknown
+            .iter()
+            .map(|pattern| format!("\n{}", pattern.display()))
+            .collect();
+        Err(Problem::failed(format!(
+            "history.db lacks {} whose logs are in the store, so nothing was purged",
+            count(unknown.len(), "run")
+        ))
+        .hint(format!(
+            "restore a newer history.db; or, to give up their artifacts, delete these logs:{patterns}"
+        ))
+        .into())
     }
 }
 
 /// The runs of `pipeline` that break a limit, with their labels.
 fn beyond(
-    transaction: &Transaction,
+    connection: &Connection,
     pipeline: &Name,
     keep: Keep,
     spared: &HashSet<String>,
@@ -100,13 +193,16 @@ fn beyond(
                (SELECT coalesce(sum(content ->> 'size'), 0) FROM artifacts WHERE run = runs.id)
                FROM runs WHERE pipeline = ?1 AND NOT purged ORDER BY sequence DESC";
     let runs: Vec<(RunId, u64, Json<Timestamp>, u64)> =
-        rows(transaction, sql, [pipeline], |row| row.try_into())?;
-    let (now, mut total) = (Timestamp::now(), 0);
+        rows(connection, sql, [pipeline], |row| row.try_into())?;
+    let now = Timestamp::now();
+    let mut total = 0;
     let mut found = Vec::new();
     for (newer, (id, number, started, size)) in runs.into_iter().enumerate() {
         total += size;
+        // A run that a wrong clock dated in the future has no age yet.
+        let age = Duration::try_from(now.duration_since(started.0)).unwrap_or_default();
         let is_beyond = keep.runs.is_some_and(|limit| newer >= limit)
-            || keep.age.is_some_and(|limit| now.duration_since(started.0).unsigned_abs() > limit.0)
+            || keep.age.is_some_and(|limit| age > limit.0)
             // The newest run stays whatever its size, or no build could ever be promoted.
             || keep.size.is_some_and(|limit| total > limit.0 && newer > 0);
         if is_beyond && !spared.contains(&*id) {

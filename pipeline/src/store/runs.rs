@@ -42,6 +42,7 @@ impl Store {
         numbering: Numbering,
         once: bool,
     ) -> Result<Option<Lease>> {
+        super::reserve::keep(&self.home);
         self.write_durably(|transaction| {
             let same = "SELECT 1 FROM runs WHERE pipeline = ?1 AND identity = ?2";
             if once

@@ -18,6 +18,7 @@ use shipway_pipeline::host::Host;
 use shipway_pipeline::lock::Lock;
 use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::{Stop, unix};
+use shipway_pipeline::store::DatabaseFile;
 use shipway_pipeline::{Context, Problem, Result};
 pub(crate) use vault::SecretLabel;
 
@@ -26,6 +27,7 @@ const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
 
 pub struct Records {
     connection: Mutex<Connection>,
+    file: DatabaseFile,
     /// For the place of the key that seals secrets.
     host: Host,
 }
@@ -79,16 +81,23 @@ impl Records {
     /// Opens or creates them in the store at `home`.
     pub fn open(home: &Path, host: &Host) -> Result<Self> {
         let path = home.join("server.db");
-        let attempt = format!("open {}", path.display());
+        let fresh_start = format!(
+            "to start again with no users, tokens or secrets, delete the files {}*",
+            path.display()
+        );
+        let file = DatabaseFile::new(path.clone(), fresh_start);
+        let explain = |error| file.explain(&error);
         let _opening = Lock::take(&home.join("locks/open"), &Stop::never())?;
-        let mut connection = Connection::open(&path).cannot(&attempt)?;
-        unix::set_mode(&path, 0o600).cannot(&attempt)?;
+        file.refuse_if_lost(|| home.join("server.db-wal").exists())?;
+        let mut connection = Connection::open(&path).map_err(explain)?;
+        unix::set_mode(&path, 0o600).cannot(format_args!("open {}", path.display()))?;
         connection
             .busy_timeout(Duration::from_secs(60))
-            .cannot(&attempt)?;
+            .map_err(explain)?;
         let format: usize = connection
             .pragma_query_value(None, "user_version", |row| row.get(0))
-            .cannot(&attempt)?;
+            .map_err(explain)?;
+        file.refuse_if_blank(format, || false)?;
         let pending = MIGRATIONS.get(format..).ok_or_else(|| {
             Problem::usage(format!(
                 "{} has format {format}, from a newer Shipway; this one reads up to {}",
@@ -109,9 +118,11 @@ impl Records {
             transaction.pragma_update(None, "user_version", MIGRATIONS.len())?;
             transaction.commit()
         };
-        migrate().cannot(&attempt)?;
+        migrate().map_err(explain)?;
+        file.mark_created();
         Ok(Self {
             connection: Mutex::new(connection),
+            file,
             host: host.clone(),
         })
     }
@@ -167,7 +178,7 @@ impl Records {
     }
 
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
-        work(&locked(&self.connection)).cannot("use the server's database")
+        work(&locked(&self.connection)).map_err(|error| self.file.explain(&error))
     }
 }
 

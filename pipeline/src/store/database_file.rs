@@ -1,0 +1,111 @@
+//! Tells a database that was lost or damaged from one that was never made.
+//!
+//! SQLite takes a missing or empty file for a new database, and deletes the log beside it.
+
+use std::path::{Path, PathBuf};
+
+use rusqlite::ErrorCode;
+
+use crate::{Context, Problem, Result};
+
+/// The size of SQLite's smallest page. A file that is shorter holds no database.
+const SMALLEST: u64 = 512;
+
+pub struct DatabaseFile {
+    path: PathBuf,
+    /// Completes the hint: how to go on without a backup.
+    fresh_start: String,
+}
+
+impl DatabaseFile {
+    pub fn new(path: PathBuf, fresh_start: String) -> Self {
+        Self { path, fresh_start }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether the database has ever been set up here.
+    pub fn was_created(&self) -> bool {
+        self.marker().exists()
+    }
+
+    /// Records that it is set up. If that fails, as on a full disk, a later command does it.
+    pub fn mark_created(&self) {
+        if !self.was_created() {
+            let _ = std::fs::File::create(self.marker());
+        }
+    }
+
+    /// Call this before opening it. `was_used` looks for other signs that it has held data.
+    pub fn refuse_if_lost(&self, was_used: impl FnOnce() -> bool) -> Result<()> {
+        let how = match self.path.metadata() {
+            Ok(metadata) if metadata.len() >= SMALLEST => return Ok(()),
+            Ok(_) => "is empty",
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => "is missing",
+            Err(error) => return Err(error).cannot(format_args!("open {}", self.path.display())),
+        };
+        if self.was_created() || was_used() {
+            return Err(self.lost(how));
+        }
+        Ok(())
+    }
+
+    /// Call this with the format that it turned out to have. A new database has format 0.
+    pub fn refuse_if_blank(&self, format: usize, was_used: impl FnOnce() -> bool) -> Result<()> {
+        if format == 0 && (self.was_created() || was_used()) {
+            return Err(self.lost("has no tables"));
+        }
+        Ok(())
+    }
+
+    pub fn damaged(&self, cause: &dyn std::fmt::Display) -> Problem {
+        Problem::failed(format!("{} is damaged: {cause}", self.path.display())).hint(self.remedy())
+    }
+
+    /// Says whether `error` comes from damage, a full disk or missing rights.
+    pub fn explain(&self, error: &rusqlite::Error) -> Problem {
+        let is_damaged = matches!(
+            error.sqlite_error_code(),
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)
+        ) || matches!(
+            error,
+            rusqlite::Error::FromSqlConversionFailure(..) | rusqlite::Error::InvalidColumnType(..)
+        );
+        if is_damaged {
+            return self.damaged(error);
+        }
+        let problem = Problem::cannot(format_args!("use {}", self.path.display()), error);
+        match error.sqlite_error_code() {
+            _ if problem.hint.is_some() => problem,
+            Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen | ErrorCode::ReadOnly) => {
+                problem.hint(
+                    "check that you may write there, and that the disk is not full; `shipway gc` \
+                     frees space",
+                )
+            }
+            _ => problem,
+        }
+    }
+
+    fn lost(&self, how: &str) -> Problem {
+        Problem::failed(format!(
+            "{} {how}, but this store has been used; nothing was changed",
+            self.path.display()
+        ))
+        .hint(self.remedy())
+    }
+
+    fn remedy(&self) -> String {
+        format!(
+            "stop Shipway, and restore the file from a backup, with that backup's `-wal` file or \
+             none; {}",
+            self.fresh_start
+        )
+    }
+
+    fn marker(&self) -> PathBuf {
+        self.path.with_added_extension("created")
+    }
+}
