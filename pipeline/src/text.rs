@@ -120,6 +120,17 @@ pub fn line_at(text: &str, offset: usize) -> usize {
         + 1
 }
 
+/// Ends a text that was shortened. Masking relies on it to find a secret that the cut divided.
+pub const CUT_MARK: char = '…';
+
+/// The first `most` characters of `text`, marked if there were more.
+pub fn shorten(text: &str, most: usize) -> String {
+    match text.char_indices().nth(most) {
+        Some((end, _)) => format!("{}{CUT_MARK}", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -17,6 +17,7 @@ pub use self::records::Maskable;
 use self::search::Searcher;
 pub use self::urls::{repository_identity, url_credentials, without_url_credentials};
 use self::visible::Visible;
+use crate::text::CUT_MARK;
 use crate::{Problem, Result};
 
 pub const MASK: &str = "********";
@@ -75,19 +76,29 @@ impl Masker {
         })
     }
 
+    /// Also hides the start of a secret where the text was shortened, which [`CUT_MARK`] shows.
     pub fn text(&self, text: &str) -> String {
         if self.searcher.is_none() {
             return text.to_owned();
         }
-        String::from_utf8_lossy(&self.bytes(text.as_bytes().to_vec())).into_owned()
-    }
-
-    pub fn bytes(&self, bytes: Vec<u8>) -> Vec<u8> {
         let mut masked = Vec::new();
         let mut stream = self.stream();
-        stream.held = bytes;
+        stream.held = text.into();
         stream.finish(&mut masked);
-        masked
+        String::from_utf8_lossy(&masked)
+            .split_inclusive(CUT_MARK)
+            .map(|piece| self.without_cut_secret(piece))
+            .collect()
+    }
+
+    fn without_cut_secret(&self, piece: &str) -> String {
+        if let Some(kept) = piece.strip_suffix(CUT_MARK)
+            && let Some((before, start)) = kept.split_at_checked(self.undecided(kept.as_bytes()))
+            && start.len() >= SHORTEST_PART
+        {
+            return format!("{before}{MASK}{CUT_MARK}");
+        }
+        piece.to_owned()
     }
 
     pub fn problem(&self, problem: Problem) -> Problem {

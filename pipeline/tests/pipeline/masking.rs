@@ -5,6 +5,7 @@ use shipway_pipeline::control::{Kind, keep_only};
 use shipway_pipeline::mask::{
     KnownSecrets, MASK, Masker, repository_identity, without_url_credentials,
 };
+use shipway_pipeline::text::shorten;
 
 const SECRET: &str = "p@ss/word-12345";
 
@@ -166,6 +167,13 @@ fn a_secret_is_masked_in_utf_16_and_between_other_control_characters() {
 fn a_secret_is_masked_inside_an_escape_sequence() {
     let title = format!("\x1b]0;{SECRET}\x07");
     assert_eq!(masked(&[SECRET], &title), "\x1b]0;********\x07");
+}
+
+#[test]
+fn the_start_of_a_secret_is_masked_where_its_text_was_shortened() {
+    let text = format!("use {SECRET} now");
+    assert_eq!(masked(&[SECRET], &shorten(&text, 18)), "use ********…");
+    assert_eq!(masked(&[SECRET], &shorten(&text, 21)), "use ******** n…");
 }
 
 #[test]
