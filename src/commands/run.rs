@@ -38,6 +38,7 @@ impl Args {
         }
         let checkout = place.checkout()?;
         let definition = place.definition(checkout.root())?;
+        definition.check_for_new_builds()?;
         let project = Project::open(checkout, place.host.clone())?;
 
         let request = Request {

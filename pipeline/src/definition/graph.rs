@@ -1,6 +1,8 @@
 //! How the pipelines of a definition depend on each other.
 
-use super::{Definition, Pipeline, SourceSettings, Stage, Trigger};
+use std::collections::BTreeSet;
+
+use super::{Definition, PathRule, Pipeline, SourceSettings, Stage, Trigger};
 use crate::names::{Name, Variable};
 
 impl Definition {
@@ -100,9 +102,10 @@ impl Definition {
         sources
     }
 
-    /// Where `paths` keep a pipeline from running, since its upstreams must agree on one commit.
+    /// Where `paths` keep a pipeline from running when it seems that they should not.
     pub fn stalling_paths(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings: Vec<String> = self.pipelines.iter().filter_map(idle_exclusion).collect();
+        // The upstreams of a pipeline must agree on one commit.
         for pipeline in self
             .pipelines
             .iter()
@@ -111,9 +114,7 @@ impl Definition {
             let mut first_seen = std::collections::HashMap::new();
             for other in self.ancestors(pipeline).into_iter().chain([pipeline]) {
                 for source in other.own_sources().iter() {
-                    let mut paths: Vec<String> =
-                        source.paths.0.iter().map(ToString::to_string).collect();
-                    paths.sort();
+                    let paths = comparable(&source.paths.0);
                     // One with no `paths` that only follows its upstream asks for nothing more.
                     if paths.is_empty() && !other.upstream.is_empty() {
                         continue;
@@ -211,6 +212,29 @@ impl Definition {
             );
         }
     }
+}
+
+/// The rules as text. Their order matters only between one that excludes and one that does not.
+fn comparable(rules: &[PathRule]) -> Vec<BTreeSet<String>> {
+    rules
+        .chunk_by(|one, next| one.excludes == next.excludes)
+        .map(|group| group.iter().map(ToString::to_string).collect())
+        .collect()
+}
+
+/// A warning for `paths` that start with an exclusion, which later rules make pointless.
+fn idle_exclusion(pipeline: &Pipeline) -> Option<String> {
+    pipeline.sources.iter().find_map(|source| {
+        let first = source.paths.0.first()?;
+        let includes_some = source.paths.0.iter().any(|rule| !rule.excludes);
+        (first.excludes && includes_some).then(|| {
+            format!(
+                "`{first}` has no effect in `{}`, as only the `paths` listed after it count; move \
+                 it after them, or start the list with `**`",
+                pipeline.name
+            )
+        })
+    })
 }
 
 /// All that `next` leads to from `start`, nearest first. `start` is among them only in a cycle.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::read::read_file;
-use super::{Definition, rules};
+use super::{Definition, path_checks, rules};
 use crate::step::Catalog;
 use crate::text::Text;
 use crate::yaml::{self, Error};
@@ -49,6 +49,13 @@ impl Definition {
         };
         rules::check(&definition).map_err(|error| error.in_file(file))?;
         Ok(definition)
+    }
+
+    /// Refuses what no new build should start with. Earlier builds stay usable in spite of it.
+    pub fn check_for_new_builds(&self) -> Result<()> {
+        yaml::parse(&self.text)
+            .and_then(|file| path_checks::check(&file))
+            .map_err(|error| error.in_file(&self.file))
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod graph;
 mod load;
+mod path_checks;
+mod path_filter;
 mod publishing;
 mod read;
 mod rules;
@@ -18,6 +20,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use load::decode_yaml;
+pub use path_filter::{Change, PathRule};
 pub use schedule::Schedule;
 pub use schema::schema;
 pub use values::{Pattern, Size, Span, Value};

@@ -32,11 +32,43 @@ impl Pattern {
     }
 
     pub fn covers(&self, path: &InnerPath) -> bool {
+        // A real name, such as `[id]`, can look like a glob.
+        if path.under(&self.text).is_some() {
+            return true;
+        }
         let Some(glob) = &self.glob else {
-            return path.under(&self.base).is_some();
+            return false;
         };
         let folders = path.match_indices('/').map(|(at, _)| &path[..at]);
         folders.chain([&**path]).any(|part| glob.is_match(part))
+    }
+
+    /// Whether it is sure to cover every path in `folder`.
+    pub fn covers_all_in(&self, folder: &InnerPath) -> bool {
+        // Only a wildcard for any name matches both of these.
+        let covers_name = |name: &str| {
+            name.parse()
+                .is_ok_and(|name| self.covers(&folder.join(&name)))
+        };
+        covers_name("\u{1}") && covers_name("\u{2}\u{2}")
+    }
+
+    /// Whether some path in `folder` could be covered.
+    pub fn may_cover_some_in(&self, folder: &InnerPath) -> bool {
+        let reaches_below = |rest: InnerPath| {
+            let levels = rest.split('/').count();
+            self.is_glob() && self.depth().is_none_or(|depth| depth > levels)
+        };
+        self.covers(folder)
+            || self.base.under(folder).is_some()
+            || folder.under(&self.base).is_some_and(reaches_below)
+    }
+
+    /// Whether it is sure to cover all that `other` does.
+    pub fn includes(&self, other: &Self) -> bool {
+        self.text == other.text
+            || (other.is_glob() && self.covers_all_in(&other.base))
+            || (!other.base.is_root() && self.covers(&other.base))
     }
 
     /// How many levels below its base a match can be, if that is bounded.

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::schema::{AnyStage, AnyStep};
-use super::{Pattern, Schedule, Size, Span, Value};
+use super::{PathRule, Pattern, Schedule, Size, Span, Value};
 use crate::names::{InnerPath, Name, Variable};
 use crate::release::Line;
 use crate::yaml::{Either, Located, Node, OneOrMany, Ordered, Scalar};
@@ -190,9 +190,9 @@ pub struct SourceSettings {
     pub url: Option<String>,
     /// The branch of `url` to build. Default: its default branch.
     pub branch: Option<String>,
-    /// The paths whose changes count. Default: all.
+    /// The paths whose changes count. A leading `!` excludes, and the last match decides. Default: all.
     #[serde(default)]
-    pub paths: OneOrMany<Pattern>,
+    pub paths: OneOrMany<PathRule>,
     /// Where it goes in the workspace. Default: the top.
     #[serde(default)]
     #[schemars(!default)]

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use git2::{DiffFormat, DiffOptions, ErrorCode, Repository};
+use git2::{DiffFormat, DiffOptions, ErrorCode, ObjectType, Repository, Tree};
 use serde::{Deserialize, Serialize};
 
-use super::objects::tree_of;
+use super::objects::{find_path, tree_of};
 use super::{Mirror, id, oid};
 use crate::Result;
-use crate::definition::Pattern;
+use crate::definition::{Change, PathRule};
 use crate::names::{InnerPath, ObjectId};
 
 /// A commit as lists show it.
@@ -36,16 +36,13 @@ impl Mirror {
         self.with("compare two commits", |repository| {
             let inside = |commit| {
                 let tree = tree_of(repository, commit)?;
-                let part = || {
-                    repository
-                        .find_tree(tree.get_path(Path::new(&**folder)).ok()?.id())
-                        .ok()
-                };
-                Ok::<_, git2::Error>(if folder.is_root() {
-                    Some(tree.clone())
-                } else {
-                    part()
-                })
+                if folder.is_root() {
+                    return Ok(Some(tree));
+                }
+                find_path(&tree, folder)?
+                    .filter(|entry| entry.kind() == Some(ObjectType::Tree))
+                    .map(|entry| repository.find_tree(entry.id()))
+                    .transpose()
             };
             let mut changes = repository.diff_tree_to_tree(
                 inside(before)?.as_ref(),
@@ -110,7 +107,7 @@ impl Mirror {
         &self,
         tip: &ObjectId,
         since: Option<&ObjectId>,
-        paths: &[Pattern],
+        paths: &[PathRule],
         limit: usize,
     ) -> Result<Vec<Commit>> {
         self.with("list commits", |repository| {
@@ -141,7 +138,8 @@ impl Mirror {
 
     pub fn changed_paths(&self, before: &ObjectId, after: &ObjectId) -> Result<Vec<InnerPath>> {
         self.with("compare two commits", |repository| {
-            changed_paths(repository, Some(before), after)
+            let changes = changes(repository, Some(before), after)?;
+            Ok(changes.into_iter().map(Change::into_path).collect())
         })
     }
 
@@ -166,7 +164,7 @@ impl Mirror {
     }
 
     /// Whether two commits differ in any of `paths`, or at all if none is given.
-    pub fn differs(&self, before: &ObjectId, after: &ObjectId, paths: &[Pattern]) -> Result<bool> {
+    pub fn differs(&self, before: &ObjectId, after: &ObjectId, paths: &[PathRule]) -> Result<bool> {
         self.with("compare two commits", |repository| {
             touches(repository, Some(before), after, paths)
         })
@@ -177,25 +175,34 @@ fn touches(
     repository: &Repository,
     before: Option<&ObjectId>,
     after: &ObjectId,
-    paths: &[Pattern],
+    paths: &[PathRule],
 ) -> Result<bool, git2::Error> {
-    let counts =
-        |path: &InnerPath| paths.is_empty() || paths.iter().any(|pattern| pattern.covers(path));
-    Ok(changed_paths(repository, before, after)?.iter().any(counts))
+    let changes = changes(repository, before, after)?;
+    Ok(changes.iter().any(|change| change.counts(paths)))
 }
 
-fn changed_paths(
+/// A file that moved has changed at both its paths.
+fn changes(
     repository: &Repository,
     before: Option<&ObjectId>,
     after: &ObjectId,
-) -> Result<Vec<InnerPath>, git2::Error> {
+) -> Result<Vec<Change>, git2::Error> {
     let before = before
         .map(|before| tree_of(repository, before))
         .transpose()?;
-    let diff =
-        repository.diff_tree_to_tree(before.as_ref(), Some(&tree_of(repository, after)?), None)?;
-    Ok(diff
-        .deltas()
-        .filter_map(|delta| delta.new_file().path()?.to_string_lossy().parse().ok())
-        .collect())
+    let after = tree_of(repository, after)?;
+    let diff = repository.diff_tree_to_tree(before.as_ref(), Some(&after), None)?;
+    let change = |delta: git2::DiffDelta| {
+        let path: InnerPath = delta.new_file().path()?.to_string_lossy().parse().ok()?;
+        let is_submodule = |tree: &Tree| {
+            let entry = tree.get_path(Path::new(&*path));
+            entry.is_ok_and(|entry| entry.kind() == Some(ObjectType::Commit))
+        };
+        if before.iter().chain([&after]).any(is_submodule) {
+            Some(Change::Submodule(path))
+        } else {
+            Some(Change::File(path))
+        }
+    };
+    Ok(diff.deltas().filter_map(change).collect())
 }

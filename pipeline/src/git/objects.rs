@@ -66,6 +66,17 @@ pub(super) fn tree_of<'r>(
     repository.find_object(oid(object), None)?.peel_to_tree()
 }
 
+/// A folder on the way that cannot be read is an error, and not a missing file.
+pub(super) fn find_path(
+    tree: &Tree,
+    path: &InnerPath,
+) -> Result<Option<git2::TreeEntry<'static>>, git2::Error> {
+    match tree.get_path(std::path::Path::new(&**path)) {
+        Err(error) if error.class() == git2::ErrorClass::Tree => Ok(None),
+        found => found.map(Some),
+    }
+}
+
 impl Mirror {
     /// The paths of the regular files of a commit. Those that are not UTF-8 are left out.
     pub fn files(&self, commit: &ObjectId) -> Result<Vec<InnerPath>> {
@@ -114,9 +125,7 @@ impl Mirror {
         self.with(
             format_args!("read {path} at {}", tree.short()),
             |repository| {
-                let entry = tree_of(repository, tree)?
-                    .get_path(std::path::Path::new(&**path))
-                    .ok()
+                let entry = find_path(&tree_of(repository, tree)?, path)?
                     .filter(|entry| accepts(entry.filemode()));
                 entry
                     .map(|entry| Ok(repository.find_blob(entry.id())?.content().to_vec()))

@@ -105,6 +105,10 @@ pub fn news(server: &Server, pipeline: &Pipeline, tips: &[Watched]) -> Result<Op
             Some(seen) if mirror.contains(commit, seen)? => {
                 let mut reason = None;
                 let all = mirror.log(commit, Some(seen), paths, DEPTH)?;
+                // A merge can drop the branch's changes, and differ in nothing from its first parent.
+                if all.is_empty() && mirror.differs(seen, commit, paths)? {
+                    reason = Some("a new commit");
+                }
                 for new in without_release_commits(mirror, all)? {
                     if !store.has_built(&pipeline.name, &new.id)? {
                         reason = Some("a new commit");
