@@ -266,7 +266,7 @@ pub fn restore(
 }
 
 /// Creates `folder` under `root`, refusing to pass through a link.
-pub(crate) fn create_folders(root: &Path, folder: &InnerPath) -> Result<()> {
+fn create_folders(root: &Path, folder: &InnerPath) -> Result<()> {
     let mut path = root.to_owned();
     for part in folder.split('/').filter(|part| *part != ".") {
         path.push(part);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use shipway_pipeline::definition::Definition;
 use shipway_pipeline::engine::Project;
-use shipway_pipeline::git::Head;
+use shipway_pipeline::git::{Head, TagSource};
 use shipway_pipeline::names::{InnerPath, ObjectId};
 use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::Stop;
@@ -122,6 +122,7 @@ impl Branch {
             .branch()
             .filter(|branch| refs.branches.contains_key(*branch));
         let head = remote.head(&refs, self.name.as_deref().or(own))?;
+        remote.copy_tags(&refs, &head, TagSource::Served)?;
         let mut tip = self.tip();
         if tip.head.as_ref() != Some(&head) {
             match self.definition_at(project, &head.commit) {
@@ -143,14 +144,16 @@ impl Branch {
             Problem::usage(format!("commit {} has no {}", commit.short(), self.file))
                 .hint("commit and push it: a server builds with the definition in the commit")
         };
-        Definition::decode(
+        let definition = Definition::decode(
             &self.file,
             &project
                 .mirror
                 .read(commit, &self.file)?
                 .ok_or_else(missing)?,
             &self.catalog,
-        )
+        )?;
+        definition.check_for_new_builds()?;
+        Ok(definition)
     }
 
     /// The text at `commit` as a definition of nothing, to keep with a run that it broke.

@@ -51,6 +51,9 @@ impl Args {
                 .map(|pipeline| (pipeline, given))
                 .collect()
         };
+        if !self.dry_run {
+            project.mirror.remove_temporary_files();
+        }
         let purged = project.store.purge(&limits, self.dry_run, &place.stop())?;
         let verb = if self.dry_run {
             "Would purge"

@@ -166,7 +166,8 @@ impl Briefing {
         let objects = (worktrees.iter().map(|tree| &tree.commit))
             .chain(run.candidate.iter().map(|candidate| &candidate.tag_object))
             .chain(last_release.iter().map(|last| &last.source.commit))
-            .chain(last_tag.iter().map(|(_, object)| object));
+            .chain(last_tag.iter().map(|(_, object)| object))
+            .chain(worktrees.iter().flat_map(|tree| tree.tags.values()));
         let of_steps = job
             .steps
             .iter()

@@ -1,12 +1,14 @@
 //! Running one job: its workspace, its attempts and its artifacts.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 
 use super::sources::worktrees_of;
 use super::{Launch, environment, fetch, steps};
+use crate::artifacts::Content;
 use crate::definition::{Job, Part, Stage};
 use crate::event::{Event, JobId};
 
@@ -119,7 +121,7 @@ impl Attempt<'_> {
             log.record(&format!("--- attempt {}", record.attempts))?;
         }
         let prepared = self
-            .prepare_workspace()
+            .prepare_workspace(&mut log)
             .and_then(|workspace| Ok((self.variables(&workspace)?, workspace)));
         let (variables, workspace) =
             prepared.inspect_err(|problem| drop(log.record(&format!("error: {problem}"))))?;
@@ -160,41 +162,33 @@ impl Attempt<'_> {
         result.inspect_err(|problem| drop(log.record(&format!("error: {problem}"))))
     }
 
-    fn prepare_workspace(&self) -> Result<Workspace> {
+    fn prepare_workspace(&self, log: &mut Log) -> Result<Workspace> {
         let (project, run) = (self.scope.project, self.scope.run);
-        let workspace = Workspace::take(
-            &project
-                .workspaces()?
-                .join(&*run.pipeline)
-                .join(self.id.stage)
-                .join(slug(self.id.job)),
-        )?;
+        let folder = project
+            .workspaces()?
+            .join(&*run.pipeline)
+            .join(self.id.stage)
+            .join(slug(self.id.job));
         // Steps that a promotion will not repeat may have left files for those that follow.
-        let is_resumed = workspace.was_left_by(&run.id) && steps::skips_finished_commands(self)?;
-        let lacks_files = !is_resumed && steps::face_lost_files(self)?;
-        if !is_resumed {
-            let worktrees = project.worktrees(self.scope.stop);
-            let needs_source = !self.job.artifacts.is_empty()
-                || self.job.steps.iter().any(|entry| entry.step.needs().source);
-            let trees = if needs_source {
-                worktrees_of(&self.scope)?
-            } else {
-                Vec::new()
-            };
-            workspace.reset(&trees, &self.job.cache, &worktrees)?;
-            if let Some(candidate) = run.candidate.as_ref().filter(|_| needs_source) {
-                self.launch.engine.releaser.stamp(
-                    project,
-                    candidate,
-                    &candidate.source.dir.within(&workspace.path()),
-                )?;
-            }
-        }
+        let resumed = if steps::skips_finished_commands(self)? {
+            Workspace::take_left_by(&folder, &run.id)?
+        } else {
+            None
+        };
+        let lacks_files = resumed.is_none() && steps::face_lost_files(self)?;
+        let workspace = match resumed {
+            Some(workspace) => workspace,
+            None => self.clean_workspace(&folder, log)?,
+        };
         let fetched = fetch::take(&self.scope, self.stage, self.job)?;
         let contents: BTreeMap<_, _> = fetched
             .iter()
             .map(|one| (one.to.clone(), &one.artifact.content))
             .collect();
+        let files = contents
+            .iter()
+            .filter(|(_, content)| ***content != Content::Folder);
+        workspace.remove_later(files.map(|(path, _)| path))?;
         artifacts::restore(
             |path, digest| project.store.blobs().open(digest, path),
             &workspace.path(),
@@ -204,6 +198,32 @@ impl Attempt<'_> {
         // If that turns out to be wrong, the next try must be free to choose again.
         if !lacks_files {
             workspace.claim_for(&run.id)?;
+        }
+        Ok(workspace)
+    }
+
+    /// A workspace under `folder` with the run's sources, stamped, and the job's caches.
+    fn clean_workspace(&self, folder: &Path, log: &mut Log) -> Result<Workspace> {
+        let engine = self.launch.engine;
+        let project = self.scope.project;
+        let needs_source = !self.job.artifacts.is_empty()
+            || self.job.steps.iter().any(|entry| entry.step.needs().source);
+        let trees = if needs_source {
+            worktrees_of(&self.scope)?
+        } else {
+            Vec::new()
+        };
+        let mut warn = |text: &str| {
+            let text = self.launch.secrets.masker.text(text);
+            engine.warn(&text);
+            let _ = log.record(&format!("warning: {text}"));
+        };
+        let worktrees = project.worktrees(self.scope.stop);
+        let workspace =
+            Workspace::take_clean(folder, &trees, &self.job.cache, &worktrees, &mut warn)?;
+        if needs_source && let Some(candidate) = &self.scope.run.candidate {
+            let source = candidate.source.dir.within(&workspace.path());
+            engine.releaser.stamp(project, candidate, &source)?;
         }
         Ok(workspace)
     }

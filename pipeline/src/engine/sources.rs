@@ -2,7 +2,7 @@
 
 use super::{Engine, Seat};
 use crate::definition::{Pipeline, SourceSettings};
-use crate::git::{Commit, Head, Worktree};
+use crate::git::{Commit, Head, TagSource, Tags, Worktree};
 use crate::host::Host;
 use crate::job::RunScope;
 use crate::mask::without_url_credentials;
@@ -35,7 +35,10 @@ impl Engine<'_> {
             let source = match (&settings.url, &self.project.seat) {
                 (Some(url), _) => {
                     let remote = self.project.remote(url, &self.stop)?;
-                    let head = remote.head(&remote.list()?, settings.branch.as_deref())?;
+                    let refs = remote.list()?;
+                    let head = remote.head(&refs, settings.branch.as_deref())?;
+                    let shown = without_url_credentials(url);
+                    remote.copy_tags(&refs, &head, TagSource::Url(&shown))?;
                     self.fetched_source(settings, &head, revision, inherited.is_some())?
                 }
                 (None, Seat::Server(head)) => {
@@ -155,9 +158,7 @@ impl Engine<'_> {
                 .sources
                 .get(index)
                 .map_or(&[][..], |settings| &settings.paths.0);
-            let since = before
-                .iter()
-                .find(|other| (&other.url, &other.dir) == (&source.url, &source.dir));
+            let since = self.earlier_build_of(source, &before);
             changes.extend(match since {
                 Some(since) => self.project.mirror.log(
                     &source.commit,
@@ -185,7 +186,7 @@ impl Engine<'_> {
                 .sources
                 .get(index)
                 .map_or(&[][..], |settings| &settings.paths.0);
-            let Some(old) = before.inputs.sources.get(index) else {
+            let Some(old) = self.earlier_build_of(source, &before.inputs.sources) else {
                 return Ok(true);
             };
             if self
@@ -197,6 +198,15 @@ impl Engine<'_> {
             }
         }
         Ok(false)
+    }
+
+    /// The one of `earlier` with the same repository and folder, if its commit is still known.
+    fn earlier_build_of<'s>(&self, source: &Source, earlier: &'s [Source]) -> Option<&'s Source> {
+        earlier.iter().find(|other| {
+            other.url == source.url
+                && other.dir == source.dir
+                && self.project.mirror.has(&other.commit)
+        })
     }
 }
 
@@ -224,6 +234,17 @@ fn branch_in_ci(host: &Host) -> Option<String> {
         .or(branch.map(str::to_owned))
 }
 
+/// The checkout's tags as they are now, or a remote's as they were when it was last fetched.
+fn tags_of(scope: &RunScope, source: &Source) -> Result<Tags> {
+    let project = scope.project;
+    let mirror = &project.mirror;
+    match (&source.url, &project.seat) {
+        (Some(url), _) => Ok(mirror.tags(TagSource::Url(url))),
+        (None, Seat::Server(_)) => Ok(mirror.tags(TagSource::Served)),
+        (None, _) => mirror.copy_tags(&project.checkout, &source.commit, scope.stop),
+    }
+}
+
 /// The commits that go in a workspace of this run, outer ones first.
 pub(super) fn worktrees_of(scope: &RunScope) -> Result<Vec<Worktree>> {
     if let Seat::Agent { worktrees, .. } = &scope.project.seat {
@@ -245,6 +266,7 @@ pub(super) fn worktrees_of(scope: &RunScope) -> Result<Vec<Worktree>> {
                 dir: source.dir.clone(),
                 tag: candidate
                     .map(|candidate| (candidate.tag.clone(), candidate.tag_object.clone())),
+                tags: tags_of(scope, source)?,
                 origin: source.url.clone().or_else(|| {
                     checkout
                         .default_remote(source.branch.as_deref())

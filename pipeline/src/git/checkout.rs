@@ -1,12 +1,14 @@
 //! The user's repository, which is read and never changed.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use git2::Repository;
 
-use super::{Identity, git, id, isolate_libgit2, oid};
+use super::tags::parse_packed_refs;
+use super::{Identity, Tags, git, id, isolate_libgit2, oid};
 use crate::names::ObjectId;
 use crate::process::{Stop, Tool};
 use crate::{Context, Problem, Result};
@@ -289,6 +291,40 @@ impl Checkout {
             .ask(["for-each-ref", "--format=%(refname:strip=2)", "refs/tags"])
             .unwrap_or_default();
         tags.lines().map(str::to_owned).collect()
+    }
+
+    /// Its tags, less those whose names are not UTF-8.
+    pub(super) fn tag_objects(&self) -> Tags {
+        let tag = |reference: git2::Reference| {
+            let name = std::str::from_utf8(reference.name_bytes()).ok()?;
+            let object = reference
+                .target()
+                .or_else(|| reference.resolve().ok()?.target())?;
+            Some((name.strip_prefix("refs/tags/")?.to_owned(), id(object)))
+        };
+        let read = |repository: &Repository| {
+            let references = repository.references_glob("refs/tags/*")?;
+            Ok(references.flatten().filter_map(tag).collect())
+        };
+        self.read(read).unwrap_or_else(|| {
+            let format = "--format=%(objectname) %(refname)";
+            let listed = self.ask(["for-each-ref", format, "refs/tags"]);
+            parse_packed_refs(&(listed.unwrap_or_default() + "\n"))
+        })
+    }
+
+    /// Those of `objects` that it does not have.
+    pub(super) fn missing_objects(
+        &self,
+        objects: &BTreeSet<ObjectId>,
+    ) -> Result<BTreeSet<ObjectId>> {
+        let lines: String = objects.iter().flat_map(|object| [object, "\n"]).collect();
+        let output = self
+            .git()
+            .args(["cat-file", "--buffer", "--batch-check=%(objectname)"])
+            .output_for(&mut lines.as_bytes())?;
+        let missing = |line: &str| line.strip_suffix(" missing")?.parse().ok();
+        Ok(output.text().lines().filter_map(missing).collect())
     }
 
     /// The newest commit that `commit` and `revision` both have.

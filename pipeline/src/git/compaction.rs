@@ -1,5 +1,8 @@
 //! Keeping the mirror small, without getting in the way of those who write to it.
 
+use std::fs;
+use std::path::{Path, PathBuf};
+
 use super::Mirror;
 use crate::Result;
 use crate::lock::Lock;
@@ -7,12 +10,15 @@ use crate::process::Stop;
 
 const LOOSE_FOLDERS: usize = 64;
 const LOCK: &str = "shipway-compact";
+/// How the names of git's and libgit2's temporary files start.
+const TEMPORARY: [&str; 4] = ["tmp_", ".tmp-", "pack_git2_", "shallow_"];
 
 impl Mirror {
     /// Packs the loose objects once there are some dozens, as each takes a block of the disk by itself.
     ///
     /// A geometric repack keeps every object, reachable or not, and seldom rewrites the large packs.
     pub fn compact(&self, stop: &Stop) {
+        self.remove_temporary_files();
         let folders = std::fs::read_dir(self.path().join("objects")).map_or(0, Iterator::count);
         if folders > LOOSE_FOLDERS
             && let Ok(Some(_alone)) = Lock::try_take(&self.path().join(LOCK))
@@ -34,6 +40,21 @@ impl Mirror {
         }
     }
 
+    /// Removes what killed writers have left. While a writer is at work, it does nothing.
+    pub fn remove_temporary_files(&self) {
+        let Ok(Some(_alone)) = Lock::try_take(&self.path().join(LOCK)) else {
+            return;
+        };
+        let objects = entries(&self.path().join("objects"));
+        let below = objects.iter().flat_map(|folder| entries(folder));
+        let all = [entries(self.path()), below.collect(), objects].concat();
+        for path in all.iter().filter(|path| is_temporary(path)) {
+            let _ = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
+        }
+    }
+
+    /// Every writer holds this, so that its temporary files are safe.
+    ///
     /// A repack removes empty folders, even one that a writer has just made for its object.
     pub(super) fn hold_off_compaction(&self) -> Result<Lock> {
         self.create()?;
@@ -41,9 +62,39 @@ impl Mirror {
     }
 }
 
+fn entries(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path()).collect()
+}
+
+/// A fetch marks its pack with a `.keep` file until it ends.
+fn is_temporary(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    TEMPORARY.iter().any(|start| name.starts_with(start)) || name.ends_with(".keep")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn temporary_files_stay_while_a_writer_is_at_work() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("git");
+        let temporary = path.join("objects/pack/tmp_pack_a");
+        let exists_after_removal = || {
+            Mirror::at(path.clone()).remove_temporary_files();
+            temporary.exists()
+        };
+
+        let meanwhile = Mirror::at(path.clone()).write("write", |_| {
+            fs::write(&temporary, "").unwrap();
+            Ok(exists_after_removal())
+        });
+
+        assert!(meanwhile.unwrap());
+        assert!(!exists_after_removal());
+    }
 
     #[test]
     fn compaction_is_put_off_while_objects_are_being_written() {

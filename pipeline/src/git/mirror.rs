@@ -1,5 +1,6 @@
 //! Shipway's private repository: the commits that were built, and the candidates made from them.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -57,12 +58,10 @@ impl Mirror {
                         .add_file(&own, git2::ConfigLevel::App, false)?;
                     Ok::<_, git2::Error>(repository)
                 };
-                empty.insert(open().cannot(format_args!("open {}", self.path.display()))?)
+                empty.insert(self.explain(open(), format_args!("open {}", self.path.display()))?)
             }
         };
-        work(repository)
-            .map_err(|error| error.message().to_owned())
-            .cannot(attempt)
+        self.explain(work(repository), attempt)
     }
 
     /// As [`with`](Self::with), for work that adds objects.
@@ -158,6 +157,29 @@ impl Mirror {
         slot: &str,
         options: &[&str],
     ) -> Result<Output> {
+        let refspec = format!("+{what}:refs/fetched/{slot}");
+        self.fetch_refspecs(git, url, &refspec, options)
+    }
+
+    /// Brings `objects` and all that they lead to, and sets no ref.
+    pub(super) fn fetch_objects(
+        &self,
+        git: Tool,
+        url: &str,
+        objects: &BTreeSet<ObjectId>,
+    ) -> Result<Output> {
+        let lines: Vec<&str> = objects.iter().map(|object| &**object).collect();
+        self.fetch_refspecs(git, url, &lines.join("\n"), &["--update-shallow"])
+    }
+
+    /// `refspecs` has one on each line.
+    fn fetch_refspecs(
+        &self,
+        git: Tool,
+        url: &str,
+        refspecs: &str,
+        options: &[&str],
+    ) -> Result<Output> {
         let _writing = self.hold_off_compaction()?;
         let output = git
             .args([
@@ -174,12 +196,26 @@ impl Mirror {
                 "--no-tags",
                 "--no-recurse-submodules",
                 "--no-write-fetch-head",
+                "--stdin",
             ])
             .args(options)
-            .args(["--", url, &format!("+{what}:refs/fetched/{slot}")])
-            .output();
+            .args(["--", url])
+            .output_for(&mut refspecs.as_bytes());
         self.reopen();
         output
+    }
+
+    /// `git` on the mirror, set to fetch from the repository in `folder`, which it calls `.`.
+    pub(super) fn git_for_copying(&self, folder: &Path, stop: &Stop) -> Tool {
+        self.git(folder)
+            .args([
+                "-c",
+                "protocol.file.allow=always",
+                "-c",
+                "protocol.version=2",
+            ])
+            .until(stop.clone())
+            .guarded(true)
     }
 
     /// Copies `commit` and its history from the user's checkout.
@@ -194,13 +230,15 @@ impl Mirror {
             "--update-shallow"
         };
         self.take_from(checkout.root(), commit, "checkout", depth, stop)
-            .map_err(|problem| match checkout.is_partial() {
-                true => problem.hint(
-                    "this is a partial clone that lacks files of that commit; check all of it \
+            .map_err(
+                |problem| match checkout.is_partial() && problem.hint.is_none() {
+                    true => problem.hint(
+                        "this is a partial clone that lacks files of that commit; check all of it \
                      out, or clone without `--filter`",
-                ),
-                false => problem,
-            })
+                    ),
+                    false => problem,
+                },
+            )
     }
 
     pub(super) fn take_from(
@@ -216,25 +254,18 @@ impl Mirror {
         if self.fetched(slot).as_ref() == Some(commit) {
             return Ok(());
         }
-        let git = self
-            .git(folder)
-            .args([
-                "-c",
-                "protocol.file.allow=always",
-                "-c",
-                "protocol.version=2",
-            ])
-            .until(stop.clone())
-            .guarded(true);
+        let git = self.git_for_copying(folder, stop);
         let output = self.fetch(git, ".", commit, slot, &[depth])?;
-        match output.succeeded && self.has(commit) {
-            true => Ok(()),
-            false => Err::<(), _>(output.stderr).cannot(format_args!(
+        if output.succeeded && self.has(commit) {
+            return Ok(());
+        }
+        Err::<(), _>(&output.stderr)
+            .cannot(format_args!(
                 "copy commit {} from {}",
                 commit.short(),
                 folder.display()
-            )),
-        }
+            ))
+            .map_err(|problem| self.explain_git_failure(problem, &output.stderr))
     }
 
     pub fn has(&self, object: &ObjectId) -> bool {

@@ -5,21 +5,26 @@
 
 mod checkout;
 mod compaction;
+mod contents;
+mod damage;
 mod history;
 mod increment;
 mod mirror;
 mod objects;
 mod pack;
 mod remote;
+mod tags;
 mod worktree;
 
 use serde::{Deserialize, Serialize};
 
 pub use checkout::Checkout;
+pub(crate) use contents::{Contents, TrackedFile};
 pub use history::{Commit, Diff};
 pub use mirror::Mirror;
 pub use objects::{Merged, Tag, merge_lines};
 pub use remote::{Advertised, Head, PushOutcome, Remote};
+pub use tags::{TagSource, Tags};
 pub use worktree::Worktree;
 pub(crate) use worktree::Worktrees;
 

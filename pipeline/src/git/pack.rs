@@ -68,7 +68,7 @@ impl Mirror {
         edge
     }
 
-    /// Writes a pack of `wanted` commits and tags with their history, less what `had` commits bring.
+    /// Writes a pack of `wanted` commits and tags with their history, less what those in `had` bring.
     pub fn write_history(
         &self,
         wanted: &[ObjectId],
@@ -78,9 +78,19 @@ impl Mirror {
         let mut written = Ok(());
         let packed = self.with("pack the commits", |repository| {
             let (mut walk, mut pack) = (repository.revwalk()?, repository.packbuilder()?);
-            for object in wanted {
-                walk.push(oid(object))?;
-                pack.insert_object(oid(object), None)?;
+            let known: HashSet<&ObjectId> = had.iter().collect();
+            for object in wanted.iter().filter(|object| !known.contains(object)) {
+                // A tag may be of another tag, a tree or a file.
+                let mut object = repository.find_object(oid(object), None)?;
+                while let Some(tag) = object.as_tag() {
+                    pack.insert_object(tag.id(), None)?;
+                    object = repository.find_object(tag.target_id(), None)?;
+                }
+                if object.as_commit().is_some() {
+                    walk.push(object.id())?;
+                } else {
+                    pack.insert_recursive(object.id(), None)?;
+                }
             }
             for commit in had {
                 // One that is unknown here has nothing to spare us.
@@ -107,7 +117,8 @@ impl Mirror {
     /// Takes in a pack. History ends at those `edge` commits whose parents are not here.
     pub fn read_pack(&self, pack: &mut dyn Read, edge: &[ObjectId], stop: &Stop) -> Result<()> {
         let _lock = self.lock(stop)?;
-        let cut_off = self.with("read the commits", |repository| {
+        self.remove_temporary_files();
+        let cut_off = self.write("read the commits", |repository| {
             let odb = repository.odb()?;
             let mut writer = odb.packwriter()?;
             std::io::copy(pack, &mut writer)

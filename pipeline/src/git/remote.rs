@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::checkout::{Setting, list_settings};
-use super::{Checkout, Mirror};
+use super::{Checkout, Mirror, TagSource};
 use crate::host::Host;
 use crate::mask::without_url_credentials;
 use crate::names::{Digest, ObjectId};
@@ -292,7 +292,27 @@ impl<'a> Remote<'a> {
         self.mirror
             .fetched(slot.short())
             .filter(|_| output.succeeded)
-            .ok_or_else(|| self.unreachable(&output.stderr))
+            .ok_or_else(|| self.fetch_failure(&output.stderr))
+    }
+
+    /// Brings the tags of `refs` into the mirror, as those of `source`. `head` is there already.
+    pub fn copy_tags(&self, refs: &Advertised, head: &Head, source: TagSource) -> Result<()> {
+        self.mirror
+            .update_tags(source, &refs.tags, &head.commit, |objects| {
+                let _locks = self.mirror.lock_slot(&source.slot(), self.stop)?;
+                let git = self.git(TRANSFER_LIMIT).guarded(self.host.prompt.is_none());
+                let output = self.mirror.fetch_objects(git, self.address(), objects)?;
+                if output.succeeded {
+                    Ok(())
+                } else {
+                    Err(self.fetch_failure(&output.stderr))
+                }
+            })
+    }
+
+    fn fetch_failure(&self, said: &str) -> Problem {
+        self.mirror
+            .explain_git_failure(self.unreachable(said), said)
     }
 
     /// Sets all of `refs` or none, and never by force.
@@ -324,12 +344,15 @@ impl<'a> Remote<'a> {
             .lines()
             .filter(|line| !line.starts_with("hint:"))
             .map(|line| line.trim_end().to_owned());
-        Ok(match output.succeeded {
-            true => PushOutcome::Accepted,
-            false => PushOutcome::Refused(without_url_credentials(
-                &refusals.chain(said).collect::<Vec<_>>().join("\n"),
-            )),
-        })
+        if output.succeeded {
+            return Ok(PushOutcome::Accepted);
+        }
+        let said = without_url_credentials(&refusals.chain(said).collect::<Vec<_>>().join("\n"));
+        let problem = self
+            .mirror
+            .explain_git_failure(Problem::failed(&said), &said);
+        let lines = [problem.message].into_iter().chain(problem.hint);
+        Ok(PushOutcome::Refused(lines.collect::<Vec<_>>().join("\n")))
     }
 
     /// Another repository, reached with the same settings.

@@ -1,24 +1,17 @@
-//! Checking a commit out into a workspace, as a repository of its own with no remote.
+//! The commits that go in a workspace, with their submodules.
 
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::PathBuf;
 
-use git2::build::CheckoutBuilder;
-use git2::{Index, Repository};
+use git2::Index;
 
-use super::mirror::lay_out;
 use super::objects::tree_of;
-use super::{Checkout, Mirror, Remote, git, id};
+use super::{Checkout, Contents, Mirror, Remote, Tags, git, id};
 use crate::host::Host;
 use crate::names::{Digest, InnerPath, ObjectId};
 use crate::process::Stop;
-use crate::{Context, Problem, Result};
+use crate::{Problem, Result};
 
-const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tfilemode = true\n\tautocrlf = false\n\teol = lf\n\
-                      \tattributesFile = /dev/null\n\thooksPath = /dev/null\n";
-const LFS_CONFIG: &str =
-    "[filter \"lfs\"]\n\tprocess = git-lfs filter-process\n\trequired = true\n";
-const GITLINK: u32 = 0o160_000;
+pub(super) const GITLINK: u32 = 0o160_000;
 const MAX_SUBMODULE_DEPTH: usize = 16;
 
 /// A commit to put in a folder.
@@ -27,8 +20,11 @@ pub struct Worktree {
     pub commit: ObjectId,
     /// The folder, from the top of the workspace.
     pub dir: InnerPath,
-    /// A tag to make known there.
+    /// The candidate's tag, which replaces any of the same name in `tags`.
     pub tag: Option<(String, ObjectId)>,
+    /// The tags of its repository.
+    #[serde(default)]
+    pub tags: Tags,
     /// The URL or remote name that submodules and large files come from.
     pub origin: Option<String>,
     /// A folder on this machine that may have them already.
@@ -78,6 +74,7 @@ impl Worktrees<'_> {
             .collect();
         let mut found = Vec::new();
         for entry in self
+            .mirror
             .index(&parent.commit)?
             .iter()
             .filter(|entry| entry.mode == GITLINK)
@@ -127,6 +124,7 @@ impl Worktrees<'_> {
                 commit,
                 dir,
                 tag: None,
+                tags: Tags::new(),
                 origin: Some(url),
                 local,
             });
@@ -152,7 +150,7 @@ impl Worktrees<'_> {
         }
     }
 
-    fn remote(&self, tree: &Worktree) -> Result<Remote<'_>> {
+    pub(super) fn remote(&self, tree: &Worktree) -> Result<Remote<'_>> {
         let root = self.checkout.root().to_string_lossy();
         Remote::new(
             tree.origin.as_deref().unwrap_or(&root),
@@ -163,142 +161,39 @@ impl Worktrees<'_> {
         )
     }
 
-    fn index(&self, commit: &ObjectId) -> Result<Index> {
-        self.mirror
-            .with(format_args!("read commit {commit}"), |repository| {
-                let mut index = Index::new()?;
-                index.read_tree(&tree_of(repository, commit)?)?;
-                Ok(index)
-            })
-    }
-
-    /// The paths of the files and links that `tree` puts in the workspace.
-    pub fn tracked(&self, tree: &Worktree) -> Result<Vec<PathBuf>> {
-        let index = self.index(&tree.commit)?;
-        let paths = index
-            .iter()
-            .filter(|entry| entry.mode != GITLINK)
-            .filter_map(|entry| String::from_utf8(entry.path).ok());
-        Ok(paths
-            .map(|path| tree.dir.within(Path::new("")).join(path))
-            .collect())
-    }
-
-    /// Makes the files of `tree` as committed, leaving those alone that already are.
-    ///
-    /// `saved_index` remembers between runs which those are; it is kept out of the job's reach.
-    pub fn check_out(&self, tree: &Worktree, workspace: &Path, saved_index: &Path) -> Result<()> {
-        let folder = tree.dir.within(workspace);
-        let attempt = format!("check out {} in {}", tree.commit.short(), folder.display());
-        let attributes = self.mirror.attributes(&tree.commit)?;
-        let uses_lfs = attributes.contains("filter=lfs");
-        self.lay_out(tree, &folder.join(".git"), uses_lfs)
-            .cannot(&attempt)?;
-        // Changed attributes can change the bytes of a file that is itself unchanged.
-        let saved_index = saved_index.with_extension(Digest::of(&attributes).short());
-        let index = folder.join(".git/index");
-        if std::fs::rename(&saved_index, &index).is_err() {
-            for stale in self.tracked(tree)? {
-                let _ = std::fs::remove_file(workspace.join(stale));
-            }
-        }
-        if uses_lfs || attributes.contains("working-tree-encoding") {
-            self.check_out_with_git(tree, &folder, &attempt)?;
-        } else {
-            let check_out = || {
-                let repository = Repository::open(&folder)?;
-                let mut index = repository.index()?;
-                repository.checkout_head(Some(CheckoutBuilder::new().force()))?;
-                index.read_tree(&tree_of(&repository, &tree.commit)?)?;
-                index.write()
-            };
-            check_out().cannot(&attempt)?;
-        }
-        // Git replaces an index and never edits it, so the link keeps this state.
-        let _ = std::fs::hard_link(&index, &saved_index);
-        Ok(())
-    }
-
-    fn lay_out(&self, tree: &Worktree, git_dir: &Path, uses_lfs: bool) -> std::io::Result<()> {
-        lay_out(
-            git_dir,
-            &[CONFIG, if uses_lfs { LFS_CONFIG } else { "" }].concat(),
-            &format!("{}\n", tree.commit),
-        )?;
-        if uses_lfs {
-            std::fs::create_dir_all(self.mirror.path().join("lfs"))?;
-            crate::process::unix::symlink(self.mirror.path().join("lfs"), git_dir.join("lfs"))?;
-        }
-        let objects = self.mirror.path().join("objects");
-        std::fs::write(
-            git_dir.join("objects/info/alternates"),
-            [objects.as_os_str().as_encoded_bytes(), b"\n"].concat(),
-        )?;
-        if let Ok(shallow) = std::fs::read(self.mirror.path().join("shallow")) {
-            std::fs::write(git_dir.join("shallow"), shallow)?;
-        }
-        tree.tag.as_ref().map_or(Ok(()), |(name, tag)| {
-            std::fs::write(
-                git_dir.join("packed-refs"),
-                format!("{tag} refs/tags/{name}\n"),
-            )
-        })
-    }
-
-    /// For the attributes that libgit2 does not know.
-    fn check_out_with_git(&self, tree: &Worktree, folder: &Path, attempt: &str) -> Result<()> {
-        let remote = self.remote(tree)?;
-        let url = self.checkout.root().join(remote.url());
-        let url = if url.exists() {
-            format!("file://{}", url.display())
-        } else {
-            remote.url().to_owned()
-        };
-
-        let output = (remote
-            .connect(git().dir(folder), Duration::from_secs(3600))
-            .guarded(self.host.prompt.is_none()))
-        .without_env(&["GIT_LFS_SKIP_SMUDGE"])
-        .env("SHIPWAY_ORIGIN", url)
-        // Git LFS takes the files that the checkout has from there, and downloads only the rest.
-        .env(
-            "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-            self.checkout.common_dir().join("objects"),
-        )
-        .args([
-            "--config-env=remote.origin.url=SHIPWAY_ORIGIN",
-            "-c",
-            "core.sparseCheckout=false",
-        ])
-        .args([
-            "read-tree",
-            "--reset",
-            "-u",
-            "--no-recurse-submodules",
-            "HEAD",
-        ])
-        .output()?;
-        let failure = || {
-            Problem::failed(crate::mask::without_url_credentials(&format!(
-                "cannot {attempt}: {}",
-                output.stderr
-            )))
-            .hint("for files in Git LFS, install git-lfs and check that `git lfs fetch` works here")
-        };
-        output.succeeded.then_some(()).ok_or_else(failure)
+    /// What `tree` puts in the workspace.
+    pub fn contents<'t>(&self, tree: &'t Worktree) -> Result<Contents<'t>> {
+        let index = self.mirror.index(&tree.commit)?;
+        let attributes = self.mirror.attributes_in(&index)?;
+        Ok(Contents::new(tree, &index, &attributes))
     }
 }
 
 impl Mirror {
+    fn index(&self, commit: &ObjectId) -> Result<Index> {
+        self.with(format_args!("read commit {commit}"), |repository| {
+            let mut index = Index::new()?;
+            index.read_tree(&tree_of(repository, commit)?)?;
+            Ok(index)
+        })
+    }
+
     /// All the `.gitattributes` files of a commit, one after another.
     pub fn attributes(&self, commit: &ObjectId) -> Result<String> {
+        self.attributes_in(&self.index(commit)?)
+    }
+
+    fn attributes_in(&self, index: &Index) -> Result<String> {
+        let is_attributes = |entry: &git2::IndexEntry| {
+            let name = entry.path.rsplit(|byte| *byte == b'/').next();
+            name == Some(b".gitattributes") && entry.mode & 0o170_000 == 0o100_000
+        };
         let mut all = String::new();
-        for path in self
-            .files(commit)?
-            .iter()
-            .filter(|path| path.file_name() == ".gitattributes")
-        {
-            let bytes = self.read(commit, path)?.unwrap_or_default();
+        for entry in index.iter().filter(is_attributes) {
+            let path = String::from_utf8_lossy(&entry.path);
+            let bytes = self.with(format_args!("read {path}"), |repository| {
+                Ok(repository.find_blob(entry.id)?.content().to_vec())
+            })?;
             all += &format!("# {path}\n");
             for line in String::from_utf8_lossy(&bytes).lines() {
                 if !line.trim_start().starts_with('#') {

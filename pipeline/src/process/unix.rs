@@ -1,8 +1,10 @@
 //! What only Unix offers: process groups, signals, file modes and links.
 
-use std::fs::{self, Metadata};
+use std::ffi::OsStr;
+use std::fs::{self, File, Metadata};
 use std::io::{self, PipeReader, PipeWriter};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -11,7 +13,7 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, kill_process_group};
 
-pub use std::os::unix::fs::symlink;
+pub use std::os::unix::fs::{lchown, symlink};
 
 /// The leader of a process group, which ends the group when this process ends in any way.
 ///
@@ -137,6 +139,62 @@ pub fn mode(metadata: &Metadata) -> u32 {
 
 pub fn set_mode(path: &Path, mode: u32) -> io::Result<()> {
     fs::set_permissions(path, fs::Permissions::from_mode(mode & 0o777))
+}
+
+/// What the system keeps about a file, apart from its content.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct FileState {
+    pub device: u64,
+    pub inode: u64,
+    /// Its type and all its permission bits.
+    pub mode: u32,
+    pub links: u64,
+    pub owner: u32,
+    pub group: u32,
+    pub size: u64,
+    pub modified: FileTime,
+    /// The ctime: when its content or any of the above last changed.
+    pub changed: FileTime,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FileTime {
+    pub seconds: i64,
+    pub nanoseconds: u32,
+}
+
+impl FileState {
+    pub fn of(metadata: &Metadata) -> Self {
+        let time = |seconds, nanoseconds: i64| FileTime {
+            seconds,
+            nanoseconds: nanoseconds.try_into().unwrap_or_default(),
+        };
+        Self {
+            device: metadata.dev(),
+            inode: metadata.ino(),
+            mode: metadata.mode(),
+            links: metadata.nlink(),
+            owner: metadata.uid(),
+            group: metadata.gid(),
+            size: metadata.size(),
+            modified: time(metadata.mtime(), metadata.mtime_nsec()),
+            changed: time(metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+/// A name or path as git and the system keep it, which need not be UTF-8.
+pub fn os_str(bytes: &[u8]) -> &OsStr {
+    OsStr::from_bytes(bytes)
+}
+
+/// Creates a file with `mode` less the umask. Fails if anything is there, even a link.
+pub fn create_file(path: &Path, mode: u32) -> io::Result<File> {
+    File::options()
+        .write(true)
+        .create_new(true)
+        .mode(mode)
+        .open(path)
 }
 
 /// Creates a folder, and its parents, that only the owner can enter.
