@@ -18,6 +18,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
         let definition = place.definition(&place.root()?)?;
+        definition.check_for_new_builds()?;
         let stages = definition
             .pipelines
             .iter()
