@@ -86,9 +86,12 @@ impl Cache {
             .filter_map(|line| line.parse().ok())
             .filter(|commit| mirror.has(commit))
             .collect();
+        // Most of a job's tags are here already, and there may be thousands.
+        let present = briefing.objects.iter().filter(|object| mirror.has(object));
+        let known: Vec<&ObjectId> = had.iter().chain(present).collect();
         link.persist(|client| {
             let mut pack =
-                client.send(client.json(Method::POST, "/api/v1/attempt/source", &had)?)?;
+                client.send(client.json(Method::POST, "/api/v1/attempt/source", &known)?)?;
             Ok(mirror.read_pack(&mut pack, &briefing.edge, &link.stop)?)
         })?;
         let newest: Vec<&str> = briefing
