@@ -20,6 +20,7 @@ pub struct Checkout {
     is_shallow: bool,
     settings: OnceLock<Vec<Setting>>,
     branch: OnceLock<Option<String>>,
+    tag_objects: OnceLock<Tags>,
     /// `None` where libgit2 cannot open it, or would not see what git sees.
     opened: Arc<OnceLock<Option<Mutex<Repository>>>>,
 }
@@ -65,6 +66,7 @@ impl Checkout {
             is_shallow: shallow == "true",
             settings: OnceLock::new(),
             branch: OnceLock::new(),
+            tag_objects: OnceLock::new(),
             opened: Arc::default(),
         })
     }
@@ -293,8 +295,12 @@ impl Checkout {
         tags.lines().map(str::to_owned).collect()
     }
 
-    /// Its tags, less those whose names are not UTF-8.
-    pub(super) fn tag_objects(&self) -> Tags {
+    /// Its tags, less those whose names are not UTF-8. They are read once, for all of a command's jobs.
+    pub(super) fn tag_objects(&self) -> &Tags {
+        self.tag_objects.get_or_init(|| self.read_tag_objects())
+    }
+
+    fn read_tag_objects(&self) -> Tags {
         let tag = |reference: git2::Reference| {
             let name = std::str::from_utf8(reference.name_bytes()).ok()?;
             let object = reference

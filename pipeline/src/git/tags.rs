@@ -68,7 +68,7 @@ impl Mirror {
 
     /// Copies the checkout's current tags. `tip` is a commit of it that is here with its history.
     pub fn copy_tags(&self, checkout: &Checkout, tip: &ObjectId, stop: &Stop) -> Result<Tags> {
-        let mut tags = checkout.tag_objects();
+        let mut tags = checkout.tag_objects().clone();
         let known = self.tags(TagSource::Checkout);
         if tags == known {
             return Ok(tags);
