@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{Read, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use super::Job;
 use crate::artifacts::{self, Artifact, Content};
@@ -19,6 +20,18 @@ pub struct Kept {
     pub measures: BTreeMap<String, f64>,
     /// Keeps `gc` from files that no run refers to yet.
     hold: Option<Lock>,
+    /// Shared by the attempts at one job, and never recorded.
+    retry_data: Arc<Mutex<BTreeMap<&'static str, Vec<u8>>>>,
+}
+
+impl Kept {
+    /// An empty one for an attempt, which shares this one's data for retries.
+    pub fn for_attempt(&self) -> Self {
+        Self {
+            retry_data: self.retry_data.clone(),
+            ..Self::default()
+        }
+    }
 }
 
 impl Job<'_, '_> {
@@ -84,6 +97,17 @@ impl Job<'_, '_> {
             },
         );
         Ok(path)
+    }
+
+    /// Leaves `data` for the rest of this attempt and for the job's `retries`.
+    pub fn set_retry_data(&self, name: &'static str, data: Vec<u8>) {
+        let kept = locked(&self.services.kept);
+        locked(&kept.retry_data).insert(name, data);
+    }
+
+    pub fn retry_data(&self, name: &str) -> Option<Vec<u8>> {
+        let kept = locked(&self.services.kept);
+        locked(&kept.retry_data).get(name).cloned()
     }
 
     pub fn add_tab(&self, title: &str, page: InnerPath) {
