@@ -52,6 +52,7 @@ impl Launch<'_> {
             started_at: Some(Timestamp::now()),
             ..JobRecord::default()
         };
+        let kept = Kept::default();
         for retries_left in (0..=job.retries).rev() {
             record = JobRecord {
                 status: Status::Running,
@@ -75,6 +76,7 @@ impl Launch<'_> {
                 job,
                 id,
                 retries_left,
+                kept: &kept,
             };
             let result = stop
                 .check()
@@ -110,6 +112,7 @@ pub(super) struct Attempt<'a> {
     pub job: &'a Job,
     pub id: JobId<'a>,
     retries_left: u32,
+    kept: &'a Kept,
 }
 
 impl Attempt<'_> {
@@ -129,7 +132,7 @@ impl Attempt<'_> {
             id: self.id,
             workspace: &workspace,
             root: workspace.path(),
-            kept: Mutex::default(),
+            kept: Mutex::new(self.kept.for_attempt()),
             variables,
             group: Mutex::default(),
             log: Mutex::new(log),
