@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use shipway_pipeline::engine::Project;
 use shipway_pipeline::{Context, Result};
 use shipway_stages::reports::page::{Page, Point};
-use shipway_stages::reports::{self, Mutations, Outcome, Report, Tests, Verdict, stored};
+use shipway_stages::reports::{self, Mutations, Outcome, Report, Tests, Verdict, trend};
 
 use crate::exit::Exit;
 use crate::place::Place;
@@ -41,7 +41,7 @@ impl Args {
                 title: &title,
                 report: &report,
                 comparison: None,
-                trend: &trend(place).unwrap_or_default(),
+                trend: &find_trend(place, &report).unwrap_or_default(),
             };
             std::fs::write(out, page.render()).cannot(format_args!("write {}", out.display()))?;
             ui.line(format!("Wrote {}", out.display()));
@@ -54,10 +54,12 @@ impl Args {
                     "percent": all.percent(),
                 })
             });
+            let warnings = (!report.warnings.is_empty()).then(|| json!(report.warnings));
             let parts = [
                 ("mutation", report.mutation.as_ref().map(mutation)),
                 ("tests", report.tests.as_ref().map(tests)),
                 ("coverage", coverage),
+                ("warnings", warnings),
             ];
             parts
                 .into_iter()
@@ -68,19 +70,14 @@ impl Args {
     }
 }
 
-/// The scores of this checkout's runs, if it has any.
-fn trend(place: &Place) -> Option<Vec<Point>> {
+/// The scores of the job that writes such reports, if this checkout has runs of it.
+fn find_trend(place: &Place, report: &Report) -> Option<Vec<Point>> {
     let checkout = place
         .checkout()
         .ok()
         .filter(|checkout| Project::home(checkout, &place.host).exists())?;
     let store = Project::open(checkout, place.host.clone()).ok()?.store;
-    store
-        .pipelines()
-        .ok()?
-        .iter()
-        .filter_map(|pipeline| stored::trend(&store, pipeline).ok())
-        .max_by_key(Vec::len)
+    trend::for_report(&store, report).ok()
 }
 
 fn lines(report: &Report) -> Vec<String> {
@@ -89,7 +86,8 @@ fn lines(report: &Report) -> Vec<String> {
             .then(|| format!("  and {} more; see them with --html", all.len() - LISTED));
         all.into_iter().take(LISTED).chain(more)
     };
-    let mut lines = Vec::new();
+    let warnings = report.warnings.iter().map(|one| format!("warning: {one}"));
+    let mut lines: Vec<String> = first(warnings.collect()).collect();
     if let Some(tests) = &report.tests {
         lines.push(tests.summary());
         lines.extend(first(
@@ -159,6 +157,9 @@ fn tests(tests: &Tests) -> Value {
                 "name": case.title(),
                 "status": case.verdict.word(),
                 "message": case.reason(),
+                "details": case.details,
+                "stdout": case.stdout,
+                "stderr": case.stderr,
             })
         });
     json!({

@@ -1,5 +1,9 @@
 //! `shipway report`, and the job keys `reports` and `tabs`.
 
+mod coverage;
+mod junit;
+mod masking;
+
 use serde_json::json;
 
 use crate::support::{Sandbox, is_exhaustive, stages};

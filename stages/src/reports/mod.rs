@@ -3,23 +3,30 @@
 mod coverage;
 mod focus;
 mod formats;
+mod json;
 mod locate;
+mod masked_copy;
 mod mutation;
 pub mod page;
+mod reason;
+pub mod retries;
 pub mod stored;
 mod test_results;
+mod text;
+pub mod trend;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use coverage::Coverage;
 pub use focus::Focus;
-pub use formats::read;
+pub use formats::{read, read_bytes};
 pub use mutation::{Mutant, Mutations, Outcome, Tool};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 pub use test_results::{Case, Tests, Verdict};
 
-/// What one or more report files say. Runs store it as JSON, so its fields are a released format.
-#[derive(Debug, Default, Serialize, Deserialize)]
+/// What one or more report files say.
+#[derive(Debug, Default, Deserialize)]
+#[serde(from = "json::Fields")]
 pub struct Report {
     pub mutation: Option<Mutations>,
     pub coverage: Option<Coverage>,
@@ -27,8 +34,9 @@ pub struct Report {
     /// The text of the files that have survivors, where it could be found.
     pub sources: BTreeMap<String, String>,
     /// The reports that could not be read and may be of line coverage.
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub unread_coverage: BTreeSet<String>,
+    /// Why the figures may not tell the whole story.
+    pub warnings: BTreeSet<String>,
 }
 
 impl Report {
@@ -46,6 +54,21 @@ impl Report {
         join(&mut self.tests, other.tests, Tests::merge);
         self.sources.extend(other.sources);
         self.unread_coverage.extend(other.unread_coverage);
+        self.warnings.extend(other.warnings);
+    }
+
+    /// The mutation score, if it is of all the code.
+    pub fn whole_score(&self) -> Option<f64> {
+        let whole = self.mutation.as_ref().filter(|all| !all.is_partial);
+        whole?.exact_score()
+    }
+
+    /// Line coverage, if every report of it could be read.
+    pub fn whole_coverage(&self) -> Option<f64> {
+        if !self.unread_coverage.is_empty() {
+            return None;
+        }
+        self.coverage.as_ref()?.percent()
     }
 }
 

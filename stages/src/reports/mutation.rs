@@ -76,8 +76,12 @@ impl Mutant {
 
     /// Another module's tests may catch what this one's miss, or catch it too.
     fn merge(&mut self, twin: Self) {
-        if self.is_pending() || (twin.outcome == Outcome::Detected && self.outcome != twin.outcome)
-        {
+        let says_more = matches!(
+            (self.outcome, twin.outcome),
+            (Outcome::Excluded | Outcome::Survived, Outcome::Detected)
+                | (Outcome::Excluded, Outcome::Survived)
+        );
+        if self.is_pending() || says_more {
             *self = twin;
         } else if self.status == twin.status {
             self.killers.extend(twin.killers);
@@ -117,7 +121,7 @@ impl Mutations {
             .iter()
             .map(|mutant| known.get_mut(&mutant.identity())?.pop())
             .collect();
-        let mut pending = self.pending + other.pending;
+        let mut pending = self.pending.saturating_add(other.pending);
         for (mutant, twin) in other.mutants.into_iter().zip(twins) {
             let Some(own) = twin.map(|index| &mut self.mutants[index]) else {
                 self.mutants.push(mutant);

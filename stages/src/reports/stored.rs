@@ -1,5 +1,7 @@
 //! Reports as a run keeps them: collected from the workspace, with their analysis and their page.
 
+use std::fs::File;
+use std::io::{self, BufWriter};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
@@ -9,21 +11,18 @@ use shipway_pipeline::definition::Pattern;
 use shipway_pipeline::job::Job;
 use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::problem::count;
-use shipway_pipeline::run::Run;
-use shipway_pipeline::store::{Filter, Store};
+use shipway_pipeline::store::Store;
 use shipway_pipeline::{Context, Problem, Result};
 
+use super::formats::{self, FORMAT};
 use super::page::{Page, Point};
-use super::{Mutant, Report};
+use super::text::Mask;
+use super::{Mutant, Report, masked_copy, retries, trend};
 
-pub const FORMAT: u32 = 1;
-pub const MUTATION_SCORE: &str = "mutation_score";
-pub const LINE_COVERAGE: &str = "line_coverage";
 /// What `mutation-analysis` found, and what the job's `reports` did.
 pub const ANALYSIS: &str = "analysis.json";
 pub const RESULTS: &str = "results.json";
 pub const REPORT_TAB: &str = "Report";
-const TREND_RUNS: u32 = 30;
 
 /// The time that marks a file as older than the job. No tool writes it.
 const STALE: Duration = Duration::from_secs(86_401);
@@ -53,7 +52,7 @@ fn files(dir: &Path, patterns: &[Pattern]) -> Result<Vec<InnerPath>> {
 /// Marks the reports that a cache, a fetch or a commit brought, so that they cannot pass for new.
 pub fn mark_stale(dir: &Path, patterns: &[Pattern]) -> Result<()> {
     let mark = |path: &InnerPath| {
-        std::fs::File::open(path.within(dir))
+        File::open(path.within(dir))
             .and_then(|file| file.set_modified(SystemTime::UNIX_EPOCH + STALE))
     };
     files(dir, patterns)?
@@ -85,35 +84,44 @@ pub fn warn_of_stale(job: &Job, stale: &[InnerPath]) -> Result<()> {
 }
 
 /// What stands in for a report of the workspace that cannot be read.
-pub fn unread(job: &Job, path: &InnerPath) -> Report {
-    let may_be_coverage = super::formats::may_be_coverage(&path.within(job.workspace()));
-    Report {
-        unread_coverage: may_be_coverage
-            .then(|| path.to_string())
-            .into_iter()
-            .collect(),
-        ..Report::default()
+pub fn unread(job: &Job, path: &InnerPath, problem: &Problem) -> Report {
+    let mut report = Report::default();
+    report.warnings.insert(job.masked(&problem.to_string()));
+    if formats::may_be_coverage(&path.within(job.workspace())) {
+        report.unread_coverage.insert(job.masked(path));
     }
+    report
+}
+
+/// Reads a report with the job's secrets masked. Steps read reports in no other way.
+pub fn read(job: &Job, path: &Path, file: &str) -> Result<Report> {
+    formats::read_masked(path, file, job.workspace(), Mask(&|text| job.masked(text)))
 }
 
 /// Keeps a report with the run, and reads it.
 pub fn collect(job: &Job, dir: &Path, path: &InnerPath) -> Result<Report> {
-    job.keep_file(&format!("files/{path}"), &path.within(dir))?;
-    super::read(&path.within(dir), path, job.workspace())
+    let report = read(job, &path.within(dir), path);
+    let name = job.masked(&format!("files/{path}"));
+    let kept = keep_masked_file(job, &name, &path.within(dir));
+    report.and_then(|report| kept.map(|()| report))
 }
 
-pub fn keep(job: &Job, name: &str, report: &mut Report) -> Result<()> {
-    for case in report.tests.iter_mut().flat_map(|tests| &mut tests.0) {
-        for text in [
-            &mut case.suite,
-            &mut case.class,
-            &mut case.name,
-            &mut case.message,
-            &mut case.details,
-        ] {
-            *text = job.masked(text);
-        }
+/// A file without secrets is kept byte for byte.
+fn keep_masked_file(job: &Job, name: &str, path: &Path) -> Result<()> {
+    let mask = Mask(&|text| job.masked(text));
+    let attempt = format!("keep {name}");
+    if !masked_copy::write(path, mask, io::sink()).cannot(&attempt)? {
+        return job.keep_file(name, path).map(drop);
     }
+    let copy = job.write_beside("masked-report", b"")?;
+    File::create(&copy)
+        .and_then(|file| masked_copy::write(path, mask, BufWriter::new(file)))
+        .cannot(&attempt)?;
+    job.keep_file(name, &copy)?;
+    std::fs::remove_file(&copy).cannot(&attempt)
+}
+
+pub fn keep(job: &Job, name: &str, report: &Report) -> Result<()> {
     job.keep(
         name,
         &serde_json::to_vec(&Stored {
@@ -162,10 +170,13 @@ pub fn others(job: &Job) -> Result<Report> {
             .iter()
             .filter(|artifact| *artifact.stage != **stage),
     )?;
+    let mut own = Report::default();
     for path in fresh_and_stale(job.workspace(), &job.scope.place.job.reports)?.0 {
-        let report = super::read(&path.within(job.workspace()), &path, job.workspace());
-        all.merge(report.unwrap_or_else(|_| unread(job, &path)));
+        let report = read(job, &path.within(job.workspace()), &path);
+        own.merge(report.unwrap_or_else(|problem| unread(job, &path, &problem)));
     }
+    retries::mark_flaky(job, &mut own)?;
+    all.merge(own);
     Ok(all)
 }
 
@@ -182,21 +193,15 @@ pub struct Comparison<'m> {
 /// A job's first page is its "Report". A second, of tests that ran after an analysis, is "Tests".
 pub fn keep_page(job: &Job, report: &Report, comparison: Option<&Comparison>) -> Result<()> {
     let run = job.scope.run.run;
-    let mut trend = trend(&job.scope.run.project.store, &run.pipeline)?;
+    let place = job.scope.place;
+    let store = &job.scope.run.project.store;
+    let mut trend = trend::of_job(store, &run.pipeline, &place.stage.name, &place.job.name)?;
     trend.retain(|point| point.number < run.number);
-    let whole = report
-        .mutation
-        .as_ref()
-        .filter(|mutations| !mutations.is_partial);
-    let (mutation_score, line_coverage) = (
-        whole.and_then(|all| all.exact_score()),
-        report.coverage.as_ref().and_then(|all| all.percent()),
-    );
     trend.push(Point {
         number: run.number,
         is_released: false,
-        mutation_score,
-        line_coverage,
+        mutation_score: report.whole_score(),
+        line_coverage: report.whole_coverage(),
     });
     let title = run.candidate.as_ref().map_or_else(
         || run.label(),
@@ -215,33 +220,4 @@ pub fn keep_page(job: &Job, report: &Report, comparison: Option<&Comparison>) ->
     };
     job.add_tab(tab, job.keep(file, job.masked(&page).as_bytes())?);
     Ok(())
-}
-
-/// The scores of a pipeline's recent runs, oldest first. They outlive the runs' artifacts.
-pub fn trend(store: &Store, pipeline: &str) -> Result<Vec<Point>> {
-    let point = |run: &Run| {
-        let measure = |name: &str| {
-            run.stages
-                .iter()
-                .flat_map(|stage| &stage.jobs)
-                .rev()
-                .find_map(|job| job.measures.get(name).copied())
-        };
-        Point {
-            number: run.number,
-            is_released: run.released,
-            mutation_score: measure(MUTATION_SCORE),
-            line_coverage: measure(LINE_COVERAGE),
-        }
-    };
-    let points = store
-        .history(&Filter::newest(pipeline, TREND_RUNS))?
-        .iter()
-        .rev()
-        .map(point)
-        .collect::<Vec<_>>();
-    Ok(points
-        .into_iter()
-        .filter(|point| point.mutation_score.or(point.line_coverage).is_some())
-        .collect())
 }

@@ -25,8 +25,16 @@ pub struct Case {
     pub name: String,
     pub verdict: Verdict,
     pub message: String,
-    /// The start of the stack trace or output.
+    /// The stack trace. Like the other texts, it is shortened if it is long.
     pub details: String,
+    /// Found before the texts were shortened. Read it with [`Case::reason`].
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(super) reason: String,
+    /// What a failed or flaky test printed, or else what its suite did.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub stdout: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub stderr: String,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -62,14 +70,17 @@ impl Case {
         self.verdict.min(other.verdict) >= Verdict::Failed && self.reason() != other.reason()
     }
 
-    /// The first line that says what went wrong.
+    /// The one line that says what went wrong.
     pub fn reason(&self) -> &str {
-        self.message
-            .lines()
-            .chain(self.details.lines())
-            .map(str::trim)
-            .find(|line| !line.is_empty())
-            .unwrap_or_default()
+        if self.reason.is_empty() {
+            super::reason::find(&self.message, &self.details)
+        } else {
+            &self.reason
+        }
+    }
+
+    fn key(&self) -> (String, String, String) {
+        (self.suite.clone(), self.class.clone(), self.name.clone())
     }
 }
 
@@ -78,7 +89,6 @@ impl Tests {
     ///
     /// Two that fail for different reasons both stay: two modules may use one name.
     pub(super) fn merge(&mut self, other: Self) {
-        let key = |case: &Case| (case.suite.clone(), case.class.clone(), case.name.clone());
         let suites: std::collections::HashSet<&str> =
             other.0.iter().map(|case| &*case.suite).collect();
         let mut known: HashMap<_, Vec<usize>> = HashMap::new();
@@ -89,16 +99,41 @@ impl Tests {
             .rev()
             .filter(|(_, case)| suites.contains(&*case.suite))
         {
-            known.entry(key(case)).or_default().push(index);
+            known.entry(case.key()).or_default().push(index);
         }
         for case in other.0 {
-            match known.get_mut(&key(&case)).and_then(Vec::pop) {
+            match known.get_mut(&case.key()).and_then(Vec::pop) {
                 Some(twin) if case.fails_unlike(&self.0[twin]) => self.0.push(case),
                 Some(twin) if case.verdict > self.0[twin].verdict => self.0[twin] = case,
                 Some(_) => {}
                 None => self.0.push(case),
             }
         }
+    }
+
+    /// Marks as flaky the tests that pass here and are among the `failures` of an earlier attempt.
+    ///
+    /// Gives those of `failures` that have no result here.
+    pub(super) fn mark_flaky(&mut self, failures: Vec<Case>) -> Vec<Case> {
+        let mut earlier: HashMap<_, Vec<Case>> = HashMap::new();
+        for case in failures {
+            earlier.entry(case.key()).or_default().push(case);
+        }
+        // Of two tests with one name, the one that still fails is the one that failed before.
+        for case in self.troubled() {
+            earlier.get_mut(&case.key()).and_then(Vec::pop);
+        }
+        for case in &mut self.0 {
+            if case.verdict == Verdict::Passed
+                && let Some(failure) = earlier.get_mut(&case.key()).and_then(Vec::pop)
+            {
+                *case = Case {
+                    verdict: Verdict::Flaky,
+                    ..failure
+                };
+            }
+        }
+        earlier.into_values().flatten().collect()
     }
 
     pub fn count(&self, verdict: Verdict) -> usize {

@@ -3,9 +3,10 @@ use shipway_pipeline::definition::Pattern;
 use shipway_pipeline::job::Job;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 
-use crate::reports::{Report, stored};
+use crate::reports::{Report, retries, stored, trend};
 
 const LISTED_TESTS: usize = 10;
+const LISTED_WARNINGS: usize = 20;
 
 /// The job key `reports`: a last step that runs whatever happened before. It is no gate.
 #[derive(Debug)]
@@ -38,13 +39,11 @@ impl Step for CollectReports {
         for path in &fresh {
             match stored::collect(job, job.workspace(), path) {
                 Ok(one) => report.merge(one),
-                Err(problem) => {
-                    job.remark(&format!("warning: {problem}"))?;
-                    report.merge(stored::unread(job, path));
-                }
+                Err(problem) => report.merge(stored::unread(job, path, &problem)),
             }
         }
-        stored::keep(job, stored::RESULTS, &mut report)?;
+        retries::mark_flaky(job, &mut report)?;
+        stored::keep(job, stored::RESULTS, &report)?;
         explain(job, &report)?;
         // An analysis has made a page already, with the reports of the steps before it.
         let place = job.scope.place;
@@ -58,6 +57,13 @@ impl Step for CollectReports {
 }
 
 fn explain(job: &Job, report: &Report) -> Result<()> {
+    for warning in report.warnings.iter().take(LISTED_WARNINGS) {
+        job.remark(&format!("warning: {warning}"))?;
+    }
+    if report.warnings.len() > LISTED_WARNINGS {
+        let more = report.warnings.len() - LISTED_WARNINGS;
+        job.remark(&format!("  and {more} more, on the report's page"))?;
+    }
     if let Some(tests) = &report.tests {
         job.remark(&tests.summary())?;
         for case in tests.troubled().iter().take(LISTED_TESTS) {
@@ -71,7 +77,7 @@ fn explain(job: &Job, report: &Report) -> Result<()> {
     }
     if let Some(coverage) = &report.coverage {
         job.remark(&coverage.summary())?;
-        job.measure(stored::LINE_COVERAGE, coverage.percent());
+        job.measure(trend::LINE_COVERAGE, report.whole_coverage());
     }
     report
         .mutation

@@ -49,15 +49,22 @@ fn a_mutant_that_two_modules_kill_has_the_killers_of_both() {
     assert_eq!(mutations.mutants[0].killers, [0, 1]);
 }
 
+fn stryker(status: &str) -> String {
+    let at = json!({"line": 1, "column": 1});
+    let mutant =
+        json!({"mutatorName": "m", "status": status, "location": {"start": at, "end": at}});
+    json!({"files": {"a.js": {"mutants": [mutant]}}}).to_string()
+}
+
 #[test]
 fn a_pending_mutant_counts_once_and_only_until_it_is_tested() {
-    let report = |status: &str| {
-        let at = json!({"line": 1, "column": 1});
-        let mutant =
-            json!({"mutatorName": "m", "status": status, "location": {"start": at, "end": at}});
-        json!({"files": {"a.js": {"mutants": [mutant]}}}).to_string()
-    };
     let pending = |texts| merged(texts).mutation.unwrap().pending;
-    assert_eq!(pending([report("Pending"), report("Pending")]), 1);
-    assert_eq!(pending([report("Pending"), report("Survived")]), 0);
+    assert_eq!(pending([stryker("Pending"), stryker("Pending")]), 1);
+    assert_eq!(pending([stryker("Pending"), stryker("Survived")]), 0);
+}
+
+#[test]
+fn a_survivor_counts_although_another_report_ignores_it() {
+    let mutations = merged([stryker("Ignored"), stryker("Survived")]).mutation;
+    assert_eq!(mutations.unwrap().score(), Some(0.0));
 }

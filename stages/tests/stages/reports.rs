@@ -245,7 +245,7 @@ fn files_of_one_name_in_two_modules_are_two_files() {
         all.merge(reports::read(&folder.join("coverage/lcov.info"), "r", root.path()).unwrap());
     }
     assert_eq!(
-        Vec::from_iter(all.coverage.unwrap().0.keys()),
+        Vec::from_iter(all.coverage.unwrap().files.keys()),
         ["a/index.js", "b/index.js"]
     );
 }
@@ -415,4 +415,55 @@ fn a_second_report_in_one_file_is_not_passed_over() {
         error.starts_with("r:2") && error.contains("a second report"),
         "{error}"
     );
+}
+
+#[test]
+fn a_report_that_the_first_version_stored_is_read_and_written_unchanged() {
+    let case = json!({"suite": "s", "class": "c", "name": "t", "verdict": "failed", "message": "why", "details": ""});
+    let stored = json!({"mutation": null, "coverage": {"a.c": {"1": true, "2": false}}, "tests": [case], "sources": {}});
+    let report = read(&json!({"format": 1, "report": stored}).to_string());
+    assert_eq!(report.whole_coverage(), Some(50.0));
+    assert_eq!(report.tests.as_ref().unwrap().0[0].reason(), "why");
+    assert_eq!(json!(report), stored);
+}
+
+#[test]
+fn a_value_over_the_size_limit_is_refused() {
+    let mut report = b"<testsuite><system-out>".to_vec();
+    report.extend(vec![b'x'; 257 << 20]);
+    let problem = reports::read_bytes(&report).unwrap_err();
+    assert!(problem.message.contains("limit of 256 MiB"), "{problem}");
+}
+
+#[test]
+#[cfg_attr(not(corpus), ignore = "set SHIPWAY_CORPUS")]
+fn real_reports_agree_with_their_own_totals() {
+    for (path, _) in [corpus("junit"), corpus("coverage")].concat() {
+        let report = twice(&path);
+        assert!(report.warnings.is_empty(), "{path:?}");
+        let summary = report.coverage.map(|all| all.summary()).unwrap_or_default();
+        assert!(!summary.contains("totals"), "{path:?}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_suite_whose_totals_count_a_failure_never_reads_as_all_passed(
+        attributes in prop::sample::select(vec!["", "name='pytest'", "tests='1'", "skipped='9'"]),
+        total in prop::sample::select(vec!["failures", "errors"]),
+        children in prop::collection::vec(prop::sample::select(vec![
+            "<testcase name='a'/>",
+            "<testcase name='a'><failure/></testcase>",
+            "<testcase name='a'><skipped/></testcase>",
+            "<testcase name='b' status='notrun'/>",
+            "<testsuite failures='0'><testcase name='a'/></testsuite>",
+            "<skipped/>",
+        ]), 0..6),
+    ) {
+        let text = format!("<testsuite {total}='1' {attributes}>{}</testsuite>", children.concat());
+        let tests = reports::read_bytes(text.as_bytes()).unwrap().tests.unwrap();
+        prop_assert!(tests.count(Verdict::Failed) + tests.count(Verdict::Error) > 0);
+    }
 }

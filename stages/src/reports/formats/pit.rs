@@ -2,10 +2,11 @@
 
 use std::io::BufRead;
 
-use super::Flaw;
-use super::xml::{Reader, Visit};
+use super::xml::{Element, Reader, Visit};
+use super::{Flaw, limits};
 use crate::reports::locate::Locator;
 use crate::reports::mutation::{Names, Words};
+use crate::reports::text::Mask;
 use crate::reports::{Mutant, Mutations, Outcome, Tool};
 
 /// PIT counts even a mutant that cannot be loaded as detected, and so does its score here.
@@ -17,9 +18,11 @@ const DETECTED: [&str; 6] = [
     "NON_VIABLE",
     "EQUIVALENT",
 ];
+const SURVIVED: [&str; 2] = ["SURVIVED", "NO_COVERAGE"];
 
 #[derive(Default)]
 struct Fields {
+    /// These two are not masked: they are needed to find the file.
     source_file: String,
     class: String,
     method: String,
@@ -31,55 +34,54 @@ struct Fields {
     killers: Vec<u32>,
 }
 
-pub fn read(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Mutations, Flaw> {
+pub fn read(
+    reader: Reader<impl BufRead>,
+    locator: &mut Locator,
+    mask: Mask,
+) -> Result<Mutations, Flaw> {
     let mut mutations = Mutations {
         tool: Some(Tool::Pit),
         ..Mutations::default()
     };
-    let (mut words, mut tests, mut fields) =
-        (Words::default(), Names::default(), Fields::default());
+    let mut words = Words::default();
+    let mut tests = Names::default();
+    let mut fields = Fields::default();
     let mut has_matrix = false;
     reader.walk(|visit| {
         let Visit::Close(element, text) = visit else {
             return Ok(());
         };
         let mut indexes = || {
-            text.split('|')
+            text.trimmed(mask)
+                .split('|')
                 .filter(|name| !name.is_empty())
                 .map(|name| tests.index(name))
                 .collect::<Vec<_>>()
         };
         match &*element.name {
-            "sourceFile" => text.clone_into(&mut fields.source_file),
-            "mutatedClass" => text.clone_into(&mut fields.class),
-            "mutatedMethod" => text.clone_into(&mut fields.method),
-            "methodDescription" => text.clone_into(&mut fields.signature),
-            "mutator" => text
-                .rsplit('.')
-                .next()
-                .unwrap_or_default()
-                .clone_into(&mut fields.mutator),
-            "description" => text.clone_into(&mut fields.description),
+            "sourceFile" => fields.source_file = limits::path(text)?.trim().to_owned(),
+            "mutatedClass" => fields.class = limits::path(text)?.trim().to_owned(),
+            "mutatedMethod" => fields.method = text.trimmed(mask),
+            "methodDescription" => fields.signature = text.trimmed(mask),
+            "mutator" => fields.mutator = simple_name(&text.trimmed(mask)).to_owned(),
+            "description" => fields.description = text.trimmed(mask),
             "lineNumber" => fields.line = text.parse().unwrap_or_default(),
             "index" => fields.index = text.parse().unwrap_or_default(),
-            "killingTests" => (fields.killers, has_matrix) = (indexes(), true),
+            "killingTests" => {
+                fields.killers = indexes();
+                has_matrix = true;
+            }
             "succeedingTests" | "coveringTests" => drop(indexes()),
             "mutation" => {
-                let (status, fields) = (element.get("status"), std::mem::take(&mut fields));
-                if status.is_empty() {
+                let status = element.get("status");
+                if status.unmasked().is_empty() {
                     return Err("a mutation has no status".to_owned());
                 }
-                mutations.pending += usize::from(status.ends_with("STARTED"));
-                let is_detected = element
-                    .get("detected")
-                    .parse()
-                    .unwrap_or_else(|_| DETECTED.contains(&status));
-                mutations.mutants.push(fields.into_mutant(
-                    status,
-                    is_detected,
-                    &mut words,
-                    locator,
-                ));
+                let has_result = status.is_one_of(&DETECTED) || status.is_one_of(&SURVIVED);
+                mutations.pending += usize::from(!has_result);
+                let fields = std::mem::take(&mut fields);
+                let mutant = fields.into_mutant(element, &mut words, locator, mask);
+                mutations.mutants.push(mutant);
             }
             _ => {}
         }
@@ -89,21 +91,37 @@ pub fn read(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Mutat
     Ok(mutations)
 }
 
+fn simple_name(class: &str) -> &str {
+    class.rsplit('.').next().unwrap_or(class)
+}
+
+fn source_path(class: &str, source_file: &str) -> String {
+    match class.rsplit_once('.') {
+        Some((package, _)) => format!("{}/{source_file}", package.replace('.', "/")),
+        None => source_file.to_owned(),
+    }
+}
+
 impl Fields {
     fn into_mutant(
         self,
-        status: &str,
-        is_detected: bool,
+        mutation: &Element,
         words: &mut Words,
         locator: &mut Locator,
+        mask: Mask,
     ) -> Mutant {
-        let (package, class) = self.class.rsplit_once('.').unwrap_or(("", &self.class));
-        let file = format!("{}/{}", package.replace('.', "/"), self.source_file);
+        let class = mask.text(&self.class);
+        let file = locator
+            .find(&source_path(&self.class, &self.source_file))
+            .unwrap_or_else(|| locator.file(&source_path(&class, &self.source_file)));
         // The compiler numbers lambdas and anonymous classes in source order, which moves with the code.
-        let subject = format!("{class}.{}{}", self.method, self.signature);
+        let subject = format!("{}.{}{}", simple_name(&class), self.method, self.signature);
         let subject = crate::pattern!(r"\$[0-9]+").replace_all(&subject, "$$");
+        let status = mutation.get("status");
+        let is_detected =
+            status.is_one_of(&DETECTED) && !mutation.get("detected").is_one_of(&["false"]);
         Mutant {
-            file: locator.file(file.trim_start_matches('/')),
+            file,
             line: self.line,
             position: self.index,
             subject: words.get(&subject),
@@ -117,9 +135,9 @@ impl Fields {
             } else {
                 Outcome::Survived
             },
-            status: words.get(status),
+            status: words.get(&status.masked(mask)),
             // After a timeout or a memory error the list is not whole.
-            killers: if status == "KILLED" {
+            killers: if status.is_one_of(&["KILLED"]) {
                 self.killers
             } else {
                 Vec::new()

@@ -1,34 +1,70 @@
 //! The JSON of Stryker's mutation-testing report schema, which other tools write too.
 
-use std::collections::{BTreeMap, HashMap};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::Deserialize;
-use serde::de::{Deserializer, Visitor};
+use serde::de::{Deserializer, MapAccess, Visitor};
 
+use super::limits;
 use crate::reports::locate::Locator;
 use crate::reports::mutation::Words;
+use crate::reports::text::{Mask, Raw, fingerprint};
 use crate::reports::{Mutant, Mutations, Outcome, Report, Tool};
 
+/// The last two are outside the schema, but occur in reports of Stryker.NET.
+const EXCLUDED: [&str; 5] = [
+    "CompileError",
+    "RuntimeError",
+    "Ignored",
+    "BuildError",
+    "Skipped",
+];
 const LONGEST_CODE: usize = 60;
+/// Minified code has all its mutants on one line. Past this column, their code is not quoted.
+const MAX_COLUMN: usize = 2_000;
 
-pub type Files = BTreeMap<String, File>;
+/// Sorted by name. A map would lose one of two files that have the same name.
+pub struct Files(Vec<(Raw, File)>);
+
+impl<'de> Deserialize<'de> for Files {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Entries;
+        impl<'de> Visitor<'de> for Entries {
+            type Value = Files;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.write_str("a map of files")
+            }
+
+            fn visit_map<M: MapAccess<'de>>(self, mut map: M) -> Result<Files, M::Error> {
+                let mut files: Vec<(Raw, File)> = Vec::new();
+                while let Some(entry) = map.next_entry()? {
+                    files.push(entry);
+                }
+                files.sort_by(|one, other| one.0.unmasked().cmp(other.0.unmasked()));
+                Ok(Files(files))
+            }
+        }
+        deserializer.deserialize_map(Entries)
+    }
+}
+
 pub type TestFiles = BTreeMap<String, TestFile>;
 
 #[derive(Deserialize)]
 pub struct File {
     #[serde(default)]
-    source: String,
+    source: Raw,
     mutants: Vec<Written>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Written {
-    mutator_name: Box<str>,
-    replacement: Option<Box<str>>,
+    mutator_name: Raw,
+    replacement: Option<Raw>,
     location: Location,
-    status: Box<str>,
+    status: Raw,
     killed_by: Option<Box<[TestId]>>,
 }
 
@@ -53,7 +89,7 @@ pub struct TestFile {
 #[derive(Deserialize)]
 struct Test {
     id: TestId,
-    name: String,
+    name: Raw,
 }
 
 #[derive(Deserialize)]
@@ -79,9 +115,7 @@ impl<'de> Deserialize<'de> for TestId {
             }
 
             fn visit_str<E>(self, id: &str) -> Result<TestId, E> {
-                let mut hasher = DefaultHasher::new();
-                id.hash(&mut hasher);
-                Ok(TestId(hasher.finish()))
+                Ok(TestId(fingerprint(id)))
             }
 
             fn visit_u64<E: serde::de::Error>(self, id: u64) -> Result<TestId, E> {
@@ -95,10 +129,11 @@ impl<'de> Deserialize<'de> for TestId {
 pub fn read(
     files: Files,
     test_files: &TestFiles,
-    root: Option<&str>,
+    root: Option<&Raw>,
     config: Option<Config>,
     locator: &mut Locator,
-) -> Report {
+    mask: Mask,
+) -> Result<Report, String> {
     // The command runner treats the whole suite as one test.
     let has_matrix = config.is_some_and(|config| {
         config.disable_bail && config.test_runner.as_deref() != Some("command")
@@ -109,90 +144,149 @@ pub fn read(
         .filter(|_| has_matrix)
         .collect();
     let indexes: HashMap<TestId, u32> = tests.iter().map(|test| test.id).zip(0..).collect();
-    let names = has_matrix.then(|| tests.iter().map(|test| test.name.as_str().into()).collect());
+    let names = has_matrix.then(|| {
+        tests
+            .iter()
+            .map(|test| test.name.masked(mask).into())
+            .collect()
+    });
     let mut mutations = Mutations {
         tool: Some(Tool::Stryker),
         tests: names,
         ..Mutations::default()
     };
-    let (mut words, mut sources) = (Words::default(), BTreeMap::new());
-    for (name, File { source, mutants }) in files {
-        let file = locator.file(
-            root.and_then(|root| {
-                name.strip_prefix(root.trim_end_matches('/'))?
-                    .strip_prefix(['/', '\\'])
-            })
-            .unwrap_or(&name),
-        );
-        let lines: Vec<&str> = source.lines().collect();
+    let mut words = Words::default();
+    let mut sources = BTreeMap::new();
+    for (name, File { source, mutants }) in files.0 {
+        limits::path(&name)?;
+        let root = root.map(Raw::unmasked);
+        let file = locator
+            .find(relative(name.unmasked(), root))
+            .unwrap_or_else(|| locator.file(relative(&name.masked(mask), root)));
+        let masked_source = mask.source(source.unmasked());
+        let code = Code::new(&source, &masked_source);
         for written in mutants {
-            let (status, original) = (&*written.status, written.location.code(&lines));
-            mutations.pending += usize::from(status == "Pending");
-            let description = match written.replacement.as_deref().map(shortened) {
-                Some(new) if !original.is_empty() => format!("replace `{original}` with `{new}`"),
-                Some(new) => format!("{}: `{new}`", written.mutator_name),
-                None => written.mutator_name.to_string(),
-            };
+            let status = &written.status;
+            let outcome = outcome(status);
+            mutations.pending += usize::from(outcome.is_none());
+            let mut killers = Vec::new();
+            if status.is_one_of(&["Killed"]) {
+                let ids = written.killed_by.iter().flatten();
+                killers.extend(ids.filter_map(|id| indexes.get(id)));
+            }
+            let start = &written.location.start;
             mutations.mutants.push(Mutant {
                 file: file.clone(),
-                line: written.location.start.line,
-                position: written.location.start.column,
-                subject: words.get(&shortened(
-                    lines
-                        .get(written.location.start.line.saturating_sub(1) as usize)
-                        .unwrap_or(&""),
-                )),
-                description: words.get(&description),
-                outcome: match status {
-                    "Killed" | "Timeout" => Outcome::Detected,
-                    "Survived" | "NoCoverage" => Outcome::Survived,
-                    _ => Outcome::Excluded,
-                },
-                status: words.get(status),
-                killers: written
-                    .killed_by
-                    .iter()
-                    .flatten()
-                    .filter(|_| status == "Killed")
-                    .filter_map(|id| indexes.get(id).copied())
-                    .collect(),
+                line: start.line,
+                position: start.column,
+                subject: words.get(&shortened(code.line(start.line).chars())),
+                description: words.get(&code.describe(&written, mask)),
+                outcome: outcome.unwrap_or(Outcome::Excluded),
+                status: words.get(&status.masked(mask)),
+                killers,
             });
         }
-        sources.extend((!source.is_empty()).then(|| (file.to_string(), source)));
+        if !masked_source.is_empty() {
+            sources.insert(file.to_string(), masked_source);
+        }
     }
-    Report {
+    Ok(Report {
         sources,
         ..mutations.into()
+    })
+}
+
+/// `None` for `Pending`, and for a status outside the schema: neither says that it was tested.
+fn outcome(status: &Raw) -> Option<Outcome> {
+    if status.is_one_of(&["Killed", "Timeout"]) {
+        Some(Outcome::Detected)
+    } else if status.is_one_of(&["Survived", "NoCoverage"]) {
+        Some(Outcome::Survived)
+    } else if status.is_one_of(&EXCLUDED) {
+        Some(Outcome::Excluded)
+    } else {
+        None
     }
 }
 
-impl Location {
-    /// The start of the code that it spans. Lines and columns count from 1.
-    fn code(&self, lines: &[&str]) -> String {
-        let line = lines
-            .get(self.start.line.saturating_sub(1) as usize)
-            .unwrap_or(&"");
-        let rest = line
-            .chars()
-            .skip(self.start.column.saturating_sub(1) as usize);
-        match self.end.line == self.start.line {
-            true => shortened(
-                &rest
-                    .take(self.end.column.saturating_sub(self.start.column) as usize)
-                    .collect::<String>(),
-            ),
-            false => shortened(&(rest.collect::<String>() + " …")),
+fn relative<'a>(name: &'a str, root: Option<&str>) -> &'a str {
+    root.and_then(|root| name.strip_prefix(root.trim_end_matches('/')))
+        .and_then(|rest| rest.strip_prefix(['/', '\\']))
+        .unwrap_or(name)
+}
+
+/// A file's masked source. Lines and columns count from 1.
+struct Code<'a> {
+    lines: Vec<&'a str>,
+    lines_with_secrets: BTreeSet<u32>,
+}
+
+impl<'a> Code<'a> {
+    fn new(source: &Raw, masked: &'a str) -> Self {
+        let lines: Vec<&str> = masked.lines().collect();
+        let lines_with_secrets = (source.unmasked().lines().zip(1..))
+            .filter(|(line, number)| lines.get(*number as usize - 1) != Some(line))
+            .map(|(_, number)| number)
+            .collect();
+        Self {
+            lines,
+            lines_with_secrets,
+        }
+    }
+
+    fn line(&self, number: u32) -> &'a str {
+        let line = self.lines.get(number.saturating_sub(1) as usize);
+        line.copied().unwrap_or_default()
+    }
+
+    fn describe(&self, mutant: &Written, mask: Mask) -> String {
+        let mutator = mutant.mutator_name.masked(mask);
+        let Location { start, end } = &mutant.location;
+        let lines = start.line..=end.line.max(start.line);
+        // There the columns do not fit the masked line, and the replacement may be most of a secret.
+        let is_near_secret = self.lines_with_secrets.range(lines).next().is_some();
+        let (Some(replacement), false) = (&mutant.replacement, is_near_secret) else {
+            return mutator;
+        };
+        let new = shortened(replacement.masked(mask).chars());
+        match self.start_of(&mutant.location).as_str() {
+            "" => format!("{mutator}: `{new}`"),
+            original => format!("replace `{original}` with `{new}`"),
+        }
+    }
+
+    fn start_of(&self, Location { start, end }: &Location) -> String {
+        let skipped = start.column.saturating_sub(1) as usize;
+        if skipped > MAX_COLUMN {
+            return String::new();
+        }
+        let rest = self.line(start.line).chars().skip(skipped);
+        if end.line == start.line {
+            shortened(rest.take(end.column.saturating_sub(start.column) as usize))
+        } else {
+            shortened(rest.chain(" …".chars()))
         }
     }
 }
 
-fn shortened(code: &str) -> String {
-    let code = code
-        .split_whitespace()
-        .take(LONGEST_CODE)
-        .collect::<Vec<_>>()
-        .join(" ");
-    code.char_indices()
-        .nth(LONGEST_CODE)
-        .map_or_else(|| code.clone(), |(end, _)| format!("{}…", &code[..end]))
+/// The start of masked code, on one line.
+fn shortened(code: impl Iterator<Item = char>) -> String {
+    let mut short = String::new();
+    let mut length = 0;
+    let mut is_after_space = false;
+    for character in code.take(MAX_COLUMN) {
+        if character.is_whitespace() {
+            is_after_space = length > 0;
+            continue;
+        }
+        let space = std::mem::take(&mut is_after_space).then_some(' ');
+        for next in space.into_iter().chain([character]) {
+            if length == LONGEST_CODE {
+                return short + "…";
+            }
+            short.push(next);
+            length += 1;
+        }
+    }
+    short
 }

@@ -1,25 +1,25 @@
 //! XML as a stream of elements. A DOCTYPE is passed over and never loaded.
 
 use std::borrow::Cow;
-use std::io::BufRead;
+use std::io::{BufRead, Take};
 
+use quick_xml::errors::{Error, IllFormedError};
 use quick_xml::events::{BytesStart, Event};
 
 use super::Flaw;
-
-const MAX_DEPTH: usize = 256;
-/// Of an element's text. A test's output can be of any length, and only its start is wanted.
-const MAX_TEXT: usize = 4 << 20;
+use super::limits::{self, MAX_DEPTH, MAX_VALUE};
+use crate::reports::text::Raw;
 
 pub enum Visit<'a> {
     Open(&'a Element),
-    /// The element, and the text that stood last in it.
-    Close(&'a Element, &'a str),
+    /// The element, and all of its own text, with CDATA sections and references joined.
+    Close(&'a Element, &'a Raw),
 }
 
 pub struct Element {
     pub name: String,
-    attributes: Vec<(String, String)>,
+    attributes: Vec<(String, Raw)>,
+    text: String,
 }
 
 impl Element {
@@ -31,21 +31,39 @@ impl Element {
             .map(|one| {
                 (
                     text(one.key.as_ref()).into_owned(),
-                    unescaped(&text(&one.value)),
+                    unescaped(&text(&one.value)).into(),
                 )
             })
             .collect();
         Self {
             name: text(start.local_name().as_ref()).into_owned(),
             attributes,
+            text: String::new(),
         }
     }
 
-    pub fn get(&self, name: &str) -> &str {
+    /// An attribute's value, which is empty if it is missing.
+    pub fn get(&self, name: &str) -> &Raw {
+        static MISSING: Raw = Raw::EMPTY;
         self.attributes
             .iter()
             .find(|(known, _)| known == name)
-            .map_or("", |(_, value)| value)
+            .map_or(&MISSING, |(_, value)| value)
+    }
+
+    pub fn attribute_names(&self) -> impl Iterator<Item = &str> {
+        self.attributes.iter().map(|(name, _)| name.as_str())
+    }
+
+    fn add_text(&mut self, more: &str) -> Result<(), String> {
+        if self.text.len() + more.len() > MAX_VALUE {
+            return Err(limits::too_long());
+        }
+        // The indentation between a million children is not worth keeping.
+        if !self.text.is_empty() || !more.trim_start().is_empty() {
+            self.text.push_str(more);
+        }
+        Ok(())
     }
 }
 
@@ -54,23 +72,36 @@ fn text(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 /// PIT and test runners write references that XML forbids, such as `&#0;`; those are dropped.
-fn unescaped(escaped: &str) -> String {
-    quick_xml::escape::unescape(escaped)
-        .map(Cow::into_owned)
-        .unwrap_or_else(|_| {
-            let each = |found: &regex::Captures| {
-                quick_xml::escape::unescape(&found[0])
-                    .unwrap_or_default()
-                    .into_owned()
-            };
-            crate::pattern!(r"&#?\w+;")
-                .replace_all(escaped, each)
-                .into_owned()
-        })
+/// An unknown entity stays as it is written.
+pub fn unescaped(escaped: &str) -> String {
+    if let Ok(plain) = quick_xml::escape::unescape(escaped) {
+        return plain.into_owned();
+    }
+    let each = |found: &regex::Captures| match quick_xml::escape::unescape(&found[0]) {
+        Ok(plain) => plain.into_owned(),
+        Err(_) if found[0].starts_with("&#") => String::new(),
+        Err(_) => found[0].to_owned(),
+    };
+    crate::pattern!(r"&#?\w+;")
+        .replace_all(escaped, each)
+        .into_owned()
+}
+
+/// The parser's own messages quote parts of the report, which may be parts of a secret.
+fn describe(error: &Error) -> String {
+    match error {
+        Error::Io(error) => error.to_string(),
+        Error::Syntax(error) => format!("it is cut off or not well-formed: {error}"),
+        Error::IllFormed(
+            IllFormedError::MismatchedEndTag { .. } | IllFormedError::UnmatchedEndTag(_),
+        ) => "an end tag does not match its start tag".to_owned(),
+        Error::IllFormed(IllFormedError::UnclosedReference) => "an `&` is not escaped".to_owned(),
+        _ => "it is not well-formed XML".to_owned(),
+    }
 }
 
 pub struct Reader<R> {
-    reader: quick_xml::Reader<R>,
+    reader: quick_xml::Reader<Take<R>>,
     buffer: Vec<u8>,
     open: Vec<Element>,
     line: usize,
@@ -78,7 +109,7 @@ pub struct Reader<R> {
 
 impl<R: BufRead> Reader<R> {
     pub fn new(source: R) -> Self {
-        let mut reader = quick_xml::Reader::from_reader(source);
+        let mut reader = quick_xml::Reader::from_reader(source.take(0));
         reader.config_mut().expand_empty_elements = true;
         Self {
             reader,
@@ -90,32 +121,32 @@ impl<R: BufRead> Reader<R> {
 
     /// The name of the root element.
     pub fn root(&mut self) -> Result<String, Flaw> {
-        let mut content = String::new();
         while self.open.is_empty() {
-            self.step(&mut content, &mut |_| Ok(()))?;
+            self.step(&mut |_| Ok(()))?;
         }
         Ok(self.open[0].name.clone())
     }
 
     /// Visits the root element and all in it. `visit` may refuse what it sees.
     pub fn walk(mut self, mut visit: impl FnMut(Visit) -> Result<(), String>) -> Result<(), Flaw> {
-        let mut content = String::new();
         self.open
             .first()
             .map_or(Ok(()), |root| visit(Visit::Open(root)))
             .map_err(|why| self.flaw(&why))?;
         while !self.open.is_empty() {
-            self.step(&mut content, &mut visit)?;
+            self.step(&mut visit)?;
         }
+        // Plain text may follow, such as a runner's summary, but no more markup.
+        self.reader.config_mut().allow_dangling_amp = true;
         loop {
-            self.buffer.clear();
-            let event = self.reader.read_event_into(&mut self.buffer);
-            match event {
-                Ok(Event::Start(_)) => {
+            self.start_value();
+            match self.reader.read_event_into(&mut self.buffer) {
+                Ok(Event::Start(_) | Event::Decl(_)) => {
                     return Err(self.flaw("a second report follows the first in the same file"));
                 }
-                Ok(Event::Eof) | Err(_) => return Ok(()),
-                Ok(_) => self.line += self.buffer.iter().filter(|&&byte| byte == b'\n').count(),
+                Ok(Event::Eof) => return Ok(()),
+                Ok(_) => self.end_value()?,
+                Err(error) => return Err(self.flaw(&describe(&error))),
             }
         }
     }
@@ -127,46 +158,43 @@ impl<R: BufRead> Reader<R> {
         }
     }
 
-    fn step(
-        &mut self,
-        content: &mut String,
-        visit: &mut impl FnMut(Visit) -> Result<(), String>,
-    ) -> Result<(), Flaw> {
+    fn start_value(&mut self) {
         self.buffer.clear();
+        self.reader.get_mut().set_limit(MAX_VALUE as u64);
+    }
+
+    fn end_value(&mut self) -> Result<(), Flaw> {
+        if self.reader.get_ref().limit() == 0 {
+            return Err(self.flaw(&limits::too_long()));
+        }
+        self.line += self.buffer.iter().filter(|&&byte| byte == b'\n').count();
+        Ok(())
+    }
+
+    fn step(&mut self, visit: &mut impl FnMut(Visit) -> Result<(), String>) -> Result<(), Flaw> {
+        self.start_value();
+        let open = &mut self.open;
+        let mut add_text = |more: &str| open.last_mut().map_or(Ok(()), |last| last.add_text(more));
         let visited = match self.reader.read_event_into(&mut self.buffer) {
-            Ok(Event::Start(_)) if self.open.len() == MAX_DEPTH => Err(format!(
-                "its elements are nested beyond the limit of {MAX_DEPTH} levels"
-            )),
+            Ok(Event::Text(more)) => add_text(&text(&more)),
+            Ok(Event::CData(more)) => add_text(&text(&more)),
+            Ok(Event::GeneralRef(name)) => add_text(&unescaped(&format!("&{};", text(&name)))),
+            Ok(Event::Start(_)) if self.open.len() == MAX_DEPTH => Err(limits::too_deep()),
             Ok(Event::Start(start)) => {
-                content.clear();
-                self.open.push(Element::new(&start));
-                self.open
-                    .last()
-                    .map_or(Ok(()), |element| visit(Visit::Open(element)))
-            }
-            Ok(Event::End(_)) => {
-                let visited = self.open.pop().map_or(Ok(()), |element| {
-                    visit(Visit::Close(&element, content.trim()))
-                });
-                content.clear();
+                let element = Element::new(&start);
+                let visited = visit(Visit::Open(&element));
+                self.open.push(element);
                 visited
             }
+            Ok(Event::End(_)) => self.open.pop().map_or(Ok(()), |mut element| {
+                let text = std::mem::take(&mut element.text).into();
+                visit(Visit::Close(&element, &text))
+            }),
             Ok(Event::Eof) => Err("it is cut off".to_owned()),
-            Ok(event) => {
-                match event {
-                    _ if content.len() > MAX_TEXT => {}
-                    Event::Text(more) => content.push_str(&text(&more)),
-                    Event::CData(more) => content.push_str(&text(&more)),
-                    Event::GeneralRef(name) => {
-                        content.push_str(&unescaped(&format!("&{};", text(&name))))
-                    }
-                    _ => {}
-                }
-                Ok(())
-            }
-            Err(error) => Err(error.to_string()),
+            Ok(_) => Ok(()),
+            Err(error) => Err(describe(&error)),
         };
-        self.line += self.buffer.iter().filter(|&&byte| byte == b'\n').count();
+        self.end_value()?;
         visited.map_err(|why| self.flaw(&why))
     }
 }

@@ -40,6 +40,9 @@ impl Page<'_> {
                 body {
                     h1 { (self.title) }
                     (self.tiles())
+                    @for warning in self.report.warnings.iter().take(LISTED) {
+                        p { span.tag { "warning" } (warning) }
+                    }
                     @if let Some(tests) = &self.report.tests { (troubled_tests(tests)) }
                     @if let Some(comparison) = self.comparison.filter(|_| !new_survivors.is_empty()) {
                         h2 { "Survivors that are new since " (comparison.release) }
@@ -68,7 +71,13 @@ impl Page<'_> {
                     div {
                         "Tests"
                         b {
-                            @if failed > 0 { (failed) " failed" } @else { "none failed" }
+                            @if failed > 0 {
+                                (failed) " failed"
+                            } @else if tests.count(Verdict::Skipped) == tests.0.len() {
+                                "none ran"
+                            } @else {
+                                "none failed"
+                            }
                         }
                         small { (tests.summary()) }
                     }
@@ -102,7 +111,12 @@ impl Page<'_> {
             let (good, all) = &mut modules.entry(module(file)).or_default()[column];
             (*good, *all) = (*good + usize::from(is_good), *all + 1);
         };
-        for (file, lines) in self.report.coverage.iter().flat_map(|coverage| &coverage.0) {
+        for (file, lines) in self
+            .report
+            .coverage
+            .iter()
+            .flat_map(|coverage| &coverage.files)
+        {
             lines
                 .values()
                 .for_each(|&is_covered| add(file, 0, is_covered));
@@ -194,6 +208,12 @@ fn troubled_tests(tests: &Tests) -> Markup {
                 pre {
                     @if !case.details.contains(&case.message) { (case.message) "\n" }
                     (case.details)
+                }
+                @for (title, output) in [("Standard output", &case.stdout), ("Standard error", &case.stderr)] {
+                    @if !output.is_empty() {
+                        small { (title) }
+                        pre { (output) }
+                    }
                 }
             }
         }

@@ -10,7 +10,7 @@ use shipway_pipeline::{Problem, Result};
 
 use super::last_release::LastRelease;
 use crate::reports::stored::{self, Comparison};
-use crate::reports::{self, Coverage, Mutant, Mutations, Outcome, Report, percent};
+use crate::reports::{Coverage, Mutant, Mutations, Outcome, Report, percent, trend};
 
 const LISTED_SURVIVORS: usize = 10;
 /// Keeps a score that equals its limit from failing on the last bit of a division.
@@ -86,15 +86,8 @@ impl Gates {
             ))
             .hint("see the tool's output in the log"));
         };
-        job.measure(
-            stored::MUTATION_SCORE,
-            mutations.exact_score().filter(|_| !mutations.is_partial),
-        );
-        let coverage = report
-            .coverage
-            .as_ref()
-            .and_then(|coverage| coverage.percent());
-        job.measure(stored::LINE_COVERAGE, coverage);
+        job.measure(trend::MUTATION_SCORE, report.whole_score());
+        job.measure(trend::LINE_COVERAGE, report.whole_coverage());
 
         let gates = [
             self.check_score(score),
@@ -154,7 +147,7 @@ impl Gates {
         ) {
             (Some(file), _) => {
                 let hint = "point `baseline` at the mutation report of the last release";
-                let found = reports::read(&job.dir().join(&file), &file, job.workspace())
+                let found = stored::read(job, &job.dir().join(&file), &file)
                     .map_err(|problem| problem.hint(hint))?
                     .mutation;
                 (

@@ -75,12 +75,20 @@ impl LastRelease {
         };
         let mut kept = store.artifacts(&run.id)?;
         kept.retain(|artifact| artifact.kept_as() == Some(stored::ANALYSIS));
-        // If the job has been renamed since, all that the run analysed stands in for it.
         let is_same_job = |artifact: &shipway_pipeline::artifacts::Artifact| {
             *artifact.stage == *place.stage.name && artifact.job == place.job.name
         };
         if kept.iter().any(is_same_job) {
             kept.retain(is_same_job);
+        } else {
+            // The job may have been renamed, but not from one that is still there.
+            kept.retain(|artifact| {
+                !scope.pipeline.steps().any(|other| {
+                    other.entry.step.is_analysis()
+                        && *artifact.stage == *other.stage.name
+                        && artifact.job == other.job.name
+                })
+            });
         }
         Ok(stored::load(store, &kept)?.mutation)
     }

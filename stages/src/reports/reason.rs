@@ -1,0 +1,60 @@
+//! The one line that says why a test failed.
+
+use crate::pattern;
+
+/// Messages that producers write for every failure.
+const GENERIC: [&str; 7] = [
+    "collection failure",
+    "error",
+    "failed",
+    "failure",
+    "test failure",
+    "test setup failure",
+    "test teardown failure",
+];
+
+pub fn find<'a>(message: &'a str, details: &'a str) -> &'a str {
+    if let Some(assertion) = pytest_assertion(message) {
+        return assertion;
+    }
+    let Some(summary) = first_line(message) else {
+        return pytest_assertion(details)
+            .or_else(|| first_line(details))
+            .unwrap_or_else(|| message.trim().lines().next().unwrap_or_default());
+    };
+    if GENERIC.iter().any(|one| summary.eq_ignore_ascii_case(one)) {
+        pytest_assertion(details)
+            .or_else(|| first_line(details))
+            .unwrap_or(summary)
+    } else if first_line(details) == Some(summary) {
+        pytest_assertion(details).unwrap_or(summary)
+    } else {
+        summary
+    }
+}
+
+/// Passes over Go's progress lines, and the bare `file:line` that googletest starts with.
+fn first_line(text: &str) -> Option<&str> {
+    let says_nothing = pattern!(r"^(=== [A-Z]+ |--- FAIL: |\S+\.\w+:\d+$)");
+    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let first = lines.clone().next();
+    lines.find(|line| !says_nothing.is_match(line)).or(first)
+}
+
+/// pytest marks an exception's lines with `E`. Of chained exceptions, the last one failed the test.
+fn pytest_assertion(traceback: &str) -> Option<&str> {
+    let has_source_marker = traceback
+        .lines()
+        .any(|line| line.trim_start().starts_with("> "));
+    let marker = if has_source_marker { "E " } else { "E   " };
+    let mut assertion = None;
+    let mut is_in_exception = false;
+    for line in traceback.lines().map(str::trim) {
+        let marked = line.strip_prefix(marker);
+        if marked.is_some() && !is_in_exception {
+            assertion = marked.map(str::trim);
+        }
+        is_in_exception = marked.is_some() || (is_in_exception && line == "E");
+    }
+    assertion
+}

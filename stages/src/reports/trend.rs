@@ -1,0 +1,78 @@
+//! One job's scores over recent runs. They outlive the runs' artifacts.
+
+use std::collections::BTreeMap;
+
+use shipway_pipeline::Result;
+use shipway_pipeline::store::{Filter, Store};
+
+use super::Report;
+use super::page::Point;
+
+pub const MUTATION_SCORE: &str = "mutation_score";
+pub const LINE_COVERAGE: &str = "line_coverage";
+const RUNS: u32 = 30;
+
+/// The scores of one job, oldest first.
+pub fn of_job(store: &Store, pipeline: &str, stage: &str, job: &str) -> Result<Vec<Point>> {
+    let key = (stage.to_owned(), job.to_owned());
+    Ok(by_job(store, pipeline)?.remove(&key).unwrap_or_default())
+}
+
+/// The scores of the job that `report` is most likely from: the only one that measures the same
+/// thing, or else the only one whose latest figure is the report's. Empty if that is unclear.
+pub fn for_report(store: &Store, report: &Report) -> Result<Vec<Point>> {
+    let is_mutation = report.mutation.is_some();
+    let figure = if is_mutation {
+        report.whole_score()
+    } else {
+        report.whole_coverage()
+    };
+    let latest = |points: &[Point]| {
+        points.iter().rev().find_map(|point| {
+            if is_mutation {
+                point.mutation_score
+            } else {
+                point.line_coverage
+            }
+        })
+    };
+    let mut trends = Vec::new();
+    for pipeline in store.pipelines()? {
+        trends.extend(by_job(store, &pipeline)?.into_values());
+    }
+    trends.retain(|points| latest(points).is_some());
+    if trends.len() > 1 {
+        trends.retain(|points| latest(points) == figure);
+    }
+    // An analysis records the coverage of the job that measured it again.
+    trends.dedup_by(|one, other| {
+        let coverage = |point: &Point| (point.number, point.line_coverage);
+        !is_mutation && one.iter().map(coverage).eq(other.iter().map(coverage))
+    });
+    Ok(match <[_; 1]>::try_from(trends) {
+        Ok([only]) => only,
+        Err(_) => Vec::new(),
+    })
+}
+
+/// By the names of the stage and the job.
+fn by_job(store: &Store, pipeline: &str) -> Result<BTreeMap<(String, String), Vec<Point>>> {
+    let mut trends: BTreeMap<_, Vec<Point>> = BTreeMap::new();
+    for run in store.history(&Filter::newest(pipeline, RUNS))?.iter().rev() {
+        for stage in &run.stages {
+            for job in &stage.jobs {
+                let point = Point {
+                    number: run.number,
+                    is_released: run.released,
+                    mutation_score: job.measures.get(MUTATION_SCORE).copied(),
+                    line_coverage: job.measures.get(LINE_COVERAGE).copied(),
+                };
+                if point.mutation_score.or(point.line_coverage).is_some() {
+                    let key = (stage.name.to_string(), job.name.clone());
+                    trends.entry(key).or_default().push(point);
+                }
+            }
+        }
+    }
+    Ok(trends)
+}
