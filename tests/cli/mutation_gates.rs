@@ -261,3 +261,93 @@ fn a_failed_shard_is_rerun_alone_and_only_then_are_all_judged() {
         .shipway("artifacts 1 shard-2/mutations.xml")
         .passes();
 }
+
+fn two_analyses(settings: &str) -> String {
+    let job = |name| {
+        format!(
+            "{name}: {{steps: [{{mutation-analysis: {{run: cp {name}.in m.xml, reports: m.xml, {settings}}}}}]}}"
+        )
+    };
+    let steps = "steps: [{mutation-analysis: {}}]";
+    definition("", "").replace(steps, &format!("jobs: {{{}, {}}}", job("a"), job("b")))
+}
+
+#[test]
+fn each_of_two_analyses_plots_its_own_scores() {
+    let sandbox = Sandbox::new(&two_analyses(""));
+    sandbox
+        .write("a.in", pit("ksss"))
+        .write("b.in", pit("kkks"))
+        .commit()
+        .sh("shipway run && shipway run && shipway artifacts 2 _reports -o out && shipway report a.in --html a.html");
+    for (page, score) in [
+        ("out/_reports/analyze/a/index.html", "Run 1: 25%"),
+        ("out/_reports/analyze/b/index.html", "Run 1: 75%"),
+        ("a.html", "Run 1: 25%"),
+    ] {
+        assert!(sandbox.read(page).contains(score), "{page}");
+    }
+}
+
+#[test]
+fn a_new_analysis_is_not_compared_with_that_of_another_job() {
+    let both = two_analyses("max_drop: 0");
+    let second = &both[both.find(", b: ").unwrap()..both.find("}}]\n").unwrap()];
+    let sandbox = Sandbox::new(&both.replace(second, ""));
+    sandbox
+        .write("a.in", pit("kk"))
+        .write("b.in", pit("ks"))
+        .push()
+        .sh("shipway run && shipway promote 1");
+    sandbox
+        .write("pipeline.yaml", &both)
+        .commit()
+        .shipway("run")
+        .passes()
+        .says("had no mutation analysis");
+}
+
+/// A released project whose Maven runs `script`, and a change to one class since.
+fn changed_class(properties: &str, script: &str) -> Sandbox {
+    let pom = format!(
+        "<project><groupId>p</groupId><artifactId>a</artifactId><version>0.1-SNAPSHOT</version><properties>{properties}</properties></project>"
+    );
+    let sandbox = project("", "tool: pit, changed_only: true", "kk");
+    sandbox
+        .write("pom.xml", pom)
+        .write("mvnw", format!("#!/bin/sh\n{script}\n"))
+        .sh("chmod +x mvnw && git add . && git commit -qm mvnw && git tag v0.1.1");
+    sandbox
+        .write(
+            "src/main/java/p/A.java",
+            "public class A {}\nfinal class Helper {}\n",
+        )
+        .commit();
+    sandbox
+}
+
+const RECORDING_MAVEN: &str =
+    "echo \"$@\" > $ROOT/arguments; mkdir pit-reports; cp pit.in pit-reports/mutations.xml";
+
+#[test]
+fn pit_keeps_the_projects_own_target_classes() {
+    let properties = "<targetClasses>q.*</targetClasses>";
+    let sandbox = changed_class(properties, RECORDING_MAVEN);
+    sandbox.shipway("run").passes();
+    assert!(!sandbox.at("").read("arguments").contains("-Dtarget"));
+}
+
+#[test]
+fn pit_is_told_of_every_class_in_a_changed_file() {
+    let sandbox = changed_class("", RECORDING_MAVEN);
+    sandbox.shipway("run").passes();
+    assert!(sandbox.at("").read("arguments").contains("p.A$*,p.Helper,"));
+}
+
+#[test]
+fn a_change_that_pit_excludes_leaves_nothing_to_mutate() {
+    changed_class("", "echo 'PIT >> WARNING : No mutations found.'")
+        .shipway("run")
+        .passes()
+        .says("nothing that can be mutated has changed");
+}

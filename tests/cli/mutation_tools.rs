@@ -149,3 +149,106 @@ fn weakening_a_javascript_test_is_blocked_and_names_the_new_survivor() {
         .passes()
         .says("of the changed code 100% = 1 detected / 1 counted");
 }
+
+const OTHER_FILE: &str = "exports.one = 5 + 1;\nexports.two = 5 + 2;\nexports.three = 5 + 3;\n";
+
+/// Changes the last two lines of each of `files` after a release, and runs the analysis.
+fn run_after_change(sandbox: &Sandbox, files: &[&str]) -> String {
+    for file in files {
+        sandbox.write(file, OTHER_FILE);
+    }
+    sandbox.commit().sh("git tag v0.1.1");
+    for file in files {
+        sandbox
+            .replace(file, "+ 2", "* 2")
+            .replace(file, "+ 3", "* 3");
+    }
+    sandbox
+        .commit()
+        .sh("shipway run && shipway artifacts latest _reports -o $ROOT/out");
+    let kept = "_reports/analyze/analyze/files/reports/mutation/mutation.json";
+    let report: serde_json::Value = serde_json::from_str(&sandbox.at("out").read(kept)).unwrap();
+    let mut mutated = std::collections::BTreeSet::new();
+    for (name, file) in report["files"].as_object().unwrap() {
+        for mutant in file["mutants"].as_array().unwrap() {
+            mutated.insert(format!("{name}:{}", mutant["location"]["start"]["line"]));
+        }
+    }
+    Vec::from_iter(mutated).join(" ")
+}
+
+#[test]
+fn stryker_mutates_the_changed_lines_that_its_configuration_selects() {
+    let sandbox = node_project("changed_only: true", false);
+    sandbox.sh("git rm -q stryker.conf.json");
+    sandbox.write(
+        "stryker.config.mjs",
+        "export default {testRunner: 'mocha', concurrency: 1, mutate: ['src/**/*.js', '!src/gen/**', 'lib/part.js:1-' + 2]};",
+    );
+    let files = ["src/a.js", "src/gen/b.js", "lib/part.js", "tools/c.js"];
+    assert_eq!(
+        run_after_change(&sandbox, &files),
+        "lib/part.js:2 src/a.js:2 src/a.js:3"
+    );
+}
+
+#[test]
+fn stryker_takes_changed_files_with_glob_characters_and_commas() {
+    let sandbox = node_project("changed_only: true", false);
+    let files = [
+        "src/[id]/page.js",
+        "src/{a,b} (c).js",
+        "outside/defaults.js",
+    ];
+    assert_eq!(
+        run_after_change(&sandbox, &files),
+        "src/[id]/page.js:2 src/[id]/page.js:3 src/{a,b} (c).js:2 src/{a,b} (c).js:3"
+    );
+}
+
+#[test]
+fn a_stryker_command_of_the_users_keeps_its_own_options_and_gets_the_changes() {
+    let run = "run: npx stryker run other.cjs --mutate tools/c.js --reporters json";
+    let sandbox = node_project(&format!("changed_only: true, {run}"), false);
+    sandbox.write(
+        "other.cjs",
+        "module.exports = {testRunner: 'mocha', concurrency: 1};",
+    );
+    assert_eq!(
+        run_after_change(&sandbox, &["src/a.js", "tools/c.js"]),
+        "tools/c.js:2 tools/c.js:3"
+    );
+}
+
+#[test]
+fn a_change_outside_strykers_configuration_leaves_nothing_to_mutate() {
+    let sandbox = node_project("changed_only: true, min_score: 100", false);
+    sandbox.sh("git tag v0.1.1");
+    sandbox
+        .write("tools/build.js", OTHER_FILE)
+        .commit()
+        .shipway("run")
+        .passes()
+        .says("nothing that can be mutated has changed");
+}
+
+#[test]
+fn changed_only_finds_the_changes_of_a_cargo_workspace_member() {
+    let sandbox = cargo_project("changed_only: true");
+    sandbox.sh("mkdir ages && git mv Cargo.toml src tests ages");
+    sandbox
+        .write("Cargo.toml", "[workspace]\nmembers = [\"ages\"]\n")
+        .replace(
+            "pipeline.yaml",
+            "{mutation-analysis",
+            "{dir: ages, mutation-analysis",
+        )
+        .commit()
+        .sh("git tag v0.1.1");
+    sandbox
+        .replace("ages/src/lib.rs", "age >= 18", "18 <= age")
+        .commit()
+        .shipway("run")
+        .passes()
+        .says("3 detected / 3 counted");
+}

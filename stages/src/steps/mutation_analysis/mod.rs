@@ -1,8 +1,11 @@
 //! The `mutation-analysis` step: run the tool, read its reports, explain them, and gate.
 
+mod cargo_mutants;
 mod changes;
 mod gates;
 mod last_release;
+mod pit;
+mod stryker;
 mod tools;
 
 use std::num::NonZeroUsize;
@@ -150,7 +153,7 @@ impl Step for MutationAnalysis {
             Part::Join => (shards_together(job)?, None),
             _ => self.analyse(job, last_release.as_ref())?,
         };
-        stored::keep(job, stored::ANALYSIS, &mut report)?;
+        stored::keep(job, stored::ANALYSIS, &report)?;
         let mutations = report.mutation.as_ref().ok_or_else(|| {
             Problem::failed("there is no mutation report among the reports")
                 .hint("correct `reports`")
@@ -220,9 +223,7 @@ impl MutationAnalysis {
         let is_a_part = changes.is_some() || self.shards > 1;
         match (&mut report.mutation, stale.first()) {
             (None, _) if ending != Ending::Code(0) => Err(run::failure(job, ending)),
-            (None, _)
-                if is_a_part && tools::has_found_nothing(job, self.tool, self.run.as_ref())? =>
-            {
+            (None, _) if is_a_part && invocation.has_found_nothing(job, self.tool)? => {
                 Ok((nothing(), None))
             }
             (None, Some(stale)) => Err(stale_report(stale)),
@@ -236,10 +237,7 @@ impl MutationAnalysis {
             }
             (Some(mutations), _) => {
                 if let Some(changes) = &changes {
-                    mutations.is_partial = true;
-                    mutations
-                        .mutants
-                        .retain(|mutant| changes.touch(job, &mutant.file));
+                    changes.narrow(job, self.tool, mutations);
                 }
                 let has_failed =
                     mutations.unfinished.is_none() && !tools::has_finished(mutations.tool, ending);

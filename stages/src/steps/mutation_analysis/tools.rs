@@ -6,12 +6,17 @@ use shipway_pipeline::job::Job;
 use shipway_pipeline::process::{Ending, Program};
 
 use super::changes::Changes;
+use super::{cargo_mutants, pit, stryker};
 use crate::reports::Tool;
 use crate::steps::run::Run;
+
+/// Enough to reach past the summary that Maven prints for a large project.
+const PIT_LOG_LINES: usize = 500;
 
 pub struct Invocation {
     pub program: Program,
     pub variables: Vec<(&'static str, String)>,
+    stryker_hook: Option<stryker::Hook>,
 }
 
 impl Tool {
@@ -25,6 +30,10 @@ impl Tool {
 
     fn command(self, job: &Job) -> Vec<&'static str> {
         match self {
+            // It would write its report at the workspace's root, outside the step's folder.
+            Self::CargoMutants if cargo_mutants::member_folder(job).is_some() => {
+                vec!["cargo", "mutants", "--workspace", "--output=."]
+            }
             Self::CargoMutants => vec!["cargo", "mutants", "--workspace"],
             Self::Pit => {
                 let maven = if job.dir().join("mvnw").exists() {
@@ -58,16 +67,33 @@ pub fn invocation(
     run: Option<&Run>,
     changes: Option<&Changes>,
 ) -> Result<Option<Invocation>> {
-    let (mut arguments, mut variables) = (Vec::new(), Vec::new());
+    let mut arguments = Vec::new();
+    let mut variables = Vec::new();
+    let mut stryker_hook = None;
     if let Some(changes) = changes {
-        let patch_file = job
-            .write_beside("changes.diff", &changes.patch)?
-            .display()
-            .to_string();
-        arguments = tool
-            .map(|tool| changes.arguments(job, tool, &patch_file))
-            .unwrap_or_default();
-        if changes.is_empty() || (tool.is_some() && arguments.is_empty()) {
+        let patch = match tool {
+            Some(Tool::CargoMutants) => cargo_mutants::patch(job, changes),
+            _ => changes.patch.clone(),
+        };
+        let patch_file = job.write_beside("changes.diff", &patch)?;
+        let patch_file = patch_file.display().to_string();
+        let mut files = changes.lines.keys();
+        let has_work = match tool {
+            Some(Tool::CargoMutants) => {
+                arguments.push(format!("--in-diff={patch_file}"));
+                files.any(|file| file.ends_with(".rs"))
+            }
+            Some(Tool::Pit) => {
+                arguments = pit::arguments(job, changes)?;
+                !arguments.is_empty()
+            }
+            Some(Tool::Stryker) => {
+                stryker_hook = Some(stryker::Hook::write(job, changes)?);
+                files.any(|file| stryker::can_mutate(file))
+            }
+            None => !changes.is_empty(),
+        };
+        if !has_work {
             return Ok(None);
         }
         variables.push(("SHIPWAY_DIFF_FILE", patch_file));
@@ -86,27 +112,41 @@ pub fn invocation(
                 .collect(),
         ))
     };
-    Ok(run
-        .map(|run| run.0.clone())
-        .or_else(usual)
-        .map(|program| Invocation { program, variables }))
+    let Some(mut program) = run.map(|run| run.0.clone()).or_else(usual) else {
+        return Ok(None);
+    };
+    if let Some(hook) = &stryker_hook {
+        program = hook.load_into(program);
+    }
+    Ok(Some(Invocation {
+        program,
+        variables,
+        stryker_hook,
+    }))
 }
 
-/// Given a part of the work that holds no mutant, cargo-mutants writes no report.
-///
-/// A command of the user's may also have put it elsewhere, so there only the tool's word counts.
-pub fn has_found_nothing(job: &Job, tool: Option<Tool>, run: Option<&Run>) -> Result<bool> {
-    let says_so = |line: &String| {
-        [
-            "No mutants to filter",
-            "No mutants found",
-            "Diff changes no Rust source files",
-        ]
-        .iter()
-        .any(|words| line.contains(words))
-    };
-    Ok(tool == Some(Tool::CargoMutants)
-        && (run.is_none() || job.last_lines(20)?.iter().any(says_so)))
+impl Invocation {
+    /// Given a part of the work that holds no mutant, a tool writes no report.
+    ///
+    /// Its command or its configuration may also have put it elsewhere, so only its word counts.
+    pub fn has_found_nothing(&self, job: &Job, tool: Option<Tool>) -> Result<bool> {
+        let says = |lines: usize, phrases: &[&str]| {
+            let has_phrase = |line: &String| phrases.iter().any(|phrase| line.contains(phrase));
+            Ok(job.last_lines(lines)?.iter().any(has_phrase))
+        };
+        match tool {
+            Some(Tool::CargoMutants) => says(
+                20,
+                &[
+                    "No mutants to filter",
+                    "No mutants found",
+                    "Diff changes no Rust source files",
+                ],
+            ),
+            Some(Tool::Pit) => says(PIT_LOG_LINES, &["No mutations found"]),
+            _ => (self.stryker_hook.as_ref()).map_or(Ok(false), stryker::Hook::has_left_nothing),
+        }
+    }
 }
 
 /// cargo-mutants exits with 2 for survivors and 3 for timeouts, which are the gates' to judge.
