@@ -17,15 +17,12 @@ pub fn find<'a>(message: &'a str, details: &'a str) -> &'a str {
     if let Some(assertion) = pytest_assertion(message) {
         return assertion;
     }
+    let from_details = || pytest_assertion(details).or_else(|| first_line(details));
     let Some(summary) = first_line(message) else {
-        return pytest_assertion(details)
-            .or_else(|| first_line(details))
-            .unwrap_or_else(|| message.trim().lines().next().unwrap_or_default());
+        return from_details().unwrap_or_default();
     };
     if GENERIC.iter().any(|one| summary.eq_ignore_ascii_case(one)) {
-        pytest_assertion(details)
-            .or_else(|| first_line(details))
-            .unwrap_or(summary)
+        from_details().unwrap_or(summary)
     } else if first_line(details) == Some(summary) {
         pytest_assertion(details).unwrap_or(summary)
     } else {
@@ -33,23 +30,27 @@ pub fn find<'a>(message: &'a str, details: &'a str) -> &'a str {
     }
 }
 
+fn lines(text: &str) -> impl Iterator<Item = &str> + Clone {
+    text.lines()
+        .flat_map(|line| line.split('\r'))
+        .map(str::trim)
+}
+
 /// Passes over Go's progress lines, and the bare `file:line` that googletest starts with.
 fn first_line(text: &str) -> Option<&str> {
     let says_nothing = pattern!(r"^(=== [A-Z]+ |--- FAIL: |\S+\.\w+:\d+$)");
-    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let mut lines = lines(text).filter(|line| !line.is_empty());
     let first = lines.clone().next();
     lines.find(|line| !says_nothing.is_match(line)).or(first)
 }
 
 /// pytest marks an exception's lines with `E`. Of chained exceptions, the last one failed the test.
 fn pytest_assertion(traceback: &str) -> Option<&str> {
-    let has_source_marker = traceback
-        .lines()
-        .any(|line| line.trim_start().starts_with("> "));
+    let has_source_marker = lines(traceback).any(|line| line.starts_with("> "));
     let marker = if has_source_marker { "E " } else { "E   " };
     let mut assertion = None;
     let mut is_in_exception = false;
-    for line in traceback.lines().map(str::trim) {
+    for line in lines(traceback) {
         let marked = line.strip_prefix(marker);
         if marked.is_some() && !is_in_exception {
             assertion = marked.map(str::trim);

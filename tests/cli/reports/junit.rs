@@ -128,6 +128,7 @@ fn the_reason_is_the_assertion() {
         "<error message='collection failure'>a.py:1: in x\nE   assert 1 == 2</error>".into(),
         "<failure>E   KeyError\n\nDuring handling\n\nE   assert 1 == 2</failure>".into(),
         "<failure message='Failed'>=== RUN   T\n  assert 1 == 2\n--- FAIL: T</failure>".into(),
+        "<failure>assert 1 == 2\rmore</failure>".into(),
         "<failure message='a_test.cc:12&#10;assert 1 == 2'/>".into(),
     ] {
         assert_eq!(first_problem(&children)["message"], "assert 1 == 2");

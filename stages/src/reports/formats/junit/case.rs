@@ -5,7 +5,7 @@ use crate::reports::text::{Mask, Raw, fingerprint, shorten};
 use crate::reports::{Case, Verdict, reason};
 
 const MAX_NAME: usize = 1_000;
-const MAX_TEXT: usize = 4_000;
+pub const MAX_TEXT: usize = 4_000;
 
 /// The values of `status` and `result` that are no pass.
 const STATUSES: [(Verdict, &[&str]); 4] = [

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use shipway_pipeline::problem::count;
 
 use super::super::xml::Element;
-use super::case::{Counts, ListedCase, OpenCase, name_in};
+use super::case::{Counts, ListedCase, MAX_TEXT, OpenCase, name_in};
 use crate::reports::text::Mask;
 use crate::reports::{Case, Verdict};
 
@@ -260,7 +260,8 @@ fn join(earlier: &mut Case, later: Case, repeat: Repeat) {
         }
         // pytest lists an error in a teardown after the failure, which says more.
         (Verdict::Failed | Verdict::Error, Verdict::Failed | Verdict::Error) => {
-            if earlier.reason() != later.reason() {
+            let has_room = earlier.details.len() < 2 * MAX_TEXT;
+            if has_room && earlier.reason() != later.reason() {
                 earlier.details.push_str("\n\nThen: ");
                 earlier.details.push_str(later.reason());
             }
