@@ -259,3 +259,14 @@ pub fn machine_name() -> String {
         .to_string_lossy()
         .into_owned()
 }
+
+/// How many files this process may have open. `None` if there is no limit.
+pub fn open_file_limit() -> Option<u64> {
+    rustix::process::getrlimit(rustix::process::Resource::Nofile).current
+}
+
+/// When a file last changed, in seconds and nanoseconds. Unlike its modification time, this cannot be set.
+pub fn change_time(metadata: &Metadata) -> (i64, i64) {
+    use std::os::unix::fs::MetadataExt;
+    (metadata.ctime(), metadata.ctime_nsec())
+}
