@@ -165,6 +165,9 @@ impl<'a> Launch<'a> {
             });
         // A run that could not even start still shows in history, with the reason.
         begun.or_else(|problem| {
+            if store.is_served() {
+                store.check_writable()?;
+            }
             bare.inputs.reason = reason;
             let lease = store.start(
                 &mut bare,

@@ -116,7 +116,7 @@ struct Launch<'a> {
 impl<'a> Engine<'a> {
     /// Records `event`, and passes it to the listener with its text masked.
     fn emit(&self, event: &Event) -> Result<()> {
-        self.project.store.record(event)?;
+        self.project.store.record_or_interrupt(event)?;
         match *event {
             Event::JobFinished { job, record } => self.listener.on(&Event::JobFinished {
                 job,

@@ -16,6 +16,7 @@ mod reserve;
 mod runs;
 mod served;
 mod statistics;
+mod writable;
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -51,7 +52,7 @@ pub struct Store {
     blobs: Blobs,
     secrets: KnownSecrets,
     /// Set where a server drives the runs that this connection starts.
-    served: Option<Choices>,
+    served: Option<served::Served>,
     /// On an agent: the log of its one job, and who is told of each change to the journal.
     one_job: Option<(PathBuf, JournalWatch)>,
 }

@@ -1,11 +1,17 @@
 //! What the store keeps for a server: the runs that it owes an ending, and the paused pipelines.
 
+use std::collections::HashMap;
+use std::sync::Mutex;
+
 use rusqlite::{Transaction, params};
 use serde::{Deserialize, Serialize};
 
 use super::{Abort, Json, Store, rows};
-use crate::Result;
+use crate::event::Event;
 use crate::names::RunId;
+use crate::parallel::locked;
+use crate::run::Status;
+use crate::{Problem, Result};
 
 /// What a person chose for a run, which must still hold when it is taken up after a restart.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -14,10 +20,59 @@ pub struct Choices {
     pub side_branch: Option<String>,
 }
 
+/// The state of a connection through which a server drives runs.
+pub(super) struct Served {
+    choices: Choices,
+    /// The runs of which an event could not be recorded, and why.
+    unrecorded: Mutex<HashMap<RunId, Problem>>,
+}
+
 impl Store {
     /// From now on, the runs that are started or resumed here are a server's to finish.
     pub fn serve(&mut self, choices: Choices) {
-        self.served = Some(choices);
+        self.served = Some(Served {
+            choices,
+            unrecorded: Mutex::default(),
+        });
+    }
+
+    /// Records `event`. On a server, a store that cannot be written interrupts a run and never fails it.
+    ///
+    /// A run that has lost an event gets no ending, so it is resumed as after a crash. A failure
+    /// while the store cannot be written is not recorded, as that is probably its cause.
+    pub(crate) fn record_or_interrupt(&self, event: &Event) -> Result<()> {
+        let Some(served) = &self.served else {
+            return self.record(event);
+        };
+        let (run, status) = match *event {
+            Event::StageStarted { run, .. } => (run, Status::Running),
+            Event::StageFinished { run, status, .. } => (run, status),
+            Event::JobStarted { job, record } | Event::JobFinished { job, record } => {
+                (job.run, record.status)
+            }
+            Event::RunFinished(run) => {
+                self.check_recorded(&run.id)?;
+                (run, run.status)
+            }
+            _ => return self.record(event),
+        };
+        let record = || {
+            if status == Status::Failed {
+                self.check_writable()?;
+            }
+            self.record(event)
+        };
+        record().inspect_err(|problem| {
+            locked(&served.unrecorded).insert(run.id.clone(), problem.clone());
+        })
+    }
+
+    /// Fails if a server's connection could not record an event of `run`.
+    pub(crate) fn check_recorded(&self, run: &RunId) -> Result<()> {
+        self.served
+            .as_ref()
+            .and_then(|served| locked(&served.unrecorded).get(run).cloned())
+            .map_or(Ok(()), Err)
     }
 
     pub(crate) fn is_served(&self) -> bool {
@@ -27,7 +82,10 @@ impl Store {
     pub(super) fn mark_served(&self, transaction: &Transaction, run: &RunId) -> Result<(), Abort> {
         transaction.execute(
             "UPDATE runs SET served = ?2 WHERE id = ?1",
-            params![run, self.served.as_ref().map(Json)],
+            params![
+                run,
+                self.served.as_ref().map(|served| Json(&served.choices))
+            ],
         )?;
         Ok(())
     }
@@ -40,7 +98,8 @@ impl Store {
         self.write(|transaction| {
             Ok(transaction
                 .execute(
-                    "UPDATE runs SET served = NULL WHERE id = ?1 AND status != 'running'",
+                    "UPDATE runs SET served = NULL
+                     WHERE id = ?1 AND status NOT IN ('running', 'interrupted')",
                     [run],
                 )
                 .map(drop)?)
@@ -56,7 +115,7 @@ impl Store {
         })
     }
 
-    pub(crate) fn explain_interruption(&self, run: &RunId, problem: &crate::Problem) -> Result<()> {
+    pub(crate) fn explain_interruption(&self, run: &RunId, problem: &Problem) -> Result<()> {
         let problem = self.secrets.masked(problem.clone());
         let sql =
             "UPDATE runs SET served = NULL, problem = ?2 WHERE id = ?1 AND status = 'interrupted'";
