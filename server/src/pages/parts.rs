@@ -47,7 +47,7 @@ pub fn badge(status: Status) -> Markup {
 
 pub fn ago(time: Timestamp) -> Markup {
     let text = match Timestamp::now().duration_since(time).as_secs() {
-        ..60 => "just now".to_owned(),
+        -60..60 => "just now".to_owned(),
         seconds @ 60..3600 => format!("{} min ago", seconds / 60),
         seconds @ 3600..86_400 => format!("{} h ago", seconds / 3600),
         _ => time.strftime("%Y-%m-%d").to_string(),

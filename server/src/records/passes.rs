@@ -10,6 +10,7 @@ use crate::credentials::{fingerprint, unguessable};
 
 const LINK_SECONDS: i64 = 86_400;
 pub const SESSION_SECONDS: i64 = 14 * 86_400;
+const CLOCK_TOLERANCE_SECONDS: i64 = 300;
 pub(super) const FRESH_MINUTES: i64 = 10;
 
 impl Records {
@@ -59,8 +60,15 @@ impl Records {
     fn holder(&self, text: &str, is_link: bool) -> Result<Option<Account>> {
         let sql = format!(
             "SELECT {COLUMNS} FROM passes JOIN accounts ON name = account
-             WHERE digest = ?1 AND is_link = ?2 AND expires > unixepoch()"
+             WHERE digest = ?1 AND is_link = ?2
+             AND expires > unixepoch() AND expires <= unixepoch() + ?3"
         );
-        self.row(&sql, params![fingerprint(text), is_link], account)
+        // A pass that ends further ahead than this was issued while the clock was wrong.
+        let longest = if is_link {
+            LINK_SECONDS
+        } else {
+            SESSION_SECONDS
+        } + CLOCK_TOLERANCE_SECONDS;
+        self.row(&sql, params![fingerprint(text), is_link, longest], account)
     }
 }
