@@ -1,21 +1,30 @@
 //! Calling a server: for `--server`, and for agents.
 
+use std::io::Read;
 use std::time::Duration;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 pub use reqwest::Method;
-use reqwest::blocking::{RequestBuilder, Response};
+use reqwest::blocking::RequestBuilder;
 use reqwest::{StatusCode, Url};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use shipway_pipeline::host::{ExposeSecret, Host};
 use shipway_pipeline::mask::without_url_credentials;
-use shipway_pipeline::problem::Location;
+use shipway_pipeline::problem::{Kind, Location};
+use shipway_pipeline::process::{InterruptibleReader, Stop, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
 /// Asks for the store's own records beside the public JSON. They are no stable interface.
 pub(crate) const RECORDS_HEADER: &str = "shipway-records";
+
+/// How long a request without a timeout of its own waits for the start of the answer.
+pub(crate) const RESPONSE_TIMEOUT: Duration = Duration::from_secs(300);
+/// The longest silence in the middle of an answer.
+const READ_TIMEOUT: Duration = Duration::from_secs(60);
+/// Shorter than the time after which the server closes an idle connection.
+const POOL_IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 
 const IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
@@ -28,6 +37,23 @@ pub struct Client {
     http: reqwest::blocking::Client,
     origin: String,
     token: String,
+    stop: Stop,
+}
+
+/// The body of a successful answer.
+pub struct Download {
+    pub length: Option<u64>,
+    /// Whether a read has failed, which tells a lost connection from a fault of the reader.
+    pub has_failed: bool,
+    body: InterruptibleReader,
+}
+
+impl Read for Download {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.body
+            .read(buffer)
+            .inspect_err(|_| self.has_failed = true)
+    }
 }
 
 /// Why a call gave no good answer.
@@ -43,7 +69,8 @@ pub struct Fault {
 impl Fault {
     /// Whether the same call may well work in a moment.
     pub fn is_passing(&self) -> bool {
-        self.status.is_none_or(|status| status.is_server_error())
+        self.problem.kind != Kind::Cancelled
+            && self.status.is_none_or(|status| status.is_server_error())
     }
 }
 
@@ -79,6 +106,7 @@ impl Client {
             http: http()?,
             origin: origin(url)?,
             token,
+            stop: Stop::never(),
         })
     }
 
@@ -93,6 +121,14 @@ impl Client {
         }
     }
 
+    /// A client whose calls fail as soon as `stop` is cancelled.
+    pub(crate) fn until(&self, stop: Stop) -> Self {
+        Self {
+            stop,
+            ..self.clone()
+        }
+    }
+
     /// `target` is a path, with any query, that is already encoded.
     pub fn request(&self, method: Method, target: &str) -> RequestBuilder {
         self.http
@@ -101,26 +137,39 @@ impl Client {
             .header(RECORDS_HEADER, "1")
     }
 
-    pub fn send(&self, request: RequestBuilder) -> Result<Response, Fault> {
-        let response = request.send().map_err(|error| {
-            let cause = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
-                error.source()
-            })
-            .last()
-            .map(ToString::to_string);
+    pub fn send(&self, request: RequestBuilder) -> Result<Download, Fault> {
+        let unreachable = |error: &dyn std::error::Error| {
+            if self.stop.is_cancelled() {
+                return Problem::cancelled();
+            }
+            let cause = std::iter::successors(Some(error), |error| error.source())
+                .last()
+                .map(ToString::to_string);
             Problem::failed(format!(
                 "cannot reach {}: {}",
                 self.origin,
                 cause.unwrap_or_default()
             ))
             .hint("check `--server`, and that the server is running")
-        })?;
+        };
+        let request = request.build().map_err(|error| unreachable(&error))?;
+        let timeout = request.timeout().copied().unwrap_or(RESPONSE_TIMEOUT);
+        let http = self.http.clone();
+        let execute = move || http.execute(request);
+        let response = interruptible(&self.stop.within(timeout), execute, || {})
+            .map_err(|stopped| unreachable(&stopped))?
+            .map_err(|error| unreachable(&error))?;
         let status = response.status();
+        let download = Download {
+            length: response.content_length(),
+            has_failed: false,
+            body: InterruptibleReader::new(response, self.stop.clone(), READ_TIMEOUT)
+                .cannot("start a thread")?,
+        };
         if status.is_success() {
-            return Ok(response);
+            return Ok(download);
         }
-        let answer: Value =
-            serde_json::from_reader(std::io::Read::take(response, 64 << 20)).unwrap_or_default();
+        let answer: Value = serde_json::from_reader(download.take(64 << 20)).unwrap_or_default();
         let problem = serde_json::from_value(answer["error"].clone()).map_or_else(
             |_| {
                 Problem::failed(format!("{} answered {status}", self.origin))
@@ -156,7 +205,7 @@ impl Client {
         self.answer_to(self.json(method, target, body)?)
     }
 
-    pub(crate) fn json(
+    pub fn json(
         &self,
         method: Method,
         target: &str,
@@ -168,10 +217,7 @@ impl Client {
             .body(serde_json::to_vec(body).cannot("write a request")?))
     }
 
-    pub(crate) fn answer_to<T: DeserializeOwned>(
-        &self,
-        request: RequestBuilder,
-    ) -> Result<T, Fault> {
+    pub fn answer_to<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T, Fault> {
         let answer = serde_json::from_reader(std::io::BufReader::new(self.send(request)?));
         Ok(answer
             .cannot(format_args!("read the answer of {}", self.origin))
@@ -198,6 +244,7 @@ pub(crate) fn http() -> Result<reqwest::blocking::Client> {
             .redirect(reqwest::redirect::Policy::none())
             .connect_timeout(Duration::from_secs(10))
             .tcp_keepalive(Duration::from_secs(15))
+            .pool_idle_timeout(POOL_IDLE_TIMEOUT)
             .timeout(None)
     };
     // A machine with no roots of its own can still speak plain HTTP.

@@ -4,6 +4,7 @@ mod follow;
 mod hints;
 
 use std::io::Read;
+use std::time::Duration;
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -26,6 +27,8 @@ use crate::archive::Family;
 /// In the place of a pipeline's name: whichever fits.
 pub const ANY: &str = "-";
 const PAGE_SIZE: u64 = 1000;
+/// An action may wait for a fetch, which the server allows an hour.
+const ACTION_TIMEOUT: Duration = Duration::from_secs(65 * 60);
 
 #[derive(Clone)]
 pub struct Remote(Client);
@@ -85,7 +88,8 @@ impl Remote {
         target: &str,
         body: &impl serde::Serialize,
     ) -> Result<T, Fault> {
-        self.read(self.0.call(method, target, body))
+        let request = self.0.json(method, target, body)?.timeout(ACTION_TIMEOUT);
+        self.read(self.0.answer_to(request))
     }
 
     fn read<T: DeserializeOwned>(&self, answer: Result<Value, Fault>) -> Result<T, Fault> {
@@ -173,7 +177,7 @@ impl Remote {
                 .header("range", format!("bytes={offset}-")),
         ) {
             Ok(answer) => {
-                let length = offset + answer.content_length().unwrap_or_default();
+                let length = offset + answer.length.unwrap_or_default();
                 Ok((Box::new(answer), length))
             }
             // There is no log yet, or no more of it.

@@ -5,9 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use serde_json::json;
 
-use crate::support::Sandbox;
 use crate::support::http::{Request, Response, Server};
 use crate::support::registries::{MODULE, pipeline, upload};
+use crate::support::sandbox::{Outcome, Running};
+use crate::support::{Sandbox, eventually};
 
 const PACKAGE: &str = r#"
           - run: |
@@ -159,4 +160,83 @@ fn someone_elses_draft_is_not_published() {
         .exits(1)
         .says("someone else has drafted");
     sandbox.assert_nothing_is_public();
+}
+
+/// Waits for a command, which is killed if the test gives up first.
+fn ends(mut running: Running) -> Outcome {
+    let has_ended = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        eventually("it ends", || running.0.try_wait().unwrap().is_some());
+    }));
+    if has_ended.is_err() {
+        let _ = running.0.kill();
+    }
+    running.wait()
+}
+
+/// A registry that takes an npm package, answers that with `status`, and never finishes the answer.
+fn stalling_after_a_write(status: u16, trickles: bool) -> (Server, Arc<AtomicU32>) {
+    let writes = Arc::new(AtomicU32::new(0));
+    let counted = writes.clone();
+    let published = std::sync::OnceLock::new();
+    let server = Server::start(move |request| {
+        if request.method == "PUT" {
+            published.get_or_init(|| request.json());
+            counted.fetch_add(1, Ordering::SeqCst);
+            return Response::Unfinished { status, trickles };
+        }
+        published.get().map_or(Response::status(404), |package| {
+            Response::json(200, package)
+        })
+    });
+    (server, writes)
+}
+
+fn npm_promotion(registry: &Server, keys: &str) -> Sandbox {
+    let definition = pipeline(PACKAGE, &upload("npm", "")) + keys;
+    Sandbox::built(&definition)
+        .env("REPO_URL", registry.url())
+        .env("CREDENTIAL", "made-up")
+}
+
+#[test]
+fn a_timeout_ends_an_answer_that_stalls_or_trickles_and_nothing_is_sent_twice() {
+    for trickles in [false, true] {
+        let (registry, writes) = stalling_after_a_write(200, trickles);
+        let sandbox = npm_promotion(&registry, "        timeout: 3s\n");
+        ends(sandbox.start("promote 1"))
+            .exits(1)
+            .says("timed out after 3s");
+        sandbox.shipway("promote 1").passes();
+        assert_eq!(writes.load(Ordering::SeqCst), 1);
+    }
+}
+
+#[test]
+fn ctrl_c_and_cancel_end_an_answer_that_stalls_and_nothing_is_sent_twice() {
+    for (status, is_ctrl_c) in [(200, true), (200, false), (502, true), (400, false)] {
+        let (registry, writes) = stalling_after_a_write(status, false);
+        let sandbox = npm_promotion(&registry, "");
+        let promotion = sandbox.start("promote 1");
+        eventually("it uploads", || writes.load(Ordering::SeqCst) == 1);
+        if is_ctrl_c {
+            promotion.signal("INT");
+        } else {
+            ends(sandbox.start("cancel publish/1")).passes();
+        }
+        ends(promotion).exits(130);
+        sandbox.shipway("promote 1").passes();
+        assert_eq!(writes.load(Ordering::SeqCst), 1);
+    }
+}
+
+#[test]
+fn a_jobs_timeout_also_ends_the_checks_of_its_upload() {
+    let registry = Server::start(|_| Response::Unfinished {
+        status: 200,
+        trickles: true,
+    });
+    let sandbox = npm_promotion(&registry, "        timeout: 1s\n");
+    ends(sandbox.start("promote 1"))
+        .exits(1)
+        .says("timed out after 1s");
 }

@@ -167,11 +167,16 @@ impl<'a> Session<'a> {
                 output.progress(sent.min(total), total);
             }
         };
+        // The checks before a job, and an abandon after it, get the job's timeout too.
+        let stop = match (output, scope.place.job.timeout) {
+            (None, Some(timeout)) => scope.run.stop.within(timeout),
+            _ => scope.run.stop.clone(),
+        };
         Ok(Self {
             http: Http::new(
                 target.authorization(&credentials),
                 authority.as_deref(),
-                scope.run.stop,
+                stop,
                 Box::new(progress),
             )?,
             has_credentials: !matches!(credentials, Credentials::None),
@@ -303,7 +308,7 @@ impl<'a> Session<'a> {
         outdated: impl Fn() -> Result<Option<T>>,
         update: impl Fn(T) -> Result<(), Fault>,
     ) -> Result<()> {
-        let mut backoff = Backoff::new(self.http.stop);
+        let mut backoff = Backoff::new(&self.http.stop);
         while let Some(found) = outdated()? {
             match self.write(|| update(found)) {
                 Ok(()) => break,
@@ -337,7 +342,7 @@ impl<'a> Session<'a> {
             ))
             .hint("promote again later; it carries on from here, and sends nothing twice")
         };
-        let stop = self.http.stop;
+        let stop = &self.http.stop;
         let mut pause = Duration::from_millis(250);
         loop {
             let asked_for = match ask() {

@@ -21,6 +21,11 @@ pub enum Response {
     /// Bytes as another server sent them.
     Raw(Vec<u8>),
     Drop,
+    /// A status and the start of a long body. The rest never comes, or trickles without end.
+    Unfinished {
+        status: u16,
+        trickles: bool,
+    },
 }
 
 impl Request {
@@ -178,6 +183,17 @@ fn serve(mut stream: TcpStream, handler: &dyn Fn(&Request) -> Response) -> Optio
         }
         Response::Raw(bytes) => bytes,
         Response::Drop => return None,
+        Response::Unfinished { status, trickles } => {
+            write!(
+                stream,
+                "HTTP/1.1 {status} -\r\ncontent-length: 999999\r\n\r\n "
+            )
+            .ok()?;
+            while trickles && stream.write_all(b" ").is_ok() {
+                std::thread::sleep(std::time::Duration::from_millis(20));
+            }
+            return reader.read_to_end(&mut head).ok().map(drop);
+        }
     };
     stream.write_all(&bytes).ok()
 }

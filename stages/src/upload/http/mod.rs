@@ -5,7 +5,6 @@ mod retry;
 
 use std::io::Read;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -14,7 +13,7 @@ use reqwest::blocking::{Body, Client, Response};
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue, LOCATION};
 pub use reqwest::{Method, Url};
 pub use retry::{Backoff, Fault};
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::process::{InterruptibleReader, Stop, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
 const MAX_REDIRECTS: usize = 5;
@@ -91,6 +90,7 @@ pub struct Reply {
     /// The method and URL that it answers.
     request: String,
     response: Response,
+    stop: Stop,
 }
 
 impl Reply {
@@ -121,11 +121,17 @@ impl Reply {
         serde_json::from_slice(&self.bytes()?).map_err(not_json)
     }
 
+    /// A cancel or a timeout is a final fault, after which the server may have acted.
     pub fn read<T>(
-        mut self,
+        self,
         read: impl FnOnce(&mut dyn Read) -> std::io::Result<T>,
     ) -> Result<T, Fault> {
-        read(&mut self.response).map_err(|error| Fault::lost(&self.request, &error))
+        InterruptibleReader::new(self.response, self.stop.clone(), PATIENCE)
+            .and_then(|mut body| read(&mut body))
+            .map_err(|error| match self.stop.check() {
+                Ok(()) => Fault::lost(&self.request, &error),
+                Err(stopped) => Fault::Final(stopped),
+            })
     }
 }
 
@@ -134,7 +140,7 @@ pub struct Http<'a> {
     clients: [OnceLock<Result<Client>>; 2],
     roots: Vec<reqwest::Certificate>,
     authorization: Option<HeaderValue>,
-    pub stop: &'a Stop,
+    pub stop: Stop,
     /// Bytes of request bodies that have been sent.
     sent: Arc<AtomicU64>,
     progress: Box<dyn Fn(u64) + Sync + 'a>,
@@ -145,7 +151,7 @@ impl<'a> Http<'a> {
     pub fn new(
         authorization: Option<String>,
         authority: Option<&[u8]>,
-        stop: &'a Stop,
+        stop: Stop,
         progress: Box<dyn Fn(u64) + Sync + 'a>,
     ) -> Result<Self> {
         // The other provider needs cmake on some platforms.
@@ -218,6 +224,7 @@ impl<'a> Http<'a> {
                 status: response.status().as_u16(),
                 request: request.to_string(),
                 response,
+                stop: self.stop.clone(),
             };
             // After any other redirect a client would turn a write into a GET, whose 200 means nothing.
             let may_follow = matches!(reply.status, 307 | 308)
@@ -243,7 +250,6 @@ impl<'a> Http<'a> {
 
     /// Waits for the answer on another thread, so that a silent server cannot hold off a cancel.
     fn exchange(&self, request: &Request, url: &Url, is_trusted: bool) -> Result<Response, Fault> {
-        self.stop.check()?;
         let mut builder = self
             .client(url)?
             .request(request.method.clone(), url.clone());
@@ -273,22 +279,13 @@ impl<'a> Http<'a> {
         }
         let builder = builder
             .timeout(PATIENCE + Duration::from_secs(request.size() / SLOWEST_BYTES_PER_SECOND));
-        let (answer, answered) = mpsc::channel();
-        std::thread::spawn(move || drop(answer.send(builder.send())));
-        loop {
-            let answer = answered.recv_timeout(Duration::from_millis(100));
-            (self.progress)(self.sent.load(Ordering::Relaxed));
-            match answer {
-                Ok(Ok(response)) => return Ok(response),
-                Ok(Err(error)) => {
-                    return Err(self.stop.check().map_or_else(Fault::Final, |()| {
-                        Fault::of(&request.to_string(), &error.without_url())
-                    }));
-                }
-                Err(RecvTimeoutError::Timeout) => self.stop.check()?,
-                Err(disconnected) => return Err(Fault::lost(&request.to_string(), &disconnected)),
+        let report = || (self.progress)(self.sent.load(Ordering::Relaxed));
+        interruptible(&self.stop, move || builder.send(), report)?.map_err(|error| {
+            match self.stop.check() {
+                Ok(()) => Fault::of(&request.to_string(), &error.without_url()),
+                Err(stopped) => Fault::Final(stopped),
             }
-        }
+        })
     }
 
     /// A request that is safe to repeat, with retries. `None` if there is no such thing.
@@ -297,7 +294,7 @@ impl<'a> Http<'a> {
         request: &Request,
         read: impl Fn(Reply) -> Result<T, Fault>,
     ) -> Result<Option<T>> {
-        let mut backoff = Backoff::new(self.stop);
+        let mut backoff = Backoff::new(&self.stop);
         loop {
             let found = self.send(request).and_then(|reply| match reply.status {
                 404 | 410 | 451 => Ok(None),

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::time::{Duration, SystemTime};
 
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::process::{InterruptibleReader, Stop};
 use shipway_pipeline::{Problem, Result};
 
 use super::Reply;
@@ -11,6 +11,8 @@ use super::Reply;
 const ATTEMPTS: u32 = 5;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
+/// For the body of an error, which only explains the status.
+const ERROR_BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub enum Fault {
@@ -182,7 +184,12 @@ impl Reply {
     fn problem(self) -> Problem {
         let status = self.response.status();
         let mut bytes = Vec::new();
-        let _ = self.response.take(8 << 10).read_to_end(&mut bytes);
+        let stop = self.stop.within(ERROR_BODY_TIMEOUT);
+        let read = InterruptibleReader::new(self.response, stop, ERROR_BODY_TIMEOUT)
+            .and_then(|body| body.take(8 << 10).read_to_end(&mut bytes));
+        if let (Err(_), Err(stopped)) = (read, self.stop.check()) {
+            return stopped;
+        }
         let text = String::from_utf8_lossy(&bytes);
         let text = crate::pattern!(r"(?s)<head>.*</head>|<[^>]*>").replace_all(&text, " ");
         let said: String = text

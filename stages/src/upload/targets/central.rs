@@ -110,7 +110,7 @@ impl Target for Central {
 
     fn send(&self, session: &Session, staged: &[File]) -> Result<String> {
         let files = layout::publishable(staged)?;
-        let mut backoff = Backoff::new(session.http.stop);
+        let mut backoff = Backoff::new(&session.http.stop);
         let mut lost = 0;
         let id = loop {
             // `--unknown` answers for an earlier try, and not for one that is lost just now.
@@ -308,7 +308,7 @@ fn listed(session: &Session, may_be_own: bool) -> Result<Option<Option<String>>>
         api(session, "deployments"),
         &[("deploymentName", &name)],
     ));
-    let mut backoff = Backoff::new(session.http.stop);
+    let mut backoff = Backoff::new(&session.http.stop);
     let list = loop {
         match session
             .http

@@ -1,0 +1,128 @@
+//! Blocking I/O on a thread of its own, so that a silent peer cannot delay a cancel or a timeout.
+
+use std::io::{self, Cursor, ErrorKind, Read};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::time::Duration;
+
+use super::Stop;
+use crate::{Context, Result};
+
+const POLL: Duration = Duration::from_millis(100);
+const CHUNK: usize = 256 << 10;
+
+/// Gives the result of `work`, or an error as soon as `stop` does. `work` is then left to end by itself.
+///
+/// `on_tick` is called about ten times a second, and once at the end.
+pub fn interruptible<T: Send + 'static>(
+    stop: &Stop,
+    work: impl FnOnce() -> T + Send + 'static,
+    on_tick: impl Fn(),
+) -> Result<T> {
+    stop.check()?;
+    let (sender, receiver) = mpsc::channel();
+    std::thread::Builder::new()
+        .spawn(move || drop(sender.send(work())))
+        .cannot("start a thread")?;
+    receive(&receiver, stop, on_tick)
+}
+
+fn receive<T>(receiver: &Receiver<T>, stop: &Stop, on_tick: impl Fn()) -> Result<T> {
+    loop {
+        let received = receiver.recv_timeout(POLL);
+        on_tick();
+        match received {
+            Err(RecvTimeoutError::Timeout) => stop.check()?,
+            other => return other.cannot("get the result of a thread"),
+        }
+    }
+}
+
+/// A reader that fails once it is stopped, or when its source has been silent for too long.
+pub struct InterruptibleReader {
+    /// An empty chunk marks the end.
+    chunks: Receiver<io::Result<Vec<u8>>>,
+    current: Cursor<Vec<u8>>,
+    has_ended: bool,
+    stop: Stop,
+    read_timeout: Duration,
+}
+
+impl InterruptibleReader {
+    pub fn new(
+        mut source: impl Read + Send + 'static,
+        stop: Stop,
+        read_timeout: Duration,
+    ) -> io::Result<Self> {
+        let (sender, chunks) = mpsc::sync_channel(2);
+        std::thread::Builder::new().spawn(move || {
+            let mut buffer = vec![0; CHUNK];
+            loop {
+                let chunk = match source.read(&mut buffer) {
+                    Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                    read => read.map(|length| buffer[..length].to_vec()),
+                };
+                let has_more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
+                if sender.send(chunk).is_err() || !has_more {
+                    return;
+                }
+            }
+        })?;
+        Ok(Self {
+            chunks,
+            current: Cursor::default(),
+            has_ended: false,
+            stop,
+            read_timeout,
+        })
+    }
+}
+
+impl Read for InterruptibleReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.current.read(buffer)?;
+        if length > 0 || buffer.is_empty() || self.has_ended {
+            return Ok(length);
+        }
+        // A source that trickles never makes `receive` wait long enough to check.
+        self.stop.check().map_err(io::Error::other)?;
+        let stop = self.stop.within(self.read_timeout);
+        let chunk = receive(&self.chunks, &stop, || {}).map_err(io::Error::other)??;
+        self.has_ended = chunk.is_empty();
+        self.current = Cursor::new(chunk);
+        self.current.read(buffer)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HOUR: Duration = Duration::from_secs(3600);
+
+    #[test]
+    fn all_of_the_source_arrives_in_order() {
+        let bytes: Vec<u8> = (0..3 * CHUNK + 7)
+            .map(|index| (index % 251) as u8)
+            .collect();
+        let source = Cursor::new(bytes.clone());
+        let mut reader = InterruptibleReader::new(source, Stop::never(), HOUR).unwrap();
+        let mut read = Vec::new();
+        reader.read_to_end(&mut read).unwrap();
+        assert!(read == bytes);
+    }
+
+    #[test]
+    fn a_silent_source_times_out() {
+        let (source, _writer) = io::pipe().unwrap();
+        let mut reader = InterruptibleReader::new(source, Stop::never(), POLL).unwrap();
+        let error = reader.read(&mut [0]).unwrap_err();
+        assert_eq!(error.to_string(), "timed out after 100ms");
+    }
+
+    #[test]
+    fn a_source_that_never_pauses_is_stopped_too() {
+        let stop = Stop::never().within(POLL);
+        let mut reader = InterruptibleReader::new(io::repeat(0), stop, HOUR).unwrap();
+        assert!(io::copy(&mut reader, &mut io::sink()).is_err());
+    }
+}
