@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use async_nats::HeaderMap;
 use async_nats::jetstream::consumer::{AckPolicy, pull};
-use async_nats::jetstream::stream::{Config, RetentionPolicy, StorageType};
-use async_nats::jetstream::{self, Context as JetStream};
+use async_nats::jetstream::context::CreateStreamErrorKind;
+use async_nats::jetstream::stream::{Config, DiscardPolicy, RetentionPolicy, StorageType};
+use async_nats::jetstream::{self, Context as JetStream, ErrorCode};
 use shipway_pipeline::names::{Digest, Name};
 use shipway_pipeline::{Context, Problem, Result};
 use tokio::runtime::Handle;
@@ -18,6 +19,16 @@ use crate::Nats;
 const REPLICAS: usize = 3;
 /// A cluster that has just started needs a moment to elect its leaders.
 const TRIES_AT_THE_START: u32 = 15;
+/// Room for about 40,000 tickets. Some accounts require a limit, and reserve that much storage.
+const MAX_BYTES: i64 = 8 << 20;
+/// For an account that cannot reserve so much: a smaller limit, and then none.
+const FALLBACK_MAX_BYTES: [i64; 3] = [1 << 20, 64 << 10, -1];
+const TOO_LARGE: [ErrorCode; 4] = [
+    ErrorCode::ACCOUNT_RESOURCES_EXCEEDED,
+    ErrorCode::INSUFFICIENT_RESOURCES,
+    ErrorCode::STORAGE_RESOURCES_EXCEEDED,
+    ErrorCode::STREAM_MAX_STREAM_BYTES_EXCEEDED,
+];
 
 pub struct Queue {
     runtime: Handle,
@@ -80,19 +91,33 @@ impl Queue {
         Ok(queue)
     }
 
+    /// A stream that exists is used as it is.
     async fn stream(&self) -> Result<jetstream::stream::Stream> {
-        let config = Config {
-            name: self.stream.clone(),
-            subjects: vec![format!("{}.*", self.stream)],
-            retention: RetentionPolicy::WorkQueue,
-            storage: StorageType::File,
-            num_replicas: self.replicas,
-            ..Config::default()
+        let create = |max_bytes| {
+            self.jetstream.get_or_create_stream(Config {
+                name: self.stream.clone(),
+                subjects: vec![format!("{}.*", self.stream)],
+                retention: RetentionPolicy::WorkQueue,
+                storage: StorageType::File,
+                num_replicas: self.replicas,
+                max_bytes,
+                // A full stream must refuse a new ticket, which is retried, and not drop an old one.
+                discard: DiscardPolicy::New,
+                ..Config::default()
+            })
         };
-        self.jetstream
-            .get_or_create_stream(config)
-            .await
-            .cannot("make the queue in NATS")
+        let created = create(MAX_BYTES).await;
+        if let Err(error) = &created
+            && let CreateStreamErrorKind::JetStream(refusal) = error.kind()
+            && TOO_LARGE.contains(&refusal.error_code())
+        {
+            for max_bytes in FALLBACK_MAX_BYTES {
+                if let Ok(stream) = create(max_bytes).await {
+                    return Ok(stream);
+                }
+            }
+        }
+        created.cannot("make the queue in NATS")
     }
 
     /// Makes the consumer `name`, or brings its lease up to date.
