@@ -1,10 +1,13 @@
 //! When a pipeline starts by the clock.
 
 use croner::Cron;
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
 use schemars::JsonSchema;
 use serde::Deserialize;
+
+/// A clock that is set back by no more than this repeats no scheduled run.
+const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_secs(60);
 
 /// A cron expression, in UTC.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
@@ -16,6 +19,11 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// Whether a schedule may count from the `stored` time. One in the future came from a wrong clock.
+    pub fn may_count_from(stored: Timestamp, now: Timestamp) -> bool {
+        stored.duration_since(now) <= CLOCK_TOLERANCE
+    }
+
     /// The first time that it names after `time`.
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
         let whole = Timestamp::from_second(time.as_second()).ok()?;
@@ -66,6 +74,16 @@ mod tests {
         };
         assert_eq!(next("2026-03-04T02:59:59.5Z"), "2026-03-04T03:00:00Z");
         assert_eq!(next("2026-03-04T03:00:00.5Z"), "2026-03-05T03:00:00Z");
+    }
+
+    #[test]
+    fn a_stored_time_counts_unless_it_is_well_in_the_future() {
+        let now = "2026-03-04T03:00:00Z".parse().unwrap();
+        let counts = |stored: &str| Schedule::may_count_from(stored.parse().unwrap(), now);
+        assert!(counts("1999-01-01T00:00:00Z"));
+        assert!(counts("2026-03-04T03:00:30Z"));
+        assert!(!counts("2026-03-04T03:02:00Z"));
+        assert!(!counts("2036-03-04T03:00:00Z"));
     }
 
     #[test]

@@ -27,6 +27,8 @@ use crate::server::Server;
 
 /// How the reason of a scheduled run begins.
 const SCHEDULED: &str = "schedule";
+/// The longest wait for a schedule without reading the clock, which may be set meanwhile.
+const CLOCK_CHECK: Duration = Duration::from_secs(10);
 
 /// The one thread that decides. Whatever may wait for a remote gets a thread of its own.
 struct Triggers {
@@ -80,7 +82,8 @@ impl Triggers {
             sources::poll_new(&server, definition);
             for pipeline in &definition.pipelines {
                 match self.look_at(&tip, definition, pipeline) {
-                    Ok(next) => wait = wait.min(next.unwrap_or(wait)),
+                    Ok(Some(next)) => wait = wait.min(next).min(CLOCK_CHECK),
+                    Ok(None) => {}
                     Err(problem) => warn(problem),
                 }
             }
@@ -162,7 +165,8 @@ fn mark_scheduled(server: &Server, pipeline: &str, schedule: &str, time: Timesta
         .set_mark(Mark::Scheduled { pipeline }, &format!("{time} {schedule}"))
 }
 
-/// A time that passed while the server was down is made up for, once. A new schedule starts from now.
+/// A time that passed while the server was down is made up for, once. A new schedule starts from now,
+/// and so does one whose last time is in the future.
 fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Option<Duration>> {
     let (mark, now) = (
         server.records.mark(Mark::Scheduled { pipeline })?,
@@ -172,6 +176,7 @@ fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Opt
     let last = match marked
         .filter(|(_, known)| *known == schedule.to_string())
         .and_then(|(time, _)| time.parse().ok())
+        .filter(|time| Schedule::may_count_from(*time, now))
     {
         Some(last) => last,
         None => mark_scheduled(server, pipeline, &schedule.to_string(), now).map(|()| now)?,
@@ -184,6 +189,7 @@ fn until_due(server: &Server, pipeline: &str, schedule: &Schedule) -> Result<Opt
         .pop();
     let last = newest
         .filter(|run| run.inputs.reason.starts_with(SCHEDULED))
+        .filter(|run| Schedule::may_count_from(run.started_at, now))
         .map_or(last, |run| run.started_at.max(last));
     Ok(schedule
         .next_after(last)
