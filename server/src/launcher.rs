@@ -1,13 +1,15 @@
 //! Giving work to the engine: each action gets an engine of its own, as a command would.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
+use std::sync::{Arc, Mutex};
 
 use shipway_pipeline::engine::{Engine, Options, Project, Seat, Unknown, Workers};
 use shipway_pipeline::event::{Event, Listener};
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::host::{GivenSecret, Host};
+use shipway_pipeline::names::RunId;
+use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::Stop;
 use shipway_pipeline::run::Run;
 use shipway_pipeline::store::{Choices, Store};
@@ -39,6 +41,16 @@ pub struct Launcher {
     pub notifier: Option<Arc<Notifier>>,
     pub news: News,
     pub report: Report,
+    pub driven: Arc<Mutex<Driven>>,
+}
+
+/// The runs that this server's engines have started or resumed.
+#[derive(Default)]
+pub struct Driven {
+    /// Those whose engine is still at work. A run is listed once for each such engine.
+    pub active: Vec<RunId>,
+    /// Those whose engine ended with an error, so that a downstream run may not have started.
+    pub after_error: Vec<(RunId, Choices)>,
 }
 
 /// Who an action is for, and what they chose.
@@ -118,16 +130,18 @@ impl Launcher {
         let Choices {
             allow_older,
             side_branch,
-        } = errand.choices;
-        work(&Engine {
+        } = errand.choices.clone();
+        let watcher = Watcher {
+            launcher: self,
+            store: &project.store,
+            started,
+            runs: Mutex::default(),
+        };
+        let result = work(&Engine {
             project: &project,
             catalog: &shipway_stages::catalog(),
             releaser: &candidates,
-            listener: &Watcher {
-                launcher: self,
-                store: &project.store,
-                started,
-            },
+            listener: &watcher,
             // The server stops by dying, and takes its runs up again when it starts.
             stop: Stop::never(),
             options: Options {
@@ -137,8 +151,17 @@ impl Launcher {
                 side_branch,
                 current: errand.tip.definition,
             },
-        })
-        .map_err(|problem| project.host.known_secrets.masked(problem))
+        });
+        let mut driven = locked(&self.driven);
+        for run in locked(&watcher.runs).drain(..) {
+            if let Some(index) = driven.active.iter().position(|active| *active == run) {
+                driven.active.swap_remove(index);
+            }
+            if result.is_err() {
+                driven.after_error.push((run, errand.choices.clone()));
+            }
+        }
+        result.map_err(|problem| project.host.known_secrets.masked(problem))
     }
 }
 
@@ -146,6 +169,8 @@ struct Watcher<'a> {
     launcher: &'a Launcher,
     store: &'a Store,
     started: Option<Sender<Started>>,
+    /// Those that this engine has started or resumed.
+    runs: Mutex<Vec<RunId>>,
 }
 
 impl Listener for Watcher<'_> {
@@ -162,6 +187,8 @@ impl Listener for Watcher<'_> {
             }
             Event::Progress { .. } => return,
             Event::RunStarted(run) => {
+                locked(&self.runs).push(run.id.clone());
+                locked(&self.launcher.driven).active.push(run.id.clone());
                 report(&format!(
                     "{} started by {} ({})",
                     run.label(),

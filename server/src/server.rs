@@ -1,7 +1,7 @@
 //! Starting the server, and the parts that it is made of.
 
 use std::net::TcpListener;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use shipway_pipeline::engine::{Dispatcher, Project, Workers};
@@ -18,6 +18,7 @@ use crate::launcher::{Launcher, News};
 use crate::notify::Notifier;
 use crate::records::{Kind, Mark, Records, Role};
 use crate::triggers::{self, Sources};
+use crate::verify::Verifier;
 use crate::{Nats, Report, admin, client, credentials, http, masking};
 
 /// The bounds of how long a remote may take to answer a poll. Between them, it is the interval.
@@ -46,6 +47,9 @@ pub(crate) struct Server {
     pub launcher: Launcher,
     pub fleet: Option<Arc<Fleet>>,
     pub throttle: Throttle,
+    pub verifier: Verifier,
+    /// Why runs cannot be resumed, while they cannot.
+    pub store_fault: Mutex<Option<Problem>>,
     pub url: String,
     pub id: String,
     /// Signs the addresses of sandboxed pages. They end with the process.
@@ -111,12 +115,15 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         host,
         news,
         report: report.clone(),
+        driven: Arc::default(),
     };
     let patience = settings.poll.clamp(PATIENCE[0], PATIENCE[1]);
     let (sources, cues) = Sources::new();
     let server = Arc::new(Server {
         branch: Branch::new(settings.branch, settings.file, patience, &project, &records)?,
         throttle: Throttle::default(),
+        verifier: Verifier::default(),
+        store_fault: Mutex::default(),
         view_key: credentials::random()?,
         project,
         records,

@@ -19,6 +19,8 @@ impl Engine<'_> {
         reason: &str,
         problem: Problem,
     ) -> Result<Run> {
+        // A full disk is no failure of the run: it is started again once there is space.
+        self.project.store.check_writable()?;
         let known = definition.find(pipeline);
         let mut inputs = Inputs {
             user: self.project.user(),
@@ -51,11 +53,14 @@ impl Engine<'_> {
     }
 
     /// Leaves an interrupted run to a person, with the `problem` that kept it from going on.
+    ///
+    /// If the store could not be written, the run stays the server's to resume.
     pub fn give_up(&self, run: &Run, problem: Problem) -> Result<()> {
-        self.project
-            .store
-            .explain_interruption(&run.id, &problem)
-            .and(Err(problem))
+        let store = &self.project.store;
+        store.check_recorded(&run.id)?;
+        store.check_writable()?;
+        store.explain_interruption(&run.id, &problem)?;
+        Err(problem)
     }
 
     /// Starts what should have followed from the passed stages of `run`, and has not.

@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use maud::{PreEscaped, html};
 use shipway_pipeline::Problem;
 use shipway_pipeline::host::ExposeSecret;
+use shipway_pipeline::parallel::locked;
 use shipway_pipeline::run::{Run, Status};
 use shipway_pipeline::store::Filter;
 
@@ -19,7 +20,15 @@ use crate::triggers::{Cue, webhook};
 const RECENT: u32 = 10;
 
 pub fn health(call: &mut Call) -> Answer {
-    call.server.project.store.data_version()?;
+    let store = &call.server.project.store;
+    store.data_version()?;
+    let fault = store
+        .check_writable()
+        .err()
+        .or_else(|| locked(&call.server.store_fault).clone());
+    if let Some(problem) = fault {
+        return Err(Refusal::with(StatusCode::SERVICE_UNAVAILABLE, problem));
+    }
     Ok(Reply::text("text/plain", "ok\n"))
 }
 

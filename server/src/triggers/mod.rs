@@ -38,7 +38,7 @@ struct Triggers {
 }
 
 pub fn start(server: Arc<Server>, cues: Receiver<Cue>, interval: Duration) -> Result<()> {
-    restart::take_up(&server)?;
+    restart::start(server.clone())?;
     let mut triggers = Triggers {
         server,
         starting: HashSet::new(),
