@@ -24,6 +24,7 @@ pub mod requests;
 mod rights;
 mod server;
 mod triggers;
+mod verify;
 pub mod view;
 
 pub use nats::Nats;

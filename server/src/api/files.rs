@@ -3,9 +3,9 @@
 use axum::http::StatusCode;
 use shipway_pipeline::Problem;
 use shipway_pipeline::artifacts::Content;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::names::{Digest, InnerPath, RunId};
 use shipway_pipeline::run::Run;
-use shipway_pipeline::store::Filter;
+use shipway_pipeline::store::{Filter, Store};
 
 use crate::credentials;
 use crate::http::{Answer, Call, Refusal, Reply};
@@ -15,6 +15,7 @@ use crate::server::Server;
 /// How many runs are looked through for one that has passed.
 const LATEST_DEPTH: u32 = 50;
 const HOUR: i64 = 3600;
+const TICKET_HOURS: i64 = 2;
 
 pub fn artifact(call: &mut Call) -> Answer {
     let definition = call.server.branch.tip().definition;
@@ -61,15 +62,20 @@ pub fn artifact(call: &mut Call) -> Answer {
 ///
 /// It opens the artifacts of one run for an hour or two, and stays the same within an hour.
 pub fn ticket(server: &Server, run: &Run) -> String {
-    let claim = format!(
-        "{}-{}",
-        run.id,
-        jiff::Timestamp::now().as_second() / HOUR + 2
-    );
+    let claim = format!("{}-{}", run.id, current_hour() + TICKET_HOURS);
     format!(
         "{claim}-{}",
         hex::encode(credentials::sign(&server.view_key, claim.as_bytes()))
     )
+}
+
+fn current_hour() -> i64 {
+    jiff::Timestamp::now().as_second() / HOUR
+}
+
+/// A ticket that ends too far ahead was made while the clock was wrong.
+fn is_current(end: i64, hour: i64) -> bool {
+    (hour + 1..=hour + TICKET_HOURS).contains(&end)
 }
 
 pub fn view(call: &mut Call) -> Answer {
@@ -82,12 +88,9 @@ pub fn view(call: &mut Call) -> Answer {
             claim.as_bytes(),
             &hex::decode(signature).ok()?,
         );
-        run.parse().ok().filter(|_| {
-            is_valid
-                && end
-                    .parse()
-                    .is_ok_and(|end: i64| jiff::Timestamp::now().as_second() / HOUR < end)
-        })
+        run.parse()
+            .ok()
+            .filter(|_| is_valid && end.parse().is_ok_and(|end| is_current(end, current_hour())))
     };
     let run = check().ok_or_else(|| {
         Refusal::forbidden(
@@ -120,5 +123,46 @@ fn serve(call: &Call, run: &Run) -> Answer {
     } else {
         kind
     };
-    Ok(Reply::file(store.blobs().path(&sha256), kind))
+    let file = call
+        .server
+        .verifier
+        .open(store.blobs(), &sha256)
+        .map_err(|damage| damage.problem(&format!("{path} of {}", run.label())))?;
+    Ok(Reply::artifact(file, kind))
+}
+
+/// An artifact that a job of `run` fetches. Damage is no server error here, as an agent retries those.
+pub fn serve_to_agent(server: &Server, run: &RunId, digest: &Digest) -> Answer {
+    let store = &server.project.store;
+    match server.verifier.open(store.blobs(), digest) {
+        Ok(file) => Ok(Reply::artifact(file, "application/octet-stream")),
+        Err(damage) => {
+            let problem = damage.problem(&name_of(store, run, digest)?);
+            Err(Refusal::with(StatusCode::CONFLICT, problem))
+        }
+    }
+}
+
+/// The artifact with `digest` in `run` or upstream of it, else the digest itself.
+fn name_of(store: &Store, run: &RunId, digest: &Digest) -> shipway_pipeline::Result<String> {
+    let run = store.run(run)?;
+    for run in store.upstream(&run)?.iter().chain([&run]) {
+        for artifact in store.artifacts(&run.id)? {
+            if artifact.file().is_some_and(|(found, _)| found == digest) {
+                return Ok(format!("{} of {}", artifact.path, run.label()));
+            }
+        }
+    }
+    Ok(digest.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ticket_is_current_only_in_the_two_hours_before_its_end() {
+        let hours: Vec<i64> = (0..200).filter(|hour| is_current(100, *hour)).collect();
+        assert_eq!(hours, [98, 99]);
+    }
 }

@@ -1,6 +1,8 @@
 //! HTTP: the one place that is asynchronous. Handlers are plain functions, each on a thread of its own.
 
+mod activity;
 mod call;
+mod connections;
 mod guard;
 mod openapi;
 mod reply;
@@ -9,20 +11,20 @@ mod throttle;
 
 use std::convert::Infallible;
 use std::io::Read;
-use std::net::SocketAddr;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use axum::body::Body;
-use axum::extract::{ConnectInfo, FromRequestParts, RawPathParams, Request};
+use axum::extract::{FromRequestParts, RawPathParams, Request};
+use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, on};
-use axum::serve::ListenerExt;
+use axum::{Extension, Router};
 pub use call::{Call, Fields};
-use futures_util::TryStreamExt;
+use futures_util::{StreamExt, TryStreamExt};
 pub use guard::{cookie, session};
 pub use reply::{Answer, Refusal, Reply};
 use shipway_pipeline::Problem;
@@ -31,6 +33,8 @@ pub use throttle::Throttle;
 use tokio_util::io::{ReaderStream, StreamReader, SyncIoBridge};
 use tower_http::services::ServeFile;
 
+use self::activity::Phase;
+use self::connections::Connection;
 use self::reply::Content;
 use self::routes::{Access, Route};
 use crate::masking;
@@ -40,6 +44,8 @@ const MAX_BODY: usize = 1 << 20;
 /// The most that GitHub sends.
 const MAX_WEBHOOK: usize = 25 << 20;
 const BODY_PATIENCE: Duration = Duration::from_secs(30);
+/// The longest silence in an upload of an agent.
+const UPLOAD_READ_TIMEOUT: Duration = Duration::from_secs(60);
 /// Pages hear of changes no more often than this.
 const CALM: Duration = Duration::from_millis(200);
 /// How often an open page's stream looks for what another process has written.
@@ -54,23 +60,25 @@ pub async fn listen(server: Arc<Server>, listener: std::net::TcpListener) -> std
         );
         router = router.route(
             route.path,
-            on(filter, move |request| {
-                handle(server, route.clone(), request)
+            on(filter, move |Extension(connection), request| {
+                handle(server, route.clone(), connection, request)
             }),
         );
     }
-    let router = router.fallback(move |request| handle(server, routes::elsewhere(), request));
+    let router = router.fallback(move |Extension(connection), request| {
+        handle(server, routes::elsewhere(), connection, request)
+    });
     listener.set_nonblocking(true)?;
-    let listener = tokio::net::TcpListener::from_std(listener)?
-        .tap_io(|stream| drop(stream.set_nodelay(true)));
-    axum::serve(
-        listener,
-        router.into_make_service_with_connect_info::<SocketAddr>(),
-    )
-    .await
+    connections::serve(tokio::net::TcpListener::from_std(listener)?, router).await;
+    Ok(())
 }
 
-async fn handle(server: Arc<Server>, route: Route, request: Request) -> Response {
+async fn handle(
+    server: Arc<Server>,
+    route: Route,
+    connection: Connection,
+    request: Request,
+) -> Response {
     let (mut head, body) = request.into_parts();
     let params = RawPathParams::from_request_parts(&mut head, &()).await;
     let params = params
@@ -78,10 +86,6 @@ async fn handle(server: Arc<Server>, route: Route, request: Request) -> Response
         .flatten()
         .map(|(name, value)| (name.to_owned(), value.to_owned()))
         .collect();
-    let peer = head
-        .extensions
-        .get::<ConnectInfo<SocketAddr>>()
-        .map(|peer| peer.0.ip());
     let limit = if route.access == Access::Signature {
         MAX_WEBHOOK
     } else {
@@ -89,9 +93,7 @@ async fn handle(server: Arc<Server>, route: Route, request: Request) -> Response
     };
     // Only an attempt's uploads are streamed, so that no stranger can hold a thread by being slow.
     let body: Box<dyn Read + Send> = match route.access {
-        Access::Attempt => Box::new(SyncIoBridge::new(StreamReader::new(
-            body.into_data_stream().map_err(std::io::Error::other),
-        ))),
+        Access::Attempt => Box::new(upload_reader(body)),
         _ => match tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, limit)).await {
             Ok(Ok(bytes)) => Box::new(std::io::Cursor::new(bytes)),
             _ => {
@@ -111,10 +113,16 @@ async fn handle(server: Arc<Server>, route: Route, request: Request) -> Response
             }
         },
     };
-    let mut call = Call::new(server.clone(), &head, params, peer, body);
+    connection.enter(Phase::Handling);
+    let mut call = Call::new(server.clone(), &head, params, Some(connection.peer), body);
     let work = move || answer(&route, &mut call);
     match tokio::task::spawn_blocking(work).await {
-        Ok(reply) => respond(server, reply, head).await,
+        Ok(reply) => {
+            if matches!(reply.content, Content::News) {
+                connection.enter(Phase::StreamingEvents);
+            }
+            respond(server, reply, head).await
+        }
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }
 }
@@ -133,13 +141,35 @@ fn answer(route: &Route, call: &mut Call) -> Reply {
         Ok(reply) if route.access.is_for_agents() => reply,
         Ok(reply) => reply.masked(&secrets),
         Err(mut refusal) => {
+            if route.access == Access::Attempt {
+                refusal = refusal.retryable_if_unwritable(&call.server.project.store);
+            }
             refusal.problem.mask(&secrets);
             refusal.reply(call, route.is_page).masked(&secrets)
         }
     }
 }
 
-async fn respond(server: Arc<Server>, reply: Reply, head: axum::http::request::Parts) -> Response {
+/// A body for a handler to read as it arrives.
+fn upload_reader(body: Body) -> impl Read + Send {
+    let chunks = futures_util::stream::try_unfold(body.into_data_stream(), |mut body| async {
+        let chunk = tokio::time::timeout(UPLOAD_READ_TIMEOUT, body.try_next())
+            .await?
+            .map_err(std::io::Error::other)?;
+        Ok::<_, std::io::Error>(chunk.map(|chunk| (chunk, body)))
+    });
+    SyncIoBridge::new(StreamReader::new(Box::pin(chunks.fuse())))
+}
+
+async fn serve_file(path: &Path, head: Parts) -> Response {
+    let request = Request::from_parts(head, Body::empty());
+    match ServeFile::new(path).try_call(request).await {
+        Ok(response) => response.map(Body::new),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+async fn respond(server: Arc<Server>, reply: Reply, head: Parts) -> Response {
     let mut response = match reply.content {
         Content::Bytes(bytes) => (reply.status, bytes).into_response(),
         Content::Stream(file) => Body::from_stream(ReaderStream::with_capacity(
@@ -147,13 +177,14 @@ async fn respond(server: Arc<Server>, reply: Reply, head: axum::http::request::P
             64 << 10,
         ))
         .into_response(),
-        Content::File(path) => match ServeFile::new(path)
-            .try_call(Request::from_parts(head, Body::empty()))
-            .await
-        {
-            Ok(response) => response.map(Body::new),
-            Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
-        },
+        Content::File(path) => serve_file(&path, head).await,
+        Content::Artifact(file) => serve_file(&file.path, head).await.map(|body| {
+            // Each chunk is checked after it is read and before it is sent.
+            Body::from_stream(body.into_data_stream().map(move |chunk| {
+                file.check_unchanged()?;
+                chunk.map_err(std::io::Error::other)
+            }))
+        }),
         Content::News => news(server).into_response(),
     };
     let defaults = [

@@ -6,8 +6,10 @@ use axum::http::{Method, StatusCode};
 use shipway_pipeline::Problem;
 use shipway_pipeline::mask::KnownSecrets;
 use shipway_pipeline::problem::Kind;
+use shipway_pipeline::store::Store;
 
 use super::Call;
+use crate::verify::VerifiedFile;
 use crate::{pages, view};
 
 pub type Answer = Result<Reply, Refusal>;
@@ -22,6 +24,8 @@ pub(super) enum Content {
     Bytes(Vec<u8>),
     /// Streamed, with ranges.
     File(PathBuf),
+    /// Like a file, but the transfer is cut off if it changes.
+    Artifact(VerifiedFile),
     Stream(std::fs::File),
     News,
 }
@@ -64,10 +68,19 @@ impl Reply {
             .header("location", path)
     }
 
-    /// Bytes that a job made. A browser gives them an origin of their own, away from the dashboard's.
+    /// A job's log.
     pub fn file(path: PathBuf, kind: &str) -> Self {
+        Self::sandboxed(Content::File(path), kind)
+    }
+
+    pub fn artifact(file: VerifiedFile, kind: &str) -> Self {
+        Self::sandboxed(Content::Artifact(file), kind)
+    }
+
+    /// Bytes that a job made. A browser gives them an origin of their own, away from the dashboard's.
+    fn sandboxed(content: Content, kind: &str) -> Self {
         let policy = "sandbox allow-scripts allow-popups allow-downloads; frame-ancestors 'self'";
-        Self::of(Content::File(path), kind)
+        Self::of(content, kind)
             .header("content-security-policy", policy)
             .header("referrer-policy", "no-referrer")
     }
@@ -132,6 +145,17 @@ impl Refusal {
             Kind::Failed if method.is_safe() => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::CONFLICT,
         })
+    }
+
+    /// Makes a failure a 503 while the store cannot be written, so that the caller retries.
+    pub(super) fn retryable_if_unwritable(mut self, store: &Store) -> Self {
+        if self.status.is_none()
+            && self.problem.kind == Kind::Failed
+            && store.check_writable().is_err()
+        {
+            self.status = Some(StatusCode::SERVICE_UNAVAILABLE);
+        }
+        self
     }
 
     pub(super) fn reply(self, call: &Call, is_page: bool) -> Reply {

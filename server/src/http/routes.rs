@@ -255,7 +255,7 @@ fn of_the_server() -> Vec<Route> {
             "GET /healthz",
             Access::Anyone,
             feeds::health,
-            "Whether the server and its store answer",
+            "Whether the server answers, and can write to its store",
         ),
     ]
 }
@@ -404,6 +404,12 @@ fn of_agents() -> Vec<Route> {
             Access::Attempt,
             attempts::result,
             "End the attempt",
+        ),
+        route(
+            "POST /api/v1/attempt/hand-back",
+            Access::Attempt,
+            attempts::hand_back,
+            "Give back a job that the agent could not start",
         ),
     ]
 }
