@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::io::Write;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use reqwest::StatusCode;
 use serde::de::IgnoredAny;
-use shipway_pipeline::engine::{Briefing, JobResult, Tools};
+use shipway_pipeline::engine::{Briefing, JobResult, Project, Tools};
 use shipway_pipeline::event::{Event, Listener};
 use shipway_pipeline::names::Digest;
+use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::Stop;
 use shipway_pipeline::run::{JobRecord, Status};
 use shipway_pipeline::{Context, Problem, Result, parallel};
@@ -17,9 +20,12 @@ use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 
 use super::link::{Link, ServersKey, TRANSFERS};
-use super::{Agent, PATIENCE};
-use crate::client::{Method, encoded};
+use super::{Agent, PATIENCE, inputs};
+use crate::client::{Method, RESPONSE_TIMEOUT, encoded};
 use crate::fleet::protocol::Claimed;
+
+/// An upload that is slower than this on average times out.
+const SLOWEST_BYTES_PER_SECOND: u64 = 20_000;
 
 #[derive(PartialEq, Eq)]
 pub enum Ending {
@@ -29,15 +35,34 @@ pub enum Ending {
     Unsettled,
 }
 
-/// The log is the only thing that is followed here, and it is read from its file.
-struct Deaf;
+enum Outcome {
+    Finished(Box<JobResult>),
+    /// No step has run, for a reason that another agent may not have.
+    NotStarted(Problem),
+}
 
-impl Listener for Deaf {
-    fn on(&self, _: &Event) {}
+/// Notes whether a step has started. The log is read from its file.
+#[derive(Default)]
+struct StepWatcher {
+    has_started: AtomicBool,
+}
+
+impl Listener for StepWatcher {
+    fn on(&self, event: &Event) {
+        if matches!(event, Event::StepStarted { .. }) {
+            self.has_started.store(true, Ordering::SeqCst);
+        }
+    }
 }
 
 impl Agent {
     pub(super) fn attempt(&self, ticket: &str, lease: Duration) -> Ending {
+        if !locked(&self.declined).may_claim(ticket, Instant::now()) {
+            return Ending::Unsettled;
+        }
+        let Some(cache) = self.open_cache() else {
+            return Ending::Unsettled;
+        };
         let request = self.client.json(
             Method::POST,
             &format!("/api/v1/agent/claims/{}", encoded(ticket)),
@@ -63,116 +88,183 @@ impl Agent {
             lease,
             stop: Stop::never(),
         };
-        let result = self.see_to(&link, &briefing);
-        if let Err(problem) = self.cache.trim() {
+        let outcome = self.see_to(&cache.project, &link, &briefing);
+        let ending = match outcome {
+            Ok(Outcome::Finished(result)) => link
+                .persist(|client| {
+                    client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/result", &result)
+                })
+                .map(|_| {
+                    (self.report)(&format!("{} {}", briefing.label(), result.record.status));
+                    Ending::Settled
+                }),
+            Ok(Outcome::NotStarted(problem)) => self.hand_back(ticket, &link, &briefing, &problem),
+            Err(problem) => Err(problem),
+        };
+        if let Err(problem) = self.cache.trim(&cache.project) {
             (self.report)(&format!("warning: {problem}"));
         }
-        (self.report)(&match &result {
-            Ok(status) => format!("{} {status}", briefing.label()),
-            Err(problem) => format!(
+        ending.unwrap_or_else(|problem| {
+            (self.report)(&format!(
                 "warning: {} is no longer this agent's, and its result does not count: {problem}",
                 briefing.label()
-            ),
-        });
-        result.map_or(Ending::Unsettled, |_| Ending::Settled)
+            ));
+            Ending::Unsettled
+        })
     }
 
-    fn see_to(&self, link: &Link, briefing: &Briefing) -> Result<Status> {
-        let blobs = self.cache.project.store.blobs();
-        let (_hold, log) = (
-            blobs.hold()?,
-            blobs.scratch_file().cannot("open the job's log")?,
-        );
-        let (reader, (ended, has_ended)) =
-            (log.reopen().cannot("open the job's log")?, mpsc::channel());
-        let result = std::thread::scope(|threads| {
+    fn hand_back(
+        &self,
+        ticket: &str,
+        link: &Link,
+        briefing: &Briefing,
+        problem: &Problem,
+    ) -> Result<Ending> {
+        self.cache.mark_damaged();
+        locked(&self.declined).add(ticket, Instant::now());
+        (self.report)(&format!(
+            "warning: {} cannot start here, so it is handed back and the cache is rebuilt: {problem}",
+            briefing.label()
+        ));
+        let reason = problem.to_string();
+        link.persist(|client| {
+            client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/hand-back", &reason)
+        })?;
+        Ok(Ending::Unsettled)
+    }
+
+    /// Runs the job while its log goes to the server. It is an error if the server stops taking that.
+    fn see_to(&self, project: &Project, link: &Link, briefing: &Briefing) -> Result<Outcome> {
+        let blobs = project.store.blobs();
+        let open = || {
+            let hold = blobs.hold()?;
+            let log = blobs.scratch_file().cannot("open the job's log")?;
+            let reader = log.reopen().cannot("open the job's log")?;
+            Ok((hold, log, reader))
+        };
+        let (_hold, log, reader) = match open() {
+            Ok(opened) => opened,
+            Err(problem) => return Ok(Outcome::NotStarted(problem)),
+        };
+        let (ended, has_ended) = mpsc::channel();
+        std::thread::scope(|threads| {
             let pump = threads.spawn(move || link.keep_alive(reader, &has_ended));
-            let result = self
-                .run(link, briefing, log.path())
-                .unwrap_or_else(|problem| {
-                    let _ = append(log.path(), &format!("error: {problem}"));
-                    let record = JobRecord {
-                        status: Status::after(&problem),
-                        problem: Some(problem),
-                        ..JobRecord::default()
-                    };
-                    JobResult {
-                        record,
-                        artifacts: Vec::new(),
-                        hold: None,
-                    }
-                });
+            let outcome = self.run(project, link, briefing, log.path());
             drop(ended);
             pump.join()
                 .unwrap_or_else(|_| Err(Problem::failed("its log was lost")))
-                .map(|()| result)
-        })?;
-        link.persist(|client| {
-            client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/result", &result)
-        })?;
-        Ok(result.record.status)
+                .map(|()| outcome)
+        })
     }
 
-    fn run(&self, link: &Link, briefing: &Briefing, log: &std::path::Path) -> Result<JobResult> {
-        append(log, &self.cache.fill(link, briefing)?)?;
-        let (project, journal) = (&self.cache.project, link.clone());
-        let result = briefing.carry_out(
-            project,
-            Tools {
-                catalog: &shipway_stages::catalog(),
-                releaser: &Candidates::new(Keyring::new(project.host.clone())),
-                listener: &Deaf,
-                signer: briefing.key.clone().map(|fingerprint| {
-                    Arc::new(ServersKey {
-                        client: link.client.clone(),
-                        fingerprint,
-                    }) as _
-                }),
-                log,
-                on_journal: Box::new(move |rows| {
-                    journal
-                        .persist(|client| {
-                            client.call::<IgnoredAny>(Method::PUT, "/api/v1/attempt/journal", &rows)
-                        })
-                        .map(drop)
-                }),
-                stop: link.stop.clone(),
-            },
-        )?;
-        let files: BTreeMap<_, _> = result
-            .artifacts
-            .iter()
-            .filter_map(|artifact| artifact.file())
-            .collect();
-        if !files.is_empty() {
-            let missing: Vec<Digest> = link.persist(|client| {
-                client.call(
-                    Method::POST,
-                    "/api/v1/attempt/missing",
-                    &Vec::from_iter(&files),
-                )
-            })?;
-            parallel::try_map(&missing, TRANSFERS, |digest| {
-                link.persist(|client| {
-                    let file = std::fs::File::open(project.store.blobs().path(digest))
-                        .cannot("read an artifact")?;
-                    client.answer_to::<IgnoredAny>(
-                        client
-                            .request(Method::PUT, &format!("/api/v1/attempt/blobs/{digest}"))
-                            .body(file),
-                    )
-                })
-            })?;
-            append(
-                log,
-                &format!("sent {} of {} artifacts", missing.len(), files.len()),
-            )?;
+    fn run(&self, project: &Project, link: &Link, briefing: &Briefing, log: &Path) -> Outcome {
+        let fetched = match inputs::fetch(project, &self.cache.fetching, link, briefing) {
+            Ok(fetched) => fetched,
+            // The server would refuse any other agent too.
+            Err(fault) if fault.status.is_some() || link.stop.is_cancelled() => {
+                return Outcome::Finished(Box::new(failure(fault.problem, log)));
+            }
+            Err(fault) => return Outcome::NotStarted(fault.problem),
+        };
+        let steps = StepWatcher::default();
+        let result = append(log, &fetched)
+            .and_then(|()| run_job(project, link, briefing, log, &steps))
+            .and_then(|result| send_artifacts(project, link, &result, log).map(|()| result))
+            .unwrap_or_else(|problem| failure(problem, log));
+        if result.record.status == Status::Failed && !steps.has_started.into_inner() {
+            let checked = self
+                .cache
+                .check_usable(project)
+                .and_then(|()| inputs::diagnose(project, briefing));
+            if let Err(problem) = checked {
+                return Outcome::NotStarted(problem);
+            }
         }
-        Ok(result)
+        Outcome::Finished(Box::new(result))
     }
 }
 
-fn append(log: &std::path::Path, line: &str) -> Result<()> {
+fn run_job(
+    project: &Project,
+    link: &Link,
+    briefing: &Briefing,
+    log: &Path,
+    listener: &dyn Listener,
+) -> Result<JobResult> {
+    let journal = link.clone();
+    briefing.carry_out(
+        project,
+        Tools {
+            catalog: &shipway_stages::catalog(),
+            releaser: &Candidates::new(Keyring::new(project.host.clone())),
+            listener,
+            signer: briefing.key.clone().map(|fingerprint| {
+                Arc::new(ServersKey {
+                    client: link.client.until(link.stop.clone()),
+                    fingerprint,
+                }) as _
+            }),
+            log,
+            on_journal: Box::new(move |rows| {
+                journal
+                    .persist(|client| {
+                        client.call::<IgnoredAny>(Method::PUT, "/api/v1/attempt/journal", &rows)
+                    })
+                    .map(drop)
+            }),
+            stop: link.stop.clone(),
+        },
+    )
+}
+
+/// Sends those that the server lacks.
+fn send_artifacts(project: &Project, link: &Link, result: &JobResult, log: &Path) -> Result<()> {
+    let files: BTreeMap<_, _> = result
+        .artifacts
+        .iter()
+        .filter_map(|artifact| artifact.file())
+        .collect();
+    if files.is_empty() {
+        return Ok(());
+    }
+    let offered = Vec::from_iter(&files);
+    let missing: Vec<Digest> =
+        link.transfer(|client| client.call(Method::POST, "/api/v1/attempt/missing", &offered))?;
+    parallel::try_map(&missing, TRANSFERS, |digest| {
+        let size = files.get(digest).copied().unwrap_or_default();
+        let timeout = RESPONSE_TIMEOUT + Duration::from_secs(size / SLOWEST_BYTES_PER_SECOND);
+        Ok(link.transfer(|client| {
+            let file = std::fs::File::open(project.store.blobs().path(digest))
+                .cannot("read an artifact")?;
+            client.answer_to::<IgnoredAny>(
+                client
+                    .request(Method::PUT, &format!("/api/v1/attempt/blobs/{digest}"))
+                    .timeout(timeout)
+                    .body(file),
+            )
+        })?)
+    })?;
+    append(
+        log,
+        &format!("sent {} of {} artifacts", missing.len(), files.len()),
+    )
+}
+
+/// The result of a job that `problem` has ended, which is also added to its log.
+fn failure(problem: Problem, log: &Path) -> JobResult {
+    let _ = append(log, &format!("error: {problem}"));
+    JobResult {
+        record: JobRecord {
+            status: Status::after(&problem),
+            problem: Some(problem),
+            ..JobRecord::default()
+        },
+        artifacts: Vec::new(),
+        hold: None,
+    }
+}
+
+fn append(log: &Path, line: &str) -> Result<()> {
     std::fs::OpenOptions::new()
         .append(true)
         .open(log)

@@ -1,112 +1,161 @@
-//! What an agent keeps between jobs, so that the next transfers only what is new.
+//! The folder that an agent keeps between jobs. It is checked before each, and rebuilt if it is damaged.
 
-use std::sync::Mutex;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
-use shipway_pipeline::engine::{Briefing, Project};
+use shipway_pipeline::engine::Project;
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::host::Host;
-use shipway_pipeline::names::{Digest, ObjectId};
-use shipway_pipeline::parallel::{self, locked};
-use shipway_pipeline::{Context, Result};
+use shipway_pipeline::lock::Lock;
+use shipway_pipeline::names::Digest;
+use shipway_pipeline::parallel::locked;
+use shipway_pipeline::process::unix;
+use shipway_pipeline::{Context, Problem, Result};
 
-use super::link::{Link, TRANSFERS};
-use crate::client::Method;
+use crate::Report;
 
-/// How many of the commits that it was last sent it tells the server of.
-const REMEMBERED: usize = 64;
+/// Jobs share this lock, and a rebuild needs it alone. Several agents may use one folder.
+const IN_USE: &str = "in-use";
+/// An empty repository, which stands in for a checkout.
+const CHECKOUT: &str = "none";
+const WORKSPACES: &str = "workspaces";
 
 pub struct Cache {
-    pub project: Project,
+    home: PathBuf,
+    host: Host,
     limit: u64,
+    project: Mutex<Option<Arc<Project>>>,
+    is_damaged: AtomicBool,
     /// Two jobs of one commit fetch it once.
-    fetching: Mutex<()>,
+    pub fetching: Mutex<()>,
+}
+
+/// A cache that has just been checked. It is not rebuilt while this exists.
+pub struct OpenCache {
+    pub project: Arc<Project>,
+    _in_use: Lock,
+}
+
+/// How much a rebuild removes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Removal {
+    /// Commits and artifacts, which the server can send again.
+    Downloads,
+    /// Also workspaces, with the caches of build tools.
+    Everything,
 }
 
 impl Cache {
     /// In `SHIPWAY_HOME`, else in the user's cache folder; apart for each server.
-    pub fn open(server: &str, mut host: Host, limit: u64) -> Result<Self> {
+    pub fn new(server: &str, mut host: Host, limit: u64) -> Result<Self> {
         let base = host
             .var("SHIPWAY_HOME")
             .map_or_else(|| host.cache_folder(), |home| Ok(home.into()))?;
         let home = std::path::absolute(base.join(format!("agent-{}", Digest::of(server).short())))
             .cannot("find the agent's folder")?;
-        shipway_pipeline::process::unix::create_private_folder(&home)
-            .cannot(format_args!("create {}", home.display()))?;
+        create_folder(&home)?;
         host.env.insert("SHIPWAY_HOME".into(), home.clone().into());
         Ok(Self {
-            project: Project::open(Checkout::empty(&home.join("none"))?, host)?,
+            home,
+            host,
             limit,
+            project: Mutex::default(),
+            is_damaged: AtomicBool::new(false),
             fetching: Mutex::default(),
         })
     }
 
-    /// Brings what the job needs and this lacks. Says what that was.
-    pub fn fill(&self, link: &Link, briefing: &Briefing) -> Result<String> {
-        let source = if self.bring_source(link, briefing)? {
-            "new commits"
-        } else {
-            "no commits"
-        };
-        let blobs = self.project.store.blobs();
-        let is_intact = |digest: &Digest| blobs.copy(digest, "", &mut std::io::sink()).is_ok();
-        let brought = parallel::try_map(&Vec::from_iter(briefing.blobs()), TRANSFERS, |digest| {
-            if is_intact(digest) {
-                return Ok(false);
+    /// Has the cache rebuilt before the next job.
+    pub fn mark_damaged(&self) {
+        self.is_damaged.store(true, Ordering::SeqCst);
+    }
+
+    /// Checks that a job can run here, and repairs what it can, removing as little as possible.
+    pub fn open(&self, report: &Report) -> Result<OpenCache> {
+        let mut project = locked(&self.project);
+        if self.is_damaged.load(Ordering::SeqCst) {
+            *project = None;
+            if !self.remove(Removal::Downloads)? {
+                return Err(Problem::failed(format!(
+                    "{} must be rebuilt once the jobs that use it have ended",
+                    self.home.display()
+                )));
             }
-            link.persist(|client| {
-                Ok(blobs.receive(
-                    digest,
-                    &mut client.send(
-                        client.request(Method::GET, &format!("/api/v1/attempt/blobs/{digest}")),
-                    )?,
-                )?)
-            })?;
-            Ok(true)
-        })?;
-        let fresh = brought.iter().filter(|is_new| **is_new).count();
-        Ok(match brought.len() {
-            0 => format!("fetched {source}"),
-            all => format!("fetched {source} and {fresh} of {all} artifacts"),
+            self.is_damaged.store(false, Ordering::SeqCst);
+        }
+        if let Some(kept) = project.take()
+            && let Ok(opened) = self.check(kept)
+        {
+            *project = Some(opened.project.clone());
+            return Ok(opened);
+        }
+        let mut opened = self.open_again();
+        for removal in [Removal::Downloads, Removal::Everything] {
+            let Err(problem) = &opened else { break };
+            let problem = problem.clone();
+            if self.remove(removal).unwrap_or(false) {
+                opened = self.open_again().inspect(|_| {
+                    report(&format!("warning: {problem}; the cache has been rebuilt"));
+                });
+            }
+        }
+        let opened = opened?;
+        *project = Some(opened.project.clone());
+        Ok(opened)
+    }
+
+    /// Creates whatever is missing.
+    fn open_again(&self) -> Result<OpenCache> {
+        create_folder(&self.home.join(WORKSPACES))?;
+        let _in_use = Lock::share(&self.home.join(IN_USE))?;
+        let checkout = Checkout::empty(&self.home.join(CHECKOUT))?;
+        self.check(Arc::new(Project::open(checkout, self.host.clone())?))
+    }
+
+    fn check(&self, project: Arc<Project>) -> Result<OpenCache> {
+        let in_use = Lock::share(&self.home.join(IN_USE))?;
+        self.check_usable(&project)?;
+        Ok(OpenCache {
+            project,
+            _in_use: in_use,
         })
     }
 
-    /// A pack arrives whole or not at all, so an object that is here has all that it refers to.
-    fn bring_source(&self, link: &Link, briefing: &Briefing) -> Result<bool> {
-        let (_alone, mirror, list) = (
-            locked(&self.fetching),
-            &self.project.mirror,
-            self.project.store.home().join("commits"),
-        );
-        if briefing.objects.iter().all(|object| mirror.has(object)) {
-            return Ok(false);
-        }
-        let had: Vec<ObjectId> = std::fs::read_to_string(&list)
-            .unwrap_or_default()
-            .lines()
-            .filter_map(|line| line.parse().ok())
-            .filter(|commit| mirror.has(commit))
-            .collect();
-        // Most of a job's tags are here already, and there may be thousands.
-        let present = briefing.objects.iter().filter(|object| mirror.has(object));
-        let known: Vec<&ObjectId> = had.iter().chain(present).collect();
-        link.persist(|client| {
-            let mut pack =
-                client.send(client.json(Method::POST, "/api/v1/attempt/source", &known)?)?;
-            Ok(mirror.read_pack(&mut pack, &briefing.edge, &link.stop)?)
-        })?;
-        let newest: Vec<&str> = briefing
-            .objects
-            .iter()
-            .chain(&had)
-            .map(|object| &**object)
-            .take(REMEMBERED)
-            .collect();
-        std::fs::write(&list, newest.join("\n"))
-            .cannot("note the fetched commits")
-            .map(|()| true)
+    /// Fails if the folder is incomplete or cannot be written.
+    pub fn check_usable(&self, project: &Project) -> Result<()> {
+        let attempt = format!("use {}", self.home.display());
+        project.store.check_writable().cannot(&attempt)?;
+        tempfile::tempfile_in(self.home.join(WORKSPACES)).cannot(&attempt)?;
+        fs::metadata(project.checkout.common_dir().join("HEAD")).cannot(&attempt)?;
+        Ok(())
     }
 
-    pub fn trim(&self) -> Result<()> {
-        self.project.store.blobs().trim(self.limit)
+    /// Says whether it could start, which it cannot while a job uses the folder.
+    fn remove(&self, removal: Removal) -> Result<bool> {
+        create_folder(&self.home)?;
+        let Some(_alone) = Lock::try_take(&self.home.join(IN_USE))? else {
+            return Ok(false);
+        };
+        let entries =
+            fs::read_dir(&self.home).cannot(format_args!("list {}", self.home.display()))?;
+        for entry in entries.flatten() {
+            let name = entry.file_name();
+            if name == IN_USE || (name == WORKSPACES && removal == Removal::Downloads) {
+                continue;
+            }
+            // If what is left is in the way, the next check says so.
+            let _ = fs::remove_dir_all(entry.path()).or_else(|_| fs::remove_file(entry.path()));
+        }
+        Ok(true)
     }
+
+    pub fn trim(&self, project: &Project) -> Result<()> {
+        project.store.blobs().trim(self.limit)
+    }
+}
+
+fn create_folder(path: &Path) -> Result<()> {
+    unix::create_private_folder(path).cannot(format_args!("create {}", path.display()))
 }

@@ -4,11 +4,11 @@ use std::io::{self, Read};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use reqwest::blocking::Body;
+use reqwest::blocking::{Body, RequestBuilder};
 use shipway_pipeline::git::Identity;
 use shipway_pipeline::process::Stop;
 use shipway_pipeline::release::Signer;
-use shipway_pipeline::{Context, Result};
+use shipway_pipeline::{Context, Problem, Result};
 
 use crate::client::{Client, Fault, Method};
 use crate::fleet::protocol::Directions;
@@ -18,6 +18,7 @@ const LOG_POLL: Duration = Duration::from_millis(100);
 const LOG_CHUNK: u64 = 1 << 20;
 /// How soon a cancel reaches a quiet job.
 const LONGEST_SILENCE: Duration = Duration::from_millis(500);
+const SIGNING_TIMEOUT: Duration = Duration::from_secs(3600);
 
 #[derive(Clone)]
 pub struct Link {
@@ -31,19 +32,37 @@ pub struct Link {
 impl Link {
     /// Makes a call, again and again while the server is away, for as long as the lease could last.
     pub fn persist<T>(&self, mut call: impl FnMut(&Client) -> Result<T, Fault>) -> Result<T> {
-        let mut deadline = None;
-        loop {
-            match call(&self.client) {
+        Ok(retry(self.lease, || call(&self.client))?)
+    }
+
+    /// Like [`persist`](Self::persist), for a call that ends as soon as the job is stopped.
+    pub fn transfer<T>(
+        &self,
+        mut call: impl FnMut(&Client) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        let client = self.client.until(self.stop.clone());
+        retry(self.lease, || {
+            call(&client).or_else(|fault| {
+                self.stop.check()?;
                 Err(fault)
-                    if fault.is_passing()
-                        && Instant::now()
-                            < *deadline.get_or_insert(Instant::now() + self.lease) =>
-                {
-                    std::thread::sleep(LOG_POLL * 2)
-                }
-                result => return Ok(result?),
+            })
+        })
+    }
+
+    /// A transfer whose answer goes to `save`. A failure of `save` itself, such as a full disk, is not retried.
+    pub fn download(
+        &self,
+        request: impl Fn(&Client) -> Result<RequestBuilder>,
+        save: impl Fn(&mut dyn Read) -> Result<()>,
+    ) -> Result<(), Fault> {
+        let saved = self.transfer(|client| {
+            let mut download = client.send(request(client)?)?;
+            match save(&mut download) {
+                Err(problem) if download.has_failed => Err(problem.into()),
+                saved => Ok(saved),
             }
-        }
+        })?;
+        Ok(saved?)
     }
 
     /// Sends the log as it grows, which also keeps the lease, until `ended` closes and all is sent.
@@ -83,6 +102,21 @@ impl Link {
     }
 }
 
+fn retry<T>(limit: Duration, mut call: impl FnMut() -> Result<T, Fault>) -> Result<T, Fault> {
+    let mut deadline = None;
+    loop {
+        match call() {
+            Err(fault)
+                if fault.is_passing()
+                    && Instant::now() < *deadline.get_or_insert(Instant::now() + limit) =>
+            {
+                std::thread::sleep(LOG_POLL * 2)
+            }
+            result => return result,
+        }
+    }
+}
+
 /// Has the server sign, as the key never leaves it.
 pub struct ServersKey {
     pub client: Client,
@@ -92,14 +126,23 @@ pub struct ServersKey {
 impl Signer for ServersKey {
     fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String> {
         let (reader, mut writer) = io::pipe().cannot("open a pipe")?;
+        let mut unsent = reader.try_clone().cannot("open a pipe")?;
         std::thread::scope(|threads| {
             let feeder = threads.spawn(move || io::copy(data, &mut writer));
             let answer = self.client.send(
                 self.client
                     .request(Method::POST, "/api/v1/attempt/signature")
+                    .timeout(SIGNING_TIMEOUT)
                     .body(Body::new(reader)),
             );
-            let signature = answer?.text().cannot("read the signature")?;
+            // A request that has ended early would leave the feeder waiting for ever.
+            let left = io::copy(&mut unsent, &mut io::sink()).cannot("read a pipe")?;
+            let signature = io::read_to_string(answer?).cannot("read the signature")?;
+            if left > 0 {
+                return Err(Problem::failed(
+                    "the server answered before it had all of the file to be signed",
+                ));
+            }
             // A file that was cut short has been signed all the same.
             feeder
                 .join()

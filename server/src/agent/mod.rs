@@ -2,20 +2,24 @@
 
 mod attempt;
 mod cache;
+mod declined;
+mod inputs;
 mod link;
 mod pull;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use shipway_pipeline::host::Host;
 use shipway_pipeline::names::Name;
+use shipway_pipeline::parallel::locked;
 use shipway_pipeline::process::Stop;
 use shipway_pipeline::{Context, Result};
 use tokio::sync::watch;
 
-use self::cache::Cache;
+use self::cache::{Cache, OpenCache};
+use self::declined::Declined;
 use crate::client::{Client, Fault, Method};
 use crate::fleet::protocol::{Introduction, VERSION, Welcome};
 use crate::{Nats, Report, credentials};
@@ -38,6 +42,9 @@ struct Agent {
     client: Client,
     cache: Cache,
     introduction: Introduction,
+    /// Why it takes no jobs for now.
+    fault: Mutex<Option<String>>,
+    declined: Mutex<Declined>,
     is_for_one_job: bool,
     /// Once cancelled, it takes no more jobs.
     leaving: Stop,
@@ -55,16 +62,20 @@ pub fn work(settings: Settings, host: Host, drain: &Stop, report: &Report) -> Re
         jobs: if settings.once { 1 } else { settings.jobs },
         queues: BTreeSet::new(),
         is_leaving: false,
+        fault: None,
     };
-    let cache = Cache::open(client.origin(), host, settings.cache_size)?;
+    let cache = Cache::new(client.origin(), host, settings.cache_size)?;
     let agent = Arc::new(Agent {
         client,
         cache,
         introduction,
+        fault: Mutex::default(),
+        declined: Mutex::default(),
         is_for_one_job: settings.once,
         leaving: drain.child(),
         report: report.clone(),
     });
+    drop(agent.open_cache());
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(1)
         .enable_all()
@@ -91,10 +102,31 @@ pub fn work(settings: Settings, host: Host, drain: &Stop, report: &Report) -> Re
 }
 
 impl Agent {
+    /// The cache, if a job can run in it. Otherwise the agent has a fault until a later call succeeds.
+    fn open_cache(&self) -> Option<OpenCache> {
+        let opened = self.cache.open(&self.report);
+        let fault = opened.as_ref().err().map(ToString::to_string);
+        let before = std::mem::replace(&mut *locked(&self.fault), fault.clone());
+        let name = &self.introduction.name;
+        match (before, fault) {
+            (None, Some(fault)) => {
+                (self.report)(&format!("warning: {name} takes no jobs for now: {fault}"));
+            }
+            (Some(_), None) => (self.report)(&format!("{name} takes jobs again")),
+            _ => {}
+        }
+        opened.ok()
+    }
+
+    fn has_fault(&self) -> bool {
+        locked(&self.fault).is_some()
+    }
+
     fn check_in(&self, queues: BTreeSet<String>) -> Result<Welcome, Fault> {
         let introduction = Introduction {
             queues,
             is_leaving: self.leaving.is_cancelled(),
+            fault: locked(&self.fault).clone(),
             ..self.introduction.clone()
         };
         self.client.answer_to(

@@ -74,6 +74,12 @@ impl Puller {
             if self.agent.leaving.is_cancelled() {
                 break;
             }
+            if self.agent.has_fault() {
+                sleep(PAUSE).await;
+                let agent = self.agent.clone();
+                let _ = tokio::task::spawn_blocking(move || drop(agent.open_cache())).await;
+                continue;
+            }
             let message = match self.next(&mut consumer).await {
                 Ok(Some(message)) => message,
                 Ok(None) => continue,

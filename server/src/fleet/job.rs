@@ -245,12 +245,15 @@ impl Job {
         Ok(())
     }
 
+    /// Adds all of `bytes` or none, as an agent sends them again after a failure.
     fn append(&self, bytes: &[u8]) -> Result<()> {
-        OpenOptions::new()
-            .append(true)
-            .open(&self.assignment.log)
-            .and_then(|mut log| log.write_all(bytes))
-            .cannot("write the job's log")
+        let append = || {
+            let mut log = OpenOptions::new().append(true).open(&self.assignment.log)?;
+            let length = log.metadata()?.len();
+            log.write_all(bytes)
+                .inspect_err(|_| drop(log.set_len(length)))
+        };
+        append().cannot("write the job's log")
     }
 }
 
@@ -304,6 +307,20 @@ impl Attempt {
             locked(&self.job.state).blobs.get_or_insert(hold);
         }
         Ok(())
+    }
+
+    /// Ends the attempt before any step has run, and lets the job be claimed again.
+    pub fn hand_back(&self, reason: &str) -> Option<()> {
+        let mut state = locked(&self.job.state);
+        let mut holder = state.holder.take_if(|holder| self.is(holder))?;
+        state.queued = Instant::now();
+        let line = format!(
+            "--- {} could not start the job, and has handed it back: {reason}\n",
+            holder.agent
+        );
+        // The job is free even if the log cannot be written.
+        let _ = self.job.append_masked(&mut holder, line.as_bytes(), true);
+        Some(())
     }
 
     /// Makes `result` the job's one result.

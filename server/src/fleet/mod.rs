@@ -122,7 +122,10 @@ impl Fleet {
             heard: Instant::now(),
         };
         let before = locked(&self.agents).insert(introduction.instance.clone(), enrolled);
-        if before.is_none_or(|before| before.introduction.is_leaving != introduction.is_leaving) {
+        if before.is_none_or(|before| {
+            before.introduction.is_leaving != introduction.is_leaving
+                || before.introduction.fault != introduction.fault
+        }) {
             self.news.tell();
         }
         let fitting = |queues: &BTreeMap<String, BTreeSet<Name>>| {

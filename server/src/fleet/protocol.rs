@@ -21,6 +21,8 @@ pub struct Introduction {
     pub queues: BTreeSet<String>,
     /// It takes no more jobs.
     pub is_leaving: bool,
+    /// Why it takes no jobs for now.
+    pub fault: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -26,6 +26,8 @@ pub struct Agent {
     pub labels: Vec<String>,
     pub jobs: usize,
     pub draining: bool,
+    /// Why it takes no jobs for now.
+    pub fault: Option<String>,
     pub running: Vec<JobName>,
 }
 
@@ -43,14 +45,18 @@ pub struct Queued {
     pub name: JobName,
     pub labels: Vec<String>,
     pub waited_seconds: u64,
-    /// Whether any connected agent has its labels.
+    /// Whether any connected agent has its labels, and can work.
     pub has_agent: bool,
+    /// Whether one that has its labels cannot work.
+    #[serde(skip)]
+    has_faulty_agent: bool,
 }
 
 impl Queued {
     pub fn why(&self) -> String {
         match (self.has_agent, &self.labels[..]) {
             (true, _) => "waits for a free agent".to_owned(),
+            (false, _) if self.has_faulty_agent => "no agent that fits it can work".to_owned(),
             (false, []) => "no agent is connected".to_owned(),
             (false, [label]) => format!("no agent has the label {label}"),
             (false, labels) => format!("no agent has the labels {}", labels.join(", ")),
@@ -78,15 +84,16 @@ impl Fleet {
             match job.whereabouts() {
                 Ok(instance) => running.push((instance, name)),
                 Err(waited) => {
-                    let has_agent = enrolled.values().any(|agent| {
-                        !agent.introduction.is_leaving
-                            && labels.is_subset(&agent.introduction.labels)
-                    });
+                    let mut fitting = enrolled
+                        .values()
+                        .map(|agent| &agent.introduction)
+                        .filter(|agent| !agent.is_leaving && labels.is_subset(&agent.labels));
                     queued.push(Queued {
                         name,
                         labels: texts(labels),
                         waited_seconds: waited.as_secs(),
-                        has_agent,
+                        has_agent: fitting.clone().any(|agent| agent.fault.is_none()),
+                        has_faulty_agent: fitting.any(|agent| agent.fault.is_some()),
                     });
                 }
             }
@@ -98,6 +105,7 @@ impl Fleet {
                 labels: texts(&agent.introduction.labels),
                 jobs: agent.introduction.jobs,
                 draining: agent.introduction.is_leaving,
+                fault: agent.introduction.fault.clone(),
                 running: running
                     .extract_if(.., |(holder, _)| holder == instance)
                     .map(|(_, name)| name)

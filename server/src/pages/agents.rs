@@ -84,6 +84,8 @@ fn row(agent: &Agent) -> Markup {
             td {
                 @if agent.draining {
                     "draining"
+                } @else if let Some(fault) = &agent.fault {
+                    "takes no jobs: " (fault)
                 } @else if agent.running.is_empty() {
                     "idle"
                 } @else {

@@ -1,0 +1,112 @@
+//! Fetching the commits and artifacts that a job needs and the cache lacks.
+
+use std::sync::Mutex;
+
+use shipway_pipeline::engine::{Briefing, Project};
+use shipway_pipeline::git::Mirror;
+use shipway_pipeline::names::{Digest, ObjectId};
+use shipway_pipeline::parallel::{self, locked};
+use shipway_pipeline::{Context, Problem, Result};
+
+use super::link::{Link, TRANSFERS};
+use crate::client::{Fault, Method};
+
+/// How many of the commits that it was last sent it tells the server of.
+const REMEMBERED: usize = 64;
+
+/// Says what was fetched. Commits are fetched by one holder of `fetching` at a time.
+pub fn fetch(
+    project: &Project,
+    fetching: &Mutex<()>,
+    link: &Link,
+    briefing: &Briefing,
+) -> Result<String, Fault> {
+    let has_new_commits = {
+        let _alone = locked(fetching);
+        fetch_source(project, link, briefing)?
+    };
+    let source = if has_new_commits {
+        "new commits"
+    } else {
+        "no commits"
+    };
+    let blobs = project.store.blobs();
+    let is_intact = |digest: &Digest| blobs.copy(digest, "", &mut std::io::sink()).is_ok();
+    let first_fault = Mutex::new(None);
+    let fetched = parallel::try_map(&Vec::from_iter(briefing.blobs()), TRANSFERS, |digest| {
+        if is_intact(digest) {
+            return Ok(false);
+        }
+        let target = format!("/api/v1/attempt/blobs/{digest}");
+        link.download(
+            |client| Ok(client.request(Method::GET, &target)),
+            |blob| blobs.receive(digest, blob),
+        )
+        .map(|()| true)
+        .map_err(|fault| locked(&first_fault).get_or_insert(fault).problem.clone())
+    });
+    let fetched =
+        fetched.map_err(|problem| locked(&first_fault).take().unwrap_or(problem.into()))?;
+    let new = fetched.iter().filter(|is_new| **is_new).count();
+    Ok(match fetched.len() {
+        0 => format!("fetched {source}"),
+        all => format!("fetched {source} and {new} of {all} artifacts"),
+    })
+}
+
+/// After a job could not be prepared: fails if the cache or its disk is the cause. This is slow.
+pub fn diagnose(project: &Project, briefing: &Briefing) -> Result<()> {
+    open_mirror(project).write_history(&briefing.objects, &[], &mut std::io::sink())?;
+    // A copy that did not fit has been removed, so the disk does not look full.
+    let blobs = project.store.blobs();
+    let largest = briefing
+        .blobs()
+        .into_iter()
+        .max_by_key(|digest| blobs.size(digest));
+    if let Some(digest) = largest {
+        let mut copy = blobs.scratch_file().cannot("copy an artifact")?;
+        blobs.copy(digest, digest.short(), &mut copy)?;
+    }
+    Ok(())
+}
+
+/// A mirror that is kept open would still report objects whose files have been deleted.
+fn open_mirror(project: &Project) -> Mirror {
+    Mirror::at(project.store.home().join("git"))
+}
+
+/// A pack arrives whole or not at all, so an object that is here has all that it refers to.
+fn fetch_source(project: &Project, link: &Link, briefing: &Briefing) -> Result<bool, Fault> {
+    let mirror = open_mirror(project);
+    if briefing.objects.iter().all(|object| mirror.has(object)) {
+        return Ok(false);
+    }
+    let list = project.store.home().join("commits");
+    let had: Vec<ObjectId> = std::fs::read_to_string(&list)
+        .unwrap_or_default()
+        .lines()
+        .filter_map(|line| line.parse().ok())
+        .filter(|commit| mirror.has(commit))
+        .collect();
+    link.download(
+        |client| client.json(Method::POST, "/api/v1/attempt/source", &had),
+        |pack| {
+            // libgit2 reports a full disk only as a write error.
+            mirror
+                .read_pack(pack, &briefing.edge, &link.stop)
+                .map_err(|problem| {
+                    let home = project.store.home().display();
+                    Problem::failed(format!("{problem}; check the free space in {home}"))
+                })
+        },
+    )?;
+    let newest: Vec<&str> = briefing
+        .objects
+        .iter()
+        .chain(&had)
+        .map(|object| &**object)
+        .take(REMEMBERED)
+        .collect();
+    std::fs::write(&list, newest.join("\n")).cannot("note the fetched commits")?;
+    Ok(true)
+}
