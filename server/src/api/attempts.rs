@@ -57,10 +57,9 @@ pub fn source(call: &mut Call) -> Answer {
 pub fn download(call: &mut Call) -> Answer {
     let (attempt, digest): (_, Digest) = (attempt(call)?, call.param("digest")?);
     match attempt.may_read(&digest) {
-        true => Ok(Reply::file(
-            call.server.project.store.blobs().path(&digest),
-            "application/octet-stream",
-        )),
+        true => {
+            super::files::serve_to_agent(&call.server, &attempt.assignment().briefing.run, &digest)
+        }
         false => Err(Refusal::forbidden(Problem::failed(
             "this job does not fetch that artifact",
         ))),
@@ -144,5 +143,13 @@ pub fn result(call: &mut Call) -> Answer {
     attempt(call)?
         .finish(call.json()?)
         .ok_or_else(Refusal::unknown)?;
+    Ok(Reply::ok(&json!({})))
+}
+
+pub fn hand_back(call: &mut Call) -> Answer {
+    let attempt = attempt(call)?;
+    let reason: String = call.json()?;
+    attempt.hand_back(&reason).ok_or_else(Refusal::unknown)?;
+    call.server.launcher.news.tell();
     Ok(Reply::ok(&json!({})))
 }
