@@ -1,5 +1,6 @@
 pub mod browser;
 pub mod http;
+pub mod limits;
 pub mod nats;
 mod ports;
 pub mod registries;

@@ -79,7 +79,11 @@ impl Farm {
     }
 
     pub fn agent_through(&self, url: &str, name: &str, options: &str) -> Process {
-        let home = self.sandbox.at(name);
+        self.agent_on(&self.sandbox, url, name, options)
+    }
+
+    pub fn agent_on(&self, machine: &Sandbox, url: &str, name: &str, options: &str) -> Process {
+        let home = machine.at(name);
         home.write("token", self.server.token(name, "agent"));
         let home = home
             .env("HOME", home.dir.display().to_string())
