@@ -1,6 +1,7 @@
 //! Every feature, driven through the built binary against real tools.
 
 mod agent_faults;
+mod agent_health;
 mod agents;
 mod artifacts;
 mod candidates;
@@ -36,6 +37,7 @@ mod scheduling;
 mod secrets;
 mod server_access;
 mod server_api;
+mod server_faults;
 mod server_restarts;
 mod server_rights;
 mod server_steadiness;
