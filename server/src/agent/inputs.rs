@@ -88,8 +88,11 @@ fn fetch_source(project: &Project, link: &Link, briefing: &Briefing) -> Result<b
         .filter_map(|line| line.parse().ok())
         .filter(|commit| mirror.has(commit))
         .collect();
+    // Most of a job's tags are here already, and there may be thousands.
+    let present = briefing.objects.iter().filter(|object| mirror.has(object));
+    let known: Vec<&ObjectId> = had.iter().chain(present).collect();
     link.download(
-        |client| client.json(Method::POST, "/api/v1/attempt/source", &had),
+        |client| client.json(Method::POST, "/api/v1/attempt/source", &known),
         |pack| {
             // libgit2 reports a full disk only as a write error.
             mirror
