@@ -53,16 +53,36 @@ fn latest_passes_over_a_build_of_another_branch() {
 }
 
 #[test]
-fn latest_does_not_take_another_branch_over_a_newer_build_of_your_own() {
+fn latest_on_a_maintenance_branch_does_not_take_an_older_build_of_main() {
+    for main_has_moved in [true, false] {
+        let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
+        sandbox.sh("git branch maintenance");
+        if main_has_moved {
+            sandbox.write("unfinished", "").push();
+        }
+        sandbox.sh("shipway run && git switch -q maintenance");
+        if !main_has_moved {
+            sandbox.write("VERSION", "0.0-SNAPSHOT\n");
+        }
+        sandbox.push().shipway("run").passes();
+        sandbox
+            .shipway("promote latest")
+            .exits(1)
+            .says("app/2, the latest build of your branch maintenance, cannot be promoted")
+            .says("name app/1");
+        sandbox.assert_nothing_is_public();
+    }
+}
+
+#[test]
+fn latest_on_a_feature_branch_says_that_it_takes_a_build_of_main() {
     let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
-    sandbox.sh("git switch -qc 0.1.x");
-    sandbox.push().shipway("run").passes();
+    sandbox.sh("git switch -qc feature");
+    sandbox.commit().shipway("run").passes();
     sandbox
-        .shipway("promote latest")
-        .exits(1)
-        .says("app/2, the latest build of your branch 0.1.x, cannot be promoted")
-        .says("name app/1");
-    sandbox.assert_nothing_is_public();
+        .shipway("promote latest --dry-run")
+        .passes()
+        .says("it is a build of main, and you are on feature; the newer app/2 was skipped");
 }
 
 #[test]

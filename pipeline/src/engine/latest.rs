@@ -20,8 +20,7 @@ pub(super) struct Latest {
 
 /// A newer run that cannot be promoted.
 struct Skipped {
-    label: String,
-    branch: Option<String>,
+    run: Run,
     reason: String,
 }
 
@@ -55,11 +54,14 @@ impl Engine<'_> {
                     None => self.closed_gate(definition, pipeline, &chosen)?,
                 };
                 let Some(reason) = reason else {
-                    return accept(run.clone(), &skipped, self.working_branch(run));
+                    self.refuse_unrelated(run, &skipped)?;
+                    return Ok(Latest {
+                        warning: warning(run, &skipped, self.other_working_branch(run)),
+                        run: run.clone(),
+                    });
                 };
                 skipped.push(Skipped {
-                    label: run.label(),
-                    branch: branch_of(run).map(str::to_owned),
+                    run: run.clone(),
                     reason,
                 });
             }
@@ -116,13 +118,46 @@ impl Engine<'_> {
             .or_else(|| checkout.branch().map(str::to_owned))
     }
 
-    /// The branch that the person has checked out, if `run` is a build of the same repository.
-    fn working_branch(&self, run: &Run) -> Option<&str> {
-        let is_own = run.inputs.sources.first()?.url.is_none();
-        if is_own && matches!(self.project.seat, Seat::Checkout) {
-            return self.project.checkout.branch();
+    /// The branch that the person has checked out, if `run` is of another in the same repository.
+    fn other_working_branch(&self, run: &Run) -> Option<&str> {
+        let source = run.inputs.sources.first()?;
+        if source.url.is_some() || !matches!(self.project.seat, Seat::Checkout) {
+            return None;
         }
-        None
+        let built = source.branch.as_deref()?;
+        let working = self.project.checkout.branch()?;
+        (working != built).then_some(working)
+    }
+
+    /// Someone on a maintenance branch who has just built it does not mean an older build of main.
+    ///
+    /// A feature branch differs in that it continues that build, with the same MAJOR.MINOR.
+    fn refuse_unrelated(&self, run: &Run, skipped: &[Skipped]) -> Result<()> {
+        let Some(working) = self.other_working_branch(run) else {
+            return Ok(());
+        };
+        let is_own = |newer: &&Skipped| branch_of(&newer.run) == Some(working);
+        let Some(own) = skipped.iter().find(is_own) else {
+            return Ok(());
+        };
+        let line = |run: &Run| run.version().map(|version| version.line);
+        if let Some((newer, older)) = own.run.source_revision().zip(run.source_revision())
+            && line(&own.run) == line(run)
+            && self.project.mirror.contains(newer, older)?
+        {
+            return Ok(());
+        }
+        Err(Problem::failed(format!(
+            "{}, the latest build of your branch {working}, cannot be promoted: {}",
+            own.run.label(),
+            own.reason
+        ))
+        .hint(format!(
+            "see its plan by naming it instead of `latest`; to promote the older build of {}, \
+             name {}",
+            branch_of(run).unwrap_or_default(),
+            run.label()
+        )))
     }
 }
 
@@ -138,40 +173,20 @@ fn unfit_build(run: &Run, release_branch: Option<&str>) -> Option<String> {
     (built != wanted).then(|| format!("it is a build of {built}, and releases come from {wanted}"))
 }
 
-/// Someone who has just built their own branch does not mean an older build of another.
-fn accept(run: Run, skipped: &[Skipped], working_branch: Option<&str>) -> Result<Latest> {
-    let label = run.label();
+fn warning(run: &Run, skipped: &[Skipped], other_branch: Option<&str>) -> Option<String> {
     let mut remarks = Vec::new();
-    if let Some(working) = working_branch
-        && let Some(built) = branch_of(&run)
-        && built != working
-    {
-        let is_own = |newer: &&Skipped| newer.branch.as_deref() == Some(working);
-        if let Some(own) = skipped.iter().find(is_own) {
-            return Err(Problem::failed(format!(
-                "{}, the latest build of your branch {working}, cannot be promoted: {}",
-                own.label, own.reason
-            ))
-            .hint(format!(
-                "see its plan by naming it instead of `latest`; to promote the older build of \
-                 {built}, name {label}"
-            )));
-        }
+    if let Some((built, working)) = branch_of(run).zip(other_branch) {
         remarks.push(format!(
             "it is a build of {built}, and you are on {working}"
         ));
     }
     for newer in skipped.iter().take(LISTED_RUNS) {
-        remarks.push(format!(
-            "the newer {} was skipped ({})",
-            newer.label, newer.reason
-        ));
+        let label = newer.run.label();
+        remarks.push(format!("the newer {label} was skipped ({})", newer.reason));
     }
     if skipped.len() > LISTED_RUNS {
         let more = count(skipped.len() - LISTED_RUNS, "more run");
         remarks.push(format!("{more} skipped"));
     }
-    let warning =
-        (!remarks.is_empty()).then(|| format!("`latest` is {label}: {}", remarks.join("; ")));
-    Ok(Latest { run, warning })
+    (!remarks.is_empty()).then(|| format!("`latest` is {}: {}", run.label(), remarks.join("; ")))
 }
