@@ -224,3 +224,29 @@ fn a_notice_that_a_kill_cut_off_is_sent_after_the_restart_and_no_later() {
             .unwrap()
     });
 }
+
+#[test]
+fn a_deployment_is_not_resumed_over_a_newer_one() {
+    let wait = until_exists("go");
+    let deploy = format!(
+        "  deploy:
+    trigger: manual
+    upstream: app/s
+    stages:
+      - {{name: wait, steps: [{{run: 'touch $ROOT/started; {wait}', when: always}}]}}
+      - {{name: put, steps: [{{run: 'echo $SHIPWAY_UPSTREAM_APP_BUILD_NUMBER >> $ROOT/live'}}]}}
+"
+    );
+    let sandbox = Sandbox::new(&(stages(TRIVIAL) + &deploy));
+    let mut server = Serving::start(&sandbox, "");
+    server.will_be("app/1", "passed");
+    server.post("runs/app/1/promote", &json!({}));
+    eventually("it has started", || sandbox.path("started").exists());
+    server.process.kill();
+    sandbox.sh("touch $ROOT/go && shipway run && shipway promote app/2");
+
+    server.restart();
+
+    server.process.will_say("would mix the two");
+    assert_eq!(sandbox.at("").read("live"), "2\n");
+}

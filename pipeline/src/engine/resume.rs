@@ -117,6 +117,8 @@ impl Engine<'_> {
     /// Runs again only what was cut off. A job that had failed keeps its result.
     pub fn take_up(&self, run: &Run) -> Result<Finished> {
         let definition = self.project.store.definition(run, self.catalog)?;
+        let pipeline = definition.pipeline(&run.pipeline)?;
+        deployment::refuse_to_mix(&self.project.store, pipeline, run, |_| true)?;
         self.carry_on(&definition, run, false, |run| {
             schedule::reopen_interrupted(&mut run.stages);
             Ok(())
