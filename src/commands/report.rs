@@ -27,8 +27,16 @@ pub struct Args {
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
         let (root, mut report) = (place.root()?, Report::default());
+        place.learn_secrets();
+        let mask = |text: &str| place.host.known_secrets.mask_long(text);
         for path in &self.reports {
-            report.merge(reports::read(path, &path.display().to_string(), &root)?);
+            let name = path.display().to_string();
+            report.merge(reports::read_masked(
+                path,
+                &name,
+                &root,
+                reports::Mask(&mask),
+            )?);
         }
         if !ui.is_json {
             lines(&report)

@@ -28,6 +28,7 @@ mod mutation_tools;
 mod notes;
 mod odd_registries;
 mod paths;
+mod planted_secrets;
 mod promotion;
 mod promotion_choices;
 mod recovery;

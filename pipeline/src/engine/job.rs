@@ -84,9 +84,7 @@ impl Launch<'_> {
             record.status = result
                 .as_ref()
                 .map_or_else(Status::after, |()| Status::Passed);
-            record.problem = result
-                .err()
-                .map(|problem| self.secrets.masker.problem(problem));
+            record.problem = self.engine.masked(result.err());
             if record.status != Status::Failed || stop.check().is_err() {
                 break;
             } else if retries_left > 0 {
@@ -217,8 +215,7 @@ impl Attempt<'_> {
             Vec::new()
         };
         let mut warn = |text: &str| {
-            let text = self.launch.secrets.masker.text(text);
-            engine.warn(&text);
+            engine.warn(text);
             let _ = log.record(&format!("warning: {text}"));
         };
         let worktrees = project.worktrees(self.scope.stop);

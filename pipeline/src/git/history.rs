@@ -12,6 +12,7 @@ use super::{Mirror, id, oid};
 use crate::Result;
 use crate::definition::{Change, PathRule};
 use crate::names::{InnerPath, ObjectId};
+use crate::text::shorten;
 
 /// A commit as lists show it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -123,8 +124,7 @@ impl Mirror {
                 if paths.is_empty()
                     || touches(repository, parent.as_ref(), &id(commit.id()), paths)?
                 {
-                    let text =
-                        |bytes: &[u8]| String::from_utf8_lossy(bytes).chars().take(200).collect();
+                    let text = |bytes: &[u8]| shorten(&String::from_utf8_lossy(bytes), 200);
                     commits.push(Commit {
                         id: id(commit.id()),
                         author: text(commit.author().name_bytes()),

@@ -101,14 +101,6 @@ impl Masker {
         piece.to_owned()
     }
 
-    pub fn problem(&self, problem: Problem) -> Problem {
-        Problem {
-            message: self.text(&problem.message),
-            hint: problem.hint.as_deref().map(|hint| self.text(hint)),
-            ..problem
-        }
-    }
-
     pub fn stream(&self) -> MaskedStream<'_> {
         MaskedStream {
             masker: self,

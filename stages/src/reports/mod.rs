@@ -19,10 +19,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use coverage::Coverage;
 pub use focus::Focus;
-pub use formats::{read, read_bytes};
+pub use formats::{read, read_bytes, read_masked};
 pub use mutation::{Mutant, Mutations, Outcome, Tool};
 use serde::Deserialize;
 pub use test_results::{Case, Tests, Verdict};
+pub use text::Mask;
 
 /// What one or more report files say.
 #[derive(Debug, Default, Deserialize)]

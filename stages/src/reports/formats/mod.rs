@@ -82,7 +82,7 @@ impl Flaw {
 }
 
 /// Like [`read`], with all text masked before anything else is done to it.
-pub(super) fn read_masked(path: &Path, file: &str, root: &Path, mask: Mask) -> Result<Report> {
+pub fn read_masked(path: &Path, file: &str, root: &Path, mask: Mask) -> Result<Report> {
     let name = mask.text(file);
     let open = || {
         let mut source = BufReader::new(File::open(path)?);

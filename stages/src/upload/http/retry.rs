@@ -3,11 +3,14 @@
 use std::io::Read;
 use std::time::{Duration, SystemTime};
 
+use shipway_pipeline::control::{Kind, keep_only};
 use shipway_pipeline::process::{InterruptibleReader, Stop};
+use shipway_pipeline::text::{CUT_MARK, shorten};
 use shipway_pipeline::{Problem, Result};
 
 use super::Reply;
 
+const MAX_ERROR_BODY: usize = 8 << 10;
 const ATTEMPTS: u32 = 5;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
@@ -186,20 +189,17 @@ impl Reply {
         let mut bytes = Vec::new();
         let stop = self.stop.within(ERROR_BODY_TIMEOUT);
         let read = InterruptibleReader::new(self.response, stop, ERROR_BODY_TIMEOUT)
-            .and_then(|body| body.take(8 << 10).read_to_end(&mut bytes));
+            .and_then(|body| body.take(MAX_ERROR_BODY as u64).read_to_end(&mut bytes));
         if let (Err(_), Err(stopped)) = (read, self.stop.check()) {
             return stopped;
         }
-        let text = String::from_utf8_lossy(&bytes);
+        let mut text = keep_only(&String::from_utf8_lossy(&bytes), &[Kind::Text]);
+        if bytes.len() == MAX_ERROR_BODY {
+            text.push(CUT_MARK);
+        }
         let text = crate::pattern!(r"(?s)<head>.*</head>|<[^>]*>").replace_all(&text, " ");
-        let said: String = text
-            .split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ")
-            .chars()
-            .filter(|c| !c.is_control())
-            .take(600)
-            .collect();
+        let words: Vec<&str> = text.split_whitespace().collect();
+        let said = shorten(&words.join(" "), 600);
         Problem::failed(format!(
             "{} was answered with {status}{}{said}",
             self.request,
