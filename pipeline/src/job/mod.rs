@@ -319,6 +319,13 @@ impl<'a, 'log> Job<'a, 'log> {
         locked(&self.services.log).record(line)
     }
 
+    /// Shows a warning at once, and keeps it as a remark.
+    pub fn warn(&self, text: &str) -> Result<()> {
+        let masked = self.scope.secrets.masker.text(text);
+        self.services.listener.on(&Event::Warning(&masked));
+        self.remark(&format!("warning: {text}"))
+    }
+
     pub fn progress(&self, done: u64, total: u64) {
         self.services.listener.on(&Event::Progress {
             job: self.services.id,
