@@ -18,6 +18,8 @@ mod xml;
 pub use candidate::Candidates;
 pub use candidate::commits::without_release_commits;
 pub use steps::catalog;
+#[doc(hidden)]
+pub use versions::{Stamped, stamp_in_memory};
 
 /// Compiles a pattern once. Every pattern is a literal that the tests exercise.
 macro_rules! pattern {

@@ -2,11 +2,17 @@
 
 use std::borrow::Cow;
 
+use quick_xml::events::Event;
 use roxmltree::{Document, Node, ParsingOptions};
 use shipway_pipeline::text::Text;
 use shipway_pipeline::{Problem, Result};
 
 use crate::pattern;
+
+/// The parser is recursive, so deeper elements could overflow the stack.
+const MAX_DEPTH: usize = 128;
+/// The most that a DOCTYPE's length times the number of entity references may be.
+const MAX_ENTITY_TEXT: usize = 1 << 20;
 
 /// Decodes by the byte-order mark or the XML declaration.
 pub fn decode(file: &str, bytes: &[u8]) -> Result<Text> {
@@ -35,6 +41,7 @@ pub fn without_html_entities(text: &str) -> Cow<'_, str> {
 }
 
 pub fn parse<'t>(file: &str, text: &'t str) -> Result<Document<'t>> {
+    check_limits(file, text)?;
     Document::parse_with_options(
         text,
         ParsingOptions {
@@ -42,11 +49,48 @@ pub fn parse<'t>(file: &str, text: &'t str) -> Result<Document<'t>> {
             ..ParsingOptions::default()
         },
     )
-    .map_err(|error| {
-        Problem::usage(format!("this is not well-formed XML: {error}"))
-            .at(file, error.pos().row as usize)
-            .hint("correct it")
-    })
+    .map_err(|error| malformed(&error).at(file, error.pos().row as usize))
+}
+
+fn malformed(error: &dyn std::error::Error) -> Problem {
+    Problem::usage(format!("this is not well-formed XML: {error}")).hint("correct it")
+}
+
+fn check_limits(file: &str, text: &str) -> Result<()> {
+    let mut reader = quick_xml::Reader::from_str(text);
+    reader.config_mut().allow_dangling_amp = true;
+    let line = |offset: u64| {
+        let before = text.bytes().take(offset as usize);
+        before.filter(|&byte| byte == b'\n').count() + 1
+    };
+    let mut depth = 0_usize;
+    loop {
+        match reader.read_event() {
+            Ok(Event::Eof) => return Ok(()),
+            Ok(Event::Start(_)) => depth += 1,
+            Ok(Event::End(_)) => depth = depth.saturating_sub(1),
+            Ok(Event::DocType(declarations)) if declarations.contains(&b'<') => {
+                // An entity may hold elements, so each tag in one counts as a level.
+                depth += declarations.iter().filter(|&&byte| byte == b'<').count();
+                let references = text.matches('&').count();
+                if declarations.len().saturating_mul(references) > MAX_ENTITY_TEXT {
+                    return Err(Problem::usage(
+                        "its entities may expand beyond the limit of 1 MiB",
+                    )
+                    .at(file, line(reader.buffer_position()))
+                    .hint("write their text in place"));
+                }
+            }
+            Ok(_) => {}
+            Err(error) => return Err(malformed(&error).at(file, line(reader.error_position()))),
+        }
+        if depth > MAX_DEPTH {
+            let message = format!("elements are nested beyond the limit of {MAX_DEPTH} levels");
+            return Err(Problem::usage(message)
+                .at(file, line(reader.buffer_position()))
+                .hint("flatten them"));
+        }
+    }
 }
 
 pub fn children<'a, 't>(node: Node<'a, 't>, name: &str) -> impl Iterator<Item = Node<'a, 't>> {
@@ -58,6 +102,17 @@ pub fn children<'a, 't>(node: Node<'a, 't>, name: &str) -> impl Iterator<Item = 
 pub fn find<'a, 't>(node: Node<'a, 't>, path: &str) -> Option<Node<'a, 't>> {
     path.split('/')
         .try_fold(node, |node, name| children(node, name).next())
+}
+
+/// The elements inside the one at `path`.
+pub fn items<'a, 't>(
+    node: Node<'a, 't>,
+    path: &str,
+) -> impl Iterator<Item = Node<'a, 't>> + use<'a, 't> {
+    find(node, path)
+        .into_iter()
+        .flat_map(|list| list.children())
+        .filter(Node::is_element)
 }
 
 /// The first text in an element that is not only spacing.

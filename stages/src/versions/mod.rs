@@ -12,12 +12,15 @@ mod survey;
 mod tests;
 mod toml;
 
+use std::collections::BTreeMap;
+
 use shipway_pipeline::definition::{ReleaseSettings, StampRule};
 use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::release::{Line, Version};
 use shipway_pipeline::{Problem, Result, yaml};
 
 pub(crate) use cargo::private_crates;
+pub(crate) use npm::npm_members;
 pub use survey::Files;
 use survey::{Declared, Survey};
 
@@ -113,6 +116,24 @@ pub fn stamp(
         files: survey.edited()?,
         warnings: survey.warnings,
     })
+}
+
+/// Reads and stamps files that are held in memory, as a run does those of a commit. Gives the
+/// files that change. This is the entry point for fuzzing.
+pub fn stamp_in_memory(contents: &BTreeMap<InnerPath, Vec<u8>>, build: u64) -> Result<Stamped> {
+    let read_file = |path: &InnerPath| Ok(contents.get(path).cloned().unwrap_or_default());
+    let files = Files::new(contents.keys().cloned().collect(), &read_file);
+    let reading = read(&files, &ReleaseSettings::default())?;
+    let version = Version {
+        build,
+        ..reading.lowest
+    };
+    stamp(&files, &reading.manifests, &[], version)
+}
+
+/// The path and text of each POM in the Maven build whose root is at `path`.
+pub(crate) fn poms(files: &Files, path: &InnerPath) -> Result<Vec<(InnerPath, String)>> {
+    maven::poms(&mut Survey::new(files, ""), path)
 }
 
 pub struct Stamped {

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use globset::GlobBuilder;
+use globset::{GlobBuilder, GlobSetBuilder};
 use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::text::{Text, line_at};
 use shipway_pipeline::{Problem, Result};
 
 const MAX_MANIFEST: usize = 64 << 20;
+/// A longer pattern of members matches nothing.
+const MAX_GLOB: usize = 1024;
 
 /// The regular files of a commit, read from git or from a workspace.
 pub struct Files<'a> {
@@ -30,7 +32,7 @@ impl<'a> Files<'a> {
     }
 
     /// The file at `relative` from `folder`, where `..` may be used.
-    pub(super) fn beside(&self, folder: &InnerPath, relative: &str) -> Option<InnerPath> {
+    pub(crate) fn beside(&self, folder: &InnerPath, relative: &str) -> Option<InnerPath> {
         let mut parts: Vec<&str> = Vec::new();
         for part in folder.split('/').chain(relative.split(['/', '\\'])) {
             match part {
@@ -42,12 +44,35 @@ impl<'a> Files<'a> {
         self.find(&parts.join("/"))
     }
 
+    /// The files at `relative` from `folder` and from each folder above it, nearest first.
+    pub(super) fn at_or_above<'f>(
+        &'f self,
+        folder: &InnerPath,
+        relative: &'f str,
+    ) -> impl Iterator<Item = InnerPath> + use<'f, 'a> {
+        let above = |folder: &InnerPath| (!folder.is_root()).then(|| folder.parent());
+        std::iter::successors(Some(folder.clone()), above)
+            .filter_map(move |folder| self.beside(&folder, relative))
+    }
+
+    /// The files called `name`, in any folder.
+    pub(crate) fn named<'f>(&'f self, name: &'f str) -> impl Iterator<Item = &'f InnerPath> {
+        self.paths
+            .iter()
+            .filter(move |path| path.file_name() == name)
+    }
+
     /// The files called `name` in the folders under `root` that `glob` matches.
     pub(super) fn members(&self, root: &InnerPath, glob: &str, name: &str) -> Vec<InnerPath> {
+        if glob.len() > MAX_GLOB {
+            return Vec::new();
+        }
+        // A set reports a glob that is too complex, where a single matcher would panic.
         let glob = GlobBuilder::new(glob.trim_start_matches("./").trim_end_matches('/'))
             .literal_separator(true)
-            .build();
-        let Ok(glob) = glob.map(|glob| glob.compile_matcher()) else {
+            .build()
+            .and_then(|glob| GlobSetBuilder::new().add(glob).build());
+        let Ok(glob) = glob else {
             return Vec::new();
         };
         let is_member = |path: &&InnerPath| {
@@ -143,6 +168,16 @@ impl<'a> Survey<'a> {
         Ok(manifest)
     }
 
+    /// Opens the file at `relative` from `folder`, if the commit has it.
+    pub fn open_beside(
+        &mut self,
+        folder: &InnerPath,
+        relative: &str,
+    ) -> Result<Option<Rc<Manifest>>> {
+        let path = self.files.beside(folder, relative);
+        path.map(|path| self.open(&path)).transpose()
+    }
+
     pub fn replace(&mut self, manifest: &Manifest, range: Range<usize>, text: &str) {
         if let Some((_, edits)) = self.opened.get_mut(&manifest.path) {
             edits.insert((range.start, range.end), text.to_owned());
@@ -159,25 +194,10 @@ impl<'a> Survey<'a> {
             .is_some_and(|(_, edits)| edits.contains_key(&(range.start, range.end)))
     }
 
-    /// Stamps a requirement on one of the project's own packages, keeping its operator.
-    pub fn stamp_requirement(&mut self, manifest: &Manifest, range: Range<usize>) {
-        let requirement = &manifest.content()[range.clone()];
-        let is_range = crate::pattern!(r"[<,*]|\.[xX]").is_match(requirement);
-        if is_range && satisfies(self.version, requirement) {
-            return;
-        }
-        match crate::pattern!(r"^\s*(?:[=^~]|>=)?\s*v?([0-9][^\s,|]*)\s*$")
-            .captures(requirement)
-            .and_then(|found| found.get(1))
-        {
-            Some(version) => self.stamp(
-                manifest,
-                range.start + version.start()..range.start + version.end(),
-            ),
-            None if requirement.contains(|c: char| c.is_ascii_digit()) => {
-                self.replace(manifest, range, &format!("^{}", self.version))
-            }
-            None => {}
+    /// Adds a warning, unless it has been given already.
+    pub fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
         }
     }
 
@@ -202,36 +222,39 @@ impl<'a> Survey<'a> {
         });
     }
 
+    /// A manifest's text with the edits so far.
+    pub fn edited_text(&self, manifest: &Manifest) -> Result<String> {
+        let edits = self.opened.get(&manifest.path).map(|(_, edits)| edits);
+        let mut text = String::new();
+        let mut copied = 0;
+        for (&(start, end), replacement) in edits.into_iter().flatten() {
+            let overlap = || {
+                manifest
+                    .problem(start, "two stamps overlap here")
+                    .hint("narrow the regex in `release.stamp`")
+            };
+            text += manifest.content().get(copied..start).ok_or_else(overlap)?;
+            text += replacement;
+            copied = end;
+        }
+        Ok(text + &manifest.content()[copied..])
+    }
+
     pub fn edited(&self) -> Result<Vec<(InnerPath, Vec<u8>)>> {
-        let edit = |(manifest, edits): &(Rc<Manifest>, Edits)| {
-            let (mut text, mut at) = (String::new(), 0);
-            for (&(start, end), replacement) in edits {
-                let overlap = || {
-                    manifest
-                        .problem(start, "two stamps overlap here")
-                        .hint("narrow the regex in `release.stamp`")
-                };
-                text += manifest.content().get(at..start).ok_or_else(overlap)?;
-                text += replacement;
-                at = end;
-            }
-            Ok((
-                manifest.path.clone(),
-                manifest.text.encode(&(text + &manifest.content()[at..]))?,
-            ))
-        };
         self.opened
             .values()
             .filter(|(_, edits)| !edits.is_empty())
-            .map(edit)
+            .map(|(manifest, _)| {
+                let bytes = manifest.text.encode(&self.edited_text(manifest)?)?;
+                Ok((manifest.path.clone(), bytes))
+            })
             .collect()
     }
 }
 
-/// Whether `version` meets a requirement in Cargo's or npm's syntax.
+/// Whether `version` meets a requirement in Cargo's syntax.
 pub fn satisfies(version: &str, requirement: &str) -> bool {
-    let requirement = crate::pattern!(r"([0-9])\s+<").replace_all(requirement, "$1, <");
-    let parsed = semver::VersionReq::parse(&requirement)
+    let parsed = semver::VersionReq::parse(requirement)
         .ok()
         .zip(semver::Version::parse(version).ok());
     parsed.is_some_and(|(requirement, version)| requirement.matches(&version))

@@ -3,6 +3,9 @@ use shipway_pipeline::yaml;
 
 use super::*;
 
+mod lock_files;
+mod poms;
+
 type Project = Vec<(&'static str, Vec<u8>)>;
 
 /// Stamps build 7. Gives all the files afterwards, and the warnings.
@@ -373,10 +376,10 @@ fn an_outside_dependency_that_borrows_the_projects_property_is_pinned() {
 }
 
 #[test]
-fn a_range_that_still_fits_stays_and_an_alias_follows_its_package() {
+fn a_range_that_still_fits_stays_and_so_does_an_alias_of_a_published_release() {
     let member =
         |name: &str, rest: &str| format!(r#"{{"name": "{name}", "version": "«1.0.0»"{rest}}}"#);
-    let requirements = r#", "dependencies": {"b": ">=1.0.0 <2", "old": "npm:b@«1.0.0»"}, "peerDependencies": {"b": "1.x"}"#;
+    let requirements = r#", "dependencies": {"b": ">=1.0.0 <2", "old": "npm:b@1.0.0"}, "peerDependencies": {"b": "1.x"}"#;
     assert_stamps(
         &[
             ("package.json", member("root", r#", "workspaces": ["*"]"#)),
@@ -475,4 +478,13 @@ fn a_revision_is_stamped_however_maven_config_defines_it() {
             "{}",
         );
     }
+}
+
+#[test]
+fn files_in_memory_are_stamped_without_settings() {
+    let contents = [("VERSION".parse().unwrap(), b"1.0\n".to_vec())].into();
+    assert_eq!(
+        stamp_in_memory(&contents, 7).unwrap().files[0].1,
+        b"1.0.7\n"
+    );
 }

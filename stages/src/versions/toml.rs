@@ -66,7 +66,7 @@ pub fn packages(lock: &Document<String>) -> impl Iterator<Item = &toml_edit::Tab
         .flatten()
 }
 
-pub fn stamp_locked(survey: &mut Survey, lock: &Manifest, package: &toml_edit::Table) {
+pub fn stamp_locked(survey: &mut Survey, lock: &Manifest, package: &dyn toml_edit::TableLike) {
     if let Some(range) = package
         .get("version")
         .and_then(Item::as_value)

@@ -1,10 +1,11 @@
 //! What a POM says about versions, with positions.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 
 use roxmltree::Node;
-use shipway_pipeline::Result;
+use shipway_pipeline::{Problem, Result};
 
 use crate::versions::survey::Manifest;
 use crate::xml;
@@ -17,26 +18,72 @@ pub struct Field {
     pub text: String,
 }
 
+pub type Properties = BTreeMap<String, Field>;
+
 /// A mention of an artifact with its version.
 pub struct Reference {
     pub group: String,
     pub artifact: String,
     pub version: Field,
-    /// A plugin or its setting, which may well mean an earlier release of one of the modules.
-    pub is_tooling: bool,
+}
+
+/// A `<parent>`. Maven 4 infers the parts that are left out.
+pub struct Parent {
+    pub group: Option<String>,
+    pub artifact: Option<String>,
+    pub version: Option<Field>,
+    /// Empty if the parent is not to be looked for on disk.
+    pub path: String,
+}
+
+pub struct Profile {
+    pub id: String,
+    pub is_active_by_default: bool,
+    pub properties: Properties,
 }
 
 pub struct Pom {
     pub manifest: Rc<Manifest>,
-    pub group: String,
+    pub group: Option<String>,
     pub artifact: String,
     pub version: Option<Field>,
-    pub parent: Option<Reference>,
-    pub parent_path: String,
-    pub modules: Vec<String>,
-    pub properties: Vec<(String, Field)>,
-    pub profile_properties: Vec<(String, Field)>,
+    pub parent: Option<Parent>,
+    /// Those of every profile too.
+    pub modules: Vec<Field>,
+    /// Whether Maven 4 takes each folder beside it that has a POM as a module.
+    pub discovers_modules: bool,
+    pub properties: Properties,
+    pub profiles: Vec<Profile>,
+    /// Dependencies, imports, plugins and the like, but not the parent.
     pub references: Vec<Reference>,
+}
+
+impl Field {
+    fn read(manifest: &Rc<Manifest>, element: Node) -> Self {
+        let Some(node) = xml::text_node(element) else {
+            return Self {
+                manifest: manifest.clone(),
+                range: element.range().end..element.range().end,
+                text: String::new(),
+            };
+        };
+        let text = node.text().unwrap_or_default().trim();
+        let source = &manifest.content()[node.range()];
+        // Text that is written with character references is replaced whole.
+        let range = match source.find(text) {
+            Some(offset) => node.range().start + offset..node.range().start + offset + text.len(),
+            None => node.range(),
+        };
+        Self {
+            manifest: manifest.clone(),
+            range,
+            text: text.to_owned(),
+        }
+    }
+
+    pub fn problem(&self, message: String) -> Problem {
+        self.manifest.problem(self.range.start, message)
+    }
 }
 
 impl Pom {
@@ -44,83 +91,90 @@ impl Pom {
         let text = xml::without_html_entities(manifest.content());
         let document = xml::parse(&manifest.path, &text)?;
         let project = document.root_element();
-        let field = |element: Node| {
-            let Some(node) = xml::text_node(element) else {
-                return Field {
-                    manifest: manifest.clone(),
-                    range: element.range().end..element.range().end,
-                    text: String::new(),
-                };
-            };
-            let value = node.text().unwrap_or_default().trim();
-            let start = node.range().start
-                + text[node.range().start..element.range().end]
-                    .find(value)
-                    .unwrap_or_default();
-            Field {
-                manifest: manifest.clone(),
-                range: start..start + value.len(),
-                text: value.to_owned(),
-            }
-        };
-        let reference = |node: Node| {
-            Some(Reference {
-                group: xml::text(node, "groupId")?.to_owned(),
-                artifact: xml::text(node, "artifactId")?.to_owned(),
-                version: field(xml::find(node, "version")?),
-                is_tooling: node
-                    .ancestors()
-                    .any(|outer| matches!(outer.tag_name().name(), "plugin" | "extension")),
-            })
-        };
-        let properties = |holder: Node| -> Vec<(String, Field)> {
-            let elements = xml::find(holder, "properties")
-                .into_iter()
-                .flat_map(|all| all.children())
-                .filter(Node::is_element);
-            elements
-                .map(|element| (element.tag_name().name().to_owned(), field(element)))
-                .collect()
-        };
-        let profiles: Vec<Node> = xml::find(project, "profiles")
-            .into_iter()
-            .flat_map(|all| xml::children(all, "profile"))
-            .collect();
-        let lists = [project]
-            .into_iter()
-            .chain(profiles.clone())
-            .flat_map(|holder| ["modules", "subprojects"].map(|list| xml::find(holder, list)));
         let parent = xml::find(project, "parent");
+        let profiles: Vec<Node> = xml::items(project, "profiles").collect();
+        let module_lists: Vec<Node> = std::iter::once(&project)
+            .chain(&profiles)
+            .flat_map(|&holder| ["modules", "subprojects"].map(|list| xml::find(holder, list)))
+            .flatten()
+            .collect();
         Ok(Self {
             manifest: manifest.clone(),
-            group: xml::text(project, "groupId")
-                .or(xml::text(project, "parent/groupId"))
-                .unwrap_or_default()
-                .to_owned(),
-            artifact: xml::text(project, "artifactId")
-                .unwrap_or_default()
-                .to_owned(),
-            version: xml::find(project, "version")
-                .map(field)
-                .filter(|version| !version.text.is_empty()),
-            parent: parent.and_then(reference),
-            parent_path: xml::find(project, "parent/relativePath")
-                .map_or("..".to_owned(), |path| field(path).text),
-            modules: lists
-                .flatten()
-                .flat_map(|list| list.children().filter(Node::is_element))
-                .map(|module| field(module).text)
-                .collect(),
-            properties: properties(project),
-            profile_properties: profiles
+            group: owned_text(project, "groupId"),
+            artifact: owned_text(project, "artifactId").unwrap_or_default(),
+            version: version(manifest, project),
+            parent: parent.map(|parent| Parent {
+                group: owned_text(parent, "groupId"),
+                artifact: owned_text(parent, "artifactId"),
+                version: version(manifest, parent),
+                path: xml::find(parent, "relativePath")
+                    .map_or("..".to_owned(), |path| Field::read(manifest, path).text),
+            }),
+            modules: module_lists
                 .iter()
-                .flat_map(|&profile| properties(profile))
+                .flat_map(|list| list.children().filter(Node::is_element))
+                .map(|module| Field::read(manifest, module))
+                .collect(),
+            discovers_modules: module_lists.is_empty()
+                && xml::text(project, "packaging") == Some("pom")
+                && is_maven_4(project),
+            properties: properties(manifest, project),
+            profiles: profiles
+                .iter()
+                .map(|&profile| Profile {
+                    id: owned_text(profile, "id").unwrap_or_default(),
+                    is_active_by_default: xml::text(profile, "activation/activeByDefault")
+                        == Some("true"),
+                    properties: properties(manifest, profile),
+                })
                 .collect(),
             references: project
                 .descendants()
                 .filter(|&node| node != project && Some(node) != parent)
-                .filter_map(reference)
+                .filter_map(|node| reference(manifest, node))
                 .collect(),
         })
     }
+
+    pub fn parent_version(&self) -> Option<&Field> {
+        self.parent.as_ref()?.version.as_ref()
+    }
+}
+
+fn owned_text(node: Node, name: &str) -> Option<String> {
+    xml::text(node, name).map(str::to_owned)
+}
+
+fn version(manifest: &Rc<Manifest>, holder: Node) -> Option<Field> {
+    let field = Field::read(manifest, xml::find(holder, "version")?);
+    (!field.text.is_empty()).then_some(field)
+}
+
+/// Without a `modelVersion`, Maven 4 takes it from the namespace.
+fn is_maven_4(project: Node) -> bool {
+    let namespace = project.tag_name().namespace().unwrap_or_default();
+    let model = xml::text(project, "modelVersion").or(namespace.rsplit('/').next());
+    model.is_some_and(|model| model.starts_with("4.") && model != "4.0.0")
+}
+
+fn properties(manifest: &Rc<Manifest>, holder: Node) -> Properties {
+    xml::items(holder, "properties")
+        .map(|element| {
+            let name = element.tag_name().name().to_owned();
+            (name, Field::read(manifest, element))
+        })
+        .collect()
+}
+
+fn reference(manifest: &Rc<Manifest>, node: Node) -> Option<Reference> {
+    let default_group = match node.tag_name().name() {
+        "plugin" => Some("org.apache.maven.plugins"),
+        "dependency" => Some("${project.groupId}"),
+        _ => None,
+    };
+    Some(Reference {
+        group: xml::text(node, "groupId").or(default_group)?.to_owned(),
+        artifact: owned_text(node, "artifactId")?,
+        version: version(manifest, node)?,
+    })
 }

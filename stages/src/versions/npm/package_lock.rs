@@ -1,0 +1,82 @@
+//! `package-lock.json` and `npm-shrinkwrap.json`.
+
+use shipway_pipeline::Result;
+use shipway_pipeline::names::InnerPath;
+
+use super::json::{self, Object};
+use super::packages::Packages;
+use crate::versions::survey::{Manifest, Survey};
+
+pub const NAMES: [&str; 2] = ["package-lock.json", "npm-shrinkwrap.json"];
+
+/// The manifests that a lock file may repeat.
+pub struct Members<'m> {
+    /// Those whose version is stamped.
+    pub stamped: &'m [InnerPath],
+    /// Those whose requirements are stamped.
+    pub all: &'m [InnerPath],
+}
+
+/// Changes nothing in a lock file that holds none of the stamped packages.
+pub fn stamp(
+    survey: &mut Survey,
+    path: &InnerPath,
+    members: &Members,
+    packages: &Packages,
+) -> Result<()> {
+    let lock = survey.open(path)?;
+    let top = json::parse(&lock)?;
+    let entries = json::object(&top, "packages");
+    let folder = path.parent();
+    let files = survey.files;
+    let manifest_of = |key: &str| files.beside(&folder, &format!("{key}/package.json"));
+    let is_among = |paths: &[InnerPath], key: &str| {
+        manifest_of(key).is_some_and(|manifest| paths.contains(&manifest))
+    };
+    if is_among(members.stamped, "") {
+        stamp_version(survey, &lock, &top);
+    }
+    if !entries.keys().any(|key| is_among(members.stamped, key)) {
+        return Ok(());
+    }
+    for key in entries.keys() {
+        let entry = json::object(&entries, key);
+        if is_among(members.stamped, key) {
+            stamp_version(survey, &lock, &entry);
+        }
+        let is_member = is_among(members.all, key);
+        for requirement in json::requirements(&lock, &entry) {
+            let name = &requirement.key;
+            let specifier = if is_member {
+                packages.restamp(name, &requirement.value)
+            } else if key.contains("node_modules/") && finds_a_link(&entries, key, name, packages) {
+                packages.restamp_if_broken(name, &requirement.value)
+            } else {
+                None
+            };
+            if let Some(specifier) = specifier {
+                survey.replace(&lock, requirement.range, &specifier);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn stamp_version(survey: &mut Survey, lock: &Manifest, holder: &Object) {
+    if let Some(version) = json::entry(lock, holder, "version") {
+        survey.stamp(lock, version.range);
+    }
+}
+
+/// Whether the package installed at `folder` gets `name` as a link to one of the project's own.
+fn finds_a_link(entries: &Object, folder: &str, name: &str, packages: &Packages) -> bool {
+    if !packages.contains(name) {
+        return false;
+    }
+    let folders = std::iter::successors(Some(folder), |folder| Some(folder.rsplit_once('/')?.0));
+    let nearest = folders
+        .map(|folder| format!("{folder}/node_modules/{name}"))
+        .find(|key| entries.contains_key(key))
+        .unwrap_or_else(|| format!("node_modules/{name}"));
+    json::object(entries, &nearest).contains_key("link")
+}

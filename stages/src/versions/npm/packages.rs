@@ -1,0 +1,126 @@
+//! How a requirement changes when the project's packages get a new version.
+//!
+//! Manifests and lock files all go through the same rule, so they still agree afterwards.
+
+use std::collections::BTreeMap;
+
+use super::range;
+use crate::pattern;
+
+/// Where a lock file says that a requirement is met from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Workspace,
+    Registry,
+}
+
+/// The packages that are stamped.
+pub struct Packages<'a> {
+    new_version: &'a str,
+    /// Their versions before stamping, by name.
+    versions: BTreeMap<String, String>,
+    /// By the name and specifier of a requirement.
+    origins: BTreeMap<(String, String), Origin>,
+}
+
+/// A specifier such as `^1.0.0`, `workspace:^1.0.0` or `npm:other@^1.0.0`.
+struct Specifier<'t> {
+    package: &'t str,
+    /// All that stands before the range.
+    prefix: &'t str,
+    range: &'t str,
+}
+
+impl<'t> Specifier<'t> {
+    fn parse(name: &'t str, text: &'t str) -> Self {
+        let protocol = text
+            .strip_prefix("workspace:")
+            .or(text.strip_prefix("npm:"));
+        let bare = protocol.unwrap_or(text);
+        let alias = protocol.and_then(|rest| rest.rsplit_once('@'));
+        let (package, range) = alias.unwrap_or((name, bare));
+        Self {
+            package,
+            prefix: &text[..text.len() - range.len()],
+            range,
+        }
+    }
+}
+
+impl<'a> Packages<'a> {
+    pub fn new(new_version: &'a str, versions: BTreeMap<String, String>) -> Self {
+        Self {
+            new_version,
+            versions,
+            origins: BTreeMap::new(),
+        }
+    }
+
+    pub fn contains(&self, name: &str) -> bool {
+        self.versions.contains_key(name)
+    }
+
+    /// Records what a lock file says. Where it says both, the workspace wins.
+    pub fn record_origin(&mut self, name: &str, specifier: &str, origin: Origin) {
+        if self.contains(Specifier::parse(name, specifier).package) {
+            let known = self
+                .origins
+                .entry(origin_key(name, specifier))
+                .or_insert(origin);
+            if origin == Origin::Workspace {
+                *known = origin;
+            }
+        }
+    }
+
+    /// The new specifier of a requirement on `name`, or `None` if it stays as it is.
+    pub fn restamp(&self, name: &str, text: &str) -> Option<String> {
+        let specifier = Specifier::parse(name, text);
+        let is_registry_alias = text.starts_with("npm:") && specifier.package != name;
+        let is_from_registry = match self.origins.get(&origin_key(name, text)) {
+            Some(origin) => *origin == Origin::Registry,
+            None => is_registry_alias,
+        };
+        // A range that the package does not satisfy means another release.
+        let version = self.versions.get(specifier.package)?;
+        if is_from_registry || !range::allows(specifier.range, version) {
+            return None;
+        }
+        let range = range::moved_to(specifier.range, self.new_version)?;
+        Some(format!("{}{range}", specifier.prefix))
+    }
+
+    /// As [`Self::restamp`], but only if the new version would not satisfy the requirement.
+    pub fn restamp_if_broken(&self, name: &str, text: &str) -> Option<String> {
+        if range::allows(Specifier::parse(name, text).range, self.new_version) {
+            return None;
+        }
+        self.restamp(name, text)
+    }
+
+    /// The new key and value of an override, whose key is like `a`, `**/a` or `parent@1>a@^2`.
+    pub fn restamp_override(&self, key: &str, value: &str) -> (Option<String>, Option<String>) {
+        let selector = pattern!(r"((?:@[^/@>]+/)?[^/@>]+)(?:@((?:[^/>]|[ |]>|>=|>[0-9])+))?");
+        let mut target = "";
+        let mut new_key = String::new();
+        let mut copied = 0;
+        for found in selector.captures_iter(key) {
+            target = found.get(1).map_or("", |name| name.as_str());
+            if let Some(range) = found.get(2)
+                && let Some(new_range) = self.restamp_if_broken(target, range.as_str())
+            {
+                new_key += &key[copied..range.start()];
+                new_key += &new_range;
+                copied = range.end();
+            }
+        }
+        let new_key = (copied > 0).then(|| new_key + &key[copied..]);
+        (new_key, self.restamp(target, value))
+    }
+}
+
+/// Yarn writes `npm:` before a plain range in its lock file.
+fn origin_key(name: &str, specifier: &str) -> (String, String) {
+    let specifier = specifier.strip_prefix("npm:").unwrap_or(specifier);
+    (name.to_owned(), specifier.to_owned())
+}

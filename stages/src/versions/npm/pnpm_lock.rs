@@ -1,0 +1,83 @@
+//! `pnpm-lock.yaml`, which repeats each member's specifiers, the catalogs and the overrides.
+
+use super::json::DEPENDENCY_KINDS;
+use super::outline::Line;
+use super::packages::{Origin, Packages};
+use crate::versions::survey::{Manifest, Survey};
+
+/// Records which requirements are links, since pnpm takes a plain range from the registry unless
+/// it is set up to link.
+pub fn record_origins(lock: &[Line], packages: &mut Packages) {
+    for importer in section(lock, "importers") {
+        for dependency in dependencies(importer) {
+            let name = dependency.key.text;
+            // Before format 6, the specifiers are in a list of their own.
+            let listed = || importer.child("specifiers")?.value_of(name);
+            let Some(specifier) = dependency.value_of("specifier").or_else(listed) else {
+                continue;
+            };
+            let version = dependency
+                .value_of("version")
+                .unwrap_or(dependency.value.text);
+            let is_local = version.starts_with("link:") || version.contains("file:");
+            let origin = if is_local {
+                Origin::Workspace
+            } else {
+                Origin::Registry
+            };
+            let specifier = catalog_entry(lock, name, specifier).unwrap_or(specifier);
+            packages.record_origin(name, specifier, origin);
+        }
+    }
+}
+
+pub fn stamp(survey: &mut Survey, file: &Manifest, lock: &[Line], packages: &Packages) {
+    // Each pair is a package's name and the line that holds its specifier.
+    let mut requirements: Vec<(&str, &Line)> = Vec::new();
+    let mut described: Vec<&Line> = Vec::new();
+    for importer in section(lock, "importers") {
+        described.extend(dependencies(importer));
+        let listed = importer.under("specifiers").iter();
+        requirements.extend(listed.map(|line| (line.key.text, line)));
+    }
+    described.extend(section(lock, "catalogs").flat_map(|catalog| &catalog.children));
+    for entry in described {
+        requirements.extend(entry.child("specifier").map(|line| (entry.key.text, line)));
+    }
+    for (name, line) in requirements {
+        if let Some(specifier) = packages.restamp(name, line.value.text) {
+            survey.replace(file, line.value.range.clone(), &specifier);
+        }
+    }
+    for line in section(lock, "overrides") {
+        let (key, value) = packages.restamp_override(line.key.text, line.value.text);
+        for (token, text) in [(&line.key, key), (&line.value, value)] {
+            if let Some(text) = text {
+                survey.replace(file, token.range.clone(), &text);
+            }
+        }
+    }
+}
+
+/// The lines under a top-level key, in every document of the file.
+fn section<'l, 't>(lock: &'l [Line<'t>], key: &'l str) -> impl Iterator<Item = &'l Line<'t>> {
+    lock.iter()
+        .filter(move |line| line.key.text == key)
+        .flat_map(|line| &line.children)
+}
+
+fn dependencies<'l, 't>(importer: &'l Line<'t>) -> impl Iterator<Item = &'l Line<'t>> {
+    DEPENDENCY_KINDS
+        .iter()
+        .flat_map(|kind| importer.under(kind))
+}
+
+/// The specifier that `catalog:` or `catalog:NAME` stands for.
+fn catalog_entry<'t>(lock: &[Line<'t>], name: &str, specifier: &str) -> Option<&'t str> {
+    let wanted = match specifier.strip_prefix("catalog:")? {
+        "" => "default",
+        named => named,
+    };
+    let catalog = section(lock, "catalogs").find(|catalog| catalog.key.text == wanted)?;
+    catalog.child(name)?.value_of("specifier")
+}
