@@ -5,7 +5,11 @@ pipelines:
     stages:
       - name: build
         steps:
-          - run: mvn -B deploy -DaltDeploymentRepository=staging::default::file:staging
+          - run: >-
+              mvn -B verify deploy:deploy
+              -DaltDeploymentRepository=staging::default::file:staging
+              -DaltReleaseDeploymentRepository=staging::default::file:staging
+              -DaltSnapshotDeploymentRepository=staging::default::file:staging
           - sign: staging
         artifacts: [staging]
         reports: ["**/surefire-reports/*.xml"]

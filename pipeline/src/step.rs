@@ -1,11 +1,13 @@
 //! The interface between the engine and its steps.
 
+use std::path::Path;
+
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 
 use crate::Result;
 use crate::check::Review;
-use crate::definition::{Pattern, ReleaseSettings, Value};
+use crate::definition::{Definition, Pattern, Pipeline, Place, ReleaseSettings, Value};
 use crate::job::{Job, StepScope};
 use crate::yaml::{self, Node, Position};
 
@@ -51,6 +53,11 @@ pub trait Step: std::fmt::Debug + Send + Sync {
         &[]
     }
 
+    /// What is probably a mistake in it. A warning never makes a definition invalid.
+    fn warnings(&self, _site: &StepSite) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Says what it would do and checks all that can be known now, changing nothing.
     fn review(&self, _scope: &StepScope, _review: &mut Review) {}
 
@@ -63,6 +70,36 @@ pub trait Step: std::fmt::Debug + Send + Sync {
     fn abandon(&self, _scope: &StepScope) -> Result<Option<String>> {
         Ok(None)
     }
+}
+
+/// Where a step stands in its definition, and the files that it would run on.
+pub struct StepSite<'a> {
+    pub definition: &'a Definition,
+    pub pipeline: &'a Pipeline,
+    pub place: Place<'a>,
+    /// The root of the checkout or workspace.
+    pub root: &'a Path,
+}
+
+/// The warnings of every step, for the files under `root`. Each is given once.
+pub fn warnings(definition: &Definition, root: &Path) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for pipeline in &definition.pipelines {
+        for place in pipeline.steps() {
+            let site = StepSite {
+                definition,
+                pipeline,
+                place,
+                root,
+            };
+            for warning in place.entry.step.warnings(&site) {
+                if !warnings.contains(&warning) {
+                    warnings.push(warning);
+                }
+            }
+        }
+    }
+    warnings
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

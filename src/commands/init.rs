@@ -104,7 +104,10 @@ impl Args {
             .then(|| key::generate(place, ui, &key::identity(place, ui, true)))
             .transpose()?;
         ui.line("");
-        scaffold.remarks.iter().for_each(|remark| ui.line(remark));
+        scaffold
+            .remarks
+            .iter()
+            .for_each(|remark| ui.line(printable(remark)));
         ui.line("Before a release, say where to upload in the `upload` stage.\n");
         let to_add = if checkout.find_commit("HEAD").is_some() {
             written.join(" ")

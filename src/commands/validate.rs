@@ -1,7 +1,7 @@
 use serde_json::json;
-use shipway_pipeline::Result;
 use shipway_pipeline::problem::count;
 use shipway_pipeline::run::Status;
+use shipway_pipeline::{Result, step};
 
 use crate::exit::Exit;
 use crate::place::Place;
@@ -17,7 +17,8 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let definition = place.definition(&place.root()?)?;
+        let root = place.root()?;
+        let definition = place.definition(&root)?;
         definition.check_for_new_builds()?;
         let stages = definition
             .pipelines
@@ -31,8 +32,10 @@ impl Args {
             count(definition.pipelines.len(), "pipeline"),
             count(stages, "stage")
         ));
-        for warning in definition.stalling_paths() {
-            ui.warning(&warning);
+        let mut warnings = definition.stalling_paths();
+        warnings.extend(step::warnings(&definition, &root));
+        for warning in &warnings {
+            ui.warning(warning);
         }
         if self.graph {
             ui.answer(format!("\n{}", graph::draw(&definition)));
@@ -54,6 +57,7 @@ impl Args {
                 "ok": true,
                 "pipelines": pipelines.collect::<Vec<_>>(),
                 "secrets": definition.secrets(),
+                "warnings": warnings,
             })
         });
         Ok(Exit::Passed)

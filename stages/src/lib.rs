@@ -5,6 +5,7 @@
 mod branch;
 mod candidate;
 pub mod gocd;
+mod maven_deploy;
 pub mod notes;
 pub mod openpgp;
 mod provenance;

@@ -2,8 +2,8 @@
 
 use shipway_pipeline::yaml::quoted;
 
-use super::{Analysis, Recipe, Survey};
-use crate::{pattern, versions};
+use super::{Analysis, Recipe, Survey, scripts};
+use crate::{maven_deploy, pattern, versions};
 
 const MAVEN_REPOSITORY: &[&str] = &[
     "url: {env: REPO_URL}  # or write it here; for Maven Central see `kind: central`",
@@ -118,15 +118,19 @@ fn maven(project: &Survey) -> Recipe {
         "pit",
         &Vec::from_iter((!project.has("pom.xml")).then_some(command)),
     );
+    // A POM that cannot be read is reported when its version is looked for.
+    let findings = ["pom.xml", "parent/pom.xml"]
+        .iter()
+        .find_map(|path| project.files.find(path))
+        .and_then(|root| maven_deploy::findings(project.files, &root).ok());
+    let staging = super::maven::staging(&mvn, &findings.unwrap_or_default());
     Recipe {
         ecosystem: "Maven",
-        commands: vec![format!(
-            "{mvn} deploy \"-DaltDeploymentRepository=staging::default::file:$PWD/staging\""
-        )],
+        commands: staging.commands,
         packages: "staging",
         analysis: analysis(has_pit, step, "add the pitest-maven plugin to the POM"),
         destination: MAVEN_REPOSITORY,
-        remarks: Vec::new(),
+        remarks: staging.remarks,
         ..other()
     }
 }
@@ -152,12 +156,25 @@ fn gradle(project: &Survey) -> Recipe {
     let rule = regexes
         .iter()
         .find_map(|regex| stamp_rule(project, file, regex));
-    let command = format!(
+    let mut command = format!(
         "{gradle} --no-daemon build publishToMavenLocal \"-Pversion=$SHIPWAY_VERSION\" \
          \"-Dmaven.repo.local=$PWD/staging\""
     );
     let to_do = "Before the first run: apply the `maven-publish` plugin and declare a \
                  publication, unless a subproject does.";
+    let mut remarks = Vec::from_iter((!script.contains("maven-publish")).then(|| to_do.to_owned()));
+    let all_scripts: String = ["build.gradle", "build.gradle.kts"]
+        .iter()
+        .flat_map(|name| project.files.named(name))
+        .map(|path| project.text(path) + "\n")
+        .collect();
+    let code = pattern!(r"(?ms)^\s*(?://[^\n]*|/\*.*?\*/)").replace_all(&all_scripts, "");
+    for task in scripts::gradle_publishing_tasks(&code) {
+        command += &format!(" -x {task}");
+        remarks.push(format!(
+            "A build script runs the task `{task}` as part of the build, so the command excludes it."
+        ));
+    }
     Recipe {
         ecosystem: "Gradle",
         commands: vec![command],
@@ -175,7 +192,7 @@ fn gradle(project: &Survey) -> Recipe {
         ),
         destination: MAVEN_REPOSITORY,
         release: Vec::from_iter(rule),
-        remarks: Vec::from_iter((!script.contains("maven-publish")).then(|| to_do.to_owned())),
+        remarks,
         ..other()
     }
 }
@@ -222,8 +239,9 @@ fn npm(project: &Survey) -> Recipe {
     let manifest: serde_json::Value =
         serde_json::from_str(&project.text("package.json")).unwrap_or_default();
     let is_pnpm = project.has("pnpm-lock.yaml") || project.has("pnpm-workspace.yaml");
-    let install = if is_pnpm {
-        // Its lock file is not stamped.
+    let install = if project.has("pnpm-lock.yaml") {
+        "pnpm install --frozen-lockfile"
+    } else if is_pnpm {
         "pnpm install --no-frozen-lockfile"
     } else if project.has("package-lock.json") || project.has("npm-shrinkwrap.json") {
         "npm ci"
@@ -240,25 +258,58 @@ fn npm(project: &Survey) -> Recipe {
             .as_str()
             .filter(|script| !script.contains("no test specified"))
     };
-    let commands = [
-        Some(install),
-        script("build").map(|_| "npm run build"),
-        script("test").map(|_| "npm test"),
-    ];
+    let manifests: Vec<_> = versions::npm_members(project.files)
+        .into_iter()
+        .map(|path| {
+            (
+                serde_json::from_str(&project.text(&path)).unwrap_or_default(),
+                path,
+            )
+        })
+        .collect();
+    let mut remarks = Vec::new();
+    let mut publishes = |names: &[&str], outcome: &str| {
+        let before = remarks.len();
+        for (manifest, path) in &manifests {
+            if let Some(script) = scripts::npm_publishing_script(manifest, names) {
+                remarks.push(format!(
+                    "The script `{script}` in {path} publishes, so {outcome}."
+                ));
+            }
+        }
+        remarks.len() > before
+    };
+    let mut install = install.to_owned();
+    if publishes(scripts::NPM_INSTALL, "the build installs without scripts") {
+        install += " --ignore-scripts";
+    }
+    let mut commands = vec![install.clone()];
+    for (name, command) in [("build", "npm run build"), ("test", "npm test")] {
+        if script(name).is_some()
+            && !publishes(&[name], &format!("the build leaves out `{command}`"))
+        {
+            commands.push(command.to_owned());
+        }
+    }
+    // `--ignore-scripts` would not do: some versions of npm still run `prepare` when they pack.
+    if publishes(
+        scripts::NPM_PACK,
+        "a step stops the build before it packs: move the publishing out of that script, and remove the step",
+    ) {
+        commands.push(
+            "echo 'A script in package.json would publish while packing.' >&2; exit 1".to_owned(),
+        );
+    }
     let pack = match (is_pnpm, project.has("pnpm-workspace.yaml")) {
         (true, true) => "pnpm --recursive exec pnpm pack".to_owned(),
         (true, false) => "pnpm pack".to_owned(),
         (false, _) => format!("npm pack{workspaces}"),
     };
     let pack = format!("mkdir -p .packed && {pack} --pack-destination \"$PWD/.packed\"");
+    commands.push(pack);
     Recipe {
         ecosystem: "npm",
-        commands: commands
-            .into_iter()
-            .flatten()
-            .map(str::to_owned)
-            .chain([pack])
-            .collect(),
+        commands,
         analysis: analysis(
             manifest["devDependencies"]
                 .get("@stryker-mutator/core")
@@ -277,7 +328,7 @@ fn npm(project: &Survey) -> Recipe {
             "url: {env: NPM_REGISTRY_URL}  # or write it here; `npm config get registry` prints it",
             "token: {secret: NPM_TOKEN}",
         ],
-        remarks: Vec::new(),
+        remarks,
         ..other()
     }
 }

@@ -1,6 +1,8 @@
 //! A first `pipeline.yaml` for a project, from what its files show.
 
 mod ecosystems;
+mod maven;
+mod scripts;
 
 use std::path::Path;
 

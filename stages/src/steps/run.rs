@@ -4,9 +4,11 @@ use shipway_pipeline::check::Review;
 use shipway_pipeline::job::{Job, StepScope};
 use shipway_pipeline::problem::Kind;
 use shipway_pipeline::process::{Ending, Program};
-use shipway_pipeline::step::{Effect, Outcome, Step};
+use shipway_pipeline::step::{Effect, Outcome, Step, StepSite};
 use shipway_pipeline::yaml::{Either, Scalar};
 use shipway_pipeline::{Problem, Result};
+
+use crate::maven_deploy::{self, Risk};
 
 /// A `sh -e` script, or a list of arguments for no shell. Nothing is substituted into it.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
@@ -39,6 +41,42 @@ impl TryFrom<Either<String, Arguments>> for Run {
             _ => Err("there is no command; write it like `run: make test`"),
         }
     }
+}
+
+impl Run {
+    fn upload_risks(&self, site: &StepSite) -> Vec<Risk> {
+        match &self.0 {
+            Program::Script(script) => maven_deploy::risks(script, site),
+            Program::Arguments(arguments) => maven_deploy::risks(&arguments.join(" "), site),
+        }
+    }
+
+    /// Warns of a command that can upload, and refuses one whose staging folder a POM overrides.
+    fn check_uploads(&self, job: &Job) -> Result<()> {
+        let site = StepSite {
+            definition: job.scope.run.definition,
+            pipeline: job.scope.run.pipeline,
+            place: job.scope.place,
+            root: job.workspace(),
+        };
+        for risk in self.upload_risks(&site) {
+            if risk.is_overridden {
+                let message = format!("Maven would upload this build: {}", risk.cause);
+                return Err(Problem::failed(message)
+                    .at(&site.definition.file, site.place.entry.at.line)
+                    .hint(risk.remedy));
+            }
+            job.warn(&describe(&risk, &site))?;
+        }
+        Ok(())
+    }
+}
+
+fn describe(risk: &Risk, site: &StepSite) -> String {
+    format!(
+        "{}:{}: this Maven command can publish a build that is not promoted: {}; {}",
+        site.definition.file, site.place.entry.at.line, risk.cause, risk.remedy
+    )
 }
 
 impl Step for Run {
@@ -78,7 +116,13 @@ impl Step for Run {
         }
     }
 
+    fn warnings(&self, site: &StepSite) -> Vec<String> {
+        let risks = self.upload_risks(site);
+        risks.iter().map(|risk| describe(risk, site)).collect()
+    }
+
     fn run(&self, job: &Job) -> Result<Outcome> {
+        self.check_uploads(job)?;
         match job.run(&self.0)? {
             Ending::Code(0) => Ok(Outcome::Done),
             ending @ Ending::Signal(_) if job.scope.is_journalled() => {
