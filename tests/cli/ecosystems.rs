@@ -1,5 +1,8 @@
 //! `init`, a commit and `run` in a fresh project of each ecosystem.
 
+mod locked_installs;
+mod nothing_is_uploaded;
+
 use crate::support::{Sandbox, servers};
 
 /// Gives the folder that the build's artifacts were copied to.

@@ -32,7 +32,8 @@ fn every_sample_definition_is_valid() {
         sandbox
             .write("pipeline.yaml", sample)
             .shipway("validate")
-            .passes();
+            .passes()
+            .never_says("can publish");
     }
 }
 
