@@ -42,8 +42,8 @@ pub(super) fn staging(mvn: &str, findings: &[Finding]) -> Staging {
             },
             Behaviour::FixesRepository | Behaviour::DisablesDeploy => {
                 "So the build installs into an empty local repository, and stages every module \
-                 from there, even one that skips deployment. Remove that setting to use the \
-                 faster command in docs/recipes.md."
+                 from there, even one that skips deployment. Without that setting, `init` \
+                 writes a faster command."
             }
             Behaviour::ExcludesModule => {
                 "The build stages that module all the same: set its `maven.deploy.skip` property \

@@ -33,14 +33,36 @@ struct Modules(BTreeMap<String, BTreeSet<String>>);
 
 pub fn uses(build: &Build) -> Result<Vec<Use<'_>>> {
     let modules = Modules::of(build)?;
+    let varying = varying_names(build);
     let mut uses = Vec::new();
+    // For each POM, the references that may mean something else in a profile or a child.
+    let mut variable: Vec<Vec<&Reference>> = Vec::new();
+    for (index, pom) in build.poms.iter().enumerate() {
+        let scope = Scope::of(build, index);
+        let mut own = Vec::new();
+        for reference in &pom.references {
+            let name = full_name(scope, reference)?;
+            let used = modules.classify(scope, name.text.clone(), &reference.version)?;
+            let varies = |resolved: &Resolved| {
+                !resolved.is_complete || resolved.names.iter().any(|name| varying.contains(&**name))
+            };
+            if varies(&name) || (used.target != Target::Outside && varies(&used.version)) {
+                own.push(reference);
+            }
+            uses.push(used);
+        }
+        variable.push(own);
+    }
     for index in 0..build.poms.len() {
         for scope in Scope::all(build, index) {
             uses.extend(modules.parent_use(build, scope)?);
-            for owner in build.lineage(index) {
-                for reference in &build.poms[owner].references {
-                    let is_repeat = owner != index || scope.has_profile();
-                    uses.extend(modules.reference_use(scope, reference, is_repeat)?);
+            let owners = build
+                .lineage(index)
+                .filter(|&owner| owner != index || scope.has_profile());
+            for reference in owners.flat_map(|owner| &variable[owner]) {
+                let name = full_name(scope, reference)?.text;
+                if modules.0.contains_key(&name) {
+                    uses.push(modules.classify(scope, name, &reference.version)?);
                 }
             }
         }
@@ -48,19 +70,41 @@ pub fn uses(build: &Build) -> Result<Vec<Use<'_>>> {
     Ok(uses)
 }
 
-fn full_name(scope: Scope, group: &str, artifact: &str, near: &Field) -> Result<String> {
-    Ok(scope.resolve(&format!("{group}:{artifact}"), near)?.text)
+/// The names in `${…}` whose value is not the same in every POM and profile.
+fn varying_names(build: &Build) -> BTreeSet<&str> {
+    let mut varying = BTreeSet::from(["project.artifactId", "project.parent.artifactId"]);
+    if (0..build.poms.len()).any(|pom| build.group(pom) != build.group(0)) {
+        varying.extend(["project.groupId", "project.parent.groupId"]);
+    }
+    let mut defined = BTreeSet::new();
+    for pom in &build.poms {
+        let names = pom.properties.keys().map(String::as_str);
+        varying.extend(names.filter(|&name| !defined.insert(name)));
+        let in_profiles = pom
+            .profiles
+            .iter()
+            .flat_map(|profile| profile.properties.keys());
+        varying.extend(in_profiles.map(String::as_str));
+    }
+    varying
+}
+
+fn full_name<'b>(scope: Scope<'b>, reference: &Reference) -> Result<Resolved<'b>> {
+    let name = format!("{}:{}", reference.group, reference.artifact);
+    scope.resolve(&name, &reference.version)
 }
 
 impl Modules {
     fn of(build: &Build) -> Result<Self> {
         let mut modules = BTreeMap::<_, BTreeSet<_>>::new();
-        for (index, pom) in build.poms.iter().enumerate() {
+        for index in 0..build.poms.len() {
             let Some(version) = build.version(index) else {
                 continue;
             };
             for scope in Scope::all(build, index) {
-                let name = full_name(scope, build.group(index), &pom.artifact, version)?;
+                let name = scope
+                    .resolve("${project.groupId}:${project.artifactId}", version)?
+                    .text;
                 let version = scope.resolve_field(version)?.text;
                 modules.entry(name).or_default().insert(version);
             }
@@ -92,31 +136,10 @@ impl Modules {
         let (Some(_), Some(field)) = (&pom.version, pom.parent_version()) else {
             return Ok(None);
         };
-        let name = full_name(
-            scope,
-            "${project.parent.groupId}",
-            "${project.parent.artifactId}",
+        let name = scope.resolve(
+            "${project.parent.groupId}:${project.parent.artifactId}",
             field,
         )?;
-        self.classify(scope, name, field).map(Some)
-    }
-
-    /// A reference to something outside is given once, for the POM that holds it.
-    fn reference_use<'b>(
-        &self,
-        scope: Scope<'b>,
-        reference: &'b Reference,
-        is_repeat: bool,
-    ) -> Result<Option<Use<'b>>> {
-        let field = &reference.version;
-        let parts = [&reference.group, &reference.artifact, &field.text];
-        if is_repeat && !parts.iter().any(|part| part.contains("${")) {
-            return Ok(None);
-        }
-        let name = full_name(scope, &reference.group, &reference.artifact, field)?;
-        if is_repeat && !self.0.contains_key(&name) {
-            return Ok(None);
-        }
-        self.classify(scope, name, field).map(Some)
+        self.classify(scope, name.text, field).map(Some)
     }
 }

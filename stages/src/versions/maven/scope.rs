@@ -28,7 +28,8 @@ pub struct Resolved<'b> {
     pub is_complete: bool,
     /// The properties that it uses, other than through the project's own version or name.
     pub properties: Vec<&'b Field>,
-    expansions: usize,
+    /// The name in each expression that was expanded.
+    pub names: Vec<String>,
 }
 
 enum Definition<'b> {
@@ -102,7 +103,7 @@ impl<'b> Scope<'b> {
             text: String::new(),
             is_complete: true,
             properties: Vec::new(),
-            expansions: 0,
+            names: Vec::new(),
         };
         let fault = match self.expand(text, 0, &mut resolved) {
             Ok(()) => return Ok(resolved),
@@ -147,7 +148,7 @@ impl<'b> Scope<'b> {
         while let Some((before, expression)) = rest.split_once("${")
             && let Some((name, after)) = expression.split_once('}')
         {
-            into.expansions += 1;
+            into.names.push(name.to_owned());
             into.push(before)?;
             match self.definition(name) {
                 Some(Definition::Property(field)) => {
@@ -210,7 +211,7 @@ impl<'b> Scope<'b> {
 
 impl Resolved<'_> {
     fn push(&mut self, text: &str) -> Result<(), Limit> {
-        if self.expansions > MAX_EXPANSIONS || self.text.len() + text.len() > MAX_LENGTH {
+        if self.names.len() > MAX_EXPANSIONS || self.text.len() + text.len() > MAX_LENGTH {
             return Err(Limit::Size);
         }
         self.text.push_str(text);

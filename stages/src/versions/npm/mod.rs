@@ -60,7 +60,7 @@ pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> 
     }
     let mut packages = Packages::new(survey.version, versions);
     let root = members[0].parent();
-    stamp_pnpm_and_yarn(survey, &root, &mut packages)?;
+    stamp_pnpm_and_yarn(survey, &members, &mut packages)?;
     for member in &members {
         let manifest = survey.open(member)?;
         stamp_requirements(survey, &manifest, &packages)?;
@@ -129,20 +129,32 @@ fn enclosing_workspace(survey: &mut Survey, path: &InnerPath) -> Option<Vec<Inne
 /// Learns from the lock files what comes from a registry, then stamps them and the catalogs.
 fn stamp_pnpm_and_yarn(
     survey: &mut Survey,
-    root: &InnerPath,
+    members: &[InnerPath],
     packages: &mut Packages,
 ) -> Result<()> {
-    let pnpm = survey.open_beside(root, "pnpm-lock.yaml")?;
-    let yarn = survey.open_beside(root, "yarn.lock")?;
-    let pnpm_lines = outline::parse(pnpm.as_deref().map_or("", Manifest::content));
-    let yarn_lines = outline::parse(yarn.as_deref().map_or("", Manifest::content));
-    pnpm_lock::record_origins(&pnpm_lines, packages);
-    yarn_lock::record_origins(&yarn_lines, packages);
-    if let Some(file) = &pnpm {
-        pnpm_lock::stamp(survey, file, &pnpm_lines, packages);
+    let root = &members[0].parent();
+    // pnpm can be set up to give each member its own lock file.
+    let mut pnpm = Vec::new();
+    for member in members {
+        pnpm.extend(survey.open_beside(&member.parent(), "pnpm-lock.yaml")?);
     }
-    if let Some(file) = &yarn {
-        yarn_lock::stamp(survey, file, &yarn_lines, packages);
+    let pnpm: Vec<_> = pnpm
+        .iter()
+        .map(|file| (file, outline::parse(file.content())))
+        .collect();
+    let yarn = survey.open_beside(root, "yarn.lock")?;
+    let yarn = yarn
+        .as_ref()
+        .map(|file| (file, outline::parse(file.content())));
+    for (_, lines) in &pnpm {
+        pnpm_lock::record_origins(lines, packages);
+    }
+    if let Some((file, lines)) = &yarn {
+        yarn_lock::record_origins(lines, packages);
+        yarn_lock::stamp(survey, file, lines, packages);
+    }
+    for (file, lines) in &pnpm {
+        pnpm_lock::stamp(survey, file, lines, packages);
     }
     for name in ["pnpm-workspace.yaml", ".yarnrc.yml"] {
         if let Some(file) = survey.open_beside(root, name)?

@@ -8,11 +8,14 @@ use crate::versions::survey::{Manifest, Survey};
 /// Records which requirements are links, since pnpm takes a plain range from the registry unless
 /// it is set up to link.
 pub fn record_origins(lock: &[Line], packages: &mut Packages) {
-    for importer in section(lock, "importers") {
+    for importer in importers(lock) {
         for dependency in dependencies(importer) {
             let name = dependency.key.text;
             // Before format 6, the specifiers are in a list of their own.
-            let listed = || importer.child("specifiers")?.value_of(name);
+            let listed = || {
+                let line = section(importer, "specifiers").find(|line| line.key.text == name)?;
+                Some(line.value.text)
+            };
             let Some(specifier) = dependency.value_of("specifier").or_else(listed) else {
                 continue;
             };
@@ -35,9 +38,9 @@ pub fn stamp(survey: &mut Survey, file: &Manifest, lock: &[Line], packages: &Pac
     // Each pair is a package's name and the line that holds its specifier.
     let mut requirements: Vec<(&str, &Line)> = Vec::new();
     let mut described: Vec<&Line> = Vec::new();
-    for importer in section(lock, "importers") {
+    for importer in importers(lock) {
         described.extend(dependencies(importer));
-        let listed = importer.under("specifiers").iter();
+        let listed = section(importer, "specifiers");
         requirements.extend(listed.map(|line| (line.key.text, line)));
     }
     described.extend(section(lock, "catalogs").flat_map(|catalog| &catalog.children));
@@ -59,17 +62,24 @@ pub fn stamp(survey: &mut Survey, file: &Manifest, lock: &[Line], packages: &Pac
     }
 }
 
-/// The lines under a top-level key, in every document of the file.
+/// The lines under `key`, which a file of several documents has more than once.
 fn section<'l, 't>(lock: &'l [Line<'t>], key: &'l str) -> impl Iterator<Item = &'l Line<'t>> {
     lock.iter()
         .filter(move |line| line.key.text == key)
         .flat_map(|line| &line.children)
 }
 
-fn dependencies<'l, 't>(importer: &'l Line<'t>) -> impl Iterator<Item = &'l Line<'t>> {
+/// The lines of each project. Before format 9, a single project's are at the top level.
+fn importers<'l, 't>(lock: &'l [Line<'t>]) -> impl Iterator<Item = &'l [Line<'t>]> {
+    section(lock, "importers")
+        .map(|importer| &importer.children[..])
+        .chain([lock])
+}
+
+fn dependencies<'l, 't>(importer: &'l [Line<'t>]) -> impl Iterator<Item = &'l Line<'t>> {
     DEPENDENCY_KINDS
         .iter()
-        .flat_map(|kind| importer.under(kind))
+        .flat_map(|kind| section(importer, kind))
 }
 
 /// The specifier that `catalog:` or `catalog:NAME` stands for.

@@ -1,5 +1,8 @@
 //! Lock files stay in step with the manifests that are stamped.
 
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
 use super::{assert_stamps, files, sides, stamped};
 
 const ROOT: (&str, &str) = ("package.json", r#"{"workspaces": ["a", "b"]}"#);
@@ -172,4 +175,60 @@ fn python_pins_follow_in_uvs_lock_file_unless_they_name_an_earlier_release() {
         ]),
         "",
     );
+}
+
+#[test]
+fn a_members_own_pnpm_lock_file_is_stamped() {
+    let b = r#"{"dependencies": {"@x/a": "workspace:«1.0.0»"}}"#;
+    let lock =
+        "dependencies:\n  '@x/a':\n    specifier: workspace:«1.0.0»\n    version: link:../a\n";
+    assert_stamps(
+        &files(&[ROOT, A, ("b/package.json", b), ("b/pnpm-lock.yaml", lock)]),
+        "",
+    );
+}
+
+#[test]
+fn poetrys_hash_follows_a_stamped_pin() {
+    // Poetry 2.5 accepts these hashes for the manifest before and after stamping.
+    let before = "dad57927d4275a49324cc4f584c964fd913a520e46e109b8a1fbf2609505d205";
+    let after = "8b09aaa1018fb60fa24ed46cd7b99432031a2b867883adb0b5c0d57114f88e70";
+    let lock = |hash| format!("[metadata]\ncontent-hash = '{hash}'\n");
+    let root = "[project]\nversion = '0.1.0'\nrequires-python = '>=3.9'\ndependencies = ['core==0.1.0']\n\
+                [tool.uv.workspace]\nmembers = ['core']\n\
+                [tool.poetry.dependencies]\ncore = {path = 'core', develop = true}\n";
+    let contents = [
+        ("pyproject.toml", root),
+        (
+            "core/pyproject.toml",
+            "[project]\nname = 'core'\nversion = '0.1.0'\n",
+        ),
+        ("poetry.lock", &lock(before)),
+    ]
+    .map(|(path, text)| (path.parse().unwrap(), text.into()));
+    let changed = crate::stamp_in_memory(&contents.into(), 2).unwrap().files;
+    assert!(changed.contains(&("poetry.lock".parse().unwrap(), lock(after).into())));
+}
+
+#[test]
+fn a_registry_crate_of_the_new_version_stays_distinct() {
+    let lock = "[[package]]\nname = 'a'\nversion = '«1.0.0»'\ndependencies = ['a 1.0.7']\n\
+                [[package]]\nname = 'a'\nversion = '1.0.7'\nsource = 'registry+r'\n";
+    let project = files(&[
+        ("Cargo.lock", lock),
+        ("Cargo.toml", "[package]\nname = 'a'\nversion = '1.0.0'\n"),
+    ]);
+    let after = stamped(&sides(&project, |text| text.into()).0, "")
+        .unwrap()
+        .0;
+    assert!(String::from_utf8_lossy(&after[0].1).contains("['a 1.0.7 (registry+r)']"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_lock_file_that_names_none_of_the_packages_is_unchanged(lock in "([ \n\"':#,@é]|importers|dependencies|specifier|overrides|__metadata|1\\.0\\.0){0,40}") {
+        assert_stamps(&files(&[ROOT, A, ("pnpm-lock.yaml", &lock), ("yarn.lock", &lock)]), "");
+    }
 }
