@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
-use crate::pattern;
+use crate::{MAX_NESTING, pattern};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -20,11 +20,19 @@ pub enum Kind {
     Markup,
 }
 
+pub struct Document {
+    pub blocks: Vec<Block>,
+    /// The first line that is nested past the limit.
+    pub too_deep: Option<usize>,
+}
+
 #[derive(Debug, Clone)]
 pub struct Block {
     pub kind: Kind,
     /// Whole lines, without the last line end.
     pub range: Range<usize>,
+    /// The line on which it starts, counted from 1.
+    pub line: usize,
     /// The words of the block itself, then those of each item nested in it.
     pub phrases: Vec<Phrase>,
 }
@@ -33,6 +41,7 @@ pub struct Block {
 #[derive(Debug, Clone, Default)]
 pub struct Phrase {
     pub start: usize,
+    pub line: usize,
     pub words: String,
     pub has_code: bool,
 }
@@ -65,11 +74,12 @@ impl Block {
 }
 
 /// The words of list items after the offset `skim_from` are not to be relied on.
-pub fn parse(text: &str, skim_from: usize) -> Vec<Block> {
+pub fn parse(text: &str, skim_from: usize) -> Document {
     let mark = text.len() - text.trim_start_matches('\u{feff}').len();
     let mut blocks = Vec::new();
     let mut covered = mark;
-    for mut block in content_blocks(text, mark, skim_from) {
+    let content = content_blocks(text, mark, skim_from);
+    for mut block in content.blocks {
         // An item that starts on its parent's line, as in `- - a`, cannot reach back before it.
         block.range.start = block.range.start.max(covered).min(block.range.end);
         blocks.extend(definitions(text, covered..block.range.start));
@@ -78,11 +88,54 @@ pub fn parse(text: &str, skim_from: usize) -> Vec<Block> {
     }
     blocks.extend(definitions(text, covered..text.len()));
     mark_labels(text, &mut blocks);
-    blocks
+    number_lines(text, &mut blocks);
+    Document { blocks, ..content }
 }
 
-fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Vec<Block> {
+fn count_line_ends(text: &[u8]) -> usize {
+    text.iter().filter(|&&byte| byte == b'\n').count()
+}
+
+/// Sets the line of each block and phrase, in one pass over the text.
+fn number_lines(text: &str, blocks: &mut [Block]) {
+    let text = text.as_bytes();
+    let mut line = 1;
+    let mut counted = 0;
+    let mut line_at = |offset: usize| {
+        if offset >= counted {
+            line += count_line_ends(&text[counted..offset]);
+        } else {
+            line -= count_line_ends(&text[offset..counted]);
+        }
+        counted = offset;
+        line
+    };
+    for block in blocks {
+        block.line = line_at(block.range.start);
+        for phrase in &mut block.phrases {
+            phrase.line = line_at(phrase.start);
+        }
+    }
+}
+
+/// Whether an element counts towards the nesting limit.
+fn nests(element: TagEnd) -> bool {
+    matches!(
+        element,
+        TagEnd::Item
+            | TagEnd::BlockQuote(_)
+            | TagEnd::Emphasis
+            | TagEnd::Strong
+            | TagEnd::Link
+            | TagEnd::Image
+    )
+}
+
+/// The blocks other than definitions, without their lines.
+fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Document {
     let mut blocks: Vec<Block> = Vec::new();
+    let mut too_deep = None;
+    let mut nesting = 0;
     let mut depth = 0;
     let mut in_list = false;
     let markdown = crate::source::prepared(&text[mark..], skim_from);
@@ -113,6 +166,7 @@ fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Vec<Block> {
             blocks.push(Block {
                 kind,
                 range: whole_lines(text, mark, range.clone(), kind),
+                line: 0,
                 phrases: Vec::new(),
             });
         }
@@ -133,12 +187,21 @@ fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Vec<Block> {
             }
         }
         match event {
-            Event::Start(_) => depth += 1,
-            Event::End(_) => depth -= 1,
+            Event::Start(element) => {
+                depth += 1;
+                nesting += usize::from(nests(element.to_end()));
+            }
+            Event::End(element) => {
+                depth -= 1;
+                nesting -= usize::from(nests(element));
+            }
             _ => {}
         }
+        if nesting > MAX_NESTING && too_deep.is_none() {
+            too_deep = Some(count_line_ends(&text.as_bytes()[..range.start]) + 1);
+        }
     }
-    blocks
+    Document { blocks, too_deep }
 }
 
 impl Phrase {
@@ -165,7 +228,9 @@ fn has_visible_text(html: &str) -> bool {
 }
 
 fn whole_lines(text: &str, mark: usize, range: Range<usize>, kind: Kind) -> Range<usize> {
-    let start = text[..range.start].rfind('\n').map_or(mark, |at| at + 1);
+    let start = text[..range.start]
+        .rfind(['\r', '\n'])
+        .map_or(mark, |at| at + 1);
     let mut source = &text[start..range.end];
     // The parser stretches a last item over the definitions that follow its list.
     if kind == Kind::Item
@@ -196,6 +261,7 @@ fn definitions(text: &str, gap: Range<usize>) -> Vec<Block> {
             _ => found.push(Block {
                 kind: Kind::Definition,
                 range,
+                line: 0,
                 phrases: Vec::new(),
             }),
         }
@@ -230,7 +296,7 @@ mod tests {
 
         #[test]
         fn skimming_moves_no_block(text in r"((- a|\* b|  |## |\[x\]: |<!\[CDATA\[|<!--|```|> |\|-\||---|)[a `*_\[\]():>|é-]{0,8}\n\n?){1,10}") {
-            let shape = |skim_from| Vec::from_iter(super::parse(&text, skim_from).into_iter().map(|block| (block.kind, block.range)));
+            let shape = |skim_from| Vec::from_iter(super::parse(&text, skim_from).blocks.into_iter().map(|block| (block.kind, block.range)));
             prop_assert_eq!(shape(0), shape(usize::MAX));
         }
     }

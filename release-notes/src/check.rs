@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::blocks::{Block, Phrase};
-use crate::{Notes, Section};
+use crate::{Error, Notes, Section};
 
 const PLACEHOLDERS: &[&str] = &[
     "TBD",
@@ -126,6 +126,8 @@ pub enum ProblemKind {
     Duplicate(usize),
     /// A code block that never ends, and so takes in the rest of the file.
     UnclosedCode,
+    /// Nesting deeper than [`MAX_NESTING`](crate::MAX_NESTING). Nothing else is checked then.
+    TooDeep,
 }
 
 impl fmt::Display for Problem {
@@ -146,6 +148,11 @@ impl fmt::Display for Problem {
                 "this code block is never closed, so the rest of the file counts as pending; \
                  close it, or if this line underlines a heading, make it just as long",
             ),
+            ProblemKind::TooDeep => write!(
+                f,
+                "{}; use fewer levels of lists, quotes or emphasis",
+                Error::TooDeep { line: self.line }
+            ),
             ProblemKind::Duplicate(first) => write!(
                 f,
                 "this is a second pending section; move its entries to the one at line {first}"
@@ -157,6 +164,12 @@ impl fmt::Display for Problem {
 impl Notes<'_> {
     /// Everything that stands between these notes and a release, in line order.
     pub fn check(&self, rules: &Rules) -> Vec<Problem> {
+        if let Some(line) = self.too_deep {
+            return vec![Problem {
+                line,
+                kind: ProblemKind::TooDeep,
+            }];
+        }
         let Some(pending) = self.pending() else {
             let line = self.releases().next().map_or(1, |latest| latest.line());
             return vec![Problem {
@@ -192,11 +205,11 @@ fn placeholders(section: &Section, rules: &Rules) -> Vec<Problem> {
         .filter(|phrase| rules.is_placeholder(phrase))
         .map(|phrase| {
             let text = section.text[phrase.start..]
-                .lines()
+                .split(['\r', '\n'])
                 .next()
                 .unwrap_or_default();
             Problem {
-                line: section.line_at(phrase.start),
+                line: phrase.line,
                 kind: ProblemKind::Placeholder(text.trim().to_owned()),
             }
         })
@@ -211,7 +224,7 @@ fn unclosed_code(section: &Section) -> Option<Problem> {
         .find(|fence| first.starts_with(fence) && !first.trim_start_matches('`').contains('`'))?;
     let is_closed = rest.lines().last()?.trim_start().starts_with(fence);
     (!is_closed).then(|| Problem {
-        line: section.line_at(last.range.start),
+        line: last.line,
         kind: ProblemKind::UnclosedCode,
     })
 }

@@ -30,6 +30,15 @@ pub enum Error {
     /// Both sides changed the same text outside the pending section.
     #[error("the build and the branch changed the same lines outside the pending section")]
     Conflict,
+    /// The notes are nested more deeply than [`MAX_NESTING`](crate::MAX_NESTING).
+    #[error(
+        "this is nested deeper than the limit of {} levels",
+        crate::MAX_NESTING
+    )]
+    TooDeep {
+        /// The first line that is past the limit, in whichever notes have it.
+        line: usize,
+    },
 }
 
 impl Error {
@@ -38,6 +47,7 @@ impl Error {
         match self {
             Self::DuplicatePendingSection { line }
             | Self::AlreadyReleased { line, .. }
+            | Self::TooDeep { line }
             | Self::Reworded { line, .. } => Some(*line),
             Self::NoPendingSection | Self::Conflict => None,
         }

@@ -26,6 +26,11 @@ const PENDING: &[&str] = &[
     "tbd",
 ];
 
+/// Only this many bytes of a heading or label are searched for a version.
+const MAX_SEARCHED: usize = 1000;
+/// The most words in two of the [`PENDING`] phrases.
+const MAX_PENDING_WORDS: usize = 6;
+
 /// Whether a heading's words name the pending section.
 pub fn is_pending(words: &str) -> bool {
     let words = words.to_lowercase();
@@ -51,6 +56,9 @@ pub fn is_pending(words: &str) -> bool {
         .split(|c: char| !c.is_alphabetic())
         .filter(|word| !matches!(*word, "" | "x" | "v" | "dev" | "main" | "master"))
         .collect();
+    if rest.len() > MAX_PENDING_WORDS {
+        return false;
+    }
     (1..=rest.len()).any(|cut| {
         let (first, second) = (rest[..cut].join(" "), rest[cut..].join(" "));
         PENDING.contains(&first.as_str())
@@ -60,6 +68,7 @@ pub fn is_pending(words: &str) -> bool {
 
 /// Where the first version stands in `text`.
 pub fn version(text: &str) -> Option<Range<usize>> {
+    let text = &text[..text.floor_char_boundary(MAX_SEARCHED)];
     if !text.contains('.') {
         return None;
     }
@@ -171,7 +180,9 @@ pub fn retitle(source: &str, new_title: &str) -> String {
 }
 
 /// The title of `release`, in the style of the `latest` release's title.
-pub fn styled_like(latest: &str, release: &Release) -> Option<String> {
+///
+/// If that title's version is an inline link, the new one links to `url`.
+pub fn styled_like(latest: &str, release: &Release, url: Option<&str>) -> Option<String> {
     // An anchor is that release's own, and so is a suffix such as `-1` or `+build`.
     let latest = &*pattern!(r"<a [^>]*>(\s*</a>)?|</a>").replace_all(latest, "");
     let latest = latest.trim();
@@ -182,8 +193,12 @@ pub fn styled_like(latest: &str, release: &Release) -> Option<String> {
     }
     let mut title = dated(&latest[..old_version.start], release.date) + &release.version;
     if let Some(link) = pattern!(r"^[*_`]*\](\([^)]*\)|\[[^\]]*\])").find(rest) {
-        let old = &latest[old_version];
-        title += &crate::links::following(link.as_str(), old, release);
+        title += &match link.as_str().split_once('(').zip(url) {
+            Some(((before, _), url)) => format!("{before}({url})"),
+            None => link
+                .as_str()
+                .replace(&latest[old_version], &release.version),
+        };
         rest = &rest[link.end()..];
     }
     // What follows the date, or a version without one, is about that release: a name, `[YANKED]`.

@@ -20,14 +20,18 @@
 #![warn(missing_docs)]
 
 mod blocks;
+mod chain;
 mod check;
 mod error;
+mod excerpt;
+mod forge;
 mod heading;
 mod links;
 mod merge;
 mod notes;
 mod release;
 mod remainder;
+mod similar;
 mod source;
 mod tally;
 
@@ -35,6 +39,11 @@ pub use check::{Problem, ProblemKind, Rules};
 pub use error::Error;
 pub use notes::{Notes, Section};
 pub use release::Release;
+
+/// How deeply lists, block quotes, emphasis, links and images may be nested in each other.
+///
+/// Deeper notes fail [`Notes::check`], and cannot be finalised or merged.
+pub const MAX_NESTING: usize = 100;
 
 /// Compiles a pattern once. Every pattern is a literal that the tests exercise.
 macro_rules! pattern {

@@ -6,10 +6,11 @@
 use std::collections::HashSet;
 
 use crate::blocks::{Block, Kind};
-use crate::links::{self, PendingLink};
+use crate::links::{self, Links, PendingLink};
 use crate::release::{PLACEHOLDER, released_heading};
 use crate::remainder::{drop_spent_notices, is_new_since, remainder};
-use crate::tally::{Tally, is_part_of, is_rewording, key};
+use crate::similar::{Index, Wording, find_rewording};
+use crate::tally::{Tally, key};
 use crate::{Error, Notes, Release, Rules, Section, heading};
 
 const NOTHING_LEFT: &str = "No changes beyond those listed under other releases.";
@@ -21,7 +22,7 @@ impl Notes<'_> {
     /// has listed since. Entries written after the build stay pending. Sections stay in version
     /// order.
     pub fn merge(&self, release: &Release, branch: &Notes) -> Result<String, Error> {
-        let built = self.pending().ok_or(Error::NoPendingSection)?;
+        let built = self.releasable()?;
         let pending = branch.only_pending()?;
         if let Some(taken) =
             (branch.releases()).find(|other| other.version() == Some(&release.version))
@@ -48,13 +49,7 @@ impl Notes<'_> {
             !listed_elsewhere[index] && (is_real(block) || block.kind == Kind::Definition)
         });
         let mut released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
-        // An entry that is no longer pending may have been corrected under the release that listed it.
-        for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
-            let text = key(&built, block);
-            if !*listed && is_real(block) && own.has(&text) && elsewhere.take_similar(&text) {
-                *listed = own.take(&text);
-            }
-        }
+        mark_corrected(&built, &mut own, &mut elsewhere, &mut listed_elsewhere);
         refuse_rewording(&built, &own, &pending, &released)?;
 
         drop_spent_notices(&built, &mut listed_elsewhere, &others);
@@ -65,6 +60,7 @@ impl Notes<'_> {
             is_new_since(&others),
             NOTHING_LEFT,
         );
+        let body = self.with_definitions_not_in(&body, &branch.text);
         let title = self.released_title(release);
         let title = if self.releases().count() < branch.releases().count() && title.contains("](") {
             branch.released_title(release)
@@ -96,17 +92,16 @@ impl Notes<'_> {
             edits.push((at..at, format!("{section}\n\n")));
         } else {
             let above = newer.filter(|other| other.line() > pending.line()).last();
-            let linked = links::since(pending.source(pending.heading), release);
-            if above.is_none() {
-                edits.push((pending.heading.range.clone(), linked));
-            }
             let above = above.unwrap_or(pending);
             let at = above.body_range().end;
             edits.push((at..at, format!("{}{section}", above.separator())));
         }
         let merged = branch.edited(edits);
         let merged = Notes::parse(&merged);
-        Ok(merged.edited(links::edits(&merged, release, &title, PendingLink::Kept)))
+        let links = Links::of(&merged, release);
+        let mut edits = links.definition_edits(&title, PendingLink::Kept);
+        edits.extend(links.heading_edit());
+        Ok(merged.edited(edits))
     }
 
     /// Like [`merge`](Self::merge), where the build also has commits that the branch lacks.
@@ -120,7 +115,8 @@ impl Notes<'_> {
         branch: &Notes,
         merge_lines: impl FnOnce(&str, &str, &str) -> Option<String>,
     ) -> Result<String, Error> {
-        let built = self.pending().ok_or(Error::NoPendingSection)?;
+        let built = self.releasable()?;
+        base.check_nesting()?;
         let (ours, theirs) = match base.pending() {
             Some(before) => {
                 let old_body = before.text[before.under_heading()].to_owned();
@@ -167,31 +163,63 @@ fn withdraw(base: &Section, built: &Section, branch: &Notes) -> Result<String, E
     Ok(branch.edited(vec![(pending.body_range(), body)]))
 }
 
+/// An entry that is no longer pending may have been corrected under the release that listed it.
+/// Marks those as `listed`, and takes them from the `vanished` ones.
+fn mark_corrected(
+    built: &Section,
+    vanished: &mut Tally,
+    elsewhere: &mut Tally,
+    listed: &mut [bool],
+) {
+    let missing: Vec<(usize, String)> = (built.blocks.iter().enumerate())
+        .filter(|(position, block)| !listed[*position] && is_real(block))
+        .map(|(position, block)| (position, key(built, block)))
+        .filter(|(_, text)| vanished.has(text))
+        .collect();
+    let texts = elsewhere.texts();
+    if missing.is_empty() || texts.is_empty() {
+        return;
+    }
+    let others: Vec<Wording> = texts.iter().map(|text| Wording::of(text)).collect();
+    let mut index = Index::new(&others, missing.len());
+    for (position, text) in missing {
+        let old = Wording::of(&text);
+        let mut candidates = index.candidates(&old).into_iter();
+        if let Some(other) = candidates.find(|&other| old.is_reworded_as(&others[other]))
+            && vanished.take(&text)
+        {
+            listed[position] = true;
+            elsewhere.take(&texts[other]);
+            if !elsewhere.has(&texts[other]) {
+                index.remove(other);
+            }
+        }
+    }
+}
+
+/// Fails if an entry that is new on the branch may be another wording of a `vanished` one.
 fn refuse_rewording(
     built: &Section,
     vanished: &Tally,
     pending: &Section,
     released: &[bool],
 ) -> Result<(), Error> {
-    let new: Vec<(&Block, String)> = (pending.blocks.iter().zip(released))
-        .filter(|(block, released)| !**released && is_real(block))
-        .map(|(block, _)| (block, key(pending, block)))
+    let old_texts: Vec<String> = (built.entries())
+        .map(|entry| key(built, entry))
+        .filter(|text| vanished.has(text))
         .collect();
-    for entry in built.entries() {
-        let old = key(built, entry);
-        if !vanished.has(&old) {
-            continue;
-        }
-        let may_be_it =
-            |new: &str| is_rewording(&old, new) || is_part_of(&old, new) || is_part_of(new, &old);
-        if let Some((block, _)) = new.iter().find(|(_, new)| may_be_it(new)) {
-            return Err(Error::Reworded {
-                built: old,
-                line: pending.line_at(block.range.start),
-            });
-        }
+    let new_entries: Vec<&Block> = (pending.blocks.iter().zip(released))
+        .filter(|(block, released)| !**released && is_real(block))
+        .map(|(block, _)| block)
+        .collect();
+    let new_texts: Vec<String> = new_entries.iter().map(|new| key(pending, new)).collect();
+    match find_rewording(&old_texts, &new_texts) {
+        Some((old, new)) => Err(Error::Reworded {
+            built: old_texts[old].clone(),
+            line: new_entries[new].line,
+        }),
+        None => Ok(()),
     }
-    Ok(())
 }
 
 pub(crate) fn is_real(block: &Block) -> bool {

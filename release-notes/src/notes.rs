@@ -18,6 +18,8 @@ pub struct Notes<'a> {
     released: Vec<Span>,
     /// Lines end in a lone CR. `text` then holds LF in its place.
     classic_mac: bool,
+    /// The first line that is nested past the limit.
+    pub(crate) too_deep: Option<usize>,
 }
 
 /// The indexes of a section's heading and of the blocks under it.
@@ -47,19 +49,30 @@ impl<'a> Notes<'a> {
             true => Cow::Owned(text.replace('\r', "\n")),
             false => Cow::Borrowed(text),
         };
-        let mut blocks = blocks::parse(&text, SKIM_FROM);
-        let (pending, released) = find_sections(&text, &blocks);
+        let mut document = blocks::parse(&text, SKIM_FROM);
+        let (pending, released) = find_sections(&text, &document.blocks);
         // Only the pending section's items are ever read as words.
-        let reaches_far = |span: &Span| blocks[span.body.end - 1].range.end > SKIM_FROM;
+        let reaches_far = |span: &Span| document.blocks[span.body.end - 1].range.end > SKIM_FROM;
         if pending.iter().any(reaches_far) {
-            blocks = blocks::parse(&text, usize::MAX);
+            document = blocks::parse(&text, usize::MAX);
         }
         Self {
             text,
-            blocks,
+            blocks: document.blocks,
+            too_deep: document.too_deep,
             pending,
             released,
             classic_mac,
+        }
+    }
+
+    /// Fails if the notes are nested more deeply than [`MAX_NESTING`](crate::MAX_NESTING).
+    ///
+    /// Their sections can still be read, but they cannot be finalised or merged.
+    pub fn check_nesting(&self) -> Result<(), Error> {
+        match self.too_deep {
+            Some(line) => Err(Error::TooDeep { line }),
+            None => Ok(()),
         }
     }
 
@@ -77,12 +90,18 @@ impl<'a> Notes<'a> {
         self.pending.iter().map(|span| self.section(span))
     }
 
+    /// The pending section of notes that can be released.
+    pub(crate) fn releasable(&self) -> Result<Section<'_>, Error> {
+        self.check_nesting()?;
+        self.pending().ok_or(Error::NoPendingSection)
+    }
+
     pub(crate) fn only_pending(&self) -> Result<Section<'_>, Error> {
         match self.pending_sections().nth(1) {
             Some(second) => Err(Error::DuplicatePendingSection {
                 line: second.line(),
             }),
-            None => self.pending().ok_or(Error::NoPendingSection),
+            None => self.releasable(),
         }
     }
 
@@ -217,7 +236,7 @@ fn body_end(text: &str, blocks: &[Block], body: Range<usize>) -> usize {
 impl<'n> Section<'n> {
     /// The line of the heading, counted from 1.
     pub fn line(&self) -> usize {
-        self.line_at(self.heading.range.start)
+        self.heading.line
     }
 
     /// The heading as written, without its `#` marks or underline.
@@ -251,14 +270,6 @@ impl<'n> Section<'n> {
 
     pub(crate) fn source(&self, block: &Block) -> &'n str {
         &self.text[block.range.clone()]
-    }
-
-    pub(crate) fn line_at(&self, offset: usize) -> usize {
-        self.text.as_bytes()[..offset]
-            .iter()
-            .filter(|&&byte| byte == b'\n')
-            .count()
-            + 1
     }
 
     pub(crate) fn body_range(&self) -> Range<usize> {

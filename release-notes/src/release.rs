@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use crate::links::{self, PendingLink};
+use crate::links::{Links, PendingLink};
 use crate::{Error, Notes, Section, heading};
 
 pub(crate) const PLACEHOLDER: &str = "- TBD";
@@ -58,9 +58,9 @@ impl Release {
 impl Notes<'_> {
     /// The notes with the pending heading, and its link, changed to those of `release`.
     pub fn finalise(&self, release: &Release) -> Result<String, Error> {
-        let pending = self.pending().ok_or(Error::NoPendingSection)?;
+        let pending = self.releasable()?;
         let title = self.released_title(release);
-        let mut edits = links::edits(self, release, &title, PendingLink::HandedOver);
+        let mut edits = Links::of(self, release).definition_edits(&title, PendingLink::HandedOver);
         edits.push((
             pending.heading.range.clone(),
             released_heading(&pending, &title),
@@ -72,10 +72,11 @@ impl Notes<'_> {
     ///
     /// The new section repeats the pending heading, over `- TBD`.
     pub fn reopen(&self, release: &Release) -> Result<String, Error> {
-        let pending = self.pending().ok_or(Error::NoPendingSection)?;
+        let pending = self.releasable()?;
         let title = self.released_title(release);
-        let mut edits = links::edits(self, release, &title, PendingLink::Kept);
-        let next = links::since(pending.source(pending.heading), release);
+        let links = Links::of(self, release);
+        let mut edits = links.definition_edits(&title, PendingLink::Kept);
+        let next = links.reopened_heading(&pending);
         let next = format!("{next}{}{PLACEHOLDER}", pending.lead());
         let released = released_heading(&pending, &title);
         if self.lists_oldest_first() {
@@ -108,11 +109,14 @@ impl Notes<'_> {
         if let Some(template) = &release.template {
             return release.fill(template);
         }
+        let links = Links::of(self, release);
+        let url = links.heading_url();
         let styled = (self.latest_release())
-            .and_then(|latest| heading::styled_like(latest.title(), release));
-        styled.unwrap_or_else(|| match links::pending_is_linked(self) {
-            true => release.fill("[{version}] - {date}"),
-            false => release.fill("{name} {version} ({date})"),
+            .and_then(|latest| heading::styled_like(latest.title(), release, url.as_deref()));
+        styled.unwrap_or_else(|| match url {
+            _ if links.pending_is_defined() => release.fill("[{version}] - {date}"),
+            Some(url) => format!("[{}]({url}) - {}", release.version, release.date),
+            None => release.fill("{name} {version} ({date})"),
         })
     }
 }

@@ -1,5 +1,7 @@
 //! What is left of a section once some of its entries are taken out.
 
+use std::collections::HashSet;
+
 use crate::Section;
 use crate::blocks::{Block, Kind};
 use crate::merge::is_real;
@@ -16,19 +18,25 @@ fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usiz
 }
 
 /// Tells the notices that none of the `others` has. No release lists them yet, so they must not go.
-pub fn is_new_since(others: &[Section]) -> impl Fn(&Block) -> bool {
-    |block| block.is_notice() && !is_among(block, others)
+pub fn is_new_since<'s>(others: &[Section<'s>]) -> impl Fn(&Block) -> bool + use<'s> {
+    let is_known = is_among(others);
+    move |block| block.is_notice() && !is_known(block)
 }
 
-fn is_among(block: &Block, sections: &[Section]) -> bool {
-    let mut all = sections.iter().flat_map(|section| section.blocks);
-    all.any(|other| other.kind == block.kind && other.words() == block.words())
+/// Tells the headings and labels that one of the `sections` has.
+fn is_among<'s>(sections: &[Section<'s>]) -> impl Fn(&Block) -> bool + use<'s> {
+    let known: HashSet<(u8, &str)> = (sections.iter())
+        .flat_map(|section| section.blocks)
+        .filter_map(|block| Some((block.group_rank()?, block.words())))
+        .collect();
+    move |block| (block.group_rank()).is_some_and(|rank| known.contains(&(rank, block.words())))
 }
 
 /// Also drops each label that one of the `others` lists, unless entries still stand under it.
 pub fn drop_spent_notices(section: &Section, dropped: &mut [bool], others: &[Section]) {
+    let is_listed = is_among(others);
     for (index, block) in section.blocks.iter().enumerate() {
-        if block.kind == Kind::Label && block.is_notice() && is_among(block, others) {
+        if block.kind == Kind::Label && block.is_notice() && is_listed(block) {
             let is_left = |member: usize| !dropped[member] && is_real(&section.blocks[member]);
             dropped[index] = !members(section, index).any(is_left);
         }

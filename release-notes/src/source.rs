@@ -2,7 +2,10 @@
 
 use std::borrow::Cow;
 
-use crate::pattern;
+use crate::{MAX_NESTING, pattern};
+
+/// No list marker within the nesting limit starts this far into its line.
+const MAX_MARKER_OFFSET: usize = 20 * MAX_NESTING;
 
 /// `text` for the parser, with no inline markup in the list items that start after `skim_from`.
 pub fn prepared(text: &str, skim_from: usize) -> Cow<'_, str> {
@@ -10,6 +13,7 @@ pub fn prepared(text: &str, skim_from: usize) -> Cow<'_, str> {
     if text.contains("\n~~~") {
         replace_tilde_underlines(text, markdown.to_mut());
     }
+    limit_nesting(text, &mut markdown);
     if skim_from < text.len() {
         let mut bytes = markdown.into_owned().into_bytes();
         for line in bytes[skim_from..].split_mut(|&byte| byte == b'\n').skip(1) {
@@ -18,6 +22,49 @@ pub fn prepared(text: &str, skim_from: usize) -> Cow<'_, str> {
         markdown = String::from_utf8(bytes).map_or(Cow::Borrowed(text), Cow::Owned);
     }
     markdown
+}
+
+/// The parser's work for each line grows with the number of open lists and quotes. So markers far
+/// past the limit become text. Enough of them stay for the limit to be seen as exceeded.
+fn limit_nesting(text: &str, markdown: &mut Cow<str>) {
+    let mut start = 0;
+    for line in text.as_bytes().split(|byte| matches!(byte, b'\n' | b'\r')) {
+        if line.len() > MAX_NESTING
+            && let Some(at) = excess_marker(line)
+            && !is_rule(line)
+        {
+            let at = start + at;
+            markdown.to_mut().replace_range(at..=at, "x");
+        }
+        start += line.len() + 1;
+    }
+}
+
+/// The offset of the first list or quote marker in `line` that the parser must not see.
+fn excess_marker(line: &[u8]) -> Option<usize> {
+    let mut rest = line.trim_ascii_start();
+    let mut markers = 0;
+    loop {
+        let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let after = match (digits, &rest[digits..]) {
+            (0, [b'>', after @ ..]) => after,
+            (0, [b'-' | b'+' | b'*', b' ' | b'\t', after @ ..]) => after,
+            (1.., [b'.' | b')', b' ' | b'\t', after @ ..]) => after,
+            _ => return None,
+        };
+        let offset = line.len() - rest.len();
+        if markers > MAX_NESTING || offset > MAX_MARKER_OFFSET {
+            return Some(offset);
+        }
+        markers += 1;
+        rest = after.trim_ascii_start();
+    }
+}
+
+/// Whether `line` is a rule such as `- - -`, which opens no list.
+fn is_rule(line: &[u8]) -> bool {
+    let marks = || line.iter().filter(|byte| !byte.is_ascii_whitespace());
+    marks().all(|&mark| mark == b'-') || marks().all(|&mark| mark == b'*')
 }
 
 /// reStructuredText underlines a third level with tildes, which would open a code block.

@@ -78,7 +78,7 @@ impl Args {
                 .hint("name the release notes file")
         })?;
         let text = notes::decode(&file, &bytes, settings.notes_encoding.as_deref())?;
-        let parsed = Notes::parse(&text.content);
+        let parsed = notes::parse(&file, &text)?;
         match &self.action {
             Action::Show { .. } => show(&file, &parsed, ui),
             Action::Check {
@@ -170,7 +170,7 @@ fn show(file: &str, parsed: &Notes, ui: &Ui) -> Result<Exit> {
             |found| notes::problem(file, &found),
         ));
     };
-    let body = pending.body().replace("\r\n", "\n");
+    let body = notes::pending_text(parsed);
     if !body.is_empty() {
         ui.document(&body)?;
     }

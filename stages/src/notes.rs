@@ -75,6 +75,39 @@ pub fn decode(file: &str, bytes: &[u8], encoding: Option<&str>) -> Result<Text> 
     Text::decode(file, bytes, encoding)
 }
 
+/// Parses notes, and refuses those that are nested past the limit.
+pub fn parse<'t>(file: &str, text: &'t Text) -> Result<Notes<'t>> {
+    let notes = Notes::parse(&text.content);
+    notes.check_nesting().map_err(|error| {
+        Problem::usage(error.to_string())
+            .at(file, error.line().unwrap_or(1))
+            .hint("use fewer levels of lists, quotes or emphasis")
+    })?;
+    Ok(notes)
+}
+
+/// The pending section as it is shown outside the file: with the definitions of its links, and
+/// with LF as its line end.
+pub fn pending_text(notes: &Notes) -> String {
+    let body = notes.pending().map_or("", |pending| pending.body());
+    notes.with_definitions(body).replace("\r\n", "\n")
+}
+
+/// The first lines of `text` with the definitions of their links, in at most `max_bytes`.
+pub fn shortened(text: &str, max_bytes: usize) -> String {
+    let notes = Notes::parse(text);
+    let mut length = max_bytes;
+    loop {
+        let start = &text[..text.floor_char_boundary(length)];
+        let lines = start.rsplit_once('\n').map_or(start, |(lines, _)| lines);
+        let shortened = notes.with_definitions(lines);
+        if shortened.len() <= max_bytes {
+            return shortened;
+        }
+        length = lines.len() * 9 / 10;
+    }
+}
+
 pub fn rules(placeholders: Option<&[String]>) -> Rules {
     placeholders.map_or_else(Rules::default, |words| Rules::default().placeholders(words))
 }
@@ -133,7 +166,8 @@ pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Pro
             )),
         ]);
     };
-    let (notes, version) = (Notes::parse(&text.content), candidate.version.to_string());
+    let notes = parse(path, &text)?;
+    let version = candidate.version.to_string();
     if let Some(taken) = notes
         .releases()
         .find(|release| release.version() == Some(&version))
@@ -159,4 +193,16 @@ pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Pro
         .iter()
         .map(|one| explain(problem(path, one)))
         .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn shortened_notes_define_the_links_that_are_left() {
+        let entries: String = (0..100).map(|n| format!("- Fix [#{n}]\n")).collect();
+        let definitions: String = (0..100).map(|n| format!("[#{n}]: e/{n}\n")).collect();
+        let text = super::shortened(&format!("{entries}\n{definitions}"), 500);
+        assert!((400..=500).contains(&text.len()), "{text}");
+        assert_eq!(text.matches("- Fix").count(), text.matches("]: e/").count());
+    }
 }

@@ -185,3 +185,48 @@ fn notes_and_definitions_in_other_encodings_are_read_alike_and_written_back_as_t
         assert!(sandbox.origin("cat-file tag v0.1.1").contains("\n- Café\n"));
     }
 }
+
+#[test]
+fn notes_that_leave_the_file_take_their_link_definitions_with_them() {
+    let sandbox = project();
+    let text = "## [Unreleased]\n\n- Fix [The Parser]\n\n## [0.0.9]\n\n- Old [one]\n\n\
+                [Unreleased]: https://bitbucket.org/o/r/branches/compare/HEAD..v0.0.9\n\
+                [one]: https://example.org/one\n[the parser]: https://example.org/parser\n";
+    let expected = "- Fix [The Parser]\n\n[the parser]: https://example.org/parser";
+    sandbox.write("RELEASE-NOTES.md", text).push();
+    assert_eq!(sandbox.sh("shipway notes show"), expected);
+    sandbox.sh("shipway run && shipway promote 1");
+    assert_eq!(
+        sandbox.origin("tag -l --format='%(contents:body)' v0.1.1"),
+        expected
+    );
+    let merged = sandbox.origin("show main:RELEASE-NOTES.md");
+    assert!(
+        merged.contains("compare/HEAD..v0.1.1\n") && merged.contains("compare/v0.1.1..v0.0.9\n"),
+        "{merged}"
+    );
+}
+
+fn deeply_nested() -> String {
+    format!("## Unreleased\n\n{}Deep\n", "- ".repeat(2000))
+}
+
+const TOO_DEEP: &str = "RELEASE-NOTES.md:3: this is nested deeper than the limit of 100 levels";
+
+#[test]
+fn notes_nested_past_the_limit_are_refused() {
+    let sandbox = project();
+    sandbox.write("RELEASE-NOTES.md", deeply_nested()).push();
+    for command in ["notes check", "notes show", "run"] {
+        sandbox.shipway(command).exits(2).says(TOO_DEEP);
+    }
+}
+
+#[test]
+fn a_promotion_to_a_branch_whose_notes_are_nested_past_the_limit_is_refused() {
+    let sandbox = project();
+    sandbox.shipway("run").passes();
+    sandbox.write("RELEASE-NOTES.md", deeply_nested()).push();
+    sandbox.shipway("promote 1").exits(2).says(TOO_DEEP);
+    sandbox.assert_nothing_is_public();
+}

@@ -2,8 +2,12 @@ mod api;
 mod check;
 mod corpus;
 mod diverged;
+mod excerpts;
 mod finalise;
+mod large;
+mod links;
 mod merge;
+mod nesting;
 mod properties;
 mod sections;
 

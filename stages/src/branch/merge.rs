@@ -5,7 +5,7 @@ use shipway_pipeline::git::{self, Merged, Mirror};
 use shipway_pipeline::names::ObjectId;
 use shipway_pipeline::release::Candidate;
 use shipway_pipeline::{Problem, Result};
-use shipway_release_notes::{Error, Notes};
+use shipway_release_notes::Error;
 
 use crate::notes;
 
@@ -72,7 +72,7 @@ fn merged_notes(
     ) else {
         return Ok(None);
     };
-    let built = Notes::parse(&built.content);
+    let built = notes::parse(path, &built)?;
     let (before, current) = match (
         built.pending(),
         notes::read(mirror, base, recipe)?,
@@ -93,14 +93,14 @@ fn merged_notes(
         candidate.date,
         recipe,
     );
-    let merged = match *base == candidate.source.commit {
-        true => built.merge(&release, &Notes::parse(&current.content)),
-        false => built.merge_diverged(
-            &release,
-            &Notes::parse(&before.content),
-            &Notes::parse(&current.content),
-            git::merge_lines,
-        ),
+    let on_branch = notes::parse(path, &current).map_err(|problem| {
+        problem.hint(format!("fix the notes on {branch}, then promote again"))
+    })?;
+    let merged = if *base == candidate.source.commit {
+        built.merge(&release, &on_branch)
+    } else {
+        let before = notes::parse(path, &before)?;
+        built.merge_diverged(&release, &before, &on_branch, git::merge_lines)
     };
     let merged = merged.map_err(|error| {
         let hint = match error {

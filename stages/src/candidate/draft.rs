@@ -130,16 +130,14 @@ impl<'a> Prepared<'a> {
                 .collect(),
         };
         let notes = notes::read(&project.mirror, &order.source.commit, &recipe)?;
-        if let (Some(path), Some(text)) = (&recipe.notes, &notes)
-            && text.is_guessed()
-            && Notes::parse(&text.content)
-                .pending()
-                .is_some_and(|pending| !pending.body().is_ascii())
-        {
-            warnings.push(format!(
-                "{path} is not Unicode, and was read as Windows-1252; if that is wrong, set \
-                 `release.notes_encoding`"
-            ));
+        if let (Some(path), Some(text)) = (&recipe.notes, &notes) {
+            let parsed = notes::parse(path, text)?;
+            if text.is_guessed() && !notes::pending_text(&parsed).is_ascii() {
+                warnings.push(format!(
+                    "{path} is not Unicode, and was read as Windows-1252; if that is wrong, set \
+                     `release.notes_encoding`"
+                ));
+            }
         }
         if let (Some(path), Some(text)) = (&recipe.notes, &notes)
             && project.host.known_secrets.has_long_secret(&text.content)
@@ -258,10 +256,7 @@ impl Draft for Prepared<'_> {
             NEXT,
         )?;
 
-        let pending = notes
-            .and_then(Notes::pending)
-            .map_or("", |pending| pending.body())
-            .replace("\r\n", "\n");
+        let pending = notes.map(notes::pending_text).unwrap_or_default();
         // Git takes the last line like this for the start of the tag's own signature.
         let pending = pending.replace("\n-----BEGIN ", "\n -----BEGIN ");
         let tag_name = self.recipe.tag.replace("{version}", &version.to_string());

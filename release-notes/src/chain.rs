@@ -1,0 +1,190 @@
+//! A release's place in the chain of links, in which each version is compared with the one before.
+
+use crate::forge::{self, Comparison};
+use crate::{Release, heading, pattern};
+
+/// A link of the pending section or of a release.
+#[derive(Clone, Copy)]
+pub struct Link<'n> {
+    /// `None` for the pending section.
+    pub version: Option<&'n str>,
+    pub url: &'n str,
+    /// The offset of the URL in the file.
+    pub start: usize,
+}
+
+/// The release before the new one.
+pub struct Previous<'n> {
+    version: &'n str,
+    tag: Option<String>,
+}
+
+impl<'n> Previous<'n> {
+    /// The newest of `versions` that is older than `release`. Its tag is the one that its own link
+    /// names, else one of the same form as the new tag.
+    pub fn among(
+        versions: impl Iterator<Item = &'n str>,
+        links: &[Link],
+        release: &Release,
+    ) -> Option<Self> {
+        let version = newest_before(versions, |version| Some(*version), release)?;
+        let same_form = || {
+            let (prefix, suffix) = release.tag.rsplit_once(&release.version)?;
+            Some(format!("{prefix}{version}{suffix}"))
+        };
+        let tag = links
+            .iter()
+            .filter(|link| link.version == Some(version))
+            .find_map(|link| tag_of(link.url, version))
+            .or_else(same_form);
+        Some(Self { version, tag })
+    }
+}
+
+/// The links next to a release that has none yet.
+pub struct Chain<'n> {
+    release: &'n Release,
+    previous: Option<Previous<'n>>,
+    /// That of the next newer release, else that of the pending section.
+    pub next: Option<Link<'n>>,
+    /// That of the newest older release that has one.
+    pub older: Option<Link<'n>>,
+}
+
+impl<'n> Chain<'n> {
+    pub fn new(links: &[Link<'n>], previous: Option<Previous<'n>>, release: &'n Release) -> Self {
+        let own = order(&release.version);
+        let newer = links
+            .iter()
+            .filter(|link| link.version.is_some_and(|version| order(version) > own))
+            .min_by_key(|link| link.version.map(order));
+        let pending = links.iter().find(|link| link.version.is_none());
+        Self {
+            release,
+            previous,
+            next: newer.or(pending).copied(),
+            older: newest_before(links.iter().copied(), |link| link.version, release),
+        }
+    }
+
+    /// The URL for the release, in the form of its neighbours' URLs.
+    pub fn released_url(&self) -> Option<String> {
+        if let Some(comparison) = self.next.and_then(|next| self.comparison(&next)) {
+            return Some(self.up_to_release(&comparison));
+        }
+        self.older.or(self.next).map(|link| self.like(&link))
+    }
+
+    /// The URL for the release, in the form of `link`.
+    pub fn like(&self, link: &Link) -> String {
+        let Release { version, tag, .. } = self.release;
+        match (self.comparison(link), link.version) {
+            (Some(comparison), _) => self.up_to_release(&comparison),
+            (None, Some(other)) => forge::for_version(link.url, other, version, tag),
+            (None, None) => forge::for_tag(link.url, tag),
+        }
+    }
+
+    /// The URL of `link`, if it is a comparison, now starting at the release.
+    pub fn since_release(&self, link: &Link) -> Option<String> {
+        let comparison = self.comparison(link)?;
+        Some(comparison.with_tags(Some(&self.release.tag), None))
+    }
+
+    fn comparison<'l>(&self, link: &Link<'l>) -> Option<Comparison<'l>> {
+        if let Some(version) = link.version {
+            return released_comparison(link.url, version);
+        }
+        let previous = self.previous.as_ref();
+        let own = order(&self.release.version);
+        Some(Comparison::parse(link.url)?.with_old_end_by(|name| {
+            let is_previous = previous.is_some_and(|previous| has_version(name, previous.version));
+            // A branch such as `release/2.0` has a version too, but seldom three numbers.
+            let is_earlier_tag = version_in(name)
+                .is_some_and(|version| version.matches('.').count() >= 2 && order(version) < own);
+            (
+                is_previous,
+                is_earlier_tag || is_commit(name),
+                name != "HEAD",
+            )
+        }))
+    }
+
+    /// `comparison` from the previous release up to this one.
+    fn up_to_release(&self, comparison: &Comparison) -> String {
+        let tag = &self.release.tag;
+        let old = comparison.old_name();
+        let Some(previous) = &self.previous else {
+            // A comparison that starts at a branch is empty once that branch has the release.
+            if is_branch(&old)
+                && let Some(page) = comparison.tag_page(tag)
+            {
+                return page;
+            }
+            return comparison.with_tags(None, Some(tag));
+        };
+        // The notes need not have a section for every tag.
+        let since_previous = order(previous.version)..order(&self.release.version);
+        let is_right = has_version(&old, previous.version)
+            || version_in(&old).is_some_and(|version| since_previous.contains(&order(version)));
+        if is_right {
+            comparison.with_tags(None, Some(tag))
+        } else {
+            comparison.with_tags(previous.tag.as_deref(), Some(tag))
+        }
+    }
+}
+
+/// In the link of a release, the end that has its version is the new one.
+fn released_comparison<'u>(url: &'u str, version: &str) -> Option<Comparison<'u>> {
+    Some(Comparison::parse(url)?.with_old_end_by(|name| !has_version(name, version)))
+}
+
+fn tag_of(url: &str, version: &str) -> Option<String> {
+    match released_comparison(url, version) {
+        Some(comparison) => Some(comparison.new_name()).filter(|name| !is_branch(name)),
+        None => forge::tag_in(url, version),
+    }
+}
+
+/// Of several with the same rank, the first.
+fn newest_before<'v, T>(
+    items: impl Iterator<Item = T>,
+    version: impl Fn(&T) -> Option<&'v str>,
+    release: &Release,
+) -> Option<T> {
+    let own = order(&release.version);
+    let is_older = |other: &str| other != release.version && order(other) <= own;
+    items
+        .filter(|item| version(item).is_some_and(is_older))
+        .min_by_key(|item| std::cmp::Reverse(version(item).map(order)))
+}
+
+/// Orders versions by their numbers, and a pre-release before its release.
+fn order(version: &str) -> (Vec<u64>, bool) {
+    let suffix = version.find(|c: char| !c.is_ascii_digit() && c != '.');
+    let numbers = heading::numbers(&version[..suffix.unwrap_or(version.len())]);
+    (numbers, suffix.is_none())
+}
+
+fn version_in(name: &str) -> Option<&str> {
+    heading::version(name).map(|at| &name[at])
+}
+
+fn has_version(name: &str, version: &str) -> bool {
+    version_in(name) == Some(version)
+        || name
+            .strip_suffix(version)
+            .is_some_and(|prefix| !prefix.ends_with(|c: char| c.is_ascii_digit() || c == '.'))
+}
+
+fn is_commit(name: &str) -> bool {
+    pattern!(r"^[0-9a-f]{7,64}$").is_match(name)
+}
+
+fn is_branch(name: &str) -> bool {
+    pattern!(
+        r"^(HEAD|main|master|trunk|default|dev(elop(ment)?)?|next|stable|prod(uction)?|release|)$"
+    )
+    .is_match(name)
+}
