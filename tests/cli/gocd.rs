@@ -280,3 +280,144 @@ fn brackets_in_an_artifacts_name_are_no_wildcard() {
     sandbox.shipway("run").passes();
     sandbox.shipway("artifacts 1").says("out/r[1].txt");
 }
+
+/// Converts `text`, and checks that just the lines that end in `# listed` have a difference.
+fn assert_lists_the_marked_lines(text: &str) -> Sandbox {
+    let (sandbox, differences) = converted(text);
+    let marked: Vec<u64> = (1..)
+        .zip(text.lines())
+        .filter(|(_, line)| line.ends_with("# listed"))
+        .map(|(number, _)| number)
+        .collect();
+    let listed: Vec<u64> = differences.iter().map(|(line, _)| *line).collect();
+    assert_eq!(listed, marked, "{differences:#?}");
+    sandbox
+}
+
+#[test]
+fn keep_artifacts_is_listed_in_every_spelling_of_true() {
+    for word in ["yes", "Y", "On", "TRUE"] {
+        let stage = format!("keep_artifacts: {word}, tasks: [{{script: a}}]");
+        let (_, differences) = converted(&one_stage(&stage));
+        assert_eq!(differences.len(), 1, "{word}");
+        assert!(differences[0].1.starts_with("`keep_artifacts`"));
+    }
+    for word in ["no", "N", "Off", "FALSE"] {
+        let stage = format!("keep_artifacts: {word}, tasks: [{{script: a}}]");
+        assert_eq!(converted(&one_stage(&stage)).1, []);
+    }
+}
+
+#[test]
+fn the_long_form_of_a_script_converts_like_the_short_one() {
+    let definition = |task: &str| {
+        let (sandbox, differences) = converted(&one_stage(&format!("tasks: [{task}]")));
+        assert_eq!(differences, []);
+        sandbox.read("pipeline.yaml")
+    };
+    let short = definition("{script: echo one}");
+    assert_eq!(definition("{Script: echo one}"), short);
+    assert_eq!(
+        definition(
+            "{plugin: {configuration: {id: script-executor, version: 1}, options: {script: echo one}}}"
+        ),
+        short
+    );
+}
+
+#[test]
+fn the_long_form_of_a_script_keeps_its_shell_and_its_condition() {
+    let task = "{plugin: {configuration: {id: script-executor, version: 1}, run_if: failed, \
+                options: {shtype: sh, script: 'echo cleaned up by $0'}}}";
+    let (sandbox, _) = converted(&one_stage(&format!("tasks: [{{script: exit 1}}, {task}]")));
+    sandbox.shipway("run").exits(1).says("cleaned up by sh");
+}
+
+#[test]
+fn no_key_or_value_is_dropped_silently() {
+    let sandbox = assert_lists_the_marked_lines(
+        r#"format_version: 99 # listed
+environments:
+  prod:
+    pipelines:
+      - app
+      - missing # listed
+  unused: # listed
+    environment_variables: {A: b}
+pipelines:
+  app:
+    lock_behavior: sometimes # listed
+    locking: maybe # listed
+    materials:
+      code:
+        git: https://e.org/a.git
+        url: https://e.org/b.git # listed
+        auto_update: never # listed
+        shallow_clone: 1 # listed
+      config:
+        type: configrepo
+        destination: config
+      mercurial: {hg: "https://e.org/hg", url: "https://e.org/hg"} # listed
+    stages:
+      - s:
+          clean_workspace: sure # listed
+          approval: # listed
+            allow_only_on_success: perhaps # listed
+          artifacts:
+            - Test: {source: out.xml}
+            - biuld: {source: a} # listed
+            - build:
+                source: b
+                destination: ../up # listed
+            - build: {source: c}
+          tasks:
+            - ant:
+                nant_path: tools # listed
+            - rake: build # listed
+            - plugin:
+                configuration: {id: script-executor, version: 1}
+                options:
+                  script: make
+                  surprise: 1 # listed
+                secure_options: {token: "AES:abc"} # listed
+            - plugin: {configuration: {id: scan}, run_if: failed} # listed
+      - t:
+          approval:
+            type: success
+            allow_only_on_success: sometimes # listed
+          tasks:
+            - fetch:
+                stage: s
+                job: s
+                source: c
+                is_file: file # listed
+                artifact_origin: elsewhere # listed
+"#,
+    );
+    let definition = sandbox.read("pipeline.yaml");
+    assert!(
+        definition.contains("reports: [out.xml]") && definition.contains("when: failed"),
+        "{definition}"
+    );
+}
+
+#[test]
+fn a_script_keeps_the_shell_options_of_its_first_line() {
+    let stage = r##"tasks: [{script: "#!/bin/sh -e\nfalse\ntrue"}]"##;
+    converted(&one_stage(stage)).0.shipway("run").exits(1);
+}
+
+#[test]
+fn an_environment_that_two_files_define_has_the_variables_of_both() {
+    let sandbox = Sandbox::new("");
+    let members = "environments: {test: {pipelines: [app]}}\n";
+    let pipeline = one_stage("tasks: [{script: 'echo got $A'}]");
+    sandbox
+        .write("a.gocd.yaml", format!("{members}{pipeline}"))
+        .write(
+            "b.gocd.yaml",
+            "environments: {test: {environment_variables: {A: apples}}}",
+        )
+        .sh("rm pipeline.yaml && shipway init --from-gocd a.gocd.yaml b.gocd.yaml");
+    sandbox.shipway("run").passes().says("got apples");
+}

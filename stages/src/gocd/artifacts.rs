@@ -27,11 +27,18 @@ fn path(text: Option<String>) -> Option<InnerPath> {
 
 fn published(job: &Section) -> Vec<Published> {
     let read = |artifact: &Section| {
-        let is_test = artifact.name == "test";
-        if artifact.name == "external" {
+        let kind = artifact.name.to_lowercase();
+        let is_test = kind == "test";
+        if kind == "external" {
             artifact.differs(
                 "an external artifact is left out; publish it with a `run` or `upload` step",
             );
+            return None;
+        } else if !is_test && kind != "build" {
+            artifact.differs(&format!(
+                "this artifact is left out: `{}` is none of build, test, external",
+                artifact.name
+            ));
             return None;
         }
         artifact.knows(&["source", "destination"]);
@@ -51,11 +58,16 @@ fn published(job: &Section) -> Vec<Published> {
                 .text("destination")
                 .or(is_test.then(|| "testoutput".to_owned())),
         )
-        .unwrap_or_default();
-        let kept_at = if source.is_glob() {
-            folder
-        } else {
-            folder.join(&source.base().file_name().parse().ok()?)
+        .unwrap_or_else(|| {
+            artifact.differs_at(
+                "destination",
+                "left out, because it leads outside the artifacts",
+            );
+            InnerPath::root()
+        });
+        let kept_at = match source.base().file_name().parse() {
+            Ok(name) if !source.is_glob() => folder.join(&name),
+            _ => folder,
         };
         Some(Published {
             source,
@@ -122,7 +134,8 @@ pub fn saved(job: &Section) -> Map<String, Value> {
 
 /// What puts the same files in the same places as the fetch `task`; or why nothing does.
 pub fn fetches(surrounding: &Surrounding, task: &Section) -> Result<Vec<Value>, &'static str> {
-    if task.text("artifact_origin").as_deref() == Some("external") {
+    let origin = task.get("artifact_origin");
+    if origin.is_some_and(|origin| origin.word(&["gocd", "external"], "gocd") == "external") {
         return Err("an external artifact cannot be fetched");
     }
     task.knows(&[
@@ -163,14 +176,11 @@ pub fn fetches(surrounding: &Surrounding, task: &Section) -> Result<Vec<Value>, 
         .zip(wanted.file_name().parse().ok())
         .map(|(folder, name)| folder.join(&name))
         .ok_or(outside)?;
+    let is_file = task.flag("is_file") == Some(true);
     let fetch = |one: &Published| {
         let (path, to) = match one.kept_at.under(&wanted) {
             Some(inside) => (one.source.to_string(), target.join(&inside)),
-            None => (
-                one.origin(&wanted, task.flag("is_file") == Some(true))?
-                    .to_string(),
-                target.clone(),
-            ),
+            None => (one.origin(&wanted, is_file)?.to_string(), target.clone()),
         };
         Some(json!({"from": format!("{name}/{stage}/{base}"), "path": path, "to": to}))
     };

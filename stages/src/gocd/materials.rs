@@ -6,6 +6,8 @@ use super::section::Section;
 use super::{Config, Surroundings, set};
 
 const CREDENTIALS: [&str; 3] = ["username", "password", "encrypted_password"];
+/// Each of these keys makes a material one of a kind that cannot be a source.
+const OTHER_KINDS: [&str; 6] = ["svn", "hg", "p4", "package", "scm", "plugin_configuration"];
 const OF_A_SOURCE: [&str; 11] = [
     "type",
     "git",
@@ -24,14 +26,12 @@ const OF_A_SOURCE: [&str; 11] = [
 pub fn convert(config: &Config, pipeline: &Section) -> (Vec<Value>, Vec<Value>) {
     let (mut sources, mut upstreams) = (Vec::new(), Vec::new());
     for material in pipeline.children("materials") {
-        match material.text("type").as_deref() {
-            Some("git" | "configrepo") => sources.push(source(config.surroundings, &material)),
-            None if material.get("git").or(material.get("url")).is_some() => {
-                sources.push(source(config.surroundings, &material))
-            }
-            _ if material.get("pipeline").is_some() => {
-                upstreams.extend(upstream(config, &material))
-            }
+        match &*kind(&material) {
+            "git" if material.text("git").or(material.text("url")).is_none() => material.differs(
+                &format!("the material {} is left out: it has no URL", material.name),
+            ),
+            "git" | "configrepo" => sources.push(source(config.surroundings, &material)),
+            "dependency" => upstreams.extend(upstream(config, &material)),
             _ => material.differs(&format!(
                 "the material {} is left out: only git repositories and pipelines can be sources",
                 material.name
@@ -39,6 +39,26 @@ pub fn convert(config: &Config, pipeline: &Section) -> (Vec<Value>, Vec<Value>) 
         }
     }
     (sources, upstreams)
+}
+
+/// A material's type. A key that implies one outranks `type`, as in GoCD.
+fn kind(material: &Section) -> String {
+    let has = |key: &str| material.get(key).is_some();
+    let stated = material.text("type").map(|kind| kind.to_lowercase());
+    let implied = match OTHER_KINDS.into_iter().find(|key| has(key)) {
+        Some(other) => return other.to_owned(),
+        None if has("pipeline") => "dependency",
+        None if has("git") => "git",
+        None if has("url") => return stated.unwrap_or_else(|| "git".to_owned()),
+        None => return stated.unwrap_or_default(),
+    };
+    if stated.is_some_and(|stated| stated != implied) {
+        material.differs_at(
+            "type",
+            &format!("its other keys make this a {implied} material"),
+        );
+    }
+    implied.to_owned()
 }
 
 fn source(surroundings: &Surroundings, material: &Section) -> Value {
@@ -52,7 +72,7 @@ fn source(surroundings: &Surroundings, material: &Section) -> Value {
     for key in ["ignore", "blacklist"] {
         material.differs_at(
             key,
-            "only the paths that count can be listed, as `paths`; for now every commit does",
+            "these paths start a run like any other; choose the paths that do with `paths`",
         );
     }
     if material.flag("auto_update") == Some(false) {
@@ -77,6 +97,15 @@ fn source(surroundings: &Surroundings, material: &Section) -> Value {
         material.text("git").or(material.text("url")),
         material.text("branch"),
     );
+    if material.text("git").is_some() {
+        material.differs_at("url", "left out, because `git` names the repository");
+    }
+    if url.is_none() {
+        material.differs_at(
+            "branch",
+            "left out, because this is the checkout's own repository",
+        );
+    }
     let is_own = |url: &String| {
         surroundings.urls.iter().any(|own| bare(own) == bare(url))
             && (branch.is_none() || branch == surroundings.branch)

@@ -1,10 +1,12 @@
 //! Converting GoCD's YAML into a `pipeline.yaml`. What has no exact equivalent is listed, never just dropped.
 
 mod artifacts;
+mod environments;
 mod jobs;
 mod materials;
 mod pipelines;
 mod section;
+mod tasks;
 mod timer;
 
 use std::collections::BTreeMap;
@@ -15,6 +17,8 @@ use shipway_pipeline::yaml::{self, Node};
 use shipway_pipeline::{Problem, Result};
 
 use self::section::{Differences, Section};
+
+const LATEST_FORMAT: u32 = 10;
 
 pub struct Conversion {
     pub definition: String,
@@ -67,6 +71,14 @@ pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Resul
             .hint("give `*.gocd.yaml` files; GoCD can export a pipeline as one"));
         }
         root.knows(&["format_version", "pipelines", "environments", "common"]);
+        if let Some(version) = root.text("format_version")
+            && !matches!(version.parse(), Ok(1..=LATEST_FORMAT))
+        {
+            root.differs_at(
+                "format_version",
+                &format!("{version} is not known, and is read as {LATEST_FORMAT}"),
+            );
+        }
         config.environments.extend(root.children("environments"));
         for pipeline in root.children("pipelines") {
             if config.pipeline(pipeline.name).is_some() {
@@ -107,18 +119,7 @@ pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Resul
             .pop()
             .unwrap_or_else(|| Problem::usage("these files hold no pipeline")));
     }
-    for environment in &config.environments {
-        environment.knows(&[
-            "pipelines",
-            "environment_variables",
-            "secure_variables",
-            "agents",
-        ]);
-        environment.differs_at(
-            "agents",
-            "agents belong to no environment; give them a `--label`, and the jobs `runs_on`",
-        );
-    }
+    environments::list_differences(&config);
     let mut converted: Vec<(&str, Map<String, Value>)> = config
         .pipelines
         .iter()

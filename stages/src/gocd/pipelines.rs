@@ -5,7 +5,7 @@ use shipway_pipeline::names::Variable;
 
 use super::jobs::{self, Surrounding};
 use super::section::Section;
-use super::{Config, materials, set, timer};
+use super::{Config, environments, materials, set, timer};
 
 const OF_A_PIPELINE: [&str; 10] = [
     "group",
@@ -103,13 +103,8 @@ pub fn convert(config: &Config, pipeline: &Section) -> Map<String, Value> {
     }
     let is_manual = has_no_material || stages.first().is_some_and(needs_approval);
     let mut variables = Variables::default();
-    for environment in config.environments.iter().filter(|environment| {
-        environment
-            .list("pipelines")
-            .iter()
-            .any(|member| member.value() == pipeline.name)
-    }) {
-        variables = variables.and(environment);
+    for environment in environments::of(config, pipeline.name) {
+        variables = variables.and(&environment);
         set(
             &mut variables.plain,
             "GO_ENVIRONMENT_NAME",
@@ -180,13 +175,19 @@ pub fn convert(config: &Config, pipeline: &Section) -> Map<String, Value> {
 }
 
 fn needs_approval(stage: &Section) -> bool {
-    let kind = stage
-        .get("approval")
-        .and_then(|approval| match approval.node.entries() {
-            [] => Some(approval),
-            _ => approval.get("type"),
-        });
-    kind.is_some_and(|kind| kind.word(&["manual", "success", "auto"], "manual") == "manual")
+    let Some(approval) = stage.get("approval") else {
+        return false;
+    };
+    let kind = if approval.node.entries().is_empty() {
+        Some(approval)
+    } else {
+        approval.get("type")
+    };
+    let Some(kind) = kind else {
+        approval.differs("this approval has no `type`, and is taken for manual");
+        return true;
+    };
+    kind.word(&["manual", "success", "auto"], "manual") == "manual"
 }
 
 fn stage(surrounding: &Surrounding, outer: &Variables, stage: &Section, is_first: bool) -> Value {
@@ -207,14 +208,22 @@ fn stage(surrounding: &Surrounding, outer: &Variables, stage: &Section, is_first
             "the workspace is always clean; list what should stay under `cache`",
         );
     }
+    if stage.flag("keep_artifacts") == Some(true) {
+        stage.differs_at(
+            "keep_artifacts",
+            "no stage is exempt from purging; artifacts stay until the pipeline's `keep` or \
+             `shipway gc` purges their run",
+        );
+    }
     let mut converted = Map::from_iter([("name".to_owned(), json!(stage.name))]);
-    if let Some(approval) = stage
-        .get("approval")
-        .filter(|_| !is_first && needs_approval(stage))
-    {
-        set(&mut converted, "approval", "manual");
-        if approval.flag("allow_only_on_success") != Some(true) {
-            approval.differs("this stage can be approved only once those before it have passed");
+    if let Some(approval) = stage.get("approval") {
+        let only_on_success = approval.flag("allow_only_on_success") == Some(true);
+        if !is_first && needs_approval(stage) {
+            set(&mut converted, "approval", "manual");
+            if !only_on_success {
+                approval
+                    .differs("this stage can be approved only once those before it have passed");
+            }
         }
     }
     if is_its_own_job {
@@ -269,22 +278,27 @@ fn schedule(timer: &Section, is_promotion: bool) -> Option<String> {
 }
 
 fn is_locked(pipeline: &Section) -> bool {
-    let behaviour = pipeline.text("lock_behavior");
-    let stays_locked =
-        behaviour.as_deref() == Some("lockOnFailure") || pipeline.flag("locking") == Some(true);
+    let behaviour = pipeline
+        .get("lock_behavior")
+        .map(|value| value.word(&["none", "lockOnFailure", "unlockWhenFinished"], "none"));
+    let locking = pipeline.flag("locking");
+    let stays_locked = behaviour == Some("lockOnFailure") || locking == Some(true);
     for key in ["lock_behavior", "locking"].iter().filter(|_| stays_locked) {
         pipeline.differs_at(
             key,
             "runs take turns, but a failed or waiting one does not lock the pipeline",
         );
     }
-    stays_locked || behaviour.as_deref() == Some("unlockWhenFinished")
+    stays_locked || behaviour == Some("unlockWhenFinished")
 }
 
 /// Those whom every approval lists. No one gains a right that they lacked.
 fn operators(stages: &[Section]) -> Option<Value> {
     let mut operators: Option<Vec<String>> = None;
     for approval in stages.iter().filter_map(|stage| stage.get("approval")) {
+        if approval.node.as_text().is_some() {
+            continue;
+        }
         approval.knows(&["type", "users", "roles", "allow_only_on_success"]);
         approval.differs_at(
             "roles",

@@ -187,9 +187,20 @@ impl<'a> Section<'a> {
         })
     }
 
+    /// A YAML 1.1 boolean. Any other value is listed, and taken for none.
     pub fn flag(&self, key: &str) -> Option<bool> {
-        self.text(key)
-            .map(|text| matches!(&*text.to_lowercase(), "true" | "y" | "yes" | "on"))
+        let text = self.text(key)?;
+        match &*text.to_lowercase() {
+            "true" | "y" | "yes" | "on" => Some(true),
+            "false" | "n" | "no" | "off" => Some(false),
+            _ => {
+                self.differs_at(
+                    key,
+                    &format!("`{text}` is neither true nor false, and is left out"),
+                );
+                None
+            }
+        }
     }
 
     pub fn differs(&self, how: &str) {
@@ -206,8 +217,19 @@ impl<'a> Section<'a> {
             .for_each(|value| value.differs(&format!("`{key}`: {how}")));
     }
 
-    /// Lists every key that the conversion does not look at.
+    /// Whether it is a map, or has no value. An item such as `- rake` is only a name.
+    pub fn is_map_or_blank(&self) -> bool {
+        !self.node.entries().is_empty() || self.is_blank() || self.node.as_text() == Some(self.name)
+    }
+
+    /// Lists every key that the conversion does not look at, and a value that is not a map.
     pub fn knows(&self, keys: &[&str]) {
+        if !self.is_map_or_blank() {
+            self.differs(&format!(
+                "the value of `{}` is left out: it should be a map",
+                self.name
+            ));
+        }
         for entry in self
             .entries()
             .iter()
