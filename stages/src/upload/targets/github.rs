@@ -353,9 +353,5 @@ fn body(notes: &str) -> String {
     if notes.len() <= MAX_BODY {
         return notes.to_owned();
     }
-    let start = &notes[..notes.floor_char_boundary(MAX_BODY - REST.len())];
-    format!(
-        "{}{REST}",
-        start.rsplit_once('\n').map_or(start, |(lines, _)| lines)
-    )
+    crate::notes::shortened(notes, MAX_BODY - REST.len()) + REST
 }
