@@ -72,13 +72,13 @@ pub fn version(text: &str) -> Option<Range<usize>> {
     if !text.contains('.') {
         return None;
     }
-    // Only a date with dots can be mistaken for a version, and it has a year.
-    let is_year =
-        |part: &str| part.len() >= 4 && part.bytes().take(4).all(|byte| byte.is_ascii_digit());
-    let dated = text
-        .split('.')
-        .skip(1)
-        .any(is_year)
+    // Only a date with dots can be mistaken for a version, and it ends in a month and a year.
+    let ends_a_date = |(month, year): (&str, &str)| {
+        month.len() == 2 && year.len() >= 4 && (year.starts_with("19") || year.starts_with("20"))
+    };
+    let parts = text.split('.');
+    let dated = (parts.clone().zip(parts.skip(1)))
+        .any(ends_a_date)
         .then(|| date(text))
         .flatten()
         .map(|(at, _)| at);

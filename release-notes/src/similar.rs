@@ -47,13 +47,37 @@ fn find_pair(
     })
 }
 
+/// A bit for each value in a set. It shows cheaply that two sets have little in common.
+struct Fingerprint([u64; 4]);
+
+impl Fingerprint {
+    fn of(values: &[u64]) -> Self {
+        let mut bits = [0; 4];
+        for value in values {
+            // Fibonacci hashing, to eight bits.
+            let bit = value.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
+            bits[bit as usize / 64] |= 1 << (bit % 64);
+        }
+        Self(bits)
+    }
+
+    /// At least this many of the values are not in `other`.
+    fn missing_from(&self, other: &Self) -> usize {
+        (self.0.iter().zip(other.0))
+            .map(|(own, other)| (own & !other).count_ones() as usize)
+            .sum()
+    }
+}
+
 /// An entry's text, prepared for comparisons that cost no more than reading the shorter one.
 pub struct Wording<'t> {
     text: &'t str,
     /// Each pair of neighbouring characters, white space aside, in sorted order.
     pairs: Vec<u64>,
+    pair_fingerprint: Fingerprint,
     /// Hashes of the words in lower case.
     words: Vec<u64>,
+    word_fingerprint: Fingerprint,
     /// The same with their positions, in sorted order.
     positions: Vec<(u64, usize)>,
 }
@@ -74,6 +98,8 @@ impl<'t> Wording<'t> {
         positions.sort_unstable();
         Self {
             text,
+            pair_fingerprint: Fingerprint::of(&pairs),
+            word_fingerprint: Fingerprint::of(&words),
             pairs,
             words,
             positions,
@@ -82,14 +108,21 @@ impl<'t> Wording<'t> {
 
     /// Whether `new` is this text with more at its end, or a similar text.
     pub fn is_reworded_as(&self, new: &Self) -> bool {
-        let rest = new.text.strip_prefix(self.text);
-        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(' ')) || self.is_similar(new)
+        let is_extended = self.may_be_within(new)
+            && (new.text.strip_prefix(self.text))
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with(' '));
+        is_extended || self.is_similar(new)
+    }
+
+    fn may_be_within(&self, long: &Self) -> bool {
+        self.word_fingerprint.missing_from(&long.word_fingerprint) == 0
     }
 
     fn is_similar(&self, other: &Self) -> bool {
         let total = self.pairs.len() + other.pairs.len();
         let is_enough = |shared: usize| (2 * shared) as f64 / total as f64 >= REWORDED;
-        is_enough(self.pairs.len().min(other.pairs.len()))
+        let missing = self.pair_fingerprint.missing_from(&other.pair_fingerprint);
+        is_enough((self.pairs.len() - missing).min(other.pairs.len()))
             && is_enough(count_shared(&self.pairs, &other.pairs))
     }
 
@@ -97,6 +130,7 @@ impl<'t> Wording<'t> {
     fn is_part_of(&self, long: &Self) -> bool {
         let mut from = 0;
         self.words.len() > 1
+            && self.may_be_within(long)
             && self.words.iter().all(|&word| {
                 let next = long
                     .positions
