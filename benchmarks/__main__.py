@@ -26,6 +26,7 @@ BENCHMARKS: dict[str, Callable[[Machine], Iterator[Row]]] = {
         growth.modules,
         growth.jobs,
         growth.reports,
+        growth.notes_growth,
         growth.limits,
         serving.server,
         serving.agents,

@@ -108,6 +108,53 @@ def reports(machine: Machine) -> Iterator[Row]:
         yield Row("Its memory", f"{peak:.0f} MB", "", "", "under 200 MB", peak < 200)
 
 
+def notes_growth(machine: Machine) -> Iterator[Row]:
+    def notes(pending: str, rest: str = "") -> str:
+        return f"# Changelog\n\n## [Unreleased]\n\n{pending}\n{rest}"
+
+    def lines(count: int, line: str) -> str:
+        return "".join(line.format(number) + "\n" for number in range(count))
+
+    def compared(work: str, count: int, noun: str, prepared: Callable[[int], tuple[Machine, str, str]]) -> Iterator[Row]:
+        """`prepared` gives a folder, Shipway's arguments, and a text that the output must have."""
+        contenders, peaks = [], []
+        for size in [count, count * 10]:
+            place, arguments, expected = prepared(size)
+            script = f"shipway {arguments} >~/said 2>&1 || true"
+            contenders.append(Contender(lambda place=place, script=script: place.sh(script), lambda expected=expected: expected in machine.read("said")))
+            peaks.append(place.peak_megabytes(f"sh -c '{script}'"))
+        small, large = medians(5, *contenders)
+        yield within(f"{work} with {count * 10:,} {noun}", large, f"with {count:,}", small, 15)
+        small, large = peaks
+        yield Row("Its memory", f"{large:.0f} MB", f"{small:.0f} MB", f"{large / small:.2f} times as much", "within 15 times", large <= 15 * small)
+
+    def checking(name: str, text: str, expected: str) -> tuple[Machine, str, str]:
+        machine.write(name, text)
+        return machine, f"notes check {name}", expected
+
+    def merging(name: str, built: str, branch: str) -> tuple[Machine, str, str]:
+        project = machine.project(name, RELEASE, more={"VERSION": "1.0\n", "CHANGELOG.md": built})
+        project.run("shipway", "run")
+        project.write("CHANGELOG.md", branch)
+        project.sh("git commit -qam 'Change the notes' && git push -q && shipway promote 1 --dry-run")
+        return project, "promote 1 --dry-run", "v1.0.1"
+
+    def history(count: int) -> str:
+        return lines(count, "## [0.{0}.0]\n\n- Fix [#{0}]\n") + lines(count, "[0.{0}.0]: https://example.org/tag/v0.{0}.0\n[#{0}]: https://example.org/{0}")
+
+    fixes = lambda count: lines(count, "- Fix teh crash number {} in the parser")
+    linked = lambda count: lines(count, "- Follow up [#{}]")
+    merges: dict[str, Callable[[int], tuple[str, str]]] = {
+        "replaced entries": lambda count: (notes(fixes(count)), notes(lines(count, "- Document option {} of uploads"))),
+        "entries corrected under another release": lambda count: (notes(fixes(count)), notes("- TBD\n", "## [1.0.0]\n\n" + fixes(count).replace("teh", "the"))),
+        "releases and links": lambda count: (notes(linked(count), history(count)), notes(linked(count) + "- Later\n", history(count))),
+    }
+    yield from compared("`notes check`", 5000, "placeholders", lambda count: checking(f"tbd-{count}", notes("- TBD\n" * count), f":{count + 4}:"))
+    yield from compared("`notes check`, refusing,", 10_000, "nested lists", lambda count: checking(f"deep-{count}", notes("- " * count + "Deep"), "limit"))
+    for index, (noun, texts) in enumerate(merges.items()):
+        yield from compared("`promote --dry-run`", 1000, noun, lambda count: merging(f"app-{index}-{count}", *texts(count)))
+
+
 def limits(machine: Machine) -> Iterator[Row]:
     aliases = "x-0: &a0 [x]\n" + "".join(f"x-{level}: &a{level} [{', '.join([f'*a{level - 1}'] * 9)}]\n" for level in range(1, 30))
     matrix = one_job(f"matrix: {json.dumps({name: list(range(100)) for name in 'ABCDE'})}, steps: [{{run: x}}]")
