@@ -113,3 +113,45 @@ proptest! {
         }
     }
 }
+
+fn url() -> impl Strategy<Value = String> {
+    let piece = prop::sample::select(vec![
+        "/compare/",
+        "/commits/",
+        "/tag/",
+        "/",
+        "..",
+        "...",
+        "%0D",
+        "%2F",
+        "%",
+        "?from=",
+        "&to=",
+        "?q=",
+        "#",
+        "v1.0.0",
+        "main",
+        "HEAD",
+        "refs/tags/",
+        "é",
+        ".diff",
+    ]);
+    prop::collection::vec(piece, 0..8).prop_map(|pieces| format!("e{}", pieces.concat()))
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn a_release_leaves_older_links_alone_whatever_their_urls(pending in url(), older in url()) {
+        let old_section = format!("## [1.0.0]({older})\n\n- b\n");
+        let old_definition = format!("[1.0.0]: {older}\n");
+        let text = format!(
+            "## [Unreleased]({pending})\n\n- a\n\n{old_section}\n[Unreleased]: {pending}\n{old_definition}"
+        );
+        let notes = Notes::parse(&text);
+        let reopened = notes.reopen(&release("1.0.1")).unwrap();
+        prop_assert!(reopened.contains(&old_section) && reopened.ends_with(&old_definition));
+        prop_assert_eq!(notes.merge(&release("1.0.1"), &notes).unwrap(), reopened);
+    }
+}
