@@ -223,7 +223,7 @@ fn unclosed_code(section: &Section) -> Option<Problem> {
         .into_iter()
         .find(|fence| first.starts_with(fence) && !first.trim_start_matches('`').contains('`'))?;
     let is_closed = rest.lines().last()?.trim_start().starts_with(fence);
-    (!is_closed).then(|| Problem {
+    (!is_closed).then_some(Problem {
         line: last.line,
         kind: ProblemKind::UnclosedCode,
     })
