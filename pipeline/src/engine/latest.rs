@@ -110,11 +110,11 @@ impl Engine<'_> {
         if let Some(url) = releasing.sources.first().and_then(|own| own.url.as_ref()) {
             return ask(url);
         }
-        // The checkout's record of the remote's default branch may be out of date.
         let checkout = &self.project.checkout;
         let remote = checkout.default_remote(checkout.branch())?;
-        ask(remote)
-            .or_else(|| checkout.default_branch(remote))
+        checkout
+            .default_branch(remote)
+            .or_else(|| ask(remote))
             .or_else(|| checkout.branch().map(str::to_owned))
     }
 
