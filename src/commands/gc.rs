@@ -2,6 +2,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Keep, Size, Span};
 use shipway_pipeline::engine::Project;
 use shipway_pipeline::problem::count;
+use shipway_pipeline::process::unix;
 use shipway_pipeline::store::free_reserve_if_disk_is_full;
 
 use crate::exit::Exit;
@@ -27,6 +28,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+        unix::prepare_signals();
         let checkout = place.checkout()?;
         free_reserve_if_disk_is_full(&Project::home(&checkout, &place.host));
         let project = Project::open(checkout, place.host.clone())?;
