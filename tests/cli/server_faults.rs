@@ -109,6 +109,32 @@ fn a_job_that_cannot_write_its_log_is_run_again_once_there_is_space() {
 }
 
 #[test]
+fn a_command_of_a_promotion_that_fails_on_a_full_disk_is_not_repeated() {
+    let script = format!("echo once >> $ROOT/effect; {}; exit 1", until_exists("go"));
+    let definition = stages(TRIVIAL)
+        + &format!(
+            "  deploy: {{trigger: manual, upstream: app/s, stages: [{{name: s, steps: [{{run: '{script}'}}]}}]}}\n"
+        );
+    let disk = SmallDisk::new(&Sandbox::new(&definition));
+    let server = Serving::start(&disk.sandbox, "");
+    server.will_be("app/1", "passed");
+    server.post("runs/app/1/promote", &serde_json::json!({}));
+    eventually("the command runs", || disk.sandbox.path("effect").exists());
+
+    disk.almost_fill();
+    disk.sandbox.sh("touch $ROOT/go");
+    eventually("the command has failed", || {
+        let log = server.get("/api/v1/runs/deploy/1/logs/s/s");
+        log.text.contains("error:")
+    });
+    server.get("/healthz").is(503);
+    disk.free();
+
+    server.will_be("deploy/1", "failed");
+    assert_eq!(disk.sandbox.at("").read("effect"), "once\n");
+}
+
+#[test]
 fn a_job_whose_end_was_not_recorded_is_run_again_though_its_stage_outlasts_the_full_disk() {
     let job = |name: &str, ending: &str| {
         let wait = until_exists(name);

@@ -199,6 +199,11 @@ impl Pipeline {
         self.trigger == Trigger::Manual && !self.upstream.is_empty()
     }
 
+    /// Whether a job that was lost may run again with no person's decision.
+    pub fn may_repeat_jobs(&self) -> bool {
+        !self.is_promotion() && !self.publishes()
+    }
+
     /// Its sources, or the one that it has by default. None if it takes its upstream's.
     pub fn own_sources(&self) -> Cow<'_, [SourceSettings]> {
         match self.sources.is_empty() && self.upstream.is_empty() {

@@ -58,7 +58,7 @@ impl Launch<'_> {
                 let assignment = Assignment {
                     briefing,
                     labels: job.runs_on.clone(),
-                    may_repeat: !scope.pipeline.is_promotion() && !scope.pipeline.publishes(),
+                    may_repeat: scope.pipeline.may_repeat_jobs(),
                     signer,
                     log: path.clone(),
                     masker: self.secrets.masker.clone(),
@@ -84,12 +84,7 @@ impl Launch<'_> {
             }
         };
         record.problem = problem;
-        record.finished_at = Some(Timestamp::now());
-        self.engine.emit(&Event::JobFinished {
-            job: id,
-            record: &record,
-        })?;
-        Ok(record)
+        self.finish_job(&scope, id, record)
     }
 }
 

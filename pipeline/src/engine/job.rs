@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use jiff::Timestamp;
 
@@ -21,6 +22,8 @@ use crate::release::Signer;
 use crate::run::{JobRecord, Status};
 use crate::workspace::Workspace;
 use crate::{Problem, Result, artifacts};
+
+const RECORD_RETRY_DELAY: Duration = Duration::from_millis(500);
 
 impl Launch<'_> {
     /// Runs a job to its end. Only a failure to record it is an error.
@@ -91,12 +94,33 @@ impl Launch<'_> {
                 steps::start_over(&scope, stage, &job.name)?;
             }
         }
+        self.finish_job(&scope, id, record)
+    }
+
+    /// Records the end of a job.
+    ///
+    /// A server runs a job again if its end could not be recorded, as on a full disk. That is right
+    /// only once, and never for a promotion's failed command. Such a failure waits for the store.
+    pub(super) fn finish_job(
+        &self,
+        scope: &RunScope,
+        job: JobId,
+        mut record: JobRecord,
+    ) -> Result<JobRecord> {
         record.finished_at = Some(Timestamp::now());
-        self.engine.emit(&Event::JobFinished {
-            job: id,
-            record: &record,
-        })?;
-        Ok(record)
+        let may_run_again = scope.pipeline.may_repeat_jobs() && record.attempts <= 1;
+        let must_be_recorded =
+            record.status == Status::Failed && !may_run_again && scope.project.store.is_served();
+        loop {
+            let finished = Event::JobFinished {
+                job,
+                record: &record,
+            };
+            match self.engine.emit(&finished) {
+                Err(_) if must_be_recorded => scope.stop.sleep(RECORD_RETRY_DELAY)?,
+                recorded => return recorded.map(|()| record),
+            }
+        }
     }
 }
 

@@ -82,6 +82,17 @@ impl SmallDisk {
         assert_eq!(error.kind(), std::io::ErrorKind::StorageFull);
     }
 
+    /// Leaves room for a few small writes.
+    pub fn almost_fill(&self) {
+        self.fill();
+        let filler = std::fs::File::options()
+            .write(true)
+            .open(self.filler())
+            .unwrap();
+        let length = filler.metadata().unwrap().len();
+        filler.set_len(length - (100 << 10)).unwrap();
+    }
+
     pub fn free(&self) {
         std::fs::remove_file(self.filler()).unwrap();
     }
