@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use crate::definition::{Definition, Variables};
 use crate::host::Host;
-use crate::mask::{KnownSecrets, LONG_SECRET, Masker, SHORTEST_PART, url_credentials};
+use crate::mask::{KnownSecrets, LONG_SECRET, Masker, SHORTEST_PART, url_password};
 use crate::names::{Name, Variable};
 use crate::{Problem, Result};
 
@@ -188,10 +188,10 @@ pub fn learn(definition: Option<&Definition>, host: &Host) {
 
 /// Makes the password or token in `url` known, so that it is also masked where it stands alone.
 pub fn learn_url(url: &str, known: &KnownSecrets) {
-    for credential in url_credentials(url) {
-        if credential.len() >= LONG_SECRET {
-            known.add(credential);
-        }
+    if let Some(password) = url_password(url)
+        && password.len() >= LONG_SECRET
+    {
+        known.add(password);
     }
 }
 

@@ -305,6 +305,30 @@ fn a_short_secret_does_not_change_the_names_that_programs_read() {
 }
 
 #[test]
+fn the_name_of_a_team_in_a_remote_url_is_no_secret() {
+    let sandbox = Sandbox::new(&release_pipeline("git-push"));
+    sandbox.sh("git remote add other https://example-engineering@127.0.0.1:9/app");
+    sandbox.replace("RELEASE-NOTES.md", "feature", "of example-engineering");
+    sandbox.push().sh("shipway run && shipway promote 1");
+    let tag = sandbox.origin("cat-file tag v0.1.1");
+    assert!(tag.contains("of example-engineering"), "{tag}");
+}
+
+#[test]
+fn the_plan_warns_if_it_masks_text_that_the_tag_will_publish() {
+    let steps = "{run: 'true', env: {K: {secret: KEY}}}, git-push";
+    let sandbox = Sandbox::new(&release_pipeline(steps)).env("KEY", "k7Qz-pl");
+    let warning = "is masked here, but will be published";
+    sandbox.shipway("run").passes();
+    let clean = sandbox.shipway("promote 1 --dry-run").passes();
+    clean.never_says(warning);
+    sandbox.replace("RELEASE-NOTES.md", "feature", "k7Qz-pl");
+    sandbox.push().shipway("run").passes();
+    let planted = sandbox.shipway("promote 2 --dry-run").passes();
+    planted.says(warning);
+}
+
+#[test]
 fn the_public_key_is_whole_when_the_private_one_is_in_a_variable() {
     let sandbox = Sandbox::new(&release_pipeline("git-push"));
     let public = sandbox.sh("shipway key export");

@@ -5,7 +5,7 @@ use crate::definition::{Pipeline, SourceSettings};
 use crate::git::{Commit, Head, TagSource, Tags, Worktree};
 use crate::host::Host;
 use crate::job::RunScope;
-use crate::mask::without_url_credentials;
+use crate::mask::{is_same_url, without_url_credentials};
 
 use crate::run::Source;
 use crate::schedule::Lineage;
@@ -203,9 +203,11 @@ impl Engine<'_> {
     /// The one of `earlier` with the same repository and folder, if its commit is still known.
     fn earlier_build_of<'s>(&self, source: &Source, earlier: &'s [Source]) -> Option<&'s Source> {
         earlier.iter().find(|other| {
-            other.url == source.url
-                && other.dir == source.dir
-                && self.project.mirror.has(&other.commit)
+            let is_same_repository = match (&other.url, &source.url) {
+                (Some(earlier), Some(own)) => is_same_url(earlier, own),
+                (earlier, own) => earlier == own,
+            };
+            is_same_repository && other.dir == source.dir && self.project.mirror.has(&other.commit)
         })
     }
 }

@@ -15,7 +15,7 @@ use self::forms::forms;
 pub use self::known::{KnownSecrets, LONG_SECRET};
 pub use self::records::Maskable;
 use self::search::Searcher;
-pub use self::urls::{repository_identity, url_credentials, without_url_credentials};
+pub use self::urls::{is_same_url, repository_identity, url_password, without_url_credentials};
 use self::visible::Visible;
 use crate::text::CUT_MARK;
 use crate::{Problem, Result};

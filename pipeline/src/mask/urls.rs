@@ -24,12 +24,31 @@ pub fn without_url_credentials(text: &str) -> String {
     replace(text, credential_ranges(text))
 }
 
-/// The credentials in the URLs of `text`.
-pub fn url_credentials(text: &str) -> Vec<&str> {
-    credential_ranges(text)
-        .into_iter()
-        .flat_map(|range| text[range].split(':'))
-        .collect()
+/// The part of `url` that is certainly secret. A user name may be that of a team, and be in paths.
+pub fn url_password(url: &str) -> Option<&str> {
+    let (_, rest) = url.split_once("://")?;
+    let (user, password) = user_info(rest)?.split_once(':')?;
+    Some(if is_placeholder(password) {
+        user
+    } else {
+        password
+    })
+}
+
+/// Whether two URLs are the same, apart from their credentials and how those are masked.
+pub fn is_same_url(one: &str, other: &str) -> bool {
+    let without_user_info = |url: &str| {
+        let url = without_url_credentials(url);
+        let (scheme, rest) = url.split_once("://").unwrap_or(("", &url));
+        let length = user_info(rest).map_or(0, |found| found.len() + "@".len());
+        format!("{scheme}://{}", &rest[length..])
+    };
+    without_user_info(one) == without_user_info(other)
+}
+
+/// Some services take a token as the user name, beside a fixed word such as `x-oauth-basic`.
+fn is_placeholder(password: &str) -> bool {
+    password.starts_with("x-") && password.len() < LONG_USER_NAME
 }
 
 /// `url` with only its password masked, or its user name if there is no password.
@@ -102,9 +121,8 @@ fn secret_user_info(rest: &str, is_ssh: bool) -> Option<Range<usize>> {
     if is_ssh && password.is_empty() {
         return None;
     }
-    // Some services take the token as the user name, beside a fixed word such as `x-oauth-basic`.
     let may_be_token =
-        user.len() >= LONG_USER_NAME || user.len() > password.len() || password.starts_with("x-");
+        user.len() >= LONG_USER_NAME || user.len() > password.len() || is_placeholder(password);
     let start = if may_be_token { 0 } else { user.len() + 1 };
     Some(start.min(user_info.len())..user_info.len())
 }

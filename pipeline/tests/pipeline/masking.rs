@@ -3,7 +3,8 @@ use base64::engine::general_purpose::STANDARD;
 use proptest::prelude::*;
 use shipway_pipeline::control::{Kind, keep_only};
 use shipway_pipeline::mask::{
-    KnownSecrets, MASK, Masker, repository_identity, without_url_credentials,
+    KnownSecrets, MASK, Masker, is_same_url, repository_identity, url_password,
+    without_url_credentials,
 };
 use shipway_pipeline::text::shorten;
 
@@ -208,6 +209,29 @@ fn a_token_is_hidden_wherever_a_url_carries_it() {
         assert_eq!(without_url_credentials(url), shown);
         assert_eq!(without_url_credentials(shown), shown);
     }
+}
+
+#[test]
+fn a_user_name_is_a_secret_only_beside_a_placeholder() {
+    assert_eq!(url_password("https://team@e.org/team"), None);
+    assert_eq!(url_password("https://team:token@e.org"), Some("token"));
+    assert_eq!(
+        url_password("https://token:x-oauth-basic@e.org"),
+        Some("token")
+    );
+}
+
+#[test]
+fn a_url_is_the_same_however_its_credentials_were_masked() {
+    let stored = "https://gitlab-ci-token:********@e.org/a?token=b";
+    assert!(is_same_url(
+        stored,
+        "https://********@e.org/a?token=********"
+    ));
+    assert!(!is_same_url(
+        stored,
+        "https://********@e.org/b?token=********"
+    ));
 }
 
 #[test]

@@ -101,6 +101,12 @@ impl Releaser for Candidates {
             for warning in stamped.map(|stamped| stamped.warnings).unwrap_or_default() {
                 review.add("dependencies", Verdict::Warning(warning));
             }
+            let message = scope.project.mirror.read_tag(&candidate.tag_object)?.body();
+            if scope.project.host.known_secrets.mask_text(&message) != message {
+                let warning = "a secret or a URL's password in them is masked here, but will be \
+                               published with the tag";
+                review.add("release notes", Verdict::Warning(warning.to_owned()));
+            }
             let is_checked = scope
                 .pipeline
                 .steps()
