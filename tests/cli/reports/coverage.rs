@@ -35,6 +35,19 @@ fn files_of_one_name_in_two_jacoco_groups_are_two_files() {
 }
 
 #[test]
+fn files_of_one_name_in_the_reports_of_two_modules_are_two_files() {
+    let sandbox = Sandbox::empty();
+    for (file, module, hits) in [("a", "a", 1), ("b", "b", 0), ("b-again", "b", 1)] {
+        let report = group(module, hits).replace("group", "report");
+        sandbox.write(&format!("{file}.xml"), report);
+    }
+    let percent =
+        |files: &str| sandbox.json(&format!("report {files}"))["coverage"]["percent"].take();
+    assert_eq!(percent("a.xml b.xml"), 50.0);
+    assert_eq!(percent("a.xml b.xml b-again.xml"), 100.0);
+}
+
+#[test]
 fn a_module_counts_once_although_an_aggregate_report_repeats_it() {
     let sandbox = Sandbox::empty();
     let own = group("", 1).replace("group", "report");

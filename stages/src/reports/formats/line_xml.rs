@@ -49,6 +49,7 @@ fn numbered(name: Arc<str>, earlier: usize) -> Arc<str> {
 /// Each `<sourcefile>` is a file of its own, although those of two groups may have one name.
 pub fn jacoco(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Coverage, Flaw> {
     let mut coverage = Coverage::default();
+    let mut report_name = String::new();
     let mut groups: Vec<String> = Vec::new();
     let mut package = String::new();
     let mut file: Arc<str> = "".into();
@@ -69,6 +70,7 @@ pub fn jacoco(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Cov
         depth += 1;
         let name = || limits::path(element.get("name"));
         match &*element.name {
+            "report" => name()?.clone_into(&mut report_name),
             "group" => {
                 let outer = groups.last().map_or("", String::as_str);
                 let group = format!("{outer}/{}", name()?).into();
@@ -80,7 +82,11 @@ pub fn jacoco(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Cov
                 let path = path.trim_start_matches('/');
                 let located = match groups.last() {
                     Some(group) => locator.file_in_module(group, path),
-                    None => locator.file(path),
+                    None if report_name.is_empty() => locator.file(path),
+                    // Several modules' reports may have been copied into one folder.
+                    None => locator
+                        .find(path)
+                        .unwrap_or_else(|| locator.file_in_module(&report_name, path)),
                 };
                 let earlier = seen.entry(located.clone()).or_default();
                 file = numbered(located, *earlier);
