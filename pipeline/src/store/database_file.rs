@@ -3,6 +3,7 @@
 //! SQLite takes a missing or empty file for a new database, and deletes the log beside it.
 
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use rusqlite::ErrorCode;
 
@@ -29,6 +30,11 @@ impl DatabaseFile {
     /// Whether the database has ever been set up here.
     pub fn was_created(&self) -> bool {
         self.marker().exists()
+    }
+
+    /// When [`mark_created`](Self::mark_created) first succeeded.
+    pub fn marked_at(&self) -> Option<SystemTime> {
+        self.marker().metadata().ok()?.modified().ok()
     }
 
     /// Records that it is set up. If that fails, as on a full disk, a later command does it.
@@ -99,8 +105,8 @@ impl DatabaseFile {
 
     fn remedy(&self) -> String {
         format!(
-            "stop Shipway, and restore the file from a backup, with that backup's `-wal` file or \
-             none; {}",
+            "stop Shipway, remove any `-wal` file beside it, and restore the file from a backup, \
+             with that backup's `-wal` file; {}",
             self.fresh_start
         )
     }

@@ -156,10 +156,13 @@ impl Store {
     /// A history from an older backup lacks the newest runs, so it cannot say which blobs are unused.
     fn refuse_incomplete_history(&self, connection: &Connection) -> Result<(), Abort> {
         let mut is_known = connection.prepare_cached("SELECT 1 FROM runs WHERE id = ?1")?;
+        // Versions that made no marker kept the logs of a refused import, so those prove nothing.
+        let marked_at = history_file(&self.home).marked_at();
         let mut unknown = BTreeSet::new();
         for log in WalkDir::new(self.home.join("logs")).into_iter().flatten() {
             if let Some((run, _)) = log.file_name().to_string_lossy().split_once('+')
                 && !is_known.exists([run])?
+                && log.metadata().ok().and_then(|found| found.modified().ok()) >= marked_at
             {
                 unknown.insert(log.path().with_file_name(format!("{run}+*")));
             }

@@ -124,6 +124,17 @@ fn cleanup_keeps_its_released_artifacts() {
 }
 
 #[test]
+fn a_log_that_it_kept_from_a_refused_import_does_not_stop_cleanup() {
+    let sandbox = released_machine();
+    let log = format!(".git/shipway/logs/0/{:032}+build+build.log", 0);
+    sandbox
+        .write(&log, "built\n")
+        .sh(&format!("touch -d yesterday {log}"));
+    sandbox.sh("shipway run && shipway run");
+    assert_eq!(sandbox.json("gc --runs 1")["runs"], json!(["app/3"]));
+}
+
+#[test]
 fn its_exported_candidate_is_released_from_a_fresh_clone() {
     let sandbox = released_machine();
     sandbox.sh("rm -r $ROOT/repository");
