@@ -145,3 +145,18 @@ fn a_shallow_clone_with_older_tags_has_them_whole_and_still_promotes() {
     ci.shipway("promote 1").passes();
     sandbox.origin("fsck --strict");
 }
+
+#[test]
+fn a_job_sees_all_tags_once_a_shallow_clone_has_been_completed() {
+    let origin = Sandbox::new(&looking(""));
+    origin.sh(
+        "git tag -a v0.0.9 -m Nine && git commit -q --allow-empty -m Later && git push -q --mirror",
+    );
+    let sandbox = origin.fresh_clone("shallow", "--depth 1");
+    sandbox.shipway("run").exits(1);
+
+    sandbox.sh("git fetch -q --unshallow --tags");
+    sandbox.shipway("run").passes();
+
+    assert_job_saw_what_a_clone_sees(&sandbox);
+}

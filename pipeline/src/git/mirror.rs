@@ -13,6 +13,9 @@ use crate::parallel::locked;
 use crate::process::{Output, Stop, Tool};
 use crate::{Context, Problem, Result};
 
+/// Like `--unshallow`, which fails if another process has just completed the history.
+const ALL_HISTORY: &str = "--depth=2147483647";
+
 /// Candidates have no refs, which would slow every fetch as history grows. So nothing is pruned.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfsync = committed\n\
                       [gc]\n\tauto = 0\n\tpruneExpire = never\n";
@@ -226,6 +229,8 @@ impl Mirror {
         // A partial clone lacks old files, so only the commit itself can come from it.
         let depth = if checkout.is_partial() {
             "--depth=1"
+        } else if self.is_shallow() && !checkout.is_shallow() {
+            ALL_HISTORY
         } else {
             "--update-shallow"
         };
@@ -251,7 +256,7 @@ impl Mirror {
     ) -> Result<()> {
         let _lock = self.lock(stop)?;
         self.reopen();
-        if self.fetched(slot).as_ref() == Some(commit) {
+        if depth != ALL_HISTORY && self.fetched(slot).as_ref() == Some(commit) {
             return Ok(());
         }
         let git = self.git_for_copying(folder, stop);
