@@ -305,3 +305,12 @@ fn a_workspace_that_cannot_be_cleaned_is_skipped_with_a_warning_until_it_can() {
     sandbox.attempt(&run).passes().never_says("warning");
     assert_eq!(sandbox.sh("cat $ROOT/used"), first);
 }
+
+#[test]
+fn a_job_that_locks_the_folder_above_its_workspace_does_not_stop_the_next() {
+    let sandbox = scripted("");
+    sandbox.at("").write("job", "chmod 500 ..");
+    let run = format!("{} shipway run", ordinary_user(&sandbox));
+    sandbox.attempt(&run).passes();
+    sandbox.attempt(&run).passes();
+}

@@ -53,6 +53,8 @@ impl Workspace {
             worktrees.stop.check()?;
             let slot = folder.join(number.to_string());
             unix::create_private_folder(&slot).cannot(format_args!("create {}", slot.display()))?;
+            // A job can change the mode of this folder too.
+            let _ = unix::set_mode(&slot, 0o700);
             let Some(workspace) = Self::try_take(slot)? else {
                 continue;
             };
