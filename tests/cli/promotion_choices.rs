@@ -68,10 +68,24 @@ fn latest_on_a_maintenance_branch_does_not_take_an_older_build_of_main() {
         sandbox
             .shipway("promote latest")
             .exits(1)
-            .says("app/2, the latest build of your branch maintenance, cannot be promoted")
-            .says("name app/1");
+            .says("your branch maintenance is app/2, which cannot be promoted")
+            .says("name app/2 or app/1");
         sandbox.assert_nothing_is_public();
     }
+}
+
+#[test]
+fn latest_on_a_maintenance_branch_does_not_take_a_newer_build_of_main() {
+    let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
+    sandbox.sh("git switch -qc maintenance");
+    sandbox.push().sh("shipway run && git switch -q main");
+    sandbox.write("VERSION", "0.2-SNAPSHOT\n").push();
+    sandbox.sh("shipway run && git switch -q maintenance");
+    sandbox
+        .shipway("promote latest")
+        .exits(1)
+        .says("`latest` would be app/2, a build of main");
+    sandbox.assert_nothing_is_public();
 }
 
 #[test]

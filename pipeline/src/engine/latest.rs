@@ -129,35 +129,37 @@ impl Engine<'_> {
         (working != built).then_some(working)
     }
 
-    /// Someone on a maintenance branch who has just built it does not mean an older build of main.
+    /// Someone who is on a maintenance branch, and has built it, does not mean a build of main.
     ///
-    /// A feature branch differs in that it continues that build, with the same MAJOR.MINOR.
+    /// A feature branch differs: it has main's MAJOR.MINOR, and a newer build of it contains `run`.
     fn refuse_unrelated(&self, run: &Run, skipped: &[Skipped]) -> Result<()> {
         let Some(working) = self.other_working_branch(run) else {
             return Ok(());
         };
-        let is_own = |newer: &&Skipped| branch_of(&newer.run) == Some(working);
-        let Some(own) = skipped.iter().find(is_own) else {
+        let store = &self.project.store;
+        let Some(own) = store.newest_of_branch(&run.pipeline, working)? else {
             return Ok(());
         };
         let line = |run: &Run| run.version().map(|version| version.line);
-        if let Some((newer, older)) = own.run.source_revision().zip(run.source_revision())
-            && line(&own.run) == line(run)
-            && self.project.mirror.contains(newer, older)?
-        {
+        let newer = skipped.iter().find(|newer| newer.run.id == own.id);
+        let has_diverged = match own.source_revision().zip(run.source_revision()) {
+            Some((tip, older)) if newer.is_some() => !self.project.mirror.contains(tip, older)?,
+            _ => false,
+        };
+        if line(&own) == line(run) && !has_diverged {
             return Ok(());
         }
+        let reason = newer.map_or(String::new(), |newer| {
+            format!(", which cannot be promoted: {}", newer.reason)
+        });
         Err(Problem::failed(format!(
-            "{}, the latest build of your branch {working}, cannot be promoted: {}",
-            own.run.label(),
-            own.reason
-        ))
-        .hint(format!(
-            "see its plan by naming it instead of `latest`; to promote the older build of {}, \
-             name {}",
+            "`latest` would be {}, a build of {}, but the latest build of your branch {working} \
+             is {}{reason}",
+            run.label(),
             branch_of(run).unwrap_or_default(),
-            run.label()
-        )))
+            own.label()
+        ))
+        .hint(format!("name {} or {} instead", own.label(), run.label())))
     }
 }
 

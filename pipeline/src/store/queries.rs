@@ -254,6 +254,14 @@ impl Store {
             .pop())
     }
 
+    /// The newest run of `pipeline` whose first source is `branch`.
+    pub(crate) fn newest_of_branch(&self, pipeline: &str, branch: &str) -> Result<Option<Run>> {
+        let sql =
+            "SELECT id FROM runs WHERE pipeline = ?1 AND inputs ->> '$.sources[0].branch' = ?2
+                   ORDER BY sequence DESC LIMIT 1";
+        Ok(self.select(sql, [pipeline, branch])?.pop())
+    }
+
     /// Whether `pipeline` has a run of `commit`.
     pub fn has_built(&self, pipeline: &str, commit: &str) -> Result<bool> {
         let sql =
