@@ -1,0 +1,1 @@
+<coverage line-rate="0.5" lines-covered="1" lines-valid="2"><sources><source>/a</source></sources><packages><package name="p"><classes><class name="c" filename="c.py"><lines><line number="1" hits="3"/><line number="2" hits="0"/></lines></class></classes></package></packages></coverage>
