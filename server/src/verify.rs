@@ -5,12 +5,12 @@ use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 use std::sync::Mutex;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use shipway_pipeline::Problem;
 use shipway_pipeline::names::Digest;
 use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::unix;
+use shipway_pipeline::process::unix::{FileState, FileTime};
 use shipway_pipeline::store::Blobs;
 
 /// A smaller file is hashed for every request.
@@ -32,8 +32,8 @@ pub struct VerifiedFile {
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Fingerprint {
     size: u64,
-    modified: SystemTime,
-    changed: (i64, i64),
+    modified: FileTime,
+    changed: FileTime,
 }
 
 pub enum Damage {
@@ -86,11 +86,11 @@ impl VerifiedFile {
 
 impl Fingerprint {
     fn of(file: &File) -> io::Result<Self> {
-        let metadata = file.metadata()?;
+        let state = FileState::of(&file.metadata()?);
         Ok(Self {
-            size: metadata.len(),
-            modified: metadata.modified()?,
-            changed: unix::change_time(&metadata),
+            size: state.size,
+            modified: state.modified,
+            changed: state.changed,
         })
     }
 }

@@ -206,12 +206,12 @@ pub fn create_private_folder(path: &Path) -> io::Result<()> {
 }
 
 /// A private file in `folder` that has no name yet. `None` where the system cannot make one.
-pub fn create_unnamed_file(folder: &Path) -> Option<fs::File> {
+pub fn create_unnamed_file(folder: &Path) -> Option<File> {
     #[cfg(target_os = "linux")]
     {
         use rustix::fs::{Mode, OFlags, open};
         let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        let file = fs::File::from(open(folder, flags, Mode::RUSR | Mode::WUSR).ok()?);
+        let file = File::from(open(folder, flags, Mode::RUSR | Mode::WUSR).ok()?);
         descriptor_path(&file).exists().then_some(file)
     }
     #[cfg(not(target_os = "linux"))]
@@ -222,13 +222,13 @@ pub fn create_unnamed_file(folder: &Path) -> Option<fs::File> {
 }
 
 /// Gives a name to a file from [`create_unnamed_file`], or fails with `AlreadyExists`.
-pub fn name_file(file: &fs::File, path: &Path) -> io::Result<()> {
+pub fn name_file(file: &File, path: &Path) -> io::Result<()> {
     use rustix::fs::{AtFlags, CWD, linkat};
     let source = descriptor_path(file);
     Ok(linkat(CWD, source, CWD, path, AtFlags::SYMLINK_FOLLOW)?)
 }
 
-fn descriptor_path(file: &fs::File) -> std::path::PathBuf {
+fn descriptor_path(file: &File) -> std::path::PathBuf {
     format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file)).into()
 }
 
@@ -263,10 +263,4 @@ pub fn machine_name() -> String {
 /// How many files this process may have open. `None` if there is no limit.
 pub fn open_file_limit() -> Option<u64> {
     rustix::process::getrlimit(rustix::process::Resource::Nofile).current
-}
-
-/// When a file last changed, in seconds and nanoseconds. Unlike its modification time, this cannot be set.
-pub fn change_time(metadata: &Metadata) -> (i64, i64) {
-    use std::os::unix::fs::MetadataExt;
-    (metadata.ctime(), metadata.ctime_nsec())
 }
