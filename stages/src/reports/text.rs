@@ -9,7 +9,7 @@ use shipway_pipeline::mask::MASK;
 
 use crate::pattern;
 
-/// How many lines that name a cause are kept from the part that [`shorten`] cuts.
+/// How many lines that name a cause are kept from the part that [`cut_middle`] cuts.
 const KEPT_CAUSES: usize = 10;
 const MAX_CAUSE: usize = 300;
 
@@ -130,7 +130,7 @@ pub fn fingerprint(value: impl Hash) -> u64 {
 /// The start and the end of masked text that is over `limit` bytes, with a mark between them.
 ///
 /// Of the lines in between, those that name an assertion or a root cause are kept.
-pub fn shorten(text: &str, limit: usize) -> String {
+pub fn cut_middle(text: &str, limit: usize) -> String {
     if text.len() <= limit {
         return text.to_owned();
     }

@@ -1,7 +1,7 @@
 //! One `<testcase>`, and the ways in which producers mark its outcome.
 
 use super::super::xml::Element;
-use crate::reports::text::{Mask, Raw, fingerprint, shorten};
+use crate::reports::text::{Mask, Raw, cut_middle, fingerprint};
 use crate::reports::{Case, Verdict, reason};
 
 const MAX_NAME: usize = 1_000;
@@ -87,7 +87,7 @@ pub struct OpenCase {
 }
 
 pub fn name_in(element: &Element, attribute: &str, mask: Mask) -> String {
-    shorten(&element.get(attribute).masked(mask), MAX_NAME)
+    cut_middle(&element.get(attribute).masked(mask), MAX_NAME)
 }
 
 impl OpenCase {
@@ -158,14 +158,14 @@ impl OpenCase {
         if has_failed && case.reason.is_empty() {
             case.reason = reason::find(&case.stderr, &case.stdout).to_owned();
         }
-        case.reason = shorten(&case.reason, MAX_NAME);
+        case.reason = cut_middle(&case.reason, MAX_NAME);
         for text in [
             &mut case.message,
             &mut case.details,
             &mut case.stdout,
             &mut case.stderr,
         ] {
-            *text = shorten(text, MAX_TEXT);
+            *text = cut_middle(text, MAX_TEXT);
         }
         let attempts = self.failures + u64::from(case.verdict == Verdict::Flaky);
         ListedCase {
