@@ -79,7 +79,7 @@ impl Place {
         Ok(Archive::Server(remote))
     }
 
-    /// For commands that need no definition.
+    /// Also learns the secrets to mask, since the command may never load the definition.
     pub fn project(&self) -> Result<Project> {
         self.learn_secrets();
         Project::open(self.checkout()?, self.host.clone())
