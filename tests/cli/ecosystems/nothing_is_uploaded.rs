@@ -81,16 +81,19 @@ fn inits_maven_command_runs_nothing_that_is_bound_to_deploy() {
     assert!(out.dir.join(JAR).exists());
 }
 
-#[test]
-fn init_avoids_a_deploy_plugin_that_is_configured_with_a_repository() {
+fn project_whose_pom_names_the_live_repository() -> Sandbox {
     let sandbox = maven_project();
+    let repository = live_repository(&sandbox);
     configure_deploy_plugin(
         &sandbox,
-        &format!(
-            "<configuration>{}</configuration>",
-            live_repository(&sandbox)
-        ),
+        &format!("<configuration>{repository}</configuration>"),
     );
+    sandbox
+}
+
+#[test]
+fn init_avoids_a_deploy_plugin_that_is_configured_with_a_repository() {
+    let sandbox = project_whose_pom_names_the_live_repository();
     let out = init_and_run(without_definition(&sandbox));
     sandbox.assert_nothing_is_public();
     assert!(out.dir.join(JAR).exists());
@@ -99,14 +102,7 @@ fn init_avoids_a_deploy_plugin_that_is_configured_with_a_repository() {
 
 #[test]
 fn a_staging_command_that_a_pom_overrides_is_refused() {
-    let sandbox = maven_project();
-    configure_deploy_plugin(
-        &sandbox,
-        &format!(
-            "<configuration>{}</configuration>",
-            live_repository(&sandbox)
-        ),
-    );
+    let sandbox = project_whose_pom_names_the_live_repository();
     sandbox
         .shipway("validate")
         .passes()
