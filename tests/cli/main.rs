@@ -27,6 +27,7 @@ mod mutation_gates;
 mod mutation_tools;
 mod notes;
 mod odd_registries;
+mod output;
 mod paths;
 mod planted_secrets;
 mod promotion;
