@@ -2,10 +2,10 @@
 
 use std::io::{Read, Seek, SeekFrom};
 
-use shipway_pipeline::artifacts::Artifact;
-use shipway_pipeline::engine::Selector;
-use shipway_pipeline::event::JobId;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::artifact::Artifact;
+use shipway_pipeline::model::event::JobId;
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::project::Selector;
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Context, Result};
 
@@ -95,8 +95,8 @@ fn with_downstream(store: &Store, run: Run) -> Result<Family> {
         .map(|downstream| (run, downstream))
 }
 
-impl From<shipway_pipeline::engine::Project> for Archive {
-    fn from(project: shipway_pipeline::engine::Project) -> Self {
+impl From<shipway_pipeline::project::Project> for Archive {
+    fn from(project: shipway_pipeline::project::Project) -> Self {
         Self::Here(Box::new(project.store))
     }
 }

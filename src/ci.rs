@@ -1,7 +1,7 @@
 //! What Shipway makes of being run inside another CI system.
 
 use shipway_pipeline::engine::BuildNumber;
-use shipway_pipeline::host::Host;
+use shipway_pipeline::support::host::Host;
 use shipway_pipeline::{Problem, Result};
 
 const BUILDKITE_HEADERS: [&str; 4] = ["---", "+++", "~~~", "^^^"];

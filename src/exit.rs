@@ -1,7 +1,7 @@
 use shipway_pipeline::Problem;
 use shipway_pipeline::engine::Finished;
-use shipway_pipeline::problem::Kind;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::support::problem::Kind;
 
 pub const HELP: &str = "Exit codes: 0 passed; 1 failed or refused; 2 wrong usage or \
                         configuration; 3 waiting, or an outcome not yet known; 130 cancelled";

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use shipway_pipeline::Problem;
-use shipway_pipeline::mask::KnownSecrets;
+use shipway_pipeline::support::mask::KnownSecrets;
 
 use crate::exit::Exit;
 use crate::place::Place;

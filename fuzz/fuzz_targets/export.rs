@@ -8,12 +8,13 @@ use std::io::Read;
 use std::path::Path;
 
 use serde_json::Value;
-use shipway_pipeline::engine::{Engine, Options, Project, Workers};
-use shipway_pipeline::event::{Event, Listener};
+use shipway_pipeline::project::Project;
+use shipway_pipeline::engine::{Engine, Options, Workers};
+use shipway_pipeline::model::event::{Event, Listener};
 use shipway_pipeline::git::Checkout;
-use shipway_pipeline::host::Host;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::process::Stop;
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 

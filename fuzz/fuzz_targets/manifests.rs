@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut files: BTreeMap<InnerPath, Vec<u8>> = BTreeMap::new();

@@ -1,7 +1,7 @@
 //! Release notes. Lines of `%%%%` separate the built notes, the branch's and their common base.
 #![no_main]
 
-use shipway_pipeline::text::Text;
+use shipway_pipeline::support::text::Text;
 use shipway_release_notes::{Notes, Release, Rules};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::sync::mpsc;
 
-use shipway_pipeline::check::Verdict;
 use shipway_pipeline::definition::{Definition, Pipeline, Variables};
-use shipway_pipeline::engine::{BuildNumber, Promotion, Request, Selector};
-use shipway_pipeline::names::Variable;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::engine::{BuildNumber, Promotion, Request};
+use shipway_pipeline::model::check::Verdict;
+use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::project::Selector;
 use shipway_pipeline::store::{Choices, Filter};
+use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::{Problem, Result};
 use shipway_stages::openpgp::Keyring;
 

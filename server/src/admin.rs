@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use shipway_pipeline::engine::SERVER_USER;
-use shipway_pipeline::names::{Name, Variable};
+use shipway_pipeline::support::names::{Name, Variable};
 use shipway_pipeline::{Problem, Result};
 
 use crate::records::{Kind, Mark, Records, SecretLabel};

@@ -4,12 +4,12 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use shipway_pipeline::definition::Definition;
-use shipway_pipeline::engine::Project;
 use shipway_pipeline::git::{Head, TagSource};
-use shipway_pipeline::names::{InnerPath, ObjectId};
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::project::Project;
 use shipway_pipeline::step::Catalog;
+use shipway_pipeline::support::names::{InnerPath, ObjectId};
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::Stop;
 use shipway_pipeline::{Problem, Result};
 
 use crate::records::{Mark, Records};

@@ -10,10 +10,10 @@ use reqwest::{StatusCode, Url};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use shipway_pipeline::host::{ExposeSecret, Host};
-use shipway_pipeline::mask::without_url_credentials;
-use shipway_pipeline::problem::{Kind, Location};
-use shipway_pipeline::process::{InterruptibleReader, Stop, interruptible};
+use shipway_pipeline::support::host::{ExposeSecret, Host};
+use shipway_pipeline::support::mask::without_url_credentials;
+use shipway_pipeline::support::problem::{Kind, Location};
+use shipway_pipeline::support::process::{InterruptibleReader, Stop, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
 /// Asks for the store's own records beside the public JSON. They are no stable interface.

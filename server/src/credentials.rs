@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use ring::rand::{SecureRandom, SystemRandom};
 use ring::{hmac, pbkdf2};
-use shipway_pipeline::names::Digest;
+use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::{Problem, Result};
 
 const ITERATIONS: NonZeroU32 = NonZeroU32::new(600_000).unwrap();

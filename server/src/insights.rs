@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
-use shipway_pipeline::engine::Project;
+use shipway_pipeline::project::Project;
 use shipway_pipeline::{Context, Result};
 
 pub const WEEKS: i64 = 12;

@@ -1,7 +1,8 @@
 //! The secrets that the server masks in its pages, its API and its own output.
 
-use shipway_pipeline::host::Host;
-use shipway_pipeline::{Result, secrets};
+use shipway_pipeline::Result;
+use shipway_pipeline::project::secrets;
+use shipway_pipeline::support::host::Host;
 
 use crate::server::Server;
 

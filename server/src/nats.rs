@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use async_nats::{Client, ConnectOptions, ServerAddr};
-use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::support::mask::without_url_credentials;
 use shipway_pipeline::{Problem, Result};
 
 #[derive(Clone)]

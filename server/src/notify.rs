@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::json;
-use shipway_pipeline::host::{ExposeSecret, Host};
-use shipway_pipeline::names::RunId;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::Store;
+use shipway_pipeline::support::host::{ExposeSecret, Host};
+use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::records::{Notice, Records};

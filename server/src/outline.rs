@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 use shipway_pipeline::Result;
-use shipway_pipeline::engine::{Plan, Progress, Project};
+use shipway_pipeline::engine::{Plan, Progress};
 use shipway_pipeline::git::Commit;
-use shipway_pipeline::names::ObjectId;
-use shipway_pipeline::release::{Candidate, Version};
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::candidate::{Candidate, Version};
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::names::ObjectId;
 
 const LISTED_COMMITS: usize = 100;
 

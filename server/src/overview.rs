@@ -2,9 +2,9 @@
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Definition, Pipeline, Trigger};
-use shipway_pipeline::names::Name;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
+use shipway_pipeline::support::names::Name;
 
 /// How many passed runs are looked through for the last deployment with each set of parameters.
 const DEPLOYMENTS: u32 = 30;

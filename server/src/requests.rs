@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use shipway_pipeline::definition::Variables;
-use shipway_pipeline::engine::Unknown;
-use shipway_pipeline::names::{Name, Variable};
+use shipway_pipeline::model::choices::Unknown;
+use shipway_pipeline::support::names::{Name, Variable};
 
 use crate::records::Role;
 

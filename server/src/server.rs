@@ -4,11 +4,12 @@ use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use shipway_pipeline::engine::{Dispatcher, Project, Workers};
+use shipway_pipeline::engine::{Dispatcher, Workers};
 use shipway_pipeline::git::Checkout;
-use shipway_pipeline::host::Host;
-use shipway_pipeline::lock::Lock;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::lock::Lock;
+use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::branch::Branch;

@@ -8,10 +8,10 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use shipway_pipeline::Problem;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::unix::{FileState, FileTime};
 use shipway_pipeline::store::Blobs;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::unix::{FileState, FileTime};
 
 /// A smaller file is hashed for every request.
 const MIN_CACHED_SIZE: u64 = 16 << 20;

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 use shipway_pipeline::Problem;
-use shipway_pipeline::artifacts::{Artifact, Content};
-use shipway_pipeline::check::{Check, Verdict};
 use shipway_pipeline::git::Commit;
-use shipway_pipeline::run::{JobRecord, Run, StageRecord};
+use shipway_pipeline::model::artifact::{Artifact, Content};
+use shipway_pipeline::model::check::{Check, Verdict};
+use shipway_pipeline::model::run::{JobRecord, Run, StageRecord};
 
 pub fn run(run: &Run, downstream: &[Run]) -> Value {
     let upstreams = run.inputs.upstreams.iter().map(|upstream| {

@@ -1,8 +1,8 @@
 use std::num::NonZeroUsize;
 
 use shipway_pipeline::definition::Size;
-use shipway_pipeline::names::{Name, slug};
-use shipway_pipeline::process::unix;
+use shipway_pipeline::support::names::{Name, slug};
+use shipway_pipeline::support::process::unix;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::agent::{self, Settings};
 

@@ -1,5 +1,5 @@
 use shipway_pipeline::Result;
-use shipway_pipeline::engine::Selector;
+use shipway_pipeline::project::Selector;
 
 use super::flags::Publishing;
 use super::resume::Resumption;

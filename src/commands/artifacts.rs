@@ -1,11 +1,12 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use shipway_pipeline::artifacts::{self, Artifact, Content};
 use shipway_pipeline::definition::{Pattern, Size};
-use shipway_pipeline::engine::Selector;
-use shipway_pipeline::names::{Digest, InnerPath};
-use shipway_pipeline::problem::count;
+use shipway_pipeline::executor::artifacts::{self};
+use shipway_pipeline::model::artifact::{Artifact, Content};
+use shipway_pipeline::project::Selector;
+use shipway_pipeline::support::names::{Digest, InnerPath};
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::view;
 

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
-use shipway_pipeline::engine::Selector;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::project::Selector;
 use shipway_pipeline::{Problem, Result};
 
 use crate::archive::Archive;

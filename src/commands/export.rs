@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
-use shipway_pipeline::engine::Selector;
-use shipway_pipeline::run::Run;
-use shipway_pipeline::{Result, transfer};
+use shipway_pipeline::Result;
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::project::{Selector, transfer};
 
 use crate::exit::Exit;
 use crate::place::Place;

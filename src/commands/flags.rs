@@ -3,10 +3,12 @@
 use std::num::NonZeroUsize;
 
 use shipway_pipeline::definition::{Definition, Variables};
-use shipway_pipeline::engine::{Finished, Options, Unknown, Workers};
-use shipway_pipeline::host::{ExposeSecret, Host};
-use shipway_pipeline::names::Variable;
-use shipway_pipeline::{Problem, Result, parallel};
+use shipway_pipeline::engine::{Finished, Options, Workers};
+use shipway_pipeline::model::choices::Unknown;
+use shipway_pipeline::support::host::{ExposeSecret, Host};
+use shipway_pipeline::support::names::Variable;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::{Problem, Result};
 use shipway_server::requests::{Resume, Typed};
 
 use crate::archive::Archive;

@@ -1,9 +1,9 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Keep, Size, Span};
-use shipway_pipeline::engine::Project;
-use shipway_pipeline::problem::count;
-use shipway_pipeline::process::unix;
+use shipway_pipeline::project::Project;
 use shipway_pipeline::store::free_reserve_if_disk_is_full;
+use shipway_pipeline::support::problem::count;
+use shipway_pipeline::support::process::unix;
 
 use crate::exit::Exit;
 use crate::place::Place;

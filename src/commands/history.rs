@@ -1,5 +1,5 @@
 use shipway_pipeline::Result;
-use shipway_pipeline::run::Status;
+use shipway_pipeline::model::run::Status;
 use shipway_pipeline::store::Filter;
 
 use crate::exit::Exit;

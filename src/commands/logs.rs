@@ -2,10 +2,10 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use serde_json::json;
-use shipway_pipeline::engine::Selector;
-use shipway_pipeline::event::JobId;
-use shipway_pipeline::problem::suggest;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::event::JobId;
+use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::project::Selector;
+use shipway_pipeline::support::problem::suggest;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::archive::Archive;

@@ -2,9 +2,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use shipway_pipeline::definition::ReleaseSettings;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::problem::count;
-use shipway_pipeline::run::Status;
+use shipway_pipeline::model::run::Status;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::{Notes, ProblemKind};
 use shipway_stages::notes;

@@ -1,5 +1,5 @@
 use shipway_pipeline::Result;
-use shipway_pipeline::names::Name;
+use shipway_pipeline::support::names::Name;
 
 use crate::exit::Exit;
 use crate::place::Place;

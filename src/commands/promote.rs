@@ -1,7 +1,8 @@
-use shipway_pipeline::check::Check;
-use shipway_pipeline::engine::{Project, Promotion, Selector};
-use shipway_pipeline::problem::count;
-use shipway_pipeline::run::{Run, Upstream};
+use shipway_pipeline::engine::Promotion;
+use shipway_pipeline::model::check::Check;
+use shipway_pipeline::model::run::{Run, Upstream};
+use shipway_pipeline::project::{Project, Selector};
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::outline::Outline;
 use shipway_server::requests::{Promote, Resume};

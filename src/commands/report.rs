@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
-use shipway_pipeline::engine::Project;
+use shipway_pipeline::project::Project;
 use shipway_pipeline::{Context, Result};
 use shipway_stages::reports::page::{Page, Point};
 use shipway_stages::reports::{self, Mutations, Outcome, Report, Tests, Verdict, trend};

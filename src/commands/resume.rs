@@ -1,7 +1,7 @@
 //! What `approve` and `rerun` share: taking a run up again, here or on a server.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::engine::Selector;
+use shipway_pipeline::project::Selector;
 
 use super::flags::{Publishing, conclude, follow};
 use crate::exit::Exit;

@@ -1,5 +1,6 @@
-use shipway_pipeline::engine::{Project, Request};
-use shipway_pipeline::event::{Event, Listener};
+use shipway_pipeline::engine::Request;
+use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::project::Project;
 use shipway_pipeline::{Context, Result};
 use shipway_server::requests::Trigger;
 
@@ -20,7 +21,7 @@ pub struct Args {
     #[arg(long, value_name = "COMMIT")]
     revision: Option<String>,
     /// The run's number [default: the CI system's counter, else the next]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=shipway_pipeline::release::MAX_BUILD))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=shipway_pipeline::model::candidate::MAX_BUILD))]
     build_number: Option<u64>,
     /// Do nothing if the source's `paths` are as in the last passed run
     #[arg(long)]

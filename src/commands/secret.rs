@@ -1,8 +1,8 @@
 use std::io::Read;
 
-use shipway_pipeline::host::{self, ExposeSecret};
-use shipway_pipeline::names::{Name, Variable};
-use shipway_pipeline::problem::suggest;
+use shipway_pipeline::support::host::{self, ExposeSecret};
+use shipway_pipeline::support::names::{Name, Variable};
+use shipway_pipeline::support::problem::suggest;
 use shipway_pipeline::{Context, Result};
 use shipway_server::admin::Order;
 use shipway_server::requests::NewSecret;

@@ -1,7 +1,7 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use shipway_pipeline::process::unix;
+use shipway_pipeline::support::process::unix;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::Settings;
 use shipway_server::admin::DEFAULT_ADDRESS;

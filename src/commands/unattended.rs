@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Span;
-use shipway_pipeline::host::{ExposeSecret, Host};
+use shipway_pipeline::support::host::{ExposeSecret, Host};
 use shipway_server::Nats;
 
 #[derive(clap::Args)]

@@ -1,5 +1,5 @@
 use shipway_pipeline::Result;
-use shipway_pipeline::names::Name;
+use shipway_pipeline::support::names::Name;
 use shipway_server::admin::Order;
 use shipway_server::records::{Kind, Role};
 use shipway_server::requests::NewAccount;

@@ -1,6 +1,6 @@
 use serde_json::json;
-use shipway_pipeline::problem::count;
-use shipway_pipeline::run::Status;
+use shipway_pipeline::model::run::Status;
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Result, step};
 
 use crate::exit::Exit;

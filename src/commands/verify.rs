@@ -1,5 +1,5 @@
 use shipway_pipeline::Result;
-use shipway_pipeline::engine::Selector;
+use shipway_pipeline::project::Selector;
 
 use super::flags::Running;
 use crate::exit::Exit;

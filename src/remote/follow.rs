@@ -5,9 +5,9 @@ use std::io::Read;
 use std::time::{Duration, Instant};
 
 use shipway_pipeline::engine::Finished;
-use shipway_pipeline::event::{Event, JobId, Listener};
-use shipway_pipeline::names::RunId;
-use shipway_pipeline::run::{JobRecord, Run, Status};
+use shipway_pipeline::model::event::{Event, JobId, Listener};
+use shipway_pipeline::model::run::{JobRecord, Run, Status};
+use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::{Context, Result};
 
 use super::{Records, Remote};

@@ -2,8 +2,8 @@
 
 use std::io::{self, IsTerminal, Read, Write};
 
-use shipway_pipeline::mask::{MaskedStream, Masker};
-use shipway_pipeline::process::unix;
+use shipway_pipeline::support::mask::{MaskedStream, Masker};
+use shipway_pipeline::support::process::unix;
 
 use super::escape::{Colours, inert};
 use crate::ci::LogViewer;

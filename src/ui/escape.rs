@@ -1,7 +1,7 @@
 //! Keeps text from acting as a command to a terminal or a CI system.
 
-use shipway_pipeline::control::{self, Kind};
-use shipway_pipeline::mask::without_url_credentials;
+use shipway_pipeline::support::control::{self, Kind};
+use shipway_pipeline::support::mask::without_url_credentials;
 
 use crate::ci::LogViewer;
 

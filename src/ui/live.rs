@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use console::style;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
-use shipway_pipeline::event::{Event, Listener};
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::support::parallel::locked;
 
 use super::{Ui, one_line, printable, progress, runs, warning};
 

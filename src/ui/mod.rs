@@ -15,10 +15,10 @@ pub mod summary;
 use std::io::{self, IsTerminal, Write};
 
 use console::{StyledObject, style};
-use shipway_pipeline::event::Listener;
-use shipway_pipeline::mask::{KnownSecrets, without_url_credentials};
-use shipway_pipeline::problem::Kind;
-use shipway_pipeline::run::Status;
+use shipway_pipeline::model::event::Listener;
+use shipway_pipeline::model::run::Status;
+use shipway_pipeline::support::mask::{KnownSecrets, without_url_credentials};
+use shipway_pipeline::support::problem::Kind;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::view::{self, duration};
 

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
-use shipway_pipeline::event::{Event, Listener};
-use shipway_pipeline::parallel::locked;
+use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::support::parallel::locked;
 
 use super::{Ui, printable, progress};
 

@@ -1,9 +1,9 @@
 //! A promotion's plan, and the results of checks.
 
 use console::style;
-use shipway_pipeline::check::{Check, Verdict};
-use shipway_pipeline::problem::{Kind, count};
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::check::{Check, Verdict};
+use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::support::problem::{Kind, count};
 use shipway_server::outline::Outline;
 
 use super::{Ui, explained, mark, one_line, printable};

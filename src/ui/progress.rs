@@ -1,8 +1,8 @@
 //! The lines that stay on the screen as a run goes on, on a terminal or not.
 
 use console::style;
-use shipway_pipeline::event::{Event, JobId};
-use shipway_pipeline::run::{JobRecord, Status};
+use shipway_pipeline::model::event::{Event, JobId};
+use shipway_pipeline::model::run::{JobRecord, Status};
 
 use super::{duration, mark, one_line, plan, printable, runs};
 

@@ -1,7 +1,7 @@
 //! Runs, in a line or in full.
 
 use console::style;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 
 use super::{duration, explained, mark, one_line, plan, printable, table};
 

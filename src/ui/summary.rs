@@ -3,9 +3,9 @@
 use console::style;
 use shipway_pipeline::definition::Definition;
 use shipway_pipeline::engine::Finished;
-use shipway_pipeline::event::JobId;
-use shipway_pipeline::log;
-use shipway_pipeline::run::{JobRecord, Run, Status};
+use shipway_pipeline::executor::log;
+use shipway_pipeline::model::event::JobId;
+use shipway_pipeline::model::run::{JobRecord, Run, Status};
 use shipway_pipeline::step::Phase;
 
 use super::{Ui, printable, progress, runs};
@@ -91,7 +91,7 @@ fn explain(ui: &Ui, archive: &Archive, id: JobId, job: &JobRecord) {
 }
 
 fn remedy(run: &Run, resume: Option<&str>) -> String {
-    let is_at_gate = |stage: &&shipway_pipeline::run::StageRecord| {
+    let is_at_gate = |stage: &&shipway_pipeline::model::run::StageRecord| {
         stage.status == Status::Waiting
             && stage.jobs.iter().all(|job| job.status == Status::Pending)
     };

@@ -1,9 +1,9 @@
 //! A project's release notes as a file: finding it, reading it and checking it.
 
 use shipway_pipeline::git::Mirror;
-use shipway_pipeline::names::{InnerPath, ObjectId};
-use shipway_pipeline::release::{Candidate, Recipe};
-use shipway_pipeline::text::Text;
+use shipway_pipeline::model::candidate::{Candidate, Recipe};
+use shipway_pipeline::support::names::{InnerPath, ObjectId};
+use shipway_pipeline::support::text::Text;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::{Notes, Release, Rules};
 

@@ -4,15 +4,17 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
-use shipway_pipeline::artifacts::{Artifact, Content};
-use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::definition::{Definition, ReleaseSettings, Signing, Trigger};
-use shipway_pipeline::job::RunScope;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::problem::{Kind, count};
-use shipway_pipeline::release::{CANDIDATE_FOLDER, Candidate, OwnFile, Signer};
-use shipway_pipeline::run::{Run, StageRecord, Status};
-use shipway_pipeline::{Context, Problem, Result, parallel};
+use shipway_pipeline::model::artifact::{Artifact, Content};
+use shipway_pipeline::model::candidate::{CANDIDATE_FOLDER, Candidate, OwnFile};
+use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::model::run::{Run, StageRecord, Status};
+use shipway_pipeline::step::context::RunScope;
+use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::support::problem::{Kind, count};
+use shipway_pipeline::{Context, Problem, Result};
 
 use crate::openpgp::{Certificate, Keyring};
 
@@ -174,7 +176,7 @@ pub fn verify(scope: &RunScope, keyring: &Keyring, review: &mut Review) -> Resul
         let digests: BTreeMap<_, _> = present()
             .filter_map(|artifact| Some((artifact.file()?.0, &artifact.path)))
             .collect();
-        let check = |(digest, path): &(&Digest, &shipway_pipeline::names::InnerPath)| {
+        let check = |(digest, path): &(&Digest, &shipway_pipeline::support::names::InnerPath)| {
             scope
                 .stop
                 .check()

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use quick_xml::events::Event;
 use roxmltree::{Document, Node, ParsingOptions};
-use shipway_pipeline::text::Text;
+use shipway_pipeline::support::text::Text;
 use shipway_pipeline::{Problem, Result};
 
 use crate::pattern;

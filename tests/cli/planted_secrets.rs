@@ -1,7 +1,7 @@
 //! A secret is planted in each kind of text that Shipway takes in, and looked for in all it gives out.
 
 use serde_json::json;
-use shipway_pipeline::control::{Kind, keep_only};
+use shipway_pipeline::support::control::{Kind, keep_only};
 
 use crate::support::http::{Response, Server};
 use crate::support::serving::Serving;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Definition, PathRule, Pipeline, SourceSettings, Stage, Trigger};
-use crate::names::{Name, Variable};
+use crate::support::names::{Name, Variable};
 
 impl Definition {
     /// The pipelines that `pipeline` names as upstream.

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::read::read_file;
 use super::{Definition, path_checks, rules};
 use crate::step::Catalog;
-use crate::text::Text;
-use crate::yaml::{self, Error};
+use crate::support::text::Text;
+use crate::support::yaml::{self, Error};
 use crate::{Problem, Result};
 
 const MAX_BYTES: u64 = 1 << 20;

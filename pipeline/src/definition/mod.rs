@@ -29,10 +29,10 @@ pub use written::{
     When,
 };
 
-use crate::names::{Digest, InnerPath, Name, Variable};
-use crate::problem::suggest;
 use crate::step::{Effect, Phase, Step};
-use crate::yaml::{Located, Position};
+use crate::support::names::{Digest, InnerPath, Name, Variable};
+use crate::support::problem::suggest;
+use crate::support::yaml::{Located, Position};
 use crate::{Problem, Result};
 
 pub type Variables = BTreeMap<Variable, String>;

@@ -3,8 +3,8 @@
 //! This is apart from parsing, so that a definition stored with an old run stays usable.
 
 use super::{PathRule, Pattern};
-use crate::names::InnerPath;
-use crate::yaml::{Error, Node};
+use crate::support::names::InnerPath;
+use crate::support::yaml::{Error, Node};
 
 /// What a setting holds.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Pattern;
-use crate::names::InnerPath;
+use crate::support::names::InnerPath;
 
 /// A path or glob whose changes count, or with a leading `!` do not.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]

@@ -2,7 +2,7 @@
 
 use super::{Definition, Pipeline, Place, Trigger, When};
 use crate::step::Phase;
-use crate::yaml::Error;
+use crate::support::yaml::Error;
 
 pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
     let mut earlier: Vec<(Place, Phase)> = Vec::new();

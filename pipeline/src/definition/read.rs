@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::shorthand::{combinations, dependency, fetch, parameter, variables};
 use super::{Job, Part, Pipeline, Stage, StepEntry, When, rules, written};
 use crate::Result;
-use crate::names::{Digest, InnerPath, Name, Variable};
 use crate::step::{Catalog, Step};
-use crate::yaml::{self, Error, Located, Node, keys};
+use crate::support::names::{Digest, InnerPath, Name, Variable};
+use crate::support::yaml::{self, Error, Located, Node, keys};
 
 const MAX_JOBS: usize = 10_000;
 

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::{
     Definition, Job, Pattern, Pipeline, ReleaseSettings, SourceSettings, StepEntry, Trigger,
 };
-use crate::secrets::OWN_SECRETS;
+use crate::project::secrets::OWN_SECRETS;
 use crate::step::Effect;
-use crate::yaml::{Error, Located};
+use crate::support::yaml::{Error, Located};
 
 const MAX_PIPELINES: usize = 200;
 
@@ -75,7 +75,7 @@ pub fn check_sources(sources: &[Located<SourceSettings>]) -> Result<(), Error> {
 pub fn check_artifacts(patterns: &[Located<Pattern>]) -> Result<(), Error> {
     match patterns
         .iter()
-        .find(|pattern| crate::artifacts::is_reserved(pattern.base()))
+        .find(|pattern| crate::model::artifact::is_reserved(pattern.base()))
     {
         Some(pattern) => Err(
             Error::new(pattern.at, "this folder holds Shipway's own artifacts").hint("use another"),

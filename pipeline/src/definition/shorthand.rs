@@ -1,8 +1,8 @@
 //! The values that are written in a short form, or stand for several: upstreams, fetches and matrices.
 
 use super::{Fetch, Parameter, StageRef, Variables, written};
-use crate::names::{InnerPath, Name, Variable};
-use crate::yaml::{self, Either, Error, Located, Ordered, Position, Scalar};
+use crate::support::names::{InnerPath, Name, Variable};
+use crate::support::yaml::{self, Either, Error, Located, Ordered, Position, Scalar};
 
 const MAX_MATRIX: usize = 1_000;
 

@@ -8,8 +8,8 @@ use globset::{GlobBuilder, GlobMatcher};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::names::{InnerPath, Variable};
-use crate::yaml::{Either, Scalar};
+use crate::support::names::{InnerPath, Variable};
+use crate::support::yaml::{Either, Scalar};
 
 /// A path or glob. It also covers all that lies under what it matches.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]

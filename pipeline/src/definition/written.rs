@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::schema::{AnyStage, AnyStep};
 use super::{PathRule, Pattern, Schedule, Size, Span, Value};
-use crate::names::{InnerPath, Name, Variable};
-use crate::release::Line;
-use crate::yaml::{Either, Located, Node, OneOrMany, Ordered, Scalar};
+use crate::model::candidate::Line;
+use crate::support::names::{InnerPath, Name, Variable};
+use crate::support::yaml::{Either, Located, Node, OneOrMany, Ordered, Scalar};
 
 /// A Shipway pipeline definition.
 #[derive(Deserialize, JsonSchema)]
@@ -207,8 +207,9 @@ impl SourceSettings {
         let Some(url) = &self.url else {
             return ".".to_owned();
         };
-        let url =
-            crate::mask::repository_identity(url.trim_end_matches('/').trim_end_matches(".git"));
+        let url = crate::support::mask::repository_identity(
+            url.trim_end_matches('/').trim_end_matches(".git"),
+        );
         format!("{url}#{}", self.branch.as_deref().unwrap_or_default())
     }
 }

@@ -2,9 +2,9 @@
 
 use super::{Engine, Progress, Promotion};
 use crate::definition::{Definition, Place};
-use crate::job::StepScope;
-use crate::run::{Run, Status};
-use crate::secrets::Secrets;
+use crate::model::run::{Run, Status};
+use crate::project::secrets::Secrets;
+use crate::step::context::StepScope;
 use crate::step::{Effect, Phase};
 use crate::store::Numbering;
 use crate::{Problem, Result, schedule};

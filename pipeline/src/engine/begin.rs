@@ -4,10 +4,11 @@ use super::drive::Claim;
 use super::start::{numbering, parameters};
 use super::{BuildNumber, Launch};
 use crate::definition::{Pipeline, Signing, StageRef, Trigger, Variables};
-use crate::release::Draft;
-use crate::run::{Run, Source};
+use crate::executor::artifacts;
+use crate::model::run::{Run, Source};
+use crate::step::releaser::Draft;
 use crate::store::Numbering;
-use crate::{Problem, Result, artifacts};
+use crate::{Problem, Result};
 
 impl<'a> Launch<'a> {
     /// Numbers and stores `run`, and makes its candidate. With `once`, `None` if it exists already.
@@ -84,7 +85,8 @@ impl<'a> Launch<'a> {
 
     /// Unlocks the key now if a stage will need it, so that a prompt or an error comes first.
     pub(super) fn unlock_key(&self, pipeline: &Pipeline, run: &Run) -> Result<()> {
-        let is_open = |index: &usize| run.stages[*index].status == crate::run::Status::Pending;
+        let is_open =
+            |index: &usize| run.stages[*index].status == crate::model::run::Status::Pending;
         let reachable = pipeline.stages_until_gate(0, |stage| {
             run.stages
                 .iter()
@@ -101,7 +103,7 @@ impl<'a> Launch<'a> {
         pipeline: &Pipeline,
         run: &Run,
         index: usize,
-    ) -> Result<Option<std::sync::Arc<dyn crate::release::Signer>>> {
+    ) -> Result<Option<std::sync::Arc<dyn crate::step::releaser::Signer>>> {
         let releasing = self
             .definition
             .releasing(pipeline)

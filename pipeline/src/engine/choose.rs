@@ -1,9 +1,9 @@
 //! Which runs a promotion is of, and which pipeline it starts.
 
-use super::select::Which;
 use super::{Engine, Promotion};
 use crate::definition::{Definition, Pipeline};
-use crate::run::{Run, Status};
+use crate::model::run::{Run, Status};
+use crate::project::selector::Which;
 use crate::schedule::Lineage;
 use crate::{Problem, Result};
 

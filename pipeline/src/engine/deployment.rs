@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::definition::Pipeline;
-use crate::run::{Run, Status};
+use crate::model::run::{Run, Status};
 use crate::store::{Filter, Store};
 use crate::{Problem, Result};
 

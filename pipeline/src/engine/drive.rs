@@ -8,14 +8,15 @@ use jiff::Timestamp;
 
 use super::{Finished, Launch};
 use crate::definition::{Job, Part, Pipeline, Trigger};
-use crate::event::Event;
-use crate::lock::Lock;
-use crate::parallel::{self, locked};
-use crate::process::Stop;
-use crate::run::{Run, Status};
+use crate::executor::artifacts;
+use crate::model::event::Event;
+use crate::model::run::{Run, Status};
 use crate::schedule::{self, Gate, Next};
 use crate::store::Lease;
-use crate::{Problem, Result, artifacts};
+use crate::support::lock::Lock;
+use crate::support::parallel::{self, locked};
+use crate::support::process::Stop;
+use crate::{Problem, Result};
 
 const CANCEL_POLL: Duration = Duration::from_millis(100);
 

@@ -1,9 +1,9 @@
 //! The gates of a promotion: today's, and those that its candidate was built under.
 
 use super::Engine;
-use crate::check::Review;
 use crate::definition::{Definition, Pipeline, Place, Stage, StageRef};
-use crate::run::Run;
+use crate::model::check::Review;
+use crate::model::run::Run;
 use crate::schedule::Lineage;
 use crate::step::Effect;
 use crate::{Problem, Result};

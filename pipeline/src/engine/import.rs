@@ -5,9 +5,10 @@ use std::path::Path;
 use super::Engine;
 use crate::definition::Definition;
 
-use crate::problem::Kind;
-use crate::run::Run;
-use crate::{Result, transfer};
+use crate::Result;
+use crate::model::run::Run;
+use crate::project::transfer;
+use crate::support::problem::Kind;
 
 impl Engine<'_> {
     /// Takes in an exported file, and gives the run that it is about.

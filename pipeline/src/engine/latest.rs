@@ -2,11 +2,11 @@
 
 use super::Engine;
 use super::choose::common_lineage;
-use super::project::Seat;
 use crate::definition::{Definition, Pipeline};
-use crate::problem::count;
-use crate::run::Run;
+use crate::model::run::Run;
+use crate::project::Seat;
 use crate::store::Filter;
+use crate::support::problem::count;
 use crate::{Problem, Result};
 
 const PAGE_SIZE: u32 = 50;

@@ -1,11 +1,13 @@
 //! Taking up a promotion under a definition that has been edited since its last try.
 
+use super::Engine;
+use super::jobs::steps;
 use super::resume::first_open_stage;
-use super::{Engine, Unknown, steps};
-use crate::check::{Review, Verdict};
 use crate::definition::{Definition, Fetch, Job, Pipeline, Place, Stage};
-use crate::job::{RunScope, journal_key};
-use crate::run::{Run, StageRecord, Status};
+use crate::model::check::{Review, Verdict};
+use crate::model::choices::Unknown;
+use crate::model::run::{Run, StageRecord, Status};
+use crate::step::context::{RunScope, journal_key};
 use crate::{Problem, Result, schedule};
 
 impl Engine<'_> {

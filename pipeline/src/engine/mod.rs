@@ -2,51 +2,42 @@
 
 mod abandon;
 mod begin;
-mod briefing;
 mod choose;
 mod deployment;
 mod drive;
-pub(crate) mod environment;
-pub(crate) mod fetch;
 mod gates;
-mod gocd;
-mod hand_over;
 mod import;
-mod job;
+pub(crate) mod jobs;
 mod latest;
 mod mend;
-mod owner;
-mod project;
 mod promote;
 mod resume;
 mod review;
-mod select;
 mod served;
 mod sources;
 mod start;
-pub(crate) mod steps;
 mod turns;
 mod workers;
 
 use std::sync::{Arc, Mutex};
 
-pub use briefing::{Briefing, JobResult, Tools};
-pub use project::{Project, Seat};
+pub use jobs::briefing::{Briefing, JobResult, Tools};
 pub use promote::{Plan, Progress, Promotion};
-pub use select::Selector;
 pub use start::{BuildNumber, Request};
 pub use workers::{Assignment, Dispatcher, Workers};
 
 use crate::definition::{Definition, Pipeline};
-use crate::event::{Event, Listener};
-use crate::job::RunScope;
-use crate::mask::Maskable;
-use crate::names::RunId;
-use crate::process::Stop;
-use crate::release::Releaser;
-use crate::run::Run;
-use crate::secrets::Secrets;
+use crate::model::choices::Unknown;
+use crate::model::event::{Event, Listener};
+use crate::model::run::Run;
+use crate::project::Project;
+use crate::project::secrets::Secrets;
 use crate::step::Catalog;
+use crate::step::context::RunScope;
+use crate::step::releaser::Releaser;
+use crate::support::mask::Maskable;
+use crate::support::names::RunId;
+use crate::support::process::Stop;
 use crate::{Problem, Result};
 
 /// Who a run is by when a server starts it for no person.
@@ -83,16 +74,6 @@ impl Options {
             current: None,
         }
     }
-}
-
-/// What to do about an action whose outcome cannot be known.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize, schemars::JsonSchema,
-)]
-#[serde(rename_all = "snake_case")]
-pub enum Unknown {
-    Retry,
-    Skip,
 }
 
 /// The run that a command was about, and those that it went on to start.

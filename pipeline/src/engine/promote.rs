@@ -2,16 +2,17 @@
 
 use super::choose::{common_lineage, target};
 use super::drive::Claim;
-use super::select::Which;
 use super::start::parameters;
-use super::{Engine, Finished, Selector, deployment};
-use crate::check::{Review, Verdict};
+use super::{Engine, Finished, deployment};
 use crate::definition::{Definition, Pipeline, Variables};
-use crate::lock::Lock;
-use crate::problem::Kind;
-use crate::run::{Run, Status};
-use crate::secrets::Secrets;
+use crate::model::check::{Review, Verdict};
+use crate::model::run::{Run, Status};
+use crate::project::Selector;
+use crate::project::secrets::Secrets;
+use crate::project::selector::Which;
 use crate::store::{Numbering, Store};
+use crate::support::lock::Lock;
+use crate::support::problem::Kind;
 use crate::{Problem, Result};
 
 /// What `shipway promote` asks for.

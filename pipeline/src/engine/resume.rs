@@ -1,9 +1,10 @@
 //! Taking up a run that has stopped, with its original inputs and definition.
 
 use super::drive::Claim;
-use super::{Engine, Finished, deployment, steps};
+use super::jobs::steps;
+use super::{Engine, Finished, deployment};
 use crate::definition::Definition;
-use crate::run::{Run, StageRecord, Status};
+use crate::model::run::{Run, StageRecord, Status};
 use crate::{Problem, Result, schedule};
 
 impl Engine<'_> {

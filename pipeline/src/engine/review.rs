@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
+use super::Engine;
 use super::gates::{dropped_approval, dropped_gates};
-use super::{Engine, steps};
-use crate::check::Review;
+use super::jobs::steps;
 use crate::definition::{Definition, Pipeline, Place};
-use crate::job::{RunScope, StepScope};
-use crate::lock::Lock;
-use crate::problem::count;
-use crate::run::{Run, Status};
-use crate::secrets::Secrets;
+use crate::model::check::Review;
+use crate::model::run::{Run, Status};
+use crate::project::secrets::Secrets;
+use crate::step::context::{RunScope, StepScope};
+use crate::support::lock::Lock;
+use crate::support::problem::count;
 use crate::{Problem, Result};
 
 impl Engine<'_> {

@@ -2,11 +2,11 @@
 
 use super::Engine;
 use crate::definition::Definition;
-use crate::names::Name;
-use crate::parallel::locked;
-use crate::run::{Inputs, Run, Source, StageRecord};
-use crate::secrets::Secrets;
+use crate::model::run::{Inputs, Run, Source, StageRecord};
+use crate::project::secrets::Secrets;
 use crate::store::Numbering;
+use crate::support::names::Name;
+use crate::support::parallel::locked;
 use crate::{Problem, Result};
 
 impl Engine<'_> {

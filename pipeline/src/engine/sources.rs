@@ -1,13 +1,14 @@
 //! Deciding which commits a run builds, and bringing them into the mirror.
 
-use super::{Engine, Seat};
+use super::Engine;
 use crate::definition::{Pipeline, SourceSettings};
 use crate::git::{Commit, Head, TagSource, Tags, Worktree};
-use crate::host::Host;
-use crate::job::RunScope;
-use crate::mask::{is_same_url, without_url_credentials};
+use crate::project::Seat;
+use crate::step::context::RunScope;
+use crate::support::host::Host;
+use crate::support::mask::{is_same_url, without_url_credentials};
 
-use crate::run::Source;
+use crate::model::run::Source;
 use crate::schedule::Lineage;
 use crate::store::Filter;
 use crate::{Problem, Result};
@@ -175,7 +176,7 @@ impl Engine<'_> {
     /// Whether any source differs, in the paths that count, from the pipeline's last passed run.
     pub(super) fn has_changed(&self, pipeline: &Pipeline, sources: &[Source]) -> Result<bool> {
         let passed = Filter {
-            status: Some(crate::run::Status::Passed),
+            status: Some(crate::model::run::Status::Passed),
             ..Filter::newest(&pipeline.name, 1)
         };
         let Some(before) = self.project.store.history(&passed)?.pop() else {

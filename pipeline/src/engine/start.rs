@@ -2,12 +2,13 @@
 
 use super::{Engine, Finished};
 use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
-use crate::problem::suggest;
-use crate::release::{Order, Version};
-use crate::run::{Inputs, Run, Source, StageRecord, Status, Upstream};
+use crate::model::candidate::Version;
+use crate::model::run::{Inputs, Run, Source, StageRecord, Status, Upstream};
+use crate::project::secrets::Secrets;
 use crate::schedule::{self, Lineage};
-use crate::secrets::Secrets;
+use crate::step::releaser::Order;
 use crate::store::Numbering;
+use crate::support::problem::suggest;
 use crate::{Problem, Result};
 
 /// What `shipway run` asks for.
@@ -331,7 +332,10 @@ pub(super) fn parameters(pipeline: &Pipeline, given: &Variables) -> Result<Varia
                 .hint(suggest(name, known)),
         );
     }
-    let value = |(name, parameter): &(crate::names::Variable, crate::definition::Parameter)| {
+    let value = |(name, parameter): &(
+        crate::support::names::Variable,
+        crate::definition::Parameter,
+    )| {
         let choices: Vec<&str> = parameter.choices.iter().map(|choice| &*choice.0).collect();
         match given
             .get(name)

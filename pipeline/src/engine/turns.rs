@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::Engine;
 use crate::Result;
 use crate::definition::Pipeline;
-use crate::lock::Lock;
-use crate::process::Stop;
-use crate::run::Run;
+use crate::model::run::Run;
+use crate::support::lock::Lock;
+use crate::support::process::Stop;
 
 impl Engine<'_> {
     /// Calls `on_waiting` once, if it is not the run's turn yet.

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use super::{Briefing, JobResult};
 use crate::Result;
-use crate::mask::Masker;
-use crate::names::Name;
-use crate::parallel::Slots;
-use crate::process::Stop;
-use crate::release::Signer;
+use crate::step::releaser::Signer;
+use crate::support::mask::Masker;
+use crate::support::names::Name;
+use crate::support::parallel::Slots;
+use crate::support::process::Stop;
 
 pub struct Workers {
     pub(super) slots: Slots,

@@ -9,8 +9,8 @@ use git2::Repository;
 
 use super::tags::parse_packed_refs;
 use super::{Identity, Tags, git, id, isolate_libgit2, oid};
-use crate::names::ObjectId;
-use crate::process::{Stop, Tool};
+use crate::support::names::ObjectId;
+use crate::support::process::{Stop, Tool};
 use crate::{Context, Problem, Result};
 
 #[derive(Clone)]
@@ -141,7 +141,7 @@ impl Checkout {
                 .filter(|_| !self.is_shallow)
                 .map(Mutex::new)
         };
-        work(&crate::parallel::locked(
+        work(&crate::support::parallel::locked(
             self.opened.get_or_init(open).as_ref()?,
         ))
         .ok()
@@ -226,7 +226,7 @@ impl Checkout {
             .map(|(_, value)| value.as_str())
     }
 
-    pub fn identity(&self, host: &crate::host::Host) -> Option<Identity> {
+    pub fn identity(&self, host: &crate::support::host::Host) -> Option<Identity> {
         Identity::configured(self.settings(), host)
     }
 
@@ -262,7 +262,7 @@ impl Checkout {
     }
 
     /// The files of the working tree that git does not ignore.
-    pub fn files(&self) -> Vec<crate::names::InnerPath> {
+    pub fn files(&self) -> Vec<crate::support::names::InnerPath> {
         let files = self
             .ask([
                 "ls-files",

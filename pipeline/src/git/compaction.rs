@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::Mirror;
 use crate::Result;
-use crate::lock::Lock;
-use crate::process::Stop;
+use crate::support::lock::Lock;
+use crate::support::process::Stop;
 
 const LOOSE_FOLDERS: usize = 64;
 const LOCK: &str = "shipway-compact";

@@ -12,9 +12,9 @@ use git2::{Index, IndexEntry, IndexTime, Oid};
 use super::mirror::lay_out;
 use super::worktree::GITLINK;
 use super::{Worktree, Worktrees, git, tags};
-use crate::names::Digest;
-use crate::process::Tool;
-use crate::process::unix::{self, FileState, FileTime};
+use crate::support::names::Digest;
+use crate::support::process::Tool;
+use crate::support::process::unix::{self, FileState, FileTime};
 use crate::{Context, Problem, Result};
 
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tfilemode = true\n\tautocrlf = false\n\teol = lf\n\
@@ -300,7 +300,7 @@ impl<'t> Contents<'t> {
             let mut blobs = files.iter().map(|file| repository.find_blob(file.object));
             blobs.try_for_each(|blob| blob.map(drop))
         })?;
-        let said = crate::mask::without_url_credentials(&output.stderr);
+        let said = crate::support::mask::without_url_credentials(&output.stderr);
         Err::<(), _>(said)
             .cannot(attempt)
             .map_err(|problem| self.with_lfs_hint(problem))

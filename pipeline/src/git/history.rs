@@ -11,8 +11,8 @@ use super::objects::{find_path, tree_of};
 use super::{Mirror, id, oid};
 use crate::Result;
 use crate::definition::{Change, PathRule};
-use crate::names::{InnerPath, ObjectId};
-use crate::text::shorten;
+use crate::support::names::{InnerPath, ObjectId};
+use crate::support::text::shorten;
 
 /// A commit as lists show it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,8 +3,8 @@
 use git2::{ObjectType, Oid, Repository, Tree};
 
 use super::{Checkout, Mirror, oid};
-use crate::names::ObjectId;
-use crate::process::Stop;
+use crate::support::names::ObjectId;
+use crate::support::process::Stop;
 
 /// Past either, a pack is quicker and smaller.
 const MAX_OBJECTS: usize = 40;

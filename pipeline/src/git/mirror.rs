@@ -7,10 +7,10 @@ use std::sync::Mutex;
 use git2::Repository;
 
 use super::{Checkout, git, id, isolate_libgit2, oid};
-use crate::lock::Lock;
-use crate::names::ObjectId;
-use crate::parallel::locked;
-use crate::process::{Output, Stop, Tool};
+use crate::support::lock::Lock;
+use crate::support::names::ObjectId;
+use crate::support::parallel::locked;
+use crate::support::process::{Output, Stop, Tool};
 use crate::{Context, Problem, Result};
 
 /// Like `--unshallow`, which fails if another process has just completed the history.

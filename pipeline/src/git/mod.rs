@@ -28,9 +28,9 @@ pub use tags::{TagSource, Tags};
 pub use worktree::Worktree;
 pub(crate) use worktree::Worktrees;
 
-use crate::host::Host;
-use crate::names::ObjectId;
-use crate::process::Tool;
+use crate::support::host::Host;
+use crate::support::names::ObjectId;
+use crate::support::process::Tool;
 
 /// Variables that point git at one repository, as they do while a hook runs.
 pub const REPOSITORY_VARIABLES: [&str; 8] = [
@@ -113,7 +113,7 @@ fn git() -> Tool {
     ];
     Tool::new("git")
         .without_env(&REPOSITORY_VARIABLES)
-        .without_env(&crate::secrets::OWN_SECRETS)
+        .without_env(&crate::project::secrets::OWN_SECRETS)
         .env("LC_ALL", "C")
         .env("GIT_NO_REPLACE_OBJECTS", "1")
         .args(["--no-optional-locks"])

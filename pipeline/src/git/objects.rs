@@ -3,7 +3,7 @@
 use git2::{FileMode, ObjectType, Repository, Signature, Time, Tree};
 
 use super::{Identity, Mirror, id, oid};
-use crate::names::{InnerPath, ObjectId};
+use crate::support::names::{InnerPath, ObjectId};
 use crate::{Problem, Result};
 
 const SIGNATURE_START: &str = "-----BEGIN PGP SIGNATURE-----";

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashSet};
 use std::io::{Read, Write};
 
 use super::{Mirror, id, oid};
-use crate::names::ObjectId;
-use crate::process::Stop;
+use crate::support::names::ObjectId;
+use crate::support::process::Stop;
 use crate::{Context, Result};
 
 impl Mirror {

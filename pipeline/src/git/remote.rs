@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::checkout::{Setting, list_settings};
 use super::{Checkout, Mirror, TagSource};
-use crate::host::Host;
-use crate::mask::without_url_credentials;
-use crate::names::{Digest, ObjectId};
-use crate::problem::suggest;
-use crate::process::{Stop, Tool};
+use crate::support::host::Host;
+use crate::support::mask::without_url_credentials;
+use crate::support::names::{Digest, ObjectId};
+use crate::support::problem::suggest;
+use crate::support::process::{Stop, Tool};
 use crate::{Problem, Result};
 
 const UNNAMED: &str = "shipway-remote";

@@ -10,8 +10,8 @@ use std::path::PathBuf;
 use git2::ObjectType;
 
 use super::{Checkout, Mirror, id, oid};
-use crate::names::{Digest, ObjectId};
-use crate::process::Stop;
+use crate::support::names::{Digest, ObjectId};
+use crate::support::process::Stop;
 use crate::{Context, Result};
 
 /// Past this many new tags, one fetch is quicker than looking at each.

@@ -6,9 +6,9 @@ use git2::Index;
 
 use super::objects::tree_of;
 use super::{Checkout, Contents, Mirror, Remote, Tags, git, id};
-use crate::host::Host;
-use crate::names::{Digest, InnerPath, ObjectId};
-use crate::process::Stop;
+use crate::support::host::Host;
+use crate::support::names::{Digest, InnerPath, ObjectId};
+use crate::support::process::Stop;
 use crate::{Problem, Result};
 
 pub(super) const GITLINK: u32 = 0o160_000;
@@ -145,7 +145,7 @@ impl Worktrees<'_> {
                 .origin
                 .as_ref()
                 .map(named)
-                .map(|url| crate::mask::without_url_credentials(&url)),
+                .map(|url| crate::support::mask::without_url_credentials(&url)),
             ..tree.clone()
         }
     }

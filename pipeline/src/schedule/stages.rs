@@ -1,7 +1,7 @@
 //! The order of stages within a run.
 
 use crate::definition::When;
-use crate::run::{JobRecord, StageRecord, Status};
+use crate::model::run::{JobRecord, StageRecord, Status};
 
 /// The conditions under which a stage starts.
 #[derive(Debug, Clone, Copy)]

@@ -6,9 +6,9 @@ use rusqlite::params;
 
 use super::queries::load;
 use super::{Store, artifacts, journal, rows, runs};
-use crate::artifacts::{Artifact, Content};
-use crate::run::{Run, Status};
-use crate::transfer::Carried;
+use crate::model::artifact::{Artifact, Content};
+use crate::model::run::{Run, Status};
+use crate::project::transfer::Carried;
 use crate::{Problem, Result};
 
 impl Store {

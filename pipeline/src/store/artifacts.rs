@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Transaction, params};
 
 use super::{Abort, Json, Store, rows};
-use crate::artifacts::{Artifact, Content};
-use crate::names::RunId;
-use crate::run::{Run, Status};
+use crate::model::artifact::{Artifact, Content};
+use crate::model::run::{Run, Status};
+use crate::support::names::RunId;
 use crate::{Problem, Result};
 
 impl Store {
@@ -17,7 +17,11 @@ impl Store {
     }
 
     /// The content of the artifact at `path`, if the run saved one.
-    pub fn artifact(&self, run: &RunId, path: &crate::names::InnerPath) -> Result<Option<Content>> {
+    pub fn artifact(
+        &self,
+        run: &RunId,
+        path: &crate::support::names::InnerPath,
+    ) -> Result<Option<Content>> {
         let sql = "SELECT content FROM artifacts WHERE run = ?1 AND path = ?2 LIMIT 1";
         self.read(|connection| {
             Ok(rows(connection, sql, params![run, path], |row| {

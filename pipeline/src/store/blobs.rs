@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest as _, Sha256};
 
-use crate::lock::Lock;
-use crate::names::Digest;
-use crate::process::unix;
+use crate::support::lock::Lock;
+use crate::support::names::Digest;
+use crate::support::process::unix;
 use crate::{Context, Problem, Result};
 
 const SCRATCH: &str = "scratch-";

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Abort, Store, rows};
 use crate::Result;
-use crate::names::RunId;
+use crate::support::names::RunId;
 
 const EXPORT: &str = "export ";
 

@@ -35,12 +35,12 @@ pub(crate) use runs::{Lease, Numbering};
 pub use served::Choices;
 pub use statistics::Tally;
 
-use crate::lock::Lock;
-use crate::mask::KnownSecrets;
-use crate::names::{RunId, slug};
-use crate::parallel::locked;
-use crate::process::{Stop, unix};
-use crate::run::Status;
+use crate::model::run::Status;
+use crate::support::lock::Lock;
+use crate::support::mask::KnownSecrets;
+use crate::support::names::{RunId, slug};
+use crate::support::parallel::locked;
+use crate::support::process::{Stop, unix};
 use crate::{Context, Problem, Result};
 
 /// Each takes the store from the format of its position to the next.

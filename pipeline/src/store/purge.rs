@@ -10,10 +10,10 @@ use walkdir::WalkDir;
 
 use super::{Abort, Json, Store, history_file, reserve, rows};
 use crate::definition::Keep;
-use crate::lock::Lock;
-use crate::names::{Name, RunId};
-use crate::problem::count;
-use crate::process::Stop;
+use crate::support::lock::Lock;
+use crate::support::names::{Name, RunId};
+use crate::support::problem::count;
+use crate::support::process::Stop;
 use crate::{Context, Problem, Result};
 
 /// The runs that are released or in use, and all that they stem from.

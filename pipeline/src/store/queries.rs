@@ -5,11 +5,11 @@ use rusqlite::{Connection, Params, params};
 
 use super::{Abort, Json, Store, rows};
 use crate::definition::Definition;
-use crate::names::{Digest, Name, RunId};
-use crate::release::{Candidate, Version};
-use crate::run::{JobRecord, Run, StageRecord, Status};
+use crate::model::candidate::{Candidate, Version};
+use crate::model::run::{JobRecord, Run, StageRecord, Status};
 use crate::schedule::Lineage;
 use crate::step::Catalog;
+use crate::support::names::{Digest, Name, RunId};
 use crate::{Problem, Result};
 
 /// How far back a fan-in looks for runs that belong together.

@@ -5,14 +5,14 @@ use rusqlite::{OptionalExtension, Transaction, params};
 
 use super::queries::{load, rank};
 use super::{Abort, Json, Store, artifacts, rows};
-use crate::artifacts::Artifact;
 use crate::definition::Definition;
-use crate::event::{Event, JobId};
-use crate::lock::Lock;
-use crate::mask::Maskable;
-use crate::names::RunId;
-use crate::release::{Candidate, MAX_BUILD};
-use crate::run::{JobRecord, Run, Status};
+use crate::model::artifact::Artifact;
+use crate::model::candidate::{Candidate, MAX_BUILD};
+use crate::model::event::{Event, JobId};
+use crate::model::run::{JobRecord, Run, Status};
+use crate::support::lock::Lock;
+use crate::support::mask::Maskable;
+use crate::support::names::RunId;
 use crate::{Problem, Result};
 
 /// The right to drive a run. A `running` run whose lease is free has lost its process.
@@ -288,8 +288,8 @@ pub(super) fn add_definition(
     transaction: &Transaction,
     file: &str,
     text: &str,
-) -> Result<crate::names::Digest, Abort> {
-    let digest = crate::names::Digest::of(text);
+) -> Result<crate::support::names::Digest, Abort> {
+    let digest = crate::support::names::Digest::of(text);
     transaction.execute(
         "INSERT OR IGNORE INTO definitions VALUES (?1, ?2, ?3)",
         params![digest, file, text],

@@ -7,10 +7,10 @@ use rusqlite::{Transaction, params};
 use serde::{Deserialize, Serialize};
 
 use super::{Abort, Json, Store, rows};
-use crate::event::Event;
-use crate::names::RunId;
-use crate::parallel::locked;
-use crate::run::Status;
+use crate::model::event::Event;
+use crate::model::run::Status;
+use crate::support::names::RunId;
+use crate::support::parallel::locked;
 use crate::{Problem, Result};
 
 /// What a person chose for a run, which must still hold when it is taken up after a restart.

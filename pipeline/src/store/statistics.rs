@@ -4,8 +4,8 @@ use jiff::Timestamp;
 
 use super::{Json, Store, rows};
 use crate::Result;
-use crate::names::Name;
-use crate::run::{Run, Status};
+use crate::model::run::{Run, Status};
+use crate::support::names::Name;
 
 #[derive(Debug)]
 pub struct Tally {

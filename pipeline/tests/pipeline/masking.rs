@@ -1,12 +1,12 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use proptest::prelude::*;
-use shipway_pipeline::control::{Kind, keep_only};
-use shipway_pipeline::mask::{
+use shipway_pipeline::support::control::{Kind, keep_only};
+use shipway_pipeline::support::mask::{
     KnownSecrets, MASK, Masker, is_same_url, repository_identity, url_password,
     without_url_credentials,
 };
-use shipway_pipeline::text::shorten;
+use shipway_pipeline::support::text::shorten;
 
 const SECRET: &str = "p@ss/word-12345";
 

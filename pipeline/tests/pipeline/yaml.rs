@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;
-use shipway_pipeline::yaml::{parse, quoted};
+use shipway_pipeline::support::yaml::{parse, quoted};
 
 fn env(text: &str) -> Vec<String> {
     let map: BTreeMap<String, String> = parse(text).unwrap().get("env").unwrap().read().unwrap();

@@ -9,13 +9,15 @@ use std::time::{Duration, Instant};
 
 use reqwest::StatusCode;
 use serde::de::IgnoredAny;
-use shipway_pipeline::engine::{Briefing, JobResult, Project, Tools};
-use shipway_pipeline::event::{Event, Listener};
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::Stop;
-use shipway_pipeline::run::{JobRecord, Status};
-use shipway_pipeline::{Context, Problem, Result, parallel};
+use shipway_pipeline::engine::{Briefing, JobResult, Tools};
+use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::model::run::{JobRecord, Status};
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::{Context, Problem, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 

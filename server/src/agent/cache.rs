@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use shipway_pipeline::engine::Project;
 use shipway_pipeline::git::Checkout;
-use shipway_pipeline::host::Host;
-use shipway_pipeline::lock::Lock;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::unix;
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::lock::Lock;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::unix;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::Report;

@@ -2,10 +2,11 @@
 
 use std::sync::Mutex;
 
-use shipway_pipeline::engine::{Briefing, Project};
+use shipway_pipeline::engine::Briefing;
 use shipway_pipeline::git::Mirror;
-use shipway_pipeline::names::{Digest, ObjectId};
-use shipway_pipeline::parallel::{self, locked};
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::names::{Digest, ObjectId};
+use shipway_pipeline::support::parallel::{self, locked};
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::link::{Link, TRANSFERS};

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use reqwest::blocking::{Body, RequestBuilder};
 use shipway_pipeline::git::Identity;
-use shipway_pipeline::process::Stop;
-use shipway_pipeline::release::Signer;
+use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::process::Stop;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::client::{Client, Fault, Method};

@@ -11,10 +11,10 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use shipway_pipeline::host::Host;
-use shipway_pipeline::names::Name;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::names::Name;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::Stop;
 use shipway_pipeline::{Context, Result};
 use tokio::sync::watch;
 

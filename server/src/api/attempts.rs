@@ -4,8 +4,8 @@ use std::io::{Read, Seek};
 
 use serde_json::json;
 use shipway_pipeline::git::Mirror;
-use shipway_pipeline::names::{Digest, ObjectId};
 use shipway_pipeline::store::JournalRow;
+use shipway_pipeline::support::names::{Digest, ObjectId};
 use shipway_pipeline::{Context, Problem};
 
 use crate::fleet::Attempt;

@@ -5,10 +5,10 @@ use std::fmt::Write;
 use axum::http::StatusCode;
 use maud::{PreEscaped, html};
 use shipway_pipeline::Problem;
-use shipway_pipeline::host::ExposeSecret;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::Filter;
+use shipway_pipeline::support::host::ExposeSecret;
+use shipway_pipeline::support::parallel::locked;
 
 use crate::http::{Answer, Call, Refusal, Reply};
 use crate::overview::standings;

@@ -2,10 +2,10 @@
 
 use axum::http::StatusCode;
 use shipway_pipeline::Problem;
-use shipway_pipeline::artifacts::Content;
-use shipway_pipeline::names::{Digest, InnerPath, RunId};
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::artifact::Content;
+use shipway_pipeline::model::run::Run;
 use shipway_pipeline::store::{Filter, Store};
+use shipway_pipeline::support::names::{Digest, InnerPath, RunId};
 
 use crate::credentials;
 use crate::http::{Answer, Call, Refusal, Reply};

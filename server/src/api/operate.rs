@@ -2,8 +2,8 @@
 
 use axum::http::StatusCode;
 use serde_json::json;
-use shipway_pipeline::problem::Kind;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::support::problem::Kind;
 
 use super::runs::described;
 use crate::actions::Promoted;

@@ -1,7 +1,7 @@
 //! Reading how the pipelines stand.
 
 use serde_json::{Value, json};
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::run::Run;
 
 use crate::http::{Answer, Call, Reply};
 use crate::overview::{Standing, standings};

@@ -1,7 +1,7 @@
 //! Reading runs.
 
 use serde_json::{Value, json};
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Problem, Result};
 

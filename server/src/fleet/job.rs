@@ -8,11 +8,11 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use shipway_pipeline::engine::{Assignment, JobResult};
-use shipway_pipeline::lock::Lock;
-use shipway_pipeline::names::{Digest, Name};
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::Stop;
 use shipway_pipeline::store::Blobs;
+use shipway_pipeline::support::lock::Lock;
+use shipway_pipeline::support::names::{Digest, Name};
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::Stop;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::protocol::Introduction;

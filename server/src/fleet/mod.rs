@@ -13,9 +13,9 @@ pub use job::{Attempt, Denial};
 pub use roster::{Agent, JobName, Queued, Roster};
 use shipway_pipeline::Result;
 use shipway_pipeline::engine::{Assignment, Dispatcher, JobResult};
-use shipway_pipeline::names::Name;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::support::names::Name;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::Stop;
 use tokio::runtime::Handle;
 
 use self::job::Job;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use shipway_pipeline::engine::Briefing;
-use shipway_pipeline::names::Name;
+use shipway_pipeline::support::names::Name;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 

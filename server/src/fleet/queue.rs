@@ -10,7 +10,7 @@ use async_nats::jetstream::consumer::{AckPolicy, pull};
 use async_nats::jetstream::context::CreateStreamErrorKind;
 use async_nats::jetstream::stream::{Config, DiscardPolicy, RetentionPolicy, StorageType};
 use async_nats::jetstream::{self, Context as JetStream, ErrorCode};
-use shipway_pipeline::names::{Digest, Name};
+use shipway_pipeline::support::names::{Digest, Name};
 use shipway_pipeline::{Context, Problem, Result};
 use tokio::runtime::Handle;
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use shipway_pipeline::names::Name;
-use shipway_pipeline::parallel::locked;
+use shipway_pipeline::support::names::Name;
+use shipway_pipeline::support::parallel::locked;
 
 use super::{ABSENT_AFTER, Fleet};
 

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method};
 use serde::de::DeserializeOwned;
-use shipway_pipeline::engine::Selector;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::project::Selector;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::Refusal;

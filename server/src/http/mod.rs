@@ -28,7 +28,7 @@ use futures_util::{StreamExt, TryStreamExt};
 pub use guard::{cookie, session};
 pub use reply::{Answer, Refusal, Reply};
 use shipway_pipeline::Problem;
-use shipway_pipeline::mask::Maskable;
+use shipway_pipeline::support::mask::Maskable;
 pub use throttle::Throttle;
 use tokio_util::io::{ReaderStream, StreamReader, SyncIoBridge};
 use tower_http::services::ServeFile;

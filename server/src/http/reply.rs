@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use axum::http::{Method, StatusCode};
 use shipway_pipeline::Problem;
-use shipway_pipeline::mask::KnownSecrets;
-use shipway_pipeline::problem::Kind;
 use shipway_pipeline::store::Store;
+use shipway_pipeline::support::mask::KnownSecrets;
+use shipway_pipeline::support::problem::Kind;
 
 use super::Call;
 use crate::verify::VerifiedFile;

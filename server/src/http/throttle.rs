@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use shipway_pipeline::parallel::locked;
+use shipway_pipeline::support::parallel::locked;
 
 const WINDOW: Duration = Duration::from_secs(300);
 const TRIES_FOR_A_NAME: u32 = 10;

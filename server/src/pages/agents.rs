@@ -1,7 +1,7 @@
 //! The agents, and the jobs that wait for one.
 
 use maud::{Markup, html};
-use shipway_pipeline::run::Status;
+use shipway_pipeline::model::run::Status;
 
 use super::{layout, parts, run_path};
 use crate::fleet::{Agent, JobName, Queued, Roster};

@@ -3,10 +3,10 @@
 use maud::{Markup, PreEscaped, html};
 use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd};
 use shipway_pipeline::Result;
-use shipway_pipeline::artifacts::Content;
 use shipway_pipeline::definition::Size;
 use shipway_pipeline::git::Commit;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::artifact::Content;
+use shipway_pipeline::model::run::Run;
 use shipway_pipeline::store::Store;
 
 use super::{parts, path_of};

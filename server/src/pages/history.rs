@@ -1,7 +1,7 @@
 //! All runs, and the audit log, a page at a time.
 
 use maud::html;
-use shipway_pipeline::run::Status;
+use shipway_pipeline::model::run::Status;
 
 use super::overview::promote_button;
 use super::{layout, parts};

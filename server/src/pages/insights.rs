@@ -1,7 +1,7 @@
 //! Lead time, release frequency and failure rate, as charts.
 
 use maud::{Markup, html};
-use shipway_pipeline::problem::count;
+use shipway_pipeline::support::problem::count;
 
 use super::layout;
 use crate::http::{Answer, Call};

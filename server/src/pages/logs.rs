@@ -6,7 +6,7 @@ use std::path::Path;
 
 use maud::{Markup, html};
 use shipway_pipeline::definition::Size;
-use shipway_pipeline::run::{JobRecord, Run, StageRecord, Status};
+use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::{ansi, parts, path_of};

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Definition;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::Store;
 
 use super::{parts, path_of};

@@ -16,8 +16,8 @@ mod parts;
 pub mod promote;
 pub mod run;
 
-use shipway_pipeline::names::Name;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::support::names::Name;
 
 use crate::client::encoded;
 

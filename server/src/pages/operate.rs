@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 use shipway_pipeline::definition::{Definition, Pipeline};
-use shipway_pipeline::engine::Unknown;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::choices::Unknown;
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::{Problem, Result};
 
 use super::{layout, overview, parts, path_of};

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use shipway_pipeline::definition::{Definition, Pipeline, Trigger};
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 
 use super::{layout, parts, path_of};
 use crate::actions::Operator;
@@ -47,7 +47,7 @@ pub fn page(call: &mut Call) -> Answer {
                 @if let Some(job) = stranded.first() {
                     p.notice.waiting {
                         a href="/agents" {
-                            (shipway_pipeline::problem::count(stranded.len(), "job"))
+                            (shipway_pipeline::support::problem::count(stranded.len(), "job"))
                             " cannot start"
                         }
                         ": "

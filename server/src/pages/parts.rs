@@ -3,12 +3,12 @@
 use jiff::Timestamp;
 use maud::{Markup, html};
 use shipway_pipeline::Problem;
-use shipway_pipeline::check::{Check, Verdict};
 use shipway_pipeline::definition::Pipeline;
-use shipway_pipeline::mask::without_url_credentials;
-use shipway_pipeline::names::Variable;
-use shipway_pipeline::problem::Kind;
-use shipway_pipeline::run::{JobRecord, Run, StageRecord, Status};
+use shipway_pipeline::model::check::{Check, Verdict};
+use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
+use shipway_pipeline::support::mask::without_url_credentials;
+use shipway_pipeline::support::names::Variable;
+use shipway_pipeline::support::problem::Kind;
 
 use super::path_of;
 use crate::http::{Call, Fields};

@@ -2,11 +2,11 @@
 
 use axum::http::StatusCode;
 use maud::{Markup, html};
-use shipway_pipeline::check::Check;
 use shipway_pipeline::definition::{Definition, Pipeline};
-use shipway_pipeline::names::Variable;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::check::Check;
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
+use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::{Problem, Result};
 
 use super::{contents, layout, operate, parts, path_of, run_path};
@@ -226,7 +226,7 @@ fn plan(Promoted { run, outline }: &Promoted, to_type: &[Variable]) -> Markup {
         } @else {
             @if problems > 0 {
                 p.notice.failed role="alert" {
-                    (shipway_pipeline::problem::count(problems, "problem"))
+                    (shipway_pipeline::support::problem::count(problems, "problem"))
                     " in the way. Nothing has been uploaded or pushed by this attempt."
                 }
             } @else if run.checks.iter().any(|check| can_wait(&check)) {

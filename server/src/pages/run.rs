@@ -3,8 +3,8 @@
 use maud::{Markup, html};
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Definition;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::run::{JobRecord, Run, StageRecord, Status};
+use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
+use shipway_pipeline::support::names::InnerPath;
 
 use super::{contents, layout, logs, map, operate, parts, path_of};
 use crate::api::files;

@@ -3,7 +3,7 @@
 use rusqlite::{Row, params};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use shipway_pipeline::names::Name;
+use shipway_pipeline::support::names::Name;
 use shipway_pipeline::{Problem, Result};
 
 use super::passes::FRESH_MINUTES;

@@ -14,11 +14,11 @@ pub use accounts::{Account, Kind, Role};
 pub(crate) use outbox::Notice;
 pub(crate) use passes::SESSION_SECONDS;
 use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
-use shipway_pipeline::host::Host;
-use shipway_pipeline::lock::Lock;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::{Stop, unix};
 use shipway_pipeline::store::DatabaseFile;
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::lock::Lock;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::{Stop, unix};
 use shipway_pipeline::{Context, Problem, Result};
 pub(crate) use vault::SecretLabel;
 

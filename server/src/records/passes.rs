@@ -2,7 +2,7 @@
 
 use rusqlite::params;
 use shipway_pipeline::Result;
-use shipway_pipeline::names::Name;
+use shipway_pipeline::support::names::Name;
 
 use super::accounts::{COLUMNS, account};
 use super::{Account, Records};

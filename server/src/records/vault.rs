@@ -3,10 +3,11 @@
 use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use rusqlite::params;
 use serde::Serialize;
-use shipway_pipeline::host::GivenSecret;
-use shipway_pipeline::names::{Name, Variable};
-use shipway_pipeline::process::unix;
-use shipway_pipeline::{Context, Problem, Result, whole_file};
+use shipway_pipeline::support::host::GivenSecret;
+use shipway_pipeline::support::names::{Name, Variable};
+use shipway_pipeline::support::process::unix;
+use shipway_pipeline::support::whole_file;
+use shipway_pipeline::{Context, Problem, Result};
 
 use super::Records;
 use crate::credentials;

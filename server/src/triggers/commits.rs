@@ -3,11 +3,11 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
 use shipway_pipeline::git::Head;
-use shipway_pipeline::mask::without_url_credentials;
-use shipway_pipeline::names::{Name, ObjectId};
-use shipway_pipeline::problem::Problem;
-use shipway_pipeline::run::{Run, Source};
+use shipway_pipeline::model::run::{Run, Source};
 use shipway_pipeline::store::Filter;
+use shipway_pipeline::support::mask::without_url_credentials;
+use shipway_pipeline::support::names::{Name, ObjectId};
+use shipway_pipeline::support::problem::Problem;
 use shipway_stages::without_release_commits;
 
 use super::USER;

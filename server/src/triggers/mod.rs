@@ -14,9 +14,9 @@ use jiff::Timestamp;
 pub use restart::follow_up;
 use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
 use shipway_pipeline::engine::{Request, SERVER_USER as USER};
-use shipway_pipeline::names::Name;
-use shipway_pipeline::run::{Run, Source};
+use shipway_pipeline::model::run::{Run, Source};
 use shipway_pipeline::store::Filter;
+use shipway_pipeline::support::names::Name;
 use shipway_pipeline::{Context, Result};
 pub use sources::{Cue, Sources};
 

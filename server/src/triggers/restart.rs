@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use shipway_pipeline::names::RunId;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::run::{Run, Status};
+use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::Choices;
+use shipway_pipeline::support::names::RunId;
+use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Context, Result};
 
 use super::USER;

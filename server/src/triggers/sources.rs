@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 
 use shipway_pipeline::definition::{Definition, SourceSettings};
 use shipway_pipeline::git::Head;
-use shipway_pipeline::names::{Name, ObjectId};
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::support::names::{Name, ObjectId};
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::Stop;
 use shipway_pipeline::{Problem, Result};
 
 use crate::server::Server;

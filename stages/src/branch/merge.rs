@@ -1,9 +1,9 @@
 //! Joining a candidate's commits to a branch that may have moved on.
 
-use shipway_pipeline::engine::Project;
 use shipway_pipeline::git::{self, Merged, Mirror};
-use shipway_pipeline::names::ObjectId;
-use shipway_pipeline::release::Candidate;
+use shipway_pipeline::model::candidate::Candidate;
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::Error;
 

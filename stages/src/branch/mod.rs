@@ -2,12 +2,12 @@
 
 mod merge;
 
-use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::git::{Advertised, Remote};
-use shipway_pipeline::job::RunScope;
-use shipway_pipeline::names::ObjectId;
-use shipway_pipeline::problem::count;
-use shipway_pipeline::release::{Candidate, Version};
+use shipway_pipeline::model::candidate::{Candidate, Version};
+use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::step::context::RunScope;
+use shipway_pipeline::support::names::ObjectId;
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 
 pub use merge::merged;

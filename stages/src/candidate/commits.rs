@@ -2,8 +2,8 @@
 
 use shipway_pipeline::Result;
 use shipway_pipeline::git::{Commit, Mirror};
-use shipway_pipeline::names::ObjectId;
-use shipway_pipeline::release::Version;
+use shipway_pipeline::model::candidate::Version;
+use shipway_pipeline::support::names::ObjectId;
 use shipway_release_notes::Notes;
 
 pub const RELEASE: &str = "Release ";

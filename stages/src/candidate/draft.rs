@@ -5,10 +5,11 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::{Identity, Remote, Tag};
-use shipway_pipeline::names::{InnerPath, ObjectId};
-use shipway_pipeline::release::{Candidate, Draft, Order, OwnFile, Recipe, Signer, Version};
-use shipway_pipeline::run::Run;
-use shipway_pipeline::text::Text;
+use shipway_pipeline::model::candidate::{Candidate, OwnFile, Recipe, Version};
+use shipway_pipeline::model::run::Run;
+use shipway_pipeline::step::releaser::{Draft, Order, Signer};
+use shipway_pipeline::support::names::{InnerPath, ObjectId};
+use shipway_pipeline::support::text::Text;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::Notes;
 

@@ -8,17 +8,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use shipway_pipeline::artifacts::Artifact;
-use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::definition::Signing;
-use shipway_pipeline::engine::Project;
 use shipway_pipeline::git::Mirror;
-use shipway_pipeline::host::Host;
-use shipway_pipeline::job::RunScope;
-use shipway_pipeline::names::{InnerPath, ObjectId};
-use shipway_pipeline::release::{Candidate, Draft, Order, OwnFile, Releaser, Signer, Version};
-use shipway_pipeline::run::{Run, StageRecord};
+use shipway_pipeline::model::artifact::Artifact;
+use shipway_pipeline::model::candidate::{Candidate, OwnFile, Version};
+use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::model::run::{Run, StageRecord};
+use shipway_pipeline::project::Project;
 use shipway_pipeline::step::Phase;
+use shipway_pipeline::step::context::RunScope;
+use shipway_pipeline::step::releaser::{Draft, Order, Releaser, Signer};
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::names::{InnerPath, ObjectId};
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::openpgp::Keyring;

@@ -1,8 +1,8 @@
 //! `candidate/summary.html`: one page that says what a candidate is.
 
 use maud::{DOCTYPE, PreEscaped, html};
-use shipway_pipeline::release::Candidate;
-use shipway_pipeline::run::Run;
+use shipway_pipeline::model::candidate::Candidate;
+use shipway_pipeline::model::run::Run;
 
 const STYLE: &str = ":root{color-scheme:light dark}body{font:16px/1.5 system-ui;max-width:50rem;margin:2rem auto;padding:0 1rem}\
                      th{text-align:left;padding-right:1.5rem}pre{white-space:pre-wrap}code{overflow-wrap:anywhere}";

@@ -5,7 +5,7 @@
 
 use serde_json::{Map, Value, json};
 use shipway_pipeline::definition::Pattern;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 
 use super::jobs::{self, Surrounding};
 use super::section::Section;

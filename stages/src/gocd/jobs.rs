@@ -1,7 +1,7 @@
 //! Jobs and their tasks.
 
 use serde_json::{Map, Value, json};
-use shipway_pipeline::names::slug;
+use shipway_pipeline::support::names::slug;
 
 use super::pipelines::Variables;
 use super::section::Section;

@@ -112,7 +112,7 @@ fn source(surroundings: &Surroundings, material: &Section) -> Value {
     };
     let mut source = Map::from_iter([("material".to_owned(), json!(material.name))]);
     if let Some(url) = url.filter(|url| !is_own(url)) {
-        let shown = shipway_pipeline::mask::without_url_credentials(&url);
+        let shown = shipway_pipeline::support::mask::without_url_credentials(&url);
         let url = match (shown == url, url.split_once("://"), url.rsplit_once('@')) {
             (false, Some((scheme, _)), Some((_, rest))) => {
                 material.differs(

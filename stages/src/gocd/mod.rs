@@ -12,8 +12,8 @@ mod timer;
 use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
-use shipway_pipeline::problem::suggest;
-use shipway_pipeline::yaml::{self, Node};
+use shipway_pipeline::support::problem::suggest;
+use shipway_pipeline::support::yaml::{self, Node};
 use shipway_pipeline::{Problem, Result};
 
 use self::section::{Differences, Section};

@@ -1,7 +1,7 @@
 //! Pipelines and their stages.
 
 use serde_json::{Map, Value, json};
-use shipway_pipeline::names::Variable;
+use shipway_pipeline::support::names::Variable;
 
 use super::jobs::{self, Surrounding};
 use super::section::Section;

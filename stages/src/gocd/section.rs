@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use shipway_pipeline::Problem;
-use shipway_pipeline::yaml::Node;
+use shipway_pipeline::support::yaml::Node;
 
 use crate::pattern;
 

@@ -2,8 +2,8 @@
 
 use roxmltree::Node;
 use shipway_pipeline::Result;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::text::line_at;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::text::line_at;
 
 use super::command::REPOSITORY_SETTINGS;
 use crate::versions::{self, Files};

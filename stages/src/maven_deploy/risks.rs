@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use shipway_pipeline::names::InnerPath;
 use shipway_pipeline::step::StepSite;
+use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Context, Result};
 
 use super::command::{

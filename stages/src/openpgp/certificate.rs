@@ -16,7 +16,7 @@ use sequoia_openpgp::serialize::SerializeInto;
 use sequoia_openpgp::types::{HashAlgorithm, RevocationStatus};
 use sequoia_openpgp::{Cert, Fingerprint, KeyHandle};
 use shipway_pipeline::git::Identity;
-use shipway_pipeline::text::Text;
+use shipway_pipeline::support::text::Text;
 use shipway_pipeline::{Context, Problem, Result};
 
 static POLICY: StandardPolicy = StandardPolicy::new();

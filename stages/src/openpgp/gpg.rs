@@ -3,8 +3,8 @@
 use std::io::Read;
 
 use shipway_pipeline::git::Identity;
-use shipway_pipeline::process::Tool;
-use shipway_pipeline::release::Signer;
+use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::process::Tool;
 use shipway_pipeline::{Problem, Result};
 
 use super::Certificate;
@@ -46,7 +46,7 @@ impl Gpg {
         // A trial brings the agent's prompt, or its refusal, before the build and not in the middle.
         let trial = gpg
             .sign(&mut &b"shipway"[..])
-            .map_err(|problem| problem.kind(shipway_pipeline::problem::Kind::Usage))?;
+            .map_err(|problem| problem.kind(shipway_pipeline::support::problem::Kind::Usage))?;
         let signer = gpg
             .certificate
             .verify(b"shipway", trial.as_bytes())

@@ -5,11 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::Identity;
-use shipway_pipeline::host::{ExposeSecret, Host};
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::process::unix;
-use shipway_pipeline::release::Signer;
-use shipway_pipeline::{Context, Problem, Result, whole_file};
+use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::host::{ExposeSecret, Host};
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::process::unix;
+use shipway_pipeline::support::whole_file;
+use shipway_pipeline::{Context, Problem, Result};
 
 use super::Certificate;
 use super::gpg::{self, Gpg};
@@ -53,7 +54,7 @@ impl Keyring {
     pub fn missing_passphrase(
         &self,
         signing: &Signing,
-    ) -> Option<shipway_pipeline::names::Variable> {
+    ) -> Option<shipway_pipeline::support::names::Variable> {
         let is_unset = self
             .host
             .secret(PASSPHRASE)

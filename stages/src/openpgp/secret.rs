@@ -10,8 +10,8 @@ use sequoia_openpgp::serialize::SerializeInto;
 use sequoia_openpgp::serialize::stream::{self, Armorer, Message};
 use sequoia_openpgp::types::{HashAlgorithm, KeyFlags, PublicKeyAlgorithm};
 use shipway_pipeline::git::Identity;
-use shipway_pipeline::host::{ExposeSecret, SecretString};
-use shipway_pipeline::release::Signer;
+use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::host::{ExposeSecret, SecretString};
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::Certificate;

@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::text::Text;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::text::Text;
 
 use super::text::Mask;
 

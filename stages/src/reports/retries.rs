@@ -1,6 +1,6 @@
 //! Tests that failed in one attempt at a job and passed in a later one.
 
-use shipway_pipeline::job::Job;
+use shipway_pipeline::step::context::Job;
 use shipway_pipeline::{Context, Result};
 
 use super::{Case, Report};

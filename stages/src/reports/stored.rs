@@ -6,12 +6,13 @@ use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
-use shipway_pipeline::artifacts::{self, Artifact};
 use shipway_pipeline::definition::Pattern;
-use shipway_pipeline::job::Job;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::problem::count;
+use shipway_pipeline::executor::artifacts::{self};
+use shipway_pipeline::model::artifact::Artifact;
+use shipway_pipeline::step::context::Job;
 use shipway_pipeline::store::Store;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::formats::{self, FORMAT};

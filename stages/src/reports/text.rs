@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::str::FromStr;
 
 use serde::Deserialize;
-use shipway_pipeline::mask::MASK;
+use shipway_pipeline::support::mask::MASK;
 
 use crate::pattern;
 

@@ -1,6 +1,6 @@
 //! How each ecosystem builds, analyses and publishes.
 
-use shipway_pipeline::yaml::quoted;
+use shipway_pipeline::support::yaml::quoted;
 
 use super::{Analysis, Recipe, Survey, scripts};
 use crate::{maven_deploy, pattern, versions};

@@ -7,10 +7,10 @@ mod scripts;
 use std::path::Path;
 
 use shipway_pipeline::definition::ReleaseSettings;
-use shipway_pipeline::host::Host;
-use shipway_pipeline::names::{InnerPath, Name};
-use shipway_pipeline::process::unix;
-use shipway_pipeline::yaml::quoted;
+use shipway_pipeline::support::host::Host;
+use shipway_pipeline::support::names::{InnerPath, Name};
+use shipway_pipeline::support::process::unix;
+use shipway_pipeline::support::yaml::quoted;
 use shipway_pipeline::{Context, Result};
 
 use crate::versions::{self, Files};
@@ -62,7 +62,7 @@ impl Survey<'_> {
 
     fn text(&self, file: &str) -> String {
         let bytes = std::fs::read(self.root.join(file)).unwrap_or_default();
-        shipway_pipeline::text::Text::decode(file, &bytes, None)
+        shipway_pipeline::support::text::Text::decode(file, &bytes, None)
             .map(|text| text.content)
             .unwrap_or_default()
     }

@@ -1,6 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Pattern;
-use shipway_pipeline::job::Job;
+use shipway_pipeline::step::context::Job;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 
 use crate::reports::{Report, retries, stored, trend};

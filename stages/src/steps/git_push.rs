@@ -2,11 +2,11 @@ use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::git::{PushOutcome, Remote};
-use shipway_pipeline::job::{Job, StepScope};
-use shipway_pipeline::names::ObjectId;
+use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
+use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::{Problem, Result};
 
 use crate::branch::{self, Standing};

@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::check::Review;
-use shipway_pipeline::job::{Job, StepScope};
+use shipway_pipeline::model::check::Review;
+use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::step::{Needs, Outcome, Step};
 use shipway_pipeline::{Problem, Result};
 

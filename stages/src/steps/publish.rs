@@ -1,8 +1,8 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::Result;
-use shipway_pipeline::check::Review;
-use shipway_pipeline::job::{Job, StepScope};
+use shipway_pipeline::model::check::Review;
+use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
 
 /// Makes final what the uploads before it have only staged. It cannot be undone.

@@ -1,11 +1,11 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::check::Review;
-use shipway_pipeline::job::{Job, StepScope};
-use shipway_pipeline::problem::Kind;
-use shipway_pipeline::process::{Ending, Program};
+use shipway_pipeline::model::check::Review;
+use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::step::{Effect, Outcome, Step, StepSite};
-use shipway_pipeline::yaml::{Either, Scalar};
+use shipway_pipeline::support::problem::Kind;
+use shipway_pipeline::support::process::{Ending, Program};
+use shipway_pipeline::support::yaml::{Either, Scalar};
 use shipway_pipeline::{Problem, Result};
 
 use crate::maven_deploy::{self, Risk};

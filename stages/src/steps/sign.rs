@@ -1,12 +1,14 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::Pattern;
-use shipway_pipeline::job::Job;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::problem::count;
+use shipway_pipeline::executor::artifacts;
+use shipway_pipeline::step::context::Job;
 use shipway_pipeline::step::{Needs, Outcome, Step};
-use shipway_pipeline::yaml::OneOrMany;
-use shipway_pipeline::{Context, Problem, Result, artifacts, parallel};
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::support::problem::count;
+use shipway_pipeline::support::yaml::OneOrMany;
+use shipway_pipeline::{Context, Problem, Result};
 
 use crate::upload::layout;
 

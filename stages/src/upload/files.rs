@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use shipway_pipeline::definition::{Pattern, Size, Value};
-use shipway_pipeline::job::{Job, StepScope};
-use shipway_pipeline::names::{Digest, InnerPath};
-use shipway_pipeline::problem::count;
-use shipway_pipeline::{Context, Problem, Result, artifacts, parallel};
+use shipway_pipeline::executor::artifacts;
+use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::support::names::{Digest, InnerPath};
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::support::problem::count;
+use shipway_pipeline::{Context, Problem, Result};
 
 use super::http::Part;
 

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use md5::Md5;
 use sha1::Sha1;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::{Problem, Result, parallel};
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::{Problem, Result};
 
 use super::files::File;
 

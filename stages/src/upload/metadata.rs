@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use shipway_pipeline::Result;
-use shipway_pipeline::problem::Kind;
+use shipway_pipeline::support::problem::Kind;
 
 use super::layout::Coordinates;
 use crate::xml;

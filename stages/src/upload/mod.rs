@@ -13,11 +13,11 @@ mod typed;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::definition::{Pattern, Span, Value};
-use shipway_pipeline::job::{Job, StepScope};
+use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
-use shipway_pipeline::yaml::{self, Node, OneOrMany, keys};
+use shipway_pipeline::support::yaml::{self, Node, OneOrMany, keys};
 use shipway_pipeline::{Problem, Result};
 
 use files::File;

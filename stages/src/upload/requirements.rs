@@ -70,7 +70,7 @@ pub fn problems(
         {
             Some(Ok(pom)) => drop(poms.insert(module, pom)),
             Some(Err(problem)) => {
-                problems.push(problem.kind(shipway_pipeline::problem::Kind::Failed))
+                problems.push(problem.kind(shipway_pipeline::support::problem::Kind::Failed))
             }
             None => problems.push(
                 Problem::failed(format!("{module} has no POM"))

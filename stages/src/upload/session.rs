@@ -5,13 +5,13 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use base64::Engine;
-use shipway_pipeline::check::{Check, Review, Verdict};
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::job::{Job, StepScope};
-use shipway_pipeline::mask::without_url_credentials;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::release::Candidate;
+use shipway_pipeline::model::candidate::Candidate;
+use shipway_pipeline::model::check::{Check, Review, Verdict};
+use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::store::Journal;
+use shipway_pipeline::support::mask::without_url_credentials;
+use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::http::{Backoff, Fault, Http, Url};
@@ -201,7 +201,7 @@ impl<'a> Session<'a> {
     pub fn label(&self) -> String {
         format!(
             "{}-{}-{}",
-            shipway_pipeline::names::slug(&self.candidate.name),
+            shipway_pipeline::support::names::slug(&self.candidate.name),
             self.candidate.version,
             &self.candidate.tag_object[..12]
         )
@@ -389,7 +389,7 @@ impl<'a> Session<'a> {
 
 /// An address may be a secret, so the journal keeps only its digest.
 fn fingerprint(url: &Url) -> String {
-    shipway_pipeline::names::Digest::of(url.as_str().trim_end_matches('/')).to_string()
+    shipway_pipeline::support::names::Digest::of(url.as_str().trim_end_matches('/')).to_string()
 }
 
 /// The error for a name that the registry has given to other content.

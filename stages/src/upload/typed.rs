@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::job::StepScope;
-use shipway_pipeline::yaml::{self, Node};
+use shipway_pipeline::step::context::StepScope;
+use shipway_pipeline::support::yaml::{self, Node};
 
 #[derive(Debug, Deserialize)]
 #[serde(try_from = "Value", bound = "T: DeserializeOwned")]

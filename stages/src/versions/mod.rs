@@ -15,9 +15,10 @@ mod toml;
 use std::collections::BTreeMap;
 
 use shipway_pipeline::definition::{ReleaseSettings, StampRule};
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::release::{Line, Version};
-use shipway_pipeline::{Problem, Result, yaml};
+use shipway_pipeline::model::candidate::{Line, Version};
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::yaml;
+use shipway_pipeline::{Problem, Result};
 
 pub(crate) use cargo::private_crates;
 pub(crate) use npm::npm_members;

@@ -2,7 +2,7 @@
 
 use regex::{Regex, RegexBuilder};
 use shipway_pipeline::definition::StampRule;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Problem, Result};
 
 use super::survey::Survey;

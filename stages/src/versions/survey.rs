@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use globset::{GlobBuilder, GlobSetBuilder};
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::text::{Text, line_at};
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::text::{Text, line_at};
 use shipway_pipeline::{Problem, Result};
 
 const MAX_MANIFEST: usize = 64 << 20;

@@ -1,5 +1,5 @@
 use proptest::prelude::*;
-use shipway_pipeline::yaml;
+use shipway_pipeline::support::yaml;
 
 use super::*;
 

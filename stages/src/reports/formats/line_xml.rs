@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::io::BufRead;
 use std::sync::Arc;
 
-use shipway_pipeline::names::Digest;
+use shipway_pipeline::support::names::Digest;
 
 use super::xml::{Element, Reader, Visit};
 use super::{Flaw, limits};

@@ -18,7 +18,8 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use shipway_pipeline::{Problem, Result, text};
+use shipway_pipeline::support::text;
+use shipway_pipeline::{Problem, Result};
 
 pub(super) use self::analysis::FORMAT;
 use super::locate::Locator;

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use maud::{Markup, html};
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::problem::count;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::problem::count;
 
 use crate::reports::{Mutant, Mutations, Outcome};
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde::Deserialize;
-use shipway_pipeline::job::Job;
+use shipway_pipeline::step::context::Job;
 
 use super::changes::Changes;
 

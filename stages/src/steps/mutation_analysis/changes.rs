@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
 
 use shipway_pipeline::Result;
-use shipway_pipeline::job::Job;
+use shipway_pipeline::step::context::Job;
 
 use super::last_release::LastRelease;
 use crate::reports::{Mutations, Tool};

@@ -3,9 +3,9 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::job::Job;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::problem::{Kind, count};
+use shipway_pipeline::step::context::Job;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::problem::{Kind, count};
 use shipway_pipeline::{Problem, Result};
 
 use super::last_release::LastRelease;

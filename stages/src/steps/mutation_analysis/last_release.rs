@@ -1,8 +1,8 @@
 //! The release that a build is compared with.
 
-use shipway_pipeline::job::{Job, RunScope};
-use shipway_pipeline::names::ObjectId;
-use shipway_pipeline::release::{Candidate, Version};
+use shipway_pipeline::model::candidate::{Candidate, Version};
+use shipway_pipeline::step::context::{Job, RunScope};
+use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::{Problem, Result};
 
 use crate::reports::{Mutations, stored};
@@ -75,7 +75,7 @@ impl LastRelease {
         };
         let mut kept = store.artifacts(&run.id)?;
         kept.retain(|artifact| artifact.kept_as() == Some(stored::ANALYSIS));
-        let is_same_job = |artifact: &shipway_pipeline::artifacts::Artifact| {
+        let is_same_job = |artifact: &shipway_pipeline::model::artifact::Artifact| {
             *artifact.stage == *place.stage.name && artifact.job == place.job.name
         };
         if kept.iter().any(is_same_job) {

@@ -13,12 +13,12 @@ use std::num::NonZeroUsize;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::{Part, Pattern, Value};
-use shipway_pipeline::job::Job;
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::problem::Kind;
-use shipway_pipeline::process::Ending;
+use shipway_pipeline::step::context::Job;
 use shipway_pipeline::step::{Needs, Outcome, Step};
-use shipway_pipeline::yaml::OneOrMany;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::problem::Kind;
+use shipway_pipeline::support::process::Ending;
+use shipway_pipeline::support::yaml::OneOrMany;
 use shipway_pipeline::{Problem, Result};
 
 use self::changes::Changes;

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use shipway_pipeline::definition::{Pattern, Value};
-use shipway_pipeline::job::Job;
-use shipway_pipeline::text::Text;
-use shipway_pipeline::{Problem, Result, artifacts};
+use shipway_pipeline::executor::artifacts;
+use shipway_pipeline::step::context::Job;
+use shipway_pipeline::support::text::Text;
+use shipway_pipeline::{Problem, Result};
 
 use super::changes::Changes;
 use crate::pattern;

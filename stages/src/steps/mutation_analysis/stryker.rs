@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde_json::json;
-use shipway_pipeline::job::Job;
-use shipway_pipeline::process::Program;
+use shipway_pipeline::step::context::Job;
+use shipway_pipeline::support::process::Program;
 use shipway_pipeline::{Context, Result};
 
 use super::changes::Changes;

@@ -2,8 +2,8 @@
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Part;
-use shipway_pipeline::job::Job;
-use shipway_pipeline::process::{Ending, Program};
+use shipway_pipeline::step::context::Job;
+use shipway_pipeline::support::process::{Ending, Program};
 
 use super::changes::Changes;
 use super::{cargo_mutants, pit, stryker};

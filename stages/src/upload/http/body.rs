@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use shipway_pipeline::names::RunId;
-use shipway_pipeline::process::Stop;
+use shipway_pipeline::support::names::RunId;
+use shipway_pipeline::support::process::Stop;
 
 #[derive(Debug, Clone)]
 pub enum Part {

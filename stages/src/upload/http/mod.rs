@@ -13,7 +13,7 @@ use reqwest::blocking::{Body, Client, Response};
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue, LOCATION};
 pub use reqwest::{Method, Url};
 pub use retry::{Backoff, Fault};
-use shipway_pipeline::process::{InterruptibleReader, Stop, interruptible};
+use shipway_pipeline::support::process::{InterruptibleReader, Stop, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
 const MAX_REDIRECTS: usize = 5;
@@ -79,7 +79,7 @@ impl std::fmt::Display for Request {
             f,
             "{} {}",
             self.method,
-            shipway_pipeline::mask::without_url_credentials(self.url.as_str())
+            shipway_pipeline::support::mask::without_url_credentials(self.url.as_str())
         )
     }
 }

@@ -3,9 +3,9 @@
 use std::io::Read;
 use std::time::{Duration, SystemTime};
 
-use shipway_pipeline::control::{Kind, keep_only};
-use shipway_pipeline::process::{InterruptibleReader, Stop};
-use shipway_pipeline::text::{CUT_MARK, shorten};
+use shipway_pipeline::support::control::{Kind, keep_only};
+use shipway_pipeline::support::process::{InterruptibleReader, Stop};
+use shipway_pipeline::support::text::{CUT_MARK, shorten};
 use shipway_pipeline::{Problem, Result};
 
 use super::Reply;

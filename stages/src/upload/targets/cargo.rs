@@ -3,7 +3,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use shipway_pipeline::check::{Review, Verdict};
+use shipway_pipeline::model::check::{Review, Verdict};
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::review_each;

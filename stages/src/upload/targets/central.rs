@@ -4,11 +4,11 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
-use shipway_pipeline::check::Review;
-use shipway_pipeline::engine::Unknown;
-use shipway_pipeline::problem::count;
+use shipway_pipeline::model::check::Review;
+use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::step::Phase;
-use shipway_pipeline::yaml::{OneOrMany, Ordered};
+use shipway_pipeline::support::problem::count;
+use shipway_pipeline::support::yaml::{OneOrMany, Ordered};
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::STAGED_URL;

@@ -1,11 +1,11 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use shipway_pipeline::check::{Review, Verdict};
 use shipway_pipeline::definition;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::release::Version;
+use shipway_pipeline::model::candidate::Version;
+use shipway_pipeline::model::check::{Review, Verdict};
 use shipway_pipeline::step::Phase;
+use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::{Problem, Result};
 
 use super::review_each;

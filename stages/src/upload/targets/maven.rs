@@ -7,10 +7,11 @@ use std::sync::Mutex;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::check::{Review, Verdict};
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::parallel::locked;
-use shipway_pipeline::{Context, Problem, Result, parallel};
+use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::{Context, Problem, Result};
 
 use super::{PARALLEL_REQUESTS, review_each};
 use crate::upload::Target;

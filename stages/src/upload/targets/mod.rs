@@ -30,7 +30,7 @@ const PARALLEL_REQUESTS: usize = 100;
 fn review_each<P: Sync>(
     name: &str,
     packages: &[P],
-    review: &mut shipway_pipeline::check::Review,
+    review: &mut shipway_pipeline::model::check::Review,
     is_there: impl Fn(&P) -> shipway_pipeline::Result<bool> + Sync,
 ) -> shipway_pipeline::Result<()> {
     // The first goes alone, so that a wrong password or address is tried, and reported, once.
@@ -38,7 +38,7 @@ fn review_each<P: Sync>(
         return Ok(());
     };
     let first = Ok(is_there(first)?);
-    let found = shipway_pipeline::parallel::try_map(rest, PARALLEL_REQUESTS, |package| {
+    let found = shipway_pipeline::support::parallel::try_map(rest, PARALLEL_REQUESTS, |package| {
         Ok(is_there(package))
     })?;
     let found: Vec<_> = [first].into_iter().chain(found).collect();

@@ -4,12 +4,13 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use shipway_pipeline::check::Review;
 use shipway_pipeline::definition;
-use shipway_pipeline::engine::Unknown;
-use shipway_pipeline::names::Digest;
+use shipway_pipeline::model::check::Review;
+use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::step::Phase;
-use shipway_pipeline::{Problem, Result, parallel};
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::parallel;
+use shipway_pipeline::{Problem, Result};
 
 use super::{PARALLEL_REQUESTS, STAGED_URL};
 use crate::upload::Target;

@@ -1,9 +1,9 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::check::Review;
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::names::Digest;
-use shipway_pipeline::problem::count;
+use shipway_pipeline::model::check::Review;
+use shipway_pipeline::support::names::Digest;
+use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 
 use super::review_each;

@@ -1,7 +1,7 @@
 //! `Cargo.lock`. A crate from a path has no `source` in it; any other has one.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 use toml_edit::{Item, Table};
 
 use super::Crate;

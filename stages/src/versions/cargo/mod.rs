@@ -6,7 +6,7 @@ mod workspace;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Problem, Result};
 
 use self::workspace::{Member, dependencies, members, patches, target};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use shipway_pipeline::Result;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 use toml_edit::{Document, Item};
 
 use crate::versions::survey::{Manifest, Survey};

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use shipway_pipeline::Result;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 
 use super::pom::{Field, Parent, Pom, Properties};
 use super::scope::Scope;

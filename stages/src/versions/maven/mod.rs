@@ -8,8 +8,8 @@ mod scope;
 
 use std::collections::BTreeSet;
 
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::text::line_at;
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::text::line_at;
 use shipway_pipeline::{Problem, Result};
 
 use self::build::Build;

@@ -11,8 +11,9 @@ mod yarn_lock;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use shipway_pipeline::names::InnerPath;
-use shipway_pipeline::{Problem, Result, yaml};
+use shipway_pipeline::support::names::InnerPath;
+use shipway_pipeline::support::yaml;
+use shipway_pipeline::{Problem, Result};
 
 use self::json::Object;
 use self::packages::Packages;

@@ -1,7 +1,7 @@
 //! `package-lock.json` and `npm-shrinkwrap.json`.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 
 use super::json::{self, Object};
 use super::packages::Packages;

@@ -1,7 +1,7 @@
 //! The catalogs and overrides in `pnpm-workspace.yaml` and `.yarnrc.yml`.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::yaml::{self, Node, Position};
+use shipway_pipeline::support::yaml::{self, Node, Position};
 
 use super::packages::Packages;
 use crate::versions::survey::{Manifest, Survey};

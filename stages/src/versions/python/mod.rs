@@ -4,7 +4,7 @@ mod pins;
 mod poetry_lock;
 mod uv_lock;
 
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Problem, Result};
 use toml_edit::Item;
 

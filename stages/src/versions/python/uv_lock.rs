@@ -1,7 +1,7 @@
 //! `uv.lock`, which repeats the versions and requirements of packages in the repository.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::names::InnerPath;
+use shipway_pipeline::support::names::InnerPath;
 use toml_edit::{InlineTable, Item, TableLike, Value};
 
 use super::pins::Packages;

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use shipway_pipeline::problem::count;
+use shipway_pipeline::support::problem::count;
 
 use super::super::xml::Element;
 use super::case::{Counts, ListedCase, MAX_TEXT, OpenCase, name_in};

@@ -8,8 +8,8 @@ use base64::engine::general_purpose::STANDARD;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use shipway_pipeline::check::Review;
 use shipway_pipeline::definition;
+use shipway_pipeline::model::check::Review;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::review_each;

@@ -1,0 +1,314 @@
+//! The record of a run: what went in, and how each part of it ended.
+//!
+//! The store and exported files hold these types as JSON, so their fields are a released format.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::definition::{Pipeline, Variables};
+use crate::git::Commit;
+use crate::model::candidate::{Candidate, Version};
+use crate::model::check::Check;
+use crate::schedule::Lineage;
+use crate::support::names::{Digest, InnerPath, Name, ObjectId, RunId};
+use crate::{Problem, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    #[default]
+    Pending,
+    Running,
+    /// On a person, or on an outcome that is not yet known.
+    Waiting,
+    Passed,
+    Failed,
+    Cancelled,
+    /// Its process died.
+    Interrupted,
+    Skipped,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Run {
+    pub id: RunId,
+    pub pipeline: Name,
+    /// 0 for a promotion that is only planned.
+    pub number: u64,
+    pub status: Status,
+    pub started_at: Timestamp,
+    pub finished_at: Option<Timestamp>,
+    pub definition: Digest,
+    pub inputs: Inputs,
+    /// Its own, or that of its first upstream.
+    pub candidate: Option<Candidate>,
+    pub released: bool,
+    /// Whether its artifacts have been purged.
+    pub purged: bool,
+    pub stages: Vec<StageRecord>,
+    /// How often an edit has outdated what each `STAGE/JOB` of a promotion had done.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub rounds: BTreeMap<String, u32>,
+    pub checks: Vec<Check>,
+    /// What stopped it, if no job did.
+    pub problem: Option<Problem>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Inputs {
+    pub user: String,
+    pub reason: String,
+    pub params: Variables,
+    pub upstreams: Vec<Upstream>,
+    pub sources: Vec<Source>,
+    pub lineage: Lineage,
+    /// The commits since the pipeline's run before.
+    pub changes: Vec<Commit>,
+}
+
+/// A stage of another run that had to pass.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Upstream {
+    pub run: RunId,
+    pub pipeline: Name,
+    pub number: u64,
+    pub stage: Name,
+}
+
+/// A commit that goes into the workspace.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Source {
+    /// Without credentials; `None` for the checkout's own repository.
+    pub url: Option<String>,
+    /// `None` if it is not known, as in a detached checkout.
+    pub branch: Option<String>,
+    pub commit: ObjectId,
+    /// The newest of its commits that the remote was known to have.
+    pub pushed: Option<ObjectId>,
+    pub dir: InnerPath,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct StageRecord {
+    pub name: Name,
+    pub status: Status,
+    pub approved_by: Option<String>,
+    pub jobs: Vec<JobRecord>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct JobRecord {
+    pub name: String,
+    pub status: Status,
+    pub attempts: u32,
+    /// The agent that took it last, if one did.
+    pub agent: Option<String>,
+    pub started_at: Option<Timestamp>,
+    pub finished_at: Option<Timestamp>,
+    /// Those of the last attempt.
+    pub steps: Vec<StepRecord>,
+    /// The artifacts that are pages of the run, by title.
+    pub tabs: BTreeMap<String, InnerPath>,
+    /// Figures that outlive the artifacts, such as a score.
+    pub measures: BTreeMap<String, f64>,
+    pub problem: Option<Problem>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct StepRecord {
+    pub name: String,
+    pub status: Status,
+    pub milliseconds: u64,
+    /// What it wants the summary to say, such as a score.
+    pub remarks: Vec<String>,
+    /// Its output's bytes in the job's log.
+    pub output: Range<u64>,
+}
+
+impl Status {
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::Pending => "pending",
+            Self::Running => "running",
+            Self::Waiting => "waiting",
+            Self::Passed => "passed",
+            Self::Failed => "failed",
+            Self::Cancelled => "cancelled",
+            Self::Interrupted => "interrupted",
+            Self::Skipped => "skipped",
+        }
+    }
+
+    /// How work ends that met `problem`.
+    pub fn after(problem: &Problem) -> Self {
+        use crate::support::problem::Kind;
+        match problem.kind {
+            Kind::Failed | Kind::Usage => Self::Failed,
+            Kind::Waiting => Self::Waiting,
+            Kind::Cancelled => Self::Cancelled,
+        }
+    }
+}
+
+impl std::str::FromStr for Status {
+    type Err = serde::de::value::Error;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Self::deserialize(serde::de::value::StrDeserializer::new(text))
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+impl Run {
+    /// Whether all that has run passed. One that waits at a gate has; `None` if it is undecided.
+    pub fn has_passed(&self) -> Option<bool> {
+        let has_failed = self
+            .stages
+            .iter()
+            .any(|stage| stage.status == Status::Failed);
+        match self.status {
+            Status::Passed => Some(true),
+            Status::Failed => Some(false),
+            Status::Waiting
+                if self.problem.is_none() && self.stages.first()?.status != Status::Waiting =>
+            {
+                Some(!has_failed)
+            }
+            _ => None,
+        }
+    }
+
+    /// A run that has no number yet.
+    pub(crate) fn new(
+        pipeline: Name,
+        stages: Vec<StageRecord>,
+        definition: Digest,
+        inputs: Inputs,
+    ) -> Self {
+        Self {
+            id: RunId::fresh(),
+            pipeline,
+            number: 0,
+            rounds: BTreeMap::new(),
+            status: Status::Pending,
+            started_at: Timestamp::now(),
+            finished_at: None,
+            definition,
+            inputs,
+            candidate: None,
+            released: false,
+            purged: false,
+            stages,
+            checks: Vec::new(),
+            problem: None,
+        }
+    }
+
+    /// `pipeline/number`.
+    pub fn label(&self) -> String {
+        match self.number {
+            0 => self.pipeline.to_string(),
+            number => format!("{}/{number}", self.pipeline),
+        }
+    }
+
+    pub fn version(&self) -> Option<Version> {
+        self.candidate.as_ref().map(|candidate| candidate.version)
+    }
+
+    pub fn owns_candidate(&self) -> bool {
+        self.candidate
+            .as_ref()
+            .is_some_and(|candidate| candidate.run == self.id)
+    }
+
+    /// A downstream run's provenance outlives its other artifacts, as it may still gate a promotion.
+    pub fn still_has(&self, artifact: &crate::model::artifact::Artifact) -> bool {
+        !self.purged || (artifact.is_provenance() && !self.owns_candidate())
+    }
+
+    pub fn source_revision(&self) -> Option<&ObjectId> {
+        self.inputs.sources.first().map(|source| &source.commit)
+    }
+
+    /// The commit that jobs see: the release commit, if there is one.
+    pub fn revision(&self) -> Option<&ObjectId> {
+        self.candidate
+            .as_ref()
+            .map(|candidate| &candidate.revision)
+            .or(self.source_revision())
+    }
+
+    pub fn stage_index(&self, name: &str) -> Result<usize> {
+        self.stages
+            .iter()
+            .position(|stage| *stage.name == *name)
+            .ok_or_else(|| {
+                let known = self.stages.iter().map(|stage| &*stage.name);
+                Problem::usage(format!("{} has no stage `{name}`", self.label()))
+                    .hint(crate::support::problem::suggest(name, known))
+            })
+    }
+
+    /// Why other pipelines may not build on the stage `name`, if they may not.
+    pub fn obstacle(&self, name: &str) -> Option<String> {
+        let Ok(index) = self.stage_index(name) else {
+            return Some(format!("{} has no stage {name}", self.label()));
+        };
+        let failed_before = self.stages[..index]
+            .iter()
+            .find(|stage| stage.status == Status::Failed);
+        let stage = failed_before.unwrap_or(&self.stages[index]);
+        let verb = match stage.status {
+            Status::Passed => return None,
+            Status::Failed => "",
+            Status::Pending | Status::Running | Status::Waiting => "is ",
+            _ => "was ",
+        };
+        Some(format!(
+            "stage {} of {} {verb}{}",
+            stage.name,
+            self.label(),
+            stage.status
+        ))
+    }
+}
+
+impl Inputs {
+    /// What makes two runs of one pipeline the same: their upstream runs and parameters.
+    pub fn identity(&self) -> Digest {
+        let runs: std::collections::BTreeSet<&RunId> = self
+            .upstreams
+            .iter()
+            .map(|upstream| &upstream.run)
+            .collect();
+        Digest::of(serde_json::json!([runs, self.params]).to_string())
+    }
+}
+
+impl StageRecord {
+    pub fn pending(pipeline: &Pipeline) -> Vec<Self> {
+        let stage = |stage: &crate::definition::Stage| Self {
+            name: stage.name.clone(),
+            status: Status::Pending,
+            approved_by: None,
+            jobs: stage
+                .jobs
+                .iter()
+                .map(|job| JobRecord {
+                    name: job.name.clone(),
+                    ..JobRecord::default()
+                })
+                .collect(),
+        };
+        pipeline.stages.iter().map(stage).collect()
+    }
+}

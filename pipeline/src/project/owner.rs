@@ -1,0 +1,90 @@
+//! Which repository a store in `SHIPWAY_HOME` is for.
+//!
+//! Runs are known by pipeline and number alone, so in a shared store one project would promote
+//! the builds of another.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use crate::git::Checkout;
+use crate::support::whole_file;
+use crate::{Context, Problem, Result};
+
+/// Two lines: one of the repository's commits, and where the repository is.
+const FILE: &str = "repository";
+
+/// Gives the store at `home` to the first repository that uses it, and refuses any other.
+pub(super) fn claim(home: &Path, checkout: &Checkout) -> Result<()> {
+    let path = home.join(FILE);
+    let text = match std::fs::read_to_string(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return record(home, checkout),
+        read => read.cannot(format_args!("read {}", path.display()))?,
+    };
+    let (commit, place) = text.trim_end().split_once('\n').unwrap_or_default();
+    // A shallow clone lacks the commit, and a repository that has moved lacks the place.
+    if places(checkout).any(|own| own == place) || checkout.find_commit(commit).is_some() {
+        return Ok(());
+    }
+    Err(Problem::usage(format!(
+        "the store in {} is for another repository, {place}",
+        home.display()
+    ))
+    .hint(format!(
+        "give each repository a SHIPWAY_HOME of its own, or unset it; if this is that \
+         repository after all, delete {}",
+        path.display()
+    )))
+}
+
+fn record(home: &Path, checkout: &Checkout) -> Result<()> {
+    let Some((commit, place)) = checkout.find_commit("HEAD").zip(places(checkout).next()) else {
+        return Ok(());
+    };
+    let text = format!("{commit}\n{place}\n");
+    match whole_file::create(&home.join(FILE), text.as_bytes(), &home.join("tmp")) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => claim(home, checkout),
+        written => written.cannot(format_args!("write in {}", home.display())),
+    }
+}
+
+/// Its remotes, the default one first, and then its own folder.
+fn places(checkout: &Checkout) -> impl Iterator<Item = String> {
+    let default = checkout.default_remote(checkout.branch());
+    (default.into_iter().chain(checkout.remote_names()))
+        .filter_map(|name| checkout.setting(&format!("remote.{name}.url")))
+        .map(owner_and_name)
+        .chain([checkout.common_dir().display().to_string()])
+}
+
+/// The end of a URL, which is the same over ssh and https, and holds no credentials.
+fn owner_and_name(url: &str) -> String {
+    let path = url.split('?').next().unwrap_or(url);
+    let path = path.trim_end_matches(".git").trim_end_matches('/');
+    let mut parts = path.trim_end_matches(".git").rsplit(['/', ':', '@']);
+    let name = parts.next().unwrap_or_default();
+    format!("{}/{name}", parts.next().unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::owner_and_name;
+
+    #[test]
+    fn every_way_to_reach_a_repository_names_one_place() {
+        for url in [
+            "git@example.org:team/app.git",
+            "ssh://git@example.org:2222/team/app",
+            "https://job:made-up-token@example.org/team/app.git/",
+            "https://example.org/team/app?token=made-up",
+            "/srv/team/app/.git",
+        ] {
+            assert_eq!(owner_and_name(url), "team/app", "{url}");
+        }
+    }
+
+    #[test]
+    fn a_password_is_no_part_of_the_place() {
+        let place = owner_and_name("https://job:made-up-token@example.org/app.git");
+        assert_eq!(place, "example.org/app");
+    }
+}

@@ -1,0 +1,101 @@
+//! Finding the run that a person means.
+
+use std::str::FromStr;
+
+use crate::model::candidate::Version;
+use crate::model::run::Run;
+use crate::store::{Filter, Store};
+use crate::support::names::Name;
+use crate::{Problem, Result};
+
+/// `jumi/134`, `134`, `0.1.134` or `latest`; the last two may also follow a pipeline's name.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Selector {
+    pub(crate) pipeline: Option<Name>,
+    pub(crate) which: Which,
+    text: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Which {
+    Number(u64),
+    Version(Version),
+    Latest,
+}
+
+impl FromStr for Selector {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (pipeline, which) = text
+            .split_once('/')
+            .map_or((None, text), |(pipeline, which)| (Some(pipeline), which));
+        let which = match (which.parse(), which.trim_start_matches('v').parse()) {
+            _ if which == "latest" => Which::Latest,
+            (Ok(number), _) => Which::Number(number),
+            (_, Ok(version)) => Which::Version(version),
+            _ => {
+                return Err(
+                    "name a run as PIPELINE/NUMBER, a number, a version or `latest`".to_owned(),
+                );
+            }
+        };
+        Ok(Self {
+            pipeline: pipeline.map(str::parse).transpose()?,
+            which,
+            text: text.to_owned(),
+        })
+    }
+}
+
+impl std::fmt::Display for Selector {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&self.text)
+    }
+}
+
+impl Selector {
+    pub fn find(&self, store: &Store) -> Result<Run> {
+        let pipelines = match &self.pipeline {
+            Some(pipeline) => vec![pipeline.clone()],
+            None => store.pipelines()?,
+        };
+        let mut found = Vec::new();
+        for pipeline in &pipelines {
+            match self.which {
+                Which::Number(number) => found.extend(store.numbered(pipeline, number)?),
+                Which::Latest => found.extend(store.history(&Filter::newest(pipeline, 1))?),
+                Which::Version(version) => {
+                    for build in store.with_version(version)? {
+                        let later = self
+                            .pipeline
+                            .as_ref()
+                            .map_or(Ok(Vec::new()), |_| store.downstream(&build.id))?;
+                        let is_meant =
+                            |run: &Run| run.pipeline == *pipeline && run.version() == Some(version);
+                        found.extend([build].into_iter().chain(later).rfind(is_meant));
+                    }
+                }
+            }
+        }
+        // Without a pipeline's name, people mean a build, not what followed from it.
+        let is_build = |run: &Run| run.inputs.upstreams.is_empty();
+        for is_meant in [Run::owns_candidate, is_build] {
+            if found.iter().any(is_meant) {
+                found.retain(is_meant);
+            }
+        }
+        match <[Run; 1]>::try_from(found) {
+            Ok([run]) => Ok(run),
+            Err(found) if found.is_empty() => {
+                Err(Problem::usage(format!("there is no run {}", self.text))
+                    .hint("list the runs with `shipway history`"))
+            }
+            Err(found) => {
+                let labels: Vec<String> = found.iter().map(Run::label).collect();
+                Err(Problem::usage(format!("`{}` is ambiguous", self.text))
+                    .hint(format!("name one of: {}", labels.join(", "))))
+            }
+        }
+    }
+}

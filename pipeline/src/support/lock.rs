@@ -1,0 +1,58 @@
+//! Locks between processes. The system releases them when their holder dies, so none goes stale.
+
+use std::fs::{File, OpenOptions, TryLockError};
+use std::path::Path;
+use std::time::Duration;
+
+use crate::support::process::Stop;
+use crate::{Context, Result};
+
+#[derive(Debug)]
+pub struct Lock(File);
+
+impl Lock {
+    /// The lock at `path`, unless someone else has it.
+    pub fn try_take(path: &Path) -> Result<Option<Self>> {
+        let file = open(path)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(Self(file))),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => {
+                Err(error).cannot(format_args!("lock {}", path.display()))
+            }
+        }
+    }
+
+    pub fn take(path: &Path, stop: &Stop) -> Result<Self> {
+        loop {
+            if let Some(lock) = Self::try_take(path)? {
+                return Ok(lock);
+            }
+            stop.sleep(Duration::from_millis(10))?;
+        }
+    }
+
+    /// A lock that others can share, and that keeps out only [`take`](Self::take).
+    pub fn share(path: &Path) -> Result<Self> {
+        let file = open(path)?;
+        file.lock_shared()
+            .cannot(format_args!("lock {}", path.display()))?;
+        Ok(Self(file))
+    }
+}
+
+impl Drop for Lock {
+    /// Closing alone is not enough while another thread's new child still shares the descriptor.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+fn open(path: &Path) -> Result<File> {
+    let file = OpenOptions::new()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path);
+    file.cannot(format_args!("open {}", path.display()))
+}
