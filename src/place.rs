@@ -13,7 +13,7 @@ use shipway_pipeline::project::{Project, secrets};
 use shipway_pipeline::step::Catalog;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::mask::KnownSecrets;
-use shipway_pipeline::support::process::{Stop, unix};
+use shipway_pipeline::support::process::{CancellationToken, unix};
 use shipway_pipeline::{Context, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
@@ -140,13 +140,13 @@ impl Place {
             catalog: &self.catalog,
             releaser: &self.candidates,
             listener,
-            stop: self.stop(),
+            cancellation: self.cancellation(),
             options,
         }
     }
 
-    pub fn stop(&self) -> Stop {
-        Stop::on(self.interrupted.clone())
+    pub fn cancellation(&self) -> CancellationToken {
+        CancellationToken::on(self.interrupted.clone())
     }
 
     /// From now on Ctrl-C cancels in good order. A second one ends Shipway at once, jobs and all.

@@ -14,7 +14,7 @@ use shipway_pipeline::model::event::{Event, Listener};
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::Digest;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 
@@ -106,7 +106,7 @@ fn import(folder: &Path, file: &Path) {
         catalog: &shipway_stages::catalog(),
         releaser: &Candidates::new(Keyring::new(host)),
         listener: &NullListener,
-        stop: Stop::never(),
+        cancellation: CancellationToken::never(),
         options: Options::on(Workers::new(1, None)),
     };
     let _ = engine.import(None, file);

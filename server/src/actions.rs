@@ -14,12 +14,12 @@ use shipway_pipeline::{Problem, Result};
 use shipway_stages::openpgp::Keyring;
 
 use crate::http::Refusal;
-use crate::launcher::Errand;
+use crate::launcher::ActionContext;
 use crate::outline::Outline;
 use crate::records::Account;
 use crate::requests::{Promote, Resume, Trigger};
 use crate::server::Server;
-use crate::triggers::{self, Cue};
+use crate::triggers::{self, TriggerEvent};
 
 pub struct Operator<'a> {
     pub server: &'a Arc<Server>,
@@ -33,11 +33,11 @@ pub struct Promoted {
 }
 
 impl Operator<'_> {
-    fn errand(&self) -> Errand {
-        Errand {
+    fn action_context(&self) -> ActionContext {
+        ActionContext {
             user: self.account.name.to_string(),
             tip: self.server.branch.tip(),
-            ..Errand::default()
+            ..ActionContext::default()
         }
     }
 
@@ -80,7 +80,7 @@ impl Operator<'_> {
             .map_err(Refusal::not_found)?;
         self.require(&pipeline.name)?;
         self.require_unpaused(&pipeline.name)?;
-        self.require_to_sway(&pipeline.name, &asked.secrets, &Choices::default())?;
+        self.authorize_downstream(&pipeline.name, &asked.secrets, &Choices::default())?;
         if asked.build_number == Some(0) {
             return Err(Problem::usage("build numbers start at 1").into());
         }
@@ -107,13 +107,13 @@ impl Operator<'_> {
             if_changed: asked.if_changed,
             reason: Some("triggered by hand".to_owned()),
         };
-        let errand = Errand {
+        let action_context = ActionContext {
             tip: tip.clone(),
             typed: asked.secrets,
-            ..self.errand()
+            ..self.action_context()
         };
-        let particulars = particulars(&errand, &request.params);
-        let run = launcher.start(errand, move |engine| {
+        let particulars = particulars(&action_context, &request.params);
+        let run = launcher.start(action_context, move |engine| {
             Ok(engine
                 .run(&definition, &request)?
                 .map(|finished| finished.run))
@@ -124,11 +124,11 @@ impl Operator<'_> {
     }
 
     pub fn promote(&self, selector: Selector, asked: Promote) -> Result<Promoted, Refusal> {
-        let (definition, promotion, errand) = self.prepare(selector, &asked)?;
-        let chosen = particulars(&errand, &Variables::new());
+        let (definition, promotion, action_context) = self.prepare(selector, &asked)?;
+        let chosen = particulars(&action_context, &Variables::new());
         let stale = self.server.branch.tip().broken;
         let (outlined, outline) = mpsc::channel();
-        let run = self.server.launcher.start(errand, move |engine| {
+        let run = self.server.launcher.start(action_context, move |engine| {
             let mut plan = engine.plan(definition, &promotion)?;
             if let Some(problem) = stale {
                 plan.review.add(
@@ -156,7 +156,7 @@ impl Operator<'_> {
                 "promote"
             };
             let what = outline.title.trim_start_matches("Promote ");
-            let params = particulars(&Errand::default(), &run.inputs.params);
+            let params = particulars(&ActionContext::default(), &run.inputs.params);
             self.audit(action, &format!("{}: {what}{params}{chosen}", run.label()))?;
         }
         Ok(Promoted { run, outline })
@@ -167,11 +167,10 @@ impl Operator<'_> {
         selector: Selector,
         asked: &Promote,
     ) -> Result<(Run, Vec<String>), Refusal> {
-        let (definition, promotion, errand) = self.prepare(selector, asked)?;
-        let (run, dropped) = self
-            .server
-            .launcher
-            .with_engine(errand, |engine| engine.abandon(definition, &promotion))?;
+        let (definition, promotion, action_context) = self.prepare(selector, asked)?;
+        let (run, dropped) = self.server.launcher.with_engine(action_context, |engine| {
+            engine.abandon(definition, &promotion)
+        })?;
         self.audit("abandon", &run.label())?;
         Ok((run, dropped))
     }
@@ -181,7 +180,7 @@ impl Operator<'_> {
         &self,
         selector: Selector,
         asked: &Promote,
-    ) -> Result<(Definition, Promotion, Errand), Refusal> {
+    ) -> Result<(Definition, Promotion, ActionContext), Refusal> {
         let Server {
             branch,
             project,
@@ -214,16 +213,16 @@ impl Operator<'_> {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch.clone(),
         };
-        self.require_to_sway(&target, &asked.secrets, &choices)?;
+        self.authorize_downstream(&target, &asked.secrets, &choices)?;
         promotion.to = Some(target);
         Ok((
             definition,
             promotion,
-            Errand {
+            ActionContext {
                 typed: asked.secrets.clone(),
                 choices,
                 unknown: asked.unknown,
-                ..self.errand()
+                ..self.action_context()
             },
         ))
     }
@@ -243,15 +242,16 @@ impl Operator<'_> {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch,
         };
-        self.require_to_sway(&run.pipeline, &asked.secrets, &choices)?;
-        let errand = Errand {
+        self.authorize_downstream(&run.pipeline, &asked.secrets, &choices)?;
+        let action_context = ActionContext {
             typed: asked.secrets,
             choices,
             unknown: asked.unknown,
-            ..self.errand()
+            ..self.action_context()
         };
-        let subject = subject.trim_end().to_owned() + &particulars(&errand, &Variables::new());
-        let started = self.server.launcher.start(errand, move |engine| {
+        let subject =
+            subject.trim_end().to_owned() + &particulars(&action_context, &Variables::new());
+        let started = self.server.launcher.start(action_context, move |engine| {
             let finished = match (is_rerun, stage) {
                 (true, stage) => engine.rerun(&run, stage.as_deref())?,
                 (false, Some(stage)) => engine.approve(&run, &stage)?,
@@ -307,7 +307,7 @@ impl Operator<'_> {
                 triggers::follow_up(self.server, run, Choices::default(), false)
             })?;
         }
-        self.server.sources.cue(Cue::Look);
+        self.server.sources.send_event(TriggerEvent::Look);
         Ok(())
     }
 
@@ -338,7 +338,7 @@ impl Operator<'_> {
             definition.signs_provenance(pipeline, index)
                 || pipeline.stages[index]
                     .steps()
-                    .any(|place| place.entry.step.needs().signer)
+                    .any(|location| location.entry.step.needs().signer)
         };
         let signing = definition
             .releasing(pipeline)
@@ -353,17 +353,23 @@ impl Operator<'_> {
 }
 
 /// What a person gave with an action, for the audit log. Of a secret it has only the name.
-fn particulars(errand: &Errand, params: &Variables) -> String {
+fn particulars(action_context: &ActionContext, params: &Variables) -> String {
     let params = params.iter().map(|(name, value)| format!("{name}={value}"));
-    let typed = errand.typed.keys().map(|name| format!("typed {name}"));
+    let typed = action_context
+        .typed
+        .keys()
+        .map(|name| format!("typed {name}"));
     let choices = [
-        errand.choices.allow_older.then(|| "allow_older".to_owned()),
-        errand
+        action_context
+            .choices
+            .allow_older
+            .then(|| "allow_older".to_owned()),
+        action_context
             .choices
             .side_branch
             .as_ref()
             .map(|branch| format!("side_branch {branch}")),
-        errand
+        action_context
             .unknown
             .map(|answer| format!("unknown {answer:?}").to_lowercase()),
     ];

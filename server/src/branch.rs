@@ -9,7 +9,7 @@ use shipway_pipeline::project::Project;
 use shipway_pipeline::step::Catalog;
 use shipway_pipeline::support::names::{InnerPath, ObjectId};
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Problem, Result};
 
 use crate::records::{Mark, Records};
@@ -109,13 +109,17 @@ impl Branch {
 
     /// Asks the checkout's remote; a checkout without one stands in for it.
     fn ask(&self, project: &Project, records: &Records) -> Result<Tip> {
-        let (_alone, checkout, stop) = (locked(&self.refreshing), &project.checkout, Stop::never());
+        let (_alone, checkout, cancellation) = (
+            locked(&self.refreshing),
+            &project.checkout,
+            CancellationToken::never(),
+        );
         let root = checkout.root().to_string_lossy();
         let remote = project.remote(
             checkout
                 .default_remote(self.name.as_deref().or(checkout.branch()))
                 .unwrap_or(&root),
-            &stop,
+            &cancellation,
         )?;
         let refs = remote.list_within(self.patience)?;
         let own = checkout

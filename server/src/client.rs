@@ -13,7 +13,7 @@ use serde_json::Value;
 use shipway_pipeline::support::host::{ExposeSecret, Host};
 use shipway_pipeline::support::mask::without_url_credentials;
 use shipway_pipeline::support::problem::{Kind, Location};
-use shipway_pipeline::support::process::{InterruptibleReader, Stop, interruptible};
+use shipway_pipeline::support::process::{CancellationToken, InterruptibleReader, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
 /// Asks for the store's own records beside the public JSON. They are no stable interface.
@@ -37,7 +37,7 @@ pub struct Client {
     http: reqwest::blocking::Client,
     origin: String,
     token: String,
-    stop: Stop,
+    cancellation: CancellationToken,
 }
 
 /// The body of a successful answer.
@@ -106,7 +106,7 @@ impl Client {
             http: http()?,
             origin: origin(url)?,
             token,
-            stop: Stop::never(),
+            cancellation: CancellationToken::never(),
         })
     }
 
@@ -121,10 +121,10 @@ impl Client {
         }
     }
 
-    /// A client whose calls fail as soon as `stop` is cancelled.
-    pub(crate) fn until(&self, stop: Stop) -> Self {
+    /// A client whose calls fail as soon as `cancellation` is cancelled.
+    pub(crate) fn until(&self, cancellation: CancellationToken) -> Self {
         Self {
-            stop,
+            cancellation,
             ..self.clone()
         }
     }
@@ -139,7 +139,7 @@ impl Client {
 
     pub fn send(&self, request: RequestBuilder) -> Result<Download, Fault> {
         let unreachable = |error: &dyn std::error::Error| {
-            if self.stop.is_cancelled() {
+            if self.cancellation.is_cancelled() {
                 return Problem::cancelled();
             }
             let cause = std::iter::successors(Some(error), |error| error.source())
@@ -156,14 +156,14 @@ impl Client {
         let timeout = request.timeout().copied().unwrap_or(RESPONSE_TIMEOUT);
         let http = self.http.clone();
         let execute = move || http.execute(request);
-        let response = interruptible(&self.stop.within(timeout), execute, || {})
+        let response = interruptible(&self.cancellation.within(timeout), execute, || {})
             .map_err(|stopped| unreachable(&stopped))?
             .map_err(|error| unreachable(&error))?;
         let status = response.status();
         let download = Download {
             length: response.content_length(),
             has_failed: false,
-            body: InterruptibleReader::new(response, self.stop.clone(), READ_TIMEOUT)
+            body: InterruptibleReader::new(response, self.cancellation.clone(), READ_TIMEOUT)
                 .cannot("start a thread")?,
         };
         if status.is_success() {

@@ -9,12 +9,12 @@ use shipway_pipeline::git::Checkout;
 use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::model::event::{Event, Listener};
 use shipway_pipeline::model::run::Run;
-use shipway_pipeline::project::{Project, Seat, secrets};
+use shipway_pipeline::project::{Project, SourceMode, secrets};
 use shipway_pipeline::store::{Choices, Store};
 use shipway_pipeline::support::host::{GivenSecret, Host};
 use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
@@ -28,7 +28,7 @@ use crate::requests::Typed;
 
 /// Tells open pages that there is something new.
 #[derive(Clone, Default)]
-pub struct News {
+pub struct ChangeNotifier {
     pub changes: watch::Sender<()>,
     /// Logs have grown.
     pub output: watch::Sender<()>,
@@ -41,7 +41,7 @@ pub struct Launcher {
     pub workers: Arc<Workers>,
     pub records: Arc<Records>,
     pub notifier: Option<Arc<Notifier>>,
-    pub news: News,
+    pub news: ChangeNotifier,
     pub report: Report,
     pub driven: Arc<Mutex<Driven>>,
 }
@@ -57,7 +57,7 @@ pub struct Driven {
 
 /// Who an action is for, and what they chose.
 #[derive(Default)]
-pub struct Errand {
+pub struct ActionContext {
     pub user: String,
     pub tip: Tip,
     pub typed: Typed,
@@ -67,7 +67,7 @@ pub struct Errand {
 
 type Started = Result<Option<Run>>;
 
-impl News {
+impl ChangeNotifier {
     pub fn tell(&self) {
         self.changes.send_replace(());
     }
@@ -77,21 +77,21 @@ impl Launcher {
     /// Does `work` on this thread.
     pub fn with_engine<T>(
         &self,
-        errand: Errand,
+        action_context: ActionContext,
         work: impl FnOnce(&Engine) -> Result<T>,
     ) -> Result<T> {
-        self.engage(errand, None, work)
+        self.engage(action_context, None, work)
     }
 
     /// Does `work` in the background. Returns when its first run has started, or else with its result.
     pub fn start(
         &self,
-        errand: Errand,
+        action_context: ActionContext,
         work: impl FnOnce(&Engine) -> Started + Send + 'static,
     ) -> Started {
         let ((started, has_started), launcher) = (mpsc::channel(), self.clone());
         let work = move || {
-            let result = launcher.engage(errand, Some(started.clone()), work);
+            let result = launcher.engage(action_context, Some(started.clone()), work);
             launcher.news.tell();
             if let Err(mpsc::SendError(Err(unheard))) = started.send(result) {
                 (launcher.report)(&format!("error: {unheard}"));
@@ -107,11 +107,11 @@ impl Launcher {
 
     fn engage<T>(
         &self,
-        errand: Errand,
+        action_context: ActionContext,
         started: Option<Sender<Started>>,
         work: impl FnOnce(&Engine) -> Result<T>,
     ) -> Result<T> {
-        let typed = errand
+        let typed = action_context
             .typed
             .into_iter()
             .filter(|(_, value)| !value.is_empty());
@@ -123,16 +123,19 @@ impl Launcher {
         let mut host = self
             .host
             .with_secrets(typed.chain(self.records.secrets()?).collect());
-        host.user = Some(errand.user);
-        secrets::learn(errand.tip.definition.as_deref(), &host);
+        host.user = Some(action_context.user);
+        secrets::learn(action_context.tip.definition.as_deref(), &host);
         let candidates = Candidates::new(Keyring::new(host.clone()));
         let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
-        project.seat = errand.tip.head.map_or(Seat::Checkout, Seat::Server);
-        project.store.serve(errand.choices.clone());
+        project.source_mode = action_context
+            .tip
+            .head
+            .map_or(SourceMode::Checkout, SourceMode::Server);
+        project.store.serve(action_context.choices.clone());
         let Choices {
             allow_older,
             side_branch,
-        } = errand.choices.clone();
+        } = action_context.choices.clone();
         let watcher = Watcher {
             launcher: self,
             store: &project.store,
@@ -145,13 +148,13 @@ impl Launcher {
             releaser: &candidates,
             listener: &watcher,
             // The server stops by dying, and takes its runs up again when it starts.
-            stop: Stop::never(),
+            cancellation: CancellationToken::never(),
             options: Options {
                 workers: self.workers.clone(),
                 allow_older,
-                unknown: errand.unknown,
+                unknown: action_context.unknown,
                 side_branch,
-                current: errand.tip.definition,
+                current: action_context.tip.definition,
             },
         });
         let mut driven = locked(&self.driven);
@@ -160,7 +163,9 @@ impl Launcher {
                 driven.active.swap_remove(index);
             }
             if result.is_err() {
-                driven.after_error.push((run, errand.choices.clone()));
+                driven
+                    .after_error
+                    .push((run, action_context.choices.clone()));
             }
         }
         result.map_err(|problem| project.host.known_secrets.masked(problem))

@@ -53,7 +53,7 @@ impl Operator<'_> {
     }
 
     /// Pipelines that follow by themselves get what is typed and chosen, so those that it changes count too.
-    pub fn require_to_sway(
+    pub fn authorize_downstream(
         &self,
         pipeline: &str,
         typed: &Typed,

@@ -15,7 +15,7 @@ use shipway_pipeline::{Context, Problem, Result};
 use crate::branch::Branch;
 use crate::fleet::Fleet;
 use crate::http::Throttle;
-use crate::launcher::{Launcher, News};
+use crate::launcher::{ChangeNotifier, Launcher};
 use crate::notify::Notifier;
 use crate::records::{Kind, Mark, Records, Role};
 use crate::triggers::{self, Sources};
@@ -90,7 +90,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         .enable_all()
         .build()
         .cannot("start the server")?;
-    let news = News::default();
+    let news = ChangeNotifier::default();
     let fleet = settings
         .nats
         .as_ref()
@@ -119,7 +119,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         driven: Arc::default(),
     };
     let patience = settings.poll.clamp(PATIENCE[0], PATIENCE[1]);
-    let (sources, cues) = Sources::new();
+    let (sources, events) = Sources::new();
     let server = Arc::new(Server {
         branch: Branch::new(settings.branch, settings.file, patience, &project, &records)?,
         throttle: Throttle::default(),
@@ -146,7 +146,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
     if let Some(notifier) = &server.launcher.notifier {
         notifier.catch_up()?;
     }
-    triggers::start(server.clone(), cues, settings.poll)?;
+    triggers::start(server.clone(), events, settings.poll)?;
     runtime
         .block_on(http::listen(server, listener))
         .cannot("serve")

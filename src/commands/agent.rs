@@ -57,6 +57,6 @@ impl Args {
             cache_size: self.cache_size.0,
         };
         place.catch_signals()?;
-        agent::work(settings, host, &place.stop(), &ui.report()).map(|()| Exit::Passed)
+        agent::work(settings, host, &place.cancellation(), &ui.report()).map(|()| Exit::Passed)
     }
 }

@@ -60,7 +60,7 @@ impl Args {
                 Archive::Here(store) => store.blobs().open(digest, path),
                 Archive::Server(remote) => remote.file(&run, path),
             };
-            artifacts::restore(open, folder, &contents, &place.stop())?;
+            artifacts::restore(open, folder, &contents, &place.cancellation())?;
             ui.line(format!(
                 "Copied {} to {}",
                 count(found.len(), "artifact"),

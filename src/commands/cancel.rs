@@ -46,7 +46,7 @@ impl Args {
             ))
             .hint(hint));
         }
-        let stop = place.stop().within(PATIENCE);
+        let cancellation = place.cancellation().within(PATIENCE);
         let run = loop {
             let now = archive.again(&run)?;
             if now.status != Status::Running {
@@ -59,7 +59,9 @@ impl Args {
                 ))
                 .hint("its process may be suspended; `kill -9` is safe")
             };
-            stop.sleep(Duration::from_millis(20)).map_err(slow)?;
+            cancellation
+                .sleep(Duration::from_millis(20))
+                .map_err(slow)?;
         };
         ui.line(format!("{} is {}.", run.label(), run.status));
         ui.json(|| view::run(&run, &[]));

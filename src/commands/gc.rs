@@ -56,7 +56,9 @@ impl Args {
         if !self.dry_run {
             project.mirror.remove_temporary_files();
         }
-        let purged = project.store.purge(&limits, self.dry_run, &place.stop())?;
+        let purged = project
+            .store
+            .purge(&limits, self.dry_run, &place.cancellation())?;
         let verb = if self.dry_run {
             "Would purge"
         } else {

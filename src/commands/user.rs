@@ -1,6 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
-use shipway_server::admin::Order;
+use shipway_server::admin::CandidateRequest;
 use shipway_server::records::{Kind, Role};
 use shipway_server::requests::NewAccount;
 
@@ -44,21 +44,25 @@ impl Args {
         match self.action {
             Action::Add { name, role } => ui.answer(text(
                 &perform(
-                    &Order::Add(Kind::User, NewAccount { name, role }),
+                    &CandidateRequest::Add(Kind::User, NewAccount { name, role }),
                     place,
                     ui,
                 )?["link"],
             )),
-            Action::Link { name } => {
-                ui.answer(text(&perform(&Order::Link(name), place, ui)?["link"]))
-            }
+            Action::Link { name } => ui.answer(text(
+                &perform(&CandidateRequest::Link(name), place, ui)?["link"],
+            )),
             Action::List => list(
                 ui,
-                &perform(&Order::List(Kind::User), place, ui)?,
+                &perform(&CandidateRequest::List(Kind::User), place, ui)?,
                 &["name", "role", "created_at"],
             ),
             Action::Remove { name } => {
-                perform(&Order::Remove(Kind::User, name.clone()), place, ui)?;
+                perform(
+                    &CandidateRequest::Remove(Kind::User, name.clone()),
+                    place,
+                    ui,
+                )?;
                 ui.line(format!("The user {name} is removed."));
             }
         }

@@ -17,7 +17,7 @@ use shipway_pipeline::store::Filter;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Context, Result};
-use shipway_server::admin::Order;
+use shipway_server::admin::CandidateRequest;
 use shipway_server::client::{Client, Fault, Method, encoded};
 use shipway_server::outline::Outline;
 
@@ -224,27 +224,33 @@ impl Remote {
         )?)
     }
 
-    pub fn order(&self, order: &Order) -> Result<Value> {
+    pub fn order(&self, order: &CandidateRequest) -> Result<Value> {
         let (method, path, body) = match order {
-            Order::List(kind) => return Ok(self.get(&format!("/api/v1/{}s", kind.as_str()))?),
-            Order::ListSecrets => return Ok(self.get("/api/v1/secrets")?),
-            Order::Add(kind, account) => (
+            CandidateRequest::List(kind) => {
+                return Ok(self.get(&format!("/api/v1/{}s", kind.as_str()))?);
+            }
+            CandidateRequest::ListSecrets => return Ok(self.get("/api/v1/secrets")?),
+            CandidateRequest::Add(kind, account) => (
                 Method::POST,
                 format!("{}s", kind.as_str()),
                 serde_json::json!(account),
             ),
-            Order::Remove(kind, name) => (
+            CandidateRequest::Remove(kind, name) => (
                 Method::DELETE,
                 format!("{}s/{name}", kind.as_str()),
                 Value::Null,
             ),
-            Order::Link(name) => (Method::POST, format!("users/{name}/link"), Value::Null),
-            Order::SetSecret(name, secret) => (
+            CandidateRequest::Link(name) => {
+                (Method::POST, format!("users/{name}/link"), Value::Null)
+            }
+            CandidateRequest::SetSecret(name, secret) => (
                 Method::PUT,
                 format!("secrets/{name}"),
                 serde_json::json!(secret),
             ),
-            Order::RemoveSecret(name) => (Method::DELETE, format!("secrets/{name}"), Value::Null),
+            CandidateRequest::RemoveSecret(name) => {
+                (Method::DELETE, format!("secrets/{name}"), Value::Null)
+            }
         };
         Ok(self.call(method, &format!("/api/v1/{}", encoded(&path)), &body)?)
     }

@@ -178,7 +178,7 @@ pub fn verify(scope: &RunScope, keyring: &Keyring, review: &mut Review) -> Resul
             .collect();
         let check = |(digest, path): &(&Digest, &shipway_pipeline::support::names::InnerPath)| {
             scope
-                .stop
+                .cancellation
                 .check()
                 .map(|()| store.blobs().copy(digest, path, &mut std::io::sink()).err())
         };

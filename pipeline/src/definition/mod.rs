@@ -145,7 +145,7 @@ pub struct StepEntry {
 
 /// Where a step stands in its pipeline.
 #[derive(Debug, Clone, Copy)]
-pub struct Place<'d> {
+pub struct StepLocation<'d> {
     pub stage: &'d Stage,
     pub job: &'d Job,
     pub index: usize,
@@ -186,7 +186,7 @@ impl Pipeline {
         self.stages.iter().position(|stage| *stage.name == *name)
     }
 
-    pub fn steps(&self) -> impl Iterator<Item = Place<'_>> {
+    pub fn steps(&self) -> impl Iterator<Item = StepLocation<'_>> {
         self.stages.iter().flat_map(Stage::steps)
     }
 
@@ -223,9 +223,9 @@ impl Pipeline {
 }
 
 impl Stage {
-    pub fn steps(&self) -> impl Iterator<Item = Place<'_>> {
+    pub fn steps(&self) -> impl Iterator<Item = StepLocation<'_>> {
         self.jobs.iter().flat_map(move |job| {
-            (job.steps.iter().enumerate()).map(move |(index, entry)| Place {
+            (job.steps.iter().enumerate()).map(move |(index, entry)| StepLocation {
                 stage: self,
                 job,
                 index,
@@ -235,12 +235,12 @@ impl Stage {
     }
 
     pub fn publishes(&self) -> bool {
-        self.steps().any(|place| place.phase().is_some())
+        self.steps().any(|location| location.phase().is_some())
     }
 
     pub fn secrets(&self) -> Vec<Variable> {
         let listed = self.jobs.iter().flat_map(|job| job.secrets.iter());
-        let values = self.steps().flat_map(|place| place.entry.values());
+        let values = self.steps().flat_map(|location| location.entry.values());
         listed
             .chain(values.filter_map(Value::secret))
             .cloned()
@@ -250,7 +250,7 @@ impl Stage {
 
 impl Job {
     /// Whether an agent may run it. Publishing stays where the journal and the credentials are.
-    pub fn may_travel(&self) -> bool {
+    pub fn can_run_remotely(&self) -> bool {
         let steps = || self.steps.iter().map(|entry| &entry.step);
         steps().any(|step| step.needs().source)
             && !steps().any(|step| matches!(step.effect(), Effect::Publishes(_)))
@@ -267,7 +267,7 @@ impl StepEntry {
     }
 }
 
-impl Place<'_> {
+impl StepLocation<'_> {
     pub fn phase(&self) -> Option<Phase> {
         match self.entry.step.effect() {
             Effect::Publishes(phase) => Some(phase),

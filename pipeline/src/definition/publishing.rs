@@ -1,28 +1,32 @@
 //! Where publishing steps may stand: behind a person, and in a safe order.
 
-use super::{Definition, Pipeline, Place, Trigger, When};
+use super::{Definition, Pipeline, StepLocation, Trigger, When};
 use crate::step::Phase;
 use crate::support::yaml::Error;
 
 pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {
-    let mut earlier: Vec<(Place, Phase)> = Vec::new();
-    for place in pipeline.steps() {
+    let mut earlier: Vec<(StepLocation, Phase)> = Vec::new();
+    for location in pipeline.steps() {
         let refuse = |message: &str, hint: &str| {
             Err(Error::new(
-                place.entry.at,
-                format!("`{}` {message}", place.entry.step.summary()),
+                location.entry.at,
+                format!("`{}` {message}", location.entry.step.summary()),
             )
             .hint(hint))
         };
-        if place.entry.step.needs().candidate && definition.releasing(pipeline).is_none() {
+        if location.entry.step.needs().candidate && definition.releasing(pipeline).is_none() {
             return refuse(
                 "needs a release candidate",
                 "add `release: {}` to this pipeline, or to its first upstream if it has no \
                  `source`",
             );
         }
-        let Some(phase) = place.phase() else { continue };
-        let index = pipeline.stage_index(&place.stage.name).unwrap_or_default();
+        let Some(phase) = location.phase() else {
+            continue;
+        };
+        let index = pipeline
+            .stage_index(&location.stage.name)
+            .unwrap_or_default();
         if pipeline.trigger != Trigger::Continuous && !definition.is_gated(pipeline, index) {
             return refuse(
                 "would publish every build",
@@ -30,7 +34,7 @@ pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> 
                  mean it, `trigger: continuous`",
             );
         }
-        if place.stage.when != When::Passed || place.entry.when != When::Passed {
+        if location.stage.when != When::Passed || location.entry.when != When::Passed {
             return refuse(
                 "could publish after a failure",
                 "remove `when` from the step and its stage",
@@ -38,7 +42,7 @@ pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> 
         }
         for (before, other) in &earlier {
             let is_parallel =
-                before.stage.name == place.stage.name && before.job.name != place.job.name;
+                before.stage.name == location.stage.name && before.job.name != location.job.name;
             let is_upload = |phase: Phase| phase < Phase::Publish;
             let may_overlap = is_upload(*other) && is_upload(phase);
             if !may_overlap && (*other > phase || is_parallel) {
@@ -74,7 +78,7 @@ pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> 
                     "put `git-push` before it",
                 );
             }
-            _ => earlier.push((place, phase)),
+            _ => earlier.push((location, phase)),
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! Dropping what a promotion has only staged.
 
 use super::{Engine, Progress, Promotion};
-use crate::definition::{Definition, Place};
+use crate::definition::{Definition, StepLocation};
 use crate::model::run::{Run, Status};
 use crate::project::secrets::Secrets;
 use crate::step::context::StepScope;
@@ -27,7 +27,7 @@ impl Engine<'_> {
         let may_be_staged = plan.is_identified
             && pipeline
                 .steps()
-                .any(|place| place.phase() == Some(Phase::Stage));
+                .any(|location| location.phase() == Some(Phase::Stage));
         match plan.progress {
             Progress::New if !may_be_staged => Err(nothing("has not been started in this store")),
             Progress::Finished if !plan.publishes() => Err(nothing("has finished")),
@@ -41,12 +41,12 @@ impl Engine<'_> {
         if before.released && (is_new || before.status == Status::Passed) {
             return Err(nothing("is released"));
         }
-        let places: Vec<Place> = pipeline.steps().collect();
-        let uploads = places
+        let locations: Vec<StepLocation> = pipeline.steps().collect();
+        let uploads = locations
             .iter()
-            .filter(|place| place.phase().is_some_and(|phase| phase < Phase::Publish));
+            .filter(|location| location.phase().is_some_and(|phase| phase < Phase::Publish));
         let needed: Vec<_> = uploads
-            .flat_map(|place| place.entry.values())
+            .flat_map(|location| location.entry.values())
             .filter_map(|value| value.secret().cloned())
             .collect();
         let secrets = Secrets::gather(definition, &needed, &self.project.host)?.complete()?;
@@ -66,33 +66,39 @@ impl Engine<'_> {
             })?;
             (run, Some(lease))
         };
-        let scope = self.scope(definition, pipeline, &before, &self.stop);
+        let scope = self.scope(definition, pipeline, &before, &self.cancellation);
         let (mut run, mut dropped) = (before.clone(), Vec::new());
-        let result = places.iter().enumerate().try_for_each(|(index, &place)| {
-            let Some(what) = place.entry.step.abandon(&StepScope {
-                run: scope,
-                place,
-                secrets: &secrets,
-            })?
-            else {
-                return Ok(());
-            };
-            // The upload's journal goes last: until then, `publish` finds out that it is gone.
-            if dropped.is_empty() {
-                let first = run.stage_index(&place.stage.name)?;
-                run.stages[first].status = Status::Passed;
-                schedule::reopen(&mut run.stages, first);
-                store.rewrite(&run)?;
-            }
-            dropped.push(what);
-            // Smoke tests of what was dropped say nothing about what is staged next.
-            let is_outdated = |later: &&Place| {
-                later.entry.step.effect() == Effect::Unknown
-                    || later.phase() == Some(Phase::Publish)
-            };
-            (places[index..].iter().filter(is_outdated).chain([&place]))
-                .try_for_each(|&place| scope.journal(place).clear())
-        });
+        let result = locations
+            .iter()
+            .enumerate()
+            .try_for_each(|(index, &location)| {
+                let Some(what) = location.entry.step.abandon(&StepScope {
+                    run: scope,
+                    location,
+                    secrets: &secrets,
+                })?
+                else {
+                    return Ok(());
+                };
+                // The upload's journal goes last: until then, `publish` finds out that it is gone.
+                if dropped.is_empty() {
+                    let first = run.stage_index(&location.stage.name)?;
+                    run.stages[first].status = Status::Passed;
+                    schedule::reopen(&mut run.stages, first);
+                    store.rewrite(&run)?;
+                }
+                dropped.push(what);
+                // Smoke tests of what was dropped say nothing about what is staged next.
+                let is_outdated = |later: &&StepLocation| {
+                    later.entry.step.effect() == Effect::Unknown
+                        || later.phase() == Some(Phase::Publish)
+                };
+                (locations[index..]
+                    .iter()
+                    .filter(is_outdated)
+                    .chain([&location]))
+                .try_for_each(|&location| scope.journal(location).clear())
+            });
         self.launch(definition, &secrets)
             .finish(&mut run, result.clone().map(|()| Status::Cancelled))?;
         store.mark_followed(&run.id)?;

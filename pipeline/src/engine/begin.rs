@@ -115,7 +115,7 @@ impl<'a> Launch<'a> {
             .map(|candidate| candidate.signed_by.is_some());
         let has_sign_step = pipeline.stages[index]
             .steps()
-            .any(|place| place.entry.step.needs().signer);
+            .any(|location| location.entry.step.needs().signer);
         let is_needed = match is_signed {
             Some(true) => has_sign_step || self.definition.signs_provenance(pipeline, index),
             Some(false) => has_sign_step && self.engine.releaser.has_key(signing),

@@ -15,7 +15,7 @@ use crate::schedule::{self, Gate, Next};
 use crate::store::Lease;
 use crate::support::lock::Lock;
 use crate::support::parallel::{self, locked};
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
 
 const CANCEL_POLL: Duration = Duration::from_millis(100);
@@ -74,14 +74,17 @@ impl<'a> Launch<'a> {
                     .warn(&format!("old artifacts were not purged: {problem}"));
             }
         }
-        self.engine.project.mirror.compact(&self.engine.stop);
+        self.engine
+            .project
+            .mirror
+            .compact(&self.engine.cancellation);
         Ok(finished)
     }
 
     fn drive<'t>(&'t self, mut claim: Claim<'a>, threads: &'t Scope<'t, '_>) -> Result<()> {
-        let stop = self.engine.stop.child();
+        let cancellation = self.engine.cancellation.child();
         let (ended, has_ended) = mpsc::channel::<()>();
-        let (id, watched) = (claim.run.id.clone(), stop.clone());
+        let (id, watched) = (claim.run.id.clone(), cancellation.clone());
         threads.spawn(move || {
             while has_ended.recv_timeout(CANCEL_POLL) == Err(RecvTimeoutError::Timeout) {
                 if self
@@ -100,7 +103,7 @@ impl<'a> Launch<'a> {
             .run
             .problem
             .take()
-            .map_or_else(|| self.run_stages(&mut claim, &stop, threads), Err);
+            .map_or_else(|| self.run_stages(&mut claim, &cancellation, threads), Err);
         drop(ended);
         self.finish(&mut claim.run, ending)
     }
@@ -129,14 +132,16 @@ impl<'a> Launch<'a> {
     fn run_stages<'t>(
         &'t self,
         claim: &mut Claim<'a>,
-        stop: &Stop,
+        cancellation: &CancellationToken,
         threads: &'t Scope<'t, '_>,
     ) -> Result<Status> {
         let pipeline = claim.pipeline;
-        let _turn = self.engine.wait_for_turn(pipeline, &claim.run, stop, || {
-            // The run whose turn it is may need this lock. What it does outdates the review.
-            (claim.publishing, claim.is_reviewed) = (None, false);
-        })?;
+        let _turn = self
+            .engine
+            .wait_for_turn(pipeline, &claim.run, cancellation, || {
+                // The run whose turn it is may need this lock. What it does outdates the review.
+                (claim.publishing, claim.is_reviewed) = (None, false);
+            })?;
         // A process that died between a stage's end and its downstream's start left that to us.
         for index in 0..pipeline.stages.len() {
             self.start_downstream(&claim.run, index, threads);
@@ -151,11 +156,11 @@ impl<'a> Launch<'a> {
             .collect();
         loop {
             let (index, status) =
-                match schedule::next(&gates, &claim.run.stages, stop.is_cancelled()) {
+                match schedule::next(&gates, &claim.run.stages, cancellation.is_cancelled()) {
                     Next::Finish(status) => return Ok(status),
                     Next::Skip(index) => (index, Status::Skipped),
                     Next::AwaitApproval(index) => (index, Status::Waiting),
-                    Next::Start(index) => (index, self.run_stage(claim, index, stop)?),
+                    Next::Start(index) => (index, self.run_stage(claim, index, cancellation)?),
                 };
             self.end_stage(pipeline, &mut claim.run, index, status)
                 .inspect_err(|_| claim.run.stages[index].status = Status::Failed)?;
@@ -163,7 +168,12 @@ impl<'a> Launch<'a> {
         }
     }
 
-    fn run_stage(&self, claim: &mut Claim<'a>, index: usize, stop: &Stop) -> Result<Status> {
+    fn run_stage(
+        &self,
+        claim: &mut Claim<'a>,
+        index: usize,
+        cancellation: &CancellationToken,
+    ) -> Result<Status> {
         let (pipeline, stage) = (claim.pipeline, &claim.pipeline.stages[index]);
         claim.run.stages[index].status = Status::Running;
         self.engine.emit(&Event::StageStarted {
@@ -172,12 +182,12 @@ impl<'a> Launch<'a> {
         })?;
         if stage.publishes() && !claim.is_reviewed {
             if claim.publishing.is_none() {
-                claim.publishing = Some(Lock::take(&self.engine.publishing_lock(), stop)?);
+                claim.publishing = Some(Lock::take(&self.engine.publishing_lock(), cancellation)?);
             }
             let review = self.engine.review(
                 &self
                     .engine
-                    .scope(self.definition, pipeline, &claim.run, stop),
+                    .scope(self.definition, pipeline, &claim.run, cancellation),
                 self.secrets,
             );
             self.engine.emit(&Event::Reviewed {
@@ -189,7 +199,9 @@ impl<'a> Launch<'a> {
             review.into_result()?;
         }
         let (run, signer) = (&claim.run, self.signer(pipeline, &claim.run, index)?);
-        let scope = self.engine.scope(self.definition, pipeline, run, stop);
+        let scope = self
+            .engine
+            .scope(self.definition, pipeline, run, cancellation);
         let mut records = run.stages[index].jobs.clone();
         for is_join in [false, true] {
             let has_passed = |job: usize| records[job].status == Status::Passed;
@@ -265,7 +277,7 @@ impl<'a> Launch<'a> {
         threads: &'t Scope<'t, '_>,
     ) {
         let stage = &run.stages[index].name;
-        if run.obstacle(stage).is_some() || self.engine.stop.is_cancelled() {
+        if run.obstacle(stage).is_some() || self.engine.cancellation.is_cancelled() {
             return;
         }
         let follows = |child: &&Pipeline| {

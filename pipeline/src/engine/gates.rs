@@ -1,7 +1,7 @@
 //! The gates of a promotion: today's, and those that its candidate was built under.
 
 use super::Engine;
-use crate::definition::{Definition, Pipeline, Place, Stage, StageRef};
+use crate::definition::{Definition, Pipeline, Stage, StageRef, StepLocation};
 use crate::model::check::Review;
 use crate::model::run::Run;
 use crate::schedule::Lineage;
@@ -99,53 +99,55 @@ fn counterpart<'d>(old: &'d Definition, pipeline: &Pipeline) -> Option<&'d Pipel
 }
 
 /// The checking steps that the older definition had for `pipeline`, and today's lacks.
-pub(super) fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec<Place<'d>> {
-    let is_kept = |old: &Place| {
+pub(super) fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec<StepLocation<'d>> {
+    let is_kept = |old: &StepLocation| {
         pipeline
             .steps()
-            .any(|place| place.entry.step.summary() == old.entry.step.summary())
+            .any(|location| location.entry.step.summary() == old.entry.step.summary())
     };
-    let places = counterpart(old, pipeline)
+    let locations = counterpart(old, pipeline)
         .into_iter()
         .flat_map(Pipeline::steps);
-    places
-        .filter(|place| place.entry.step.effect() == Effect::Local && !is_kept(place))
+    locations
+        .filter(|location| location.entry.step.effect() == Effect::Local && !is_kept(location))
         .collect()
 }
 
 /// The refusal, if a publishing step stands behind fewer approvals than in the older definition.
 pub(super) fn dropped_approval<'d>(old: &'d Definition, pipeline: &'d Pipeline) -> Option<Problem> {
     let old = counterpart(old, pipeline)?;
-    let publishing = |pipeline| Pipeline::steps(pipeline).filter(|place| place.phase().is_some());
+    let publishing =
+        |pipeline| Pipeline::steps(pipeline).filter(|location| location.phase().is_some());
     let first = publishing(old).next()?;
-    publishing(pipeline).find_map(|place| {
+    publishing(pipeline).find_map(|location| {
         // A step that has been edited or moved is held to the strictest of its kind.
-        let kind = || publishing(old).filter(|other| other.phase() == place.phase());
+        let kind = || publishing(old).filter(|other| other.phase() == location.phase());
         let like = kind()
             .find(|other| {
-                other.entry.digest == place.entry.digest && other.stage.name == place.stage.name
+                other.entry.digest == location.entry.digest
+                    && other.stage.name == location.stage.name
             })
             .or_else(|| {
                 kind()
-                    .filter(|other| other.entry.digest == place.entry.digest)
+                    .filter(|other| other.entry.digest == location.entry.digest)
                     .last()
             })
-            .or_else(|| kind().find(|other| other.stage.name == place.stage.name))
+            .or_else(|| kind().find(|other| other.stage.name == location.stage.name))
             .or_else(|| kind().last());
         let needed = approvals_before(old, like.unwrap_or(first));
-        let stage = needed.get(approvals_before(pipeline, place).len())?;
+        let stage = needed.get(approvals_before(pipeline, location).len())?;
         let message = format!(
             "stage {} needed an approval when this was built, in `{}`, but `{}` of `{}` would now \
              go without it",
-            stage.name, old.name, place.entry.name, pipeline.name
+            stage.name, old.name, location.entry.name, pipeline.name
         );
         Some(Problem::failed(message).hint("put `approval: manual` before it, or build again"))
     })
 }
 
-fn approvals_before<'d>(pipeline: &'d Pipeline, place: Place) -> Vec<&'d Stage> {
+fn approvals_before<'d>(pipeline: &'d Pipeline, location: StepLocation) -> Vec<&'d Stage> {
     let end = pipeline
-        .stage_index(&place.stage.name)
+        .stage_index(&location.stage.name)
         .map_or(0, |index| index + 1);
     pipeline.stages[..end]
         .iter()

@@ -17,13 +17,13 @@ impl Engine<'_> {
     pub fn import(&self, definition: Option<&Definition>, path: &Path) -> Result<Run> {
         let store = &self.project.store;
         let _blobs = store.blobs().hold()?;
-        let unpacked = transfer::unpack(self.project, path, &self.stop)?;
+        let unpacked = transfer::unpack(self.project, path, &self.cancellation)?;
         let carried = unpacked.runs;
         let trial = self.project.with_store(store.scratch()?);
         trial.store.adopt(&carried)?;
         let verifier = Engine {
             project: &trial,
-            stop: self.stop.clone(),
+            cancellation: self.cancellation.clone(),
             options: self.options.clone(),
             ..*self
         };

@@ -4,7 +4,7 @@ use super::Engine;
 use super::choose::common_lineage;
 use crate::definition::{Definition, Pipeline};
 use crate::model::run::Run;
-use crate::project::Seat;
+use crate::project::SourceMode;
 use crate::store::Filter;
 use crate::support::problem::count;
 use crate::{Problem, Result};
@@ -104,7 +104,7 @@ impl Engine<'_> {
             return Some(branch.clone());
         }
         let ask = |remote: &str| {
-            let remote = self.project.remote(remote, &self.stop).ok()?;
+            let remote = self.project.remote(remote, &self.cancellation).ok()?;
             remote.list().ok()?.default_branch
         };
         if let Some(url) = releasing.sources.first().and_then(|own| own.url.as_ref()) {
@@ -121,7 +121,7 @@ impl Engine<'_> {
     /// The branch that the person has checked out, if `run` is of another in the same repository.
     fn other_working_branch(&self, run: &Run) -> Option<&str> {
         let source = run.inputs.sources.first()?;
-        if source.url.is_some() || !matches!(self.project.seat, Seat::Checkout) {
+        if source.url.is_some() || !matches!(self.project.source_mode, SourceMode::Checkout) {
             return None;
         }
         let built = source.branch.as_deref()?;

@@ -3,7 +3,7 @@
 use super::Engine;
 use super::jobs::steps;
 use super::resume::first_open_stage;
-use crate::definition::{Definition, Fetch, Job, Pipeline, Place, Stage};
+use crate::definition::{Definition, Fetch, Job, Pipeline, Stage, StepLocation};
 use crate::model::check::{Review, Verdict};
 use crate::model::choices::Unknown;
 use crate::model::run::{Run, StageRecord, Status};
@@ -24,7 +24,7 @@ impl Engine<'_> {
             stored.pipeline(&run.pipeline)?,
             current.pipeline(&run.pipeline)?,
         );
-        let scope = self.scope(&stored, old, run, &self.stop);
+        let scope = self.scope(&stored, old, run, &self.cancellation);
         let mended = reopened(&scope, new)?;
         let doubt = forgotten_doubt(&scope, &mended, new)?
             .filter(|_| self.options.unknown != Some(Unknown::Retry));
@@ -123,9 +123,12 @@ fn outdated(scope: &RunScope, new: &Pipeline) -> Result<Vec<String>> {
                 continue;
             };
             let mut finished = 0;
-            for place in before.steps().filter(|place| place.job.name == job.name) {
-                if steps::has_finished(scope, place)? {
-                    finished = place.index + 1;
+            for location in before
+                .steps()
+                .filter(|location| location.job.name == job.name)
+            {
+                if steps::has_finished(scope, location)? {
+                    finished = location.index + 1;
                 }
             }
             let settled = match has_passed(scope.run, before, earlier) {
@@ -148,12 +151,12 @@ fn outdated(scope: &RunScope, new: &Pipeline) -> Result<Vec<String>> {
 
 /// The name of a command that was cut off, if `run` under `new` would no longer know of that.
 fn forgotten_doubt(scope: &RunScope, run: &Run, new: &Pipeline) -> Result<Option<String>> {
-    for place in scope.pipeline.steps() {
-        let key = journal_key(scope.run, place);
-        if steps::was_cut_off(scope, place)?
+    for location in scope.pipeline.steps() {
+        let key = journal_key(scope.run, location);
+        if steps::was_cut_off(scope, location)?
             && new.steps().all(|other| journal_key(run, other) != key)
         {
-            return Ok(Some(place.entry.name.clone()));
+            return Ok(Some(location.entry.name.clone()));
         }
     }
     Ok(None)
@@ -195,10 +198,10 @@ fn may_go_on_under(scope: &RunScope, current: &Definition) -> Result<bool> {
     Ok(true)
 }
 
-fn position(place: Place<'_>) -> (&str, bool, &str, usize) {
-    let Place {
+fn position(location: StepLocation<'_>) -> (&str, bool, &str, usize) {
+    let StepLocation {
         stage, job, index, ..
-    } = place;
+    } = location;
     (&stage.name, stage.needs_approval, &job.name, index)
 }
 

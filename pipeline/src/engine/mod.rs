@@ -21,7 +21,7 @@ mod workers;
 
 use std::sync::{Arc, Mutex};
 
-pub use jobs::briefing::{Briefing, JobResult, Tools};
+pub use jobs::spec::{JobResult, JobSpec, Tools};
 pub use promote::{Plan, Progress, Promotion};
 pub use start::{BuildNumber, Request};
 pub use workers::{Assignment, Dispatcher, Workers};
@@ -37,7 +37,7 @@ use crate::step::context::RunScope;
 use crate::step::releaser::Releaser;
 use crate::support::mask::Maskable;
 use crate::support::names::RunId;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
 
 /// Who a run is by when a server starts it for no person.
@@ -48,7 +48,7 @@ pub struct Engine<'a> {
     pub catalog: &'a Catalog,
     pub releaser: &'a dyn Releaser,
     pub listener: &'a dyn Listener,
-    pub stop: Stop,
+    pub cancellation: CancellationToken,
     pub options: Options,
 }
 
@@ -131,7 +131,7 @@ impl<'a> Engine<'a> {
         definition: &'s Definition,
         pipeline: &'s Pipeline,
         run: &'s Run,
-        stop: &'s Stop,
+        cancellation: &'s CancellationToken,
     ) -> RunScope<'s> {
         RunScope {
             project: self.project,
@@ -140,7 +140,7 @@ impl<'a> Engine<'a> {
             pipeline,
             run,
             options: &self.options,
-            stop,
+            cancellation,
         }
     }
 

@@ -99,7 +99,7 @@ impl Engine<'_> {
         plan.secrets.refuse_in(&plan.run.inputs.params)?;
 
         let review = self.review(
-            &self.scope(&plan.definition, pipeline, &plan.run, &self.stop),
+            &self.scope(&plan.definition, pipeline, &plan.run, &self.cancellation),
             &plan.secrets,
         );
         let known = std::mem::replace(&mut plan.review, review).checks;

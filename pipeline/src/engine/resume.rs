@@ -189,7 +189,7 @@ impl Engine<'_> {
             launch.unlock_key(pipeline, &preview)?;
         }
         let (mut run, lease) = self.project.store.resume(&run.id, definition, change)?;
-        let scope = self.scope(definition, pipeline, &run, &self.stop);
+        let scope = self.scope(definition, pipeline, &run, &self.cancellation);
         for (stage, record) in pipeline
             .stages
             .iter()

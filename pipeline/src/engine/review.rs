@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Engine;
 use super::gates::{dropped_approval, dropped_gates};
 use super::jobs::steps;
-use crate::definition::{Definition, Pipeline, Place};
+use crate::definition::{Definition, Pipeline, StepLocation};
 use crate::model::check::Review;
 use crate::model::run::{Run, Status};
 use crate::project::secrets::Secrets;
@@ -67,34 +67,34 @@ impl Engine<'_> {
         if scope.pipeline.publishes() {
             self.releaser.review(scope, &mut review);
         }
-        let is_open = |place: &Place| {
+        let is_open = |location: &StepLocation| {
             let stage = scope
                 .run
                 .stages
                 .iter()
-                .find(|stage| stage.name == place.stage.name);
+                .find(|stage| stage.name == location.stage.name);
             !stage.is_some_and(|stage| {
                 stage
                     .jobs
                     .iter()
-                    .any(|job| job.name == place.job.name && job.status == Status::Passed)
+                    .any(|job| job.name == location.job.name && job.status == Status::Passed)
             })
         };
-        for place in scope.pipeline.steps().filter(is_open) {
+        for location in scope.pipeline.steps().filter(is_open) {
             let before = review.checks.len();
             if let Err(problem) = review_step(
                 &StepScope {
                     run: *scope,
-                    place,
+                    location,
                     secrets,
                 },
                 &mut review,
             ) {
-                review.check(&place.entry.name, Err(problem));
+                review.check(&location.entry.name, Err(problem));
             }
             review.checks[before..]
                 .iter_mut()
-                .for_each(|check| check.stage = Some(place.stage.name.clone()));
+                .for_each(|check| check.stage = Some(location.stage.name.clone()));
         }
         let built_under = self.built_under(scope.run).unwrap_or_else(|problem| {
             review.check("definition", Err(problem));
@@ -106,14 +106,14 @@ impl Engine<'_> {
         {
             review.check("approval", Err(problem));
         }
-        for place in built_under
+        for location in built_under
             .iter()
             .flat_map(|old| dropped_gates(old, scope.pipeline))
         {
-            place.entry.step.review(
+            location.entry.step.review(
                 &StepScope {
                     run: *scope,
-                    place,
+                    location,
                     secrets,
                 },
                 &mut review,
@@ -158,7 +158,7 @@ impl Engine<'_> {
         let pipeline: &Pipeline = definition.pipeline(&run.pipeline)?;
         let mut review = Review::default();
         self.releaser.verify(
-            &self.scope(definition, pipeline, run, &self.stop),
+            &self.scope(definition, pipeline, run, &self.cancellation),
             &mut review,
         );
         Ok(self.masked(review))
@@ -166,33 +166,33 @@ impl Engine<'_> {
 }
 
 fn review_step(scope: &StepScope, review: &mut Review) -> Result<()> {
-    let place = scope.place;
+    let location = scope.location;
     if steps::is_done(scope)? {
         review
             .actions
-            .push(format!("{}: already done", place.entry.name));
+            .push(format!("{}: already done", location.entry.name));
         return Ok(());
     }
     if let Some(problem) = steps::unknown_outcome(scope)? {
         return Err(problem);
     }
-    if place.index == 0 && !scope.may_get_more_files() {
+    if location.index == 0 && !scope.may_get_more_files() {
         scope.fetched_files()?;
     }
-    let lacks_a_secret = place
+    let lacks_a_secret = location
         .entry
         .values()
         .iter()
         .filter_map(|value| value.secret())
         .any(|name| scope.secrets.get(name, &scope.run.pipeline.name).is_err());
     if lacks_a_secret && !scope.secrets.missing.is_empty() {
-        review.actions.push(place.entry.name.clone());
+        review.actions.push(location.entry.name.clone());
         review.await_secret(
-            &place.entry.name,
+            &location.entry.name,
             Problem::failed("cannot be checked without its secret"),
         );
     } else {
-        place.entry.step.review(scope, review);
+        location.entry.step.review(scope, review);
     }
     Ok(())
 }

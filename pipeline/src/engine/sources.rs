@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::definition::{Pipeline, SourceSettings};
 use crate::git::{Commit, Head, TagSource, Tags, Worktree};
-use crate::project::Seat;
+use crate::project::SourceMode;
 use crate::step::context::RunScope;
 use crate::support::host::Host;
 use crate::support::mask::{is_same_url, without_url_credentials};
@@ -33,16 +33,16 @@ impl Engine<'_> {
         for (index, settings) in all.iter().enumerate() {
             let inherited = lineage.commit_of(&settings.repository()).map(str::to_owned);
             let revision = inherited.as_deref().or(revision.filter(|_| index == 0));
-            let source = match (&settings.url, &self.project.seat) {
+            let source = match (&settings.url, &self.project.source_mode) {
                 (Some(url), _) => {
-                    let remote = self.project.remote(url, &self.stop)?;
+                    let remote = self.project.remote(url, &self.cancellation)?;
                     let refs = remote.list()?;
                     let head = remote.head(&refs, settings.branch.as_deref())?;
                     let shown = without_url_credentials(url);
                     remote.copy_tags(&refs, &head, TagSource::Url(&shown))?;
                     self.fetched_source(settings, &head, revision, inherited.is_some())?
                 }
-                (None, Seat::Server(head)) => {
+                (None, SourceMode::Server(head)) => {
                     self.fetched_source(settings, head, revision, inherited.is_some())?
                 }
                 (None, _) => self.own_source(settings, revision)?,
@@ -56,7 +56,9 @@ impl Engine<'_> {
     fn own_source(&self, settings: &SourceSettings, revision: Option<&str>) -> Result<Source> {
         let checkout = &self.project.checkout;
         let commit = checkout.commit(revision.unwrap_or("HEAD"))?;
-        self.project.mirror.take_in(checkout, &commit, &self.stop)?;
+        self.project
+            .mirror
+            .take_in(checkout, &commit, &self.cancellation)?;
         let is_on_head =
             revision.is_none() || checkout.merge_base(&commit, "HEAD").as_ref() == Some(&commit);
         let is_branch = |name: &&str| {
@@ -241,22 +243,22 @@ fn branch_in_ci(host: &Host) -> Option<String> {
 fn tags_of(scope: &RunScope, source: &Source) -> Result<Tags> {
     let project = scope.project;
     let mirror = &project.mirror;
-    match (&source.url, &project.seat) {
+    match (&source.url, &project.source_mode) {
         (Some(url), _) => Ok(mirror.tags(TagSource::Url(url))),
-        (None, Seat::Server(_)) => Ok(mirror.tags(TagSource::Served)),
-        (None, _) => mirror.copy_tags(&project.checkout, &source.commit, scope.stop),
+        (None, SourceMode::Server(_)) => Ok(mirror.tags(TagSource::Served)),
+        (None, _) => mirror.copy_tags(&project.checkout, &source.commit, scope.cancellation),
     }
 }
 
 /// The commits that go in a workspace of this run, outer ones first.
 pub(super) fn worktrees_of(scope: &RunScope) -> Result<Vec<Worktree>> {
-    if let Seat::Agent { worktrees, .. } = &scope.project.seat {
+    if let SourceMode::Agent { worktrees, .. } = &scope.project.source_mode {
         return Ok(worktrees.clone());
     }
     let (checkout, run, worktrees) = (
         &scope.project.checkout,
         scope.run,
-        scope.project.worktrees(scope.stop),
+        scope.project.worktrees(scope.cancellation),
     );
     let mut trees = Vec::new();
     for (index, source) in run.inputs.sources.iter().enumerate() {

@@ -6,7 +6,7 @@ use crate::model::candidate::Version;
 use crate::model::run::{Inputs, Run, Source, StageRecord, Status, Upstream};
 use crate::project::secrets::Secrets;
 use crate::schedule::{self, Lineage};
-use crate::step::releaser::Order;
+use crate::step::releaser::CandidateRequest;
 use crate::store::Numbering;
 use crate::support::problem::suggest;
 use crate::{Problem, Result};
@@ -267,8 +267,8 @@ impl Engine<'_> {
         definition: &Definition,
         pipeline: &'s Pipeline,
         sources: &'s [Source],
-    ) -> Option<Order<'s>> {
-        Some(Order {
+    ) -> Option<CandidateRequest<'s>> {
+        Some(CandidateRequest {
             project: self.project,
             name: definition
                 .name
@@ -280,7 +280,7 @@ impl Engine<'_> {
                 .sources
                 .first()
                 .and_then(|source| source.url.as_deref()),
-            stop: &self.stop,
+            cancellation: &self.cancellation,
         })
     }
 }

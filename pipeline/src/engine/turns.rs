@@ -7,7 +7,7 @@ use crate::Result;
 use crate::definition::Pipeline;
 use crate::model::run::Run;
 use crate::support::lock::Lock;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 impl Engine<'_> {
     /// Calls `on_waiting` once, if it is not the run's turn yet.
@@ -15,7 +15,7 @@ impl Engine<'_> {
         &self,
         pipeline: &Pipeline,
         run: &Run,
-        stop: &Stop,
+        cancellation: &CancellationToken,
         on_waiting: impl FnOnce(),
     ) -> Result<Option<Lock>> {
         let Some(limit) = pipeline.concurrency else {
@@ -38,7 +38,7 @@ impl Engine<'_> {
                     run.label()
                 ));
             }
-            stop.sleep(Duration::from_millis(50))?;
+            cancellation.sleep(Duration::from_millis(50))?;
             // One that is ahead may have been killed.
             store.recover()?;
         }

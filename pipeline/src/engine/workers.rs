@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Briefing, JobResult};
+use super::{JobResult, JobSpec};
 use crate::Result;
 use crate::step::releaser::Signer;
 use crate::support::mask::Masker;
 use crate::support::names::Name;
 use crate::support::parallel::Slots;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 pub struct Workers {
     pub(super) slots: Slots,
@@ -20,7 +20,7 @@ pub struct Workers {
 
 /// A job for an agent, with what stays on the server.
 pub struct Assignment {
-    pub briefing: Briefing,
+    pub spec: JobSpec,
     pub labels: BTreeSet<Name>,
     /// Whether another agent may start it again when one is lost. No promotion's job is.
     pub may_repeat: bool,
@@ -35,7 +35,7 @@ pub trait Dispatcher: Send + Sync {
     fn run(
         &self,
         assignment: Assignment,
-        stop: &Stop,
+        cancellation: &CancellationToken,
         on_start: &mut dyn FnMut(&str) -> Result<()>,
     ) -> Result<JobResult>;
 }

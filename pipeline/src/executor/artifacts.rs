@@ -13,7 +13,7 @@ use crate::model::candidate::{CANDIDATE_FOLDER, OwnFile};
 use crate::store::Blobs;
 use crate::support::names::{Digest, InnerPath};
 use crate::support::parallel;
-use crate::support::process::{Stop, unix};
+use crate::support::process::{CancellationToken, unix};
 use crate::{Context, Problem, Result};
 
 /// The files, links and empty folders under `root` that `pattern` covers. Links are not followed.
@@ -86,11 +86,11 @@ pub(crate) fn save(
     root: &Path,
     paths: &[InnerPath],
     (stage, job): (&str, &str),
-    stop: &Stop,
+    cancellation: &CancellationToken,
 ) -> Result<Vec<Artifact>> {
     // More threads than cores, because each file waits for the disk to confirm it.
     let artifacts = parallel::try_map(paths, parallel::cores() * 4, |path| {
-        stop.check()?;
+        cancellation.check()?;
         let full = path.within(root);
         let attempt = format!("save the artifact {path}");
         let metadata = full.symlink_metadata().cannot(&attempt)?;
@@ -160,7 +160,7 @@ pub fn restore(
     open: impl Fn(&InnerPath, &Digest) -> Result<Box<dyn Read>> + Sync,
     root: &Path,
     contents: &BTreeMap<InnerPath, &Content>,
-    stop: &Stop,
+    cancellation: &CancellationToken,
 ) -> Result<()> {
     fs::create_dir_all(root).cannot(format_args!("create {}", root.display()))?;
     let folder = |(path, content): (&InnerPath, &&Content)| {
@@ -183,7 +183,7 @@ pub fn restore(
         .filter(|(_, content)| ***content != Content::Folder)
         .collect();
     parallel::try_map(&contents, parallel::cores(), |(path, content)| {
-        stop.check()?;
+        cancellation.check()?;
         let full = path.within(root);
         let attempt = format!("write {}", full.display());
         if full.symlink_metadata().is_ok() {

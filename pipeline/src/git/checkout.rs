@@ -10,7 +10,7 @@ use git2::Repository;
 use super::tags::parse_packed_refs;
 use super::{Identity, Tags, git, id, isolate_libgit2, oid};
 use crate::support::names::ObjectId;
-use crate::support::process::{Stop, Tool};
+use crate::support::process::{CancellationToken, Tool};
 use crate::{Context, Problem, Result};
 
 #[derive(Clone)]
@@ -382,11 +382,11 @@ impl Checkout {
             "--untracked-files=normal",
             "--ignore-submodules=dirty",
         ];
-        let stop = Stop::never().within(Duration::from_secs(3));
+        let cancellation = CancellationToken::never().within(Duration::from_secs(3));
         let text = self
             .git()
             .args(status)
-            .until(stop)
+            .until(cancellation)
             .guarded(true)
             .output()
             .map(|output| output.text());

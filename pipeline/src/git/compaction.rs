@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::Mirror;
 use crate::Result;
 use crate::support::lock::Lock;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 const LOOSE_FOLDERS: usize = 64;
 const LOCK: &str = "shipway-compact";
@@ -17,7 +17,7 @@ impl Mirror {
     /// Packs the loose objects once there are some dozens, as each takes a block of the disk by itself.
     ///
     /// A geometric repack keeps every object, reachable or not, and seldom rewrites the large packs.
-    pub fn compact(&self, stop: &Stop) {
+    pub fn compact(&self, cancellation: &CancellationToken) {
         self.remove_temporary_files();
         let folders = std::fs::read_dir(self.path().join("objects")).map_or(0, Iterator::count);
         if folders > LOOSE_FOLDERS
@@ -34,7 +34,7 @@ impl Mirror {
                 .git(self.path())
                 .args(settings)
                 .args(["repack", "--geometric=2", "-d", "-n", "-q"])
-                .until(stop.clone())
+                .until(cancellation.clone())
                 .guarded(true)
                 .output();
         }
@@ -102,7 +102,7 @@ mod tests {
         let path = folder.path().join("git");
         let (writer, other) = (Mirror::at(path.clone()), Mirror::at(path.clone()));
         let folders_after_compaction = || {
-            other.compact(&Stop::never());
+            other.compact(&CancellationToken::never());
             std::fs::read_dir(path.join("objects")).unwrap().count()
         };
 

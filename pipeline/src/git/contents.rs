@@ -208,7 +208,7 @@ impl<'t> Contents<'t> {
             .collect();
         if self.conversion == Conversion::None {
             for file in &missing {
-                worktrees.stop.check()?;
+                worktrees.cancellation.check()?;
                 let path = workspace.join(&file.path);
                 let written = worktrees.mirror.with(&attempt, |repository| {
                     Ok(file.write(&path, repository.find_blob(file.object)?.content()))
@@ -279,7 +279,7 @@ impl<'t> Contents<'t> {
             git()
                 .env("GIT_CONFIG_GLOBAL", "/dev/null")
                 .env("GIT_CONFIG_NOSYSTEM", "1")
-                .until(worktrees.stop.clone())
+                .until(worktrees.cancellation.clone())
         };
         let mut names = Vec::new();
         for file in files {

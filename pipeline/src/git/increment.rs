@@ -4,7 +4,7 @@ use git2::{ObjectType, Oid, Repository, Tree};
 
 use super::{Checkout, Mirror, oid};
 use crate::support::names::ObjectId;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 /// Past either, a pack is quicker and smaller.
 const MAX_OBJECTS: usize = 40;
@@ -19,9 +19,9 @@ impl Mirror {
         checkout: &Checkout,
         commit: &ObjectId,
         slot: &str,
-        stop: &Stop,
+        cancellation: &CancellationToken,
     ) -> bool {
-        let Ok(_locks) = self.lock_slot(slot, stop) else {
+        let Ok(_locks) = self.lock_slot(slot, cancellation) else {
             return false;
         };
         let Some(known) = self.fetched(slot).filter(|_| !self.is_shallow()) else {

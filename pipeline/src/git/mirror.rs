@@ -10,7 +10,7 @@ use super::{Checkout, git, id, isolate_libgit2, oid};
 use crate::support::lock::Lock;
 use crate::support::names::ObjectId;
 use crate::support::parallel::locked;
-use crate::support::process::{Output, Stop, Tool};
+use crate::support::process::{CancellationToken, Output, Tool};
 use crate::{Context, Problem, Result};
 
 /// Like `--unshallow`, which fails if another process has just completed the history.
@@ -108,9 +108,9 @@ impl Mirror {
     }
 
     /// Keeps other writers of refs and of the shallow list out.
-    pub(super) fn lock(&self, stop: &Stop) -> Result<Lock> {
+    pub(super) fn lock(&self, cancellation: &CancellationToken) -> Result<Lock> {
         self.create()?;
-        let lock = Lock::take(&self.path.join("shipway-fetch"), stop)?;
+        let lock = Lock::take(&self.path.join("shipway-fetch"), cancellation)?;
         // Git's own lock files outlive a killed git. With this lock held, no live one has any.
         let refs = std::fs::read_dir(self.path.join("refs/fetched"))
             .into_iter()
@@ -127,12 +127,19 @@ impl Mirror {
     }
 
     /// Keeps out other writers of one slot, so that a slow remote holds up no other.
-    pub(super) fn lock_slot(&self, slot: &str, stop: &Stop) -> Result<Vec<Lock>> {
+    pub(super) fn lock_slot(
+        &self,
+        slot: &str,
+        cancellation: &CancellationToken,
+    ) -> Result<Vec<Lock>> {
         self.create()?;
         if self.is_shallow() {
-            return Ok(vec![self.lock(stop)?]);
+            return Ok(vec![self.lock(cancellation)?]);
         }
-        let own = Lock::take(&self.path.join(format!("shipway-fetch-{slot}")), stop)?;
+        let own = Lock::take(
+            &self.path.join(format!("shipway-fetch-{slot}")),
+            cancellation,
+        )?;
         let shared = Lock::share(&self.path.join("shipway-fetch"))?;
         let _ = std::fs::remove_file(self.path.join(format!("refs/fetched/{slot}.lock")));
         Ok(vec![own, shared])
@@ -209,7 +216,7 @@ impl Mirror {
     }
 
     /// `git` on the mirror, set to fetch from the repository in `folder`, which it calls `.`.
-    pub(super) fn git_for_copying(&self, folder: &Path, stop: &Stop) -> Tool {
+    pub(super) fn git_for_copying(&self, folder: &Path, cancellation: &CancellationToken) -> Tool {
         self.git(folder)
             .args([
                 "-c",
@@ -217,13 +224,19 @@ impl Mirror {
                 "-c",
                 "protocol.version=2",
             ])
-            .until(stop.clone())
+            .until(cancellation.clone())
             .guarded(true)
     }
 
     /// Copies `commit` and its history from the user's checkout.
-    pub fn take_in(&self, checkout: &Checkout, commit: &ObjectId, stop: &Stop) -> Result<()> {
-        if !checkout.is_partial() && self.take_increment(checkout, commit, "checkout", stop) {
+    pub fn take_in(
+        &self,
+        checkout: &Checkout,
+        commit: &ObjectId,
+        cancellation: &CancellationToken,
+    ) -> Result<()> {
+        if !checkout.is_partial() && self.take_increment(checkout, commit, "checkout", cancellation)
+        {
             return Ok(());
         }
         // A partial clone lacks old files, so only the commit itself can come from it.
@@ -234,7 +247,7 @@ impl Mirror {
         } else {
             "--update-shallow"
         };
-        self.take_from(checkout.root(), commit, "checkout", depth, stop)
+        self.take_from(checkout.root(), commit, "checkout", depth, cancellation)
             .map_err(
                 |problem| match checkout.is_partial() && problem.hint.is_none() {
                     true => problem.hint(
@@ -252,14 +265,14 @@ impl Mirror {
         commit: &ObjectId,
         slot: &str,
         depth: &str,
-        stop: &Stop,
+        cancellation: &CancellationToken,
     ) -> Result<()> {
-        let _lock = self.lock(stop)?;
+        let _lock = self.lock(cancellation)?;
         self.reopen();
         if depth != ALL_HISTORY && self.fetched(slot).as_ref() == Some(commit) {
             return Ok(());
         }
-        let git = self.git_for_copying(folder, stop);
+        let git = self.git_for_copying(folder, cancellation);
         let output = self.fetch(git, ".", commit, slot, &[depth])?;
         if output.succeeded && self.has(commit) {
             return Ok(());

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 
 use super::{Mirror, id, oid};
 use crate::support::names::ObjectId;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Context, Result};
 
 impl Mirror {
@@ -115,8 +115,13 @@ impl Mirror {
     }
 
     /// Takes in a pack. History ends at those `edge` commits whose parents are not here.
-    pub fn read_pack(&self, pack: &mut dyn Read, edge: &[ObjectId], stop: &Stop) -> Result<()> {
-        let _lock = self.lock(stop)?;
+    pub fn read_pack(
+        &self,
+        pack: &mut dyn Read,
+        edge: &[ObjectId],
+        cancellation: &CancellationToken,
+    ) -> Result<()> {
+        let _lock = self.lock(cancellation)?;
         self.remove_temporary_files();
         let cut_off = self.write("read the commits", |repository| {
             let odb = repository.odb()?;

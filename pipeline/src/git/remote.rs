@@ -9,7 +9,7 @@ use crate::support::host::Host;
 use crate::support::mask::without_url_credentials;
 use crate::support::names::{Digest, ObjectId};
 use crate::support::problem::suggest;
-use crate::support::process::{Stop, Tool};
+use crate::support::process::{CancellationToken, Tool};
 use crate::{Problem, Result};
 
 const UNNAMED: &str = "shipway-remote";
@@ -20,7 +20,7 @@ pub struct Remote<'a> {
     checkout: &'a Checkout,
     mirror: &'a Mirror,
     host: &'a Host,
-    stop: &'a Stop,
+    cancellation: &'a CancellationToken,
     /// Its name in the checkout, or its URL.
     name: String,
     /// Whether it has a name, and one URL for fetching and pushing.
@@ -58,7 +58,7 @@ impl<'a> Remote<'a> {
         checkout: &'a Checkout,
         mirror: &'a Mirror,
         host: &'a Host,
-        stop: &'a Stop,
+        cancellation: &'a CancellationToken,
     ) -> Result<Self> {
         mirror.create()?;
         let own_prefix = format!("remote.{name}.");
@@ -112,7 +112,7 @@ impl<'a> Remote<'a> {
             checkout,
             mirror,
             host,
-            stop,
+            cancellation,
             name: name.to_owned(),
             is_plain,
             settings,
@@ -162,7 +162,7 @@ impl<'a> Remote<'a> {
             "GIT_CONFIG_COUNT",
             (inherited + self.settings.len()).to_string(),
         )
-        .until(self.stop.within(limit))
+        .until(self.cancellation.within(limit))
     }
 
     fn git(&self, limit: Duration) -> Tool {
@@ -266,7 +266,7 @@ impl<'a> Remote<'a> {
             self.url(),
             if what.starts_with("refs/") { what } else { "" }
         ));
-        let _locks = self.mirror.lock_slot(slot.short(), self.stop)?;
+        let _locks = self.mirror.lock_slot(slot.short(), self.cancellation)?;
         self.mirror.reopen();
         let is_shallow = self.mirror.is_shallow();
         let is_here = |tip: &&ObjectId| {
@@ -299,7 +299,7 @@ impl<'a> Remote<'a> {
     pub fn copy_tags(&self, refs: &Advertised, head: &Head, source: TagSource) -> Result<()> {
         self.mirror
             .update_tags(source, &refs.tags, &head.commit, |objects| {
-                let _locks = self.mirror.lock_slot(&source.slot(), self.stop)?;
+                let _locks = self.mirror.lock_slot(&source.slot(), self.cancellation)?;
                 let git = self.git(TRANSFER_LIMIT).guarded(self.host.prompt.is_none());
                 let output = self.mirror.fetch_objects(git, self.address(), objects)?;
                 if output.succeeded {
@@ -357,7 +357,13 @@ impl<'a> Remote<'a> {
 
     /// Another repository, reached with the same settings.
     pub(super) fn sibling(&self, url: &str) -> Result<Self> {
-        Self::new(url, self.checkout, self.mirror, self.host, self.stop)
+        Self::new(
+            url,
+            self.checkout,
+            self.mirror,
+            self.host,
+            self.cancellation,
+        )
     }
 }
 

@@ -11,7 +11,7 @@ use git2::ObjectType;
 
 use super::{Checkout, Mirror, id, oid};
 use crate::support::names::{Digest, ObjectId};
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Context, Result};
 
 /// Past this many new tags, one fetch is quicker than looking at each.
@@ -67,7 +67,12 @@ impl Mirror {
     }
 
     /// Copies the checkout's current tags. `tip` is a commit of it that is here with its history.
-    pub fn copy_tags(&self, checkout: &Checkout, tip: &ObjectId, stop: &Stop) -> Result<Tags> {
+    pub fn copy_tags(
+        &self,
+        checkout: &Checkout,
+        tip: &ObjectId,
+        cancellation: &CancellationToken,
+    ) -> Result<Tags> {
         let mut tags = checkout.tag_objects().clone();
         let known = self.tags(TagSource::Checkout);
         if tags == known {
@@ -84,7 +89,7 @@ impl Mirror {
             let broken = checkout.missing_objects(&new)?;
             tags.retain(|_, object| !broken.contains(object));
             new.retain(|object| !broken.contains(object));
-            self.fetch_tags_of(checkout, &new, stop)?;
+            self.fetch_tags_of(checkout, &new, cancellation)?;
         } else {
             tags.retain(|_, object| !new.contains(object));
         }
@@ -96,13 +101,13 @@ impl Mirror {
         &self,
         checkout: &Checkout,
         objects: &BTreeSet<ObjectId>,
-        stop: &Stop,
+        cancellation: &CancellationToken,
     ) -> Result<()> {
         if objects.is_empty() {
             return Ok(());
         }
-        let _lock = self.lock(stop)?;
-        let git = self.git_for_copying(checkout.root(), stop);
+        let _lock = self.lock(cancellation)?;
+        let git = self.git_for_copying(checkout.root(), cancellation);
         let output = self.fetch_objects(git, ".", objects)?;
         if output.succeeded {
             return Ok(());

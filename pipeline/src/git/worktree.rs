@@ -8,7 +8,7 @@ use super::objects::tree_of;
 use super::{Checkout, Contents, Mirror, Remote, Tags, git, id};
 use crate::support::host::Host;
 use crate::support::names::{Digest, InnerPath, ObjectId};
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
 
 pub(super) const GITLINK: u32 = 0o160_000;
@@ -37,7 +37,7 @@ pub struct Worktrees<'a> {
     pub mirror: &'a Mirror,
     pub checkout: &'a Checkout,
     pub host: &'a Host,
-    pub stop: &'a Stop,
+    pub cancellation: &'a CancellationToken,
 }
 
 impl Worktrees<'_> {
@@ -107,7 +107,13 @@ impl Worktrees<'_> {
             let (commit, slot) = (id(entry.id), Digest::of(&url));
             let is_copied = |local: &PathBuf| {
                 self.mirror
-                    .take_from(local, &commit, slot.short(), "--update-shallow", self.stop)
+                    .take_from(
+                        local,
+                        &commit,
+                        slot.short(),
+                        "--update-shallow",
+                        self.cancellation,
+                    )
                     .is_ok()
             };
             if !local.as_ref().is_some_and(is_copied) {
@@ -157,7 +163,7 @@ impl Worktrees<'_> {
             self.checkout,
             self.mirror,
             self.host,
-            self.stop,
+            self.cancellation,
         )
     }
 

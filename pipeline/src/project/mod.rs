@@ -14,7 +14,7 @@ use crate::git::{Checkout, Head, Mirror, Remote, Worktree, Worktrees};
 use crate::store::Store;
 use crate::support::host::Host;
 use crate::support::names::{Digest, ObjectId, slug};
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 /// A checkout, with all that Shipway keeps for it.
 pub struct Project {
@@ -22,12 +22,12 @@ pub struct Project {
     pub store: Store,
     pub mirror: Mirror,
     pub host: Host,
-    pub seat: Seat,
+    pub source_mode: SourceMode,
 }
 
 /// Where "this repository" is to be found.
 #[derive(Debug, Clone)]
-pub enum Seat {
+pub enum SourceMode {
     /// At the checkout's HEAD.
     Checkout,
     /// On a branch of the checkout's remote, which is in the mirror.
@@ -63,7 +63,7 @@ impl Project {
             checkout,
             store,
             host,
-            seat: Seat::Checkout,
+            source_mode: SourceMode::Checkout,
         })
     }
 
@@ -74,7 +74,7 @@ impl Project {
             mirror: Mirror::at(store.home().join("git")),
             store,
             host: self.host.clone(),
-            seat: self.seat.clone(),
+            source_mode: self.source_mode.clone(),
         }
     }
 
@@ -82,7 +82,7 @@ impl Project {
     pub fn may_lack_tags(&self) -> bool {
         self.checkout.is_shallow()
             || self.checkout.skips_tags()
-            || matches!(self.seat, Seat::Server(_))
+            || matches!(self.source_mode, SourceMode::Server(_))
     }
 
     /// By default outside the checkout, because build tools search parent folders.
@@ -99,16 +99,20 @@ impl Project {
         Ok(self.host.cache_folder()?.join("workspaces").join(name))
     }
 
-    pub fn remote<'a>(&'a self, name: &str, stop: &'a Stop) -> Result<Remote<'a>> {
-        Remote::new(name, &self.checkout, &self.mirror, &self.host, stop)
+    pub fn remote<'a>(
+        &'a self,
+        name: &str,
+        cancellation: &'a CancellationToken,
+    ) -> Result<Remote<'a>> {
+        Remote::new(name, &self.checkout, &self.mirror, &self.host, cancellation)
     }
 
-    pub(crate) fn worktrees<'a>(&'a self, stop: &'a Stop) -> Worktrees<'a> {
+    pub(crate) fn worktrees<'a>(&'a self, cancellation: &'a CancellationToken) -> Worktrees<'a> {
         Worktrees {
             mirror: &self.mirror,
             checkout: &self.checkout,
             host: &self.host,
-            stop,
+            cancellation,
         }
     }
 

@@ -16,7 +16,7 @@ use crate::model::run::{Run, Status};
 use crate::project::Project;
 use crate::store::{JournalRow, Store};
 use crate::support::names::{Digest, ObjectId, RunId};
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::support::whole_file::Draft;
 use crate::{Context, Problem, Result};
 
@@ -260,7 +260,11 @@ impl PendingLogs {
 }
 
 /// Stores the objects and artifacts of an exported file, which no run refers to yet.
-pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<Unpacked> {
+pub(crate) fn unpack(
+    project: &Project,
+    path: &Path,
+    cancellation: &CancellationToken,
+) -> Result<Unpacked> {
     let store = &project.store;
     let damaged = |why: &dyn std::fmt::Display| {
         Problem::failed(format!(
@@ -290,18 +294,22 @@ pub(crate) fn unpack(project: &Project, path: &Path, stop: &Stop) -> Result<Unpa
 
     // With the checkout's history here first, the imported commits join on to it.
     if let Some(head) = project.checkout.find_commit("HEAD") {
-        project.mirror.take_in(&project.checkout, &head, stop)?;
+        project
+            .mirror
+            .take_in(&project.checkout, &head, cancellation)?;
     }
     let mut wanted = manifest.blobs();
     let logs = manifest.logs(store);
     let mut pending = PendingLogs::default();
     for entry in entries {
-        stop.check()?;
+        cancellation.check()?;
         let mut entry = entry.map_err(|error| damaged(&error))?;
         let name = entry.path().map_err(|error| damaged(&error))?.into_owned();
         let target = store.home().join(&name);
         if name == Path::new(PACK) {
-            project.mirror.read_pack(&mut entry, &manifest.edge, stop)?;
+            project
+                .mirror
+                .read_pack(&mut entry, &manifest.edge, cancellation)?;
         } else if name.starts_with("blobs") {
             wanted.remove(&store.blobs().add(&mut entry).cannot("store an artifact")?.0);
         } else if !logs.contains(&target) {

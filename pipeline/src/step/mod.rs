@@ -9,7 +9,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 
 use crate::Result;
-use crate::definition::{Definition, Pattern, Pipeline, Place, ReleaseSettings, Value};
+use crate::definition::{Definition, Pattern, Pipeline, ReleaseSettings, StepLocation, Value};
 use crate::model::check::Review;
 use crate::step::context::{Job, StepScope};
 use crate::support::yaml::{self, Node, Position};
@@ -79,7 +79,7 @@ pub trait Step: std::fmt::Debug + Send + Sync {
 pub struct StepSite<'a> {
     pub definition: &'a Definition,
     pub pipeline: &'a Pipeline,
-    pub place: Place<'a>,
+    pub location: StepLocation<'a>,
     /// The root of the checkout or workspace.
     pub root: &'a Path,
 }
@@ -88,14 +88,14 @@ pub struct StepSite<'a> {
 pub fn warnings(definition: &Definition, root: &Path) -> Vec<String> {
     let mut warnings = Vec::new();
     for pipeline in &definition.pipelines {
-        for place in pipeline.steps() {
+        for location in pipeline.steps() {
             let site = StepSite {
                 definition,
                 pipeline,
-                place,
+                location,
                 root,
             };
-            for warning in place.entry.step.warnings(&site) {
+            for warning in location.entry.step.warnings(&site) {
                 if !warnings.contains(&warning) {
                     warnings.push(warning);
                 }

@@ -13,7 +13,7 @@ use crate::model::check::Review;
 use crate::model::run::{Run, Source, StageRecord};
 use crate::project::Project;
 use crate::step::context::RunScope;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 /// Makes detached OpenPGP signatures. Steps get this service, and never the key.
 pub trait Signer: Send + Sync {
@@ -25,14 +25,14 @@ pub trait Signer: Send + Sync {
 }
 
 /// What a candidate is to be made from.
-pub struct Order<'a> {
+pub struct CandidateRequest<'a> {
     pub project: &'a Project,
     pub name: String,
     pub settings: &'a ReleaseSettings,
     pub source: &'a Source,
     /// The source's URL with its credentials.
     pub url: Option<&'a str>,
-    pub stop: &'a Stop,
+    pub cancellation: &'a CancellationToken,
 }
 
 /// A candidate that lacks only its number. All that could refuse it has been checked.
@@ -44,9 +44,9 @@ pub trait Draft {
 
 pub trait Releaser: Sync {
     /// The lowest version that a candidate could get. Needs no key.
-    fn lowest_version(&self, order: &Order) -> Result<Version>;
+    fn lowest_version(&self, order: &CandidateRequest) -> Result<Version>;
 
-    fn draft<'a>(&'a self, order: Order<'a>) -> Result<Box<dyn Draft + 'a>>;
+    fn draft<'a>(&'a self, order: CandidateRequest<'a>) -> Result<Box<dyn Draft + 'a>>;
 
     /// Writes the candidate's version into the manifests of its checkout at `folder`.
     fn stamp(&self, project: &Project, candidate: &Candidate, folder: &Path) -> Result<()>;

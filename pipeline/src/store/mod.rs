@@ -40,7 +40,7 @@ use crate::support::lock::Lock;
 use crate::support::mask::KnownSecrets;
 use crate::support::names::{RunId, slug};
 use crate::support::parallel::locked;
-use crate::support::process::{Stop, unix};
+use crate::support::process::{CancellationToken, unix};
 use crate::{Context, Problem, Result};
 
 /// Each takes the store from the format of its position to the next.
@@ -86,7 +86,7 @@ impl Store {
             .canonicalize()
             .cannot(format_args!("open {}", home.display()))?;
         // Switching to WAL fails at once, without waiting, if another process is doing the same.
-        let opening = Lock::take(&home.join("locks/open"), &Stop::never())?;
+        let opening = Lock::take(&home.join("locks/open"), &CancellationToken::never())?;
         let file = history_file(&home);
         file.refuse_if_lost(|| has_files_of_runs(&home))?;
         let connection = Connection::open(file.path()).map_err(|error| file.explain(&error))?;

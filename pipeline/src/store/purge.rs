@@ -13,7 +13,7 @@ use crate::definition::Keep;
 use crate::support::lock::Lock;
 use crate::support::names::{Name, RunId};
 use crate::support::problem::count;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Context, Problem, Result};
 
 /// The runs that are released or in use, and all that they stem from.
@@ -57,8 +57,13 @@ impl Selection {
 
 impl Store {
     /// Purges what lies beyond each pipeline's limits, waiting for jobs that are saving artifacts.
-    pub fn purge(&self, limits: &[(Name, Keep)], is_dry_run: bool, stop: &Stop) -> Result<Purged> {
-        let lock = Lock::take(&self.blobs.lock, stop)?;
+    pub fn purge(
+        &self,
+        limits: &[(Name, Keep)],
+        is_dry_run: bool,
+        cancellation: &CancellationToken,
+    ) -> Result<Purged> {
+        let lock = Lock::take(&self.blobs.lock, cancellation)?;
         self.check_integrity()?;
         let purged = if is_dry_run {
             self.read(|connection| self.select_beyond(connection, limits, usize::MAX))?

@@ -4,7 +4,7 @@ use std::fs::{File, OpenOptions, TryLockError};
 use std::path::Path;
 use std::time::Duration;
 
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Context, Result};
 
 #[derive(Debug)]
@@ -23,12 +23,12 @@ impl Lock {
         }
     }
 
-    pub fn take(path: &Path, stop: &Stop) -> Result<Self> {
+    pub fn take(path: &Path, cancellation: &CancellationToken) -> Result<Self> {
         loop {
             if let Some(lock) = Self::try_take(path)? {
                 return Ok(lock);
             }
-            stop.sleep(Duration::from_millis(10))?;
+            cancellation.sleep(Duration::from_millis(10))?;
         }
     }
 

@@ -152,7 +152,7 @@ fn hexadecimal(text: String, length: usize) -> Result<String, String> {
 }
 
 /// The form of a name that environment variables use: `my-app` gives `MY_APP`.
-pub fn shouted(name: &str) -> String {
+pub fn to_env_name(name: &str) -> String {
     name.chars()
         .map(|c| {
             if c.is_ascii_alphanumeric() {

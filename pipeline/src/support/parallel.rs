@@ -5,7 +5,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::Result;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(2, usize::from)
@@ -60,10 +60,10 @@ impl Slots {
         }
     }
 
-    pub fn take(&self, stop: &Stop) -> Result<Slot<'_>> {
+    pub fn take(&self, cancellation: &CancellationToken) -> Result<Slot<'_>> {
         let mut free = locked(&self.free);
         while *free == 0 {
-            stop.check()?;
+            cancellation.check()?;
             free = self
                 .freed
                 .wait_timeout(free, Duration::from_millis(100))

@@ -131,11 +131,11 @@ proptest! {
         let (mut out, mut held) = (Vec::new(), Vec::new());
         for (index, chunk) in chunks.iter().enumerate() {
             held.extend(chunk.as_bytes());
-            let settled = masker.blot(&mut held, index + 1 == chunks.len());
+            let settled = masker.redact(&mut held, index + 1 == chunks.len());
             out.extend(held.drain(..settled));
         }
         let mut whole = chunks.concat().into_bytes();
-        masker.blot(&mut whole, true);
+        masker.redact(&mut whole, true);
         prop_assert_eq!(&out, &whole);
         let text = String::from_utf8(out).unwrap();
         prop_assert!(secrets.iter().all(|secret| !text.contains(secret)));
@@ -299,11 +299,11 @@ proptest! {
         for chunk in text.as_bytes().chunks(chunk_size) {
             stream.push(chunk, &mut streamed);
             held.extend(chunk);
-            let settled = masker.blot(&mut held, false);
+            let settled = masker.redact(&mut held, false);
             blotted.extend(held.drain(..settled));
         }
         stream.finish(&mut streamed);
-        masker.blot(&mut held, true);
+        masker.redact(&mut held, true);
         blotted.extend(held);
 
         for output in [streamed, blotted] {

@@ -9,14 +9,14 @@ use std::time::{Duration, Instant};
 
 use reqwest::StatusCode;
 use serde::de::IgnoredAny;
-use shipway_pipeline::engine::{Briefing, JobResult, Tools};
+use shipway_pipeline::engine::{JobResult, JobSpec, Tools};
 use shipway_pipeline::model::event::{Event, Listener};
 use shipway_pipeline::model::run::{JobRecord, Status};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::support::parallel;
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
@@ -73,10 +73,7 @@ impl Agent {
         let claimed = request
             .map_err(Into::into)
             .and_then(|request| self.client.answer_to(request.timeout(PATIENCE)));
-        let Claimed {
-            credential,
-            briefing,
-        } = match claimed {
+        let Claimed { credential, spec } = match claimed {
             Ok(claimed) => claimed,
             Err(fault) if fault.status == Some(StatusCode::GONE) => return Ending::Settled,
             Err(_) => return Ending::Unsettled,
@@ -84,23 +81,23 @@ impl Agent {
         if self.is_for_one_job {
             self.leaving.cancel();
         }
-        (self.report)(&format!("{} started", briefing.label()));
+        (self.report)(&format!("{} started", spec.label()));
         let link = Link {
             client: self.client.with_token(credential),
             lease,
-            stop: Stop::never(),
+            cancellation: CancellationToken::never(),
         };
-        let outcome = self.see_to(&cache.project, &link, &briefing);
+        let outcome = self.see_to(&cache.project, &link, &spec);
         let ending = match outcome {
             Ok(Outcome::Finished(result)) => link
                 .persist(|client| {
                     client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/result", &result)
                 })
                 .map(|_| {
-                    (self.report)(&format!("{} {}", briefing.label(), result.record.status));
+                    (self.report)(&format!("{} {}", spec.label(), result.record.status));
                     Ending::Settled
                 }),
-            Ok(Outcome::NotStarted(problem)) => self.hand_back(ticket, &link, &briefing, &problem),
+            Ok(Outcome::NotStarted(problem)) => self.hand_back(ticket, &link, &spec, &problem),
             Err(problem) => Err(problem),
         };
         if let Err(problem) = self.cache.trim(&cache.project) {
@@ -109,7 +106,7 @@ impl Agent {
         ending.unwrap_or_else(|problem| {
             (self.report)(&format!(
                 "warning: {} is no longer this agent's, and its result does not count: {problem}",
-                briefing.label()
+                spec.label()
             ));
             Ending::Unsettled
         })
@@ -119,14 +116,14 @@ impl Agent {
         &self,
         ticket: &str,
         link: &Link,
-        briefing: &Briefing,
+        spec: &JobSpec,
         problem: &Problem,
     ) -> Result<Ending> {
         self.cache.mark_damaged();
         locked(&self.declined).add(ticket, Instant::now());
         (self.report)(&format!(
             "warning: {} cannot start here, so it is handed back and the cache is rebuilt: {problem}",
-            briefing.label()
+            spec.label()
         ));
         let reason = problem.to_string();
         link.persist(|client| {
@@ -136,7 +133,7 @@ impl Agent {
     }
 
     /// Runs the job while its log goes to the server. It is an error if the server stops taking that.
-    fn see_to(&self, project: &Project, link: &Link, briefing: &Briefing) -> Result<Outcome> {
+    fn see_to(&self, project: &Project, link: &Link, spec: &JobSpec) -> Result<Outcome> {
         let blobs = project.store.blobs();
         let open = || {
             let hold = blobs.hold()?;
@@ -151,7 +148,7 @@ impl Agent {
         let (ended, has_ended) = mpsc::channel();
         std::thread::scope(|threads| {
             let pump = threads.spawn(move || link.keep_alive(reader, &has_ended));
-            let outcome = self.run(project, link, briefing, log.path());
+            let outcome = self.run(project, link, spec, log.path());
             drop(ended);
             pump.join()
                 .unwrap_or_else(|_| Err(Problem::failed("its log was lost")))
@@ -159,25 +156,25 @@ impl Agent {
         })
     }
 
-    fn run(&self, project: &Project, link: &Link, briefing: &Briefing, log: &Path) -> Outcome {
-        let fetched = match inputs::fetch(project, &self.cache.fetching, link, briefing) {
+    fn run(&self, project: &Project, link: &Link, spec: &JobSpec, log: &Path) -> Outcome {
+        let fetched = match inputs::fetch(project, &self.cache.fetching, link, spec) {
             Ok(fetched) => fetched,
             // The server would refuse any other agent too.
-            Err(fault) if fault.status.is_some() || link.stop.is_cancelled() => {
+            Err(fault) if fault.status.is_some() || link.cancellation.is_cancelled() => {
                 return Outcome::Finished(Box::new(failure(fault.problem, log)));
             }
             Err(fault) => return Outcome::NotStarted(fault.problem),
         };
         let steps = StepWatcher::default();
         let result = append(log, &fetched)
-            .and_then(|()| run_job(project, link, briefing, log, &steps))
+            .and_then(|()| run_job(project, link, spec, log, &steps))
             .and_then(|result| send_artifacts(project, link, &result, log).map(|()| result))
             .unwrap_or_else(|problem| failure(problem, log));
         if result.record.status == Status::Failed && !steps.has_started.into_inner() {
             let checked = self
                 .cache
                 .check_usable(project)
-                .and_then(|()| inputs::diagnose(project, briefing));
+                .and_then(|()| inputs::diagnose(project, spec));
             if let Err(problem) = checked {
                 return Outcome::NotStarted(problem);
             }
@@ -189,20 +186,20 @@ impl Agent {
 fn run_job(
     project: &Project,
     link: &Link,
-    briefing: &Briefing,
+    spec: &JobSpec,
     log: &Path,
     listener: &dyn Listener,
 ) -> Result<JobResult> {
     let journal = link.clone();
-    briefing.carry_out(
+    spec.execute(
         project,
         Tools {
             catalog: &shipway_stages::catalog(),
             releaser: &Candidates::new(Keyring::new(project.host.clone())),
             listener,
-            signer: briefing.key.clone().map(|fingerprint| {
+            signer: spec.key.clone().map(|fingerprint| {
                 Arc::new(ServersKey {
-                    client: link.client.until(link.stop.clone()),
+                    client: link.client.until(link.cancellation.clone()),
                     fingerprint,
                 }) as _
             }),
@@ -214,7 +211,7 @@ fn run_job(
                     })
                     .map(drop)
             }),
-            stop: link.stop.clone(),
+            cancellation: link.cancellation.clone(),
         },
     )
 }

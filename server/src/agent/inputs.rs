@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use shipway_pipeline::engine::Briefing;
+use shipway_pipeline::engine::JobSpec;
 use shipway_pipeline::git::Mirror;
 use shipway_pipeline::project::Project;
 use shipway_pipeline::support::names::{Digest, ObjectId};
@@ -20,11 +20,11 @@ pub fn fetch(
     project: &Project,
     fetching: &Mutex<()>,
     link: &Link,
-    briefing: &Briefing,
+    spec: &JobSpec,
 ) -> Result<String, Fault> {
     let has_new_commits = {
         let _alone = locked(fetching);
-        fetch_source(project, link, briefing)?
+        fetch_source(project, link, spec)?
     };
     let source = if has_new_commits {
         "new commits"
@@ -34,7 +34,7 @@ pub fn fetch(
     let blobs = project.store.blobs();
     let is_intact = |digest: &Digest| blobs.copy(digest, "", &mut std::io::sink()).is_ok();
     let first_fault = Mutex::new(None);
-    let fetched = parallel::try_map(&Vec::from_iter(briefing.blobs()), TRANSFERS, |digest| {
+    let fetched = parallel::try_map(&Vec::from_iter(spec.blobs()), TRANSFERS, |digest| {
         if is_intact(digest) {
             return Ok(false);
         }
@@ -56,11 +56,11 @@ pub fn fetch(
 }
 
 /// After a job could not be prepared: fails if the cache or its disk is the cause. This is slow.
-pub fn diagnose(project: &Project, briefing: &Briefing) -> Result<()> {
-    open_mirror(project).write_history(&briefing.objects, &[], &mut std::io::sink())?;
+pub fn diagnose(project: &Project, spec: &JobSpec) -> Result<()> {
+    open_mirror(project).write_history(&spec.objects, &[], &mut std::io::sink())?;
     // A copy that did not fit has been removed, so the disk does not look full.
     let blobs = project.store.blobs();
-    let largest = briefing
+    let largest = spec
         .blobs()
         .into_iter()
         .max_by_key(|digest| blobs.size(digest));
@@ -77,9 +77,9 @@ fn open_mirror(project: &Project) -> Mirror {
 }
 
 /// A pack arrives whole or not at all, so an object that is here has all that it refers to.
-fn fetch_source(project: &Project, link: &Link, briefing: &Briefing) -> Result<bool, Fault> {
+fn fetch_source(project: &Project, link: &Link, spec: &JobSpec) -> Result<bool, Fault> {
     let mirror = open_mirror(project);
-    if briefing.objects.iter().all(|object| mirror.has(object)) {
+    if spec.objects.iter().all(|object| mirror.has(object)) {
         return Ok(false);
     }
     let list = project.store.home().join("commits");
@@ -90,21 +90,21 @@ fn fetch_source(project: &Project, link: &Link, briefing: &Briefing) -> Result<b
         .filter(|commit| mirror.has(commit))
         .collect();
     // Most of a job's tags are here already, and there may be thousands.
-    let present = briefing.objects.iter().filter(|object| mirror.has(object));
+    let present = spec.objects.iter().filter(|object| mirror.has(object));
     let known: Vec<&ObjectId> = had.iter().chain(present).collect();
     link.download(
         |client| client.json(Method::POST, "/api/v1/attempt/source", &known),
         |pack| {
             // libgit2 reports a full disk only as a write error.
             mirror
-                .read_pack(pack, &briefing.edge, &link.stop)
+                .read_pack(pack, &spec.edge, &link.cancellation)
                 .map_err(|problem| {
                     let home = project.store.home().display();
                     Problem::failed(format!("{problem}; check the free space in {home}"))
                 })
         },
     )?;
-    let newest: Vec<&str> = briefing
+    let newest: Vec<&str> = spec
         .objects
         .iter()
         .chain(&had)

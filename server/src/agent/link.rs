@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use reqwest::blocking::{Body, RequestBuilder};
 use shipway_pipeline::git::Identity;
 use shipway_pipeline::step::releaser::Signer;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::client::{Client, Fault, Method};
@@ -26,7 +26,7 @@ pub struct Link {
     pub client: Client,
     pub lease: Duration,
     /// Cancelled when the job must stop.
-    pub stop: Stop,
+    pub cancellation: CancellationToken,
 }
 
 impl Link {
@@ -40,10 +40,10 @@ impl Link {
         &self,
         mut call: impl FnMut(&Client) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
-        let client = self.client.until(self.stop.clone());
+        let client = self.client.until(self.cancellation.clone());
         retry(self.lease, || {
             call(&client).or_else(|fault| {
-                self.stop.check()?;
+                self.cancellation.check()?;
                 Err(fault)
             })
         })
@@ -91,14 +91,14 @@ impl Link {
                 })?;
                 (offset, sent_at) = (offset + chunk.len(), Instant::now());
                 if directions.must_stop {
-                    self.stop.cancel();
+                    self.cancellation.cancel();
                 }
             }
             if has_ended && !is_behind {
                 return Ok(());
             }
         };
-        pump().inspect_err(|_| self.stop.cancel())
+        pump().inspect_err(|_| self.cancellation.cancel())
     }
 }
 

@@ -14,7 +14,7 @@ use std::time::Duration;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::Name;
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Result};
 use tokio::sync::watch;
 
@@ -47,12 +47,17 @@ struct Agent {
     declined: Mutex<Declined>,
     is_for_one_job: bool,
     /// Once cancelled, it takes no more jobs.
-    leaving: Stop,
+    leaving: CancellationToken,
     report: Report,
 }
 
 /// Works until `drain` is cancelled and its jobs have ended, or until its token is revoked.
-pub fn work(settings: Settings, host: Host, drain: &Stop, report: &Report) -> Result<()> {
+pub fn work(
+    settings: Settings,
+    host: Host,
+    drain: &CancellationToken,
+    report: &Report,
+) -> Result<()> {
     let client = Client::new(&settings.server, &host)?;
     let introduction = Introduction {
         version: VERSION.to_owned(),
@@ -83,7 +88,7 @@ pub fn work(settings: Settings, host: Host, drain: &Stop, report: &Report) -> Re
         .cannot("start the agent")?;
     let nats = runtime.block_on(settings.nats.connect())?;
     let (welcomes, welcome) = watch::channel(None);
-    let (enrolled, has_ended) = (agent.clone(), Stop::never());
+    let (enrolled, has_ended) = (agent.clone(), CancellationToken::never());
     let ended = has_ended.clone();
     let (refused, refusal) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
@@ -137,7 +142,11 @@ impl Agent {
     }
 
     /// Outlasts a server that is away, but not one that turns it down.
-    fn stay_enrolled(&self, welcomes: &watch::Sender<Option<Welcome>>, ended: &Stop) -> Result<()> {
+    fn stay_enrolled(
+        &self,
+        welcomes: &watch::Sender<Option<Welcome>>,
+        ended: &CancellationToken,
+    ) -> Result<()> {
         let mut is_in_touch = None;
         while !ended.is_cancelled() {
             let known = welcomes

@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::runs::PAGE_SIZE;
-use crate::admin::Order;
+use crate::admin::CandidateRequest;
 use crate::http::{Answer, Call, Reply, session};
 use crate::records::Kind;
 use crate::requests::NewPassword;
 
-fn perform(order: Order, call: &Call) -> Answer {
+fn perform(order: CandidateRequest, call: &Call) -> Answer {
     Ok(Reply::ok(
         &order.perform(&call.server.records, &call.who()?.name)?,
     ))
@@ -23,43 +23,52 @@ pub fn audit(call: &mut Call) -> Answer {
 }
 
 pub fn users(call: &mut Call) -> Answer {
-    perform(Order::List(Kind::User), call)
+    perform(CandidateRequest::List(Kind::User), call)
 }
 
 pub fn add_user(call: &mut Call) -> Answer {
-    perform(Order::Add(Kind::User, call.json()?), call)
+    perform(CandidateRequest::Add(Kind::User, call.json()?), call)
 }
 
 pub fn remove_user(call: &mut Call) -> Answer {
-    perform(Order::Remove(Kind::User, call.param("name")?), call)
+    perform(
+        CandidateRequest::Remove(Kind::User, call.param("name")?),
+        call,
+    )
 }
 
 pub fn link(call: &mut Call) -> Answer {
-    perform(Order::Link(call.param("name")?), call)
+    perform(CandidateRequest::Link(call.param("name")?), call)
 }
 
 pub fn tokens(call: &mut Call) -> Answer {
-    perform(Order::List(Kind::Token), call)
+    perform(CandidateRequest::List(Kind::Token), call)
 }
 
 pub fn add_token(call: &mut Call) -> Answer {
-    perform(Order::Add(Kind::Token, call.json()?), call)
+    perform(CandidateRequest::Add(Kind::Token, call.json()?), call)
 }
 
 pub fn remove_token(call: &mut Call) -> Answer {
-    perform(Order::Remove(Kind::Token, call.param("name")?), call)
+    perform(
+        CandidateRequest::Remove(Kind::Token, call.param("name")?),
+        call,
+    )
 }
 
 pub fn secrets(call: &mut Call) -> Answer {
-    perform(Order::ListSecrets, call)
+    perform(CandidateRequest::ListSecrets, call)
 }
 
 pub fn set_secret(call: &mut Call) -> Answer {
-    perform(Order::SetSecret(call.param("name")?, call.json()?), call)
+    perform(
+        CandidateRequest::SetSecret(call.param("name")?, call.json()?),
+        call,
+    )
 }
 
 pub fn remove_secret(call: &mut Call) -> Answer {
-    perform(Order::RemoveSecret(call.param("name")?), call)
+    perform(CandidateRequest::RemoveSecret(call.param("name")?), call)
 }
 
 pub fn set_password(call: &mut Call) -> Answer {

@@ -46,7 +46,7 @@ pub fn source(call: &mut Call) -> Answer {
     let mut pack = tempfile::tempfile_in(home).cannot("pack the commits")?;
     // A mirror of its own, so that a long pack keeps no page waiting.
     Mirror::at(home.join("git")).write_history(
-        &attempt.assignment().briefing.objects,
+        &attempt.assignment().spec.objects,
         &had,
         &mut pack,
     )?;
@@ -57,9 +57,7 @@ pub fn source(call: &mut Call) -> Answer {
 pub fn download(call: &mut Call) -> Answer {
     let (attempt, digest): (_, Digest) = (attempt(call)?, call.param("digest")?);
     match attempt.may_read(&digest) {
-        true => {
-            super::files::serve_to_agent(&call.server, &attempt.assignment().briefing.run, &digest)
-        }
+        true => super::files::serve_to_agent(&call.server, &attempt.assignment().spec.run, &digest),
         false => Err(Refusal::forbidden(Problem::failed(
             "this job does not fetch that artifact",
         ))),
@@ -124,14 +122,12 @@ fn is_a_git_object(start: &[u8]) -> bool {
 
 pub fn journal(call: &mut Call) -> Answer {
     let attempt = attempt(call)?;
-    let (rows, briefing): (Vec<JournalRow>, _) = (call.json()?, &attempt.assignment().briefing);
+    let (rows, spec): (Vec<JournalRow>, _) = (call.json()?, &attempt.assignment().spec);
     let record = || {
-        call.server.project.store.replace_journal(
-            &briefing.run,
-            &briefing.stage,
-            &briefing.job,
-            &rows,
-        )
+        call.server
+            .project
+            .store
+            .replace_journal(&spec.run, &spec.stage, &spec.job, &rows)
     };
     attempt
         .while_current(record)

@@ -14,7 +14,7 @@ use crate::http::{Answer, Call, Refusal, Reply};
 use crate::overview::standings;
 use crate::pages::path_of;
 use crate::records::Role;
-use crate::triggers::{Cue, webhook};
+use crate::triggers::{TriggerEvent, webhook};
 
 /// How many runs are looked through for the last verdict.
 const RECENT: u32 = 10;
@@ -58,7 +58,7 @@ pub fn webhook(call: &mut Call) -> Answer {
             Problem::failed("the webhook's signature is missing or wrong").hint(hint),
         ));
     }
-    call.server.sources.cue(Cue::Poll);
+    call.server.sources.send_event(TriggerEvent::Poll);
     Ok(Reply::json(
         StatusCode::ACCEPTED,
         &serde_json::json!({"ok": true}),

@@ -12,12 +12,12 @@ use shipway_pipeline::store::Blobs;
 use shipway_pipeline::support::lock::Lock;
 use shipway_pipeline::support::names::{Digest, Name};
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::protocol::Introduction;
 use crate::credentials;
-use crate::launcher::News;
+use crate::launcher::ChangeNotifier;
 
 /// A job that has lost this many agents is probably what kills them.
 const MAX_LOSSES: u32 = 5;
@@ -85,7 +85,7 @@ impl Job {
             is_over: false,
             blobs: None,
         };
-        let readable = assignment.briefing.blobs().into_iter().cloned().collect();
+        let readable = assignment.spec.blobs().into_iter().cloned().collect();
         (
             Arc::new(Self {
                 assignment,
@@ -155,9 +155,9 @@ impl Job {
     pub fn see_through(
         &self,
         signals: &Receiver<Signal>,
-        stop: &Stop,
+        cancellation: &CancellationToken,
         on_start: &mut dyn FnMut(&str) -> Result<()>,
-        news: &News,
+        news: &ChangeNotifier,
     ) -> Result<JobResult> {
         let (mut losses, mut told_to_stop) = (0, None);
         loop {
@@ -179,7 +179,7 @@ impl Job {
                 Err(_) => {}
             }
             let mut state = locked(&self.state);
-            state.must_stop = stop.is_cancelled();
+            state.must_stop = cancellation.is_cancelled();
             if state.is_over {
                 continue;
             }
@@ -195,7 +195,7 @@ impl Job {
                 .take_if(|holder| holder.heard.elapsed() > self.lease)
             {
                 (losses, state.queued) = (losses + 1, Instant::now());
-                ending = self.mourn(&lost.agent, losses).err();
+                ending = self.on_lease_expired(&lost.agent, losses).err();
                 news.tell();
             }
             if let Some(problem) = ending
@@ -208,7 +208,7 @@ impl Job {
     }
 
     /// Notes the loss of an agent. It is an error unless another may take the job.
-    fn mourn(&self, agent: &Name, losses: u32) -> Result<()> {
+    fn on_lease_expired(&self, agent: &Name, losses: u32) -> Result<()> {
         self.append(
             format!(
                 "\n--- {agent} was not heard from for {:?}, and its lease has ended\n",
@@ -239,7 +239,7 @@ impl Job {
 
     fn append_masked(&self, holder: &mut Holder, new: &[u8], is_last: bool) -> Result<()> {
         let mut bytes = [&holder.unsettled, new].concat();
-        let settled = self.assignment.masker.blot(&mut bytes, is_last);
+        let settled = self.assignment.masker.redact(&mut bytes, is_last);
         self.append(&bytes[..settled])?;
         holder.unsettled = bytes.split_off(settled);
         Ok(())

@@ -15,13 +15,13 @@ use shipway_pipeline::Result;
 use shipway_pipeline::engine::{Assignment, Dispatcher, JobResult};
 use shipway_pipeline::support::names::Name;
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use tokio::runtime::Handle;
 
 use self::job::Job;
 use self::protocol::{Introduction, Welcome};
 use self::queue::Queue;
-use crate::launcher::News;
+use crate::launcher::ChangeNotifier;
 use crate::{Nats, Report, credentials};
 
 /// How long a check-in waits for a new queue, and so how often an idle agent is heard from.
@@ -42,7 +42,7 @@ pub struct Fleet {
     agents: Mutex<BTreeMap<String, Enrolled>>,
     /// How many attempts have begun, and how long their jobs had waited in all.
     dispatched: Mutex<(u64, Duration)>,
-    news: News,
+    news: ChangeNotifier,
     report: Report,
 }
 
@@ -58,7 +58,7 @@ impl Fleet {
         nats: &Nats,
         server: &str,
         lease: Duration,
-        news: News,
+        news: ChangeNotifier,
         report: Report,
     ) -> Result<Arc<Self>> {
         let fleet = Self {
@@ -94,7 +94,7 @@ impl Fleet {
     }
 
     /// Keeps trying while NATS is away: the job waits, as it would for an agent.
-    fn enqueue(&self, ticket: &str, job: &Job, stop: &Stop) -> Result<()> {
+    fn enqueue(&self, ticket: &str, job: &Job, cancellation: &CancellationToken) -> Result<()> {
         let mut has_failed = false;
         while let Err(problem) = self
             .open(&job.assignment.labels, has_failed)
@@ -103,14 +103,14 @@ impl Fleet {
             if !std::mem::replace(&mut has_failed, true) {
                 (self.report)(&format!(
                     "warning: {} waits: {problem}",
-                    job.assignment.briefing.label()
+                    job.assignment.spec.label()
                 ));
             }
             // A ticket whose confirmation was lost may have reached an agent all the same.
             if job.is_taken() {
                 break;
             }
-            stop.sleep(Duration::from_millis(500))?;
+            cancellation.sleep(Duration::from_millis(500))?;
         }
         Ok(())
     }
@@ -168,7 +168,7 @@ impl Fleet {
         drop(dispatched);
         Ok(serde_json::json!({
             "credential": format!("{ticket}.{secret}"),
-            "briefing": job.assignment.briefing,
+            "spec": job.assignment.spec,
         }))
     }
 
@@ -183,7 +183,7 @@ impl Dispatcher for Fleet {
     fn run(
         &self,
         assignment: Assignment,
-        stop: &Stop,
+        cancellation: &CancellationToken,
         on_start: &mut dyn FnMut(&str) -> Result<()>,
     ) -> Result<JobResult> {
         let (ticket, (job, signals)) = (
@@ -193,8 +193,8 @@ impl Dispatcher for Fleet {
         locked(&self.jobs).insert(ticket.clone(), job.clone());
         self.news.tell();
         let result = self
-            .enqueue(&ticket, &job, stop)
-            .and_then(|()| job.see_through(&signals, stop, on_start, &self.news));
+            .enqueue(&ticket, &job, cancellation)
+            .and_then(|()| job.see_through(&signals, cancellation, on_start, &self.news));
         locked(&self.jobs).remove(&ticket);
         job.close();
         result

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use shipway_pipeline::engine::Briefing;
+use shipway_pipeline::engine::JobSpec;
 use shipway_pipeline::support::names::Name;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -36,7 +36,7 @@ pub struct Welcome {
 #[derive(Deserialize)]
 pub struct Claimed {
     pub credential: String,
-    pub briefing: Briefing,
+    pub spec: JobSpec,
 }
 
 #[derive(Serialize, Deserialize)]

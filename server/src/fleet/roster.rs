@@ -74,12 +74,12 @@ impl Fleet {
         enrolled.retain(|_, agent| agent.heard.elapsed() < ABSENT_AFTER);
         let (mut running, mut queued) = (Vec::new(), Vec::new());
         for job in jobs {
-            let (briefing, labels) = (&job.assignment.briefing, &job.assignment.labels);
+            let (spec, labels) = (&job.assignment.spec, &job.assignment.labels);
             let name = JobName {
-                pipeline: briefing.pipeline.clone(),
-                number: briefing.number,
-                stage: briefing.stage.clone(),
-                job: briefing.job.clone(),
+                pipeline: spec.pipeline.clone(),
+                number: spec.number,
+                stage: spec.stage.clone(),
+                job: spec.job.clone(),
             };
             match job.whereabouts() {
                 Ok(instance) => running.push((instance, name)),

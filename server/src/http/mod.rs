@@ -47,7 +47,7 @@ const BODY_PATIENCE: Duration = Duration::from_secs(30);
 /// The longest silence in an upload of an agent.
 const UPLOAD_READ_TIMEOUT: Duration = Duration::from_secs(60);
 /// Pages hear of changes no more often than this.
-const CALM: Duration = Duration::from_millis(200);
+const DEBOUNCE: Duration = Duration::from_millis(200);
 /// How often an open page's stream looks for what another process has written.
 const OUTSIDE_POLL: Duration = Duration::from_secs(2);
 
@@ -118,7 +118,7 @@ async fn handle(
     let work = move || answer(&route, &mut call);
     match tokio::task::spawn_blocking(work).await {
         Ok(reply) => {
-            if matches!(reply.content, Content::News) {
+            if matches!(reply.content, Content::ChangeNotifier) {
                 connection.enter(Phase::StreamingEvents);
             }
             respond(server, reply, head).await
@@ -185,7 +185,7 @@ async fn respond(server: Arc<Server>, reply: Reply, head: Parts) -> Response {
                 chunk.map_err(std::io::Error::other)
             }))
         }),
-        Content::News => news(server).into_response(),
+        Content::ChangeNotifier => news(server).into_response(),
     };
     let defaults = [
         (
@@ -218,7 +218,7 @@ fn news(server: Arc<Server>) -> impl IntoResponse {
             let server = server.clone();
             async move {
                 let name = loop {
-                    tokio::time::sleep(CALM).await;
+                    tokio::time::sleep(DEBOUNCE).await;
                     let server = server.clone();
                     let now = tokio::task::spawn_blocking(move || {
                         server.project.store.data_version().ok()

@@ -27,7 +27,7 @@ pub(super) enum Content {
     /// Like a file, but the transfer is cut off if it changes.
     Artifact(VerifiedFile),
     Stream(std::fs::File),
-    News,
+    ChangeNotifier,
 }
 
 #[derive(Debug)]
@@ -90,7 +90,7 @@ impl Reply {
     }
 
     pub fn news() -> Self {
-        Self::of(Content::News, "text/event-stream")
+        Self::of(Content::ChangeNotifier, "text/event-stream")
     }
 
     /// Without the long secrets. Files are left as they are: logs are masked as they are written.

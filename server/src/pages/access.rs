@@ -5,7 +5,7 @@ use serde_json::Value;
 use shipway_pipeline::{Problem, Result};
 
 use super::{layout, parts};
-use crate::admin::Order;
+use crate::admin::CandidateRequest;
 use crate::http::{Answer, Call, Fields};
 use crate::records::{Kind, Role};
 use crate::requests::{NewAccount, NewSecret};
@@ -29,7 +29,7 @@ pub fn submit(call: &mut Call) -> Answer {
     )
 }
 
-fn order(form: &Fields) -> Result<Order> {
+fn order(form: &Fields) -> Result<CandidateRequest> {
     let kind = if form.get("kind") == Some("token") {
         Kind::Token
     } else {
@@ -40,15 +40,15 @@ fn order(form: &Fields) -> Result<Order> {
             form.get("action").unwrap_or_default(),
             form.get("kind") == Some("secret"),
         ) {
-            ("add", false) => Order::Add(
+            ("add", false) => CandidateRequest::Add(
                 kind,
                 NewAccount {
                     name: form.required("name")?,
                     role: form.required("role")?,
                 },
             ),
-            ("remove", false) => Order::Remove(kind, form.required("name")?),
-            ("link", false) => Order::Link(form.required("name")?),
+            ("remove", false) => CandidateRequest::Remove(kind, form.required("name")?),
+            ("link", false) => CandidateRequest::Link(form.required("name")?),
             ("add", true) => {
                 let pipelines = form
                     .0
@@ -56,7 +56,7 @@ fn order(form: &Fields) -> Result<Order> {
                     .filter(|(name, _)| name == "pipeline")
                     .filter_map(|(_, name)| name.parse().ok())
                     .collect();
-                Order::SetSecret(
+                CandidateRequest::SetSecret(
                     form.required("name")?,
                     NewSecret {
                         value: form.required("value")?,
@@ -64,7 +64,7 @@ fn order(form: &Fields) -> Result<Order> {
                     },
                 )
             }
-            ("remove", true) => Order::RemoveSecret(form.required("name")?),
+            ("remove", true) => CandidateRequest::RemoveSecret(form.required("name")?),
             _ => return Err(Problem::usage("`action` must be add, remove or link")),
         },
     )

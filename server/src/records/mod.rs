@@ -18,7 +18,7 @@ use shipway_pipeline::store::DatabaseFile;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::lock::Lock;
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::{Stop, unix};
+use shipway_pipeline::support::process::{CancellationToken, unix};
 use shipway_pipeline::{Context, Problem, Result};
 pub(crate) use vault::SecretLabel;
 
@@ -87,7 +87,7 @@ impl Records {
         );
         let file = DatabaseFile::new(path.clone(), fresh_start);
         let explain = |error| file.explain(&error);
-        let _opening = Lock::take(&home.join("locks/open"), &Stop::never())?;
+        let _opening = Lock::take(&home.join("locks/open"), &CancellationToken::never())?;
         file.refuse_if_lost(|| home.join("server.db-wal").exists())?;
         let mut connection = Connection::open(&path).map_err(explain)?;
         unix::set_mode(&path, 0o600).cannot(format_args!("open {}", path.display()))?;

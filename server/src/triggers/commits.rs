@@ -12,7 +12,7 @@ use shipway_stages::without_release_commits;
 
 use super::USER;
 use crate::branch::Tip;
-use crate::launcher::Errand;
+use crate::launcher::ActionContext;
 use crate::records::Mark;
 use crate::server::Server;
 
@@ -184,9 +184,9 @@ pub fn record_broken(server: &Server, tip: &Tip) -> Result<()> {
         .source();
         let definition = server.branch.unparsed(&server.project, &head.commit)?;
         server.launcher.with_engine(
-            Errand {
+            ActionContext {
                 user: USER.to_owned(),
-                ..Errand::default()
+                ..ActionContext::default()
             },
             |engine| {
                 engine.record_failure(

@@ -18,10 +18,10 @@ use shipway_pipeline::model::run::{Run, Source};
 use shipway_pipeline::store::Filter;
 use shipway_pipeline::support::names::Name;
 use shipway_pipeline::{Context, Result};
-pub use sources::{Cue, Sources};
+pub use sources::{Sources, TriggerEvent};
 
 use crate::branch::Tip;
-use crate::launcher::Errand;
+use crate::launcher::ActionContext;
 use crate::records::Mark;
 use crate::server::Server;
 
@@ -37,7 +37,11 @@ struct Triggers {
     starting: HashSet<Name>,
 }
 
-pub fn start(server: Arc<Server>, cues: Receiver<Cue>, interval: Duration) -> Result<()> {
+pub fn start(
+    server: Arc<Server>,
+    events: Receiver<TriggerEvent>,
+    interval: Duration,
+) -> Result<()> {
     restart::start(server.clone())?;
     let mut triggers = Triggers {
         server,
@@ -53,10 +57,10 @@ pub fn start(server: Arc<Server>, cues: Receiver<Cue>, interval: Duration) -> Re
             let wait = triggers
                 .look()
                 .min(next_poll.saturating_duration_since(Instant::now()));
-            match cues.recv_timeout(wait) {
-                Ok(Cue::Poll) => next_poll = Instant::now(),
-                Ok(Cue::Started(pipeline)) => drop(triggers.starting.remove(&pipeline)),
-                Ok(Cue::Look) | Err(_) => {}
+            match events.recv_timeout(wait) {
+                Ok(TriggerEvent::Poll) => next_poll = Instant::now(),
+                Ok(TriggerEvent::Started(pipeline)) => drop(triggers.starting.remove(&pipeline)),
+                Ok(TriggerEvent::Look) | Err(_) => {}
             }
         }
     };
@@ -149,7 +153,7 @@ impl Triggers {
                 // Not even the failure was recorded, so it is tried again; not at once, as the disk may be full.
                 std::thread::sleep(server.branch.patience);
             }
-            server.sources.cue(Cue::Started(name));
+            server.sources.send_event(TriggerEvent::Started(name));
         };
         std::thread::Builder::new()
             .spawn(start)
@@ -205,10 +209,10 @@ fn launch(
     reason: String,
     sources: Vec<Source>,
 ) -> Result<Option<Run>> {
-    let errand = || Errand {
+    let action_context = || ActionContext {
         user: USER.to_owned(),
         tip: tip.clone(),
-        ..Errand::default()
+        ..ActionContext::default()
     };
     let request = Request {
         pipeline: Some(pipeline.to_string()),
@@ -216,11 +220,11 @@ fn launch(
         ..Request::default()
     };
     let used = definition.clone();
-    let started = server.launcher.start(errand(), move |engine| {
+    let started = server.launcher.start(action_context(), move |engine| {
         Ok(engine.run(&used, &request)?.map(|finished| finished.run))
     });
     started.or_else(|problem| {
-        server.launcher.with_engine(errand(), |engine| {
+        server.launcher.with_engine(action_context(), |engine| {
             engine
                 .record_failure(&definition, pipeline, sources, &reason, problem)
                 .map(Some)

@@ -12,7 +12,7 @@ use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Context, Result};
 
 use super::USER;
-use crate::launcher::Errand;
+use crate::launcher::ActionContext;
 use crate::server::Server;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -127,13 +127,13 @@ fn spawn(
             .branch
             .refresh(&server.project, &server.records)
             .unwrap_or_else(|_| server.branch.tip());
-        let errand = Errand {
+        let action_context = ActionContext {
             user: USER.to_owned(),
             tip,
             choices,
-            ..Errand::default()
+            ..ActionContext::default()
         };
-        let result = server.launcher.with_engine(errand, |engine| {
+        let result = server.launcher.with_engine(action_context, |engine| {
             // A person may have rerun it while the branch was fetched.
             let run = engine.project.store.run(&run.id)?;
             match run.status {

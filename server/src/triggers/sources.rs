@@ -8,13 +8,13 @@ use shipway_pipeline::definition::{Definition, SourceSettings};
 use shipway_pipeline::git::Head;
 use shipway_pipeline::support::names::{Name, ObjectId};
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Problem, Result};
 
 use crate::server::Server;
 
 /// Why the triggers should wake.
-pub enum Cue {
+pub enum TriggerEvent {
     Poll,
     Look,
     Started(Name),
@@ -23,7 +23,7 @@ pub enum Cue {
 pub struct Sources {
     /// By repository.
     states: Mutex<BTreeMap<String, State>>,
-    cues: Sender<Cue>,
+    events: Sender<TriggerEvent>,
 }
 
 #[derive(Default)]
@@ -35,19 +35,19 @@ struct State {
 }
 
 impl Sources {
-    pub fn new() -> (Self, Receiver<Cue>) {
-        let (cues, receiver) = mpsc::channel();
+    pub fn new() -> (Self, Receiver<TriggerEvent>) {
+        let (events, receiver) = mpsc::channel();
         (
             Self {
                 states: Mutex::default(),
-                cues,
+                events,
             },
             receiver,
         )
     }
 
-    pub fn cue(&self, cue: Cue) {
-        let _ = self.cues.send(cue);
+    pub fn send_event(&self, send_event: TriggerEvent) {
+        let _ = self.events.send(send_event);
     }
 
     /// Why the last poll of each unreachable repository failed.
@@ -134,7 +134,7 @@ fn poll(server: &Arc<Server>, source: SourceSettings) {
                 }
                 state.answer = answer;
                 server.launcher.news.tell();
-                server.sources.cue(Cue::Look);
+                server.sources.send_event(TriggerEvent::Look);
             }
             state.is_polling = std::mem::take(&mut state.is_wanted_again);
             if !state.is_polling {
@@ -153,8 +153,8 @@ fn ask(server: &Server, source: &SourceSettings) -> Result<Head> {
             .head;
         return head.ok_or_else(|| Problem::failed("the branch has no commit"));
     };
-    let stop = Stop::never();
-    let remote = server.project.remote(url, &stop)?;
+    let cancellation = CancellationToken::never();
+    let remote = server.project.remote(url, &cancellation)?;
     remote.head(
         &remote.list_within(server.branch.patience)?,
         source.branch.as_deref(),

@@ -7,7 +7,7 @@ use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::{Identity, Remote, Tag};
 use shipway_pipeline::model::candidate::{Candidate, OwnFile, Recipe, Version};
 use shipway_pipeline::model::run::Run;
-use shipway_pipeline::step::releaser::{Draft, Order, Signer};
+use shipway_pipeline::step::releaser::{CandidateRequest, Draft, Signer};
 use shipway_pipeline::support::names::{InnerPath, ObjectId};
 use shipway_pipeline::support::text::Text;
 use shipway_pipeline::{Problem, Result};
@@ -20,7 +20,7 @@ use crate::openpgp::Keyring;
 use crate::versions::{self, Reading};
 
 pub struct Prepared<'a> {
-    order: Order<'a>,
+    order: CandidateRequest<'a>,
     lowest: Version,
     recipe: Recipe,
     notes: Option<Text>,
@@ -31,7 +31,7 @@ pub struct Prepared<'a> {
 }
 
 /// What the manifests say, with the build number raised above the tags of that line.
-pub fn lowest(order: &Order) -> Result<Reading> {
+pub fn lowest(order: &CandidateRequest) -> Result<Reading> {
     let project = order.project;
     let mut reading = with_files(&project.mirror, &order.source.commit, |files| {
         versions::read(files, order.settings)
@@ -72,19 +72,19 @@ pub fn lowest(order: &Order) -> Result<Reading> {
     Ok(reading)
 }
 
-fn remote<'a>(order: &Order<'a>) -> Result<Option<Remote<'a>>> {
+fn remote<'a>(order: &CandidateRequest<'a>) -> Result<Option<Remote<'a>>> {
     let name = order.url.or_else(|| {
         order
             .project
             .checkout
             .default_remote(order.source.branch.as_deref())
     });
-    name.map(|name| order.project.remote(name, order.stop))
+    name.map(|name| order.project.remote(name, order.cancellation))
         .transpose()
 }
 
 /// The release branch, if the build is known to be of another.
-fn other_than_release_branch(order: &Order) -> Option<String> {
+fn other_than_release_branch(order: &CandidateRequest) -> Option<String> {
     let checkout = &order.project.checkout;
     let known = || {
         checkout.default_branch(
@@ -106,7 +106,7 @@ fn other_than_release_branch(order: &Order) -> Option<String> {
 }
 
 impl<'a> Prepared<'a> {
-    pub fn new(order: Order<'a>, keyring: &Keyring) -> Result<Self> {
+    pub fn new(order: CandidateRequest<'a>, keyring: &Keyring) -> Result<Self> {
         let (project, settings) = (order.project, order.settings);
         let Reading {
             lowest,
@@ -204,7 +204,7 @@ impl<'a> Prepared<'a> {
 }
 
 /// The notes file; where that is a link, the file that it points to.
-fn notes_path(order: &Order) -> Result<Option<InnerPath>> {
+fn notes_path(order: &CandidateRequest) -> Result<Option<InnerPath>> {
     let (mirror, commit) = (&order.project.mirror, &order.source.commit);
     let follow = |path: &InnerPath| {
         let target = mirror
@@ -233,7 +233,7 @@ impl Draft for Prepared<'_> {
     }
 
     fn create(&self, run: &Run) -> Result<(Candidate, Vec<OwnFile>)> {
-        let Order {
+        let CandidateRequest {
             project,
             name,
             source,

@@ -17,7 +17,7 @@ use shipway_pipeline::model::run::{Run, StageRecord};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::step::Phase;
 use shipway_pipeline::step::context::RunScope;
-use shipway_pipeline::step::releaser::{Draft, Order, Releaser, Signer};
+use shipway_pipeline::step::releaser::{CandidateRequest, Draft, Releaser, Signer};
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::{InnerPath, ObjectId};
 use shipway_pipeline::{Context, Problem, Result};
@@ -37,11 +37,11 @@ impl Candidates {
 }
 
 impl Releaser for Candidates {
-    fn lowest_version(&self, order: &Order) -> Result<Version> {
+    fn lowest_version(&self, order: &CandidateRequest) -> Result<Version> {
         draft::lowest(order).map(|reading| reading.lowest)
     }
 
-    fn draft<'a>(&'a self, order: Order<'a>) -> Result<Box<dyn Draft + 'a>> {
+    fn draft<'a>(&'a self, order: CandidateRequest<'a>) -> Result<Box<dyn Draft + 'a>> {
         Ok(Box::new(draft::Prepared::new(order, &self.keyring)?))
     }
 
@@ -111,7 +111,7 @@ impl Releaser for Candidates {
             let is_checked = scope
                 .pipeline
                 .steps()
-                .any(|place| place.entry.step.summary() == notes::CHECK);
+                .any(|location| location.entry.step.summary() == notes::CHECK);
             if !is_checked && candidate.recipe.notes.is_some() {
                 for problem in notes::problems(&scope.project.mirror, candidate).unwrap_or_default()
                 {
@@ -122,7 +122,7 @@ impl Releaser for Candidates {
             if !scope
                 .pipeline
                 .steps()
-                .any(|place| place.phase() == Some(Phase::Push))
+                .any(|location| location.phase() == Some(Phase::Push))
             {
                 let remote = scope.remote(None)?;
                 branch::Standing::of(scope, remote.as_ref(), None)?.review(scope, review)?;

@@ -68,7 +68,7 @@ fn is_before_promotion(site: &StepSite) -> bool {
     site.pipeline.release.is_some()
         && ungated
             .iter()
-            .any(|stage| stage.name == site.place.stage.name)
+            .any(|stage| stage.name == site.location.stage.name)
 }
 
 /// A setting that the command leaves open. Plugin versions before 2.8 know only the general one.
@@ -111,7 +111,7 @@ fn findings_on_disk(command: &Command, site: &StepSite) -> Result<Vec<Finding>> 
         std::fs::read(path.within(site.root)).cannot(format_args!("read {path}"))
     };
     let files = Files::new(maven_files(site.root), &read);
-    let folder = &site.place.entry.dir;
+    let folder = &site.location.entry.dir;
     let named = command.file.as_deref().unwrap_or(".");
     let root = files
         .beside(folder, &format!("{named}/pom.xml"))

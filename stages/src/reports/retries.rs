@@ -12,7 +12,7 @@ pub fn mark_flaky(job: &Job, report: &mut Report) -> Result<()> {
     let Some(tests) = &mut report.tests else {
         return Ok(());
     };
-    if job.scope.place.job.retries == 0 {
+    if job.scope.location.job.retries == 0 {
         return Ok(());
     }
     let earlier: Vec<Case> = match job.retry_data(FAILED_TESTS) {

@@ -161,7 +161,7 @@ pub fn load<'a>(store: &Store, kept: impl IntoIterator<Item = &'a Artifact>) -> 
 
 /// What the stages before this job's have found, and what its own `reports` say so far.
 pub fn others(job: &Job) -> Result<Report> {
-    let (scope, stage) = (job.scope.run, &job.scope.place.stage.name);
+    let (scope, stage) = (job.scope.run, &job.scope.location.stage.name);
     let mut all = load(
         &scope.project.store,
         scope
@@ -172,7 +172,7 @@ pub fn others(job: &Job) -> Result<Report> {
             .filter(|artifact| *artifact.stage != **stage),
     )?;
     let mut own = Report::default();
-    for path in fresh_and_stale(job.workspace(), &job.scope.place.job.reports)?.0 {
+    for path in fresh_and_stale(job.workspace(), &job.scope.location.job.reports)?.0 {
         let report = read(job, &path.within(job.workspace()), &path);
         own.merge(report.unwrap_or_else(|problem| unread(job, &path, &problem)));
     }
@@ -194,9 +194,14 @@ pub struct Comparison<'m> {
 /// A job's first page is its "Report". A second, of tests that ran after an analysis, is "Tests".
 pub fn keep_page(job: &Job, report: &Report, comparison: Option<&Comparison>) -> Result<()> {
     let run = job.scope.run.run;
-    let place = job.scope.place;
+    let location = job.scope.location;
     let store = &job.scope.run.project.store;
-    let mut trend = trend::of_job(store, &run.pipeline, &place.stage.name, &place.job.name)?;
+    let mut trend = trend::of_job(
+        store,
+        &run.pipeline,
+        &location.stage.name,
+        &location.job.name,
+    )?;
     trend.retain(|point| point.number < run.number);
     trend.push(Point {
         number: run.number,

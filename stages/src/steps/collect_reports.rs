@@ -46,9 +46,9 @@ impl Step for CollectReports {
         stored::keep(job, stored::RESULTS, &report)?;
         explain(job, &report)?;
         // An analysis has made a page already, with the reports of the steps before it.
-        let place = job.scope.place;
-        let follows_an_analysis =
-            (place.job.steps[..place.index].last()).is_some_and(|entry| entry.step.is_analysis());
+        let location = job.scope.location;
+        let follows_an_analysis = (location.job.steps[..location.index].last())
+            .is_some_and(|entry| entry.step.is_analysis());
         if !job.has_tab(stored::REPORT_TAB) || (!follows_an_analysis && report.tests.is_some()) {
             stored::keep_page(job, &report, None)?;
         }

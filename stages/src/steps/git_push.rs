@@ -196,11 +196,12 @@ impl Step for GitPush {
                 } else {
                     "the push failed; trying again"
                 })?;
-                job.stop().sleep(Duration::from_millis(if has_lost_a_race {
-                    0
-                } else {
-                    250 << attempt
-                }))?;
+                job.cancellation()
+                    .sleep(Duration::from_millis(if has_lost_a_race {
+                        0
+                    } else {
+                        250 << attempt
+                    }))?;
             }
             attempt += 1;
             journal.intend(PUSH, &branch)?;

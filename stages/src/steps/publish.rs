@@ -32,14 +32,14 @@ impl Step for Publish {
 
     fn run(&self, job: &Job) -> Result<Outcome> {
         job.scope.journal().intend("publish", "")?;
-        for place in job
+        for location in job
             .scope
             .run
             .pipeline
             .steps()
-            .filter(|place| place.phase() == Some(Phase::Stage))
+            .filter(|location| location.phase() == Some(Phase::Stage))
         {
-            place.entry.step.finalise(&job.acting_for(place))?;
+            location.entry.step.finalise(&job.acting_for(location))?;
         }
         Ok(Outcome::Done)
     }

@@ -56,14 +56,14 @@ impl Run {
         let site = StepSite {
             definition: job.scope.run.definition,
             pipeline: job.scope.run.pipeline,
-            place: job.scope.place,
+            location: job.scope.location,
             root: job.workspace(),
         };
         for risk in self.upload_risks(&site) {
             if risk.is_overridden {
                 let message = format!("Maven would upload this build: {}", risk.cause);
                 return Err(Problem::failed(message)
-                    .at(&site.definition.file, site.place.entry.at.line)
+                    .at(&site.definition.file, site.location.entry.at.line)
                     .hint(risk.remedy));
             }
             job.warn(&describe(&risk, &site))?;
@@ -75,7 +75,7 @@ impl Run {
 fn describe(risk: &Risk, site: &StepSite) -> String {
     format!(
         "{}:{}: this Maven command can publish a build that is not promoted: {}; {}",
-        site.definition.file, site.place.entry.at.line, risk.cause, risk.remedy
+        site.definition.file, site.location.entry.at.line, risk.cause, risk.remedy
     )
 }
 
@@ -107,8 +107,8 @@ impl Step for Run {
     fn review(&self, scope: &StepScope, review: &mut Review) {
         review
             .actions
-            .push(format!("run `{}`", scope.place.entry.name));
-        for (_, value) in &scope.place.entry.env {
+            .push(format!("run `{}`", scope.location.entry.name));
+        for (_, value) in &scope.location.entry.env {
             let is_exported = matches!(value, shipway_pipeline::definition::Value::Env(name) if name.starts_with("SHIPWAY_"));
             if let (Err(problem), false) = (scope.value(value), is_exported) {
                 review.check("variables", Err(problem));
@@ -137,7 +137,7 @@ impl Step for Run {
 }
 
 pub fn failure(job: &Job, ending: Ending) -> Problem {
-    let entry = job.scope.place.entry;
+    let entry = job.scope.location.entry;
     let problem = Problem::failed(format!("`{}` {ending}", entry.name))
         .at(&job.scope.run.definition.file, entry.at.line);
     match ending {

@@ -76,7 +76,7 @@ impl Step for Sign {
         files.dedup();
         let journal = job.scope.journal();
         parallel::try_map(&files, parallel::cores(), |path| {
-            job.stop().check()?;
+            job.cancellation().check()?;
             let open =
                 || std::fs::File::open(path.within(&dir)).cannot(format_args!("read {path}"));
             // No two signatures are alike, and an upload that is resumed must send the same bytes.

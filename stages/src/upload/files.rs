@@ -109,7 +109,7 @@ pub fn stored(scope: &StepScope, from: &[Value]) -> Result<Vec<File>> {
     for pattern in patterns(scope, from)? {
         let mut own = links
             .iter()
-            .filter_map(|link| link.under(&scope.place.entry.dir));
+            .filter_map(|link| link.under(&scope.location.entry.dir));
         if let Some(link) = own.find(|link| pattern.covers(link)) {
             return Err(is_a_link(&link));
         }
@@ -117,7 +117,7 @@ pub fn stored(scope: &StepScope, from: &[Value]) -> Result<Vec<File>> {
         for file in &fetched {
             if let Some(path) = file
                 .path
-                .under(&scope.place.entry.dir)
+                .under(&scope.location.entry.dir)
                 .filter(|path| pattern.covers(path))
             {
                 files.push(File {
@@ -166,7 +166,7 @@ pub fn in_workspace(job: &Job, from: &[Value]) -> Result<Vec<File>> {
                     .and_then(|mut file| Digest::of_stream(&mut file))
                     .cannot(format_args!("read {path}"))?;
                 if fetched
-                    .get(&scope.place.entry.dir.join(path))
+                    .get(&scope.location.entry.dir.join(path))
                     .is_some_and(|tested| *tested != digest)
                 {
                     return Err(Problem::failed(format!(

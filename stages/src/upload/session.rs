@@ -168,15 +168,15 @@ impl<'a> Session<'a> {
             }
         };
         // The checks before a job, and an abandon after it, get the job's timeout too.
-        let stop = match (output, scope.place.job.timeout) {
-            (None, Some(timeout)) => scope.run.stop.within(timeout),
-            _ => scope.run.stop.clone(),
+        let cancellation = match (output, scope.location.job.timeout) {
+            (None, Some(timeout)) => scope.run.cancellation.within(timeout),
+            _ => scope.run.cancellation.clone(),
         };
         Ok(Self {
             http: Http::new(
                 target.authorization(&credentials),
                 authority.as_deref(),
-                stop,
+                cancellation,
                 Box::new(progress),
             )?,
             has_credentials: !matches!(credentials, Credentials::None),
@@ -308,14 +308,14 @@ impl<'a> Session<'a> {
         outdated: impl Fn() -> Result<Option<T>>,
         update: impl Fn(T) -> Result<(), Fault>,
     ) -> Result<()> {
-        let mut backoff = Backoff::new(&self.http.stop);
+        let mut backoff = Backoff::new(&self.http.cancellation);
         while let Some(found) = outdated()? {
             match self.write(|| update(found)) {
                 Ok(()) => break,
                 Err(fault @ Fault::Refused { status: 401, .. }) => return Err(fault.into_problem()),
                 Err(fault) => {
                     if let Err(problem) = backoff.after(fault) {
-                        return if self.http.stop.check().is_ok() && outdated()?.is_none() {
+                        return if self.http.cancellation.check().is_ok() && outdated()?.is_none() {
                             self.may_have_written.store(true, Ordering::SeqCst);
                             Ok(())
                         } else {
@@ -342,14 +342,16 @@ impl<'a> Session<'a> {
             ))
             .hint("promote again later; it carries on from here, and sends nothing twice")
         };
-        let stop = &self.http.stop;
+        let cancellation = &self.http.cancellation;
         let mut pause = Duration::from_millis(250);
         loop {
             let asked_for = match ask() {
                 Ok(Some(answer)) => return Ok(answer),
                 Ok(None) => None,
-                Err(Fault::Passing { retry_after, .. }) => retry_after,
-                Err(_) if stop.check().is_err() && !stop.is_cancelled() => return Err(not_yet()),
+                Err(Fault::Transient { retry_after, .. }) => retry_after,
+                Err(_) if cancellation.check().is_err() && !cancellation.is_cancelled() => {
+                    return Err(not_yet());
+                }
                 Err(fault) => return Err(fault.into_problem()),
             };
             let left = deadline
@@ -359,9 +361,10 @@ impl<'a> Session<'a> {
             if pause < Duration::from_millis(500) {
                 self.say(&format!("waiting for {what}"))?;
             }
-            stop.sleep(pause.min(left).max(asked_for.unwrap_or_default()))
+            cancellation
+                .sleep(pause.min(left).max(asked_for.unwrap_or_default()))
                 .map_err(|problem| {
-                    if stop.is_cancelled() {
+                    if cancellation.is_cancelled() {
                         problem
                     } else {
                         not_yet()

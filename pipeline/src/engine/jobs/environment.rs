@@ -80,7 +80,7 @@ pub fn of_job(scope: &RunScope, stage: &Stage, job: &Job, secrets: &Secrets) -> 
     for upstream in scope.project.store.upstream(run)? {
         let prefix = format!(
             "SHIPWAY_UPSTREAM_{}",
-            crate::support::names::shouted(&upstream.pipeline)
+            crate::support::names::to_env_name(&upstream.pipeline)
         );
         set(
             &format!("{prefix}_BUILD_NUMBER"),

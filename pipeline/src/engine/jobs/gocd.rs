@@ -3,10 +3,10 @@
 use crate::Result;
 use crate::definition::{Job, Stage};
 use crate::model::run::{Run, Source};
-use crate::project::Seat;
+use crate::project::SourceMode;
 use crate::step::context::RunScope;
 use crate::support::mask::without_url_credentials;
-use crate::support::names::shouted;
+use crate::support::names::to_env_name;
 
 pub fn variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(String, String)>> {
     let (run, pipeline) = (scope.run, scope.pipeline);
@@ -42,7 +42,7 @@ pub fn variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(Stri
             .and_then(|settings| settings.material.as_deref());
         let suffix = named
             .or((!source.dir.is_root()).then_some(&source.dir))
-            .map(|name| format!("_{}", shouted(name)))
+            .map(|name| format!("_{}", to_env_name(name)))
             .unwrap_or_default();
         let mut changes = run.inputs.changes.iter().rev().map(|commit| &commit.id);
         let oldest = changes.find(|commit| {
@@ -78,7 +78,7 @@ pub fn variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(Stri
         .iter()
         .zip(pipeline.upstream.iter().zip(&pipeline.upstream_materials))
     {
-        let name = shouted(material.as_ref().unwrap_or(&wanted.pipeline));
+        let name = to_env_name(material.as_ref().unwrap_or(&wanted.pipeline));
         let counter = attempts(&scope.project.store.run(&upstream.run)?, &upstream.stage).max(1);
         all.push((
             format!("GO_DEPENDENCY_LABEL_{name}"),
@@ -107,8 +107,8 @@ fn attempts(run: &Run, stage: &str) -> u32 {
 
 fn url(scope: &RunScope, source: &Source) -> Option<String> {
     let checkout = &scope.project.checkout;
-    let own = || match &scope.project.seat {
-        Seat::Agent { worktrees, .. } => worktrees
+    let own = || match &scope.project.source_mode {
+        SourceMode::Agent { worktrees, .. } => worktrees
             .iter()
             .find(|tree| tree.dir == source.dir)?
             .origin

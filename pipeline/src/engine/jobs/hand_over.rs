@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use crate::definition::{Job, Stage};
-use crate::engine::{Assignment, Briefing, Dispatcher, JobResult, Launch};
+use crate::engine::{Assignment, Dispatcher, JobResult, JobSpec, Launch};
 use crate::executor::log::Log;
 use crate::model::candidate::CANDIDATE_FOLDER;
 use crate::model::event::{Event, JobId};
@@ -54,19 +54,18 @@ impl Launch<'_> {
             })
         };
         let signer = signer.filter(|_| job.steps.iter().any(|entry| entry.step.needs().signer));
-        let result = Briefing::new(&scope, stage, job, self.secrets, signer.as_deref()).and_then(
-            |briefing| {
+        let result =
+            JobSpec::new(&scope, stage, job, self.secrets, signer.as_deref()).and_then(|spec| {
                 let assignment = Assignment {
-                    briefing,
+                    spec,
                     labels: job.runs_on.clone(),
                     may_repeat: scope.pipeline.may_repeat_jobs(),
                     signer,
                     log: path.clone(),
                     masker: self.secrets.masker.clone(),
                 };
-                dispatcher.run(assignment, scope.stop, &mut on_start)
-            },
-        );
+                dispatcher.run(assignment, scope.cancellation, &mut on_start)
+            });
         let problem = match result.and_then(|result| accept(&scope, id, result)) {
             Ok(reported) => {
                 record = JobRecord {

@@ -22,7 +22,7 @@ use crate::step::context::{Kept, RunScope, Services};
 use crate::step::releaser::Signer;
 use crate::support::names::{InnerPath, slug};
 use crate::support::parallel::locked;
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
 
 const RECORD_RETRY_DELAY: Duration = Duration::from_millis(500);
@@ -43,14 +43,19 @@ impl Launch<'_> {
             stage: &stage.name,
             job: &job.name,
         };
-        if let Some(dispatcher) = workers.dispatcher.as_deref().filter(|_| job.may_travel()) {
+        if let Some(dispatcher) = workers
+            .dispatcher
+            .as_deref()
+            .filter(|_| job.can_run_remotely())
+        {
             return self.hand_over(dispatcher, scope, (stage, job), before, signer);
         }
         // Only a cancel ends the wait without a slot, and then the job does not start.
-        let _slot = workers.slots.take(scope.stop).ok();
-        let stop = job
-            .timeout
-            .map_or_else(|| scope.stop.clone(), |limit| scope.stop.within(limit));
+        let _slot = workers.slots.take(scope.cancellation).ok();
+        let cancellation = job.timeout.map_or_else(
+            || scope.cancellation.clone(),
+            |limit| scope.cancellation.within(limit),
+        );
         let mut record = JobRecord {
             name: job.name.clone(),
             attempts: before.attempts,
@@ -73,24 +78,24 @@ impl Launch<'_> {
             let attempt = Attempt {
                 launch: self,
                 scope: RunScope {
-                    stop: &stop,
+                    cancellation: &cancellation,
                     ..scope
                 },
-                untimed: scope.stop,
+                untimed: scope.cancellation,
                 stage,
                 job,
                 id,
                 retries_left,
                 kept: &kept,
             };
-            let result = stop
+            let result = cancellation
                 .check()
                 .and_then(|()| attempt.run(&mut record, signer.clone()));
             record.status = result
                 .as_ref()
                 .map_or_else(Status::after, |()| Status::Passed);
             record.problem = self.engine.masked(result.err());
-            if record.status != Status::Failed || stop.check().is_err() {
+            if record.status != Status::Failed || cancellation.check().is_err() {
                 break;
             } else if retries_left > 0 {
                 steps::start_over(&scope, stage, &job.name)?;
@@ -119,7 +124,7 @@ impl Launch<'_> {
                 record: &record,
             };
             match self.engine.emit(&finished) {
-                Err(_) if must_be_recorded => scope.stop.sleep(RECORD_RETRY_DELAY)?,
+                Err(_) if must_be_recorded => scope.cancellation.sleep(RECORD_RETRY_DELAY)?,
                 recorded => return recorded.map(|()| record),
             }
         }
@@ -131,7 +136,7 @@ pub(in crate::engine) struct Attempt<'a> {
     pub launch: &'a Launch<'a>,
     pub scope: RunScope<'a>,
     /// Stops on a cancel only, for the work that follows a timeout.
-    pub untimed: &'a Stop,
+    pub untimed: &'a CancellationToken,
     pub stage: &'a Stage,
     pub job: &'a Job,
     pub id: JobId<'a>,
@@ -169,7 +174,7 @@ impl Attempt<'_> {
             locked(&services.group).close(&mut |bytes| locked(&services.log).output(bytes));
         let mut log = locked(&services.log);
         let result = result.and(closed).and(log.finish());
-        let will_retry = self.retries_left > 0 && self.scope.stop.check().is_ok();
+        let will_retry = self.retries_left > 0 && self.scope.cancellation.check().is_ok();
         let mut kept = std::mem::take(&mut *locked(&services.kept));
         let result = match result {
             Ok(()) => self.save_artifacts(&workspace, &mut kept, true),
@@ -220,7 +225,7 @@ impl Attempt<'_> {
             |path, digest| project.store.blobs().open(digest, path),
             &workspace.path(),
             &contents,
-            self.scope.stop,
+            self.scope.cancellation,
         )?;
         // If that turns out to be wrong, the next try must be free to choose again.
         if !lacks_files {
@@ -244,7 +249,7 @@ impl Attempt<'_> {
             engine.warn(text);
             let _ = log.record(&format!("warning: {text}"));
         };
-        let worktrees = project.worktrees(self.scope.stop);
+        let worktrees = project.worktrees(self.scope.cancellation);
         let workspace =
             Workspace::take_clean(folder, &trees, &self.job.cache, &worktrees, &mut warn)?;
         if needs_source && let Some(candidate) = &self.scope.run.candidate {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::job::Attempt;
-use crate::definition::{Place, Stage};
+use crate::definition::{Stage, StepLocation};
 use crate::model::choices::Unknown;
 use crate::model::event::Event;
 use crate::model::run::{Status, StepRecord};
@@ -25,24 +25,24 @@ pub(in crate::engine) fn run_all(
 ) -> Result<()> {
     let masker = &attempt.launch.secrets.masker;
     let mut failure: Option<Problem> = None;
-    let mut stop = attempt.scope.stop.clone();
+    let mut cancellation = attempt.scope.cancellation.clone();
     let mut has_timed_out = false;
-    for place in places(attempt) {
-        place.entry.step.prepare(&Job {
+    for location in locations(attempt) {
+        location.entry.step.prepare(&Job {
             scope: StepScope {
                 run: attempt.scope,
-                place,
+                location,
                 secrets: attempt.launch.secrets,
             },
             services,
         })?;
     }
-    for place in places(attempt) {
-        let name = masker.text(&place.entry.name);
+    for location in locations(attempt) {
+        let name = masker.text(&location.entry.name);
         let is_over = failure
             .as_ref()
             .is_some_and(|problem| Status::after(problem) != Status::Failed);
-        if is_over || !place.entry.when.allows(failure.is_some()) {
+        if is_over || !location.entry.when.allows(failure.is_some()) {
             records.push(StepRecord {
                 name,
                 status: Status::Skipped,
@@ -51,10 +51,10 @@ pub(in crate::engine) fn run_all(
             continue;
         }
         if failure.is_some()
-            && stop.check().is_err()
+            && cancellation.check().is_err()
             && !std::mem::replace(&mut has_timed_out, true)
         {
-            stop = attempt.untimed.within(CLEAN_UP);
+            cancellation = attempt.untimed.within(CLEAN_UP);
         }
         // First the log, which ends the last step's unfinished line.
         locked(&services.log).record(&format!("$ {name}"))?;
@@ -66,15 +66,15 @@ pub(in crate::engine) fn run_all(
         let job = Job {
             scope: StepScope {
                 run: RunScope {
-                    stop: &stop,
+                    cancellation: &cancellation,
                     ..attempt.scope
                 },
-                place,
+                location,
                 secrets: attempt.launch.secrets,
             },
             services,
         };
-        let result = stop.check().and_then(|()| run_once(&job));
+        let result = cancellation.check().and_then(|()| run_once(&job));
         let output = start..locked(&services.log).length();
         let status = match result {
             Ok(Outcome::Done) => Status::Passed,
@@ -103,12 +103,12 @@ pub(in crate::engine) fn run_all(
     failure.map_or(Ok(()), Err)
 }
 
-fn places<'a>(attempt: &Attempt<'a>) -> impl Iterator<Item = Place<'a>> {
+fn locations<'a>(attempt: &Attempt<'a>) -> impl Iterator<Item = StepLocation<'a>> {
     let (stage, job) = (attempt.stage, attempt.job);
     job.steps
         .iter()
         .enumerate()
-        .map(move |(index, entry)| Place {
+        .map(move |(index, entry)| StepLocation {
             stage,
             job,
             index,
@@ -118,19 +118,19 @@ fn places<'a>(attempt: &Attempt<'a>) -> impl Iterator<Item = Place<'a>> {
 
 /// Whether a step's beginning and end go in the journal. Clean-up steps just run again.
 pub(crate) fn is_journalled(scope: &StepScope) -> bool {
-    let (pipeline, place) = (scope.run.pipeline, scope.place);
-    match place.entry.step.effect() {
+    let (pipeline, location) = (scope.run.pipeline, scope.location);
+    match location.entry.step.effect() {
         Effect::Local => false,
         Effect::Publishes(_) => true,
         Effect::Unknown => {
             let mut so_far = pipeline.stages.iter().take(
                 pipeline
-                    .stage_index(&place.stage.name)
+                    .stage_index(&location.stage.name)
                     .map_or(0, |index| index + 1),
             );
             let is_releasing = pipeline.publishes()
                 && so_far.any(|stage| stage.needs_approval || stage.publishes());
-            let is_ordinary = [place.stage.when, place.entry.when]
+            let is_ordinary = [location.stage.when, location.entry.when]
                 .iter()
                 .all(|when| *when == crate::definition::When::Passed);
             is_ordinary && (pipeline.is_promotion() || is_releasing)
@@ -139,7 +139,7 @@ pub(crate) fn is_journalled(scope: &StepScope) -> bool {
 }
 
 fn run_once(job: &Job) -> Result<Outcome> {
-    let (scope, step) = (&job.scope, &job.scope.place.entry.step);
+    let (scope, step) = (&job.scope, &job.scope.location.entry.step);
     if !is_journalled(scope) {
         return step.run(job);
     }
@@ -162,7 +162,7 @@ fn run_once(job: &Job) -> Result<Outcome> {
             // A command that ended by itself has a known outcome; one that was stopped does not.
             Err(problem)
                 if is_command
-                    && job.stop().check().is_ok()
+                    && job.cancellation().check().is_ok()
                     && Status::after(problem) == Status::Failed =>
             {
                 journal.forget(STEP)?
@@ -178,27 +178,27 @@ fn run_once(job: &Job) -> Result<Outcome> {
 }
 
 pub(in crate::engine) fn is_done(scope: &StepScope) -> Result<bool> {
-    Ok(is_journalled(scope) && has_finished(&scope.run, scope.place)?)
+    Ok(is_journalled(scope) && has_finished(&scope.run, scope.location)?)
 }
 
-pub(in crate::engine) fn has_finished(scope: &RunScope, place: Place) -> Result<bool> {
-    Ok(scope.journal(place).result(STEP)?.is_some())
+pub(in crate::engine) fn has_finished(scope: &RunScope, location: StepLocation) -> Result<bool> {
+    Ok(scope.journal(location).result(STEP)?.is_some())
 }
 
-pub(in crate::engine) fn was_cut_off(scope: &RunScope, place: Place) -> Result<bool> {
+pub(in crate::engine) fn was_cut_off(scope: &RunScope, location: StepLocation) -> Result<bool> {
     Ok(scope
-        .journal(place)
+        .journal(location)
         .get(STEP)?
         .is_some_and(|entry| !entry.is_done))
 }
 
 /// Makes a job that publishes nothing start from its first step. What was cut off stays in doubt.
 pub(in crate::engine) fn start_over(scope: &RunScope, stage: &Stage, job: &str) -> Result<()> {
-    let own = || stage.steps().filter(|place| place.job.name == job);
-    if own().all(|place| place.phase().is_none()) {
-        for place in own() {
-            if has_finished(scope, place)? {
-                scope.journal(place).forget(STEP)?;
+    let own = || stage.steps().filter(|location| location.job.name == job);
+    if own().all(|location| location.phase().is_none()) {
+        for location in own() {
+            if has_finished(scope, location)? {
+                scope.journal(location).forget(STEP)?;
             }
         }
     }
@@ -207,12 +207,12 @@ pub(in crate::engine) fn start_over(scope: &RunScope, stage: &Stage, job: &str) 
 
 /// The question for a person, if this step was cut off and they have not answered it.
 pub(in crate::engine) fn unknown_outcome(scope: &StepScope) -> Result<Option<Problem>> {
-    let was_cut_off = is_journalled(scope) && was_cut_off(&scope.run, scope.place)?;
+    let was_cut_off = is_journalled(scope) && was_cut_off(&scope.run, scope.location)?;
     Ok(
         (was_cut_off && scope.run.options.unknown.is_none()).then(|| {
             Problem::waiting(format!(
                 "`{}` was cut off, so it is unknown whether it took effect",
-                scope.place.entry.name
+                scope.location.entry.name
             ))
             .hint(
                 "find out, then add `--unknown retry` to run it again or `--unknown skip` to take \
@@ -224,10 +224,12 @@ pub(in crate::engine) fn unknown_outcome(scope: &StepScope) -> Result<Option<Pro
 
 /// Whether this attempt will pass over a command that an earlier one finished.
 pub(in crate::engine) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
-    for place in places(attempt).filter(|place| place.entry.step.effect() == Effect::Unknown) {
+    for location in
+        locations(attempt).filter(|location| location.entry.step.effect() == Effect::Unknown)
+    {
         let scope = StepScope {
             run: attempt.scope,
-            place,
+            location,
             secrets: attempt.launch.secrets,
         };
         if is_journalled(&scope)
@@ -246,23 +248,23 @@ pub(in crate::engine) fn skips_finished_commands(attempt: &Attempt) -> Result<bo
 /// Gives whether the person has chosen to go on without such files.
 pub(in crate::engine) fn face_lost_files(attempt: &Attempt) -> Result<bool> {
     let (mut finished, mut goes_without) = (Vec::new(), false);
-    for place in places(attempt) {
+    for location in locations(attempt) {
         let scope = StepScope {
             run: attempt.scope,
-            place,
+            location,
             secrets: attempt.launch.secrets,
         };
         let sends_files = matches!(
-            place.phase(),
+            location.phase(),
             Some(Phase::Stage | Phase::Upload | Phase::Announce)
         );
         match is_done(&scope)? {
-            true if place.entry.step.effect() == Effect::Unknown => finished.push(place),
+            true if location.entry.step.effect() == Effect::Unknown => finished.push(location),
             false if sends_files => {
                 goes_without |= settle(
                     &attempt.scope,
                     &mut finished,
-                    &format!("`{}`", place.entry.name),
+                    &format!("`{}`", location.entry.name),
                 )?;
             }
             _ => {}
@@ -275,13 +277,13 @@ pub(in crate::engine) fn face_lost_files(attempt: &Attempt) -> Result<bool> {
 }
 
 /// Does as `--unknown` says with the `finished` commands whose files `user` may need.
-fn settle(scope: &RunScope, finished: &mut Vec<Place>, user: &str) -> Result<bool> {
+fn settle(scope: &RunScope, finished: &mut Vec<StepLocation>, user: &str) -> Result<bool> {
     match (finished.first(), scope.options.unknown) {
         (None, _) => Ok(false),
         (Some(_), Some(Unknown::Skip)) => Ok(true),
         (Some(_), Some(Unknown::Retry)) => finished
             .drain(..)
-            .try_for_each(|place| scope.journal(place).clear())
+            .try_for_each(|location| scope.journal(location).clear())
             .map(|()| false),
         (Some(first), None) => {
             let step = &first.entry.name;
@@ -297,18 +299,22 @@ fn settle(scope: &RunScope, finished: &mut Vec<Place>, user: &str) -> Result<boo
 }
 
 fn release_if_complete(scope: &StepScope) -> Result<()> {
-    let publishing: Vec<Place> = scope
+    let publishing: Vec<StepLocation> = scope
         .run
         .pipeline
         .steps()
-        .filter(|place| place.phase().is_some())
+        .filter(|location| location.phase().is_some())
         .collect();
-    let has = |phase| publishing.iter().any(|place| place.phase() == Some(phase));
+    let has = |phase| {
+        publishing
+            .iter()
+            .any(|location| location.phase() == Some(phase))
+    };
     if has(Phase::Stage) && !has(Phase::Publish) {
         return Ok(());
     }
-    for &place in &publishing {
-        if !is_done(&StepScope { place, ..*scope })? {
+    for &location in &publishing {
+        if !is_done(&StepScope { location, ..*scope })? {
             return Ok(());
         }
     }

@@ -50,7 +50,7 @@ impl Workspace {
         let mut number = 0;
         loop {
             number += 1;
-            worktrees.stop.check()?;
+            worktrees.cancellation.check()?;
             let slot = folder.join(number.to_string());
             unix::create_private_folder(&slot).cannot(format_args!("create {}", slot.display()))?;
             // A job can change the mode of this folder too.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use crate::definition::{Definition, Pipeline, Place, ReleaseSettings, Value};
+use crate::definition::{Definition, Pipeline, ReleaseSettings, StepLocation, Value};
 use crate::engine::Options;
 use crate::engine::jobs::{environment, fetch};
 use crate::executor::log::Log;
@@ -20,7 +20,7 @@ use crate::step::{Catalog, Phase};
 use crate::store::Journal;
 use crate::support::names::{Digest, InnerPath};
 use crate::support::parallel::locked;
-use crate::support::process::{Ending, Group, Program, Stop};
+use crate::support::process::{CancellationToken, Ending, Group, Program};
 use crate::{Problem, Result};
 
 mod keep;
@@ -37,14 +37,14 @@ pub struct RunScope<'a> {
     pub pipeline: &'a Pipeline,
     pub run: &'a Run,
     pub options: &'a Options,
-    pub stop: &'a Stop,
+    pub cancellation: &'a CancellationToken,
 }
 
 /// One step of a run, before or while it runs.
 #[derive(Clone, Copy)]
 pub struct StepScope<'a> {
     pub run: RunScope<'a>,
-    pub place: Place<'a>,
+    pub location: StepLocation<'a>,
     pub(crate) secrets: &'a Secrets,
 }
 
@@ -105,40 +105,40 @@ impl<'a> RunScope<'a> {
             None => checkout.default_remote(source.branch.as_deref()),
         };
         name.or(default)
-            .map(|name| self.project.remote(name, self.stop))
+            .map(|name| self.project.remote(name, self.cancellation))
             .transpose()
     }
 
     /// Whether this promotion may have done something that cannot be undone.
     pub fn has_begun(&self) -> Result<bool> {
-        for place in self
+        for location in self
             .pipeline
             .steps()
-            .filter(|place| place.phase() > Some(Phase::Stage))
+            .filter(|location| location.phase() > Some(Phase::Stage))
         {
-            if !self.journal(place).is_empty()? {
+            if !self.journal(location).is_empty()? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    pub(crate) fn journal(&self, place: Place) -> Journal<'a> {
-        let step = journal_key(self.run, place);
+    pub(crate) fn journal(&self, location: StepLocation) -> Journal<'a> {
+        let step = journal_key(self.run, location);
         self.project
             .store
-            .journal(&self.run.id, step, place.phase().is_some())
+            .journal(&self.run.id, step, location.phase().is_some())
     }
 }
 
 /// A step that is edited is another step, and so is one whose job has been outdated.
-pub fn journal_key(run: &Run, place: Place) -> String {
-    let job = format!("{}/{}", place.stage.name, place.job.name);
+pub fn journal_key(run: &Run, location: StepLocation) -> String {
+    let job = format!("{}/{}", location.stage.name, location.job.name);
     let round = run.rounds.get(&job).map(|round| format!("+{round}"));
     format!(
         "{job}/{}/{}{}",
-        place.index,
-        place.entry.digest.short(),
+        location.index,
+        location.entry.digest.short(),
         round.unwrap_or_default()
     )
 }
@@ -153,7 +153,7 @@ impl<'a> StepScope<'a> {
                 .map(str::to_owned),
             Value::Env(name) => {
                 let own = self
-                    .place
+                    .location
                     .entry
                     .env
                     .iter()
@@ -161,8 +161,12 @@ impl<'a> StepScope<'a> {
                 if let Some((_, value)) = own {
                     return self.value(value);
                 }
-                let variables =
-                    environment::of_job(&self.run, self.place.stage, self.place.job, self.secrets)?;
+                let variables = environment::of_job(
+                    &self.run,
+                    self.location.stage,
+                    self.location.job,
+                    self.secrets,
+                )?;
                 let value = variables
                     .get(std::ffi::OsStr::new(&**name))
                     .and_then(|value| value.to_str());
@@ -184,12 +188,12 @@ impl<'a> StepScope<'a> {
 
     /// A fault in this step's settings.
     pub fn problem(&self, message: impl Into<String>) -> Problem {
-        Problem::usage(message).at(&self.run.definition.file, self.place.entry.at.line)
+        Problem::usage(message).at(&self.run.definition.file, self.location.entry.at.line)
     }
 
     /// This step's record of its outside actions.
     pub fn journal(&self) -> Journal<'a> {
-        self.run.journal(self.place)
+        self.run.journal(self.location)
     }
 
     /// Whether this step's beginning and end go in the journal, so that it is never repeated unasked.
@@ -200,7 +204,7 @@ impl<'a> StepScope<'a> {
     /// The regular files that this step's job fetches.
     pub fn fetched_files(&self) -> Result<Vec<StoredFile>> {
         let store = &self.run.project.store;
-        let fetched = fetch::resolve(&self.run, self.place.stage, self.place.job)?;
+        let fetched = fetch::resolve(&self.run, self.location.stage, self.location.job)?;
         let files = fetched.iter().filter_map(|fetched| {
             let (digest, size) = fetched.artifact.file()?;
             Some(StoredFile {
@@ -215,7 +219,7 @@ impl<'a> StepScope<'a> {
 
     /// The links that this step's job fetches.
     pub fn fetched_links(&self) -> Result<Vec<InnerPath>> {
-        let fetched = fetch::resolve(&self.run, self.place.stage, self.place.job)?;
+        let fetched = fetch::resolve(&self.run, self.location.stage, self.location.job)?;
         let is_link = |one: &fetch::Fetched| matches!(one.artifact.content, Content::Link { .. });
         Ok(fetched
             .into_iter()
@@ -226,9 +230,9 @@ impl<'a> StepScope<'a> {
 
     /// Whether a step of this run that has yet to finish could still make files for this one.
     pub fn may_get_more_files(&self) -> bool {
-        let Place {
+        let StepLocation {
             stage, job, index, ..
-        } = self.place;
+        } = self.location;
         let stages = self
             .run
             .pipeline
@@ -252,11 +256,11 @@ impl<'a, 'log> Job<'a, 'log> {
 
     /// The folder that the step works in.
     pub fn dir(&self) -> PathBuf {
-        self.scope.place.entry.dir.within(self.workspace())
+        self.scope.location.entry.dir.within(self.workspace())
     }
 
-    pub fn stop(&self) -> &'a Stop {
-        self.scope.run.stop
+    pub fn cancellation(&self) -> &'a CancellationToken {
+        self.scope.run.cancellation
     }
 
     /// Runs a program in the job's process group, with its output going to the log.
@@ -280,7 +284,7 @@ impl<'a, 'log> Job<'a, 'log> {
                     .map(|(name, value)| (name.into(), value.into())),
             );
         }
-        for (name, value) in &self.scope.place.entry.env {
+        for (name, value) in &self.scope.location.entry.env {
             let value = match value {
                 Value::Env(from)
                     if let Some(found) = variables.get(std::ffi::OsStr::new(&**from)) =>
@@ -294,16 +298,23 @@ impl<'a, 'log> Job<'a, 'log> {
         variables.extend(more.iter().map(|(name, value)| (name.into(), value.into())));
         let dir = self.dir();
         if !dir.is_dir() {
-            let message = format!("the workspace has no folder {}", self.scope.place.entry.dir);
+            let message = format!(
+                "the workspace has no folder {}",
+                self.scope.location.entry.dir
+            );
             return Err(self
                 .scope
                 .problem(message)
                 .hint("commit it, create it in an earlier step, or correct `dir`"));
         }
         variables.insert("PWD".into(), dir.clone().into());
-        locked(&self.services.group).run(program, &dir, &variables, self.stop(), &mut |bytes| {
-            locked(&self.services.log).output(bytes)
-        })
+        locked(&self.services.group).run(
+            program,
+            &dir,
+            &variables,
+            self.cancellation(),
+            &mut |bytes| locked(&self.services.log).output(bytes),
+        )
     }
 
     /// The end of the log so far.
@@ -342,11 +353,11 @@ impl<'a, 'log> Job<'a, 'log> {
         self.services.signer.as_deref()
     }
 
-    /// This job, acting for the step at `place`.
-    pub fn acting_for(&self, place: Place<'a>) -> Job<'a, 'log> {
+    /// This job, acting for the step at `location`.
+    pub fn acting_for(&self, location: StepLocation<'a>) -> Job<'a, 'log> {
         Job {
             scope: StepScope {
-                place,
+                location,
                 ..self.scope
             },
             services: self.services,

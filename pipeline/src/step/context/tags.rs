@@ -1,14 +1,14 @@
 //! The tags of earlier releases, wherever the job runs.
 
 use super::RunScope;
-use crate::project::Seat;
+use crate::project::SourceMode;
 use crate::support::names::ObjectId;
 use crate::{Problem, Result};
 
 impl RunScope<'_> {
     /// The tags of the candidate's repository. If it `must_know` all, the remote is asked.
     pub fn tags(&self, must_know: bool) -> Result<Vec<String>> {
-        if let Seat::Agent { last_tag, .. } = &self.project.seat {
+        if let SourceMode::Agent { last_tag, .. } = &self.project.source_mode {
             return Ok(last_tag.iter().map(|(name, _)| name.clone()).collect());
         }
         let is_own = self.candidate()?.source.url.is_none();
@@ -30,7 +30,7 @@ impl RunScope<'_> {
     pub fn tagged(&self, tag: &str) -> Result<ObjectId> {
         let (project, name) = (self.project, format!("refs/tags/{tag}"));
         let missing = || Problem::failed(format!("cannot find {name}")).hint("fetch the tags");
-        if let Seat::Agent { last_tag, .. } = &project.seat {
+        if let SourceMode::Agent { last_tag, .. } = &project.source_mode {
             return last_tag
                 .clone()
                 .filter(|(known, _)| known == tag)
@@ -41,7 +41,7 @@ impl RunScope<'_> {
         match project.checkout.find_commit(&name).filter(|_| is_own) {
             Some(commit) => project
                 .mirror
-                .take_in(&project.checkout, &commit, self.stop)
+                .take_in(&project.checkout, &commit, self.cancellation)
                 .map(|()| commit),
             None => self.remote(None)?.ok_or_else(missing)?.fetch(&name, None),
         }

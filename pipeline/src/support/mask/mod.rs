@@ -111,7 +111,7 @@ impl Masker {
 
     /// Overwrites secrets byte for byte, so that offsets hold. Gives how many of `bytes` are settled:
     /// unless they are the last, the rest must be offered again with what follows.
-    pub fn blot(&self, bytes: &mut [u8], are_last: bool) -> usize {
+    pub fn redact(&self, bytes: &mut [u8], are_last: bool) -> usize {
         let Found {
             secrets,
             mut settled,

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use super::unix::{self, Guard};
-use super::{Program, Stop};
+use super::{CancellationToken, Program};
 use crate::{Context, Problem, Result};
 
 /// How long processes get to end by themselves after being asked to.
@@ -55,10 +55,10 @@ impl Group {
         program: &Program,
         dir: &Path,
         env: &BTreeMap<OsString, OsString>,
-        stop: &Stop,
+        cancellation: &CancellationToken,
         sink: Sink,
     ) -> Result<Ending> {
-        stop.check()?;
+        cancellation.check()?;
         let mut members = match self.0.take() {
             Some(members) => members,
             None => Members::new().cannot("start a process group")?,
@@ -81,7 +81,7 @@ impl Group {
                     .pass_on(usize::MAX, sink)
                     .inspect_err(|_| drop((child.kill(), child.wait())))?;
             }
-            if let Err(reason) = stop.check() {
+            if let Err(reason) = cancellation.check() {
                 members.end(sink)?;
                 let _ = (child.kill(), child.wait());
                 return Err(reason);

@@ -4,34 +4,38 @@ use std::io::{self, Cursor, ErrorKind, Read};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use super::Stop;
+use super::CancellationToken;
 use crate::{Context, Result};
 
 const POLL: Duration = Duration::from_millis(100);
 const CHUNK: usize = 256 << 10;
 
-/// Gives the result of `work`, or an error as soon as `stop` does. `work` is then left to end by itself.
+/// Gives the result of `work`, or an error as soon as `cancellation` does. `work` is then left to end by itself.
 ///
 /// `on_tick` is called about ten times a second, and once at the end.
 pub fn interruptible<T: Send + 'static>(
-    stop: &Stop,
+    cancellation: &CancellationToken,
     work: impl FnOnce() -> T + Send + 'static,
     on_tick: impl Fn(),
 ) -> Result<T> {
-    stop.check()?;
+    cancellation.check()?;
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new()
         .spawn(move || drop(sender.send(work())))
         .cannot("start a thread")?;
-    receive(&receiver, stop, on_tick)
+    receive(&receiver, cancellation, on_tick)
 }
 
-fn receive<T>(receiver: &Receiver<T>, stop: &Stop, on_tick: impl Fn()) -> Result<T> {
+fn receive<T>(
+    receiver: &Receiver<T>,
+    cancellation: &CancellationToken,
+    on_tick: impl Fn(),
+) -> Result<T> {
     loop {
         let received = receiver.recv_timeout(POLL);
         on_tick();
         match received {
-            Err(RecvTimeoutError::Timeout) => stop.check()?,
+            Err(RecvTimeoutError::Timeout) => cancellation.check()?,
             other => return other.cannot("get the result of a thread"),
         }
     }
@@ -43,14 +47,14 @@ pub struct InterruptibleReader {
     chunks: Receiver<io::Result<Vec<u8>>>,
     current: Cursor<Vec<u8>>,
     has_ended: bool,
-    stop: Stop,
+    cancellation: CancellationToken,
     read_timeout: Duration,
 }
 
 impl InterruptibleReader {
     pub fn new(
         mut source: impl Read + Send + 'static,
-        stop: Stop,
+        cancellation: CancellationToken,
         read_timeout: Duration,
     ) -> io::Result<Self> {
         let (sender, chunks) = mpsc::sync_channel(2);
@@ -71,7 +75,7 @@ impl InterruptibleReader {
             chunks,
             current: Cursor::default(),
             has_ended: false,
-            stop,
+            cancellation,
             read_timeout,
         })
     }
@@ -84,9 +88,9 @@ impl Read for InterruptibleReader {
             return Ok(length);
         }
         // A source that trickles never makes `receive` wait long enough to check.
-        self.stop.check().map_err(io::Error::other)?;
-        let stop = self.stop.within(self.read_timeout);
-        let chunk = receive(&self.chunks, &stop, || {}).map_err(io::Error::other)??;
+        self.cancellation.check().map_err(io::Error::other)?;
+        let cancellation = self.cancellation.within(self.read_timeout);
+        let chunk = receive(&self.chunks, &cancellation, || {}).map_err(io::Error::other)??;
         self.has_ended = chunk.is_empty();
         self.current = Cursor::new(chunk);
         self.current.read(buffer)
@@ -105,7 +109,8 @@ mod tests {
             .map(|index| (index % 251) as u8)
             .collect();
         let source = Cursor::new(bytes.clone());
-        let mut reader = InterruptibleReader::new(source, Stop::never(), HOUR).unwrap();
+        let mut reader =
+            InterruptibleReader::new(source, CancellationToken::never(), HOUR).unwrap();
         let mut read = Vec::new();
         reader.read_to_end(&mut read).unwrap();
         assert!(read == bytes);
@@ -114,15 +119,16 @@ mod tests {
     #[test]
     fn a_silent_source_times_out() {
         let (source, _writer) = io::pipe().unwrap();
-        let mut reader = InterruptibleReader::new(source, Stop::never(), POLL).unwrap();
+        let mut reader =
+            InterruptibleReader::new(source, CancellationToken::never(), POLL).unwrap();
         let error = reader.read(&mut [0]).unwrap_err();
         assert_eq!(error.to_string(), "timed out after 100ms");
     }
 
     #[test]
     fn a_source_that_never_pauses_is_stopped_too() {
-        let stop = Stop::never().within(POLL);
-        let mut reader = InterruptibleReader::new(io::repeat(0), stop, HOUR).unwrap();
+        let cancellation = CancellationToken::never().within(POLL);
+        let mut reader = InterruptibleReader::new(io::repeat(0), cancellation, HOUR).unwrap();
         assert!(io::copy(&mut reader, &mut io::sink()).is_err());
     }
 }

@@ -6,13 +6,13 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use super::Stop;
+use super::CancellationToken;
 use super::unix::{self, Guard};
 use crate::{Context, Problem, Result};
 
 pub struct Tool {
     command: Command,
-    stop: Stop,
+    cancellation: CancellationToken,
     is_guarded: bool,
 }
 
@@ -34,7 +34,7 @@ impl Tool {
     pub fn new(program: &str) -> Self {
         Self {
             command: Command::new(program),
-            stop: Stop::never(),
+            cancellation: CancellationToken::never(),
             is_guarded: false,
         }
     }
@@ -66,8 +66,8 @@ impl Tool {
     }
 
     #[must_use]
-    pub fn until(mut self, stop: Stop) -> Self {
-        self.stop = stop;
+    pub fn until(mut self, cancellation: CancellationToken) -> Self {
+        self.cancellation = cancellation;
         self
     }
 
@@ -89,7 +89,7 @@ impl Tool {
     fn run(self, input: Option<&mut (dyn Read + Send)>) -> Result<Output> {
         let Self {
             mut command,
-            stop,
+            cancellation,
             is_guarded,
         } = self;
         let name = command.get_program().to_string_lossy().into_owned();
@@ -118,7 +118,7 @@ impl Tool {
             let feeder = input
                 .zip(child.stdin.take())
                 .map(|(input, mut stdin)| scope.spawn(move || io::copy(input, &mut stdin)));
-            let collected = collect(&mut stdout, &mut stderr, &stop, || {
+            let collected = collect(&mut stdout, &mut stderr, &cancellation, || {
                 child.try_wait().is_ok_and(|status| status.is_some())
             });
             if collected.is_err() {
@@ -147,14 +147,14 @@ impl Tool {
 fn collect(
     stdout: &mut PipeReader,
     stderr: &mut PipeReader,
-    stop: &Stop,
+    cancellation: &CancellationToken,
     mut has_ended: impl FnMut() -> bool,
 ) -> Result<(Vec<u8>, Vec<u8>)> {
     const TICK: Duration = Duration::from_millis(50);
     let (mut output, mut errors) = (Vec::new(), Vec::new());
     let (mut output_open, mut errors_open) = (true, true);
     while output_open || errors_open {
-        stop.check()?;
+        cancellation.check()?;
         let ready = match (output_open, errors_open) {
             (true, true) => unix::readable([&*stdout, &*stderr], TICK),
             (true, false) => unix::readable([&*stdout], TICK).map(|[ready]| [ready, false]),

@@ -23,7 +23,7 @@ impl Changes {
         let source = &scope.candidate()?.source;
         let folder = job
             .scope
-            .place
+            .location
             .entry
             .dir
             .under(&source.dir)

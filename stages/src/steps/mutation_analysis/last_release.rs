@@ -56,7 +56,7 @@ impl LastRelease {
 
     /// Its analysis by the job that `job` is now; `None` if it had none.
     pub fn analysis(&self, job: &Job) -> Result<Option<Mutations>> {
-        let (scope, place) = (job.scope.run, job.scope.place);
+        let (scope, location) = (job.scope.run, job.scope.location);
         let store = &scope.project.store;
         let built = self.built.as_ref().ok_or_else(|| {
             Problem::failed(format!(
@@ -76,7 +76,7 @@ impl LastRelease {
         let mut kept = store.artifacts(&run.id)?;
         kept.retain(|artifact| artifact.kept_as() == Some(stored::ANALYSIS));
         let is_same_job = |artifact: &shipway_pipeline::model::artifact::Artifact| {
-            *artifact.stage == *place.stage.name && artifact.job == place.job.name
+            *artifact.stage == *location.stage.name && artifact.job == location.job.name
         };
         if kept.iter().any(is_same_job) {
             kept.retain(is_same_job);

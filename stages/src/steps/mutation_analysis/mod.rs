@@ -147,7 +147,7 @@ impl Step for MutationAnalysis {
     }
 
     fn run(&self, job: &Job) -> Result<Outcome> {
-        let part = job.scope.place.job.part;
+        let part = job.scope.location.job.part;
         let last_release = LastRelease::find(&job.scope.run, self.needs().last_release)?;
         let (mut report, failure) = match part {
             Part::Join => (shards_together(job)?, None),
@@ -288,19 +288,19 @@ fn stale_report(path: &InnerPath) -> Problem {
 
 /// What all the shards of this job found.
 fn shards_together(job: &Job) -> Result<Report> {
-    let (scope, place) = (job.scope.run, job.scope.place);
+    let (scope, location) = (job.scope.run, job.scope.location);
     let (store, mut all) = (&scope.project.store, Report::default());
     let kept = store.artifacts(&scope.run.id)?;
-    for shard in place
+    for shard in location
         .stage
         .jobs
         .iter()
-        .filter(|other| other.is_shard_of(place.job))
+        .filter(|other| other.is_shard_of(location.job))
     {
         let report = stored::load(
             store,
             kept.iter().filter(|artifact| {
-                *artifact.stage == *place.stage.name && artifact.job == shard.name
+                *artifact.stage == *location.stage.name && artifact.job == shard.name
             }),
         )?;
         if report.mutation.is_none() {

@@ -98,7 +98,7 @@ pub fn invocation(
         }
         variables.push(("SHIPWAY_DIFF_FILE", patch_file));
     }
-    if let Part::Shard { index, count } = job.scope.place.job.part {
+    if let Part::Shard { index, count } = job.scope.location.job.part {
         arguments.push(format!("--shard={index}/{count}"));
         variables.push(("SHIPWAY_SHARD", format!("{index}/{count}")));
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use shipway_pipeline::support::names::RunId;
-use shipway_pipeline::support::process::Stop;
+use shipway_pipeline::support::process::CancellationToken;
 
 #[derive(Debug, Clone)]
 pub enum Part {
@@ -37,12 +37,16 @@ impl Part {
     }
 }
 
-pub(super) fn stream(parts: Vec<Part>, sent: Arc<AtomicU64>, stop: Stop) -> impl Read + Send {
+pub(super) fn stream(
+    parts: Vec<Part>,
+    sent: Arc<AtomicU64>,
+    cancellation: CancellationToken,
+) -> impl Read + Send {
     Stream {
         parts: parts.into_iter(),
         current: Box::new(io::empty()),
         sent,
-        stop,
+        cancellation,
     }
 }
 
@@ -50,12 +54,12 @@ struct Stream {
     parts: std::vec::IntoIter<Part>,
     current: Box<dyn Read + Send>,
     sent: Arc<AtomicU64>,
-    stop: Stop,
+    cancellation: CancellationToken,
 }
 
 impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.stop.check().map_err(io::Error::other)?;
+        self.cancellation.check().map_err(io::Error::other)?;
         loop {
             let length = self.current.read(buffer)?;
             self.sent.fetch_add(length as u64, Ordering::Relaxed);

@@ -13,7 +13,7 @@ use reqwest::blocking::{Body, Client, Response};
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue, LOCATION};
 pub use reqwest::{Method, Url};
 pub use retry::{Backoff, Fault};
-use shipway_pipeline::support::process::{InterruptibleReader, Stop, interruptible};
+use shipway_pipeline::support::process::{CancellationToken, InterruptibleReader, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
 const MAX_REDIRECTS: usize = 5;
@@ -90,7 +90,7 @@ pub struct Reply {
     /// The method and URL that it answers.
     request: String,
     response: Response,
-    stop: Stop,
+    cancellation: CancellationToken,
 }
 
 impl Reply {
@@ -126,9 +126,9 @@ impl Reply {
         self,
         read: impl FnOnce(&mut dyn Read) -> std::io::Result<T>,
     ) -> Result<T, Fault> {
-        InterruptibleReader::new(self.response, self.stop.clone(), PATIENCE)
+        InterruptibleReader::new(self.response, self.cancellation.clone(), PATIENCE)
             .and_then(|mut body| read(&mut body))
-            .map_err(|error| match self.stop.check() {
+            .map_err(|error| match self.cancellation.check() {
                 Ok(()) => Fault::lost(&self.request, &error),
                 Err(stopped) => Fault::Final(stopped),
             })
@@ -140,7 +140,7 @@ pub struct Http<'a> {
     clients: [OnceLock<Result<Client>>; 2],
     roots: Vec<reqwest::Certificate>,
     authorization: Option<HeaderValue>,
-    pub stop: Stop,
+    pub cancellation: CancellationToken,
     /// Bytes of request bodies that have been sent.
     sent: Arc<AtomicU64>,
     progress: Box<dyn Fn(u64) + Sync + 'a>,
@@ -151,7 +151,7 @@ impl<'a> Http<'a> {
     pub fn new(
         authorization: Option<String>,
         authority: Option<&[u8]>,
-        stop: Stop,
+        cancellation: CancellationToken,
         progress: Box<dyn Fn(u64) + Sync + 'a>,
     ) -> Result<Self> {
         // The other provider needs cmake on some platforms.
@@ -180,7 +180,7 @@ impl<'a> Http<'a> {
             clients: Default::default(),
             roots,
             authorization: authorization.transpose()?,
-            stop,
+            cancellation,
             sent: Arc::default(),
             progress,
         })
@@ -224,7 +224,7 @@ impl<'a> Http<'a> {
                 status: response.status().as_u16(),
                 request: request.to_string(),
                 response,
-                stop: self.stop.clone(),
+                cancellation: self.cancellation.clone(),
             };
             // After any other redirect a client would turn a write into a GET, whose 200 means nothing.
             let may_follow = matches!(reply.status, 307 | 308)
@@ -273,15 +273,19 @@ impl<'a> Http<'a> {
         }
         if request.method != Method::GET {
             builder = builder.body(Body::sized(
-                body::stream(request.body.clone(), self.sent.clone(), self.stop.clone()),
+                body::stream(
+                    request.body.clone(),
+                    self.sent.clone(),
+                    self.cancellation.clone(),
+                ),
                 request.size(),
             ));
         }
         let builder = builder
             .timeout(PATIENCE + Duration::from_secs(request.size() / SLOWEST_BYTES_PER_SECOND));
         let report = || (self.progress)(self.sent.load(Ordering::Relaxed));
-        interruptible(&self.stop, move || builder.send(), report)?.map_err(|error| {
-            match self.stop.check() {
+        interruptible(&self.cancellation, move || builder.send(), report)?.map_err(|error| {
+            match self.cancellation.check() {
                 Ok(()) => Fault::of(&request.to_string(), &error.without_url()),
                 Err(stopped) => Fault::Final(stopped),
             }
@@ -294,7 +298,7 @@ impl<'a> Http<'a> {
         request: &Request,
         read: impl Fn(Reply) -> Result<T, Fault>,
     ) -> Result<Option<T>> {
-        let mut backoff = Backoff::new(&self.stop);
+        let mut backoff = Backoff::new(&self.cancellation);
         loop {
             let found = self.send(request).and_then(|reply| match reply.status {
                 404 | 410 | 451 => Ok(None),

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::time::{Duration, SystemTime};
 
 use shipway_pipeline::support::control::{Kind, keep_only};
-use shipway_pipeline::support::process::{InterruptibleReader, Stop};
+use shipway_pipeline::support::process::{CancellationToken, InterruptibleReader};
 use shipway_pipeline::support::text::{CUT_MARK, shorten};
 use shipway_pipeline::{Problem, Result};
 
@@ -20,7 +20,7 @@ const ERROR_BODY_TIMEOUT: Duration = Duration::from_secs(10);
 #[derive(Debug)]
 pub enum Fault {
     /// The same request may work later.
-    Passing {
+    Transient {
         problem: Problem,
         may_have_acted: bool,
         retry_after: Option<Duration>,
@@ -48,7 +48,7 @@ impl Fault {
                     .hint("for a private certificate authority, set `ca_file` or SSL_CERT_FILE"),
                 status: 0,
             },
-            true => Self::Passing {
+            true => Self::Transient {
                 problem: problem.hint("check `url`, the network and any proxy, then promote again"),
                 may_have_acted: false,
                 retry_after: None,
@@ -60,7 +60,7 @@ impl Fault {
     pub(super) fn lost(request: &str, error: &dyn std::error::Error) -> Self {
         let problem = Problem::failed(format!("{request} got no whole answer: {}", causes(error)))
             .hint("promote again to resume");
-        Self::Passing {
+        Self::Transient {
             problem,
             may_have_acted: true,
             retry_after: None,
@@ -71,7 +71,7 @@ impl Fault {
         !matches!(
             self,
             Self::Refused { .. }
-                | Self::Passing {
+                | Self::Transient {
                     may_have_acted: false,
                     ..
                 }
@@ -80,7 +80,7 @@ impl Fault {
 
     pub fn into_problem(self) -> Problem {
         match self {
-            Self::Passing { problem, .. }
+            Self::Transient { problem, .. }
             | Self::Refused { problem, .. }
             | Self::Final(problem) => problem,
         }
@@ -125,7 +125,7 @@ impl Reply {
             return Ok(self);
         }
         let problem = self.problem();
-        Err(Fault::Passing {
+        Err(Fault::Transient {
             retry_after: retry_after.or(pause_for(&problem)),
             problem: problem.hint("promote again to resume, once the server is well"),
             may_have_acted: !is_limited,
@@ -160,7 +160,7 @@ impl Reply {
         };
         let problem = self.problem().hint(hint);
         Err(match (pause_for(&problem), status) {
-            (retry_after @ Some(_), _) => Fault::Passing {
+            (retry_after @ Some(_), _) => Fault::Transient {
                 problem: problem.hint("promote again later"),
                 may_have_acted: false,
                 retry_after,
@@ -187,10 +187,10 @@ impl Reply {
     fn problem(self) -> Problem {
         let status = self.response.status();
         let mut bytes = Vec::new();
-        let stop = self.stop.within(ERROR_BODY_TIMEOUT);
-        let read = InterruptibleReader::new(self.response, stop, ERROR_BODY_TIMEOUT)
+        let cancellation = self.cancellation.within(ERROR_BODY_TIMEOUT);
+        let read = InterruptibleReader::new(self.response, cancellation, ERROR_BODY_TIMEOUT)
             .and_then(|body| body.take(MAX_ERROR_BODY as u64).read_to_end(&mut bytes));
-        if let (Err(_), Err(stopped)) = (read, self.stop.check()) {
+        if let (Err(_), Err(stopped)) = (read, self.cancellation.check()) {
             return stopped;
         }
         let mut text = keep_only(&String::from_utf8_lossy(&bytes), &[Kind::Text]);
@@ -210,20 +210,23 @@ impl Reply {
 
 /// Bounds the tries at one action.
 pub struct Backoff<'a> {
-    stop: &'a Stop,
+    cancellation: &'a CancellationToken,
     attempts: u32,
 }
 
 impl<'a> Backoff<'a> {
-    pub fn new(stop: &'a Stop) -> Self {
-        Self { stop, attempts: 0 }
+    pub fn new(cancellation: &'a CancellationToken) -> Self {
+        Self {
+            cancellation,
+            attempts: 0,
+        }
     }
 
     /// Waits before the next try, or gives the fault as an error if there is to be none.
     pub fn after(&mut self, fault: Fault) -> Result<()> {
         self.attempts += 1;
         match fault {
-            Fault::Passing {
+            Fault::Transient {
                 problem,
                 retry_after: Some(pause),
                 ..
@@ -231,11 +234,13 @@ impl<'a> Backoff<'a> {
                 "the server asks for a pause of {} minutes; promote again after it",
                 pause.as_secs().div_ceil(60)
             ))),
-            Fault::Passing { retry_after, .. } if self.attempts < ATTEMPTS => self.stop.sleep(
-                retry_after
-                    .unwrap_or_default()
-                    .max(FIRST_PAUSE * (1 << (self.attempts - 1))),
-            ),
+            Fault::Transient { retry_after, .. } if self.attempts < ATTEMPTS => {
+                self.cancellation.sleep(
+                    retry_after
+                        .unwrap_or_default()
+                        .max(FIRST_PAUSE * (1 << (self.attempts - 1))),
+                )
+            }
             fault => Err(fault.into_problem()),
         }
     }

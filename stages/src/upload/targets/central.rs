@@ -110,7 +110,7 @@ impl Target for Central {
 
     fn send(&self, session: &Session, staged: &[File]) -> Result<String> {
         let files = layout::publishable(staged)?;
-        let mut backoff = Backoff::new(&session.http.stop);
+        let mut backoff = Backoff::new(&session.http.cancellation);
         let mut lost = 0;
         let id = loop {
             // `--unknown` answers for an earlier try, and not for one that is lost just now.
@@ -241,7 +241,7 @@ fn find_with(session: &Session, files: &[File], answer: Option<Unknown>) -> Resu
     // The list may lag behind an upload whose answer was lost.
     for _ in 0..if entry.is_some() { LIST_LAG_SECONDS } else { 0 } {
         if list == Some(None) {
-            session.http.stop.sleep(Duration::from_secs(1))?;
+            session.http.cancellation.sleep(Duration::from_secs(1))?;
             list = listed(session, entry.is_some())?;
         }
     }
@@ -308,7 +308,7 @@ fn listed(session: &Session, may_be_own: bool) -> Result<Option<Option<String>>>
         api(session, "deployments"),
         &[("deploymentName", &name)],
     ));
-    let mut backoff = Backoff::new(&session.http.stop);
+    let mut backoff = Backoff::new(&session.http.cancellation);
     let list = loop {
         match session
             .http
@@ -319,7 +319,7 @@ fn listed(session: &Session, may_be_own: bool) -> Result<Option<Option<String>>>
             Ok(list) => break list,
             Err(fault) => {
                 if backoff.after(fault).is_err() {
-                    return session.http.stop.check().map(|()| None);
+                    return session.http.cancellation.check().map(|()| None);
                 }
             }
         }

@@ -267,7 +267,7 @@ fn deploy(session: &Session, id: &str, file: &File) -> Result<()> {
             )
             .is_ok_and(|found| found.is_some_and(|(digest, _)| digest == file.digest))
     };
-    let mut backoff = Backoff::new(&session.http.stop);
+    let mut backoff = Backoff::new(&session.http.cancellation);
     while let Err(fault) = session.write(|| session.http.send(&request)?.success()) {
         if matches!(
             fault,

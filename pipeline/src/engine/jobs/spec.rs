@@ -20,21 +20,21 @@ use crate::model::event::Listener;
 use crate::model::run::{JobRecord, Run};
 use crate::project::secrets::Secrets;
 use crate::project::transfer::{self, Carried};
-use crate::project::{Project, Seat};
+use crate::project::{Project, SourceMode};
 use crate::step::context::RunScope;
 use crate::step::releaser::{Releaser, Signer};
 use crate::step::{Catalog, Needs};
 use crate::store::{Filter, JournalWatch};
 use crate::support::host::GivenSecret;
 use crate::support::names::{Digest, Name, ObjectId, RunId, Variable};
-use crate::support::process::Stop;
+use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
 
 /// How many earlier runs lend their figures to a trend.
 const RECENT_RUNS: u32 = 30;
 
 #[derive(Serialize, Deserialize)]
-pub struct Briefing {
+pub struct JobSpec {
     pub run: RunId,
     pub pipeline: Name,
     pub number: u64,
@@ -70,10 +70,10 @@ pub struct Tools<'a> {
     /// The file for this attempt's log.
     pub log: &'a Path,
     pub on_journal: JournalWatch,
-    pub stop: Stop,
+    pub cancellation: CancellationToken,
 }
 
-impl Briefing {
+impl JobSpec {
     pub(in crate::engine) fn new(
         scope: &RunScope,
         stage: &Stage,
@@ -162,7 +162,7 @@ impl Briefing {
                 used: Default::default(),
             })
         };
-        let trees = project.worktrees(scope.stop);
+        let trees = project.worktrees(scope.cancellation);
         let worktrees: Vec<Worktree> = worktrees_of(scope)?
             .iter()
             .map(|tree| trees.for_elsewhere(tree))
@@ -218,14 +218,14 @@ impl Briefing {
     }
 
     /// Runs the job in `home`, which must already have its objects and blobs.
-    pub fn carry_out(&self, home: &Project, tools: Tools) -> Result<JobResult> {
+    pub fn execute(&self, home: &Project, tools: Tools) -> Result<JobResult> {
         let mut project = home.with_store(
             home.store
                 .scratch()?
                 .for_one_job(tools.log, tools.on_journal),
         );
         project.store.adopt(&self.runs)?;
-        project.seat = Seat::Agent {
+        project.source_mode = SourceMode::Agent {
             worktrees: self.worktrees.clone(),
             last_tag: self.last_tag.clone(),
         };
@@ -255,14 +255,14 @@ impl Briefing {
             catalog: tools.catalog,
             releaser: tools.releaser,
             listener: tools.listener,
-            stop: tools.stop,
+            cancellation: tools.cancellation,
             options: Options {
                 unknown: self.unknown,
                 ..Options::on(Workers::new(1, None))
             },
         };
         let secrets = Secrets::gather(&definition, &[], &project.host)?;
-        let scope = engine.scope(&definition, pipeline, &run, &engine.stop);
+        let scope = engine.scope(&definition, pipeline, &run, &engine.cancellation);
         let record = engine.launch(&definition, &secrets).run_job(
             scope,
             stage,

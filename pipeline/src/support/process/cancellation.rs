@@ -6,13 +6,13 @@ use crate::{Problem, Result};
 
 /// Tells work that it has been cancelled or has run out of time.
 #[derive(Debug, Clone)]
-pub struct Stop {
+pub struct CancellationToken {
     own: Arc<AtomicBool>,
     inherited: Vec<Arc<AtomicBool>>,
     deadline: Option<(Instant, Duration)>,
 }
 
-impl Stop {
+impl CancellationToken {
     /// Cancelled once `flag` is set, as a signal handler can do.
     pub fn on(flag: Arc<AtomicBool>) -> Self {
         Self {
