@@ -1,5 +1,8 @@
 //! Running one job: its workspace, its steps, its log and its artifacts.
 
 pub mod artifacts;
+mod interface;
 pub mod log;
 pub(crate) mod workspace;
+
+pub use interface::{Assignment, Executor, JobInfo, QueuedJob};
