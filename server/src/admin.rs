@@ -10,7 +10,7 @@ use crate::requests::{NewAccount, NewSecret};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:8470";
 
-pub enum CandidateRequest {
+pub enum AdminRequest {
     List(Kind),
     /// Gives a token's text, or a user's first login link.
     Add(Kind, NewAccount),
@@ -21,7 +21,7 @@ pub enum CandidateRequest {
     RemoveSecret(Variable),
 }
 
-impl CandidateRequest {
+impl AdminRequest {
     /// Carries it out in the name of `user`, and gives what the API answers.
     pub fn perform(&self, records: &Records, user: &str) -> Result<Value> {
         let missing = |what: &str, name: &str| {

@@ -2,14 +2,14 @@
 
 use serde_json::Value;
 use shipway_pipeline::Result;
-use shipway_server::admin::CandidateRequest;
+use shipway_server::admin::AdminRequest;
 use shipway_server::records::Records;
 
 use crate::place::Place;
 use crate::ui::{Ui, table};
 
 /// Carries it out on the server that is named, else in this checkout's store, where a server may be running.
-pub fn perform(order: &CandidateRequest, place: &Place, ui: &Ui) -> Result<Value> {
+pub fn perform(order: &AdminRequest, place: &Place, ui: &Ui) -> Result<Value> {
     let answer = match place.remote()? {
         Some(remote) => remote.order(order)?,
         None => {

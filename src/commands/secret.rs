@@ -4,7 +4,7 @@ use shipway_pipeline::support::host::{self, ExposeSecret};
 use shipway_pipeline::support::names::{Name, Variable};
 use shipway_pipeline::support::problem::suggest;
 use shipway_pipeline::{Context, Result};
-use shipway_server::admin::CandidateRequest;
+use shipway_server::admin::AdminRequest;
 use shipway_server::requests::NewSecret;
 
 use super::admin::{list, perform, text};
@@ -56,11 +56,7 @@ impl Args {
                     value,
                     pipelines: pipelines.clone(),
                 };
-                let answer = perform(
-                    &CandidateRequest::SetSecret(name.clone(), secret),
-                    place,
-                    ui,
-                )?;
+                let answer = perform(&AdminRequest::SetSecret(name.clone(), secret), place, ui)?;
                 warn_of_unknown(&pipelines, place, ui);
                 ui.line(format!(
                     "{name} is stored, for {} and no other pipeline.",
@@ -69,11 +65,11 @@ impl Args {
             }
             Action::List => list(
                 ui,
-                &perform(&CandidateRequest::ListSecrets, place, ui)?,
+                &perform(&AdminRequest::ListSecrets, place, ui)?,
                 &["name", "pipelines"],
             ),
             Action::Remove { name } => {
-                perform(&CandidateRequest::RemoveSecret(name.clone()), place, ui)?;
+                perform(&AdminRequest::RemoveSecret(name.clone()), place, ui)?;
                 ui.line(format!("The secret {name} is removed."));
             }
         }

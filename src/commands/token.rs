@@ -1,6 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
-use shipway_server::admin::CandidateRequest;
+use shipway_server::admin::AdminRequest;
 use shipway_server::records::{Kind, Role};
 use shipway_server::requests::NewAccount;
 
@@ -39,22 +39,18 @@ impl Args {
         match self.action {
             Action::Create { name, role } => ui.answer(text(
                 &perform(
-                    &CandidateRequest::Add(Kind::Token, NewAccount { name, role }),
+                    &AdminRequest::Add(Kind::Token, NewAccount { name, role }),
                     place,
                     ui,
                 )?["token"],
             )),
             Action::List => list(
                 ui,
-                &perform(&CandidateRequest::List(Kind::Token), place, ui)?,
+                &perform(&AdminRequest::List(Kind::Token), place, ui)?,
                 &["name", "role", "created_at"],
             ),
             Action::Revoke { name } => {
-                perform(
-                    &CandidateRequest::Remove(Kind::Token, name.clone()),
-                    place,
-                    ui,
-                )?;
+                perform(&AdminRequest::Remove(Kind::Token, name.clone()), place, ui)?;
                 ui.line(format!("The token {name} is revoked."));
             }
         }

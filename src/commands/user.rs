@@ -1,6 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
-use shipway_server::admin::CandidateRequest;
+use shipway_server::admin::AdminRequest;
 use shipway_server::records::{Kind, Role};
 use shipway_server::requests::NewAccount;
 
@@ -44,25 +44,21 @@ impl Args {
         match self.action {
             Action::Add { name, role } => ui.answer(text(
                 &perform(
-                    &CandidateRequest::Add(Kind::User, NewAccount { name, role }),
+                    &AdminRequest::Add(Kind::User, NewAccount { name, role }),
                     place,
                     ui,
                 )?["link"],
             )),
             Action::Link { name } => ui.answer(text(
-                &perform(&CandidateRequest::Link(name), place, ui)?["link"],
+                &perform(&AdminRequest::Link(name), place, ui)?["link"],
             )),
             Action::List => list(
                 ui,
-                &perform(&CandidateRequest::List(Kind::User), place, ui)?,
+                &perform(&AdminRequest::List(Kind::User), place, ui)?,
                 &["name", "role", "created_at"],
             ),
             Action::Remove { name } => {
-                perform(
-                    &CandidateRequest::Remove(Kind::User, name.clone()),
-                    place,
-                    ui,
-                )?;
+                perform(&AdminRequest::Remove(Kind::User, name.clone()), place, ui)?;
                 ui.line(format!("The user {name} is removed."));
             }
         }

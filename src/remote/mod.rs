@@ -17,7 +17,7 @@ use shipway_pipeline::store::Filter;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Context, Result};
-use shipway_server::admin::CandidateRequest;
+use shipway_server::admin::AdminRequest;
 use shipway_server::client::{Client, Fault, Method, encoded};
 use shipway_server::outline::Outline;
 
@@ -224,31 +224,29 @@ impl Remote {
         )?)
     }
 
-    pub fn order(&self, order: &CandidateRequest) -> Result<Value> {
+    pub fn order(&self, order: &AdminRequest) -> Result<Value> {
         let (method, path, body) = match order {
-            CandidateRequest::List(kind) => {
+            AdminRequest::List(kind) => {
                 return Ok(self.get(&format!("/api/v1/{}s", kind.as_str()))?);
             }
-            CandidateRequest::ListSecrets => return Ok(self.get("/api/v1/secrets")?),
-            CandidateRequest::Add(kind, account) => (
+            AdminRequest::ListSecrets => return Ok(self.get("/api/v1/secrets")?),
+            AdminRequest::Add(kind, account) => (
                 Method::POST,
                 format!("{}s", kind.as_str()),
                 serde_json::json!(account),
             ),
-            CandidateRequest::Remove(kind, name) => (
+            AdminRequest::Remove(kind, name) => (
                 Method::DELETE,
                 format!("{}s/{name}", kind.as_str()),
                 Value::Null,
             ),
-            CandidateRequest::Link(name) => {
-                (Method::POST, format!("users/{name}/link"), Value::Null)
-            }
-            CandidateRequest::SetSecret(name, secret) => (
+            AdminRequest::Link(name) => (Method::POST, format!("users/{name}/link"), Value::Null),
+            AdminRequest::SetSecret(name, secret) => (
                 Method::PUT,
                 format!("secrets/{name}"),
                 serde_json::json!(secret),
             ),
-            CandidateRequest::RemoveSecret(name) => {
+            AdminRequest::RemoveSecret(name) => {
                 (Method::DELETE, format!("secrets/{name}"), Value::Null)
             }
         };

@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::runs::PAGE_SIZE;
-use crate::admin::CandidateRequest;
+use crate::admin::AdminRequest;
 use crate::http::{Answer, Call, Reply, session};
 use crate::records::Kind;
 use crate::requests::NewPassword;
 
-fn perform(order: CandidateRequest, call: &Call) -> Answer {
+fn perform(order: AdminRequest, call: &Call) -> Answer {
     Ok(Reply::ok(
         &order.perform(&call.server.records, &call.who()?.name)?,
     ))
@@ -23,52 +23,46 @@ pub fn audit(call: &mut Call) -> Answer {
 }
 
 pub fn users(call: &mut Call) -> Answer {
-    perform(CandidateRequest::List(Kind::User), call)
+    perform(AdminRequest::List(Kind::User), call)
 }
 
 pub fn add_user(call: &mut Call) -> Answer {
-    perform(CandidateRequest::Add(Kind::User, call.json()?), call)
+    perform(AdminRequest::Add(Kind::User, call.json()?), call)
 }
 
 pub fn remove_user(call: &mut Call) -> Answer {
-    perform(
-        CandidateRequest::Remove(Kind::User, call.param("name")?),
-        call,
-    )
+    perform(AdminRequest::Remove(Kind::User, call.param("name")?), call)
 }
 
 pub fn link(call: &mut Call) -> Answer {
-    perform(CandidateRequest::Link(call.param("name")?), call)
+    perform(AdminRequest::Link(call.param("name")?), call)
 }
 
 pub fn tokens(call: &mut Call) -> Answer {
-    perform(CandidateRequest::List(Kind::Token), call)
+    perform(AdminRequest::List(Kind::Token), call)
 }
 
 pub fn add_token(call: &mut Call) -> Answer {
-    perform(CandidateRequest::Add(Kind::Token, call.json()?), call)
+    perform(AdminRequest::Add(Kind::Token, call.json()?), call)
 }
 
 pub fn remove_token(call: &mut Call) -> Answer {
-    perform(
-        CandidateRequest::Remove(Kind::Token, call.param("name")?),
-        call,
-    )
+    perform(AdminRequest::Remove(Kind::Token, call.param("name")?), call)
 }
 
 pub fn secrets(call: &mut Call) -> Answer {
-    perform(CandidateRequest::ListSecrets, call)
+    perform(AdminRequest::ListSecrets, call)
 }
 
 pub fn set_secret(call: &mut Call) -> Answer {
     perform(
-        CandidateRequest::SetSecret(call.param("name")?, call.json()?),
+        AdminRequest::SetSecret(call.param("name")?, call.json()?),
         call,
     )
 }
 
 pub fn remove_secret(call: &mut Call) -> Answer {
-    perform(CandidateRequest::RemoveSecret(call.param("name")?), call)
+    perform(AdminRequest::RemoveSecret(call.param("name")?), call)
 }
 
 pub fn set_password(call: &mut Call) -> Answer {

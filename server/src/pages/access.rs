@@ -5,7 +5,7 @@ use serde_json::Value;
 use shipway_pipeline::{Problem, Result};
 
 use super::{layout, parts};
-use crate::admin::CandidateRequest;
+use crate::admin::AdminRequest;
 use crate::http::{Answer, Call, Fields};
 use crate::records::{Kind, Role};
 use crate::requests::{NewAccount, NewSecret};
@@ -29,7 +29,7 @@ pub fn submit(call: &mut Call) -> Answer {
     )
 }
 
-fn order(form: &Fields) -> Result<CandidateRequest> {
+fn order(form: &Fields) -> Result<AdminRequest> {
     let kind = if form.get("kind") == Some("token") {
         Kind::Token
     } else {
@@ -40,15 +40,15 @@ fn order(form: &Fields) -> Result<CandidateRequest> {
             form.get("action").unwrap_or_default(),
             form.get("kind") == Some("secret"),
         ) {
-            ("add", false) => CandidateRequest::Add(
+            ("add", false) => AdminRequest::Add(
                 kind,
                 NewAccount {
                     name: form.required("name")?,
                     role: form.required("role")?,
                 },
             ),
-            ("remove", false) => CandidateRequest::Remove(kind, form.required("name")?),
-            ("link", false) => CandidateRequest::Link(form.required("name")?),
+            ("remove", false) => AdminRequest::Remove(kind, form.required("name")?),
+            ("link", false) => AdminRequest::Link(form.required("name")?),
             ("add", true) => {
                 let pipelines = form
                     .0
@@ -56,7 +56,7 @@ fn order(form: &Fields) -> Result<CandidateRequest> {
                     .filter(|(name, _)| name == "pipeline")
                     .filter_map(|(_, name)| name.parse().ok())
                     .collect();
-                CandidateRequest::SetSecret(
+                AdminRequest::SetSecret(
                     form.required("name")?,
                     NewSecret {
                         value: form.required("value")?,
@@ -64,7 +64,7 @@ fn order(form: &Fields) -> Result<CandidateRequest> {
                     },
                 )
             }
-            ("remove", true) => CandidateRequest::RemoveSecret(form.required("name")?),
+            ("remove", true) => AdminRequest::RemoveSecret(form.required("name")?),
             _ => return Err(Problem::usage("`action` must be add, remove or link")),
         },
     )
