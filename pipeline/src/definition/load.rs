@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use super::read::read_file;
-use super::{Definition, path_checks, rules};
-use crate::step::Catalog;
+use super::{Definition, StepKinds, path_checks, rules};
 use crate::support::text::Text;
 use crate::support::yaml::{self, Error};
 use crate::{Problem, Result};
@@ -13,7 +12,7 @@ const MAX_BYTES: u64 = 1 << 20;
 
 impl Definition {
     /// Reads the file at `path`, which messages call `file`.
-    pub fn load(path: &Path, file: &str, catalog: &Catalog) -> Result<Self> {
+    pub fn load(path: &Path, file: &str, kinds: &dyn StepKinds) -> Result<Self> {
         use std::io::Read;
         let mut bytes = Vec::new();
         let read = std::fs::File::open(path)
@@ -25,22 +24,22 @@ impl Definition {
             }
             _ => Problem::usage(format!("cannot read {}: {error}", path.display())),
         })?;
-        Self::decode(file, &bytes, catalog)
+        Self::decode(file, &bytes, kinds)
     }
 
     /// Reads the bytes of a file, in whatever encoding.
-    pub fn decode(file: &str, bytes: &[u8], catalog: &Catalog) -> Result<Self> {
+    pub fn decode(file: &str, bytes: &[u8], kinds: &dyn StepKinds) -> Result<Self> {
         if bytes.len() as u64 > MAX_BYTES {
             return Err(
                 Problem::usage(format!("{file} is larger than the limit of 1 MiB"))
                     .hint("move long scripts into files of their own"),
             );
         }
-        Self::parse(file, decode_yaml(file, bytes)?, catalog)
+        Self::parse(file, decode_yaml(file, bytes)?, kinds)
     }
 
-    pub fn parse(file: &str, text: String, catalog: &Catalog) -> Result<Self> {
-        let (name, pipelines) = read_file(&text, catalog).map_err(|error| error.in_file(file))?;
+    pub fn parse(file: &str, text: String, kinds: &dyn StepKinds) -> Result<Self> {
+        let (name, pipelines) = read_file(&text, kinds).map_err(|error| error.in_file(file))?;
         let definition = Self {
             file: file.to_owned(),
             text,

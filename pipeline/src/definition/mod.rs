@@ -11,6 +11,7 @@ mod schedule;
 mod schema;
 mod shards;
 mod shorthand;
+mod step_spec;
 mod values;
 mod written;
 
@@ -19,17 +20,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 pub use load::decode_yaml;
 pub use path_filter::{Change, PathRule};
 pub use schedule::Schedule;
 pub use schema::schema;
+pub use step_spec::{Effect, Needs, Phase, REPORTS_STEP, StepDescription, StepKinds, StepSpec};
 pub use values::{Pattern, Size, Span, Value};
 pub use written::{
     Access, Compat, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger,
     When,
 };
 
-use crate::step::{Effect, Phase, Step};
 use crate::support::names::{Digest, InnerPath, Name, Variable};
 use crate::support::problem::suggest;
 use crate::support::yaml::{Located, Position};
@@ -86,7 +89,7 @@ pub struct Stage {
     pub jobs: Vec<Job>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Job {
     /// The name as written.
     pub base: Name,
@@ -100,17 +103,19 @@ pub struct Job {
     pub cache: Vec<Pattern>,
     pub secrets: Vec<Variable>,
     pub fetch: Vec<Located<Fetch>>,
+    #[serde(with = "values::exact_patterns")]
     pub artifacts: Vec<Pattern>,
     pub reports: Vec<Pattern>,
     /// The artifacts that are pages of the run, by title.
     pub tabs: Vec<(String, InnerPath)>,
-    pub part: Part,
+    pub part: JobPart,
     pub steps: Arc<[StepEntry]>,
 }
 
 /// Which part of the work that was written as one job this is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Part {
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum JobPart {
     Whole,
     /// `index` counts from 0.
     Shard {
@@ -121,7 +126,7 @@ pub enum Part {
     Join,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Fetch {
     /// A pipeline, then perhaps a stage, then perhaps a job. Empty for the nearest.
     pub from: Vec<Name>,
@@ -131,14 +136,14 @@ pub struct Fetch {
 }
 
 /// A step, with the keys that any step may have.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct StepEntry {
     pub at: Position,
     pub name: String,
     pub dir: InnerPath,
     pub when: When,
     pub env: Vec<(Variable, Value)>,
-    pub step: Arc<dyn Step>,
+    pub step: StepSpec,
     /// Tells it from a step that does something else. Journals hold it, so its recipe is a released format.
     pub digest: Digest,
 }

@@ -1,7 +1,6 @@
 //! Where publishing steps may stand: behind a person, and in a safe order.
 
-use super::{Definition, Pipeline, StepLocation, Trigger, When};
-use crate::step::Phase;
+use super::{Definition, Phase, Pipeline, StepLocation, Trigger, When};
 use crate::support::yaml::Error;
 
 pub fn check(definition: &Definition, pipeline: &Pipeline) -> Result<(), Error> {

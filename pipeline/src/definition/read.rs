@@ -1,11 +1,11 @@
 //! From the keys as written to the definition that the engine runs.
 
-use std::sync::Arc;
-
 use super::shorthand::{combinations, dependency, fetch, parameter, variables};
-use super::{Job, Part, Pipeline, Stage, StepEntry, When, rules, written};
+use super::{
+    Job, JobPart, Pipeline, REPORTS_STEP, Stage, StepEntry, StepKinds, StepSpec, When, rules,
+    written,
+};
 use crate::Result;
-use crate::step::{Catalog, Step};
 use crate::support::names::{Digest, InnerPath, Name, Variable};
 use crate::support::yaml::{self, Error, Located, Node, keys};
 
@@ -13,7 +13,7 @@ const MAX_JOBS: usize = 10_000;
 
 pub(super) fn read_file(
     text: &str,
-    catalog: &Catalog,
+    kinds: &dyn StepKinds,
 ) -> Result<(Option<String>, Vec<Pipeline>), Error> {
     let file: written::File = yaml::parse(text)?
         .only(|key| !key.starts_with("x-"))
@@ -22,7 +22,7 @@ pub(super) fn read_file(
         return Err(Error::new(file.pipelines.at, "there are no pipelines")
             .hint("add one, with a name and `stages`"));
     }
-    let mut reader = Reader { catalog, jobs: 0 };
+    let mut reader = Reader { kinds, jobs: 0 };
     let pipelines = file
         .pipelines
         .value
@@ -33,7 +33,7 @@ pub(super) fn read_file(
 }
 
 struct Reader<'c> {
-    catalog: &'c Catalog,
+    kinds: &'c dyn StepKinds,
     jobs: usize,
 }
 
@@ -51,7 +51,7 @@ impl Reader<'_> {
         }
         if let Some(release) = &written.release {
             rules::check_release(release)?;
-            (self.catalog.check_release)(release)?;
+            self.kinds.check_release(release)?;
         }
         rules::check_sources(&written.source.0)?;
         let (upstream, upstream_materials) = written
@@ -148,11 +148,13 @@ impl Reader<'_> {
             .map(|step| self.step(step))
             .collect::<Result<_, _>>()?;
         if !written.reports.0.is_empty() {
-            let step: Arc<dyn Step> =
-                (self.catalog.collect_reports)(written.reports.0.clone()).into();
+            let patterns = written.reports.0.iter().map(ToString::to_string);
+            let settings = Node::list(name.at, patterns.map(|text| Node::scalar(&text)).collect());
+            let description = self.kinds.describe(REPORTS_STEP, &settings)?;
+            let step = StepSpec::new(REPORTS_STEP, settings, description);
             steps.push(StepEntry {
                 at: name.at,
-                name: step.summary(),
+                name: step.summary().to_owned(),
                 dir: InnerPath::root(),
                 when: When::Always,
                 env: Vec::new(),
@@ -184,7 +186,7 @@ impl Reader<'_> {
                 .into_iter()
                 .map(|(title, path)| (title.value, path))
                 .collect(),
-            part: Part::Whole,
+            part: JobPart::Whole,
             steps: steps.into(),
         };
         let own_steps = job.steps.len() - usize::from(!job.reports.is_empty());
@@ -216,7 +218,7 @@ impl Reader<'_> {
 
     fn step(&self, node: &Node) -> Result<StepEntry, Error> {
         let common = keys::<written::Step>();
-        let kinds: Vec<&str> = self.catalog.kinds.iter().map(|kind| kind.key).collect();
+        let kinds = self.kinds.names();
         node.refuse_other_keys(&[&kinds, common].concat())?;
         let own = node.only(|key| !common.contains(&key));
         let (key, settings, rest) = match (node.as_text(), own.entries()) {
@@ -237,16 +239,17 @@ impl Reader<'_> {
                 );
             }
         };
-        let kind = (self.catalog.kinds.iter().find(|kind| kind.key == key)).ok_or_else(|| {
-            let unknown = Error::unknown("step", key, kinds.iter().copied()).or_at(node.at);
-            match key.contains([' ', '/']) {
-                true => unknown.hint(format!("for a command, write `run: {key}`")),
-                false => unknown,
+        if !kinds.contains(&key) {
+            let unknown = Error::unknown("step", key, kinds).or_at(node.at);
+            if key.contains([' ', '/']) {
+                return Err(unknown.hint(format!("for a command, write `run: {key}`")));
             }
-        })?;
-        let step = (kind.read)(&settings)?;
+            return Err(unknown);
+        }
+        let description = self.kinds.describe(key, &settings)?;
         let beside = ["dir", "when", "env"].map(|key| rest.get(key).map(Node::to_json));
-        let fixed = settings.only(|key| !step.mendable_keys().contains(&key));
+        let excluded = &description.keys_excluded_from_digest;
+        let fixed = settings.only(|key| !excluded.iter().any(|name| name == key));
         // A bare key and an empty map say the same.
         let fixed =
             (fixed.scalars().iter().any(|(_, text)| !text.is_empty())).then(|| fixed.to_json());
@@ -255,7 +258,7 @@ impl Reader<'_> {
         Ok(StepEntry {
             digest: Digest::of(essence.to_string()),
             at: node.at,
-            name: rest.name.unwrap_or_else(|| step.summary()),
+            name: rest.name.unwrap_or_else(|| description.summary.clone()),
             dir: rest.dir.unwrap_or_default(),
             when: rest.when,
             env: rest
@@ -264,7 +267,7 @@ impl Reader<'_> {
                 .into_iter()
                 .map(|(name, value)| (name.value, value))
                 .collect(),
-            step: step.into(),
+            step: StepSpec::new(key, settings, description),
         })
     }
 }

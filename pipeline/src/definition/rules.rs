@@ -3,10 +3,9 @@
 use std::collections::HashMap;
 
 use super::{
-    Definition, Job, Pattern, Pipeline, ReleaseSettings, SourceSettings, StepEntry, Trigger,
+    Definition, Effect, Job, Pattern, Pipeline, ReleaseSettings, SourceSettings, StepEntry, Trigger,
 };
 use crate::project::secrets::OWN_SECRETS;
-use crate::step::Effect;
 use crate::support::yaml::{Error, Located};
 
 const MAX_PIPELINES: usize = 200;

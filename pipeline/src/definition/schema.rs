@@ -6,8 +6,8 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Value, json};
 
-use super::written;
-use crate::step::Catalog;
+use super::{StepKinds, written};
+use crate::support::yaml::{Node, Position};
 
 /// A stage, which may hold the keys of its only job.
 pub struct AnyStage;
@@ -49,22 +49,19 @@ fn add_properties(schema: &mut Schema, more: Option<&Value>) {
     }
 }
 
-pub fn schema(catalog: &Catalog) -> Value {
+pub fn schema(kinds: &dyn StepKinds) -> Value {
     let mut generator = SchemaSettings::draft07().into_generator();
     let mut step = written::Step::json_schema(&mut generator);
-    for kind in &catalog.kinds {
-        let mut settings = (kind.schema)(&mut generator);
-        if kind.is_complete_alone() {
+    // The kinds that need no settings, and so can be written as a bare word.
+    let mut alone = Vec::new();
+    let no_settings = Node::empty(Position::default());
+    for (name, mut settings) in kinds.names().into_iter().zip(kinds.schemas(&mut generator)) {
+        if kinds.describe(name, &no_settings).is_ok() {
             settings = json_schema!({"anyOf": [settings, {"type": "null"}]});
+            alone.push(name);
         }
-        add_properties(&mut step, Some(&json!({kind.key: settings})));
+        add_properties(&mut step, Some(&json!({name: settings})));
     }
-    let alone: Vec<_> = catalog
-        .kinds
-        .iter()
-        .filter(|kind| kind.is_complete_alone())
-        .map(|kind| kind.key)
-        .collect();
     generator.subschema_for::<AnyStep>();
     generator
         .definitions_mut()

@@ -1,6 +1,6 @@
 //! Splitting a job whose step asks for it into parallel shards, and a job that joins them.
 
-use super::{Job, Part};
+use super::{Job, JobPart};
 
 impl Job {
     /// How many shards its steps ask for; 1 for none.
@@ -20,7 +20,7 @@ impl Job {
         }
         let shard = |index| Self {
             name: shard_name(&self.name, index, count),
-            part: Part::Shard { index, count },
+            part: JobPart::Shard { index, count },
             tabs: Vec::new(),
             ..self.clone()
         };
@@ -32,7 +32,7 @@ impl Job {
             .cloned()
             .collect();
         jobs.push(Self {
-            part: Part::Join,
+            part: JobPart::Join,
             steps,
             retries: 0,
             cache: Vec::new(),
@@ -45,7 +45,7 @@ impl Job {
     }
 
     pub fn is_shard_of(&self, join: &Self) -> bool {
-        matches!(self.part, Part::Shard { index, count } if self.name == shard_name(&join.name, index, count))
+        matches!(self.part, JobPart::Shard { index, count } if self.name == shard_name(&join.name, index, count))
     }
 }
 

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use globset::{GlobBuilder, GlobMatcher};
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::ser::SerializeMap;
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::support::names::{InnerPath, Variable};
 use crate::support::yaml::{Either, Scalar};
@@ -125,6 +126,50 @@ impl fmt::Display for Pattern {
     }
 }
 
+impl Serialize for Pattern {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.text.serialize(serializer)
+    }
+}
+
+/// Serializes patterns of which some may be literal paths that look like globs, such as `[id]`.
+pub(super) mod exact_patterns {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::{InnerPath, Pattern};
+
+    #[derive(Serialize, Deserialize)]
+    #[serde(rename_all = "snake_case")]
+    enum Tagged {
+        Path(InnerPath),
+        Glob(Pattern),
+    }
+
+    pub fn serialize<S: Serializer>(
+        patterns: &[Pattern],
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(patterns.iter().map(|pattern| {
+            if pattern.is_glob() {
+                Tagged::Glob(pattern.clone())
+            } else {
+                Tagged::Path(pattern.text.clone())
+            }
+        }))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<Vec<Pattern>, D::Error> {
+        let tagged = Vec::<Tagged>::deserialize(deserializer)?;
+        let patterns = tagged.into_iter().map(|tagged| match tagged {
+            Tagged::Path(path) => path.into(),
+            Tagged::Glob(pattern) => pattern,
+        });
+        Ok(patterns.collect())
+    }
+}
+
 /// A length of time, such as `90s`, `30m` or `90d`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
@@ -233,6 +278,20 @@ impl TryFrom<Either<String, Reference>> for Value {
                 Err("a value has one source; write `{env: NAME}` or `{secret: NAME}`")
             }
         }
+    }
+}
+
+impl Serialize for Value {
+    /// Writes the same form as `pipeline.yaml` has.
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (source, name) = match self {
+            Self::Text(text) => return serializer.serialize_str(text),
+            Self::Env(name) => ("env", name),
+            Self::Secret(name) => ("secret", name),
+        };
+        let mut map = serializer.serialize_map(Some(1))?;
+        map.serialize_entry(source, name)?;
+        map.end()
     }
 }
 

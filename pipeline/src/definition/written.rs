@@ -90,7 +90,7 @@ pub enum Trigger {
     Continuous,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum When {
     /// Only if nothing before it failed.
@@ -257,6 +257,7 @@ pub struct Stage {
     pub approval: Option<Approval>,
     /// Whether to run, given the stages before it.
     #[serde(default)]
+    #[schemars(!default)]
     pub when: When,
     /// Environment variables for every job.
     #[serde(default)]
@@ -334,6 +335,7 @@ pub struct Step {
     pub dir: Option<InnerPath>,
     /// Whether to run, given the steps before it.
     #[serde(default)]
+    #[schemars(!default)]
     pub when: When,
     /// Environment variables for this step.
     #[serde(default)]

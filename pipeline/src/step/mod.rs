@@ -1,18 +1,18 @@
 //! The interface between the engine and its steps.
 
+mod catalog;
 pub mod context;
 pub mod releaser;
 
 use std::path::Path;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde::de::DeserializeOwned;
+pub use crate::definition::{Effect, Needs, Phase};
+pub use catalog::{Catalog, StepKind};
 
 use crate::Result;
-use crate::definition::{Definition, Pattern, Pipeline, ReleaseSettings, StepLocation, Value};
+use crate::definition::{Definition, Pipeline, StepLocation, Value};
 use crate::model::check::Review;
 use crate::step::context::{Job, StepScope};
-use crate::support::yaml::{self, Node, Position};
 
 pub trait Step: std::fmt::Debug + Send + Sync {
     /// One line that names the step in output. It must hold no secret.
@@ -51,8 +51,8 @@ pub trait Step: std::fmt::Debug + Send + Sync {
         Vec::new()
     }
 
-    /// The keys that say how it gets in, and not what it does. A promotion that has begun may still change them.
-    fn mendable_keys(&self) -> &'static [&'static str] {
+    /// The settings that may change during a promotion, such as credentials.
+    fn keys_excluded_from_digest(&self) -> &'static [&'static str] {
         &[]
     }
 
@@ -85,7 +85,7 @@ pub struct StepSite<'a> {
 }
 
 /// The warnings of every step, for the files under `root`. Each is given once.
-pub fn warnings(definition: &Definition, root: &Path) -> Vec<String> {
+pub fn warnings(definition: &Definition, catalog: &Catalog, root: &Path) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     for pipeline in &definition.pipelines {
         for location in pipeline.steps() {
@@ -95,14 +95,14 @@ pub fn warnings(definition: &Definition, root: &Path) -> Vec<String> {
                 location,
                 root,
             };
-            for warning in location.entry.step.warnings(&site) {
+            for warning in catalog.create(&location.entry.step)?.warnings(&site) {
                 if !warnings.contains(&warning) {
                     warnings.push(warning);
                 }
             }
         }
     }
-    warnings
+    Ok(warnings)
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -110,77 +110,4 @@ pub enum Outcome {
     Done,
     /// It provably does not apply, for this reason.
     Skipped(String),
-}
-
-/// What a step does to the world, which decides how it is resumed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Effect {
-    /// Nothing outside the workspace: it can always be repeated.
-    Local,
-    /// Anything: if it is cut off in a promotion, only a person can tell what happened.
-    Unknown,
-    /// It publishes, and works out by itself what is left to do.
-    Publishes(Phase),
-}
-
-/// The safe order of publishing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Phase {
-    /// An upload that can still be dropped.
-    Stage,
-    Upload,
-    Publish,
-    Push,
-    /// What refers to the pushed tag.
-    Announce,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Needs {
-    /// The source, checked out in the workspace.
-    pub source: bool,
-    pub candidate: bool,
-    pub signer: bool,
-    /// The figures of recent runs, and what steps kept with this run and with the last release.
-    pub history: bool,
-    /// The last release's commit, also where only its tag is known.
-    pub last_release: bool,
-}
-
-/// A key of `pipeline.yaml` that makes a step.
-pub struct StepKind {
-    pub(crate) key: &'static str,
-    pub(crate) read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
-    pub(crate) schema: fn(&mut SchemaGenerator) -> Schema,
-}
-
-impl StepKind {
-    /// The step `S`, whose settings are the value of `key`.
-    pub fn new<S: Step + DeserializeOwned + JsonSchema + 'static>(key: &'static str) -> Self {
-        Self::read_by(
-            key,
-            |node| Ok(Box::new(node.read::<S>()?)),
-            SchemaGenerator::subschema_for::<S>,
-        )
-    }
-
-    pub fn read_by(
-        key: &'static str,
-        read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
-        schema: fn(&mut SchemaGenerator) -> Schema,
-    ) -> Self {
-        Self { key, read, schema }
-    }
-
-    pub(crate) fn is_complete_alone(&self) -> bool {
-        (self.read)(&Node::empty(Position::default())).is_ok()
-    }
-}
-
-/// The steps that a definition may use.
-pub struct Catalog {
-    pub kinds: Vec<StepKind>,
-    /// Makes the step that a job's `reports` stand for.
-    pub collect_reports: fn(Vec<Pattern>) -> Box<dyn Step>,
-    pub check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
 }

@@ -2,3 +2,4 @@ mod definitions;
 mod merging;
 mod released;
 mod reports;
+mod step_specs;

@@ -5,6 +5,7 @@
 
 mod deserializer;
 mod keys;
+pub mod lossless;
 mod parser;
 mod shapes;
 mod writer;
@@ -20,7 +21,7 @@ use crate::Problem;
 use crate::support::problem::{Location, suggest};
 
 /// A line and column, both counted from 1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
 pub struct Position {
     pub line: usize,
     pub column: usize,
@@ -55,6 +56,10 @@ impl Node {
     /// Text from elsewhere, to be read as if a document held it.
     pub fn scalar(text: &str) -> Self {
         Self::new(Position::default(), Content::Scalar(text.to_owned()))
+    }
+
+    pub fn list(at: Position, items: Vec<Self>) -> Self {
+        Self::new(at, Content::List(items))
     }
 
     pub fn read<T: serde::de::DeserializeOwned>(&self) -> Result<T, Error> {

@@ -9,6 +9,7 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer, StrDeserial
 use serde::de::{
     Deserialize, DeserializeOwned, Deserializer, Error, MapAccess, SeqAccess, Visitor,
 };
+use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use super::{Content, Node, Position};
 
@@ -63,6 +64,16 @@ impl<K, V> Default for Ordered<K, V> {
 }
 
 struct Shape<T>(PhantomData<T>);
+
+impl<T: Serialize> Serialize for Located<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_struct(LOCATED, 3)?;
+        fields.serialize_field("line", &self.at.line)?;
+        fields.serialize_field("column", &self.at.column)?;
+        fields.serialize_field("value", &self.value)?;
+        fields.end()
+    }
+}
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Located<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -1,0 +1,100 @@
+//! The kinds of step that a definition may use, and the creation of steps from their specs.
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::DeserializeOwned;
+
+use super::Step;
+use crate::definition::{
+    Pattern, REPORTS_STEP, ReleaseSettings, StepDescription, StepKinds, StepSpec,
+};
+use crate::support::yaml::{self, Node};
+use crate::{Problem, Result};
+
+/// A key of `pipeline.yaml` that makes a step.
+pub struct StepKind {
+    key: &'static str,
+    read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
+    schema: fn(&mut SchemaGenerator) -> Schema,
+}
+
+impl StepKind {
+    /// The step `S`, whose settings are the value of `key`.
+    pub fn new<S: Step + DeserializeOwned + JsonSchema + 'static>(key: &'static str) -> Self {
+        Self::read_by(
+            key,
+            |node| Ok(Box::new(node.read::<S>()?)),
+            SchemaGenerator::subschema_for::<S>,
+        )
+    }
+
+    pub fn read_by(
+        key: &'static str,
+        read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
+        schema: fn(&mut SchemaGenerator) -> Schema,
+    ) -> Self {
+        Self { key, read, schema }
+    }
+}
+
+/// The steps that a definition may use.
+pub struct Catalog {
+    pub kinds: Vec<StepKind>,
+    /// Creates the step that collects a job's `reports`.
+    pub collect_reports: fn(Vec<Pattern>) -> Box<dyn Step>,
+    pub check_release: fn(&ReleaseSettings) -> Result<(), yaml::Error>,
+}
+
+impl Catalog {
+    /// Creates the step that `spec` describes, in order to run, review or abandon it.
+    pub fn create(&self, spec: &StepSpec) -> Result<Box<dyn Step>> {
+        self.read(spec.kind(), spec.settings()).map_err(|error| {
+            Problem::usage(format!(
+                "this version of Shipway cannot use the `{}` step on line {}: {error}",
+                spec.kind(),
+                spec.settings().at.line
+            ))
+            .hint("use the version that started the run, or correct the step and start a new run")
+        })
+    }
+
+    fn read(&self, kind: &str, settings: &Node) -> Result<Box<dyn Step>, yaml::Error> {
+        if kind == REPORTS_STEP {
+            return settings.read().map(self.collect_reports);
+        }
+        match self.kinds.iter().find(|known| known.key == kind) {
+            Some(known) => (known.read)(settings),
+            None => Err(yaml::Error::unknown("step", kind, self.names()).or_at(settings.at)),
+        }
+    }
+}
+
+impl StepKinds for Catalog {
+    fn names(&self) -> Vec<&'static str> {
+        self.kinds.iter().map(|kind| kind.key).collect()
+    }
+
+    fn describe(&self, kind: &str, settings: &Node) -> Result<StepDescription, yaml::Error> {
+        let step = self.read(kind, settings)?;
+        let excluded_keys = step.keys_excluded_from_digest();
+        Ok(StepDescription {
+            summary: step.summary(),
+            effect: step.effect(),
+            needs: step.needs(),
+            values: step.values().into_iter().cloned().collect(),
+            shards: step.shards(),
+            is_analysis: step.is_analysis(),
+            keys_excluded_from_digest: excluded_keys.iter().map(ToString::to_string).collect(),
+        })
+    }
+
+    fn schemas(&self, generator: &mut SchemaGenerator) -> Vec<Schema> {
+        self.kinds
+            .iter()
+            .map(|kind| (kind.schema)(generator))
+            .collect()
+    }
+
+    fn check_release(&self, release: &ReleaseSettings) -> Result<(), yaml::Error> {
+        (self.check_release)(release)
+    }
+}
