@@ -33,7 +33,7 @@ impl Args {
             count(stages, "stage")
         ));
         let mut warnings = definition.stalling_paths();
-        warnings.extend(step::warnings(&definition, &root));
+        warnings.extend(step::warnings(&definition, &place.catalog, &root)?);
         for warning in &warnings {
             ui.warning(warning);
         }

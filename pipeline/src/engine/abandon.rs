@@ -72,11 +72,14 @@ impl Engine<'_> {
             .iter()
             .enumerate()
             .try_for_each(|(index, &location)| {
-                let Some(what) = location.entry.step.abandon(&StepScope {
-                    run: scope,
-                    location,
-                    secrets: &secrets,
-                })?
+                let Some(what) =
+                    self.catalog
+                        .create(&location.entry.step)?
+                        .abandon(&StepScope {
+                            run: scope,
+                            location,
+                            secrets: &secrets,
+                        })?
                 else {
                     return Ok(());
                 };

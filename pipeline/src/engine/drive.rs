@@ -7,7 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::{Finished, Launch};
-use crate::definition::{Job, Part, Pipeline, Trigger};
+use crate::definition::{Job, JobPart, Pipeline, Trigger};
 use crate::executor::artifacts;
 use crate::model::event::Event;
 use crate::model::run::{Run, Status};
@@ -213,7 +213,7 @@ impl<'a> Launch<'a> {
                     .all(|(other, shard)| !shard.is_shard_of(job) || has_passed(other))
             };
             let is_due = |&(position, job): &(usize, &Job)| {
-                (job.part == Part::Join) == is_join
+                (job.part == JobPart::Join) == is_join
                     && records[position].status == Status::Pending
                     && (!is_join || is_ready(job))
             };

@@ -110,14 +110,15 @@ impl Engine<'_> {
             .iter()
             .flat_map(|old| dropped_gates(old, scope.pipeline))
         {
-            location.entry.step.review(
-                &StepScope {
-                    run: *scope,
-                    location,
-                    secrets,
-                },
-                &mut review,
-            );
+            let step_scope = StepScope {
+                run: *scope,
+                location,
+                secrets,
+            };
+            match scope.catalog.create(&location.entry.step) {
+                Ok(step) => step.review(&step_scope, &mut review),
+                Err(problem) => review.check(&location.entry.name, Err(problem)),
+            }
         }
         self.masked(review)
     }
@@ -192,7 +193,11 @@ fn review_step(scope: &StepScope, review: &mut Review) -> Result<()> {
             Problem::failed("cannot be checked without its secret"),
         );
     } else {
-        location.entry.step.review(scope, review);
+        scope
+            .run
+            .catalog
+            .create(&location.entry.step)?
+            .review(scope, review);
     }
     Ok(())
 }

@@ -154,7 +154,7 @@ impl Step for GitPush {
         }
     }
 
-    fn mendable_keys(&self) -> &'static [&'static str] {
+    fn keys_excluded_from_digest(&self) -> &'static [&'static str] {
         &["side_branch"]
     }
 

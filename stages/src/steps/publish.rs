@@ -39,7 +39,8 @@ impl Step for Publish {
             .steps()
             .filter(|location| location.phase() == Some(Phase::Stage))
         {
-            location.entry.step.finalise(&job.acting_for(location))?;
+            let step = job.scope.run.catalog.create(&location.entry.step)?;
+            step.finalise(&job.acting_for(location))?;
         }
         Ok(Outcome::Done)
     }

@@ -278,7 +278,7 @@ impl Step for Upload {
             .collect()
     }
 
-    fn mendable_keys(&self) -> &'static [&'static str] {
+    fn keys_excluded_from_digest(&self) -> &'static [&'static str] {
         &["username", "password", "token", "ca_file", "wait"]
     }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::{environment, fetch, steps};
-use crate::definition::{Job, Part, Stage};
+use crate::definition::{Job, JobPart, Stage};
 use crate::engine::Launch;
 use crate::engine::sources::worktrees_of;
 use crate::model::artifact::Content;
@@ -323,7 +323,7 @@ impl Attempt<'_> {
             self.untimed,
         )?;
         // Every shard makes the same paths, with other bytes.
-        if let Part::Shard { index, .. } = self.job.part {
+        if let JobPart::Shard { index, .. } = self.job.part {
             let folder: InnerPath = format!("shard-{}", index + 1)
                 .parse()
                 .map_err(Problem::failed)?;

@@ -28,14 +28,18 @@ pub(in crate::engine) fn run_all(
     let mut cancellation = attempt.scope.cancellation.clone();
     let mut has_timed_out = false;
     for location in locations(attempt) {
-        location.entry.step.prepare(&Job {
-            scope: StepScope {
-                run: attempt.scope,
-                location,
-                secrets: attempt.launch.secrets,
-            },
-            services,
-        })?;
+        attempt
+            .scope
+            .catalog
+            .create(&location.entry.step)?
+            .prepare(&Job {
+                scope: StepScope {
+                    run: attempt.scope,
+                    location,
+                    secrets: attempt.launch.secrets,
+                },
+                services,
+            })?;
     }
     for location in locations(attempt) {
         let name = masker.text(&location.entry.name);
@@ -139,7 +143,8 @@ pub(crate) fn is_journalled(scope: &StepScope) -> bool {
 }
 
 fn run_once(job: &Job) -> Result<Outcome> {
-    let (scope, step) = (&job.scope, &job.scope.location.entry.step);
+    let scope = &job.scope;
+    let step = scope.run.catalog.create(&scope.location.entry.step)?;
     if !is_journalled(scope) {
         return step.run(job);
     }

@@ -12,7 +12,7 @@ use std::num::NonZeroUsize;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::definition::{Part, Pattern, Value};
+use shipway_pipeline::definition::{JobPart, Pattern, Value};
 use shipway_pipeline::step::context::Job;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 use shipway_pipeline::support::names::InnerPath;
@@ -150,7 +150,7 @@ impl Step for MutationAnalysis {
         let part = job.scope.location.job.part;
         let last_release = LastRelease::find(&job.scope.run, self.needs().last_release)?;
         let (mut report, failure) = match part {
-            Part::Join => (shards_together(job)?, None),
+            JobPart::Join => (shards_together(job)?, None),
             _ => self.analyse(job, last_release.as_ref())?,
         };
         stored::keep(job, stored::ANALYSIS, &report)?;
@@ -158,7 +158,7 @@ impl Step for MutationAnalysis {
             Problem::failed("there is no mutation report among the reports")
                 .hint("correct `reports`")
         })?;
-        if let (Part::Shard { .. }, None, None) = (part, &mutations.unfinished, &failure) {
+        if let (JobPart::Shard { .. }, None, None) = (part, &mutations.unfinished, &failure) {
             return job
                 .remark(&format!("tested {} mutants", mutations.mutants.len()))
                 .map(|()| Outcome::Done);

@@ -1,7 +1,7 @@
 //! What Shipway knows of each tool: its command, its report and its exit codes.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::definition::Part;
+use shipway_pipeline::definition::JobPart;
 use shipway_pipeline::step::context::Job;
 use shipway_pipeline::support::process::{Ending, Program};
 
@@ -98,7 +98,7 @@ pub fn invocation(
         }
         variables.push(("SHIPWAY_DIFF_FILE", patch_file));
     }
-    if let Part::Shard { index, count } = job.scope.location.job.part {
+    if let JobPart::Shard { index, count } = job.scope.location.job.part {
         arguments.push(format!("--shard={index}/{count}"));
         variables.push(("SHIPWAY_SHARD", format!("{index}/{count}")));
     }
