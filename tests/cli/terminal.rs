@@ -1,35 +1,14 @@
 //! What a person sees, on a real pseudo-terminal and in CI.
 
-use std::io::{Read, Write};
-use std::process::Stdio;
-
 use crate::support::sandbox::Outcome;
-use crate::support::{Sandbox, UPLOAD, release_pipeline, stages};
+use crate::support::terminal::Terminal;
+use crate::support::{Sandbox, UPLOAD, eventually, release_pipeline, stages};
 
 /// Runs Shipway on a terminal, typing the answer once the question has appeared.
 fn on_terminal(sandbox: &Sandbox, arguments: &str, dialogue: Option<(&str, &str)>) -> Outcome {
-    let script = format!(
-        "exec script -qec 'tty > $ROOT/tty; stty cols 120 rows 40; shipway {arguments}' /dev/null"
-    );
-    let mut child = sandbox
-        .env("TERM", "xterm")
-        .command(&script)
-        .stdin(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let (mut keyboard, mut screen, mut seen) = (
-        child.stdin.take().unwrap(),
-        child.stdout.take().unwrap(),
-        Vec::new(),
-    );
+    let mut terminal = Terminal::start(sandbox, arguments);
     if let Some((question, answer)) = dialogue {
-        while !String::from_utf8_lossy(&seen).contains(question) {
-            let mut byte = [0];
-            screen
-                .read_exact(&mut byte)
-                .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&seen)));
-            seen.push(byte[0]);
-        }
+        terminal.wait_for(question);
         // A hidden prompt shows before echo is off, and turning it off is what to wait for.
         let is_quiet = || {
             sandbox
@@ -37,15 +16,10 @@ fn on_terminal(sandbox: &Sandbox, arguments: &str, dialogue: Option<(&str, &str)
                 .code
                 == 0
         };
-        crate::support::eventually("echo is off", || question.contains("[y/N]") || is_quiet());
-        writeln!(keyboard, "{answer}").unwrap();
+        eventually("echo is off", || question.contains("[y/N]") || is_quiet());
+        terminal.type_line(answer);
     }
-    screen.read_to_end(&mut seen).unwrap();
-    Outcome {
-        code: child.wait().unwrap().code().unwrap(),
-        stdout: String::from_utf8_lossy(&seen).into(),
-        stderr: String::new(),
-    }
+    terminal.finish()
 }
 
 fn project() -> Sandbox {

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use serde_json::Value;
 
@@ -100,6 +100,7 @@ impl Response {
 pub struct Server {
     pub port: u16,
     is_over: Arc<AtomicBool>,
+    connections: Arc<AtomicUsize>,
 }
 
 impl Server {
@@ -108,8 +109,11 @@ impl Server {
         let server = Self {
             port: listener.local_addr().unwrap().port(),
             is_over: Arc::default(),
+            connections: Arc::default(),
         };
-        let (handler, is_over) = (Arc::new(handler), server.is_over.clone());
+        let handler = Arc::new(handler);
+        let is_over = server.is_over.clone();
+        let connections = server.connections.clone();
         std::thread::spawn(move || {
             for stream in listener
                 .incoming()
@@ -117,10 +121,20 @@ impl Server {
                 .take_while(|_| !is_over.load(Ordering::SeqCst))
             {
                 let handler = handler.clone();
-                std::thread::spawn(move || serve(stream, &*handler));
+                let connections = connections.clone();
+                connections.fetch_add(1, Ordering::SeqCst);
+                std::thread::spawn(move || {
+                    serve(stream, &*handler);
+                    connections.fetch_sub(1, Ordering::SeqCst);
+                });
             }
         });
         server
+    }
+
+    /// The connections that have been accepted and are still being served.
+    pub fn open_connections(&self) -> usize {
+        self.connections.load(Ordering::SeqCst)
     }
 
     pub fn url(&self) -> String {

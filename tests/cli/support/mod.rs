@@ -7,6 +7,7 @@ pub mod registries;
 pub mod sandbox;
 pub mod servers;
 pub mod serving;
+pub mod terminal;
 pub mod transcript;
 
 use std::time::{Duration, Instant};

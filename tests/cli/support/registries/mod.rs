@@ -3,6 +3,7 @@
 pub mod cargo;
 pub mod central;
 pub mod github;
+pub mod maven;
 pub mod nexus;
 
 use std::sync::{Arc, Mutex, MutexGuard};
