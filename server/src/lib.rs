@@ -1,34 +1,37 @@
 //! Shipway's server: triggers, the HTTP API, the dashboard and agents.
 //!
 //! This is an internal part of the `shipway` binary and has no stable interface.
+//!
+//! The modules are listed in layers. Each imports only from the groups above its own.
 
-mod actions;
-pub mod admin;
-pub mod agent;
-mod api;
-mod branch;
+mod changes;
 pub mod client;
 mod credentials;
-mod fleet;
-mod http;
-mod insights;
-mod launcher;
-mod masking;
+mod report;
+
+mod links;
 mod nats;
-mod notify;
-pub mod outline;
-mod overview;
-mod pages;
 pub mod records;
+
+pub mod outline;
 pub mod requests;
-mod rights;
-mod server;
-mod triggers;
-mod verify;
 pub mod view;
 
-pub use nats::Nats;
-pub use server::{Settings, serve};
+mod fleet;
+mod services;
 
-/// Takes a line for whoever watches the process.
-pub type Report = std::sync::Arc<dyn Fn(&str) + Send + Sync>;
+mod web;
+
+mod api;
+mod pages;
+
+mod routes;
+
+mod startup;
+
+pub mod agent;
+
+pub use nats::Nats;
+pub use report::Report;
+pub use services::admin;
+pub use startup::{Settings, serve};

@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use super::runs::PAGE_SIZE;
-use crate::admin::AdminRequest;
-use crate::http::{Answer, Call, Reply, session};
 use crate::records::Kind;
 use crate::requests::NewPassword;
+use crate::services::admin::AdminRequest;
+use crate::web::listing::PAGE_SIZE;
+use crate::web::{Answer, Call, Reply, session};
 
 fn perform(order: AdminRequest, call: &Call) -> Answer {
     Ok(Reply::ok(

@@ -8,13 +8,13 @@ use shipway_pipeline::Problem;
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::Filter;
 use shipway_pipeline::support::host::ExposeSecret;
-use shipway_pipeline::support::parallel::locked;
 
-use crate::http::{Answer, Call, Refusal, Reply};
-use crate::overview::standings;
-use crate::pages::path_of;
+use crate::links::path_of;
 use crate::records::Role;
-use crate::triggers::{TriggerEvent, webhook};
+use crate::services::overview::standings;
+use crate::services::triggers::TriggerEvent;
+use crate::web::webhook;
+use crate::web::{Answer, Call, Refusal, Reply};
 
 /// How many runs are looked through for the last verdict.
 const RECENT: u32 = 10;
@@ -25,7 +25,7 @@ pub fn health(call: &mut Call) -> Answer {
     let fault = store
         .check_writable()
         .err()
-        .or_else(|| locked(&call.server.store_fault).clone());
+        .or_else(|| call.server.resumer.store_fault());
     if let Some(problem) = fault {
         return Err(Refusal::with(StatusCode::SERVICE_UNAVAILABLE, problem));
     }
@@ -33,7 +33,7 @@ pub fn health(call: &mut Call) -> Answer {
 }
 
 pub fn events(_: &mut Call) -> Answer {
-    Ok(Reply::news())
+    Ok(Reply::events())
 }
 
 pub fn webhook(call: &mut Call) -> Answer {

@@ -7,15 +7,12 @@ use shipway_pipeline::model::run::Run;
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::support::names::{Digest, InnerPath, RunId};
 
-use crate::credentials;
-use crate::http::{Answer, Call, Refusal, Reply};
 use crate::records::Role;
-use crate::server::Server;
+use crate::web::Server;
+use crate::web::{Answer, Call, Refusal, Reply};
 
 /// How many runs are looked through for one that has passed.
 const LATEST_DEPTH: u32 = 50;
-const HOUR: i64 = 3600;
-const TICKET_HOURS: i64 = 2;
 
 pub fn artifact(call: &mut Call) -> Answer {
     let definition = call.server.branch.tip().definition;
@@ -58,41 +55,9 @@ pub fn artifact(call: &mut Call) -> Answer {
     serve(call, &run)
 }
 
-/// What lets a sandboxed page load its own styles and images, for which a browser sends no cookie.
-///
-/// It opens the artifacts of one run for an hour or two, and stays the same within an hour.
-pub fn ticket(server: &Server, run: &Run) -> String {
-    let claim = format!("{}-{}", run.id, current_hour() + TICKET_HOURS);
-    format!(
-        "{claim}-{}",
-        hex::encode(credentials::sign(&server.view_key, claim.as_bytes()))
-    )
-}
-
-fn current_hour() -> i64 {
-    jiff::Timestamp::now().as_second() / HOUR
-}
-
-/// A ticket that ends too far ahead was made while the clock was wrong.
-fn is_current(end: i64, hour: i64) -> bool {
-    (hour + 1..=hour + TICKET_HOURS).contains(&end)
-}
-
 pub fn view(call: &mut Call) -> Answer {
     let ticket: String = call.param("ticket")?;
-    let check = || {
-        let (claim, signature) = ticket.rsplit_once('-')?;
-        let (run, end) = claim.split_once('-')?;
-        let is_valid = credentials::is_signed(
-            &call.server.view_key,
-            claim.as_bytes(),
-            &hex::decode(signature).ok()?,
-        );
-        run.parse()
-            .ok()
-            .filter(|_| is_valid && end.parse().is_ok_and(|end| is_current(end, current_hour())))
-    };
-    let run = check().ok_or_else(|| {
+    let run = call.server.view_keys.verify(&ticket).ok_or_else(|| {
         Refusal::forbidden(
             Problem::failed("this address has expired").hint("reload the run's page"),
         )
@@ -154,15 +119,4 @@ fn name_of(store: &Store, run: &RunId, digest: &Digest) -> shipway_pipeline::Res
         }
     }
     Ok(digest.to_string())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_ticket_is_current_only_in_the_two_hours_before_its_end() {
-        let hours: Vec<i64> = (0..200).filter(|hour| is_current(100, *hour)).collect();
-        assert_eq!(hours, [98, 99]);
-    }
 }

@@ -6,10 +6,10 @@ use shipway_pipeline::model::run::Run;
 use shipway_pipeline::support::problem::Kind;
 
 use super::runs::described;
-use crate::actions::Promoted;
-use crate::http::{Answer, Call, Reply};
 use crate::requests::Promote;
+use crate::services::actions::Promoted;
 use crate::view;
+use crate::web::{Answer, Call, Reply};
 
 fn accepted(call: &Call, run: &Run) -> Answer {
     Ok(Reply::json(StatusCode::ACCEPTED, &described(call, run)?))

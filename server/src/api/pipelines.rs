@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 use shipway_pipeline::model::run::Run;
 
-use crate::http::{Answer, Call, Reply};
-use crate::overview::{Standing, standings};
+use crate::services::overview::{Standing, standings};
 use crate::view;
+use crate::web::{Answer, Call, Reply};
 
 pub fn list(call: &mut Call) -> Answer {
     let (server, tip) = (&call.server, call.server.branch.tip());
@@ -30,7 +30,7 @@ pub fn list(call: &mut Call) -> Answer {
 }
 
 pub fn insights(call: &mut Call) -> Answer {
-    Ok(Reply::ok(&json!(crate::insights::weeks(
+    Ok(Reply::ok(&json!(crate::services::insights::weeks(
         &call.server.project,
         jiff::Timestamp::now()
     )?)))

@@ -2,16 +2,15 @@
 
 use serde_json::{Value, json};
 use shipway_pipeline::model::run::{Run, Status};
-use shipway_pipeline::store::{Filter, Store};
+
 use shipway_pipeline::{Problem, Result};
 
 use crate::client::RECORDS_HEADER;
-use crate::http::{Answer, Call, Refusal, Reply};
 use crate::outline::Contents;
+use crate::services::definition_diff::Used;
 use crate::view;
-
-pub const PAGE_SIZE: u32 = 50;
-const MAX_PAGE_SIZE: u32 = 1000;
+use crate::web::listing::filter;
+use crate::web::{Answer, Call, Refusal, Reply};
 
 /// A run as the API gives it. The command line also gets the store's records, to show them as its own.
 pub fn described(call: &Call, run: &Run) -> Result<Value> {
@@ -26,22 +25,6 @@ pub fn described(call: &Call, run: &Run) -> Result<Value> {
     Ok(value)
 }
 
-/// The runs that the query asks for.
-pub fn filter(call: &Call) -> Result<Filter> {
-    let limit = call
-        .query
-        .parsed("limit")?
-        .unwrap_or(PAGE_SIZE)
-        .clamp(1, MAX_PAGE_SIZE);
-    Ok(Filter {
-        pipeline: call.query.parsed("pipeline")?,
-        status: call.query.parsed("status")?,
-        only_released: call.query.parsed("released")?.unwrap_or_default(),
-        limit,
-        skip: call.page(limit)?.1,
-    })
-}
-
 pub fn list(call: &mut Call) -> Answer {
     let runs = call.server.project.store.history(&filter(call)?)?;
     Ok(Reply::ok(
@@ -54,32 +37,6 @@ pub fn list(call: &mut Call) -> Answer {
 
 pub fn show(call: &mut Call) -> Answer {
     Ok(Reply::ok(&described(call, &call.run()?)?))
-}
-
-/// A run's definition, with its secrets masked.
-pub struct Used {
-    pub file: String,
-    pub text: String,
-    /// The run before, and a unified diff from its definition.
-    pub change: Option<(Run, String)>,
-}
-
-impl Used {
-    pub fn by(run: &Run, store: &Store) -> Result<Self> {
-        let read = |run: &Run| store.masked_definition_text(run);
-        let (file, text) = read(run)?;
-        let compare = |before: Run| {
-            let old = read(&before)?.1;
-            let diff = similar::TextDiff::configure()
-                .timeout(std::time::Duration::from_secs(1))
-                .diff_lines(&old, &text)
-                .unified_diff()
-                .to_string();
-            Ok::<_, Problem>((before, diff))
-        };
-        let change = store.before(run)?.map(compare).transpose()?;
-        Ok(Self { file, text, change })
-    }
 }
 
 pub fn definition(call: &mut Call) -> Answer {

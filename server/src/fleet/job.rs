@@ -16,8 +16,8 @@ use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 
 use super::protocol::Introduction;
+use crate::changes::ChangeNotifier;
 use crate::credentials;
-use crate::launcher::ChangeNotifier;
 
 /// A job that has lost this many agents is probably what kills them.
 const MAX_LOSSES: u32 = 5;

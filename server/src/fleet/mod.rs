@@ -21,7 +21,7 @@ use tokio::runtime::Handle;
 use self::job::Job;
 use self::protocol::{Introduction, Welcome};
 use self::queue::Queue;
-use crate::launcher::ChangeNotifier;
+use crate::changes::ChangeNotifier;
 use crate::{Nats, Report, credentials};
 
 /// How long a check-in waits for a new queue, and so how often an idle agent is heard from.

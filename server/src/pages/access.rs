@@ -5,10 +5,10 @@ use serde_json::Value;
 use shipway_pipeline::{Problem, Result};
 
 use super::{layout, parts};
-use crate::admin::AdminRequest;
-use crate::http::{Answer, Call, Fields};
 use crate::records::{Kind, Role};
 use crate::requests::{NewAccount, NewSecret};
+use crate::services::admin::AdminRequest;
+use crate::web::{Answer, Call, Fields};
 
 /// The fields of an answer that hold a credential, and what to call each.
 const SHOWN_ONCE: [(&str, &str); 2] = [

@@ -3,9 +3,10 @@
 use maud::{Markup, html};
 use shipway_pipeline::model::run::Status;
 
-use super::{layout, parts, run_path};
+use super::{layout, parts};
 use crate::fleet::{Agent, JobName, Queued, Roster};
-use crate::http::{Answer, Call};
+use crate::links::run_path;
+use crate::web::{Answer, Call};
 
 const LISTED_JOBS: usize = 100;
 

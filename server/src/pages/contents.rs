@@ -9,11 +9,12 @@ use shipway_pipeline::model::artifact::Content;
 use shipway_pipeline::model::run::Run;
 use shipway_pipeline::store::Store;
 
-use super::{parts, path_of};
-use crate::api::runs::Used;
+use super::parts;
 use crate::client::encoded;
-use crate::http::Call;
+use crate::links::path_of;
 use crate::outline::Contents;
+use crate::services::definition_diff::Used;
+use crate::web::Call;
 
 const LISTED_COMMITS: usize = 20;
 const ARTIFACTS_ON_A_PAGE: u32 = 500;

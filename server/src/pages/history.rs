@@ -5,8 +5,8 @@ use shipway_pipeline::model::run::Status;
 
 use super::overview::promote_button;
 use super::{layout, parts};
-use crate::api::runs::{PAGE_SIZE, filter};
-use crate::http::{Answer, Call};
+use crate::web::listing::{PAGE_SIZE, filter};
+use crate::web::{Answer, Call};
 
 const STATUSES: [Status; 6] = [
     Status::Passed,

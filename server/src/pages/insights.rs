@@ -4,8 +4,8 @@ use maud::{Markup, html};
 use shipway_pipeline::support::problem::count;
 
 use super::layout;
-use crate::http::{Answer, Call};
-use crate::insights::{WEEKS, Week, weeks};
+use crate::services::insights::{WEEKS, Week, weeks};
+use crate::web::{Answer, Call};
 
 const STEP: f64 = 44.0;
 const TOP: f64 = 24.0;

@@ -4,8 +4,8 @@ use maud::{DOCTYPE, Markup, html};
 use shipway_pipeline::Problem;
 
 use super::parts;
-use crate::http::{Answer, Call, Refusal, Reply};
 use crate::records::{Account, Role};
+use crate::web::{Answer, Call, Refusal, Reply};
 
 const ASSETS: [(&str, &str, &str); 3] = [
     (

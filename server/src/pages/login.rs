@@ -7,8 +7,8 @@ use maud::html;
 use shipway_pipeline::Problem;
 
 use super::{layout, parts};
-use crate::http::{Answer, Call, Reply, cookie, session};
 use crate::records::{Account, Kind, Mark, Role};
+use crate::web::{Answer, Call, Reply, cookie, session};
 
 pub fn form(next: &str, problem: Option<&Problem>) -> Reply {
     layout::document(

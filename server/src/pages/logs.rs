@@ -9,9 +9,10 @@ use shipway_pipeline::definition::Size;
 use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::{ansi, parts, path_of};
+use super::{ansi, parts};
 use crate::client::encoded;
-use crate::http::{Answer, Call, Refusal, Reply};
+use crate::links::path_of;
+use crate::web::{Answer, Call, Refusal, Reply};
 
 const WINDOW: u64 = 256 << 10;
 

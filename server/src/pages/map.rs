@@ -6,7 +6,8 @@ use shipway_pipeline::definition::Definition;
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::Store;
 
-use super::{parts, path_of};
+use super::parts;
+use crate::links::path_of;
 
 const WIDTH: usize = 196;
 const HEIGHT: usize = 62;

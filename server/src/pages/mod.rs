@@ -15,16 +15,3 @@ pub mod overview;
 mod parts;
 pub mod promote;
 pub mod run;
-
-use shipway_pipeline::model::run::Run;
-use shipway_pipeline::support::names::Name;
-
-use crate::client::encoded;
-
-pub fn path_of(run: &Run) -> String {
-    run_path(&run.pipeline, run.number)
-}
-
-fn run_path(pipeline: &Name, number: u64) -> String {
-    format!("/runs/{}/{number}", encoded(pipeline))
-}

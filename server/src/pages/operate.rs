@@ -6,16 +6,17 @@ use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::{Problem, Result};
 
-use super::{layout, overview, parts, path_of};
-use crate::actions::Operator;
+use super::{layout, overview, parts};
 use crate::client::encoded;
-use crate::http::{Answer, Call, Fields, Refusal, Reply};
+use crate::links::{path_of, run_path};
 use crate::requests::{Resume, Trigger};
+use crate::services::actions::Operator;
+use crate::web::{Answer, Call, Fields, Refusal, Reply};
 
 /// What this operator can do with `run` as it stands.
 pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> Result<Markup> {
-    let server = operator.server;
-    let may_operate = operator.may_operate(&run.pipeline);
+    let actions = operator.actions;
+    let may_operate = operator.permissions().may_operate(&run.pipeline);
     let gate = run
         .stages
         .iter()
@@ -30,10 +31,10 @@ pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> 
         may_operate && has_started && !matches!(run.status, Status::Passed | Status::Running);
     let used = may_go_on
         .then(|| {
-            server
+            actions
                 .project
                 .store
-                .definition(run, server.branch.catalog())
+                .definition(run, actions.branch.catalog())
                 .ok()
         })
         .flatten();
@@ -56,7 +57,7 @@ pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> 
             }
             @if let Some((used, pipeline)) = pipeline {
                 @if can_promote_again(pipeline) {
-                    a.button.primary href=(super::promote::resume_path(run)) { "Promote again…" }
+                    a.button.primary href=(resume_path(run)) { "Promote again…" }
                 } @else {
                     (resume_form(operator, used, pipeline, run, gate)?)
                 }
@@ -109,6 +110,35 @@ fn resume_form(
     })
 }
 
+/// The page that takes up the promotion `run`, with all its upstream runs and parameters.
+fn resume_path(run: &Run) -> String {
+    let mut upstreams = run.inputs.upstreams.iter();
+    let first = upstreams
+        .next()
+        .map(|first| run_path(&first.pipeline, first.number))
+        .unwrap_or_default();
+    let with = upstreams.map(|other| {
+        (
+            format!("with.{}", other.pipeline),
+            format!("{}/{}", other.pipeline, other.number),
+        )
+    });
+    let params = run
+        .inputs
+        .params
+        .iter()
+        .map(|(name, value)| (format!("param.{name}"), value.clone()));
+    let fields: Vec<_> = [("to".to_owned(), run.pipeline.to_string())]
+        .into_iter()
+        .chain(with)
+        .chain(params)
+        .collect();
+    format!(
+        "{first}/promote?{}",
+        serde_urlencoded::to_string(fields).unwrap_or_default()
+    )
+}
+
 pub fn unknown(form: &Fields) -> Option<Unknown> {
     serde_json::from_value(form.get("unknown")?.into()).ok()
 }
@@ -140,7 +170,7 @@ fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answe
     let (name, tip): (String, _) = (call.param("pipeline")?, call.server.branch.tip());
     let definition = tip.definition()?;
     let pipeline = definition.pipeline(&name).map_err(Refusal::not_found)?;
-    call.operator()?.require(&pipeline.name)?;
+    call.operator()?.permissions().require(&pipeline.name)?;
     let secrets = call.operator()?.secrets_to_type(
         definition,
         pipeline,
@@ -173,10 +203,10 @@ fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answe
 pub fn act_on_pipeline(call: &mut Call) -> Answer {
     let (form, name): (_, String) = (call.form()?, call.param("pipeline")?);
     match form.get("action") {
-        Some(action @ ("pause" | "unpause")) => call
-            .operator()?
-            .set_paused(&name, action == "pause")
-            .map(|()| Reply::redirect("/")),
+        Some(action @ ("pause" | "unpause")) => {
+            call.operator()?.set_paused(&name, action == "pause")?;
+            Ok(Reply::redirect("/"))
+        }
         Some("trigger") => {
             let revision = form
                 .get("revision")
@@ -191,8 +221,11 @@ pub fn act_on_pipeline(call: &mut Call) -> Answer {
                 Ok(run) => Ok(Reply::redirect(
                     &run.as_ref().map_or("/".to_owned(), path_of),
                 )),
-                Err(refusal) => Ok(trigger_form(call, &form, Some(&refusal.problem))?
-                    .status(refusal.status(&call.method))),
+                Err(error) => {
+                    let refusal = Refusal::from(error);
+                    Ok(trigger_form(call, &form, Some(&refusal.problem))?
+                        .status(refusal.status(&call.method)))
+                }
             }
         }
         _ => Err(Problem::usage("`action` must be trigger, pause or unpause").into()),

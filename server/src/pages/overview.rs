@@ -4,11 +4,12 @@ use maud::{Markup, html};
 use shipway_pipeline::definition::{Definition, Pipeline, Trigger};
 use shipway_pipeline::model::run::{Run, Status};
 
-use super::{layout, parts, path_of};
-use crate::actions::Operator;
+use super::{layout, parts};
 use crate::client::encoded;
-use crate::http::{Answer, Call};
-use crate::overview::{Standing, standings};
+use crate::links::path_of;
+use crate::services::actions::Operator;
+use crate::services::overview::{Standing, standings};
+use crate::web::{Answer, Call};
 
 const RECENT: u32 = 5;
 
@@ -138,7 +139,7 @@ fn pipeline(operator: &Operator, definition: Option<&Definition>, standing: &Sta
                     span.badge.waiting { "‖ paused by " (user) }
                 }
                 span.quiet.grow { (standing.pipeline.map(starts).unwrap_or_default()) }
-                @if let Some(pipeline) = standing.pipeline.filter(|_| operator.may_operate(&standing.name)) {
+                @if let Some(pipeline) = standing.pipeline.filter(|_| operator.permissions().may_operate(&standing.name)) {
                     form.inline method="post" action=(target) {
                         button id={ "pause-" (standing.name) } name="action" value=(action) {
                             (label)
@@ -201,7 +202,7 @@ pub fn targets<'d>(
         .map(|pipeline| definition.promotions_of(pipeline))
         .unwrap_or_default();
     targets.retain(|target| {
-        operator.may_operate(&target.name) && !(run.released && target.publishes())
+        operator.permissions().may_operate(&target.name) && !(run.released && target.publishes())
     });
     targets
 }

@@ -10,9 +10,9 @@ use shipway_pipeline::support::mask::without_url_credentials;
 use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::support::problem::Kind;
 
-use super::path_of;
-use crate::http::{Call, Fields};
+use crate::links::path_of;
 use crate::view::duration;
+use crate::web::{Call, Fields};
 
 /// Each status has a sign of its own, so that colour is never the only difference.
 pub fn sign(status: Status) -> &'static str {

@@ -1,6 +1,5 @@
 //! Promoting: the plan and its checks, what a person must add, and the button.
 
-use axum::http::StatusCode;
 use maud::{Markup, html};
 use shipway_pipeline::definition::{Definition, Pipeline};
 use shipway_pipeline::model::check::Check;
@@ -9,41 +8,14 @@ use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::{Problem, Result};
 
-use super::{contents, layout, operate, parts, path_of, run_path};
-use crate::actions::Promoted;
-use crate::http::{Answer, Call, Fields, Refusal, Reply};
+use super::{contents, layout, operate, parts};
+use crate::links::path_of;
 use crate::requests::Promote;
+use crate::services::actions::Promoted;
+use crate::services::error::ServiceError;
+use crate::web::{Answer, Call, Fields, Reply};
 
 const OFFERED_RUNS: u32 = 30;
-
-/// The page that takes up the promotion `run`, with all its upstream runs and parameters.
-pub fn resume_path(run: &Run) -> String {
-    let mut upstreams = run.inputs.upstreams.iter();
-    let first = upstreams
-        .next()
-        .map(|first| run_path(&first.pipeline, first.number))
-        .unwrap_or_default();
-    let with = upstreams.map(|other| {
-        (
-            format!("with.{}", other.pipeline),
-            format!("{}/{}", other.pipeline, other.number),
-        )
-    });
-    let params = run
-        .inputs
-        .params
-        .iter()
-        .map(|(name, value)| (format!("param.{name}"), value.clone()));
-    let fields: Vec<_> = [("to".to_owned(), run.pipeline.to_string())]
-        .into_iter()
-        .chain(with)
-        .chain(params)
-        .collect();
-    format!(
-        "{first}/promote?{}",
-        serde_urlencoded::to_string(fields).unwrap_or_default()
-    )
-}
 
 fn request(fields: &Fields, is_dry_run: bool) -> Promote {
     Promote {
@@ -115,12 +87,11 @@ pub fn submit(call: &mut Call) -> Answer {
     }
 }
 
-fn form(call: &Call, fields: &Fields, planned: Result<Promoted, Refusal>) -> Answer {
+fn form(call: &Call, fields: &Fields, planned: Result<Promoted, ServiceError>) -> Answer {
     let planned = match planned {
-        Err(refusal) if refusal.status(&call.method) == StatusCode::FORBIDDEN => {
-            return Err(refusal);
-        }
-        planned => planned.map_err(|refusal| refusal.problem),
+        Err(error @ ServiceError::Forbidden(_)) => return Err(error.into()),
+        Err(ServiceError::NotFound(problem) | ServiceError::Other(problem)) => Err(problem),
+        Ok(promoted) => Ok(promoted),
     };
     let (run, tip, store) = (
         call.run()?,

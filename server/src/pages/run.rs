@@ -6,13 +6,14 @@ use shipway_pipeline::definition::Definition;
 use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
 use shipway_pipeline::support::names::InnerPath;
 
-use super::{contents, layout, logs, map, operate, parts, path_of};
-use crate::api::files;
+use super::{contents, layout, logs, map, operate, parts};
+use crate::links::path_of;
+
 use crate::client::encoded;
 use crate::fleet::Queued;
-use crate::http::{Answer, Call};
 use crate::outline::Contents;
 use crate::view::duration;
+use crate::web::{Answer, Call};
 
 /// A page that a job made: the value of `tab` that shows it, its title and its path.
 type OwnTab<'r> = (String, String, &'r InnerPath);
@@ -31,7 +32,7 @@ pub fn page(call: &mut Call) -> Answer {
         (_, Some((_, title, path))) => {
             let source = format!(
                 "/view/{}/{}",
-                files::ticket(&call.server, &run),
+                call.server.view_keys.issue(&run.id),
                 encoded(path)
             );
             html! {

@@ -4,16 +4,17 @@ use shipway_pipeline::Result;
 use shipway_pipeline::project::secrets;
 use shipway_pipeline::support::host::Host;
 
-use crate::server::Server;
+use super::branch::Branch;
+use crate::records::Records;
 
 /// Learns the secrets that are stored, and those that the branch's definition names.
 ///
 /// Another process may store one at any time, so this is repeated for each request.
-pub fn learn_secrets(server: &Server) -> Result<()> {
+pub fn learn_secrets(host: &Host, records: &Records, branch: &Branch) -> Result<()> {
     let host = Host {
-        given: server.records.secrets()?,
-        ..server.project.host.clone()
+        given: records.secrets()?,
+        ..host.clone()
     };
-    secrets::learn(server.branch.tip().definition.as_deref(), &host);
+    secrets::learn(branch.tip().definition.as_deref(), &host);
     Ok(())
 }

@@ -2,19 +2,20 @@
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
+use shipway_pipeline::engine::SERVER_USER as USER;
 use shipway_pipeline::git::Head;
 use shipway_pipeline::model::run::{Run, Source};
+use shipway_pipeline::project::Project;
 use shipway_pipeline::store::Filter;
 use shipway_pipeline::support::mask::without_url_credentials;
 use shipway_pipeline::support::names::{Name, ObjectId};
 use shipway_pipeline::support::problem::Problem;
 use shipway_stages::without_release_commits;
 
-use super::USER;
-use crate::branch::Tip;
-use crate::launcher::ActionContext;
-use crate::records::Mark;
-use crate::server::Server;
+use super::sources::Sources;
+use crate::records::{Mark, Records};
+use crate::services::branch::{Branch, Tip};
+use crate::services::launcher::{ActionContext, Launcher};
 
 /// How many new commits are looked at for one that is worth a build.
 const DEPTH: usize = 200;
@@ -50,14 +51,14 @@ impl Watched {
 
 /// The sources that start `pipeline`; none while any of them cannot be reached.
 pub fn tips(
-    server: &Server,
+    sources: &Sources,
     tip: &Tip,
     definition: &Definition,
     pipeline: &Pipeline,
 ) -> Vec<Watched> {
     let watch = |settings: SourceSettings| {
         let head = if settings.url.is_some() {
-            server.sources.head(&settings)
+            sources.head(&settings)
         } else {
             tip.head.clone()
         };
@@ -72,13 +73,18 @@ pub fn tips(
 }
 
 /// Why `pipeline` should run now, if it should. Commits that are no reason are marked as seen.
-pub fn news(server: &Server, pipeline: &Pipeline, tips: &[Watched]) -> Result<Option<String>> {
-    let (store, mirror) = (&server.project.store, &server.project.mirror);
+pub fn news(
+    project: &Project,
+    records: &Records,
+    sources: &Sources,
+    pipeline: &Pipeline,
+    tips: &[Watched],
+) -> Result<Option<String>> {
+    let (store, mirror) = (&project.store, &project.mirror);
     for watched in tips {
         let (commit, paths) = (&watched.head.commit, &watched.settings.paths.0);
         let repository = watched.settings.repository();
-        let marked = server
-            .records
+        let marked = records
             .mark(Mark::Seen {
                 pipeline: &pipeline.name,
                 repository: &repository,
@@ -124,19 +130,20 @@ pub fn news(server: &Server, pipeline: &Pipeline, tips: &[Watched]) -> Result<Op
             return Ok(Some(format!("{reason} on {}", watched.head.branch)));
         }
     }
-    mark_seen(server, &pipeline.name, tips, None).map(|()| None)
+    mark_seen(records, sources, &pipeline.name, tips, None).map(|()| None)
 }
 
 /// A run takes the newest commit of another repository, which may be newer than the poll's.
 pub fn mark_seen(
-    server: &Server,
+    records: &Records,
+    sources: &Sources,
     pipeline: &Name,
     tips: &[Watched],
     run: Option<&Run>,
 ) -> Result<()> {
     for watched in tips {
         let commit = watched.built_by(run).unwrap_or(&watched.head.commit);
-        server.records.set_mark(
+        records.set_mark(
             Mark::Seen {
                 pipeline,
                 repository: &watched.settings.repository(),
@@ -144,19 +151,25 @@ pub fn mark_seen(
             commit,
         )?;
         if *commit != watched.head.commit {
-            server.sources.moved(&watched.settings, commit);
+            sources.moved(&watched.settings, commit);
         }
     }
     Ok(())
 }
 
 /// Shows a definition that does not parse as a failed run, once for each commit.
-pub fn record_broken(server: &Server, tip: &Tip) -> Result<()> {
+pub fn record_broken(
+    project: &Project,
+    records: &Records,
+    branch: &Branch,
+    launcher: &Launcher,
+    tip: &Tip,
+) -> Result<()> {
     let (Some(head), Some(problem)) = (&tip.head, &tip.broken) else {
         return Ok(());
     };
-    let mirror = &server.project.mirror;
-    if server.records.mark(Mark::Broken)?.as_deref() == Some(&head.commit) {
+    let mirror = &project.mirror;
+    if records.mark(Mark::Broken)?.as_deref() == Some(&head.commit) {
         return Ok(());
     }
     let is_own =
@@ -182,8 +195,8 @@ pub fn record_broken(server: &Server, tip: &Tip) -> Result<()> {
             head: head.clone(),
         }
         .source();
-        let definition = server.branch.unparsed(&server.project, &head.commit)?;
-        server.launcher.with_engine(
+        let definition = branch.unparsed(&head.commit)?;
+        launcher.with_engine(
             ActionContext {
                 user: USER.to_owned(),
                 ..ActionContext::default()
@@ -199,5 +212,5 @@ pub fn record_broken(server: &Server, tip: &Tip) -> Result<()> {
             },
         )?;
     }
-    server.records.set_mark(Mark::Broken, &head.commit)
+    records.set_mark(Mark::Broken, &head.commit)
 }

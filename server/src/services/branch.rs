@@ -15,6 +15,8 @@ use shipway_pipeline::{Problem, Result};
 use crate::records::{Mark, Records};
 
 pub struct Branch {
+    project: Arc<Project>,
+    records: Arc<Records>,
     /// From `--branch`.
     name: Option<String>,
     file: InnerPath,
@@ -54,8 +56,8 @@ impl Branch {
         name: Option<String>,
         file: InnerPath,
         patience: Duration,
-        project: &Project,
-        records: &Records,
+        project: Arc<Project>,
+        records: Arc<Records>,
     ) -> Result<Self> {
         let catalog = shipway_stages::catalog();
         let definition = match records.mark(Mark::Definition)? {
@@ -67,6 +69,8 @@ impl Branch {
             ..Tip::default()
         };
         Ok(Self {
+            project,
+            records,
             name,
             file,
             catalog,
@@ -85,17 +89,17 @@ impl Branch {
     }
 
     /// If the remote has not answered since the start, what builds other repositories goes on from the last valid tip.
-    pub fn refresh(&self, project: &Project, records: &Records) -> Result<Tip> {
-        self.ask(project, records).inspect_err(|_| {
+    pub fn refresh(&self) -> Result<Tip> {
+        self.ask().inspect_err(|_| {
             let mut tip = locked(&self.tip);
             if tip.head.is_none() {
-                tip.head = self.last_valid_head(records);
+                tip.head = self.last_valid_head();
             }
         })
     }
 
-    fn last_valid_head(&self, records: &Records) -> Option<Head> {
-        let text = records.mark(Mark::Head).ok()??;
+    fn last_valid_head(&self) -> Option<Head> {
+        let text = self.records.mark(Mark::Head).ok()??;
         let (commit, branch) = text.split_once(' ')?;
         let head = Head {
             branch: branch.to_owned(),
@@ -108,14 +112,14 @@ impl Branch {
     }
 
     /// Asks the checkout's remote; a checkout without one stands in for it.
-    fn ask(&self, project: &Project, records: &Records) -> Result<Tip> {
+    fn ask(&self) -> Result<Tip> {
         let (_alone, checkout, cancellation) = (
             locked(&self.refreshing),
-            &project.checkout,
+            &self.project.checkout,
             CancellationToken::never(),
         );
         let root = checkout.root().to_string_lossy();
-        let remote = project.remote(
+        let remote = self.project.remote(
             checkout
                 .default_remote(self.name.as_deref().or(checkout.branch()))
                 .unwrap_or(&root),
@@ -129,10 +133,11 @@ impl Branch {
         remote.copy_tags(&refs, &head, TagSource::Served)?;
         let mut tip = self.tip();
         if tip.head.as_ref() != Some(&head) {
-            match self.definition_at(project, &head.commit) {
+            match self.definition_at(&head.commit) {
                 Ok(definition) => {
-                    records.set_mark(Mark::Definition, &definition.text)?;
-                    records.set_mark(Mark::Head, &format!("{} {}", head.commit, head.branch))?;
+                    self.records.set_mark(Mark::Definition, &definition.text)?;
+                    self.records
+                        .set_mark(Mark::Head, &format!("{} {}", head.commit, head.branch))?;
                     (tip.definition, tip.broken) = (Some(Arc::new(definition)), None);
                 }
                 Err(problem) => tip.broken = Some(problem),
@@ -143,14 +148,15 @@ impl Branch {
         Ok(tip)
     }
 
-    pub fn definition_at(&self, project: &Project, commit: &ObjectId) -> Result<Definition> {
+    pub fn definition_at(&self, commit: &ObjectId) -> Result<Definition> {
         let missing = || {
             Problem::usage(format!("commit {} has no {}", commit.short(), self.file))
                 .hint("commit and push it: a server builds with the definition in the commit")
         };
         let definition = Definition::decode(
             &self.file,
-            &project
+            &self
+                .project
                 .mirror
                 .read(commit, &self.file)?
                 .ok_or_else(missing)?,
@@ -161,8 +167,12 @@ impl Branch {
     }
 
     /// The text at `commit` as a definition of nothing, to keep with a run that it broke.
-    pub fn unparsed(&self, project: &Project, commit: &ObjectId) -> Result<Definition> {
-        let mut bytes = project.mirror.read(commit, &self.file)?.unwrap_or_default();
+    pub fn unparsed(&self, commit: &ObjectId) -> Result<Definition> {
+        let mut bytes = self
+            .project
+            .mirror
+            .read(commit, &self.file)?
+            .unwrap_or_default();
         bytes.truncate(1 << 20);
         Ok(Definition {
             file: self.file.to_string(),

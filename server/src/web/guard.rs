@@ -1,15 +1,33 @@
 //! Who is calling, and whether a route is for them.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use shipway_pipeline::Problem;
 
-use super::routes::Access;
-use super::{Call, Refusal};
+use super::error::Refusal;
+use super::request::Call;
+use super::state::Server;
 use crate::records::{Role, SESSION_SECONDS};
-use crate::server::Server;
 
-pub(super) fn admit(call: &mut Call, access: Access) -> Result<(), Refusal> {
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Anyone,
+    Role(Role),
+    /// Also anyone, where the pipeline's `access` says so.
+    ViewerOrPublic,
+    /// Signed with the webhook secret.
+    Signature,
+    /// With the signed address that a viewer's page gave.
+    Ticket,
+    /// With the credential of a job's current attempt.
+    Attempt,
+}
+
+impl Access {
+    pub fn is_for_agents(self) -> bool {
+        matches!(self, Self::Attempt | Self::Role(Role::Agent))
+    }
+}
+
+pub fn admit(call: &mut Call, access: Access) -> Result<(), Refusal> {
     let records = &call.server.records;
     let (account, is_by_cookie) = match (call.token(), session(call)) {
         (Some(token), _) => (records.with_token(&token)?, false),
@@ -35,35 +53,6 @@ pub(super) fn admit(call: &mut Call, access: Access) -> Result<(), Refusal> {
         | Access::Signature
         | Access::Ticket
         | Access::Attempt => Ok(()),
-    }
-}
-
-impl Call {
-    pub fn require(&self, role: Role) -> Result<(), Refusal> {
-        let account = self.who()?;
-        let problem = || {
-            Problem::failed(format!(
-                "this needs the role {}, and {} has {}",
-                role.as_str(),
-                account.name,
-                account.role.as_str()
-            ))
-        };
-        account
-            .role
-            .includes(role)
-            .then_some(())
-            .ok_or_else(|| Refusal::forbidden(problem()))
-    }
-
-    /// A bearer token, or the password of basic authentication.
-    pub fn token(&self) -> Option<String> {
-        let (scheme, value) = self.header("authorization")?.split_once(' ')?;
-        if !scheme.eq_ignore_ascii_case("basic") {
-            return Some(value.trim().to_owned());
-        }
-        let pair = String::from_utf8(STANDARD.decode(value.trim()).ok()?).ok()?;
-        Some(pair.split_once(':')?.1.to_owned())
     }
 }
 

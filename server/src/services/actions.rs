@@ -7,22 +7,34 @@ use shipway_pipeline::definition::{Definition, Pipeline, Variables};
 use shipway_pipeline::engine::{BuildNumber, Promotion, Request};
 use shipway_pipeline::model::check::Verdict;
 use shipway_pipeline::model::run::{Run, Status};
-use shipway_pipeline::project::Selector;
+use shipway_pipeline::project::{Project, Selector};
 use shipway_pipeline::store::{Choices, Filter};
 use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::{Problem, Result};
 use shipway_stages::openpgp::Keyring;
 
-use crate::http::Refusal;
-use crate::launcher::ActionContext;
+use super::branch::Branch;
+use super::error::ServiceError;
+use super::launcher::{ActionContext, Launcher};
+use super::permissions::Permissions;
+use super::triggers::{Resumer, Sources, TriggerEvent};
 use crate::outline::Outline;
-use crate::records::Account;
+use crate::records::{Account, Records};
 use crate::requests::{Promote, Resume, Trigger};
-use crate::server::Server;
-use crate::triggers::{self, TriggerEvent};
 
+/// The parts of the server that actions use.
+pub struct Actions {
+    pub project: Arc<Project>,
+    pub records: Arc<Records>,
+    pub branch: Arc<Branch>,
+    pub sources: Arc<Sources>,
+    pub launcher: Launcher,
+    pub resumer: Arc<Resumer>,
+}
+
+/// Performs actions on behalf of one account.
 pub struct Operator<'a> {
-    pub server: &'a Arc<Server>,
+    pub actions: &'a Actions,
     pub account: &'a Account,
 }
 
@@ -33,31 +45,55 @@ pub struct Promoted {
 }
 
 impl Operator<'_> {
+    pub fn permissions(&self) -> Permissions<'_> {
+        Permissions {
+            account: self.account,
+            branch: &self.actions.branch,
+        }
+    }
+
+    fn require_unpaused(&self, pipeline: &str) -> Result<()> {
+        let paused = |user| {
+            Problem::failed(format!("{user} has paused `{pipeline}`")).hint(format!(
+                "unpause it first, on the overview or with `shipway unpause {pipeline}`"
+            ))
+        };
+        self.actions
+            .project
+            .store
+            .pause(pipeline)?
+            .map(paused)
+            .map_or(Ok(()), Err)
+    }
+
     fn action_context(&self) -> ActionContext {
         ActionContext {
             user: self.account.name.to_string(),
-            tip: self.server.branch.tip(),
+            tip: self.actions.branch.tip(),
             ..ActionContext::default()
         }
     }
 
     fn audit(&self, action: &str, subject: &str) -> Result<()> {
-        self.server
+        self.actions
             .records
             .audit(&self.account.name, action, subject)?;
-        self.server.launcher.news.tell();
+        self.actions.launcher.news.tell();
         Ok(())
     }
 
     /// `None` if nothing has changed. Without a `pipeline`, it is the first.
-    pub fn trigger(&self, pipeline: Option<&str>, asked: Trigger) -> Result<Option<Run>, Refusal> {
-        let Server {
+    pub fn trigger(
+        &self,
+        pipeline: Option<&str>,
+        asked: Trigger,
+    ) -> Result<Option<Run>, ServiceError> {
+        let Actions {
             branch,
             project,
-            records,
             launcher,
             ..
-        } = &**self.server;
+        } = self.actions;
         // While this repository is silent, a pipeline of others need not wait for it again.
         let known = branch.tip().definition;
         let needs_it = |known: &Pipeline| {
@@ -69,18 +105,22 @@ impl Operator<'_> {
         let is_spared = (known.as_ref().zip(pipeline))
             .and_then(|(known, name)| known.find(name))
             .is_some_and(|known| !needs_it(known));
-        let refreshed = match self.server.sources.own_fault().filter(|_| is_spared) {
+        let refreshed = match self.actions.sources.own_fault().filter(|_| is_spared) {
             Some(fault) => Err(fault),
-            None => branch.refresh(project, records),
+            None => branch.refresh(),
         };
         let tip = refreshed.clone().unwrap_or_else(|_| branch.tip());
         let current = tip.definition()?;
         let pipeline = pipeline
             .map_or(Ok(&current.pipelines[0]), |name| current.pipeline(name))
-            .map_err(Refusal::not_found)?;
-        self.require(&pipeline.name)?;
+            .map_err(ServiceError::from_lookup)?;
+        self.permissions().require(&pipeline.name)?;
         self.require_unpaused(&pipeline.name)?;
-        self.authorize_downstream(&pipeline.name, &asked.secrets, &Choices::default())?;
+        self.permissions().authorize_downstream(
+            &pipeline.name,
+            &asked.secrets,
+            &Choices::default(),
+        )?;
         if asked.build_number == Some(0) {
             return Err(Problem::usage("build numbers start at 1").into());
         }
@@ -95,7 +135,7 @@ impl Operator<'_> {
                     .map(|revision| project.mirror.find_in(&head.commit, revision))
                     .transpose()?
                     .flatten();
-                branch.definition_at(project, chosen.as_ref().unwrap_or(&head.commit))?
+                branch.definition_at(chosen.as_ref().unwrap_or(&head.commit))?
             }
             _ => branch.copy(current)?,
         };
@@ -123,12 +163,12 @@ impl Operator<'_> {
         Ok(run)
     }
 
-    pub fn promote(&self, selector: Selector, asked: Promote) -> Result<Promoted, Refusal> {
+    pub fn promote(&self, selector: Selector, asked: Promote) -> Result<Promoted, ServiceError> {
         let (definition, promotion, action_context) = self.prepare(selector, &asked)?;
         let chosen = particulars(&action_context, &Variables::new());
-        let stale = self.server.branch.tip().broken;
+        let stale = self.actions.branch.tip().broken;
         let (outlined, outline) = mpsc::channel();
-        let run = self.server.launcher.start(action_context, move |engine| {
+        let run = self.actions.launcher.start(action_context, move |engine| {
             let mut plan = engine.plan(definition, &promotion)?;
             if let Some(problem) = stale {
                 plan.review.add(
@@ -166,11 +206,14 @@ impl Operator<'_> {
         &self,
         selector: Selector,
         asked: &Promote,
-    ) -> Result<(Run, Vec<String>), Refusal> {
+    ) -> Result<(Run, Vec<String>), ServiceError> {
         let (definition, promotion, action_context) = self.prepare(selector, asked)?;
-        let (run, dropped) = self.server.launcher.with_engine(action_context, |engine| {
-            engine.abandon(definition, &promotion)
-        })?;
+        let (run, dropped) = self
+            .actions
+            .launcher
+            .with_engine(action_context, |engine| {
+                engine.abandon(definition, &promotion)
+            })?;
         self.audit("abandon", &run.label())?;
         Ok((run, dropped))
     }
@@ -180,14 +223,11 @@ impl Operator<'_> {
         &self,
         selector: Selector,
         asked: &Promote,
-    ) -> Result<(Definition, Promotion, ActionContext), Refusal> {
-        let Server {
-            branch,
-            project,
-            records,
-            ..
-        } = &**self.server;
-        let definition = branch.copy(branch.refresh(project, records)?.definition()?)?;
+    ) -> Result<(Definition, Promotion, ActionContext), ServiceError> {
+        let Actions {
+            branch, project, ..
+        } = self.actions;
+        let definition = branch.copy(branch.refresh()?.definition()?)?;
         let with = asked
             .with
             .iter()
@@ -207,13 +247,14 @@ impl Operator<'_> {
                 .name
                 .to_string(),
         };
-        self.require(&target)?;
+        self.permissions().require(&target)?;
         self.require_unpaused(&target)?;
         let choices = Choices {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch.clone(),
         };
-        self.authorize_downstream(&target, &asked.secrets, &choices)?;
+        self.permissions()
+            .authorize_downstream(&target, &asked.secrets, &choices)?;
         promotion.to = Some(target);
         Ok((
             definition,
@@ -228,8 +269,8 @@ impl Operator<'_> {
     }
 
     /// Approves the stage that `asked` names, or with `is_rerun` reruns from it.
-    pub fn resume(&self, run: Run, asked: Resume, is_rerun: bool) -> Result<Run, Refusal> {
-        self.require(&run.pipeline)?;
+    pub fn resume(&self, run: Run, asked: Resume, is_rerun: bool) -> Result<Run, ServiceError> {
+        self.permissions().require(&run.pipeline)?;
         self.require_unpaused(&run.pipeline)?;
         let waiting = run
             .stages
@@ -242,7 +283,8 @@ impl Operator<'_> {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch,
         };
-        self.authorize_downstream(&run.pipeline, &asked.secrets, &choices)?;
+        self.permissions()
+            .authorize_downstream(&run.pipeline, &asked.secrets, &choices)?;
         let action_context = ActionContext {
             typed: asked.secrets,
             choices,
@@ -251,7 +293,7 @@ impl Operator<'_> {
         };
         let subject =
             subject.trim_end().to_owned() + &particulars(&action_context, &Variables::new());
-        let started = self.server.launcher.start(action_context, move |engine| {
+        let started = self.actions.launcher.start(action_context, move |engine| {
             let finished = match (is_rerun, stage) {
                 (true, stage) => engine.rerun(&run, stage.as_deref())?,
                 (false, Some(stage)) => engine.approve(&run, &stage)?,
@@ -269,9 +311,9 @@ impl Operator<'_> {
         Ok(started.ok_or_else(|| Problem::failed("the run did not go on"))?)
     }
 
-    pub fn cancel(&self, run: &Run) -> Result<Run, Refusal> {
-        self.require(&run.pipeline)?;
-        let store = &self.server.project.store;
+    pub fn cancel(&self, run: &Run) -> Result<Run, ServiceError> {
+        self.permissions().require(&run.pipeline)?;
+        let store = &self.actions.project.store;
         if !matches!(store.cancel(&run.id)?, Status::Running | Status::Waiting) {
             return Err(Problem::failed(format!(
                 "{} has already ended: it is {}",
@@ -285,13 +327,13 @@ impl Operator<'_> {
     }
 
     /// A pipeline that goes on catches up with its newest commit and upstream runs.
-    pub fn set_paused(&self, pipeline: &str, is_paused: bool) -> Result<(), Refusal> {
-        let (store, tip) = (&self.server.project.store, self.server.branch.tip());
+    pub fn set_paused(&self, pipeline: &str, is_paused: bool) -> Result<(), ServiceError> {
+        let (store, tip) = (&self.actions.project.store, self.actions.branch.tip());
         let pipeline = tip
             .definition()?
             .pipeline(pipeline)
-            .map_err(Refusal::not_found)?;
-        self.require(&pipeline.name)?;
+            .map_err(ServiceError::from_lookup)?;
+        self.permissions().require(&pipeline.name)?;
         store.set_pause(&pipeline.name, is_paused.then_some(&self.account.name))?;
         self.audit(if is_paused { "pause" } else { "unpause" }, &pipeline.name)?;
         for upstream in pipeline
@@ -304,10 +346,12 @@ impl Operator<'_> {
                 .into_iter()
                 .find(|run| run.obstacle(&upstream.stage).is_none());
             newest.into_iter().try_for_each(|run| {
-                triggers::follow_up(self.server, run, Choices::default(), false)
+                self.actions
+                    .resumer
+                    .follow_up(run, Choices::default(), false)
             })?;
         }
-        self.server.sources.send_event(TriggerEvent::Look);
+        self.actions.sources.send_event(TriggerEvent::Look);
         Ok(())
     }
 
@@ -319,8 +363,8 @@ impl Operator<'_> {
         stages: std::ops::Range<usize>,
     ) -> Result<Vec<Variable>> {
         let (host, stored) = (
-            &self.server.launcher.host,
-            self.server.records.secret_labels()?,
+            &self.actions.launcher.host,
+            self.actions.records.secret_labels()?,
         );
         let is_held = |name: &Variable, user| match stored.iter().find(|label| label.name == *name)
         {

@@ -1,83 +1,18 @@
 //! Every route, with who may use it. The router and the OpenAPI document are both made from this.
 
-use axum::http::Method;
-use schemars::{JsonSchema, Schema, SchemaGenerator};
 use shipway_pipeline::Problem;
 
-use super::{Answer, Call, Refusal, openapi};
+use super::openapi;
+use super::route::{Route, route};
 use crate::api::{accounts, agents, attempts, feeds, files, operate, pipelines, runs};
 use crate::records::Role;
+use crate::web::{Access, Answer, Call, Refusal, Reply};
 use crate::{pages, requests};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Access {
-    Anyone,
-    Role(Role),
-    /// Also anyone, where the pipeline's `access` says so.
-    ViewerOrPublic,
-    /// Signed with the webhook secret.
-    Signature,
-    /// With the signed address that a viewer's page gave.
-    Ticket,
-    /// With the credential of a job's current attempt.
-    Attempt,
-}
-
-impl Access {
-    pub fn is_for_agents(self) -> bool {
-        matches!(self, Self::Attempt | Self::Role(Role::Agent))
-    }
-}
-
-#[derive(Clone)]
-pub struct Route {
-    pub method: Method,
-    pub path: &'static str,
-    pub access: Access,
-    pub summary: &'static str,
-    pub handler: fn(&mut Call) -> Answer,
-    pub is_page: bool,
-    pub query: &'static [&'static str],
-    pub body: Option<fn(&mut SchemaGenerator) -> Schema>,
-}
 
 const VIEWER: Access = Access::Role(Role::Viewer);
 const OPERATOR: Access = Access::Role(Role::Operator);
 const ADMIN: Access = Access::Role(Role::Admin);
 const AGENT: Access = Access::Role(Role::Agent);
-
-/// `line` is a method and a path.
-fn route(
-    line: &'static str,
-    access: Access,
-    handler: fn(&mut Call) -> Answer,
-    summary: &'static str,
-) -> Route {
-    let (method, path) = line.split_once(' ').unwrap_or_default();
-    Route {
-        method: method.parse().unwrap_or_default(),
-        path,
-        access,
-        summary,
-        handler,
-        is_page: false,
-        query: &[],
-        body: None,
-    }
-}
-
-impl Route {
-    fn taking<T: JsonSchema>(self) -> Self {
-        Self {
-            body: Some(SchemaGenerator::subschema_for::<T>),
-            ..self
-        }
-    }
-
-    fn asking(self, query: &'static [&'static str]) -> Self {
-        Self { query, ..self }
-    }
-}
 
 pub fn all() -> Vec<Route> {
     let pages = dashboard().into_iter().map(|route| Route {
@@ -104,6 +39,10 @@ pub fn elsewhere() -> Route {
         }
     };
     route("GET /", VIEWER, missing, "")
+}
+
+fn openapi_document(call: &mut Call) -> Answer {
+    Ok(Reply::ok(&openapi::document(&all(), &call.server.url)))
 }
 
 fn of_runs() -> Vec<Route> {
@@ -224,7 +163,7 @@ fn of_the_server() -> Vec<Route> {
         route(
             "GET /api/v1/openapi.json",
             VIEWER,
-            openapi::document,
+            openapi_document,
             "The OpenAPI document",
         ),
         route(

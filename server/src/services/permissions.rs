@@ -3,15 +3,20 @@
 use shipway_pipeline::store::Choices;
 use shipway_pipeline::{Problem, Result};
 
-use crate::actions::Operator;
-use crate::http::Refusal;
-use crate::records::Role;
+use super::branch::Branch;
+use super::error::ServiceError;
+use crate::records::{Account, Role};
 use crate::requests::Typed;
 
-impl Operator<'_> {
+pub struct Permissions<'a> {
+    pub account: &'a Account,
+    pub branch: &'a Branch,
+}
+
+impl Permissions<'_> {
     /// The branch's tip says who may act, so that an old run is no way around it.
     pub fn may_operate(&self, pipeline: &str) -> bool {
-        let definition = self.server.branch.tip().definition;
+        let definition = self.branch.tip().definition;
         let listed = definition
             .as_ref()
             .and_then(|definition| definition.find(pipeline))
@@ -25,7 +30,7 @@ impl Operator<'_> {
         }
     }
 
-    pub fn require(&self, pipeline: &str) -> Result<(), Refusal> {
+    pub fn require(&self, pipeline: &str) -> Result<(), ServiceError> {
         let problem = || {
             Problem::failed(format!(
                 "{} may not operate `{pipeline}`",
@@ -35,21 +40,7 @@ impl Operator<'_> {
         };
         self.may_operate(pipeline)
             .then_some(())
-            .ok_or_else(|| Refusal::forbidden(problem()))
-    }
-
-    pub fn require_unpaused(&self, pipeline: &str) -> Result<()> {
-        let paused = |user| {
-            Problem::failed(format!("{user} has paused `{pipeline}`")).hint(format!(
-                "unpause it first, on the overview or with `shipway unpause {pipeline}`"
-            ))
-        };
-        self.server
-            .project
-            .store
-            .pause(pipeline)?
-            .map(paused)
-            .map_or(Ok(()), Err)
+            .ok_or_else(|| ServiceError::Forbidden(problem()))
     }
 
     /// Pipelines that follow by themselves get what is typed and chosen, so those that it changes count too.
@@ -58,8 +49,8 @@ impl Operator<'_> {
         pipeline: &str,
         typed: &Typed,
         choices: &Choices,
-    ) -> Result<(), Refusal> {
-        let tip = self.server.branch.tip();
+    ) -> Result<(), ServiceError> {
+        let tip = self.branch.tip();
         let definition = tip.definition()?;
         let is_chosen = choices.allow_older || choices.side_branch.is_some();
         let first = definition.find(pipeline);

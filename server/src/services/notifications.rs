@@ -73,7 +73,7 @@ impl Notifier {
             _ if has_just_passed && follows_a_failure(store, &run)? => ("recovery", "passes again"),
             _ => return Ok(()),
         };
-        let url = format!("{}{}", self.url, crate::pages::path_of(&run));
+        let url = format!("{}{}", self.url, crate::links::path_of(&run));
         let name = run
             .candidate
             .as_ref()

@@ -1,7 +1,7 @@
-//! Starting the server, and the parts that it is made of.
+//! Assembling the server from its parts, and starting it.
 
 use std::net::TcpListener;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use shipway_pipeline::engine::{Dispatcher, Workers};
@@ -12,15 +12,20 @@ use shipway_pipeline::support::lock::Lock;
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Context, Problem, Result};
 
-use crate::branch::Branch;
+use crate::changes::ChangeNotifier;
 use crate::fleet::Fleet;
-use crate::http::Throttle;
-use crate::launcher::{ChangeNotifier, Launcher};
-use crate::notify::Notifier;
 use crate::records::{Kind, Mark, Records, Role};
-use crate::triggers::{self, Sources};
-use crate::verify::Verifier;
-use crate::{Nats, Report, admin, client, credentials, http, masking};
+use crate::services::actions::Actions;
+use crate::services::branch::Branch;
+use crate::services::launcher::Launcher;
+use crate::services::notifications::Notifier;
+use crate::services::throttle::Throttle;
+use crate::services::triggers::{Resumer, Sources, Watcher};
+use crate::services::verification::Verifier;
+use crate::services::view_keys::ViewKeys;
+use crate::services::{admin, masking};
+use crate::web::Server;
+use crate::{Nats, Report, client, credentials, routes};
 
 /// The bounds of how long a remote may take to answer a poll. Between them, it is the interval.
 const PATIENCE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
@@ -38,28 +43,9 @@ pub struct Settings {
     pub lease: Duration,
 }
 
-/// Each part keeps its own state; nothing here changes after the start.
-pub(crate) struct Server {
-    /// For reading. Work gets a project of its own, from the launcher.
-    pub project: Project,
-    pub records: Arc<Records>,
-    pub branch: Branch,
-    pub sources: Sources,
-    pub launcher: Launcher,
-    pub fleet: Option<Arc<Fleet>>,
-    pub throttle: Throttle,
-    pub verifier: Verifier,
-    /// Why runs cannot be resumed, while they cannot.
-    pub store_fault: Mutex<Option<Problem>>,
-    pub url: String,
-    pub id: String,
-    /// Signs the addresses of sandboxed pages. They end with the process.
-    pub view_key: [u8; 32],
-}
-
 /// Serves until the process ends.
 pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report) -> Result<()> {
-    let project = Project::open(checkout, host.clone())?;
+    let project = Arc::new(Project::open(checkout, host.clone())?);
     let home = project.store.home();
     let _alone = Lock::try_take(&home.join("locks/server"))?.ok_or_else(|| {
         Problem::usage(format!(
@@ -119,22 +105,57 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         driven: Arc::default(),
     };
     let patience = settings.poll.clamp(PATIENCE[0], PATIENCE[1]);
-    let (sources, events) = Sources::new();
+    let branch = Arc::new(Branch::new(
+        settings.branch,
+        settings.file,
+        patience,
+        project.clone(),
+        records.clone(),
+    )?);
+    let (sources, events) = Sources::new(
+        project.clone(),
+        branch.clone(),
+        launcher.news.clone(),
+        report.clone(),
+    );
+    let sources = Arc::new(sources);
+    let resumer = Arc::new(Resumer::new(
+        project.clone(),
+        records.clone(),
+        branch.clone(),
+        launcher.clone(),
+    ));
+    let watcher = Watcher {
+        project: project.clone(),
+        records: records.clone(),
+        branch: branch.clone(),
+        sources: sources.clone(),
+        launcher: launcher.clone(),
+    };
+    let actions = Actions {
+        project: project.clone(),
+        records: records.clone(),
+        branch: branch.clone(),
+        sources: sources.clone(),
+        launcher: launcher.clone(),
+        resumer: resumer.clone(),
+    };
+    masking::learn_secrets(&project.host, &records, &branch)?;
     let server = Arc::new(Server {
-        branch: Branch::new(settings.branch, settings.file, patience, &project, &records)?,
         throttle: Throttle::default(),
         verifier: Verifier::default(),
-        store_fault: Mutex::default(),
-        view_key: credentials::random()?,
+        view_keys: ViewKeys::new()?,
         project,
         records,
+        branch,
         sources,
         launcher,
+        resumer,
+        actions,
         fleet,
         url,
         id,
     });
-    masking::learn_secrets(&server)?;
     report(&format!("Listening on http://{address}"));
     if !address.ip().is_loopback() {
         report(
@@ -146,9 +167,10 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
     if let Some(notifier) = &server.launcher.notifier {
         notifier.catch_up()?;
     }
-    triggers::start(server.clone(), events, settings.poll)?;
+    server.resumer.clone().start()?;
+    watcher.start(events, settings.poll)?;
     runtime
-        .block_on(http::listen(server, listener))
+        .block_on(routes::listen(server, listener))
         .cannot("serve")
 }
 

@@ -18,21 +18,13 @@ use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
-use tokio::sync::watch;
 
 use crate::Report;
-use crate::branch::Tip;
-use crate::notify::Notifier;
+use crate::changes::ChangeNotifier;
 use crate::records::Records;
 use crate::requests::Typed;
-
-/// Tells open pages that there is something new.
-#[derive(Clone, Default)]
-pub struct ChangeNotifier {
-    pub changes: watch::Sender<()>,
-    /// Logs have grown.
-    pub output: watch::Sender<()>,
-}
+use crate::services::branch::Tip;
+use crate::services::notifications::Notifier;
 
 #[derive(Clone)]
 pub struct Launcher {
@@ -66,12 +58,6 @@ pub struct ActionContext {
 }
 
 type Started = Result<Option<Run>>;
-
-impl ChangeNotifier {
-    pub fn tell(&self) {
-        self.changes.send_replace(());
-    }
-}
 
 impl Launcher {
     /// Does `work` on this thread.

@@ -4,23 +4,23 @@ use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 
-use super::routes::{self, Access, Route};
-use super::{Answer, Call, Reply};
+use super::route::Route;
+use crate::web::Access;
 
-pub fn document(call: &mut Call) -> Answer {
+pub fn document(routes: &[Route], server_url: &str) -> Value {
     let mut generator = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "/components/schemas".into())
         .into_generator();
     let mut paths = Map::new();
-    for route in routes::all() {
+    for route in routes {
         let operations = paths
             .entry(route.path.replace("{*", "{"))
             .or_insert_with(|| json!({}));
-        operations[route.method.as_str().to_lowercase()] = operation(&route, &mut generator);
+        operations[route.method.as_str().to_lowercase()] = operation(route, &mut generator);
     }
     let mut schemas = generator.take_definitions(true);
     schemas.extend(answers());
-    Ok(Reply::ok(&json!({
+    json!({
         "openapi": "3.1.0",
         "info": {
             "title": "Shipway",
@@ -28,13 +28,13 @@ pub fn document(call: &mut Call) -> Answer {
             "description": "Routes tagged `dashboard` or `agent` are for Shipway's own use, \
                             and may change.",
         },
-        "servers": [{"url": call.server.url}],
+        "servers": [{"url": server_url}],
         "paths": paths,
         "components": {
             "schemas": schemas,
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
-    })))
+    })
 }
 
 fn operation(route: &Route, generator: &mut SchemaGenerator) -> Value {

@@ -7,15 +7,18 @@ use std::sync::Arc;
 
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use serde::de::DeserializeOwned;
 use shipway_pipeline::model::run::Run;
 use shipway_pipeline::project::Selector;
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::Refusal;
-use crate::actions::Operator;
-use crate::records::Account;
-use crate::server::Server;
+use super::error::Refusal;
+use super::fields::Fields;
+use super::state::Server;
+use crate::records::{Account, Role};
+use crate::services::actions::Operator;
 
 /// For the JSON of an attempt, which lists its artifacts. Other bodies are smaller already.
 const MAX_READ: u64 = 256 << 20;
@@ -37,53 +40,8 @@ pub struct Call {
     params: Fields,
 }
 
-/// The names and values of a path, a query or a form.
-#[derive(Default, Clone)]
-pub struct Fields(pub Vec<(String, String)>);
-
-impl Fields {
-    fn decode(bytes: &[u8]) -> Self {
-        Self(serde_urlencoded::from_bytes(bytes).unwrap_or_default())
-    }
-
-    /// A field that is empty counts as absent.
-    pub fn get(&self, name: &str) -> Option<&str> {
-        self.0
-            .iter()
-            .find(|(known, value)| known == name && !value.is_empty())
-            .map(|(_, value)| value.as_str())
-    }
-
-    /// Also a field that is empty.
-    pub fn as_sent(&self, name: &str) -> Option<&str> {
-        self.0
-            .iter()
-            .find(|(known, _)| known == name)
-            .map(|(_, value)| value.as_str())
-    }
-
-    pub fn parsed<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<Option<T>> {
-        self.get(name)
-            .map(str::parse)
-            .transpose()
-            .map_err(|error| Problem::usage(format!("`{name}` is wrong: {error}")))
-    }
-
-    pub fn required<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T> {
-        self.parsed(name)?
-            .ok_or_else(|| Problem::usage(format!("`{name}` is missing")))
-    }
-
-    /// The fields called `{prefix}NAME`, by NAME.
-    pub fn under<K: FromStr>(&self, prefix: &'static str) -> impl Iterator<Item = (K, String)> {
-        self.0.iter().filter_map(move |(name, value)| {
-            Some((name.strip_prefix(prefix)?.parse().ok()?, value.clone()))
-        })
-    }
-}
-
 impl Call {
-    pub(super) fn new(
+    pub fn new(
         server: Arc<Server>,
         head: &Parts,
         params: Vec<(String, String)>,
@@ -146,9 +104,36 @@ impl Call {
         self.account.as_ref().ok_or_else(Refusal::unknown)
     }
 
+    pub fn require(&self, role: Role) -> Result<(), Refusal> {
+        let account = self.who()?;
+        let problem = || {
+            Problem::failed(format!(
+                "this needs the role {}, and {} has {}",
+                role.as_str(),
+                account.name,
+                account.role.as_str()
+            ))
+        };
+        account
+            .role
+            .includes(role)
+            .then_some(())
+            .ok_or_else(|| Refusal::forbidden(problem()))
+    }
+
+    /// A bearer token, or the password of basic authentication.
+    pub fn token(&self) -> Option<String> {
+        let (scheme, value) = self.header("authorization")?.split_once(' ')?;
+        if !scheme.eq_ignore_ascii_case("basic") {
+            return Some(value.trim().to_owned());
+        }
+        let pair = String::from_utf8(STANDARD.decode(value.trim()).ok()?).ok()?;
+        Some(pair.split_once(':')?.1.to_owned())
+    }
+
     pub fn operator(&self) -> Result<Operator<'_>, Refusal> {
         Ok(Operator {
-            server: &self.server,
+            actions: &self.server.actions,
             account: self.who()?,
         })
     }

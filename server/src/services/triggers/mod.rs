@@ -1,0 +1,11 @@
+//! What starts runs when no person does: commits, the clock, and a restart.
+
+mod commits;
+mod restart;
+mod schedules;
+mod sources;
+mod watcher;
+
+pub use restart::Resumer;
+pub use sources::{Sources, TriggerEvent};
+pub use watcher::Watcher;

@@ -1,0 +1,201 @@
+//! The thread that decides which pipelines to start. Anything that may wait for a remote runs on another thread.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
+use shipway_pipeline::engine::{Request, SERVER_USER as USER};
+use shipway_pipeline::model::run::{Run, Source};
+use shipway_pipeline::project::Project;
+use shipway_pipeline::support::names::Name;
+use shipway_pipeline::{Context, Result};
+
+use super::commits;
+use super::schedules::{SCHEDULED, mark_scheduled, until_due};
+use super::sources::{Sources, TriggerEvent};
+use crate::records::Records;
+use crate::services::branch::{Branch, Tip};
+use crate::services::launcher::{ActionContext, Launcher};
+
+/// The longest wait for a schedule without reading the clock, which may be set meanwhile.
+const CLOCK_CHECK: Duration = Duration::from_secs(10);
+
+#[derive(Clone)]
+pub struct Watcher {
+    pub project: Arc<Project>,
+    pub records: Arc<Records>,
+    pub branch: Arc<Branch>,
+    pub sources: Arc<Sources>,
+    pub launcher: Launcher,
+}
+
+impl Watcher {
+    /// Watches in the background until the process ends.
+    pub fn start(self, events: Receiver<TriggerEvent>, interval: Duration) -> Result<()> {
+        let watch = move || {
+            // The pipelines for which a run is being started.
+            let mut starting = HashSet::new();
+            let mut next_poll = Instant::now();
+            loop {
+                if Instant::now() >= next_poll {
+                    next_poll = Instant::now() + interval;
+                    self.sources.poll_all();
+                }
+                let wait = self
+                    .look(&mut starting)
+                    .min(next_poll.saturating_duration_since(Instant::now()));
+                match events.recv_timeout(wait) {
+                    Ok(TriggerEvent::Poll) => next_poll = Instant::now(),
+                    Ok(TriggerEvent::Started(pipeline)) => {
+                        starting.remove(&pipeline);
+                    }
+                    Ok(TriggerEvent::Look) | Err(_) => {}
+                }
+            }
+        };
+        std::thread::Builder::new()
+            .spawn(watch)
+            .map(drop)
+            .cannot("start a thread")
+    }
+
+    /// Starts what is due. Returns the time until the next schedule.
+    fn look(&self, starting: &mut HashSet<Name>) -> Duration {
+        let tip = self.branch.tip();
+        let warn = |problem| (self.launcher.report)(&format!("error: {problem}"));
+        self.project
+            .store
+            .recover()
+            .and_then(|()| {
+                commits::record_broken(
+                    &self.project,
+                    &self.records,
+                    &self.branch,
+                    &self.launcher,
+                    &tip,
+                )
+            })
+            .unwrap_or_else(warn);
+        let mut wait = Duration::MAX;
+        for definition in tip.definition.iter().filter(|_| tip.head.is_some()) {
+            self.sources.poll_new(definition);
+            for pipeline in &definition.pipelines {
+                match self.look_at(starting, &tip, definition, pipeline) {
+                    Ok(Some(next)) => wait = wait.min(next).min(CLOCK_CHECK),
+                    Ok(None) => {}
+                    Err(problem) => warn(problem),
+                }
+            }
+        }
+        wait
+    }
+
+    fn look_at(
+        &self,
+        starting: &mut HashSet<Name>,
+        tip: &Tip,
+        definition: &Arc<Definition>,
+        pipeline: &Pipeline,
+    ) -> Result<Option<Duration>> {
+        // The last valid definition goes on building other repositories, but not this one.
+        let is_broken = tip.broken.is_some()
+            && pipeline
+                .own_sources()
+                .iter()
+                .any(|source| source.url.is_none());
+        if is_broken
+            || starting.contains(&pipeline.name)
+            || self.project.store.pause(&pipeline.name)?.is_some()
+        {
+            return Ok(None);
+        }
+        let wait = pipeline
+            .schedule
+            .as_ref()
+            .map(|schedule| until_due(&self.project.store, &self.records, &pipeline.name, schedule))
+            .transpose()?
+            .flatten();
+        let tips = commits::tips(&self.sources, tip, definition, pipeline);
+        let reason = match (
+            commits::news(&self.project, &self.records, &self.sources, pipeline, &tips)?,
+            &pipeline.schedule,
+        ) {
+            (Some(reason), _) => reason,
+            (None, Some(schedule)) if wait == Some(Duration::ZERO) => {
+                format!("{SCHEDULED} {}", **schedule)
+            }
+            _ => return Ok(wait),
+        };
+        let due = pipeline
+            .schedule
+            .as_deref()
+            .filter(|_| wait == Some(Duration::ZERO))
+            .map(Schedule::to_string);
+        let watcher = self.clone();
+        let tip = tip.clone();
+        let definition = definition.clone();
+        let name = pipeline.name.clone();
+        let start = move || {
+            let sources = tips.iter().map(commits::Watched::source).collect();
+            let result = launch(&watcher.launcher, &tip, definition, &name, reason, sources)
+                .and_then(|run| {
+                    commits::mark_seen(
+                        &watcher.records,
+                        &watcher.sources,
+                        &name,
+                        &tips,
+                        run.as_ref(),
+                    )?;
+                    due.map_or(Ok(()), |schedule| {
+                        mark_scheduled(&watcher.records, &name, &schedule, Timestamp::now())
+                    })
+                });
+            if let Err(problem) = result {
+                (watcher.launcher.report)(&format!("error: cannot start {name}: {problem}"));
+                // Not even the failure was recorded, so it is tried again; not at once, as the disk may be full.
+                std::thread::sleep(watcher.branch.patience);
+            }
+            watcher.sources.send_event(TriggerEvent::Started(name));
+        };
+        std::thread::Builder::new()
+            .spawn(start)
+            .cannot("start a thread")?;
+        starting.insert(pipeline.name.clone());
+        Ok(None)
+    }
+}
+
+/// Starts a run. One that cannot start shows as failed, with the reason.
+fn launch(
+    launcher: &Launcher,
+    tip: &Tip,
+    definition: Arc<Definition>,
+    pipeline: &Name,
+    reason: String,
+    sources: Vec<Source>,
+) -> Result<Option<Run>> {
+    let action_context = || ActionContext {
+        user: USER.to_owned(),
+        tip: tip.clone(),
+        ..ActionContext::default()
+    };
+    let request = Request {
+        pipeline: Some(pipeline.to_string()),
+        reason: Some(reason.clone()),
+        ..Request::default()
+    };
+    let used = definition.clone();
+    let started = launcher.start(action_context(), move |engine| {
+        Ok(engine.run(&used, &request)?.map(|finished| finished.run))
+    });
+    started.or_else(|problem| {
+        launcher.with_engine(action_context(), |engine| {
+            engine
+                .record_failure(&definition, pipeline, sources, &reason, problem)
+                .map(Some)
+        })
+    })
+}

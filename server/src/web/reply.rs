@@ -1,0 +1,104 @@
+//! What a handler returns.
+
+use std::path::PathBuf;
+
+use axum::http::StatusCode;
+use shipway_pipeline::support::mask::KnownSecrets;
+
+use crate::services::verification::VerifiedFile;
+
+pub struct Reply {
+    pub(super) status: StatusCode,
+    pub(super) headers: Vec<(&'static str, String)>,
+    pub(super) content: Content,
+}
+
+pub(super) enum Content {
+    Bytes(Vec<u8>),
+    /// Streamed, with ranges.
+    File(PathBuf),
+    /// Like a file, but the transfer is cut off if it changes.
+    Artifact(VerifiedFile),
+    Stream(std::fs::File),
+    Events,
+}
+
+impl Reply {
+    fn of(content: Content, kind: &str) -> Self {
+        Self {
+            status: StatusCode::OK,
+            headers: vec![("content-type", kind.to_owned())],
+            content,
+        }
+    }
+
+    pub fn text(kind: &str, text: impl Into<Vec<u8>>) -> Self {
+        Self::of(Content::Bytes(text.into()), kind)
+    }
+
+    pub fn ok(value: &serde_json::Value) -> Self {
+        Self::json(StatusCode::OK, value)
+    }
+
+    pub fn json(status: StatusCode, value: &serde_json::Value) -> Self {
+        Self::text("application/json", format!("{value}\n")).status(status)
+    }
+
+    pub fn html(markup: maud::Markup) -> Self {
+        Self::text("text/html; charset=utf-8", markup.into_string())
+    }
+
+    pub fn redirect(path: &str) -> Self {
+        Self::text("text/plain", "")
+            .status(StatusCode::SEE_OTHER)
+            .header("location", path)
+    }
+
+    /// A job's log.
+    pub fn file(path: PathBuf, kind: &str) -> Self {
+        Self::sandboxed(Content::File(path), kind)
+    }
+
+    pub fn artifact(file: VerifiedFile, kind: &str) -> Self {
+        Self::sandboxed(Content::Artifact(file), kind)
+    }
+
+    /// Bytes that a job made. A browser gives them an origin of their own, away from the dashboard's.
+    fn sandboxed(content: Content, kind: &str) -> Self {
+        let policy = "sandbox allow-scripts allow-popups allow-downloads; frame-ancestors 'self'";
+        Self::of(content, kind)
+            .header("content-security-policy", policy)
+            .header("referrer-policy", "no-referrer")
+    }
+
+    pub fn stream(file: std::fs::File) -> Self {
+        Self::of(Content::Stream(file), "application/octet-stream")
+    }
+
+    pub fn events() -> Self {
+        Self::of(Content::Events, "text/event-stream")
+    }
+
+    pub fn is_event_stream(&self) -> bool {
+        matches!(self.content, Content::Events)
+    }
+
+    /// Without the long secrets. Files are left as they are: logs are masked as they are written.
+    pub fn masked(mut self, secrets: &KnownSecrets) -> Self {
+        if let Content::Bytes(bytes) = &mut self.content {
+            *bytes = secrets
+                .mask_long(&String::from_utf8_lossy(bytes))
+                .into_bytes();
+        }
+        self
+    }
+
+    pub fn status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.headers.push((name, value.into()));
+        self
+    }
+}
