@@ -11,7 +11,11 @@ pub struct ChangeNotifier {
 }
 
 impl ChangeNotifier {
-    pub fn tell(&self) {
+    pub fn notify(&self) {
         self.changes.send_replace(());
+    }
+
+    pub fn tell(&self) {
+        self.notify();
     }
 }

@@ -14,7 +14,7 @@ use shipway_pipeline::{Context, Problem, Result};
 
 use crate::changes::ChangeNotifier;
 use crate::fleet::Fleet;
-use crate::records::{Kind, Mark, Records, Role};
+use crate::records::{Kind, Records, Role, StateKey};
 use crate::services::actions::Actions;
 use crate::services::branch::Branch;
 use crate::services::launcher::Launcher;
@@ -28,7 +28,7 @@ use crate::web::Server;
 use crate::{Nats, Report, client, credentials, routes};
 
 /// The bounds of how long a remote may take to answer a poll. Between them, it is the interval.
-const PATIENCE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
+const POLL_TIMEOUT_RANGE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
 
 pub struct Settings {
     pub listen: String,
@@ -64,11 +64,11 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         Some(url) => client::origin(url)?,
         None => format!("http://{address}"),
     };
-    records.set_mark(Mark::Url, &url)?;
+    records.set_state(StateKey::Url, &url)?;
     let id = records
-        .mark(Mark::Id)?
+        .state(StateKey::Id)?
         .map_or_else(|| credentials::random::<6>().map(hex::encode), Ok)?;
-    records.set_mark(Mark::Id, &id)?;
+    records.set_state(StateKey::Id, &id)?;
 
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
@@ -104,11 +104,13 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         report: report.clone(),
         driven: Arc::default(),
     };
-    let patience = settings.poll.clamp(PATIENCE[0], PATIENCE[1]);
+    let poll_timeout = settings
+        .poll
+        .clamp(POLL_TIMEOUT_RANGE[0], POLL_TIMEOUT_RANGE[1]);
     let branch = Arc::new(Branch::new(
         settings.branch,
         settings.file,
-        patience,
+        poll_timeout,
         project.clone(),
         records.clone(),
     )?);
@@ -175,7 +177,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
 }
 
 fn offer_first_login(records: &Records, report: &Report) -> Result<()> {
-    if records.mark(Mark::HasLoggedIn)?.is_some() {
+    if records.state(StateKey::HasLoggedIn)?.is_some() {
         return Ok(());
     }
     let users = records.accounts(Kind::User)?;

@@ -6,70 +6,78 @@ use crate::records::Kind;
 use crate::requests::NewPassword;
 use crate::services::admin::AdminRequest;
 use crate::web::listing::PAGE_SIZE;
-use crate::web::{Answer, Call, Reply, session};
+use crate::web::{HandlerResult, Reply, Request, session};
 
-fn perform(order: AdminRequest, call: &Call) -> Answer {
+fn perform(order: AdminRequest, request: &Request) -> HandlerResult {
     Ok(Reply::ok(
-        &order.perform(&call.server.records, &call.who()?.name)?,
+        &order.perform(&request.server.records, &request.who()?.name)?,
     ))
 }
 
-pub fn audit(call: &mut Call) -> Answer {
+pub fn audit(request: &mut Request) -> HandlerResult {
     Ok(Reply::ok(&json!(
-        call.server
+        request
+            .server
             .records
-            .deeds(PAGE_SIZE, call.page(PAGE_SIZE)?.1)?
+            .audit_entries(PAGE_SIZE, request.page(PAGE_SIZE)?.1)?
     )))
 }
 
-pub fn users(call: &mut Call) -> Answer {
-    perform(AdminRequest::List(Kind::User), call)
+pub fn users(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::List(Kind::User), request)
 }
 
-pub fn add_user(call: &mut Call) -> Answer {
-    perform(AdminRequest::Add(Kind::User, call.json()?), call)
+pub fn add_user(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::Add(Kind::User, request.json()?), request)
 }
 
-pub fn remove_user(call: &mut Call) -> Answer {
-    perform(AdminRequest::Remove(Kind::User, call.param("name")?), call)
-}
-
-pub fn link(call: &mut Call) -> Answer {
-    perform(AdminRequest::Link(call.param("name")?), call)
-}
-
-pub fn tokens(call: &mut Call) -> Answer {
-    perform(AdminRequest::List(Kind::Token), call)
-}
-
-pub fn add_token(call: &mut Call) -> Answer {
-    perform(AdminRequest::Add(Kind::Token, call.json()?), call)
-}
-
-pub fn remove_token(call: &mut Call) -> Answer {
-    perform(AdminRequest::Remove(Kind::Token, call.param("name")?), call)
-}
-
-pub fn secrets(call: &mut Call) -> Answer {
-    perform(AdminRequest::ListSecrets, call)
-}
-
-pub fn set_secret(call: &mut Call) -> Answer {
+pub fn remove_user(request: &mut Request) -> HandlerResult {
     perform(
-        AdminRequest::SetSecret(call.param("name")?, call.json()?),
-        call,
+        AdminRequest::Remove(Kind::User, request.param("name")?),
+        request,
     )
 }
 
-pub fn remove_secret(call: &mut Call) -> Answer {
-    perform(AdminRequest::RemoveSecret(call.param("name")?), call)
+pub fn link(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::Link(request.param("name")?), request)
 }
 
-pub fn set_password(call: &mut Call) -> Answer {
-    let NewPassword { password } = call.json()?;
-    let user = call.who()?;
-    call.server
+pub fn tokens(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::List(Kind::Token), request)
+}
+
+pub fn add_token(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::Add(Kind::Token, request.json()?), request)
+}
+
+pub fn remove_token(request: &mut Request) -> HandlerResult {
+    perform(
+        AdminRequest::Remove(Kind::Token, request.param("name")?),
+        request,
+    )
+}
+
+pub fn secrets(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::ListSecrets, request)
+}
+
+pub fn set_secret(request: &mut Request) -> HandlerResult {
+    perform(
+        AdminRequest::SetSecret(request.param("name")?, request.json()?),
+        request,
+    )
+}
+
+pub fn remove_secret(request: &mut Request) -> HandlerResult {
+    perform(AdminRequest::RemoveSecret(request.param("name")?), request)
+}
+
+pub fn set_password(request: &mut Request) -> HandlerResult {
+    let NewPassword { password } = request.json()?;
+    let user = request.who()?;
+    request
+        .server
         .records
-        .set_password(user, session(call), &password)?;
+        .set_password(user, session(request), &password)?;
     Ok(Reply::ok(&json!({"name": user.name})))
 }

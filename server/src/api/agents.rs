@@ -6,7 +6,7 @@ use shipway_pipeline::Problem;
 
 use crate::fleet::protocol::{Introduction, VERSION};
 use crate::fleet::{Denial, Fleet};
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult as Answer, HttpError as Refusal, Reply, Request as Call};
 
 pub fn list(call: &mut Call) -> Answer {
     let roster = call

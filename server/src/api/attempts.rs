@@ -10,7 +10,7 @@ use shipway_pipeline::{Context, Problem};
 
 use crate::fleet::Attempt;
 use crate::fleet::protocol::Directions;
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult as Answer, HttpError as Refusal, Reply, Request as Call};
 
 /// The attempt that the call is from, if it is its job's current one and its agent is not revoked.
 fn attempt(call: &Call) -> Result<Attempt, Refusal> {

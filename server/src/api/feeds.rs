@@ -11,35 +11,39 @@ use shipway_pipeline::support::host::ExposeSecret;
 
 use crate::links::path_of;
 use crate::records::Role;
-use crate::services::overview::standings;
+use crate::services::overview::pipeline_statuses;
 use crate::services::triggers::TriggerEvent;
 use crate::web::webhook;
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
 /// How many runs are looked through for the last verdict.
 const RECENT: u32 = 10;
 
-pub fn health(call: &mut Call) -> Answer {
-    let store = &call.server.project.store;
+pub fn health(request: &mut Request) -> HandlerResult {
+    let store = &request.server.project.store;
     store.data_version()?;
     let fault = store
         .check_writable()
         .err()
-        .or_else(|| call.server.resumer.store_fault());
+        .or_else(|| request.server.resumer.store_fault());
     if let Some(problem) = fault {
-        return Err(Refusal::with(StatusCode::SERVICE_UNAVAILABLE, problem));
+        return Err(HttpError::with(StatusCode::SERVICE_UNAVAILABLE, problem));
     }
     Ok(Reply::text("text/plain", "ok\n"))
 }
 
-pub fn events(_: &mut Call) -> Answer {
+pub fn events(_: &mut Request) -> HandlerResult {
     Ok(Reply::events())
 }
 
-pub fn webhook(call: &mut Call) -> Answer {
+pub fn webhook(request: &mut Request) -> HandlerResult {
     let (secret, body) = (
-        call.server.launcher.host.secret("SHIPWAY_WEBHOOK_SECRET")?,
-        call.bytes()?,
+        request
+            .server
+            .launcher
+            .host
+            .secret("SHIPWAY_WEBHOOK_SECRET")?,
+        request.bytes()?,
     );
     let secret = secret
         .as_ref()
@@ -48,40 +52,42 @@ pub fn webhook(call: &mut Call) -> Answer {
     if !secret.is_some_and(|secret| {
         webhook::is_genuine(
             secret,
-            &call.headers,
+            &request.headers,
             &body,
             jiff::Timestamp::now().as_second(),
         )
     }) {
         let hint = "give the sender the server's SHIPWAY_WEBHOOK_SECRET, and have it send JSON";
-        return Err(Refusal::forbidden(
+        return Err(HttpError::forbidden(
             Problem::failed("the webhook's signature is missing or wrong").hint(hint),
         ));
     }
-    call.server.sources.send_event(TriggerEvent::Poll);
+    request.server.sources.send_event(TriggerEvent::Poll);
     Ok(Reply::json(
         StatusCode::ACCEPTED,
         &serde_json::json!({"ok": true}),
     ))
 }
 
-pub fn badge(call: &mut Call) -> Answer {
-    let (name, definition): (String, _) =
-        (call.param("pipeline")?, call.server.branch.tip().definition);
+pub fn badge(request: &mut Request) -> HandlerResult {
+    let (name, definition): (String, _) = (
+        request.param("pipeline")?,
+        request.server.branch.snapshot().definition,
+    );
     let pipeline = definition.as_ref().and_then(|definition| {
         definition
             .find(&name)
             .or_else(|| definition.find(name.strip_suffix(".svg")?))
     });
     if !pipeline.is_some_and(|pipeline| pipeline.access.public_badge) {
-        call.require(Role::Viewer)?;
+        request.require(Role::Viewer)?;
     }
     let name = &pipeline
         .ok_or_else(|| {
-            Refusal::not_found(Problem::usage(format!("there is no pipeline `{name}`")))
+            HttpError::not_found(Problem::usage(format!("there is no pipeline `{name}`")))
         })?
         .name;
-    let recent = call
+    let recent = request
         .server
         .project
         .store
@@ -111,9 +117,9 @@ pub fn badge(call: &mut Call) -> Answer {
 }
 
 /// A project for each stage. While one runs, its `last` values are those of the run before.
-pub fn cctray(call: &mut Call) -> Answer {
-    let definition = call.server.branch.tip().definition;
-    let standings = standings(&call.server.project.store, definition.as_deref(), RECENT)?;
+pub fn cctray(request: &mut Request) -> HandlerResult {
+    let definition = request.server.branch.snapshot().definition;
+    let statuses = pipeline_statuses(&request.server.project.store, definition.as_deref(), RECENT)?;
     let status_in = |run: &Run, stage: &str| {
         run.stage_index(stage)
             .map_or(Status::Pending, |index| run.stages[index].status)
@@ -128,7 +134,7 @@ pub fn cctray(call: &mut Call) -> Answer {
     let xml = html! {
         (PreEscaped("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n"))
         Projects {
-            @for standing in &standings {
+            @for standing in &statuses {
                 @let stages = standing
                     .pipeline
                     .iter()
@@ -159,7 +165,7 @@ pub fn cctray(call: &mut Call) -> Answer {
                         ]
                         lastBuildTime=(time.strftime("%Y-%m-%dT%H:%M:%SZ"))
                         webUrl={
-                            (call.server.url)
+                            (request.server.url)
                             (last.map_or("/".to_owned(), |(run, _)| path_of(run)))
                         } {}
                 }
@@ -169,9 +175,9 @@ pub fn cctray(call: &mut Call) -> Answer {
     Ok(Reply::text("application/xml", xml.into_string()))
 }
 
-pub fn metrics(call: &mut Call) -> Answer {
-    let (server, definition) = (&call.server, call.server.branch.tip().definition);
-    let standings = standings(&server.project.store, definition.as_deref(), RECENT)?;
+pub fn metrics(request: &mut Request) -> HandlerResult {
+    let (server, definition) = (&request.server, request.server.branch.snapshot().definition);
+    let statuses = pipeline_statuses(&server.project.store, definition.as_deref(), RECENT)?;
     let mut text = String::new();
     // Names and labels hold no quote or backslash, so they need no escaping.
     let mut gauge = |name: &str, help: &str, samples: Vec<(String, f64)>| {
@@ -201,7 +207,7 @@ pub fn metrics(call: &mut Call) -> Answer {
             .collect(),
     );
     let of_last_run = |value: fn(&Run) -> Option<f64>| {
-        let last = standings.iter().filter_map(|standing| {
+        let last = statuses.iter().filter_map(|standing| {
             standing
                 .recent
                 .iter()

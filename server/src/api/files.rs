@@ -9,16 +9,16 @@ use shipway_pipeline::support::names::{Digest, InnerPath, RunId};
 
 use crate::records::Role;
 use crate::web::Server;
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
 /// How many runs are looked through for one that has passed.
 const LATEST_DEPTH: u32 = 50;
 
-pub fn artifact(call: &mut Call) -> Answer {
-    let definition = call.server.branch.tip().definition;
+pub fn artifact(request: &mut Request) -> HandlerResult {
+    let definition = request.server.branch.snapshot().definition;
     let access = definition
         .as_ref()
-        .zip(call.pipeline())
+        .zip(request.pipeline())
         .and_then(|(definition, name)| definition.find(name))
         .map(|pipeline| &pipeline.access);
     let is_public = |path: InnerPath| {
@@ -30,19 +30,19 @@ pub fn artifact(call: &mut Call) -> Answer {
                 .any(|pattern| pattern.covers(&path))
         })
     };
-    if !call.param("path").is_ok_and(is_public) {
-        call.require(Role::Viewer)?;
+    if !request.param("path").is_ok_and(is_public) {
+        request.require(Role::Viewer)?;
     }
-    let mut run = call.run()?;
+    let mut run = request.run()?;
     // Those who follow `latest` want a build that works.
-    if call.param::<String>("number")? == "latest" {
-        let recent = call
+    if request.param::<String>("number")? == "latest" {
+        let recent = request
             .server
             .project
             .store
             .history(&Filter::newest(&run.pipeline, LATEST_DEPTH))?;
         let none = || {
-            Refusal::not_found(Problem::usage(format!(
+            HttpError::not_found(Problem::usage(format!(
                 "no recent run of `{}` has passed",
                 run.pipeline
             )))
@@ -52,30 +52,30 @@ pub fn artifact(call: &mut Call) -> Answer {
             .find(|run| run.has_passed() == Some(true))
             .ok_or_else(none)?;
     }
-    serve(call, &run)
+    serve(request, &run)
 }
 
-pub fn view(call: &mut Call) -> Answer {
-    let ticket: String = call.param("ticket")?;
-    let run = call.server.view_keys.verify(&ticket).ok_or_else(|| {
-        Refusal::forbidden(
+pub fn view(request: &mut Request) -> HandlerResult {
+    let ticket: String = request.param("ticket")?;
+    let run = request.server.view_keys.verify(&ticket).ok_or_else(|| {
+        HttpError::forbidden(
             Problem::failed("this address has expired").hint("reload the run's page"),
         )
     })?;
-    Ok(serve(call, &call.server.project.store.run(&run)?)?
+    Ok(serve(request, &request.server.project.store.run(&run)?)?
         .header("access-control-allow-origin", "*"))
 }
 
-fn serve(call: &Call, run: &Run) -> Answer {
-    let (store, path): (_, InnerPath) = (&call.server.project.store, call.param("path")?);
+fn serve(request: &Request, run: &Run) -> HandlerResult {
+    let (store, path): (_, InnerPath) = (&request.server.project.store, request.param("path")?);
     if run.purged {
-        return Err(Refusal::with(
+        return Err(HttpError::with(
             StatusCode::GONE,
             Problem::failed(format!("the artifacts of {} have been purged", run.label())),
         ));
     }
     let Some(Content::File { sha256, .. }) = store.artifact(&run.id, &path)? else {
-        return Err(Refusal::not_found(Problem::usage(format!(
+        return Err(HttpError::not_found(Problem::usage(format!(
             "{} has no file at {path}",
             run.label()
         ))));
@@ -88,7 +88,7 @@ fn serve(call: &Call, run: &Run) -> Answer {
     } else {
         kind
     };
-    let file = call
+    let file = request
         .server
         .verifier
         .open(store.blobs(), &sha256)
@@ -97,13 +97,13 @@ fn serve(call: &Call, run: &Run) -> Answer {
 }
 
 /// An artifact that a job of `run` fetches. Damage is no server error here, as an agent retries those.
-pub fn serve_to_agent(server: &Server, run: &RunId, digest: &Digest) -> Answer {
+pub fn serve_to_agent(server: &Server, run: &RunId, digest: &Digest) -> HandlerResult {
     let store = &server.project.store;
     match server.verifier.open(store.blobs(), digest) {
         Ok(file) => Ok(Reply::artifact(file, "application/octet-stream")),
         Err(damage) => {
             let problem = damage.problem(&name_of(store, run, digest)?);
-            Err(Refusal::with(StatusCode::CONFLICT, problem))
+            Err(HttpError::with(StatusCode::CONFLICT, problem))
         }
     }
 }

@@ -5,44 +5,44 @@ use serde_json::json;
 use shipway_pipeline::model::run::Run;
 use shipway_pipeline::support::problem::Kind;
 
-use super::runs::described;
+use super::runs::run_json;
 use crate::requests::Promote;
-use crate::services::actions::Promoted;
+use crate::services::actions::PromotionOutcome;
 use crate::view;
-use crate::web::{Answer, Call, Reply};
+use crate::web::{HandlerResult, Reply, Request};
 
-fn accepted(call: &Call, run: &Run) -> Answer {
-    Ok(Reply::json(StatusCode::ACCEPTED, &described(call, run)?))
+fn accepted(request: &Request, run: &Run) -> HandlerResult {
+    Ok(Reply::json(StatusCode::ACCEPTED, &run_json(request, run)?))
 }
 
-pub fn trigger(call: &mut Call) -> Answer {
-    let asked = call.json()?;
-    match call.operator()?.trigger(call.pipeline(), asked)? {
-        Some(run) => accepted(call, &run),
+pub fn trigger(request: &mut Request) -> HandlerResult {
+    let asked = request.json()?;
+    match request.operator()?.trigger(request.pipeline(), asked)? {
+        Some(run) => accepted(request, &run),
         None => Ok(Reply::ok(&json!(null))),
     }
 }
 
-pub fn promote(call: &mut Call) -> Answer {
-    let (asked, selector): (Promote, _) = (call.json()?, call.selector()?);
-    if asked.to.is_none() || call.pipeline().is_some() {
-        call.run()?;
+pub fn promote(request: &mut Request) -> HandlerResult {
+    let (asked, selector): (Promote, _) = (request.json()?, request.selector()?);
+    if asked.to.is_none() || request.pipeline().is_some() {
+        request.run()?;
     }
     if asked.abandon && !asked.dry_run {
-        let (run, dropped) = call.operator()?.abandon(selector, &asked)?;
-        let mut answer = described(call, &run)?;
+        let (run, dropped) = request.operator()?.abandon(selector, &asked)?;
+        let mut answer = run_json(request, &run)?;
         answer["dropped"] = json!(dropped);
         return Ok(Reply::ok(&answer));
     }
     let is_dry_run = asked.dry_run;
-    let Promoted { run, outline } = call.operator()?.promote(selector, asked)?;
+    let PromotionOutcome { run, outline } = request.operator()?.promote(selector, asked)?;
     let status = match &run.problem {
         _ if is_dry_run || outline.is_done => StatusCode::OK,
         None => StatusCode::ACCEPTED,
         Some(problem) if problem.kind == Kind::Usage => StatusCode::BAD_REQUEST,
         Some(_) => StatusCode::CONFLICT,
     };
-    let mut answer = described(call, &run)?;
+    let mut answer = run_json(request, &run)?;
     let commits: Vec<_> = outline.contents.commits.iter().map(view::commit).collect();
     answer["plan"] = json!({
         "title": outline.title,
@@ -58,31 +58,37 @@ pub fn promote(call: &mut Call) -> Answer {
     Ok(Reply::json(status, &answer))
 }
 
-pub fn approve(call: &mut Call) -> Answer {
-    let asked = call.json()?;
-    accepted(call, &call.operator()?.resume(call.run()?, asked, false)?)
+pub fn approve(request: &mut Request) -> HandlerResult {
+    let asked = request.json()?;
+    accepted(
+        request,
+        &request.operator()?.resume(request.run()?, asked, false)?,
+    )
 }
 
-pub fn rerun(call: &mut Call) -> Answer {
-    let asked = call.json()?;
-    accepted(call, &call.operator()?.resume(call.run()?, asked, true)?)
+pub fn rerun(request: &mut Request) -> HandlerResult {
+    let asked = request.json()?;
+    accepted(
+        request,
+        &request.operator()?.resume(request.run()?, asked, true)?,
+    )
 }
 
-pub fn cancel(call: &mut Call) -> Answer {
-    accepted(call, &call.operator()?.cancel(&call.run()?)?)
+pub fn cancel(request: &mut Request) -> HandlerResult {
+    accepted(request, &request.operator()?.cancel(&request.run()?)?)
 }
 
-pub fn pause(call: &mut Call) -> Answer {
-    set_paused(call, true)
+pub fn pause(request: &mut Request) -> HandlerResult {
+    set_paused(request, true)
 }
 
-pub fn unpause(call: &mut Call) -> Answer {
-    set_paused(call, false)
+pub fn unpause(request: &mut Request) -> HandlerResult {
+    set_paused(request, false)
 }
 
-fn set_paused(call: &Call, is_paused: bool) -> Answer {
-    let pipeline: String = call.param("pipeline")?;
-    call.operator()?.set_paused(&pipeline, is_paused)?;
+fn set_paused(request: &Request, is_paused: bool) -> HandlerResult {
+    let pipeline: String = request.param("pipeline")?;
+    request.operator()?.set_paused(&pipeline, is_paused)?;
     Ok(Reply::ok(
         &json!({"pipeline": pipeline, "paused": is_paused}),
     ))

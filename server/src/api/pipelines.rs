@@ -3,35 +3,35 @@
 use serde_json::{Value, json};
 use shipway_pipeline::model::run::Run;
 
-use crate::services::overview::{Standing, standings};
+use crate::services::overview::{PipelineStatus, pipeline_statuses};
 use crate::view;
-use crate::web::{Answer, Call, Reply};
+use crate::web::{HandlerResult, Reply, Request};
 
-pub fn list(call: &mut Call) -> Answer {
-    let (server, tip) = (&call.server, call.server.branch.tip());
+pub fn list(request: &mut Request) -> HandlerResult {
+    let (server, snapshot) = (&request.server, request.server.branch.snapshot());
     let run = |run: &Run| view::run(run, &[]);
-    let pipeline = |standing: &Standing| {
+    let pipeline = |status: &PipelineStatus| {
         json!({
-            "name": standing.name,
-            "paused_by": standing.paused_by,
-            "latest": standing.recent.first().map(run),
-            "released": standing.released.as_ref().map(run),
-            "deployed": standing.deployed.iter().map(run).collect::<Value>(),
+            "name": status.name,
+            "paused_by": status.paused_by,
+            "latest": status.recent.first().map(run),
+            "released": status.released.as_ref().map(run),
+            "deployed": status.deployed.iter().map(run).collect::<Value>(),
         })
     };
-    let standings = standings(&server.project.store, tip.definition.as_deref(), 1)?;
+    let statuses = pipeline_statuses(&server.project.store, snapshot.definition.as_deref(), 1)?;
     let faults = server.sources.faults();
     Ok(Reply::ok(&json!({
-        "branch": tip.head.as_ref().map(|head| &head.branch),
-        "revision": tip.head.as_ref().map(|head| &head.commit),
-        "faults": faults.iter().chain(&tip.broken).map(view::problem).collect::<Value>(),
-        "pipelines": standings.iter().map(pipeline).collect::<Value>(),
+        "branch": snapshot.head.as_ref().map(|head| &head.branch),
+        "revision": snapshot.head.as_ref().map(|head| &head.commit),
+        "faults": faults.iter().chain(&snapshot.broken).map(view::problem).collect::<Value>(),
+        "pipelines": statuses.iter().map(pipeline).collect::<Value>(),
     })))
 }
 
-pub fn insights(call: &mut Call) -> Answer {
+pub fn insights(request: &mut Request) -> HandlerResult {
     Ok(Reply::ok(&json!(crate::services::insights::weeks(
-        &call.server.project,
+        &request.server.project,
         jiff::Timestamp::now()
     )?)))
 }

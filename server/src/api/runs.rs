@@ -7,55 +7,56 @@ use shipway_pipeline::{Problem, Result};
 
 use crate::client::RECORDS_HEADER;
 use crate::outline::Contents;
-use crate::services::definition_diff::Used;
+use crate::services::definition_diff::DefinitionDiff;
 use crate::view;
 use crate::web::listing::filter;
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
 /// A run as the API gives it. The command line also gets the store's records, to show them as its own.
-pub fn described(call: &Call, run: &Run) -> Result<Value> {
-    let store = &call.server.project.store;
+pub fn run_json(request: &Request, run: &Run) -> Result<Value> {
+    let store = &request.server.project.store;
     // In this order, so that records which are called settled are not from before that.
     let is_settled = run.status != Status::Running && !store.is_owed(&run.id)?;
     let downstream = store.downstream(&run.id)?;
     let mut value = view::run(run, &downstream);
-    if call.header(RECORDS_HEADER).is_some() {
+    if request.header(RECORDS_HEADER).is_some() {
         value["records"] = json!({"run": run, "downstream": downstream, "is_settled": is_settled});
     }
     Ok(value)
 }
 
-pub fn list(call: &mut Call) -> Answer {
-    let runs = call.server.project.store.history(&filter(call)?)?;
+pub fn list(request: &mut Request) -> HandlerResult {
+    let runs = request.server.project.store.history(&filter(request)?)?;
     Ok(Reply::ok(
         &runs
             .iter()
-            .map(|run| described(call, run))
+            .map(|run| run_json(request, run))
             .collect::<Result<_>>()?,
     ))
 }
 
-pub fn show(call: &mut Call) -> Answer {
-    Ok(Reply::ok(&described(call, &call.run()?)?))
+pub fn show(request: &mut Request) -> HandlerResult {
+    Ok(Reply::ok(&run_json(request, &request.run()?)?))
 }
 
-pub fn definition(call: &mut Call) -> Answer {
-    let Used { file, text, change } = Used::by(&call.run()?, &call.server.project.store)?;
+pub fn definition(request: &mut Request) -> HandlerResult {
+    let DefinitionDiff { file, text, change } =
+        DefinitionDiff::of(&request.run()?, &request.server.project.store)?;
     Ok(Reply::ok(
         &json!({"file": file, "config": text, "diff": change.map(|(_, diff)| diff)}),
     ))
 }
 
-pub fn release(call: &mut Call) -> Answer {
-    let run = call.run()?;
+pub fn release(request: &mut Request) -> HandlerResult {
+    let run = request.run()?;
     let none = || {
-        Refusal::not_found(Problem::usage(format!(
+        HttpError::not_found(Problem::usage(format!(
             "{} has no release candidate",
             run.label()
         )))
     };
     let contents = Contents::of(
-        &call.server.project,
+        &request.server.project,
         run.candidate.as_ref().ok_or_else(none)?,
     )?;
     let commits: Vec<Value> = contents.commits.iter().map(view::commit).collect();
@@ -67,21 +68,24 @@ pub fn release(call: &mut Call) -> Answer {
     })))
 }
 
-pub fn artifacts(call: &mut Call) -> Answer {
-    let all = call.server.project.store.artifacts(&call.run()?.id)?;
-    Ok(Reply::ok(&match call.header(RECORDS_HEADER) {
+pub fn artifacts(request: &mut Request) -> HandlerResult {
+    let all = request.server.project.store.artifacts(&request.run()?.id)?;
+    Ok(Reply::ok(&match request.header(RECORDS_HEADER) {
         Some(_) => json!(all),
         None => all.iter().map(view::artifact).collect(),
     }))
 }
 
-pub fn log(call: &mut Call) -> Answer {
-    let (run, stage, job): (_, String, String) =
-        (call.run()?, call.param("stage")?, call.param("job")?);
-    let path = call.server.project.store.log_path(&run.id, &stage, &job);
+pub fn log(request: &mut Request) -> HandlerResult {
+    let (run, stage, job): (_, String, String) = (
+        request.run()?,
+        request.param("stage")?,
+        request.param("job")?,
+    );
+    let path = request.server.project.store.log_path(&run.id, &stage, &job);
     match path.exists() {
         true => Ok(Reply::file(path, "text/plain; charset=utf-8")),
-        false => Err(Refusal::not_found(Problem::usage(format!(
+        false => Err(HttpError::not_found(Problem::usage(format!(
             "{} has no log of {stage}/{job}",
             run.label()
         )))),

@@ -8,7 +8,7 @@ use super::{layout, parts};
 use crate::records::{Kind, Role};
 use crate::requests::{NewAccount, NewSecret};
 use crate::services::admin::AdminRequest;
-use crate::web::{Answer, Call, Fields};
+use crate::web::{Fields, HandlerResult, Request};
 
 /// The fields of an answer that hold a credential, and what to call each.
 const SHOWN_ONCE: [(&str, &str); 2] = [
@@ -16,16 +16,16 @@ const SHOWN_ONCE: [(&str, &str); 2] = [
     ("link", "login link, which works once within a day"),
 ];
 
-pub fn page(call: &mut Call) -> Answer {
-    lists(call, Ok(Value::Null))
+pub fn page(request: &mut Request) -> HandlerResult {
+    lists(request, Ok(Value::Null))
 }
 
-pub fn submit(call: &mut Call) -> Answer {
-    let form = call.form()?;
-    let user = &call.who()?.name;
+pub fn submit(request: &mut Request) -> HandlerResult {
+    let form = request.form()?;
+    let user = &request.who()?.name;
     lists(
-        call,
-        order(&form).and_then(|order| order.perform(&call.server.records, user)),
+        request,
+        order(&form).and_then(|order| order.perform(&request.server.records, user)),
     )
 }
 
@@ -70,10 +70,13 @@ fn order(form: &Fields) -> Result<AdminRequest> {
     )
 }
 
-fn lists(call: &Call, outcome: Result<Value>) -> Answer {
-    let (records, definition) = (&call.server.records, call.server.branch.tip().definition);
+fn lists(request: &Request, outcome: Result<Value>) -> HandlerResult {
+    let (records, definition) = (
+        &request.server.records,
+        request.server.branch.snapshot().definition,
+    );
     let page = layout::page(
-        call,
+        request,
         "Access",
         html! {
             h1 { "Access" }

@@ -6,14 +6,14 @@ use shipway_pipeline::model::run::Status;
 use super::{layout, parts};
 use crate::fleet::{Agent, JobName, Queued, Roster};
 use crate::links::run_path;
-use crate::web::{Answer, Call};
+use crate::web::{HandlerResult, Request};
 
 const LISTED_JOBS: usize = 100;
 
-pub fn page(call: &mut Call) -> Answer {
-    let roster = call.server.fleet.as_ref().map(|fleet| fleet.roster());
+pub fn page(request: &mut Request) -> HandlerResult {
+    let roster = request.server.fleet.as_ref().map(|fleet| fleet.roster());
     Ok(layout::page(
-        call,
+        request,
         "Agents",
         html! {
             h1 { "Agents" }
@@ -27,7 +27,7 @@ pub fn page(call: &mut Call) -> Answer {
                         }
                     },
                     Some(roster) => {
-                        (connected(roster, &call.server.url))
+                        (connected(roster, &request.server.url))
                         (queue(&roster.queued))
                     }
                 }

@@ -13,8 +13,8 @@ use super::parts;
 use crate::client::encoded;
 use crate::links::path_of;
 use crate::outline::Contents;
-use crate::services::definition_diff::Used;
-use crate::web::Call;
+use crate::services::definition_diff::DefinitionDiff;
+use crate::web::Request;
 
 const LISTED_COMMITS: usize = 20;
 const ARTIFACTS_ON_A_PAGE: u32 = 500;
@@ -90,10 +90,10 @@ fn markdown(text: &str) -> Markup {
     PreEscaped(page)
 }
 
-pub fn artifacts(call: &Call, run: &Run) -> Result<Markup> {
+pub fn artifacts(request: &Request, run: &Run) -> Result<Markup> {
     let (mut all, (page, skip)) = (
-        call.server.project.store.artifacts(&run.id)?,
-        call.page(ARTIFACTS_ON_A_PAGE)?,
+        request.server.project.store.artifacts(&run.id)?,
+        request.page(ARTIFACTS_ON_A_PAGE)?,
     );
     all.dedup_by(|one, other| one.path == other.path);
     let root = format!("/files/{}/{}", encoded(&run.pipeline), run.number);
@@ -141,7 +141,7 @@ pub fn artifacts(call: &Call, run: &Run) -> Result<Markup> {
                 }
             }
             (parts::pager(
-                call,
+                request,
                 page,
                 all.len() as u64 > skip + u64::from(ARTIFACTS_ON_A_PAGE),
                 ["Back", "More"],
@@ -151,7 +151,7 @@ pub fn artifacts(call: &Call, run: &Run) -> Result<Markup> {
 }
 
 pub fn definition(store: &Store, run: &Run) -> Result<Markup> {
-    let Used { file, text, change } = Used::by(run, store)?;
+    let DefinitionDiff { file, text, change } = DefinitionDiff::of(run, store)?;
     let kind = |line: &str| match line.as_bytes().first() {
         Some(b'+') => "added",
         Some(b'-') => "removed",

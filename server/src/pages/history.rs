@@ -6,7 +6,7 @@ use shipway_pipeline::model::run::Status;
 use super::overview::promote_button;
 use super::{layout, parts};
 use crate::web::listing::{PAGE_SIZE, filter};
-use crate::web::{Answer, Call};
+use crate::web::{HandlerResult, Request};
 
 const STATUSES: [Status; 6] = [
     Status::Passed,
@@ -17,18 +17,18 @@ const STATUSES: [Status; 6] = [
     Status::Interrupted,
 ];
 
-pub fn page(call: &mut Call) -> Answer {
+pub fn page(request: &mut Request) -> HandlerResult {
     let (store, operator, definition) = (
-        &call.server.project.store,
-        call.operator()?,
-        call.server.branch.tip().definition,
+        &request.server.project.store,
+        request.operator()?,
+        request.server.branch.snapshot().definition,
     );
-    let mut filter = filter(call)?;
-    let (size, (page, _)) = (filter.limit as usize, call.page(filter.limit)?);
+    let mut filter = filter(request)?;
+    let (size, (page, _)) = (filter.limit as usize, request.page(filter.limit)?);
     filter.limit += 1;
     let runs = store.history(&filter)?;
     Ok(layout::page(
-        call,
+        request,
         "History",
         html! {
             h1 { "History" }
@@ -76,23 +76,23 @@ pub fn page(call: &mut Call) -> Answer {
                         p.empty { "There are no such runs." }
                     }
                 }
-                (parts::pager(call, page, runs.len() > size, ["Newer", "Older"]))
+                (parts::pager(request, page, runs.len() > size, ["Newer", "Older"]))
             }
         },
     ))
 }
 
-pub fn audit(call: &mut Call) -> Answer {
-    let (page, skip) = call.page(PAGE_SIZE)?;
-    let deeds = call.server.records.deeds(PAGE_SIZE + 1, skip)?;
+pub fn audit(request: &mut Request) -> HandlerResult {
+    let (page, skip) = request.page(PAGE_SIZE)?;
+    let audit_entries = request.server.records.audit_entries(PAGE_SIZE + 1, skip)?;
     Ok(layout::page(
-        call,
+        request,
         "Audit log",
         html! {
             h1 { "Audit log" }
             div #audit data-live {
                 section.card {
-                    table.deeds {
+                    table.audit_entries {
                         thead {
                             tr {
                                 th { "When (UTC)" }
@@ -102,7 +102,7 @@ pub fn audit(call: &mut Call) -> Answer {
                             }
                         }
                         tbody {
-                            @for deed in deeds.iter().take(PAGE_SIZE as usize) {
+                            @for deed in audit_entries.iter().take(PAGE_SIZE as usize) {
                                 tr {
                                     td.quiet { (deed.time.replace('T', " ").trim_end_matches('Z')) }
                                     td {
@@ -116,9 +116,9 @@ pub fn audit(call: &mut Call) -> Answer {
                     }
                 }
                 (parts::pager(
-                    call,
+                    request,
                     page,
-                    deeds.len() > PAGE_SIZE as usize,
+                    audit_entries.len() > PAGE_SIZE as usize,
                     ["Newer", "Older"],
                 ))
             }

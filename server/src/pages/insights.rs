@@ -5,14 +5,14 @@ use shipway_pipeline::support::problem::count;
 
 use super::layout;
 use crate::services::insights::{WEEKS, Week, weeks};
-use crate::web::{Answer, Call};
+use crate::web::{HandlerResult, Request};
 
 const STEP: f64 = 44.0;
 const TOP: f64 = 24.0;
 const BOTTOM: f64 = 150.0;
 
-pub fn page(call: &mut Call) -> Answer {
-    let weeks = weeks(&call.server.project, jiff::Timestamp::now())?;
+pub fn page(request: &mut Request) -> HandlerResult {
+    let weeks = weeks(&request.server.project, jiff::Timestamp::now())?;
     let total = |value: fn(&Week) -> usize| weeks.iter().map(value).sum::<usize>();
     let (releases, runs, failed) = (
         total(|week| week.releases),
@@ -23,7 +23,7 @@ pub fn page(call: &mut Call) -> Answer {
     let rate = |failed: usize, runs: usize| (runs > 0).then(|| 100.0 * failed as f64 / runs as f64);
     let percent = |value: f64| format!("{value:.0}%");
     Ok(layout::page(
-        call,
+        request,
         "Insights",
         html! {
             div.heading {

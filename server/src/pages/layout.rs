@@ -5,7 +5,7 @@ use shipway_pipeline::Problem;
 
 use super::parts;
 use crate::records::{Account, Role};
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
 const ASSETS: [(&str, &str, &str); 3] = [
     (
@@ -30,20 +30,20 @@ const SECTIONS: [(&str, &str, Role); 6] = [
     ("/access", "Access", Role::Admin),
 ];
 
-pub fn asset(call: &mut Call) -> Answer {
-    let name: String = call.param("name")?;
+pub fn asset(request: &mut Request) -> HandlerResult {
+    let name: String = request.param("name")?;
     let (_, kind, text) = ASSETS
         .iter()
         .find(|(known, ..)| *known == name)
-        .ok_or_else(|| Refusal::not_found(Problem::usage("there is no such asset")))?;
+        .ok_or_else(|| HttpError::not_found(Problem::usage("there is no such asset")))?;
     Ok(Reply::text(kind, *text).header("cache-control", "max-age=300"))
 }
 
-pub fn page(call: &Call, title: &str, content: Markup) -> Reply {
+pub fn page(request: &Request, title: &str, content: Markup) -> Reply {
     document(
         title,
-        call.account.as_ref(),
-        call.target.split('?').next().unwrap_or_default(),
+        request.account.as_ref(),
+        request.target.split('?').next().unwrap_or_default(),
         content,
     )
 }
@@ -90,9 +90,9 @@ pub fn document(title: &str, account: Option<&Account>, path: &str, content: Mar
     })
 }
 
-pub fn error(call: &Call, problem: &Problem) -> Reply {
+pub fn error(request: &Request, problem: &Problem) -> Reply {
     page(
-        call,
+        request,
         "Error",
         html! {
             h1 { "That did not work" }

@@ -7,8 +7,8 @@ use maud::html;
 use shipway_pipeline::Problem;
 
 use super::{layout, parts};
-use crate::records::{Account, Kind, Mark, Role};
-use crate::web::{Answer, Call, Reply, cookie, session};
+use crate::records::{Account, Kind, Role, StateKey};
+use crate::web::{HandlerResult, Reply, Request, cookie, session};
 
 pub fn form(next: &str, problem: Option<&Problem>) -> Reply {
     layout::document(
@@ -39,19 +39,23 @@ pub fn form(next: &str, problem: Option<&Problem>) -> Reply {
     )
 }
 
-pub fn page(_: &mut Call) -> Answer {
+pub fn page(_: &mut Request) -> HandlerResult {
     Ok(form("/", None))
 }
 
-pub fn submit(call: &mut Call) -> Answer {
-    let fields = call.form()?;
+pub fn submit(request: &mut Request) -> HandlerResult {
+    let fields = request.form()?;
     let [name, password, next] =
         ["name", "password", "next"].map(|field| fields.get(field).unwrap_or_default());
-    let (records, throttle, name) = (&call.server.records, &call.server.throttle, name.trim());
+    let (records, throttle, name) = (
+        &request.server.records,
+        &request.server.throttle,
+        name.trim(),
+    );
     // A token cannot be guessed, so wrong tries by others need not lock it out.
     let token = records.with_token(password)?;
     if token.is_none()
-        && let Err(wait) = throttle.admit(name, call.peer, Instant::now())
+        && let Err(wait) = throttle.admit(name, request.peer, Instant::now())
     {
         let problem = Problem::failed("there have been too many wrong tries")
             .hint(format!("wait {} seconds", wait.as_secs() + 1));
@@ -67,13 +71,17 @@ pub fn submit(call: &mut Call) -> Answer {
     match found.filter(|account| account.role != Role::Agent) {
         Some(account) => {
             if !is_token {
-                throttle.forgive(name, call.peer);
+                throttle.forgive(name, request.peer);
             }
-            begin(call, &account, if is_own_path(next) { next } else { "/" })
+            begin(
+                request,
+                &account,
+                if is_own_path(next) { next } else { "/" },
+            )
         }
         None => {
             // The name is not kept: it may be a password in the wrong field.
-            records.audit("unknown", "fail to log in", &origin(call))?;
+            records.audit("unknown", "fail to log in", &origin(request))?;
             Ok(form(
                 next,
                 Some(&Problem::failed("the name, password or token is wrong")),
@@ -91,22 +99,23 @@ fn is_own_path(path: &str) -> bool {
             .all(|byte| byte.is_ascii_graphic() && byte != b'\\')
 }
 
-fn origin(call: &Call) -> String {
-    call.peer
+fn origin(request: &Request) -> String {
+    request
+        .peer
         .map(|peer| format!("from {peer}"))
         .unwrap_or_default()
 }
 
-pub fn by_link(call: &mut Call) -> Answer {
-    let code: String = call.param("code")?;
+pub fn by_link(request: &mut Request) -> HandlerResult {
+    let code: String = request.param("code")?;
     // A preview of the link must not spend it.
-    let found = if call.method == "GET" {
-        call.server.records.with_link(&code)?
+    let found = if request.method == "GET" {
+        request.server.records.with_link(&code)?
     } else {
         None
     };
     match found {
-        Some(account) => begin(call, &account, "/"),
+        Some(account) => begin(request, &account, "/"),
         None => Ok(form(
             "/",
             Some(&Problem::failed(
@@ -117,33 +126,33 @@ pub fn by_link(call: &mut Call) -> Answer {
     }
 }
 
-fn begin(call: &Call, account: &Account, next: &str) -> Answer {
-    let records = &call.server.records;
-    records.audit(&account.name, "log in", &origin(call))?;
+fn begin(request: &Request, account: &Account, next: &str) -> HandlerResult {
+    let records = &request.server.records;
+    records.audit(&account.name, "log in", &origin(request))?;
     if account.role == Role::Admin {
-        records.set_mark(Mark::HasLoggedIn, "")?;
+        records.set_state(StateKey::HasLoggedIn, "")?;
     }
     Ok(Reply::redirect(next).header(
         "set-cookie",
-        cookie(&call.server, Some(&records.new_session(&account.name)?)),
+        cookie(&request.server, Some(&records.new_session(&account.name)?)),
     ))
 }
 
-pub fn log_out(call: &mut Call) -> Answer {
-    session(call)
-        .map(|session| call.server.records.end_pass(session))
+pub fn log_out(request: &mut Request) -> HandlerResult {
+    session(request)
+        .map(|session| request.server.records.end_pass(session))
         .transpose()?;
-    Ok(Reply::redirect("/login").header("set-cookie", cookie(&call.server, None)))
+    Ok(Reply::redirect("/login").header("set-cookie", cookie(&request.server, None)))
 }
 
-pub fn account(call: &mut Call) -> Answer {
-    account_page(call, None)
+pub fn account(request: &mut Request) -> HandlerResult {
+    account_page(request, None)
 }
 
-fn account_page(call: &Call, outcome: Option<Result<(), Problem>>) -> Answer {
-    let account = call.who()?;
+fn account_page(request: &Request, outcome: Option<Result<(), Problem>>) -> HandlerResult {
+    let account = request.who()?;
     Ok(layout::page(
-        call,
+        request,
         "Account",
         html! {
             div.heading {
@@ -178,16 +187,16 @@ fn account_page(call: &Call, outcome: Option<Result<(), Problem>>) -> Answer {
     ))
 }
 
-pub fn set_password(call: &mut Call) -> Answer {
-    let (fields, account) = (call.form()?, call.who()?);
-    let records = &call.server.records;
+pub fn set_password(request: &mut Request) -> HandlerResult {
+    let (fields, account) = (request.form()?, request.who()?);
+    let records = &request.server.records;
     let password = fields.get("password").unwrap_or_default();
-    match records.set_password(account, session(call), password) {
-        Ok(()) => Ok(account_page(call, Some(Ok(())))?.header(
+    match records.set_password(account, session(request), password) {
+        Ok(()) => Ok(account_page(request, Some(Ok(())))?.header(
             "set-cookie",
-            cookie(&call.server, Some(&records.new_session(&account.name)?)),
+            cookie(&request.server, Some(&records.new_session(&account.name)?)),
         )),
-        refused => Ok(account_page(call, Some(refused))?.status(StatusCode::BAD_REQUEST)),
+        refused => Ok(account_page(request, Some(refused))?.status(StatusCode::BAD_REQUEST)),
     }
 }
 

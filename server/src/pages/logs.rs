@@ -12,18 +12,18 @@ use shipway_pipeline::{Context, Problem, Result};
 use super::{ansi, parts};
 use crate::client::encoded;
 use crate::links::path_of;
-use crate::web::{Answer, Call, Refusal, Reply};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
 const WINDOW: u64 = 256 << 10;
 
 /// The job that the query names, else the one that most needs a look.
-fn chosen<'r>(call: &Call, run: &'r Run) -> Option<(&'r StageRecord, &'r JobRecord)> {
+fn chosen<'r>(request: &Request, run: &'r Run) -> Option<(&'r StageRecord, &'r JobRecord)> {
     let all = || {
         run.stages
             .iter()
             .flat_map(|stage| stage.jobs.iter().map(move |job| (stage, job)))
     };
-    let named = call.query.get("job").and_then(|name| {
+    let named = request.query.get("job").and_then(|name| {
         all().find(|(stage, job)| name.split_once('/') == Some((&stage.name, &job.name)))
     });
     let with = |status| all().find(|(_, job)| job.status == status);
@@ -70,18 +70,19 @@ fn read(path: &Path, wanted: Range<u64>, may_grow: bool) -> Result<(Vec<u8>, Ran
     Ok((bytes, start..end))
 }
 
-pub fn tab(call: &Call, run: &Run) -> Result<Markup> {
-    let Some((stage, job)) = chosen(call, run) else {
+pub fn tab(request: &Request, run: &Run) -> Result<Markup> {
+    let Some((stage, job)) = chosen(request, run) else {
         return Ok(html! {
             p.empty { "This run has no jobs." }
         });
     };
     let (path, before) = (
-        call.server
+        request
+            .server
             .project
             .store
             .log_path(&run.id, &stage.name, &job.name),
-        call.query.parsed::<u64>("before")?,
+        request.query.parsed::<u64>("before")?,
     );
     let (bytes, shown) = read(
         &path,
@@ -140,11 +141,11 @@ pub fn tab(call: &Call, run: &Run) -> Result<Markup> {
 }
 
 /// What has been added since `from`. The header `Shipway-Next` says where to go on.
-pub fn more(call: &mut Call) -> Answer {
-    let (run, from) = (call.run()?, call.query.parsed("from")?.unwrap_or(0));
-    let (stage, job) = chosen(call, &run)
-        .ok_or_else(|| Refusal::not_found(Problem::usage("this run has no jobs")))?;
-    let path = call
+pub fn more(request: &mut Request) -> HandlerResult {
+    let (run, from) = (request.run()?, request.query.parsed("from")?.unwrap_or(0));
+    let (stage, job) = chosen(request, &run)
+        .ok_or_else(|| HttpError::not_found(Problem::usage("this run has no jobs")))?;
+    let path = request
         .server
         .project
         .store

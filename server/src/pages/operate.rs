@@ -11,7 +11,7 @@ use crate::client::encoded;
 use crate::links::{path_of, run_path};
 use crate::requests::{Resume, Trigger};
 use crate::services::actions::Operator;
-use crate::web::{Answer, Call, Fields, Refusal, Reply};
+use crate::web::{Fields, HandlerResult, HttpError, Reply, Request};
 
 /// What this operator can do with `run` as it stands.
 pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> Result<Markup> {
@@ -86,7 +86,7 @@ fn resume_form(
         .rposition(|stage| stage.approved_by.is_some());
     let reach = gate.max(approved).map_or(0, |last| last + 1);
     let end = reach + pipeline.stages_until_gate(reach, |_| false).len();
-    let secrets = operator.secrets_to_type(used, pipeline, first..end)?;
+    let secrets = operator.secrets_to_prompt_for(used, pipeline, first..end)?;
     let gate = gate.map(|gate| &run.stages[gate].name);
     Ok(html! {
         form.inline method="post" action=(path_of(run)) {
@@ -143,8 +143,8 @@ pub fn unknown(form: &Fields) -> Option<Unknown> {
     serde_json::from_value(form.get("unknown")?.into()).ok()
 }
 
-pub fn act_on_run(call: &mut Call) -> Answer {
-    let (form, run) = (call.form()?, call.run()?);
+pub fn act_on_run(request: &mut Request) -> HandlerResult {
+    let (form, run) = (request.form()?, request.run()?);
     let asked = Resume {
         stage: form.parsed("stage")?,
         secrets: form.under("secret.").collect(),
@@ -153,31 +153,32 @@ pub fn act_on_run(call: &mut Call) -> Answer {
         side_branch: form.get("side_branch").map(str::to_owned),
     };
     let run = match form.get("action") {
-        Some("cancel") => call.operator()?.cancel(&run)?,
+        Some("cancel") => request.operator()?.cancel(&run)?,
         Some(action @ ("approve" | "rerun")) => {
-            call.operator()?.resume(run, asked, action == "rerun")?
+            request.operator()?.resume(run, asked, action == "rerun")?
         }
         _ => return Err(Problem::usage("`action` must be approve, rerun or cancel").into()),
     };
     Ok(Reply::redirect(&path_of(&run)))
 }
 
-pub fn trigger_page(call: &mut Call) -> Answer {
-    trigger_form(call, &Fields::default(), None)
+pub fn trigger_page(request: &mut Request) -> HandlerResult {
+    trigger_form(request, &Fields::default(), None)
 }
 
-fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answer {
-    let (name, tip): (String, _) = (call.param("pipeline")?, call.server.branch.tip());
-    let definition = tip.definition()?;
-    let pipeline = definition.pipeline(&name).map_err(Refusal::not_found)?;
-    call.operator()?.permissions().require(&pipeline.name)?;
-    let secrets = call.operator()?.secrets_to_type(
+fn trigger_form(request: &Request, given: &Fields, problem: Option<&Problem>) -> HandlerResult {
+    let (name, snapshot): (String, _) =
+        (request.param("pipeline")?, request.server.branch.snapshot());
+    let definition = snapshot.definition()?;
+    let pipeline = definition.pipeline(&name).map_err(HttpError::not_found)?;
+    request.operator()?.permissions().require(&pipeline.name)?;
+    let secrets = request.operator()?.secrets_to_prompt_for(
         definition,
         pipeline,
         0..pipeline.stages_until_gate(0, |_| false).len(),
     )?;
     Ok(layout::page(
-        call,
+        request,
         &format!("Run {name}"),
         html! {
             h1 { "Run " (name) }
@@ -200,11 +201,11 @@ fn trigger_form(call: &Call, given: &Fields, problem: Option<&Problem>) -> Answe
     ))
 }
 
-pub fn act_on_pipeline(call: &mut Call) -> Answer {
-    let (form, name): (_, String) = (call.form()?, call.param("pipeline")?);
+pub fn act_on_pipeline(request: &mut Request) -> HandlerResult {
+    let (form, name): (_, String) = (request.form()?, request.param("pipeline")?);
     match form.get("action") {
         Some(action @ ("pause" | "unpause")) => {
-            call.operator()?.set_paused(&name, action == "pause")?;
+            request.operator()?.set_paused(&name, action == "pause")?;
             Ok(Reply::redirect("/"))
         }
         Some("trigger") => {
@@ -217,14 +218,14 @@ pub fn act_on_pipeline(call: &mut Call) -> Answer {
                 secrets: form.under("secret.").collect(),
                 ..Trigger::default()
             };
-            match call.operator()?.trigger(Some(&name), asked) {
+            match request.operator()?.trigger(Some(&name), asked) {
                 Ok(run) => Ok(Reply::redirect(
                     &run.as_ref().map_or("/".to_owned(), path_of),
                 )),
                 Err(error) => {
-                    let refusal = Refusal::from(error);
-                    Ok(trigger_form(call, &form, Some(&refusal.problem))?
-                        .status(refusal.status(&call.method)))
+                    let error = HttpError::from(error);
+                    Ok(trigger_form(request, &form, Some(&error.problem))?
+                        .status(error.status(&request.method)))
                 }
             }
         }

@@ -8,15 +8,19 @@ use super::{layout, parts};
 use crate::client::encoded;
 use crate::links::path_of;
 use crate::services::actions::Operator;
-use crate::services::overview::{Standing, standings};
-use crate::web::{Answer, Call};
+use crate::services::overview::{PipelineStatus, pipeline_statuses};
+use crate::web::{HandlerResult, Request};
 
 const RECENT: u32 = 5;
 
-pub fn page(call: &mut Call) -> Answer {
-    let (server, operator, tip) = (&call.server, call.operator()?, call.server.branch.tip());
-    let definition = tip.definition.as_deref();
-    let standings = standings(&server.project.store, definition, RECENT)?;
+pub fn page(request: &mut Request) -> HandlerResult {
+    let (server, operator, snapshot) = (
+        &request.server,
+        request.operator()?,
+        request.server.branch.snapshot(),
+    );
+    let definition = snapshot.definition.as_deref();
+    let statuses = pipeline_statuses(&server.project.store, definition, RECENT)?;
     let name = definition
         .and_then(|definition| definition.name.clone())
         .unwrap_or_else(|| server.project.checkout.name());
@@ -27,13 +31,13 @@ pub fn page(call: &mut Call) -> Answer {
         .filter(|job| !job.has_agent)
         .collect();
     Ok(layout::page(
-        call,
+        request,
         &name,
         html! {
             div #overview data-live {
                 div.heading {
                     h1 { (name) }
-                    @if let Some(head) = &tip.head {
+                    @if let Some(head) = &snapshot.head {
                         p.quiet {
                             "Following "
                             b { (head.branch) }
@@ -42,7 +46,7 @@ pub fn page(call: &mut Call) -> Answer {
                         }
                     }
                 }
-                @for fault in server.sources.faults().iter().chain(&tip.broken) {
+                @for fault in server.sources.faults().iter().chain(&snapshot.broken) {
                     (parts::problem(fault))
                 }
                 @if let Some(job) = stranded.first() {
@@ -56,9 +60,9 @@ pub fn page(call: &mut Call) -> Answer {
                         "."
                     }
                 }
-                (out_where(&standings))
-                @for standing in &standings { (pipeline(&operator, definition, standing)) }
-                @if standings.is_empty() {
+                (out_where(&statuses))
+                @for standing in &statuses { (pipeline(&operator, definition, standing)) }
+                @if statuses.is_empty() {
                     p.empty {
                         "There is no pipeline yet. Commit and push a "
                         code { "pipeline.yaml" }
@@ -72,7 +76,7 @@ pub fn page(call: &mut Call) -> Answer {
     ))
 }
 
-fn out_where(standings: &[Standing]) -> Markup {
+fn out_where(statuses: &[PipelineStatus]) -> Markup {
     let tile = |title: String, run: &Run, detail: Markup| {
         let upstreams = run
             .inputs
@@ -94,7 +98,7 @@ fn out_where(standings: &[Standing]) -> Markup {
     };
     html! {
         ul.tiles aria-label="Released and deployed" {
-            @for standing in standings {
+            @for standing in statuses {
                 @if let Some(run) = &standing.released {
                     (tile(
                         format!("Released · {}", standing.name),
@@ -120,7 +124,11 @@ fn out_where(standings: &[Standing]) -> Markup {
     }
 }
 
-fn pipeline(operator: &Operator, definition: Option<&Definition>, standing: &Standing) -> Markup {
+fn pipeline(
+    operator: &Operator,
+    definition: Option<&Definition>,
+    standing: &PipelineStatus,
+) -> Markup {
     let target = format!("/pipelines/{}", encoded(&standing.name));
     let (action, label) = if standing.paused_by.is_some() {
         ("unpause", "Unpause")

@@ -12,7 +12,7 @@ use shipway_pipeline::support::problem::Kind;
 
 use crate::links::path_of;
 use crate::view::duration;
-use crate::web::{Call, Fields};
+use crate::web::{Fields, Request};
 
 /// Each status has a sign of its own, so that colour is never the only difference.
 pub fn sign(status: Status) -> &'static str {
@@ -195,11 +195,11 @@ fn stage_link(run: &Run, stage: &StageRecord) -> Markup {
 }
 
 /// Links to the pages before and after `page`, with the rest of the query kept.
-pub fn pager(call: &Call, page: u32, has_more: bool, [back, on]: [&str; 2]) -> Markup {
+pub fn pager(request: &Request, page: u32, has_more: bool, [back, on]: [&str; 2]) -> Markup {
     let link = |page: u32| {
         let (page, kept) = (
             page.to_string(),
-            call.query.0.iter().filter(|(name, _)| name != "page"),
+            request.query.0.iter().filter(|(name, _)| name != "page"),
         );
         format!(
             "?{}",

@@ -11,13 +11,13 @@ use shipway_pipeline::{Problem, Result};
 use super::{contents, layout, operate, parts};
 use crate::links::path_of;
 use crate::requests::Promote;
-use crate::services::actions::Promoted;
+use crate::services::actions::PromotionOutcome;
 use crate::services::error::ServiceError;
-use crate::web::{Answer, Call, Fields, Reply};
+use crate::web::{Fields, HandlerResult, Reply, Request};
 
 const OFFERED_RUNS: u32 = 30;
 
-fn request(fields: &Fields, is_dry_run: bool) -> Promote {
+fn promote_request(fields: &Fields, is_dry_run: bool) -> Promote {
     Promote {
         to: fields.get("to").map(str::to_owned),
         with: fields
@@ -35,9 +35,13 @@ fn request(fields: &Fields, is_dry_run: bool) -> Promote {
     }
 }
 
-pub fn page(call: &mut Call) -> Answer {
-    let (run, tip, mut fields) = (call.run()?, call.server.branch.tip(), call.query.clone());
-    let definition = tip.definition()?;
+pub fn page(request: &mut Request) -> HandlerResult {
+    let (run, snapshot, mut fields) = (
+        request.run()?,
+        request.server.branch.snapshot(),
+        request.query.clone(),
+    );
+    let definition = snapshot.definition()?;
     fields.0.retain(|(name, _)| !name.starts_with("secret."));
     let targets = definition.promotions_of(definition.pipeline(&run.pipeline)?);
     match (fields.get("to"), &targets[..]) {
@@ -45,7 +49,7 @@ pub fn page(call: &mut Call) -> Answer {
         (None, [only]) => fields.0.push(("to".to_owned(), only.name.to_string())),
         (None, _) => {
             return Ok(layout::page(
-                call,
+                request,
                 "Promote",
                 html! {
                     h1 { "Promote " (run.label()) }
@@ -65,44 +69,54 @@ pub fn page(call: &mut Call) -> Answer {
             ));
         }
     }
-    let planned = call
+    let planned = request
         .operator()?
-        .promote(call.selector()?, request(&fields, true));
-    form(call, &fields, planned)
+        .promote(request.selector()?, promote_request(&fields, true));
+    form(request, &fields, planned)
 }
 
-pub fn submit(call: &mut Call) -> Answer {
-    let (fields, selector) = (call.form()?, call.selector()?);
-    let (operator, action) = (call.operator()?, fields.get("action"));
+pub fn submit(request: &mut Request) -> HandlerResult {
+    let (fields, selector) = (request.form()?, request.selector()?);
+    let (operator, action) = (request.operator()?, fields.get("action"));
     if action == Some("abandon") {
         return Ok(Reply::redirect(&path_of(
-            &operator.abandon(selector, &request(&fields, false))?.0,
+            &operator
+                .abandon(selector, &promote_request(&fields, false))?
+                .0,
         )));
     }
-    match operator.promote(selector, request(&fields, action != Some("promote"))) {
-        Ok(Promoted { run, .. }) if action == Some("promote") && run.problem.is_none() => {
+    match operator.promote(
+        selector,
+        promote_request(&fields, action != Some("promote")),
+    ) {
+        Ok(PromotionOutcome { run, .. }) if action == Some("promote") && run.problem.is_none() => {
             Ok(Reply::redirect(&path_of(&run)))
         }
-        planned => form(call, &fields, planned),
+        planned => form(request, &fields, planned),
     }
 }
 
-fn form(call: &Call, fields: &Fields, planned: Result<Promoted, ServiceError>) -> Answer {
+fn form(
+    request: &Request,
+    fields: &Fields,
+    planned: Result<PromotionOutcome, ServiceError>,
+) -> HandlerResult {
     let planned = match planned {
         Err(error @ ServiceError::Forbidden(_)) => return Err(error.into()),
         Err(ServiceError::NotFound(problem) | ServiceError::Other(problem)) => Err(problem),
         Ok(promoted) => Ok(promoted),
     };
-    let (run, tip, store) = (
-        call.run()?,
-        call.server.branch.tip(),
-        &call.server.project.store,
+    let (run, snapshot, store) = (
+        request.run()?,
+        request.server.branch.snapshot(),
+        &request.server.project.store,
     );
-    let definition = tip.definition()?;
+    let definition = snapshot.definition()?;
     let target = definition.pipeline(&fields.required::<String>("to")?)?;
-    let secrets = call
-        .operator()?
-        .secrets_to_type(definition, target, 0..target.stages.len())?;
+    let secrets =
+        request
+            .operator()?
+            .secrets_to_prompt_for(definition, target, 0..target.stages.len())?;
     let has_typed = fields
         .under::<String>("secret.")
         .any(|(_, value)| !value.is_empty());
@@ -118,7 +132,7 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, ServiceError>) -
         |plan| plan.outline.title.clone(),
     );
     Ok(layout::page(
-        call,
+        request,
         &title,
         html! {
             h1 #title data-plan { (title) }
@@ -183,7 +197,7 @@ fn form(call: &Call, fields: &Fields, planned: Result<Promoted, ServiceError>) -
 }
 
 /// The checks that fail only for want of the secrets `to_type` are not shown as failures.
-fn plan(Promoted { run, outline }: &Promoted, to_type: &[Variable]) -> Markup {
+fn plan(PromotionOutcome { run, outline }: &PromotionOutcome, to_type: &[Variable]) -> Markup {
     let can_wait = |check: &&Check| check.awaits_secret && !to_type.is_empty();
     let shown = || run.checks.iter().filter(|check| !can_wait(check));
     let problems = shown().filter(|check| check.problem().is_some()).count();

@@ -13,26 +13,26 @@ use crate::client::encoded;
 use crate::fleet::Queued;
 use crate::outline::Contents;
 use crate::view::duration;
-use crate::web::{Answer, Call};
+use crate::web::{HandlerResult, Request};
 
 /// A page that a job made: the value of `tab` that shows it, its title and its path.
 type OwnTab<'r> = (String, String, &'r InnerPath);
 
-pub fn page(call: &mut Call) -> Answer {
-    let (run, project) = (call.run()?, &call.server.project);
+pub fn page(request: &mut Request) -> HandlerResult {
+    let (run, project) = (request.run()?, &request.server.project);
     let (tab, own, definition) = (
-        call.query.get("tab").unwrap_or("summary"),
+        request.query.get("tab").unwrap_or("summary"),
         own_tabs(&run),
-        call.server.branch.tip().definition,
+        request.server.branch.snapshot().definition,
     );
     let content = match (tab, own.iter().find(|(key, ..)| key == tab)) {
-        ("logs", _) => logs::tab(call, &run)?,
-        ("artifacts", _) => contents::artifacts(call, &run)?,
+        ("logs", _) => logs::tab(request, &run)?,
+        ("artifacts", _) => contents::artifacts(request, &run)?,
         ("definition", _) => contents::definition(&project.store, &run)?,
         (_, Some((_, title, path))) => {
             let source = format!(
                 "/view/{}/{}",
-                call.server.view_keys.issue(&run.id),
+                request.server.view_keys.issue(&run.id),
                 encoded(path)
             );
             html! {
@@ -44,7 +44,7 @@ pub fn page(call: &mut Call) -> Answer {
             }
         }
         _ => html! {
-            div #summary data-live { (summary(call, definition.as_deref(), &run)?) }
+            div #summary data-live { (summary(request, definition.as_deref(), &run)?) }
         },
     };
     let fixed = [
@@ -57,7 +57,7 @@ pub fn page(call: &mut Call) -> Answer {
         .into_iter()
         .chain(own.iter().map(|(key, title, _)| (&**key, &**title)));
     Ok(layout::page(
-        call,
+        request,
         &run.label(),
         html! {
             div #heading data-live data-status=(run.status) {
@@ -88,7 +88,7 @@ pub fn page(call: &mut Call) -> Answer {
                 }
             }
             div #actions data-live {
-                (operate::buttons(&call.operator()?, definition.as_deref(), &run)?)
+                (operate::buttons(&request.operator()?, definition.as_deref(), &run)?)
             }
             nav #tabs.tabs data-live aria-label="Parts of the run" {
                 @for (key, title) in tabs {
@@ -135,9 +135,9 @@ fn own_tabs(run: &Run) -> Vec<OwnTab<'_>> {
     all.iter().map(tab).collect()
 }
 
-fn summary(call: &Call, definition: Option<&Definition>, run: &Run) -> Result<Markup> {
-    let project = &call.server.project;
-    let mut queued: Vec<Queued> = call
+fn summary(request: &Request, definition: Option<&Definition>, run: &Run) -> Result<Markup> {
+    let project = &request.server.project;
+    let mut queued: Vec<Queued> = request
         .server
         .fleet
         .iter()

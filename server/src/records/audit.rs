@@ -7,7 +7,7 @@ use shipway_pipeline::Result;
 use super::{Records, now};
 
 #[derive(Serialize)]
-pub struct Deed {
+pub struct AuditEntry {
     pub time: String,
     pub user: String,
     pub action: String,
@@ -24,11 +24,11 @@ impl Records {
     }
 
     /// Newest first.
-    pub(crate) fn deeds(&self, limit: u32, skip: u64) -> Result<Vec<Deed>> {
+    pub(crate) fn audit_entries(&self, limit: u32, skip: u64) -> Result<Vec<AuditEntry>> {
         let sql = "SELECT time, user, action, subject FROM audit
                    ORDER BY sequence DESC LIMIT ?1 OFFSET ?2";
         self.rows(sql, params![limit, skip], |row| {
-            Ok(Deed {
+            Ok(AuditEntry {
                 time: row.get(0)?,
                 user: row.get(1)?,
                 action: row.get(2)?,

@@ -34,7 +34,7 @@ pub struct Records {
 
 /// Something that the server remembers across restarts.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Mark<'a> {
+pub(crate) enum StateKey<'a> {
     /// What tells this server's cookies and queues from another's.
     Id,
     Url,
@@ -54,8 +54,8 @@ pub(crate) enum Mark<'a> {
     },
 }
 
-impl Mark<'_> {
-    fn key(self) -> String {
+impl StateKey<'_> {
+    fn stored_name(self) -> String {
         match self {
             Self::Id => "id".to_owned(),
             Self::Url => "url".to_owned(),
@@ -75,7 +75,7 @@ impl Mark<'_> {
 impl Records {
     /// Whether a server has ever run on this store.
     pub fn has_served(&self) -> Result<bool> {
-        Ok(self.mark(Mark::Url)?.is_some())
+        Ok(self.state(StateKey::Url)?.is_some())
     }
 
     /// Opens or creates them in the store at `home`.
@@ -127,19 +127,19 @@ impl Records {
         })
     }
 
-    pub(crate) fn mark(&self, mark: Mark) -> Result<Option<String>> {
+    pub(crate) fn state(&self, key: StateKey) -> Result<Option<String>> {
         self.row(
             "SELECT value FROM marks WHERE key = ?1",
-            [mark.key()],
+            [key.stored_name()],
             |row| row.get(0),
         )
     }
 
-    pub(crate) fn set_mark(&self, mark: Mark, value: &str) -> Result<()> {
+    pub(crate) fn set_state(&self, key: StateKey, value: &str) -> Result<()> {
         self.change(
             "INSERT INTO marks VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2
              WHERE value != ?2",
-            [&*mark.key(), value],
+            [&*key.stored_name(), value],
         )
         .map(drop)
     }

@@ -21,13 +21,13 @@ use crate::services::masking;
 use crate::web::activity::Phase;
 use crate::web::connections::{self, Connection};
 use crate::web::response::respond;
-use crate::web::{Access, Call, Refusal, Reply, Server, guard};
+use crate::web::{Access, HttpError, Reply, Request, Server, guard};
 use crate::{pages, view};
 
 const MAX_BODY: usize = 1 << 20;
 /// The most that GitHub sends.
 const MAX_WEBHOOK: usize = 25 << 20;
-const BODY_PATIENCE: Duration = Duration::from_secs(30);
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// The longest silence in an upload of an agent.
 const UPLOAD_READ_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -40,13 +40,13 @@ pub async fn listen(server: Arc<Server>, listener: std::net::TcpListener) -> std
         );
         router = router.route(
             route.path,
-            on(filter, move |Extension(connection), request| {
-                handle(server, route.clone(), connection, request)
+            on(filter, move |Extension(connection), incoming| {
+                handle(server, route.clone(), connection, incoming)
             }),
         );
     }
-    let router = router.fallback(move |Extension(connection), request| {
-        handle(server, table::elsewhere(), connection, request)
+    let router = router.fallback(move |Extension(connection), incoming| {
+        handle(server, table::elsewhere(), connection, incoming)
     });
     listener.set_nonblocking(true)?;
     connections::serve(tokio::net::TcpListener::from_std(listener)?, router).await;
@@ -74,7 +74,7 @@ async fn handle(
     // Only an attempt's uploads are streamed, so that no stranger can hold a thread by being slow.
     let body: Box<dyn Read + Send> = match route.access {
         Access::Attempt => Box::new(upload_reader(body)),
-        _ => match tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, limit)).await {
+        _ => match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, limit)).await {
             Ok(Ok(bytes)) => Box::new(std::io::Cursor::new(bytes)),
             _ => {
                 let problem = Problem::usage(format!(
@@ -91,8 +91,8 @@ async fn handle(
         },
     };
     connection.enter(Phase::Handling);
-    let mut call = Call::new(server.clone(), &head, params, Some(connection.peer), body);
-    let work = move || answer(&route, &mut call);
+    let mut request = Request::new(server.clone(), &head, params, Some(connection.peer), body);
+    let work = move || answer(&route, &mut request);
     match tokio::task::spawn_blocking(work).await {
         Ok(reply) => {
             if reply.is_event_stream() {
@@ -105,42 +105,42 @@ async fn handle(
 }
 
 /// Every handler is called from here, so that no page or document leaves with a secret in it.
-fn answer(route: &Route, call: &mut Call) -> Reply {
-    let secrets = call.server.project.host.known_secrets.clone();
-    let answer = guard::admit(call, route.access).and_then(|()| {
-        if call.account.is_some() && !route.access.is_for_agents() {
+fn answer(route: &Route, request: &mut Request) -> Reply {
+    let secrets = request.server.project.host.known_secrets.clone();
+    let answer = guard::admit(request, route.access).and_then(|()| {
+        if request.account.is_some() && !route.access.is_for_agents() {
             masking::learn_secrets(
-                &call.server.project.host,
-                &call.server.records,
-                &call.server.branch,
+                &request.server.project.host,
+                &request.server.records,
+                &request.server.branch,
             )?;
         }
-        (route.handler)(call)
+        (route.handler)(request)
     });
     match answer {
         // An agent must get the secrets of its job, and the definition as it is.
         Ok(reply) if route.access.is_for_agents() => reply,
         Ok(reply) => reply.masked(&secrets),
-        Err(mut refusal) => {
+        Err(mut error) => {
             if route.access == Access::Attempt {
-                refusal = refusal.retryable_if_unwritable(&call.server.project.store);
+                error = error.retryable_if_unwritable(&request.server.project.store);
             }
-            refusal.problem.mask(&secrets);
-            error_reply(&refusal, call, route.is_page).masked(&secrets)
+            error.problem.mask(&secrets);
+            error_reply(&error, request, route.is_page).masked(&secrets)
         }
     }
 }
 
-fn error_reply(refusal: &Refusal, call: &Call, is_page: bool) -> Reply {
-    let status = refusal.status(&call.method);
-    let is_a_browser = call
+fn error_reply(error: &HttpError, request: &Request, is_page: bool) -> Reply {
+    let status = error.status(&request.method);
+    let is_a_browser = request
         .header("accept")
         .is_some_and(|accept| accept.contains("text/html"))
-        && call.header("sec-fetch-mode").is_some();
+        && request.header("sec-fetch-mode").is_some();
     match status {
         StatusCode::UNAUTHORIZED if is_page || is_a_browser => pages::login::form(
-            if call.method.is_safe() {
-                &call.target
+            if request.method.is_safe() {
+                &request.target
             } else {
                 "/"
             },
@@ -148,13 +148,13 @@ fn error_reply(refusal: &Refusal, call: &Call, is_page: bool) -> Reply {
         )
         .status(status)
         .header("www-authenticate", "Bearer"),
-        _ if is_page => pages::layout::error(call, &refusal.problem).status(status),
+        _ if is_page => pages::layout::error(request, &error.problem).status(status),
         // Maven sends its password only when it is asked in this way. A page's script must not make a browser ask.
-        StatusCode::UNAUTHORIZED if call.header("sec-fetch-site").is_none() => {
-            Reply::json(status, &view::failure(&refusal.problem))
+        StatusCode::UNAUTHORIZED if request.header("sec-fetch-site").is_none() => {
+            Reply::json(status, &view::failure(&error.problem))
                 .header("www-authenticate", "Basic realm=\"Shipway\"")
         }
-        _ => Reply::json(status, &view::failure(&refusal.problem)),
+        _ => Reply::json(status, &view::failure(&error.problem)),
     }
 }
 

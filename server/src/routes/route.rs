@@ -3,7 +3,7 @@
 use axum::http::Method;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
-use crate::web::{Access, Answer, Call};
+use crate::web::{Access, HandlerResult, Request};
 
 #[derive(Clone)]
 pub struct Route {
@@ -11,7 +11,7 @@ pub struct Route {
     pub path: &'static str,
     pub access: Access,
     pub summary: &'static str,
-    pub handler: fn(&mut Call) -> Answer,
+    pub handler: fn(&mut Request) -> HandlerResult,
     pub is_page: bool,
     pub query: &'static [&'static str],
     pub body: Option<fn(&mut SchemaGenerator) -> Schema>,
@@ -21,7 +21,7 @@ pub struct Route {
 pub fn route(
     line: &'static str,
     access: Access,
-    handler: fn(&mut Call) -> Answer,
+    handler: fn(&mut Request) -> HandlerResult,
     summary: &'static str,
 ) -> Route {
     let (method, path) = line.split_once(' ').unwrap_or_default();

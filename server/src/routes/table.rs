@@ -6,7 +6,7 @@ use super::openapi;
 use super::route::{Route, route};
 use crate::api::{accounts, agents, attempts, feeds, files, operate, pipelines, runs};
 use crate::records::Role;
-use crate::web::{Access, Answer, Call, Refusal, Reply};
+use crate::web::{Access, HandlerResult, HttpError, Reply, Request};
 use crate::{pages, requests};
 
 const VIEWER: Access = Access::Role(Role::Viewer);
@@ -28,21 +28,21 @@ pub fn all() -> Vec<Route> {
 
 /// For any other path.
 pub fn elsewhere() -> Route {
-    let missing = |call: &mut Call| {
-        let problem = Problem::usage("there is nothing at this address")
-            .hint("the routes are in /api/v1/openapi.json");
-        match call.target.starts_with("/api/") || call.target.starts_with("/files/") {
-            true => Err(Refusal::not_found(problem)),
-            false => {
-                Ok(pages::layout::error(call, &problem).status(axum::http::StatusCode::NOT_FOUND))
+    let missing =
+        |request: &mut Request| {
+            let problem = Problem::usage("there is nothing at this address")
+                .hint("the routes are in /api/v1/openapi.json");
+            match request.target.starts_with("/api/") || request.target.starts_with("/files/") {
+                true => Err(HttpError::not_found(problem)),
+                false => Ok(pages::layout::error(request, &problem)
+                    .status(axum::http::StatusCode::NOT_FOUND)),
             }
-        }
-    };
+        };
     route("GET /", VIEWER, missing, "")
 }
 
-fn openapi_document(call: &mut Call) -> Answer {
-    Ok(Reply::ok(&openapi::document(&all(), &call.server.url)))
+fn openapi_document(request: &mut Request) -> HandlerResult {
+    Ok(Reply::ok(&openapi::document(&all(), &request.server.url)))
 }
 
 fn of_runs() -> Vec<Route> {

@@ -39,7 +39,7 @@ pub struct Operator<'a> {
 }
 
 /// How a request to promote went. The run has the checks, and the problem if it was refused.
-pub struct Promoted {
+pub struct PromotionOutcome {
     pub run: Run,
     pub outline: Outline,
 }
@@ -69,7 +69,7 @@ impl Operator<'_> {
     fn action_context(&self) -> ActionContext {
         ActionContext {
             user: self.account.name.to_string(),
-            tip: self.actions.branch.tip(),
+            snapshot: self.actions.branch.snapshot(),
             ..ActionContext::default()
         }
     }
@@ -78,7 +78,7 @@ impl Operator<'_> {
         self.actions
             .records
             .audit(&self.account.name, action, subject)?;
-        self.actions.launcher.news.tell();
+        self.actions.launcher.news.notify();
         Ok(())
     }
 
@@ -95,7 +95,7 @@ impl Operator<'_> {
             ..
         } = self.actions;
         // While this repository is silent, a pipeline of others need not wait for it again.
-        let known = branch.tip().definition;
+        let known = branch.snapshot().definition;
         let needs_it = |known: &Pipeline| {
             known
                 .own_sources()
@@ -109,8 +109,8 @@ impl Operator<'_> {
             Some(fault) => Err(fault),
             None => branch.refresh(),
         };
-        let tip = refreshed.clone().unwrap_or_else(|_| branch.tip());
-        let current = tip.definition()?;
+        let snapshot = refreshed.clone().unwrap_or_else(|_| branch.snapshot());
+        let current = snapshot.definition()?;
         let pipeline = pipeline
             .map_or(Ok(&current.pipelines[0]), |name| current.pipeline(name))
             .map_err(ServiceError::from_lookup)?;
@@ -124,10 +124,10 @@ impl Operator<'_> {
         if asked.build_number == Some(0) {
             return Err(Problem::usage("build numbers start at 1").into());
         }
-        if tip.head.is_none() || needs_it(pipeline) {
+        if snapshot.head.is_none() || needs_it(pipeline) {
             refreshed?;
         }
-        let definition = match (&tip.head, pipeline.own_sources().first()) {
+        let definition = match (&snapshot.head, pipeline.own_sources().first()) {
             (Some(head), Some(source)) if source.url.is_none() => {
                 let chosen = asked
                     .revision
@@ -148,25 +148,29 @@ impl Operator<'_> {
             reason: Some("triggered by hand".to_owned()),
         };
         let action_context = ActionContext {
-            tip: tip.clone(),
+            snapshot: snapshot.clone(),
             typed: asked.secrets,
             ..self.action_context()
         };
-        let particulars = particulars(&action_context, &request.params);
+        let audit_details = audit_details(&action_context, &request.params);
         let run = launcher.start(action_context, move |engine| {
             Ok(engine
                 .run(&definition, &request)?
                 .map(|finished| finished.run))
         })?;
         run.iter()
-            .try_for_each(|run| self.audit("trigger", &(run.label() + &particulars)))?;
+            .try_for_each(|run| self.audit("trigger", &(run.label() + &audit_details)))?;
         Ok(run)
     }
 
-    pub fn promote(&self, selector: Selector, asked: Promote) -> Result<Promoted, ServiceError> {
+    pub fn promote(
+        &self,
+        selector: Selector,
+        asked: Promote,
+    ) -> Result<PromotionOutcome, ServiceError> {
         let (definition, promotion, action_context) = self.prepare(selector, &asked)?;
-        let chosen = particulars(&action_context, &Variables::new());
-        let stale = self.actions.branch.tip().broken;
+        let chosen = audit_details(&action_context, &Variables::new());
+        let stale = self.actions.branch.snapshot().broken;
         let (outlined, outline) = mpsc::channel();
         let run = self.actions.launcher.start(action_context, move |engine| {
             let mut plan = engine.plan(definition, &promotion)?;
@@ -196,10 +200,10 @@ impl Operator<'_> {
                 "promote"
             };
             let what = outline.title.trim_start_matches("Promote ");
-            let params = particulars(&ActionContext::default(), &run.inputs.params);
+            let params = audit_details(&ActionContext::default(), &run.inputs.params);
             self.audit(action, &format!("{}: {what}{params}{chosen}", run.label()))?;
         }
-        Ok(Promoted { run, outline })
+        Ok(PromotionOutcome { run, outline })
     }
 
     pub fn abandon(
@@ -292,7 +296,7 @@ impl Operator<'_> {
             ..self.action_context()
         };
         let subject =
-            subject.trim_end().to_owned() + &particulars(&action_context, &Variables::new());
+            subject.trim_end().to_owned() + &audit_details(&action_context, &Variables::new());
         let started = self.actions.launcher.start(action_context, move |engine| {
             let finished = match (is_rerun, stage) {
                 (true, stage) => engine.rerun(&run, stage.as_deref())?,
@@ -328,8 +332,8 @@ impl Operator<'_> {
 
     /// A pipeline that goes on catches up with its newest commit and upstream runs.
     pub fn set_paused(&self, pipeline: &str, is_paused: bool) -> Result<(), ServiceError> {
-        let (store, tip) = (&self.actions.project.store, self.actions.branch.tip());
-        let pipeline = tip
+        let (store, snapshot) = (&self.actions.project.store, self.actions.branch.snapshot());
+        let pipeline = snapshot
             .definition()?
             .pipeline(pipeline)
             .map_err(ServiceError::from_lookup)?;
@@ -356,7 +360,7 @@ impl Operator<'_> {
     }
 
     /// The secrets that a person must type to run `pipeline`, because the server does not hold them.
-    pub fn secrets_to_type(
+    pub fn secrets_to_prompt_for(
         &self,
         definition: &Definition,
         pipeline: &Pipeline,
@@ -397,7 +401,7 @@ impl Operator<'_> {
 }
 
 /// What a person gave with an action, for the audit log. Of a secret it has only the name.
-fn particulars(action_context: &ActionContext, params: &Variables) -> String {
+fn audit_details(action_context: &ActionContext, params: &Variables) -> String {
     let params = params.iter().map(|(name, value)| format!("{name}={value}"));
     let typed = action_context
         .typed

@@ -5,7 +5,7 @@ use shipway_pipeline::engine::SERVER_USER;
 use shipway_pipeline::support::names::{Name, Variable};
 use shipway_pipeline::{Problem, Result};
 
-use crate::records::{Kind, Mark, Records, SecretLabel};
+use crate::records::{Kind, Records, SecretLabel, StateKey};
 use crate::requests::{NewAccount, NewSecret};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:8470";
@@ -134,7 +134,7 @@ impl AdminRequest {
 
 pub(crate) fn link(records: &Records, user: &Name) -> Result<String> {
     let url = records
-        .mark(Mark::Url)?
+        .state(StateKey::Url)?
         .unwrap_or_else(|| format!("http://{DEFAULT_ADDRESS}"));
     Ok(format!("{url}/login/{}", records.new_link(user)?))
 }

@@ -12,7 +12,7 @@ use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Problem, Result};
 
-use crate::records::{Mark, Records};
+use crate::records::{Records, StateKey};
 
 pub struct Branch {
     project: Arc<Project>,
@@ -22,14 +22,14 @@ pub struct Branch {
     file: InnerPath,
     catalog: Catalog,
     /// How long a remote may take to list its refs.
-    pub patience: Duration,
-    tip: Mutex<Tip>,
+    pub poll_timeout: Duration,
+    snapshot: Mutex<BranchSnapshot>,
     /// Keeps a slow answer from replacing a newer one.
     refreshing: Mutex<()>,
 }
 
 #[derive(Clone, Default)]
-pub struct Tip {
+pub struct BranchSnapshot {
     /// `None` until the remote has answered.
     pub head: Option<Head>,
     /// The last one that was valid.
@@ -38,7 +38,7 @@ pub struct Tip {
     pub broken: Option<Problem>,
 }
 
-impl Tip {
+impl BranchSnapshot {
     pub fn definition(&self) -> Result<&Arc<Definition>> {
         let none = || {
             self.broken.clone().unwrap_or_else(|| {
@@ -55,18 +55,18 @@ impl Branch {
     pub fn new(
         name: Option<String>,
         file: InnerPath,
-        patience: Duration,
+        poll_timeout: Duration,
         project: Arc<Project>,
         records: Arc<Records>,
     ) -> Result<Self> {
         let catalog = shipway_stages::catalog();
-        let definition = match records.mark(Mark::Definition)? {
+        let definition = match records.state(StateKey::Definition)? {
             Some(text) => Definition::parse(&file, text, &catalog),
             None => Definition::load(&file.within(project.checkout.root()), &file, &catalog),
         };
-        let tip = Tip {
+        let snapshot = BranchSnapshot {
             definition: definition.ok().map(Arc::new),
-            ..Tip::default()
+            ..BranchSnapshot::default()
         };
         Ok(Self {
             project,
@@ -74,14 +74,14 @@ impl Branch {
             name,
             file,
             catalog,
-            patience,
-            tip: Mutex::new(tip),
+            poll_timeout,
+            snapshot: Mutex::new(snapshot),
             refreshing: Mutex::default(),
         })
     }
 
-    pub fn tip(&self) -> Tip {
-        locked(&self.tip).clone()
+    pub fn snapshot(&self) -> BranchSnapshot {
+        locked(&self.snapshot).clone()
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -89,17 +89,17 @@ impl Branch {
     }
 
     /// If the remote has not answered since the start, what builds other repositories goes on from the last valid tip.
-    pub fn refresh(&self) -> Result<Tip> {
+    pub fn refresh(&self) -> Result<BranchSnapshot> {
         self.ask().inspect_err(|_| {
-            let mut tip = locked(&self.tip);
-            if tip.head.is_none() {
-                tip.head = self.last_valid_head();
+            let mut snapshot = locked(&self.snapshot);
+            if snapshot.head.is_none() {
+                snapshot.head = self.last_valid_head();
             }
         })
     }
 
     fn last_valid_head(&self) -> Option<Head> {
-        let text = self.records.mark(Mark::Head).ok()??;
+        let text = self.records.state(StateKey::Head).ok()??;
         let (commit, branch) = text.split_once(' ')?;
         let head = Head {
             branch: branch.to_owned(),
@@ -112,7 +112,7 @@ impl Branch {
     }
 
     /// Asks the checkout's remote; a checkout without one stands in for it.
-    fn ask(&self) -> Result<Tip> {
+    fn ask(&self) -> Result<BranchSnapshot> {
         let (_alone, checkout, cancellation) = (
             locked(&self.refreshing),
             &self.project.checkout,
@@ -125,27 +125,28 @@ impl Branch {
                 .unwrap_or(&root),
             &cancellation,
         )?;
-        let refs = remote.list_within(self.patience)?;
+        let refs = remote.list_within(self.poll_timeout)?;
         let own = checkout
             .branch()
             .filter(|branch| refs.branches.contains_key(*branch));
         let head = remote.head(&refs, self.name.as_deref().or(own))?;
         remote.copy_tags(&refs, &head, TagSource::Served)?;
-        let mut tip = self.tip();
-        if tip.head.as_ref() != Some(&head) {
+        let mut snapshot = self.snapshot();
+        if snapshot.head.as_ref() != Some(&head) {
             match self.definition_at(&head.commit) {
                 Ok(definition) => {
-                    self.records.set_mark(Mark::Definition, &definition.text)?;
                     self.records
-                        .set_mark(Mark::Head, &format!("{} {}", head.commit, head.branch))?;
-                    (tip.definition, tip.broken) = (Some(Arc::new(definition)), None);
+                        .set_state(StateKey::Definition, &definition.text)?;
+                    self.records
+                        .set_state(StateKey::Head, &format!("{} {}", head.commit, head.branch))?;
+                    (snapshot.definition, snapshot.broken) = (Some(Arc::new(definition)), None);
                 }
-                Err(problem) => tip.broken = Some(problem),
+                Err(problem) => snapshot.broken = Some(problem),
             }
-            tip.head = Some(head);
-            *locked(&self.tip) = tip.clone();
+            snapshot.head = Some(head);
+            *locked(&self.snapshot) = snapshot.clone();
         }
-        Ok(tip)
+        Ok(snapshot)
     }
 
     pub fn definition_at(&self, commit: &ObjectId) -> Result<Definition> {

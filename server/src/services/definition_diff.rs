@@ -5,15 +5,15 @@ use shipway_pipeline::store::Store;
 use shipway_pipeline::{Problem, Result};
 
 /// A run's definition, with its secrets masked.
-pub struct Used {
+pub struct DefinitionDiff {
     pub file: String,
     pub text: String,
     /// The run before, and a unified diff from its definition.
     pub change: Option<(Run, String)>,
 }
 
-impl Used {
-    pub fn by(run: &Run, store: &Store) -> Result<Self> {
+impl DefinitionDiff {
+    pub fn of(run: &Run, store: &Store) -> Result<Self> {
         let read = |run: &Run| store.masked_definition_text(run);
         let (file, text) = read(run)?;
         let compare = |before: Run| {

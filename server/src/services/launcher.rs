@@ -23,7 +23,7 @@ use crate::Report;
 use crate::changes::ChangeNotifier;
 use crate::records::Records;
 use crate::requests::Typed;
-use crate::services::branch::Tip;
+use crate::services::branch::BranchSnapshot;
 use crate::services::notifications::Notifier;
 
 #[derive(Clone)]
@@ -51,7 +51,7 @@ pub struct Driven {
 #[derive(Default)]
 pub struct ActionContext {
     pub user: String,
-    pub tip: Tip,
+    pub snapshot: BranchSnapshot,
     pub typed: Typed,
     pub choices: Choices,
     pub unknown: Option<Unknown>,
@@ -78,7 +78,7 @@ impl Launcher {
         let ((started, has_started), launcher) = (mpsc::channel(), self.clone());
         let work = move || {
             let result = launcher.engage(action_context, Some(started.clone()), work);
-            launcher.news.tell();
+            launcher.news.notify();
             if let Err(mpsc::SendError(Err(unheard))) = started.send(result) {
                 (launcher.report)(&format!("error: {unheard}"));
             }
@@ -110,11 +110,11 @@ impl Launcher {
             .host
             .with_secrets(typed.chain(self.records.secrets()?).collect());
         host.user = Some(action_context.user);
-        secrets::learn(action_context.tip.definition.as_deref(), &host);
+        secrets::learn(action_context.snapshot.definition.as_deref(), &host);
         let candidates = Candidates::new(Keyring::new(host.clone()));
         let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
         project.source_mode = action_context
-            .tip
+            .snapshot
             .head
             .map_or(SourceMode::Checkout, SourceMode::Server);
         project.store.serve(action_context.choices.clone());
@@ -140,7 +140,7 @@ impl Launcher {
                 allow_older,
                 unknown: action_context.unknown,
                 side_branch,
-                current: action_context.tip.definition,
+                current: action_context.snapshot.definition,
             },
         });
         let mut driven = locked(&self.driven);
@@ -210,6 +210,6 @@ impl Listener for Watcher<'_> {
             Event::Warning(text) => report(&format!("warning: {text}")),
             _ => {}
         }
-        news.tell();
+        news.notify();
     }
 }

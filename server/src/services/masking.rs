@@ -15,6 +15,6 @@ pub fn learn_secrets(host: &Host, records: &Records, branch: &Branch) -> Result<
         given: records.secrets()?,
         ..host.clone()
     };
-    secrets::learn(branch.tip().definition.as_deref(), &host);
+    secrets::learn(branch.snapshot().definition.as_deref(), &host);
     Ok(())
 }

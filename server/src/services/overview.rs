@@ -9,7 +9,7 @@ use shipway_pipeline::support::names::Name;
 /// How many passed runs are looked through for the last deployment with each set of parameters.
 const DEPLOYMENTS: u32 = 30;
 
-pub struct Standing<'d> {
+pub struct PipelineStatus<'d> {
     pub name: Name,
     /// `None` for one that only history has.
     pub pipeline: Option<&'d Pipeline>,
@@ -23,11 +23,11 @@ pub struct Standing<'d> {
 }
 
 /// In the definition's order, each with up to `recent` runs.
-pub fn standings<'d>(
+pub fn pipeline_statuses<'d>(
     store: &Store,
     definition: Option<&'d Definition>,
     recent: u32,
-) -> Result<Vec<Standing<'d>>> {
+) -> Result<Vec<PipelineStatus<'d>>> {
     let mut all: Vec<_> = definition
         .iter()
         .flat_map(|definition| &definition.pipelines)
@@ -36,7 +36,7 @@ pub fn standings<'d>(
     if all.is_empty() {
         all.extend(store.pipelines()?.into_iter().map(|name| (name, None)));
     }
-    let standing = |(name, pipeline): (Name, Option<&'d Pipeline>)| {
+    let status = |(name, pipeline): (Name, Option<&'d Pipeline>)| {
         let mut deployed: Vec<Run> = Vec::new();
         let deploys = |pipeline: &&Pipeline| {
             pipeline.trigger != Trigger::Automatic
@@ -59,7 +59,7 @@ pub fn standings<'d>(
                 }
             }
         }
-        Ok(Standing {
+        Ok(PipelineStatus {
             paused_by: store.pause(&name)?,
             recent: store.history(&Filter::newest(&name, recent))?,
             released: store.highest_released(&name)?,
@@ -68,5 +68,5 @@ pub fn standings<'d>(
             pipeline,
         })
     };
-    all.into_iter().map(standing).collect()
+    all.into_iter().map(status).collect()
 }

@@ -16,7 +16,7 @@ pub struct Permissions<'a> {
 impl Permissions<'_> {
     /// The branch's tip says who may act, so that an old run is no way around it.
     pub fn may_operate(&self, pipeline: &str) -> bool {
-        let definition = self.branch.tip().definition;
+        let definition = self.branch.snapshot().definition;
         let listed = definition
             .as_ref()
             .and_then(|definition| definition.find(pipeline))
@@ -50,8 +50,8 @@ impl Permissions<'_> {
         typed: &Typed,
         choices: &Choices,
     ) -> Result<(), ServiceError> {
-        let tip = self.branch.tip();
-        let definition = tip.definition()?;
+        let snapshot = self.branch.snapshot();
+        let definition = snapshot.definition()?;
         let is_chosen = choices.allow_older || choices.side_branch.is_some();
         let first = definition.find(pipeline);
         for later in first

@@ -8,16 +8,16 @@ use shipway_pipeline::support::problem::Kind;
 use super::reply::Reply;
 use crate::services::error::ServiceError;
 
-pub type Answer = Result<Reply, Refusal>;
+pub type HandlerResult = Result<Reply, HttpError>;
 
 #[derive(Debug)]
-pub struct Refusal {
+pub struct HttpError {
     /// `None` to go by the kind of the problem.
     status: Option<StatusCode>,
     pub problem: Problem,
 }
 
-impl Refusal {
+impl HttpError {
     pub fn with(status: StatusCode, problem: Problem) -> Self {
         Self {
             status: Some(status),
@@ -63,7 +63,7 @@ impl Refusal {
     }
 }
 
-impl From<Problem> for Refusal {
+impl From<Problem> for HttpError {
     fn from(problem: Problem) -> Self {
         Self {
             status: None,
@@ -72,7 +72,7 @@ impl From<Problem> for Refusal {
     }
 }
 
-impl From<ServiceError> for Refusal {
+impl From<ServiceError> for HttpError {
     fn from(error: ServiceError) -> Self {
         match error {
             ServiceError::NotFound(problem) => Self::with(StatusCode::NOT_FOUND, problem),

@@ -2,8 +2,8 @@
 
 use shipway_pipeline::Problem;
 
-use super::error::Refusal;
-use super::request::Call;
+use super::error::HttpError;
+use super::request::Request;
 use super::state::Server;
 use crate::records::{Role, SESSION_SECONDS};
 
@@ -27,26 +27,26 @@ impl Access {
     }
 }
 
-pub fn admit(call: &mut Call, access: Access) -> Result<(), Refusal> {
-    let records = &call.server.records;
-    let (account, is_by_cookie) = match (call.token(), session(call)) {
+pub fn admit(request: &mut Request, access: Access) -> Result<(), HttpError> {
+    let records = &request.server.records;
+    let (account, is_by_cookie) = match (request.token(), session(request)) {
         (Some(token), _) => (records.with_token(&token)?, false),
         (None, Some(session)) => (records.with_session(session)?, true),
         (None, None) => (None, false),
     };
     // A browser adds cookies and a remembered password by itself, also to what another site makes it send.
-    if !call.method.is_safe()
+    if !request.method.is_safe()
         && access != Access::Signature
-        && !is_from_own_page(call).unwrap_or(!is_by_cookie || account.is_none())
+        && !is_from_own_page(request).unwrap_or(!is_by_cookie || account.is_none())
     {
-        return Err(Refusal::forbidden(
+        return Err(HttpError::forbidden(
             Problem::failed("this request came from another site")
                 .hint("use the dashboard's own pages, or a token"),
         ));
     }
-    call.account = account;
+    request.account = account;
     match access {
-        Access::Role(role) => call.require(role),
+        Access::Role(role) => request.require(role),
         // Each of these has a proof of its own, which its handler checks.
         Access::Anyone
         | Access::ViewerOrPublic
@@ -57,14 +57,15 @@ pub fn admit(call: &mut Call, access: Access) -> Result<(), Refusal> {
 }
 
 /// `None` if the request does not say, as one from no browser does not.
-fn is_from_own_page(call: &Call) -> Option<bool> {
+fn is_from_own_page(request: &Request) -> Option<bool> {
     let is_own = |origin: &str| {
-        origin == call.server.url
-            || origin.split_once("://").map(|(_, host)| host) == call.header("host")
+        origin == request.server.url
+            || origin.split_once("://").map(|(_, host)| host) == request.header("host")
     };
-    call.header("sec-fetch-site")
+    request
+        .header("sec-fetch-site")
         .map(|site| site == "same-origin")
-        .or_else(|| call.header("origin").map(is_own))
+        .or_else(|| request.header("origin").map(is_own))
 }
 
 /// Cookies do not tell ports apart, so each server's has a name of its own.
@@ -72,9 +73,10 @@ fn cookie_name(server: &Server) -> String {
     format!("shipway-{}", server.id)
 }
 
-pub fn session(call: &Call) -> Option<&str> {
-    let name = cookie_name(&call.server);
-    call.header("cookie")?
+pub fn session(request: &Request) -> Option<&str> {
+    let name = cookie_name(&request.server);
+    request
+        .header("cookie")?
         .split(';')
         .find_map(|pair| pair.trim().strip_prefix(&name)?.strip_prefix('='))
 }

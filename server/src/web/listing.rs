@@ -3,23 +3,23 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::store::Filter;
 
-use super::request::Call;
+use super::request::Request;
 
 pub const PAGE_SIZE: u32 = 50;
 const MAX_PAGE_SIZE: u32 = 1000;
 
 /// The runs that the query asks for.
-pub fn filter(call: &Call) -> Result<Filter> {
-    let limit = call
+pub fn filter(request: &Request) -> Result<Filter> {
+    let limit = request
         .query
         .parsed("limit")?
         .unwrap_or(PAGE_SIZE)
         .clamp(1, MAX_PAGE_SIZE);
     Ok(Filter {
-        pipeline: call.query.parsed("pipeline")?,
-        status: call.query.parsed("status")?,
-        only_released: call.query.parsed("released")?.unwrap_or_default(),
+        pipeline: request.query.parsed("pipeline")?,
+        status: request.query.parsed("status")?,
+        only_released: request.query.parsed("released")?.unwrap_or_default(),
         limit,
-        skip: call.page(limit)?.1,
+        skip: request.page(limit)?.1,
     })
 }

@@ -13,9 +13,9 @@ pub mod response;
 mod state;
 pub mod webhook;
 
-pub use error::{Answer, Refusal};
+pub use error::{HandlerResult, HttpError};
 pub use fields::Fields;
 pub use guard::{Access, cookie, session};
 pub use reply::Reply;
-pub use request::Call;
+pub use request::Request;
 pub use state::Server;

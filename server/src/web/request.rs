@@ -14,7 +14,7 @@ use shipway_pipeline::model::run::Run;
 use shipway_pipeline::project::Selector;
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::error::Refusal;
+use super::error::HttpError;
 use super::fields::Fields;
 use super::state::Server;
 use crate::records::{Account, Role};
@@ -27,7 +27,7 @@ const MAX_PAGE: u32 = 1_000_000;
 /// In the place of a pipeline's name: whichever fits.
 const ANY: &str = "-";
 
-pub struct Call {
+pub struct Request {
     pub server: Arc<Server>,
     pub method: Method,
     /// With its query.
@@ -40,7 +40,7 @@ pub struct Call {
     params: Fields,
 }
 
-impl Call {
+impl Request {
     pub fn new(
         server: Arc<Server>,
         head: &Parts,
@@ -70,28 +70,28 @@ impl Call {
     }
 
     /// A part of the path. One that is malformed names nothing.
-    pub fn param<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T, Refusal> {
-        self.params.required(name).map_err(Refusal::not_found)
+    pub fn param<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T, HttpError> {
+        self.params.required(name).map_err(HttpError::not_found)
     }
 
     pub fn pipeline(&self) -> Option<&str> {
         self.params.get("pipeline").filter(|name| *name != ANY)
     }
 
-    pub fn selector(&self) -> Result<Selector, Refusal> {
+    pub fn selector(&self) -> Result<Selector, HttpError> {
         let number: String = self.param("number")?;
         let text = self
             .pipeline()
             .map_or_else(|| number.clone(), |pipeline| format!("{pipeline}/{number}"));
         text.parse()
-            .map_err(|error| Refusal::not_found(Problem::usage(error)))
+            .map_err(|error| HttpError::not_found(Problem::usage(error)))
     }
 
     /// The run that the path names.
-    pub fn run(&self) -> Result<Run, Refusal> {
+    pub fn run(&self) -> Result<Run, HttpError> {
         self.selector()?
             .find(&self.server.project.store)
-            .map_err(Refusal::not_found)
+            .map_err(HttpError::not_found)
     }
 
     /// The page that the query asks for, from 1, and how many entries come before it.
@@ -100,11 +100,11 @@ impl Call {
         Ok((page, u64::from(page - 1) * u64::from(size)))
     }
 
-    pub fn who(&self) -> Result<&Account, Refusal> {
-        self.account.as_ref().ok_or_else(Refusal::unknown)
+    pub fn who(&self) -> Result<&Account, HttpError> {
+        self.account.as_ref().ok_or_else(HttpError::unknown)
     }
 
-    pub fn require(&self, role: Role) -> Result<(), Refusal> {
+    pub fn require(&self, role: Role) -> Result<(), HttpError> {
         let account = self.who()?;
         let problem = || {
             Problem::failed(format!(
@@ -118,7 +118,7 @@ impl Call {
             .role
             .includes(role)
             .then_some(())
-            .ok_or_else(|| Refusal::forbidden(problem()))
+            .ok_or_else(|| HttpError::forbidden(problem()))
     }
 
     /// A bearer token, or the password of basic authentication.
@@ -131,7 +131,7 @@ impl Call {
         Some(pair.split_once(':')?.1.to_owned())
     }
 
-    pub fn operator(&self) -> Result<Operator<'_>, Refusal> {
+    pub fn operator(&self) -> Result<Operator<'_>, HttpError> {
         Ok(Operator {
             actions: &self.server.actions,
             account: self.who()?,

@@ -13,8 +13,8 @@ use shipway_pipeline::support::problem::Problem;
 use shipway_stages::without_release_commits;
 
 use super::sources::Sources;
-use crate::records::{Mark, Records};
-use crate::services::branch::{Branch, Tip};
+use crate::records::{Records, StateKey};
+use crate::services::branch::{Branch, BranchSnapshot};
 use crate::services::launcher::{ActionContext, Launcher};
 
 /// How many new commits are looked at for one that is worth a build.
@@ -52,7 +52,7 @@ impl Watched {
 /// The sources that start `pipeline`; none while any of them cannot be reached.
 pub fn tips(
     sources: &Sources,
-    tip: &Tip,
+    snapshot: &BranchSnapshot,
     definition: &Definition,
     pipeline: &Pipeline,
 ) -> Vec<Watched> {
@@ -60,7 +60,7 @@ pub fn tips(
         let head = if settings.url.is_some() {
             sources.head(&settings)
         } else {
-            tip.head.clone()
+            snapshot.head.clone()
         };
         head.map(|head| Watched { settings, head })
     };
@@ -85,7 +85,7 @@ pub fn news(
         let (commit, paths) = (&watched.head.commit, &watched.settings.paths.0);
         let repository = watched.settings.repository();
         let marked = records
-            .mark(Mark::Seen {
+            .state(StateKey::Seen {
                 pipeline: &pipeline.name,
                 repository: &repository,
             })?
@@ -143,8 +143,8 @@ pub fn mark_seen(
 ) -> Result<()> {
     for watched in tips {
         let commit = watched.built_by(run).unwrap_or(&watched.head.commit);
-        records.set_mark(
-            Mark::Seen {
+        records.set_state(
+            StateKey::Seen {
                 pipeline,
                 repository: &watched.settings.repository(),
             },
@@ -163,13 +163,13 @@ pub fn record_broken(
     records: &Records,
     branch: &Branch,
     launcher: &Launcher,
-    tip: &Tip,
+    snapshot: &BranchSnapshot,
 ) -> Result<()> {
-    let (Some(head), Some(problem)) = (&tip.head, &tip.broken) else {
+    let (Some(head), Some(problem)) = (&snapshot.head, &snapshot.broken) else {
         return Ok(());
     };
     let mirror = &project.mirror;
-    if records.mark(Mark::Broken)?.as_deref() == Some(&head.commit) {
+    if records.state(StateKey::Broken)?.as_deref() == Some(&head.commit) {
         return Ok(());
     }
     let is_own =
@@ -181,7 +181,7 @@ pub fn record_broken(
                 .iter()
                 .any(|source| source.url.is_none())
         };
-        let known = tip
+        let known = snapshot
             .definition
             .iter()
             .flat_map(|definition| &definition.pipelines)
@@ -212,5 +212,5 @@ pub fn record_broken(
             },
         )?;
     }
-    records.set_mark(Mark::Broken, &head.commit)
+    records.set_state(StateKey::Broken, &head.commit)
 }

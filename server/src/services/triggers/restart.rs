@@ -136,13 +136,13 @@ impl Resumer {
     ) -> Result<JoinHandle<()>> {
         let resumer = self.clone();
         let work = move || {
-            let tip = resumer
+            let snapshot = resumer
                 .branch
                 .refresh()
-                .unwrap_or_else(|_| resumer.branch.tip());
+                .unwrap_or_else(|_| resumer.branch.snapshot());
             let action_context = ActionContext {
                 user: USER.to_owned(),
-                tip,
+                snapshot,
                 choices,
                 ..ActionContext::default()
             };

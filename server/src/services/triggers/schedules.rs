@@ -7,7 +7,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::definition::Schedule;
 use shipway_pipeline::store::{Filter, Store};
 
-use crate::records::{Mark, Records};
+use crate::records::{Records, StateKey};
 
 /// How the reason of a scheduled run begins.
 pub const SCHEDULED: &str = "schedule";
@@ -18,7 +18,10 @@ pub fn mark_scheduled(
     schedule: &str,
     time: Timestamp,
 ) -> Result<()> {
-    records.set_mark(Mark::Scheduled { pipeline }, &format!("{time} {schedule}"))
+    records.set_state(
+        StateKey::Scheduled { pipeline },
+        &format!("{time} {schedule}"),
+    )
 }
 
 /// A time that passed while the server was down is made up for, once. A new schedule starts from now,
@@ -30,7 +33,7 @@ pub fn until_due(
     schedule: &Schedule,
 ) -> Result<Option<Duration>> {
     let (mark, now) = (
-        records.mark(Mark::Scheduled { pipeline })?,
+        records.state(StateKey::Scheduled { pipeline })?,
         Timestamp::now(),
     );
     let marked = mark.as_deref().and_then(|mark| mark.split_once(' '));

@@ -100,7 +100,7 @@ impl Sources {
     }
 
     pub(super) fn poll_all(self: &Arc<Self>) {
-        let watched = watched(self.branch.tip().definition.as_deref());
+        let watched = watched(self.branch.snapshot().definition.as_deref());
         locked(&self.states)
             .retain(|repository, state| state.is_polling || watched.contains_key(repository));
         watched.into_values().for_each(|source| self.poll(source));
@@ -131,7 +131,7 @@ impl Sources {
                         (sources.report)(&format!("warning: {problem}"));
                     }
                     state.answer = answer;
-                    sources.changes.tell();
+                    sources.changes.notify();
                     sources.send_event(TriggerEvent::Look);
                 }
                 state.is_polling = std::mem::take(&mut state.is_wanted_again);
@@ -151,7 +151,7 @@ impl Sources {
         let cancellation = CancellationToken::never();
         let remote = self.project.remote(url, &cancellation)?;
         remote.head(
-            &remote.list_within(self.branch.patience)?,
+            &remote.list_within(self.branch.poll_timeout)?,
             source.branch.as_deref(),
         )
     }

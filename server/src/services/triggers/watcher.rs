@@ -17,7 +17,7 @@ use super::commits;
 use super::schedules::{SCHEDULED, mark_scheduled, until_due};
 use super::sources::{Sources, TriggerEvent};
 use crate::records::Records;
-use crate::services::branch::{Branch, Tip};
+use crate::services::branch::{Branch, BranchSnapshot};
 use crate::services::launcher::{ActionContext, Launcher};
 
 /// The longest wait for a schedule without reading the clock, which may be set meanwhile.
@@ -64,7 +64,7 @@ impl Watcher {
 
     /// Starts what is due. Returns the time until the next schedule.
     fn look(&self, starting: &mut HashSet<Name>) -> Duration {
-        let tip = self.branch.tip();
+        let snapshot = self.branch.snapshot();
         let warn = |problem| (self.launcher.report)(&format!("error: {problem}"));
         self.project
             .store
@@ -75,15 +75,19 @@ impl Watcher {
                     &self.records,
                     &self.branch,
                     &self.launcher,
-                    &tip,
+                    &snapshot,
                 )
             })
             .unwrap_or_else(warn);
         let mut wait = Duration::MAX;
-        for definition in tip.definition.iter().filter(|_| tip.head.is_some()) {
+        for definition in snapshot
+            .definition
+            .iter()
+            .filter(|_| snapshot.head.is_some())
+        {
             self.sources.poll_new(definition);
             for pipeline in &definition.pipelines {
-                match self.look_at(starting, &tip, definition, pipeline) {
+                match self.look_at(starting, &snapshot, definition, pipeline) {
                     Ok(Some(next)) => wait = wait.min(next).min(CLOCK_CHECK),
                     Ok(None) => {}
                     Err(problem) => warn(problem),
@@ -96,12 +100,12 @@ impl Watcher {
     fn look_at(
         &self,
         starting: &mut HashSet<Name>,
-        tip: &Tip,
+        snapshot: &BranchSnapshot,
         definition: &Arc<Definition>,
         pipeline: &Pipeline,
     ) -> Result<Option<Duration>> {
         // The last valid definition goes on building other repositories, but not this one.
-        let is_broken = tip.broken.is_some()
+        let is_broken = snapshot.broken.is_some()
             && pipeline
                 .own_sources()
                 .iter()
@@ -118,7 +122,7 @@ impl Watcher {
             .map(|schedule| until_due(&self.project.store, &self.records, &pipeline.name, schedule))
             .transpose()?
             .flatten();
-        let tips = commits::tips(&self.sources, tip, definition, pipeline);
+        let tips = commits::tips(&self.sources, snapshot, definition, pipeline);
         let reason = match (
             commits::news(&self.project, &self.records, &self.sources, pipeline, &tips)?,
             &pipeline.schedule,
@@ -135,28 +139,35 @@ impl Watcher {
             .filter(|_| wait == Some(Duration::ZERO))
             .map(Schedule::to_string);
         let watcher = self.clone();
-        let tip = tip.clone();
+        let snapshot = snapshot.clone();
         let definition = definition.clone();
         let name = pipeline.name.clone();
         let start = move || {
             let sources = tips.iter().map(commits::Watched::source).collect();
-            let result = launch(&watcher.launcher, &tip, definition, &name, reason, sources)
-                .and_then(|run| {
-                    commits::mark_seen(
-                        &watcher.records,
-                        &watcher.sources,
-                        &name,
-                        &tips,
-                        run.as_ref(),
-                    )?;
-                    due.map_or(Ok(()), |schedule| {
-                        mark_scheduled(&watcher.records, &name, &schedule, Timestamp::now())
-                    })
-                });
+            let result = launch(
+                &watcher.launcher,
+                &snapshot,
+                definition,
+                &name,
+                reason,
+                sources,
+            )
+            .and_then(|run| {
+                commits::mark_seen(
+                    &watcher.records,
+                    &watcher.sources,
+                    &name,
+                    &tips,
+                    run.as_ref(),
+                )?;
+                due.map_or(Ok(()), |schedule| {
+                    mark_scheduled(&watcher.records, &name, &schedule, Timestamp::now())
+                })
+            });
             if let Err(problem) = result {
                 (watcher.launcher.report)(&format!("error: cannot start {name}: {problem}"));
                 // Not even the failure was recorded, so it is tried again; not at once, as the disk may be full.
-                std::thread::sleep(watcher.branch.patience);
+                std::thread::sleep(watcher.branch.poll_timeout);
             }
             watcher.sources.send_event(TriggerEvent::Started(name));
         };
@@ -171,7 +182,7 @@ impl Watcher {
 /// Starts a run. One that cannot start shows as failed, with the reason.
 fn launch(
     launcher: &Launcher,
-    tip: &Tip,
+    snapshot: &BranchSnapshot,
     definition: Arc<Definition>,
     pipeline: &Name,
     reason: String,
@@ -179,7 +190,7 @@ fn launch(
 ) -> Result<Option<Run>> {
     let action_context = || ActionContext {
         user: USER.to_owned(),
-        tip: tip.clone(),
+        snapshot: snapshot.clone(),
         ..ActionContext::default()
     };
     let request = Request {
