@@ -1,4 +1,4 @@
-//! Whatever is lost in the middle of a run, each job ends with one result.
+//! Each job ends with one result, whichever process is lost during the run.
 
 use std::sync::{Arc, Mutex};
 
@@ -11,7 +11,7 @@ use crate::support::{Sandbox, eventually, release_pipeline, stages, until_exists
 
 const LEASE: &str = "--lease 3s";
 
-/// A job that saves its agent's name, once it is let go; and a second stage.
+/// A job that waits to be released and then saves its agent's name, and a second stage.
 fn held() -> Sandbox {
     let script = format!(
         "touch $ROOT/began-${{HOME##*/}}; {}; echo ${{HOME##*/}} > who",
@@ -147,11 +147,9 @@ fn a_promotions_job_is_never_handed_to_another_agent() {
 }
 
 /// An agent behind a proxy, and the credential of its attempt, as the proxy saw it.
-fn overheard(farm: &Farm, sandbox: &Sandbox) -> (Process, Server, String) {
-    let (port, credential) = (
-        farm.server.url.rsplit(':').next().unwrap().parse().unwrap(),
-        Arc::new(Mutex::new(None)),
-    );
+fn agent_behind_proxy(farm: &Farm, sandbox: &Sandbox) -> (Process, Server, String) {
+    let port = farm.server.url.rsplit(':').next().unwrap().parse().unwrap();
+    let credential = Arc::new(Mutex::new(None));
     let seen = credential.clone();
     let proxy = Server::start(move |request| -> Response {
         if request.path().contains("/attempt/") {
@@ -167,7 +165,7 @@ fn overheard(farm: &Farm, sandbox: &Sandbox) -> (Process, Server, String) {
 }
 
 #[track_caller]
-fn assert_opens_nothing(farm: &Farm, credential: &str) {
+fn assert_has_no_access(farm: &Farm, credential: &str) {
     let empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
     let routes = [
         "POST progress?offset=0",
@@ -195,10 +193,10 @@ fn assert_opens_nothing(farm: &Farm, credential: &str) {
 }
 
 #[test]
-fn an_attempt_opens_only_its_own_job_and_nothing_once_it_is_stale() {
+fn an_attempt_has_access_only_to_its_own_job_and_none_once_it_is_stale() {
     let sandbox = held();
     let farm = Farm::new(&sandbox, LEASE);
-    let (mut agent, _proxy, credential) = overheard(&farm, &sandbox);
+    let (mut agent, _proxy, credential) = agent_behind_proxy(&farm, &sandbox);
     farm.server
         .ask_as(&credential, "POST /api/v1/attempt/source", &json!([]))
         .is(200);
@@ -218,17 +216,17 @@ fn an_attempt_opens_only_its_own_job_and_nothing_once_it_is_stale() {
     agent.kill();
     let _second = farm.agent("second", "");
     begins(&sandbox, "second");
-    assert_opens_nothing(&farm, &credential);
+    assert_has_no_access(&farm, &credential);
 }
 
 #[test]
 fn a_revoked_agent_can_read_and_write_nothing() {
     let sandbox = held();
     let farm = Farm::new(&sandbox, LEASE);
-    let (mut agent, _proxy, credential) = overheard(&farm, &sandbox);
+    let (mut agent, _proxy, credential) = agent_behind_proxy(&farm, &sandbox);
     sandbox.shipway("token revoke first").passes();
-    assert_opens_nothing(&farm, &credential);
-    assert_opens_nothing(&farm, &sandbox.at("first").read("token"));
+    assert_has_no_access(&farm, &credential);
+    assert_has_no_access(&farm, &sandbox.at("first").read("token"));
     assert_eq!(agent.exit_code(), Some(2));
     let _second = farm.agent("second", "");
     sandbox.sh("touch $ROOT/go");

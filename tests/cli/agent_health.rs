@@ -1,4 +1,4 @@
-//! An agent repairs its cache, or else leaves jobs to others; and NATS accounts with limits.
+//! Agents with a damaged cache or a full disk, and NATS accounts with limits.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -112,7 +112,7 @@ fn a_job_whose_artifact_does_not_fit_in_its_workspace_goes_to_another_agent() {
 }
 
 #[test]
-fn an_agents_job_carries_on_while_the_servers_disk_is_full() {
+fn an_agents_job_continues_while_the_servers_disk_is_full() {
     let script = format!("touch $ROOT/began; {}; seq 50000", until_exists("go"));
     let sandbox = Sandbox::new(&stages(&format!(
         "{{name: s, steps: [{{run: '{script}'}}]}}"

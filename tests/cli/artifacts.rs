@@ -129,7 +129,7 @@ fn keep_purges_old_artifacts_but_not_history_or_a_release() {
 }
 
 #[test]
-fn gc_purges_by_size_or_age_and_spares_runs_in_use() {
+fn gc_purges_by_size_or_age_and_keeps_runs_in_use() {
     let sandbox = Sandbox::new(&stages(
         "{name: a, artifacts: out, steps: [{run: 'head -c 1000 /dev/urandom > out'}]}, {name: b, approval: manual, steps: [{run: 'true'}]}",
     ));

@@ -200,7 +200,7 @@ fn a_store_of_a_newer_format_is_refused() {
 }
 
 #[test]
-fn mistakes_in_the_definition_each_give_one_error_with_its_place_and_remedy() {
+fn mistakes_in_the_definition_each_give_one_error_with_its_location_and_fix() {
     for (old, new, expected) in [
         (
             "artifacts:",

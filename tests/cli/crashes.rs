@@ -23,11 +23,13 @@ fn a_kill_at_any_moment_leaves_a_store_that_the_next_command_can_use() {
         .env("SHIPWAY_HOME", sandbox.path("trial").to_str().unwrap())
         .shipway("run")
         .passes();
-    let (whole_run, mut random) = (started.elapsed(), fastrand::Rng::with_seed(9));
-    let (mut commits, mut interrupted) = (BTreeMap::new(), 0);
+    let whole_run = started.elapsed();
+    let mut random = fastrand::Rng::with_seed(9);
+    let mut commits = BTreeMap::new();
+    let mut interrupted = 0;
     for _ in 0..if is_exhaustive() { 50 } else { 12 } {
         let mut running = sandbox.commit().start("run");
-        // The pause is the moment of the kill, and not a wait for anything.
+        // The sleep only chooses the moment of the kill.
         std::thread::sleep(whole_run.mul_f64(random.f64()));
         running.0.kill().unwrap();
         running.wait();
@@ -63,7 +65,7 @@ fn a_kill_at_any_moment_leaves_a_store_that_the_next_command_can_use() {
 }
 
 #[test]
-fn running_out_of_room_is_a_clear_error_and_corrupts_nothing() {
+fn running_out_of_space_is_a_clear_error_and_corrupts_nothing() {
     // Only the job itself may raise the limit on file sizes that Shipway runs under.
     for script in [
         "ulimit -S -f unlimited; head -c 9000000 /dev/zero > out",

@@ -113,7 +113,7 @@ fn a_refused_import_does_not_look_like_lost_history() {
 }
 
 #[test]
-fn a_lost_server_database_is_not_taken_for_a_new_one() {
+fn a_lost_server_database_is_not_mistaken_for_a_new_one() {
     let sandbox = Sandbox::new(&release_pipeline(UPLOAD));
     sandbox.sh("shipway token create deploy-bot --role viewer");
     for damage in ["truncate -s 0", "rm"] {

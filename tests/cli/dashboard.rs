@@ -23,10 +23,8 @@ fn a_person_logs_in_watches_a_build_go_green_and_promotes_an_earlier_one() {
         .push()
         .sh("touch $ROOT/go");
     let nginx = servers::nginx(&sandbox);
-    let (server, browser) = (
-        Serving::start(&sandbox.env("REPO_URL", nginx.url()), ""),
-        Browser::start(&sandbox),
-    );
+    let server = Serving::start(&sandbox.env("REPO_URL", nginx.url()), "");
+    let browser = Browser::start(&sandbox);
     browser.open(&server.login_link());
     browser.will_show("[data-run='app/1'][data-status=passed]", "0.1.1");
 
@@ -81,7 +79,8 @@ fn a_log_grows_in_colour_and_markup_shows_as_text() {
     sandbox.sh(&format!(
         "git add -A && git commit -qm '{MARKUP}' && git push -q"
     ));
-    let (server, browser) = (Serving::start(&sandbox, ""), Browser::start(&sandbox));
+    let server = Serving::start(&sandbox, "");
+    let browser = Browser::start(&sandbox);
     browser.open(&server.login_link());
     server.will_be("app/1", "running");
     browser.open(&format!("{}/runs/app/1?tab=logs", server.url));
@@ -116,7 +115,8 @@ fn a_jobs_page_gets_its_own_files_and_nothing_of_the_dashboard() {
         .write("site/index.html", "<body><script src=own.js></script>")
         .write("site/own.js", script)
         .push();
-    let (server, browser) = (Serving::start(&sandbox, ""), Browser::start(&sandbox));
+    let server = Serving::start(&sandbox, "");
+    let browser = Browser::start(&sandbox);
     browser.open(&server.login_link());
     browser.click("[data-status=passed] .name a");
     browser.click("//nav//a[text()='Site']");
@@ -133,10 +133,8 @@ fn a_person_triggers_approves_cancels_reruns_and_pauses() {
     );
     let sandbox = Sandbox::empty().env("SHIPWAY_SIGNING_PASSPHRASE", "made-up-phrase");
     sandbox.write("pipeline.yaml", stages(&steps).replace("    stages", "    trigger: manual\n    release: {version: '1.0'}\n    params: {WHERE: {choices: [test, prod]}}\n    stages")).push().shipway("key generate").passes();
-    let (server, browser) = (
-        Serving::start(&sandbox.without("SHIPWAY_SIGNING_PASSPHRASE"), ""),
-        Browser::start(&sandbox),
-    );
+    let server = Serving::start(&sandbox.without("SHIPWAY_SIGNING_PASSPHRASE"), "");
+    let browser = Browser::start(&sandbox);
     browser.open(&server.login_link());
     browser.click("#trigger-app");
     browser.click("option[value=prod]");
@@ -167,7 +165,8 @@ fn a_person_triggers_approves_cancels_reruns_and_pauses() {
 fn the_plan_follows_the_parameters_before_the_button_works() {
     let deploy = "  deploy: {trigger: manual, upstream: app/s, params: {TO: {}}, stages: [{name: s, steps: [{run: 'true'}]}]}\n";
     let sandbox = Sandbox::new(&(stages("{name: s, steps: [{run: 'true'}]}") + deploy));
-    let (server, browser) = (Serving::start(&sandbox, ""), Browser::start(&sandbox));
+    let server = Serving::start(&sandbox, "");
+    let browser = Browser::start(&sandbox);
     server.will_be("app/1", "passed");
     browser.open(&server.login_link());
     browser.open(&format!("{}/runs/app/1/promote", server.url));

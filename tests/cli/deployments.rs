@@ -2,7 +2,7 @@
 
 use crate::support::{Sandbox, stages};
 
-/// Each stage notes the build that it deploys; the second fails while `$ROOT/broken` exists.
+/// Each stage records the build that it deploys; the second fails while `$ROOT/broken` exists.
 fn two_builds() -> Sandbox {
     let note = |part: &str| {
         format!("{{run: 'echo {part} $SHIPWAY_UPSTREAM_APP_BUILD_NUMBER >> $ROOT/live'}}")
@@ -24,7 +24,7 @@ fn fail(sandbox: &Sandbox, build: &str) {
 }
 
 #[test]
-fn a_failed_deployment_starts_afresh_once_another_has_come_between() {
+fn a_failed_deployment_starts_over_if_another_has_run_since() {
     let sandbox = two_builds();
     fail(&sandbox, "app/1");
     sandbox.sh("shipway promote app/2 && rm $ROOT/live && shipway promote app/1");
@@ -36,7 +36,7 @@ fn a_failed_deployment_starts_afresh_once_another_has_come_between() {
 }
 
 #[test]
-fn a_deployment_is_not_taken_as_live_after_another_got_half_way() {
+fn a_deployment_is_not_treated_as_live_after_another_got_half_way() {
     let sandbox = two_builds();
     sandbox.shipway("promote app/1").passes();
     fail(&sandbox, "app/2");
@@ -77,7 +77,7 @@ fn a_finished_deployment_cannot_be_abandoned() {
 }
 
 #[test]
-fn an_approval_does_not_put_an_overtaken_deployment_over_the_newer() {
+fn an_approval_does_not_put_an_older_deployment_over_a_newer_one() {
     let sandbox = Sandbox::built(
         &(stages("{name: b, steps: [{run: 'true'}]}")
             + "  deploy: {trigger: manual, upstream: app/b, stages: [{name: a, steps: [{run: 'true'}]}, {name: go, approval: manual, steps: [{run: 'true'}]}]}\n"),

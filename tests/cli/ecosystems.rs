@@ -5,7 +5,7 @@ mod nothing_is_uploaded;
 
 use crate::support::{Sandbox, servers};
 
-/// Gives the folder that the build's artifacts were copied to.
+/// Returns the folder that the build's artifacts were copied to.
 fn init_and_run(sandbox: &Sandbox) -> Sandbox {
     sandbox
         .shipway("init")

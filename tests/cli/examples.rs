@@ -9,7 +9,8 @@ const CHECKOUT: &str =
 #[test]
 fn an_earlier_build_of_the_maven_example_is_released_after_the_branch_has_moved() {
     let sandbox = servers::with_maven(&Sandbox::example("maven"));
-    let (checkout, remote) = (sandbox.sh(CHECKOUT), sandbox.origin("for-each-ref"));
+    let checkout = sandbox.sh(CHECKOUT);
+    let remote = sandbox.origin("for-each-ref");
     assert_eq!(
         (
             &sandbox.json("run")["version"],

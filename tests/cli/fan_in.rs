@@ -1,4 +1,4 @@
-//! Pipelines that join.
+//! Pipelines with several upstreams or sources.
 
 use crate::support::{Sandbox, eventually};
 
@@ -120,10 +120,8 @@ fn two_applications_move_together_at_chosen_older_versions_and_can_be_deployed_a
         .says("production/2 has replaced it")
         .says("--again");
     sandbox.shipway("promote test/1 --again").passes();
-    let (old, new) = (
-        "web1 1.0.1 api2 2.5.2 1.0.1 2",
-        "web3 1.0.3 api3 2.5.3 1.0.3 3",
-    );
+    let old = "web1 1.0.1 api2 2.5.2 1.0.1 2";
+    let new = "web3 1.0.3 api3 2.5.3 1.0.3 3";
     assert_eq!(
         sandbox.at("").read("deployed"),
         format!("test {old}\ntest {new}\nproduction {old}\nproduction {new}\nproduction {old}\n")

@@ -1,4 +1,4 @@
-//! Each target's promotion, cut at each request in turn, must end as an undisturbed one does.
+//! A promotion to each target, interrupted at each request in turn, ends like an uninterrupted one.
 
 use std::sync::{Arc, Mutex};
 
@@ -25,7 +25,7 @@ struct Wire {
     requests: usize,
     cut: Option<(usize, Fault)>,
     promotion: Option<u32>,
-    /// Writes that came while the tag was on the wrong side of them.
+    /// Writes that came in the wrong order relative to the push of the tag.
     out_of_order: Vec<String>,
 }
 
@@ -67,15 +67,11 @@ struct Sweep {
 
 impl Sweep {
     fn new(definition: &str, credential: &str) -> Self {
-        let (sandbox, wire) = (
-            Sandbox::new(definition),
-            Arc::new(Mutex::new(Wire::default())),
-        );
-        let (shared, tag, follows_the_push) = (
-            wire.clone(),
-            sandbox.path("origin.git/refs/tags/v0.1.1"),
-            definition.contains("github"),
-        );
+        let sandbox = Sandbox::new(definition);
+        let wire = Arc::new(Mutex::new(Wire::default()));
+        let shared = wire.clone();
+        let tag = sandbox.path("origin.git/refs/tags/v0.1.1");
+        let follows_the_push = definition.contains("github");
         let server = Server::start(move |request| {
             let wire = &mut *shared.lock().unwrap();
             wire.requests += 1;
@@ -121,7 +117,8 @@ impl Sweep {
         clone
     }
 
-    /// Promotes twice, the first time with `cut`. Gives the end state and the first's requests.
+    /// Promotes twice, the first time with `cut`. Returns the end state, and how many requests
+    /// the first one sent.
     fn promote(
         &self,
         registry: Box<dyn Registry>,
@@ -213,7 +210,7 @@ impl Sweep {
 const POM: &str = "\n          - run: mkdir -p staging/org/demo/app/0.1.1 && echo '<project/>' > staging/org/demo/app/0.1.1/app-0.1.1.pom";
 
 #[test]
-fn a_cut_promotion_to_maven_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_maven_ends_like_an_uninterrupted_one() {
     let sweep = Sweep::new(
         &pipeline(POM, &format!("{}, git-push", upload("maven", ""))),
         PASSWORD,
@@ -223,7 +220,7 @@ fn a_cut_promotion_to_maven_ends_as_an_undisturbed_one() {
 }
 
 #[test]
-fn a_cut_promotion_to_central_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_central_ends_like_an_uninterrupted_one() {
     Sweep::new(
         &pipeline(
             MODULE,
@@ -235,7 +232,7 @@ fn a_cut_promotion_to_central_ends_as_an_undisturbed_one() {
 }
 
 #[test]
-fn a_cut_promotion_to_nexus_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_nexus_ends_like_an_uninterrupted_one() {
     Sweep::new(
         &pipeline(POM, &format!("{}, publish, git-push", upload("nexus", ""))),
         PASSWORD,
@@ -244,7 +241,7 @@ fn a_cut_promotion_to_nexus_ends_as_an_undisturbed_one() {
 }
 
 #[test]
-fn a_cut_promotion_to_pypi_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_pypi_ends_like_an_uninterrupted_one() {
     let sweep = Sweep::new(
         &pipeline(
             &crate::registries::python_build(),
@@ -258,7 +255,7 @@ fn a_cut_promotion_to_pypi_ends_as_an_undisturbed_one() {
 }
 
 #[test]
-fn a_cut_promotion_to_npm_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_npm_ends_like_an_uninterrupted_one() {
     let sweep = Sweep::new(
         &pipeline(
             crate::registries::NPM_PACK,
@@ -273,7 +270,7 @@ fn a_cut_promotion_to_npm_ends_as_an_undisturbed_one() {
 }
 
 #[test]
-fn a_cut_promotion_to_cargo_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_cargo_ends_like_an_uninterrupted_one() {
     let sweep = Sweep::new(
         &pipeline(
             cargo::PACKAGE,
@@ -286,7 +283,7 @@ fn a_cut_promotion_to_cargo_ends_as_an_undisturbed_one() {
 }
 
 #[test]
-fn a_cut_promotion_to_github_ends_as_an_undisturbed_one() {
+fn an_interrupted_promotion_to_github_ends_like_an_uninterrupted_one() {
     let steps = format!("git-push, {}", upload("github", "repository: owner/demo"));
     Sweep::new(&pipeline(POM, &steps), TOKEN).run(|| Box::new(github::GitHub::default()));
 }

@@ -291,7 +291,7 @@ fn a_push_that_fails_gives_only_gits_own_reason() {
 }
 
 #[test]
-fn latest_passes_over_a_feature_branch_although_the_checkout_knows_no_default() {
+fn latest_skips_a_feature_branch_although_the_checkout_knows_no_default() {
     let sandbox = project();
     sandbox.sh(
         "git remote set-head origin -d; shipway run && git checkout -qb feature && shipway run",
@@ -309,7 +309,7 @@ fn built_in_a_home() -> (Sandbox, String) {
 }
 
 #[test]
-fn a_home_refuses_a_second_repository_until_it_is_told() {
+fn a_home_refuses_a_second_repository_until_it_is_allowed() {
     let (_first, home) = built_in_a_home();
     let second = Sandbox::new(&release_pipeline("git-push")).env("SHIPWAY_HOME", &home);
     second

@@ -24,14 +24,15 @@ fn assert_no_process_is_left(sandbox: &Sandbox) {
 }
 
 #[test]
-fn cancel_ends_a_group_that_ignores_term_and_spares_other_runs() {
+fn cancel_ends_a_group_that_ignores_term_and_leaves_other_runs_alone() {
     let sandbox = job(
         "",
         &format!(
             "test $SHIPWAY_BUILD_NUMBER = 1 || {{ until test -e $ROOT/go; do sleep 0.02; done; exit; }}; {STUBBORN}"
         ),
     );
-    let (first, second) = (started(&sandbox), sandbox.start("run"));
+    let first = started(&sandbox);
+    let second = sandbox.start("run");
     assert_eq!(sandbox.json("cancel 1")["status"], "cancelled");
     first.wait().exits(130);
     sandbox.at("").write("go", "");
@@ -40,7 +41,7 @@ fn cancel_ends_a_group_that_ignores_term_and_spares_other_runs() {
 }
 
 #[test]
-fn ctrl_c_first_asks_gently() {
+fn ctrl_c_sends_term_first() {
     let sandbox = job(
         "",
         "trap \"echo tidied; exit\" TERM; sleep 300 & touch $ROOT/started; wait",

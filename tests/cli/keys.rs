@@ -24,7 +24,7 @@ fn assert_releases(sandbox: &Sandbox) {
 }
 
 #[test]
-fn a_missing_key_is_one_error_with_the_remedy_and_uses_up_no_number() {
+fn a_missing_key_is_one_error_with_the_fix_and_uses_up_no_number() {
     let sandbox = with_gpg("", "").env("SHIPWAY_SIGNING_KEY", "");
     let expected = "error: there is no signing key\n  hint: make one with `shipway key generate`, or set SHIPWAY_SIGNING_KEY to yours, or set `release.sign: false`\n";
     assert_eq!(sandbox.shipway("run").exits(2).text(), expected);
@@ -98,7 +98,7 @@ fn a_passphrase_is_needed_to_build_but_not_to_promote() {
 }
 
 #[test]
-fn promotion_works_with_only_the_public_key_and_not_with_anothers() {
+fn promotion_works_with_only_the_public_key_and_not_with_another_key() {
     let sandbox = with_gpg(
         "",
         "g --quick-generate-key \"$owner\" ed25519 sign never; g --export-secret-keys > $ROOT/key",
@@ -158,7 +158,7 @@ fn an_expired_key_is_refused_with_its_fingerprint_and_date() {
 }
 
 #[test]
-fn a_key_that_expires_after_the_build_draws_a_warning_and_then_stops_the_promotion() {
+fn a_key_that_expires_after_the_build_gets_a_warning_and_then_stops_the_promotion() {
     let sandbox = with_gpg(
         "",
         "old --quick-generate-key \"$owner\" ed25519 sign never; g --faked-system-time 20200601T000000 --quick-set-expire $(id) $(date -d +9days +%F); g --export-secret-keys > $ROOT/key; id > $ROOT/id",
@@ -185,7 +185,7 @@ fn a_revoked_key_is_refused() {
 }
 
 #[test]
-fn a_key_bound_by_sha1_is_explained_and_the_remedy_works() {
+fn a_key_bound_by_sha1_is_explained_and_the_suggested_fix_works() {
     let sandbox = with_gpg(
         "",
         "old --cert-digest-algo SHA1 --quick-generate-key \"$owner\" rsa2048 sign never; g --export-secret-keys > $ROOT/key",

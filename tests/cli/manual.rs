@@ -21,7 +21,8 @@ fn pages() -> Vec<(String, String)> {
 
 #[test]
 fn every_sample_definition_is_valid() {
-    let (sandbox, pages) = (Sandbox::empty(), pages());
+    let sandbox = Sandbox::empty();
+    let pages = pages();
     let samples: Vec<&str> = pages
         .iter()
         .flat_map(|(_, text)| text.split("```yaml\n").skip(1))

@@ -1,4 +1,4 @@
-//! Promotions whose definition is edited between two tries.
+//! Promotions whose definition is edited between two attempts.
 
 use crate::support::servers::{self, PASSWORD};
 use crate::support::{Sandbox, UPLOAD, release_pipeline};
@@ -31,7 +31,7 @@ fn a_finished_command_runs_again_once_any_line_of_it_is_edited() {
 }
 
 #[test]
-fn credentials_can_be_mended_after_the_first_write() {
+fn credentials_can_be_fixed_after_the_first_write() {
     let second = format!(
         "{{upload: {{kind: maven, from: staging, url: {{env: SECOND}}, username: deplyer, password: {PASSWORD}}}}}"
     );
@@ -45,7 +45,7 @@ fn credentials_can_be_mended_after_the_first_write() {
 }
 
 #[test]
-fn an_unfinished_command_can_be_mended_after_the_first_write() {
+fn an_unfinished_command_can_be_fixed_after_the_first_write() {
     let sandbox = Sandbox::built(&release_pipeline(&format!(
         "{UPLOAD}, {{run: ehco}}, git-push"
     )));
@@ -59,7 +59,7 @@ fn an_unfinished_command_can_be_mended_after_the_first_write() {
 }
 
 #[test]
-fn any_other_edit_after_the_first_write_is_set_aside_with_a_warning() {
+fn any_other_edit_after_the_first_write_is_ignored_with_a_warning() {
     let steps = format!("{{run: echo one}}, {UPLOAD}, {{run: 'test -e $ROOT/go'}}, git-push");
     let definition = release_pipeline(&steps);
     let sandbox = Sandbox::built(&definition);
@@ -101,7 +101,7 @@ fn an_approval_that_the_candidate_was_built_under_cannot_be_edited_away() {
     sandbox.assert_nothing_is_public();
 }
 
-/// A build, and a manual pipeline of `stages` whose first try has failed at a last stage.
+/// A build, and a manual pipeline of `stages` whose first attempt has failed at an added last stage.
 fn stopped(stages: &str) -> Sandbox {
     let deploy = format!(
         "  deploy: {{trigger: manual, upstream: app/b, stages: [{stages}, {{name: z, steps: [{{run: 'test -e $ROOT/go'}}]}}]}}\n"
@@ -151,7 +151,7 @@ fn an_edited_job_saves_just_what_its_commands_make_now() {
 }
 
 #[test]
-fn mending_a_failed_command_does_not_repeat_those_before_it() {
+fn fixing_a_failed_command_does_not_repeat_those_before_it() {
     let sandbox = stopped("{name: a, steps: [{run: 'echo once >> $ROOT/said'}, {run: ehco}]}");
     sandbox
         .replace("pipeline.yaml", "ehco", "echo")
@@ -174,7 +174,7 @@ fn artifacts_are_not_saved_without_what_a_lost_workspace_held() {
 }
 
 #[test]
-fn editing_a_command_that_was_cut_off_does_not_settle_the_doubt() {
+fn editing_a_command_that_was_cut_off_leaves_its_outcome_unknown() {
     let sandbox =
         stopped("{name: a, timeout: 2s, steps: [{run: 'echo sent >> $ROOT/said; sleep 600'}]}");
     sandbox

@@ -5,7 +5,7 @@ use crate::support::{Sandbox, release_pipeline};
 const MIRROR: &str = ".git/shipway/git";
 
 #[test]
-fn damage_is_reported_with_the_path_and_a_remedy_that_works() {
+fn damage_is_reported_with_the_path_and_a_fix_that_works() {
     let object = |name: &str| {
         format!("f=objects/$(git -C $ROOT/work rev-parse {name} | sed 's,..,&/,'); chmod u+w $f")
     };

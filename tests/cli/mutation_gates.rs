@@ -238,7 +238,7 @@ fn pit_is_told_which_classes_changed() {
 
 #[test]
 fn a_failed_shard_is_rerun_alone_and_only_then_are_all_judged() {
-    let command = "echo $SHIPWAY_SHARD >> $ROOT/ran; test $SHIPWAY_SHARD = 0/2 -o -e $ROOT/mended; cp pit.in mutations.xml";
+    let command = "echo $SHIPWAY_SHARD >> $ROOT/ran; test $SHIPWAY_SHARD = 0/2 -o -e $ROOT/fixed; cp pit.in mutations.xml";
     let sandbox = project(
         "artifacts: mutations.xml,",
         &format!("run: '{command}', reports: mutations.xml, shards: 2"),
@@ -251,7 +251,7 @@ fn a_failed_shard_is_rerun_alone_and_only_then_are_all_judged() {
     );
     sandbox
         .at("")
-        .write("mended", "")
+        .write("fixed", "")
         .at("work")
         .shipway("rerun 1")
         .passes()

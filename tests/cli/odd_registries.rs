@@ -38,7 +38,7 @@ fn at(
 }
 
 #[test]
-fn a_login_page_is_not_taken_for_a_published_package() {
+fn a_login_page_is_not_mistaken_for_a_published_package() {
     let (sandbox, _server, _) = at(
         PACKAGE,
         &(upload("npm", "") + ", git-push"),
@@ -162,7 +162,7 @@ fn someone_elses_draft_is_not_published() {
     sandbox.assert_nothing_is_public();
 }
 
-/// Waits for a command, which is killed if the test gives up first.
+/// Waits for a command, and kills it if the wait times out.
 fn ends(mut running: Running) -> Outcome {
     let has_ended = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         eventually("it ends", || running.0.try_wait().unwrap().is_some());

@@ -9,7 +9,7 @@ fn filtered(paths: &str) -> String {
     format!("pipelines:\n  app:\n    source: {{paths: {paths}}}\n    stages: [{TRIVIAL}]\n")
 }
 
-/// Commits what `script` does, and says whether that is a reason to build.
+/// Commits the changes that `script` makes, and returns whether they trigger a build.
 fn builds_after(sandbox: &Sandbox, script: &str) -> bool {
     sandbox.sh(script);
     !sandbox.commit().json("run --if-changed").is_null()

@@ -1,4 +1,4 @@
-//! A secret is planted in each kind of text that Shipway takes in, and looked for in all it gives out.
+//! A secret is planted in each kind of input, and searched for in all output.
 
 use serde_json::json;
 use shipway_pipeline::support::control::{Kind, keep_only};
@@ -8,7 +8,7 @@ use crate::support::serving::Serving;
 use crate::support::{Sandbox, release_pipeline, stages};
 
 const SECRET: &str = "k7Qz-planted-9fXw2-value-Lm4";
-/// So that a secret which is cut, or coloured in the middle, is found too.
+/// Parts of the secret, to find it even where it is truncated or has a colour code inside.
 const PARTS: [&str; 2] = ["k7Qz-pl", "value-Lm4"];
 
 const DEFINITION: &str = r#"

@@ -1,4 +1,4 @@
-//! Check everything, then act, and act once.
+//! A promotion checks everything before it acts, and acts only once.
 
 use crate::support::{Sandbox, UPLOAD, eventually, release_pipeline};
 
@@ -317,7 +317,7 @@ fn two_simultaneous_promotions_give_one_release() {
 }
 
 #[test]
-fn a_killed_command_of_a_promotion_is_for_a_person_to_decide() {
+fn a_killed_command_of_a_promotion_needs_a_decision() {
     for (answer, announcements) in [("skip", "x\n"), ("retry", "x\nx\n")] {
         let (sandbox, first) = held();
         first.signal("KILL");
@@ -340,12 +340,12 @@ fn a_killed_command_of_a_promotion_is_for_a_person_to_decide() {
 #[test]
 fn a_finished_command_is_not_repeated_and_its_files_are_still_there() {
     let sandbox = built_with(
-        "{run: 'echo x >> $ROOT/count; touch made'}, {run: 'test -e made -a -e $ROOT/mended'}, git-push",
+        "{run: 'echo x >> $ROOT/count; touch made'}, {run: 'test -e made -a -e $ROOT/fixed'}, git-push",
     );
     sandbox.shipway("promote 1").exits(1);
     sandbox
         .at("")
-        .write("mended", "")
+        .write("fixed", "")
         .at("work")
         .shipway("promote 1")
         .passes();

@@ -1,4 +1,4 @@
-//! Which promotion a command means, and which gates that has.
+//! Which promotion a command selects, and which gates apply to it.
 
 use crate::support::sandbox::statuses;
 use crate::support::{Sandbox, UPLOAD, release_pipeline};
@@ -45,7 +45,7 @@ fn other_parameters_make_another_promotion() {
 }
 
 #[test]
-fn latest_passes_over_a_build_of_another_branch() {
+fn latest_skips_a_build_of_another_branch() {
     let sandbox = Sandbox::built(&release_pipeline(UPLOAD));
     sandbox.sh("git switch -qc topic");
     sandbox.commit().sh("shipway run && git switch -q main");
@@ -152,7 +152,7 @@ fn latest_goes_by_the_default_branch_of_the_repository_that_is_built() {
 }
 
 #[test]
-fn renaming_the_publishing_pipeline_sheds_no_gate() {
+fn renaming_the_publishing_pipeline_removes_no_gate() {
     let sandbox = Sandbox::built_with_placeholder(&release_pipeline(UPLOAD));
     sandbox
         .replace("pipeline.yaml", "  publish:", "  ship:")
@@ -248,7 +248,7 @@ fn running_a_continuous_release_by_hand_does_not_repeat_it() {
 }
 
 #[test]
-fn notes_that_no_step_checks_draw_a_warning() {
+fn notes_that_no_step_checks_get_a_warning() {
     let definition = release_pipeline(UPLOAD).replace("[release-notes-check]", "[{run: 'true'}]");
     Sandbox::built_with_placeholder(&definition)
         .shipway("promote 1 --dry-run")

@@ -1,4 +1,4 @@
-//! Promotions that are taken up again by an unusual road.
+//! Unusual ways of resuming a promotion.
 
 use crate::support::{Sandbox, UPLOAD, release_pipeline};
 
@@ -160,7 +160,7 @@ fn a_release_branch_that_was_deleted_is_not_brought_back() {
 }
 
 #[test]
-fn a_reworded_entry_is_refused_with_the_way_out() {
+fn a_reworded_entry_is_refused_with_a_hint() {
     let sandbox = built("git-push");
     sandbox
         .replace("RELEASE-NOTES.md", "First feature", "First features")

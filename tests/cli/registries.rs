@@ -172,14 +172,12 @@ fn crates_go_in_dependency_order_and_are_described_as_cargo_publish_does() {
             .into_iter()
             .map(|(description, _)| description)
             .collect();
-        all.iter_mut()
-            .flat_map(|one| one["deps"].as_array_mut().unwrap())
-            .for_each(|dependency| {
-                dependency
-                    .as_object_mut()
-                    .unwrap()
-                    .retain(|_, value| !value.is_null())
-            });
+        for description in &mut all {
+            for dependency in description["deps"].as_array_mut().unwrap() {
+                let fields = dependency.as_object_mut().unwrap();
+                fields.retain(|_, value| !value.is_null());
+            }
+        }
         all
     };
     let ours = descriptions();

@@ -92,10 +92,8 @@ fn a_tab_is_an_artifact_that_must_exist() {
 
 #[test]
 fn a_report_of_many_mutants_is_read_in_little_memory() {
-    let (sandbox, mutants) = (
-        Sandbox::empty(),
-        if is_exhaustive() { 200_000 } else { 50_000 },
-    );
+    let sandbox = Sandbox::empty();
+    let mutants = if is_exhaustive() { 200_000 } else { 50_000 };
     let padding = "x".repeat(600);
     let mutation = |number: usize| {
         format!(

@@ -154,7 +154,7 @@ fn the_narrowest_env_wins_and_arguments_need_no_shell() {
 
 #[test]
 fn rerun_repeats_only_the_failed_jobs_with_the_original_inputs_and_definition() {
-    let job = "{name: s, matrix: {N: [good, bad]}, steps: [{run: 'echo $N $P $(cat VERSION) >> $ROOT/ran; test $N = good -o -e $ROOT/mended'}]}";
+    let job = "{name: s, matrix: {N: [good, bad]}, steps: [{run: 'echo $N $P $(cat VERSION) >> $ROOT/ran; test $N = good -o -e $ROOT/fixed'}]}";
     let sandbox = Sandbox::new(
         &(stages(job)
             + "    params: {P: {}}\n  next: {upstream: app/s, stages: [{name: s, steps: [{run: 'true'}]}]}\n"),
@@ -165,7 +165,7 @@ fn rerun_repeats_only_the_failed_jobs_with_the_original_inputs_and_definition() 
         .write("VERSION", "new")
         .commit()
         .at("")
-        .write("mended", "");
+        .write("fixed", "");
     let run = sandbox.json("rerun 1");
     assert_eq!(
         (

@@ -1,3 +1,5 @@
+//! Which jobs and steps get a secret, and how it is masked.
+
 use crate::support::http::{Response, Server};
 use crate::support::{Sandbox, stages};
 

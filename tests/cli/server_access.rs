@@ -69,7 +69,7 @@ fn every_route_gives_exactly_the_documented_permissions() {
     let tokens = ["viewer", "operator", "admin", "agent"]
         .map(|role| (role, server.token(&format!("some-{role}"), role)));
     for (route, access) in documented() {
-        // What would act is aimed at nothing, so that it is let in and then finds nothing to do.
+        // Requests that change something name a missing target, so they pass the access check and do nothing.
         let pipeline = if route.starts_with("GET") {
             "app"
         } else {
@@ -124,12 +124,10 @@ fn no_path_leaves_the_artifact_store() {
     let (_sandbox, server) = serving(&stages(
         "{name: s, steps: [{run: 'mkdir out; echo x > out/a; ln -s /etc/passwd out/link; ln -s /etc out/etc'}], artifacts: out}",
     ));
-    // By hand, as a client would tidy the paths.
+    // The request is written by hand, because a client would normalize the paths.
     let status = |path: &str| {
-        let (mut stream, mut answer) = (
-            std::net::TcpStream::connect(&server.url["http://".len()..]).unwrap(),
-            String::new(),
-        );
+        let mut stream = std::net::TcpStream::connect(&server.url["http://".len()..]).unwrap();
+        let mut answer = String::new();
         write!(
             stream,
             "GET {path} HTTP/1.0\r\nauthorization: Bearer {}\r\n\r\n",
@@ -286,10 +284,8 @@ fn a_pipeline_can_limit_who_operates_it() {
         "trigger: manual",
         "trigger: manual\n    access: {operators: [listed]}",
     ));
-    let (listed, other) = (
-        server.token("listed", "operator"),
-        server.token("other", "operator"),
-    );
+    let listed = server.token("listed", "operator");
+    let other = server.token("other", "operator");
     for line in [
         "POST /api/v1/runs/app/1/promote",
         "POST /api/v1/pipelines/publish/pause",

@@ -168,14 +168,14 @@ fn monitors_get_cctray_metrics_and_insights() {
 }
 
 #[test]
-fn the_outgoing_webhook_tells_of_failure_recovery_and_release() {
+fn the_outgoing_webhook_reports_failure_recovery_and_release() {
     let (heard, hears) = mpsc::channel();
     let receiver = Server::start(move |request| {
         heard.send(request.clone()).unwrap();
         Response::status(204)
     });
     let sandbox =
-        Sandbox::new(&release_pipeline("git-push").replace("mkdir -p", "test -e mended; mkdir -p"));
+        Sandbox::new(&release_pipeline("git-push").replace("mkdir -p", "test -e fixed; mkdir -p"));
     let server = Serving::start(
         &sandbox
             .env("SHIPWAY_NOTIFY_URL", receiver.url())
@@ -200,7 +200,7 @@ fn the_outgoing_webhook_tells_of_failure_recovery_and_release() {
         );
     };
     next("failure", 1);
-    sandbox.write("mended", "").push();
+    sandbox.write("fixed", "").push();
     next("recovery", 2);
     server.shipway("run").passes();
     server.post("runs/app/3/promote", &Value::Null).is(202);
@@ -286,7 +286,7 @@ fn the_commands_in_a_servers_hints_name_the_server() {
 }
 
 #[test]
-fn a_secret_for_a_misspelt_pipeline_draws_a_warning() {
+fn a_secret_for_a_misspelt_pipeline_gets_a_warning() {
     let sandbox = Sandbox::new(&stages("{name: s, steps: [{run: 'true'}]}"));
     let server = Serving::start(&sandbox, "");
     for place in [String::new(), format!("--server {}", server.url)] {

@@ -169,7 +169,7 @@ fn change_database(sandbox: &Sandbox, name: &str, sql: &str) {
 }
 
 #[test]
-fn a_schedule_carries_on_after_the_clock_was_in_the_future() {
+fn a_schedule_continues_after_the_clock_was_in_the_future() {
     let sandbox =
         Sandbox::new(&(stages(TRIVIAL) + "    trigger: manual\n    schedule: '* * * * * *'\n"));
     let mut server = Serving::start(&sandbox, "");
@@ -218,8 +218,8 @@ fn get(server: &Serving, path: &str) -> String {
     format!("GET {path} HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {token}\r\n\r\n")
 }
 
-/// Reads an event stream until it has told of a change since this call.
-fn assert_tells_of_a_change(events: &mut TcpStream, change: impl FnOnce()) {
+/// Reads an event stream until it has reported a change since this call.
+fn assert_reports_a_change(events: &mut TcpStream, change: impl FnOnce()) {
     let mut buffer = [0; 4096];
     events.set_nonblocking(true).unwrap();
     while events.read(&mut buffer).is_ok_and(|length| length > 0) {}
@@ -242,7 +242,7 @@ fn idle_and_half_sent_connections_are_closed_and_an_event_stream_is_not() {
     for mut stream in idle.map(|sent| connect(&server, sent)) {
         stream.read_to_end(&mut Vec::new()).unwrap();
     }
-    assert_tells_of_a_change(&mut events, || {
+    assert_reports_a_change(&mut events, || {
         sandbox.push();
     });
 }
@@ -256,7 +256,7 @@ fn keeps_working_in_a_flood(request: fn(&Serving) -> String) {
     let _flood: Vec<TcpStream> = (0..260)
         .map(|_| connect(&server, &request(&server)))
         .collect();
-    assert_tells_of_a_change(&mut events, || {
+    assert_reports_a_change(&mut events, || {
         sandbox.push();
     });
     server.will_be("app/2", "passed");

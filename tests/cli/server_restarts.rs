@@ -1,4 +1,4 @@
-//! A server that is killed picks up where it was.
+//! A server that is killed resumes its work after a restart.
 
 use std::sync::{Arc, Mutex, mpsc};
 
@@ -41,7 +41,8 @@ fn no_moment_of_a_kill_loses_or_doubles_a_run() {
         "{}  later:\n    upstream: app/s\n    stages: [{TRIVIAL}]\n",
         stages(TRIVIAL).replace("    stages", "    release: {}\n    stages")
     ));
-    let (mut server, mut random) = (Serving::start(&sandbox, ""), fastrand::Rng::with_seed(7));
+    let mut server = Serving::start(&sandbox, "");
+    let mut random = fastrand::Rng::with_seed(7);
     let rounds = if is_exhaustive() { 25 } else { 8 };
     for round in 1..=rounds {
         server.will_be(&format!("later/{round}"), "passed");
@@ -67,9 +68,13 @@ fn no_moment_of_a_kill_loses_or_doubles_a_run() {
 fn cut_promotion(is_stored: bool, then: impl FnOnce(&Serving)) {
     let upload = "{upload: {kind: maven, from: staging, url: {env: REPO_URL}, username: deployer, password: {secret: PASSWORD}}}, git-push";
     let sandbox = Sandbox::new(&release_pipeline(upload));
-    let (nginx, puts) = (servers::nginx(&sandbox), Arc::new(Mutex::new(Vec::new())));
-    let ((reached, has_reached), (killed, is_killed)) = (mpsc::channel(), mpsc::channel::<()>());
-    let (port, seen, is_killed) = (nginx.port, puts.clone(), Mutex::new(is_killed));
+    let nginx = servers::nginx(&sandbox);
+    let puts = Arc::new(Mutex::new(Vec::new()));
+    let (reached, has_reached) = mpsc::channel();
+    let (killed, is_killed) = mpsc::channel::<()>();
+    let port = nginx.port;
+    let seen = puts.clone();
+    let is_killed = Mutex::new(is_killed);
     let proxy = Server::start(move |request| {
         let answer = request.forward(port);
         if request.method == "PUT" {
@@ -138,7 +143,7 @@ fn a_typed_secret_is_gone_after_a_restart_so_its_promotion_waits_for_a_person() 
 }
 
 #[test]
-fn a_run_of_the_command_line_is_not_the_servers_to_finish() {
+fn the_server_does_not_resume_a_run_of_the_command_line() {
     let sandbox = Sandbox::new(&stages(
         "{name: s, steps: [{run: 'test -e $ROOT/go || kill -9 $PPID'}]}",
     ));
@@ -195,7 +200,7 @@ fn other_repositories_are_built_after_a_start_with_the_own_remote_down() {
 }
 
 #[test]
-fn a_notice_that_a_kill_cut_off_is_sent_after_the_restart_and_no_later() {
+fn a_notification_that_a_kill_cut_off_is_sent_after_the_restart_and_no_later() {
     let (heard, hears) = mpsc::channel();
     let sandbox = Sandbox::new(&stages("{name: s, steps: [{run: 'false'}]}"));
     let is_up = sandbox.path("up");

@@ -1,4 +1,4 @@
-//! What an operator's choices may reach, and what is told of them.
+//! Which pipelines an operator's choices may affect, and how they are audited.
 
 use serde_json::json;
 

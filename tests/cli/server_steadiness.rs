@@ -1,4 +1,4 @@
-//! What must neither set a server off, nor hold it up.
+//! Events that must neither start a build on a server nor block one.
 
 use crate::support::serving::Serving;
 use crate::support::{Sandbox, stages};
@@ -66,7 +66,7 @@ fn validate_warns_of_paths_that_would_keep_a_pipeline_from_running() {
 }
 
 #[test]
-fn a_mended_definition_is_built_and_a_run_at_its_gate_counts_as_passed() {
+fn a_fixed_definition_is_built_and_a_run_at_its_gate_counts_as_passed() {
     let gated = format!("{TRIVIAL}, {{name: ship, approval: manual, steps: [{{run: 'true'}}]}}");
     let sandbox = Sandbox::new(&(stages(&gated) + "    source: {paths: lib/**}\n"));
     let server = Serving::start(&sandbox, "");
@@ -86,7 +86,7 @@ fn a_mended_definition_is_built_and_a_run_at_its_gate_counts_as_passed() {
 }
 
 #[test]
-fn approving_does_not_answer_for_a_run_that_an_earlier_stage_started() {
+fn approving_does_not_report_on_a_run_that_an_earlier_stage_started() {
     let gated = format!("{TRIVIAL}, {{name: ship, approval: manual, steps: [{{run: 'true'}}]}}");
     let slow = "  slow: {upstream: app/s, stages: [{name: s, steps: [{run: 'until test -e $ROOT/go; do sleep 0.05; done'}]}]}\n";
     let server = Serving::start(

@@ -184,7 +184,7 @@ fn a_commit_in_another_repository_starts_its_pipeline() {
 }
 
 #[test]
-fn a_signed_webhook_is_a_cue_to_poll() {
+fn a_signed_webhook_triggers_a_poll() {
     let sandbox =
         Sandbox::new(&stages(TRIVIAL)).env("SHIPWAY_WEBHOOK_SECRET", "It's a Secret to Everybody");
     let server = Serving::start(&sandbox, "--poll 1h");

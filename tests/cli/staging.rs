@@ -66,7 +66,7 @@ fn centrals_requirements_are_all_listed_before_any_upload_and_depend_on_packagin
 }
 
 #[test]
-fn passing_faults_of_centrals_status_do_not_abort_the_deployment() {
+fn transient_errors_of_centrals_status_do_not_abort_the_deployment() {
     let (sandbox, central) = at_central(
         Central {
             hiccups: [404, 503].into(),
@@ -142,7 +142,7 @@ fn centrals_validation_errors_are_shown() {
 
 #[test]
 fn a_failed_smoke_test_leaves_it_unpublished_and_abandon_drops_it() {
-    let (sandbox, central) = at_central(Central::default(), "", "test -e $ROOT/mended");
+    let (sandbox, central) = at_central(Central::default(), "", "test -e $ROOT/fixed");
     sandbox.shipway("promote 1").exits(1);
     assert_eq!(states(&central), ["VALIDATED"]);
     sandbox
@@ -152,7 +152,7 @@ fn a_failed_smoke_test_leaves_it_unpublished_and_abandon_drops_it() {
         .never_says("already published");
     sandbox
         .at("")
-        .write("mended", "")
+        .write("fixed", "")
         .at("work")
         .shipway("promote 1")
         .passes();
@@ -160,19 +160,20 @@ fn a_failed_smoke_test_leaves_it_unpublished_and_abandon_drops_it() {
 }
 
 #[test]
-fn a_lost_deployment_id_is_for_a_person_to_decide_where_central_has_no_list() {
+fn a_lost_deployment_id_needs_a_decision_where_central_has_no_list() {
     let central = Arc::new(Mutex::new(Central {
         has_no_list: true,
         ..Central::default()
     }));
-    let (shared, has_dropped) = (central.clone(), Mutex::new(false));
+    let shared = central.clone();
+    let has_dropped = Mutex::new(false);
     let server = Server::start(move |request| {
-        match request.path().ends_with("/upload")
+        if request.path().ends_with("/upload")
             && !std::mem::replace(&mut *has_dropped.lock().unwrap(), true)
         {
-            true => Response::Drop,
-            false => shared.lock().unwrap().handle(request),
+            return Response::Drop;
         }
+        shared.lock().unwrap().handle(request)
     });
     let sandbox = Sandbox::new(&pipeline(
         MODULE,

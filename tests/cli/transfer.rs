@@ -13,7 +13,7 @@ fn project() -> Sandbox {
     )
 }
 
-/// Changes the exported file as someone would who knows its format.
+/// Edits the exported file, and corrects its checksum.
 fn rewrite(sandbox: &Sandbox, old: &str, new: &str) {
     let bytes = std::fs::read(sandbox.path("candidate")).unwrap();
     let mut archive = bytes[..bytes.len() - 64].to_vec();
@@ -21,9 +21,9 @@ fn rewrite(sandbox: &Sandbox, old: &str, new: &str) {
         .filter(|&at| archive[at..].starts_with(old.as_bytes()))
         .collect();
     assert!(!places.is_empty());
-    places
-        .into_iter()
-        .for_each(|at| archive[at..at + new.len()].copy_from_slice(new.as_bytes()));
+    for at in places {
+        archive[at..at + new.len()].copy_from_slice(new.as_bytes());
+    }
     sandbox.at("").write(
         "candidate",
         [archive.clone(), sha256(&archive).into()].concat(),
@@ -99,10 +99,8 @@ fn builds_from_throw_away_machines_can_share_a_store() {
 fn a_damaged_file_is_refused_and_adds_nothing() {
     let sandbox = project();
     sandbox.sh("shipway run && shipway export 1 -o $ROOT/candidate");
-    let (whole, elsewhere) = (
-        std::fs::read(sandbox.path("candidate")).unwrap(),
-        sandbox.fresh_clone("elsewhere", ""),
-    );
+    let whole = std::fs::read(sandbox.path("candidate")).unwrap();
+    let elsewhere = sandbox.fresh_clone("elsewhere", "");
     let mut random = fastrand::Rng::with_seed(4);
     let flipped = |at: usize| [&whole[..at], &[whole[at] ^ 1], &whole[at + 1..]].concat();
     for bytes in (0..10)
@@ -139,7 +137,7 @@ fn a_failure_that_was_rewritten_as_a_pass_is_refused() {
         .says("provenance of stage s of test/1 is missing");
     assert_eq!(elsewhere.json("history"), serde_json::json!([]));
 
-    // Without a key nothing can be told at import, so the promotion must.
+    // Without a key the import cannot detect the change, so the promotion must.
     elsewhere
         .env("XDG_DATA_HOME", "/nonexistent")
         .shipway("import $ROOT/candidate")

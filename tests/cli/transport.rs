@@ -54,7 +54,7 @@ fn repository(
 }
 
 #[test]
-fn a_wrong_password_is_tried_once_and_leaves_the_definition_open_to_mending() {
+fn a_wrong_password_is_tried_once_and_the_definition_can_still_be_fixed() {
     let sandbox = built();
     let nginx = servers::nginx(&sandbox);
     let outcome = sandbox

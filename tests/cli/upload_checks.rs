@@ -78,7 +78,7 @@ fn a_folder_above_the_repositorys_root_is_refused() {
 }
 
 #[test]
-fn a_checksum_that_does_not_match_draws_a_warning() {
+fn a_checksum_that_does_not_match_gets_a_warning() {
     built_with("echo 00 > $folder/app-0.1.1.jar.sha1")
         .shipway("promote 1 --dry-run")
         .passes()

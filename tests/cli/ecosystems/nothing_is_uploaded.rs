@@ -155,7 +155,7 @@ fn init_turns_off_a_profile_that_uploads_during_the_build() {
 }
 
 #[test]
-fn init_stops_a_build_that_cannot_help_uploading() {
+fn init_stops_a_build_that_always_uploads() {
     let sandbox = maven_project();
     configure_deploy_plugin(&sandbox, &upload_in(&sandbox, "package"));
     without_definition(&sandbox)

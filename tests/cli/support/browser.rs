@@ -13,10 +13,8 @@ pub struct Browser {
 
 impl Browser {
     pub fn start(sandbox: &Sandbox) -> Self {
-        let (driver, client) = (
-            Daemon::start(sandbox, "exec chromedriver --port=$PORT"),
-            super::client(),
-        );
+        let driver = Daemon::start(sandbox, "exec chromedriver --port=$PORT");
+        let client = super::client();
         let arguments = [
             "--headless=new",
             "--no-sandbox",

@@ -206,7 +206,8 @@ fn serve(mut stream: TcpStream, handler: &dyn Fn(&Request) -> Response) -> Optio
             while trickles && stream.write_all(b" ").is_ok() {
                 std::thread::sleep(std::time::Duration::from_millis(20));
             }
-            return reader.read_to_end(&mut head).ok().map(drop);
+            reader.read_to_end(&mut head).ok()?;
+            return Some(());
         }
     };
     stream.write_all(&bytes).ok()

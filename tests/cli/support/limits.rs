@@ -1,4 +1,4 @@
-//! Machines that are short of something: open files, or disk space.
+//! Sandboxes with a limit on open files or disk space.
 
 use std::fs::File;
 use std::path::PathBuf;

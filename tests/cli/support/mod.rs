@@ -1,3 +1,5 @@
+//! Sandboxes, servers, mocks and definitions that the end-to-end tests share.
+
 pub mod browser;
 pub mod http;
 pub mod limits;
@@ -20,7 +22,7 @@ pub fn is_exhaustive() -> bool {
     std::env::var_os("SHIPWAY_TEST_ALL").is_some()
 }
 
-/// Waits for something that gives no signal of its own.
+/// Polls until a condition holds, and panics after two minutes.
 #[track_caller]
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(120);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU16, Ordering};
 
-/// Below those that the system gives to connections and to listeners on port 0, which could
+/// Below the ports that the system assigns to connections and to listeners on port 0, which could
 /// otherwise take a port before its server has bound it.
 const PORTS: Range<u16> = 20_000..32_000;
 const BLOCK_SIZE: u16 = 200;
@@ -13,7 +13,7 @@ const BLOCK_SIZE: u16 = 200;
 /// This process's share of the ports.
 struct Block {
     first: u16,
-    /// Holding the first port's UDP twin keeps other test processes off the block.
+    /// A UDP socket on the first port reserves the block against other test processes.
     _claim: UdpSocket,
 }
 
@@ -28,7 +28,7 @@ static BLOCK: LazyLock<Block> = LazyLock::new(|| {
         .expect("every block of ports is taken")
 });
 
-/// Ports go out in turn, so a client that redials a stopped server does not meet the next test's.
+/// Ports are used in turn, so a client that reconnects to a stopped server does not reach another test's.
 pub fn free_port() -> u16 {
     static TURN: AtomicU16 = AtomicU16::new(0);
     (0..BLOCK_SIZE)

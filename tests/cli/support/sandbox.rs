@@ -209,7 +209,7 @@ impl Sandbox {
         Running(self.command(script).spawn().unwrap()).wait()
     }
 
-    /// Runs a script that must pass, and gives what it printed.
+    /// Runs a script that must pass, and returns its stdout.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
         self.attempt(script).passes().stdout.trim_end().to_owned()
@@ -232,7 +232,7 @@ impl Sandbox {
         self.shipway(&format!("{arguments} --json")).passes().json()
     }
 
-    /// Runs Shipway, and gives its peak memory in megabytes.
+    /// Runs Shipway, and returns its peak memory in megabytes.
     #[track_caller]
     pub fn peak_memory(&self, arguments: &str) -> u64 {
         self.sh(&format!(

@@ -235,7 +235,8 @@ impl Serving {
 
 pub fn send(request: RequestBuilder) -> Answer {
     let response = request.send().unwrap();
-    let (status, headers) = (response.status().as_u16(), response.headers().clone());
+    let status = response.status().as_u16();
+    let headers = response.headers().clone();
     let is_endless = headers
         .get("content-type")
         .is_some_and(|kind| kind == "text/event-stream");

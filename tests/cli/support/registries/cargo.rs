@@ -1,3 +1,5 @@
+//! A mock of a Cargo registry.
+
 use serde_json::{Value, json};
 
 use super::{Registry, TOKEN, sha256};

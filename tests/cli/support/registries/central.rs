@@ -1,3 +1,5 @@
+//! A mock of Maven Central's publishing API.
+
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{Cursor, Read};
 
@@ -46,7 +48,8 @@ impl Central {
             .unwrap();
         let mut zip = zip::ZipArchive::new(Cursor::new(bundle)).unwrap();
         let files = (0..zip.len()).map(|index| {
-            let (mut entry, mut bytes) = (zip.by_index(index).unwrap(), Vec::new());
+            let mut entry = zip.by_index(index).unwrap();
+            let mut bytes = Vec::new();
             entry.read_to_end(&mut bytes).unwrap();
             (entry.name().to_owned(), bytes)
         });

@@ -1,3 +1,5 @@
+//! A mock of GitHub's releases API.
+
 use serde_json::{Value, json};
 
 use super::{Registry, TOKEN, sha256};

@@ -15,7 +15,7 @@ pub const TOKEN: &str = "made-up-token";
 pub trait Registry: Send + 'static {
     fn handle(&mut self, request: &Request) -> Response;
 
-    /// All that it holds, in a form that two histories can be compared by.
+    /// Its whole content, in a form that can be compared between test runs.
     fn state(&self) -> String;
 }
 

@@ -1,3 +1,5 @@
+//! A mock of Nexus's staging API.
+
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
@@ -16,7 +18,7 @@ pub struct Repository {
     pub kind: &'static str,
     description: String,
     files: BTreeMap<String, Vec<u8>>,
-    /// The action that is queued. It takes effect after the next look at the repository.
+    /// The action that is queued. It takes effect after the next GET of the repository.
     queued: Option<&'static str>,
     activity: Vec<Value>,
 }
