@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import growth
 import peers
+import queueing
 import serving
 from machine import Machine
 from timing import Row
@@ -30,6 +31,8 @@ BENCHMARKS: dict[str, Callable[[Machine], Iterator[Row]]] = {
         growth.limits,
         serving.server,
         serving.agents,
+        queueing.queued_jobs,
+        queueing.waiting_runs,
     ]
 }
 
