@@ -10,3 +10,4 @@ fn seeded() -> Config {
         ..Config::default()
     }
 }
+mod problems;

@@ -41,8 +41,10 @@ impl Maskable for Problem {
             message,
             hint,
             location,
+            cause,
             kind: _,
         } = self;
+        cause.discard_source();
         message.mask(secrets);
         hint.mask(secrets);
         if let Some(location) = location {

@@ -110,10 +110,7 @@ impl Tool {
         }
         let spawned = command.spawn();
         drop(command);
-        let mut child = spawned.map_err(|error| {
-            Problem::usage(format!("cannot start `{name}`: {error}"))
-                .hint(format!("install {name} and put it on the PATH"))
-        })?;
+        let mut child = spawned.map_err(|error| spawn_failure(&name, error))?;
         std::thread::scope(|scope| {
             let feeder = input
                 .zip(child.stdin.take())
@@ -140,6 +137,17 @@ impl Tool {
                 stderr: String::from_utf8_lossy(&errors).trim().to_owned(),
             })
         })
+    }
+}
+
+fn spawn_failure(name: &str, error: io::Error) -> Problem {
+    match error.kind() {
+        io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied => {
+            Problem::usage(format!("cannot start `{name}`: {error}"))
+                .hint(format!("install {name} and put it on the PATH"))
+                .caused_by(error)
+        }
+        _ => Problem::cannot(format_args!("start `{name}`"), error),
     }
 }
 
