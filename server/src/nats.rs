@@ -80,7 +80,7 @@ impl Nats {
                 .require_tls(true);
         }
         options.connect(servers).await.map_err(|error| {
-            Problem::failed(format!("cannot connect to NATS at {shown}: {error}")).hint(
+            Problem::infrastructure(format!("cannot connect to NATS at {shown}: {error}")).hint(
                 "check that `nats-server --jetstream` runs there, and its credentials and \
                  certificates",
             )

@@ -13,6 +13,7 @@ use super::mirror::lay_out;
 use super::worktree::GITLINK;
 use super::{Worktree, Worktrees, git, tags};
 use crate::support::names::Digest;
+use crate::support::problem::GitMessage;
 use crate::support::process::Tool;
 use crate::support::process::unix::{self, FileState, FileTime};
 use crate::{Context, Problem, Result};
@@ -301,7 +302,7 @@ impl<'t> Contents<'t> {
             blobs.try_for_each(|blob| blob.map(drop))
         })?;
         let said = crate::support::mask::without_url_credentials(&output.stderr);
-        Err::<(), _>(said)
+        Err::<(), _>(GitMessage(said))
             .cannot(attempt)
             .map_err(|problem| self.with_lfs_hint(problem))
     }

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use git2::ErrorClass;
 
 use super::Mirror;
+use crate::support::problem::GitMessage;
 use crate::{Context, Problem, Result};
 
 /// What git says of an object, pack or ref that it cannot read.
@@ -32,10 +33,10 @@ impl Mirror {
         let is_damage = result
             .as_ref()
             .is_err_and(|error| matches!(error.class(), Odb | Zlib | Object | Repository));
-        let result = result.map_err(|error| error.message().to_owned());
+        let result = result.map_err(|error| GitMessage(error.message().to_owned()));
         result.cannot(attempt).map_err(|problem| {
             // A full disk has its own hint.
-            if is_damage && problem.hint.is_none() {
+            if is_damage && !problem.is_disk_full() {
                 self.damaged(problem)
             } else {
                 problem
@@ -61,10 +62,10 @@ impl Mirror {
             .is_ok_and(|output| !output.succeeded)
     }
 
-    fn damaged(&self, mut problem: Problem) -> Problem {
+    fn damaged(&self, problem: Problem) -> Problem {
         let path = self.path().display();
-        problem.message += &format!("; Shipway's repository {path} is damaged or incomplete");
-        problem.hint(format!(
+        let message = format!("{problem}; Shipway's repository {path} is damaged or incomplete");
+        Problem::infrastructure(message).hint(format!(
             "restore {path} from a backup, or move it away and Shipway will copy the commits \
              again; earlier builds must then be built or imported again before they are promoted"
         ))

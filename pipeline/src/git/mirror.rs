@@ -10,6 +10,7 @@ use super::{Checkout, git, id, isolate_libgit2, oid};
 use crate::support::lock::Lock;
 use crate::support::names::ObjectId;
 use crate::support::parallel::locked;
+use crate::support::problem::GitMessage;
 use crate::support::process::{CancellationToken, Output, Tool};
 use crate::{Context, Problem, Result};
 
@@ -277,7 +278,7 @@ impl Mirror {
         if output.succeeded && self.has(commit) {
             return Ok(());
         }
-        Err::<(), _>(&output.stderr)
+        Err::<(), _>(GitMessage(output.stderr.clone()))
             .cannot(format_args!(
                 "copy commit {} from {}",
                 commit.short(),
@@ -295,7 +296,7 @@ impl Mirror {
 
     pub fn require(&self, object: &ObjectId) -> Result<()> {
         let missing = || {
-            Problem::failed(format!(
+            Problem::infrastructure(format!(
                 "the git object {object} is missing from {}",
                 self.path.display()
             ))

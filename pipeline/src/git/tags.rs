@@ -11,6 +11,7 @@ use git2::ObjectType;
 
 use super::{Checkout, Mirror, id, oid};
 use crate::support::names::{Digest, ObjectId};
+use crate::support::problem::GitMessage;
 use crate::support::process::CancellationToken;
 use crate::{Context, Result};
 
@@ -112,7 +113,7 @@ impl Mirror {
         if output.succeeded {
             return Ok(());
         }
-        Err::<(), _>(&output.stderr)
+        Err::<(), _>(GitMessage(output.stderr.clone()))
             .cannot(format_args!(
                 "copy the tags of {}",
                 checkout.root().display()

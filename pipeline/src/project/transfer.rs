@@ -311,7 +311,13 @@ pub(crate) fn unpack(
                 .mirror
                 .read_pack(&mut entry, &manifest.edge, cancellation)?;
         } else if name.starts_with("blobs") {
-            wanted.remove(&store.blobs().add(&mut entry).cannot("store an artifact")?.0);
+            wanted.remove(
+                &store
+                    .blobs()
+                    .add(&mut entry)
+                    .bad_input("store an artifact")?
+                    .0,
+            );
         } else if !logs.contains(&target) {
             return Err(damaged(&format_args!(
                 "it holds the unexpected entry {}",
@@ -322,7 +328,7 @@ pub(crate) fn unpack(
             .map_or(true, |own| own.len() < entry.size())
         {
             let mut draft = store.blobs().scratch_file().cannot("store a log")?;
-            io::copy(&mut entry, &mut draft).cannot("store a log")?;
+            io::copy(&mut entry, &mut draft).bad_input("store a log")?;
             pending.0.push((draft.into_temp_path(), target));
         }
     }

@@ -157,7 +157,7 @@ fn copy_hashing(source: &mut dyn Read, into: &mut dyn Write) -> io::Result<(Dige
 }
 
 fn damaged(name: &str, how: &str) -> Problem {
-    Problem::failed(format!("the stored artifact {name} {how}"))
+    Problem::infrastructure(format!("the stored artifact {name} {how}"))
         .hint("restore the store from a backup, or build again")
 }
 

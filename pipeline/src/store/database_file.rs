@@ -67,24 +67,26 @@ impl DatabaseFile {
     }
 
     pub fn damaged(&self, cause: &dyn std::fmt::Display) -> Problem {
-        Problem::failed(format!("{} is damaged: {cause}", self.path.display())).hint(self.remedy())
+        Problem::infrastructure(format!("{} is damaged: {cause}", self.path.display()))
+            .hint(self.remedy())
     }
 
     /// Says whether `error` comes from damage, a full disk or missing rights.
-    pub fn explain(&self, error: &rusqlite::Error) -> Problem {
+    pub fn explain(&self, error: rusqlite::Error) -> Problem {
+        let code = error.sqlite_error_code();
         let is_damaged = matches!(
-            error.sqlite_error_code(),
+            code,
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)
         ) || matches!(
             error,
             rusqlite::Error::FromSqlConversionFailure(..) | rusqlite::Error::InvalidColumnType(..)
         );
         if is_damaged {
-            return self.damaged(error);
+            return self.damaged(&error).caused_by(error);
         }
         let problem = Problem::cannot(format_args!("use {}", self.path.display()), error);
-        match error.sqlite_error_code() {
-            _ if problem.hint.is_some() => problem,
+        match code {
+            _ if problem.is_disk_full() => problem,
             Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen | ErrorCode::ReadOnly) => {
                 problem.hint(
                     "check that you may write there, and that the disk is not full; `shipway gc` \
@@ -96,7 +98,7 @@ impl DatabaseFile {
     }
 
     fn lost(&self, how: &str) -> Problem {
-        Problem::failed(format!(
+        Problem::infrastructure(format!(
             "{} {how}, but this store has been used; nothing was changed",
             self.path.display()
         ))

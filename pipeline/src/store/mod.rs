@@ -89,7 +89,7 @@ impl Store {
         let opening = Lock::take(&home.join("locks/open"), &CancellationToken::never())?;
         let file = history_file(&home);
         file.refuse_if_lost(|| has_files_of_runs(&home))?;
-        let connection = Connection::open(file.path()).map_err(|error| file.explain(&error))?;
+        let connection = Connection::open(file.path()).map_err(|error| file.explain(error))?;
         let store = Self {
             blobs: Blobs::new(&home),
             home,
@@ -208,7 +208,7 @@ impl Store {
         match result {
             Ok(value) => Ok(value),
             Err(Abort::Problem(problem)) => Err(problem),
-            Err(Abort::Database(error)) => Err(history_file(&self.home).explain(&error)),
+            Err(Abort::Database(error)) => Err(history_file(&self.home).explain(error)),
         }
     }
 }

@@ -179,7 +179,7 @@ impl Store {
             .iter()
             .map(|pattern| format!("\n{}", pattern.display()))
             .collect();
-        Err(Problem::failed(format!(
+        Err(Problem::infrastructure(format!(
             "history.db lacks {} whose logs are in the store, so nothing was purged",
             count(unknown.len(), "run")
         ))

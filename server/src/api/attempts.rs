@@ -101,7 +101,7 @@ pub fn sign(call: &mut Call) -> Answer {
     (&mut call.body)
         .take(64)
         .read_to_end(&mut start)
-        .cannot("read the request")?;
+        .bad_input("read the request")?;
     if is_a_git_object(&start) {
         return Err(refuse("the server does not sign a git object for an agent"));
     }

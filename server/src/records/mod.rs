@@ -86,7 +86,7 @@ impl Records {
             path.display()
         );
         let file = DatabaseFile::new(path.clone(), fresh_start);
-        let explain = |error| file.explain(&error);
+        let explain = |error| file.explain(error);
         let _opening = Lock::take(&home.join("locks/open"), &CancellationToken::never())?;
         file.refuse_if_lost(|| home.join("server.db-wal").exists())?;
         let mut connection = Connection::open(&path).map_err(explain)?;
@@ -178,7 +178,7 @@ impl Records {
     }
 
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
-        work(&locked(&self.connection)).map_err(|error| self.file.explain(&error))
+        work(&locked(&self.connection)).map_err(|error| self.file.explain(error))
     }
 }
 

@@ -49,6 +49,7 @@ impl Records {
             label.bound(),
             &mut sealed,
         ))
+        .map_err(|error| error.to_string())
         .cannot("encrypt the secret")?;
         let listed = pipelines.join(" ");
         self.change(

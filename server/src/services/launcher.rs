@@ -88,7 +88,7 @@ impl Launcher {
             .cannot("start a thread")?;
         has_started
             .recv()
-            .unwrap_or_else(|_| Err(Problem::failed("the work ended without a result")))
+            .unwrap_or_else(|_| Err(Problem::infrastructure("the work ended without a result")))
     }
 
     fn engage<T>(

@@ -103,7 +103,7 @@ impl Damage {
                 "is damaged: its SHA-256 digest is not the recorded one".to_owned()
             }
         };
-        Problem::failed(format!("the stored artifact {artifact} {how}"))
+        Problem::infrastructure(format!("the stored artifact {artifact} {how}"))
             .hint("restore the server's store from a backup, or build again")
     }
 }

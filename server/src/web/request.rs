@@ -143,7 +143,7 @@ impl Request {
         (&mut self.body)
             .take(MAX_READ)
             .read_to_end(&mut bytes)
-            .cannot("read the request")?;
+            .bad_input("read the request")?;
         Ok(bytes)
     }
 

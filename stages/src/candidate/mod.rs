@@ -48,7 +48,7 @@ impl Releaser for Candidates {
     fn stamp(&self, project: &Project, candidate: &Candidate, folder: &Path) -> Result<()> {
         // From the workspace, where `.gitattributes` may have given the files other line ends.
         let read = |path: &InnerPath| {
-            std::fs::read(path.within(folder)).cannot(format_args!("read {path}"))
+            std::fs::read(path.within(folder)).bad_input(format_args!("read {path}"))
         };
         let files = Files::new(project.mirror.files(&candidate.revision)?, &read);
         for (path, bytes) in versions::stamp(

@@ -45,7 +45,7 @@ impl SecretKey {
         let mut key = chosen
             .key
             .parts_into_secret()
-            .cannot("read the signing key")?;
+            .bad_input("read the signing key")?;
         if !key.has_unencrypted_secret() {
             let wrong = |_| {
                 Problem::usage(format!(
@@ -60,7 +60,7 @@ impl SecretKey {
         Ok(Self {
             warning: certificate.expiry_warning(chosen.expires),
             certificate,
-            pair: key.into_keypair().cannot("read the signing key")?,
+            pair: key.into_keypair().bad_input("read the signing key")?,
         })
     }
 }

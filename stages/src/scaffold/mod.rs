@@ -82,7 +82,7 @@ pub fn scaffold(
     host: &Host,
 ) -> Result<Scaffold> {
     let read =
-        |path: &InnerPath| std::fs::read(path.within(root)).cannot(format_args!("read {path}"));
+        |path: &InnerPath| std::fs::read(path.within(root)).bad_input(format_args!("read {path}"));
     let files = Files::new(paths, &read);
     let mut recipe = ecosystems::detect(&Survey {
         root,

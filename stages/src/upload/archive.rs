@@ -42,7 +42,7 @@ pub fn find(file: &File, is_wanted: impl Fn(&str) -> bool) -> Result<Option<Stri
         }
         Ok(None)
     };
-    search().cannot(format_args!("read the package {}", file.path))
+    search().bad_input(format_args!("read the package {}", file.path))
 }
 
 /// The file `name` in the package's one top folder.

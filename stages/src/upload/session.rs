@@ -158,7 +158,7 @@ impl<'a> Session<'a> {
                 .hint("set the variable that gives `url` back to what it was"));
         }
         let authority = value(&settings.ca_file)?
-            .map(|file| std::fs::read(root.join(&file)).cannot(format_args!("read {file}")))
+            .map(|file| std::fs::read(root.join(&file)).bad_input(format_args!("read {file}")))
             .transpose()?;
         let to_send = Arc::new(AtomicU64::new(0));
         let total = to_send.clone();

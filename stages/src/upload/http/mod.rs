@@ -159,7 +159,7 @@ impl<'a> Http<'a> {
         let _ = rustls::crypto::ring::default_provider().install_default();
         let roots = authority
             .map_or(Ok(Vec::new()), reqwest::Certificate::from_pem_bundle)
-            .cannot("read `ca_file`")?;
+            .bad_input("read `ca_file`")?;
         if authority.is_some() && roots.is_empty() {
             return Err(Problem::usage("`ca_file` holds no certificate").hint("give a PEM file"));
         }

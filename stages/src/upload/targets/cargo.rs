@@ -235,7 +235,7 @@ impl Dependency<'_> {
 impl<'f> Crate<'f> {
     fn read(file: &'f File) -> Result<Self> {
         let manifest: Value = toml_edit::de::from_str(&archive::top_level(file, "Cargo.toml")?)
-            .cannot(format_args!("read the Cargo.toml of {}", file.path))?;
+            .bad_input(format_args!("read the Cargo.toml of {}", file.path))?;
         let field = |key: &str| {
             manifest["package"][key]
                 .as_str()

@@ -326,7 +326,7 @@ fn has(session: &Session, package: &Package) -> Result<bool> {
 fn packages(files: &[File]) -> Result<Vec<Package<'_>>> {
     let read = |file| {
         let manifest: Value = serde_json::from_str(&archive::top_level(file, "package.json")?)
-            .cannot(format_args!("read the package.json of {}", file.path))?;
+            .bad_input(format_args!("read the package.json of {}", file.path))?;
         let field = |key: &str| {
             manifest[key].as_str().map(str::to_owned).ok_or_else(|| {
                 Problem::failed(format!("the package.json of {} has no {key}", file.path))
