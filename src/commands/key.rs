@@ -65,7 +65,7 @@ impl Args {
 
 /// The user's git identity. Without one, a stand-in, with a warning if it `is_needed`.
 pub fn identity(place: &Place, ui: &Ui, is_needed: bool) -> Identity {
-    Identity::of_user(&place.host).unwrap_or_else(|| {
+    shipway_pipeline::git::user_identity(&place.host).unwrap_or_else(|| {
         if is_needed {
             ui.warning(
                 "git has no user.name and user.email, so the key is not in your name and forges \

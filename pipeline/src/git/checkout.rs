@@ -227,7 +227,7 @@ impl Checkout {
     }
 
     pub fn identity(&self, host: &crate::support::host::Host) -> Option<Identity> {
-        Identity::configured(self.settings(), host)
+        configured_identity(self.settings(), host)
     }
 
     pub fn remote_names(&self) -> Vec<&str> {
@@ -409,4 +409,29 @@ pub(super) fn list_settings(git: Tool) -> Vec<Setting> {
         (key.to_owned(), value.to_owned())
     };
     text.split_terminator('\0').map(setting).collect()
+}
+
+/// Returns the user's git identity in the current folder, which need not be a repository.
+pub fn user_identity(host: &Host) -> Option<Identity> {
+    configured_identity(&list_settings(git()), host)
+}
+
+/// Returns the identity that the user has configured. Git's guess from the host name is not used.
+fn configured_identity(settings: &[Setting], host: &Host) -> Option<Identity> {
+    let setting = |key: String| {
+        let (_, value) = settings.iter().rfind(|(name, _)| *name == key)?;
+        Some(value.as_str())
+    };
+    let field = |variable: &str, field: &str| {
+        let text = host
+            .var(variable)
+            .or_else(|| setting(format!("committer.{field}")))
+            .or_else(|| setting(format!("user.{field}")))?;
+        let text = text.replace(['<', '>', '\n'], "").trim().to_owned();
+        (!text.is_empty()).then_some(text)
+    };
+    Some(Identity {
+        name: field("GIT_COMMITTER_NAME", "name")?,
+        email: field("GIT_COMMITTER_EMAIL", "email")?,
+    })
 }

@@ -5,22 +5,14 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use git2::{DiffFormat, DiffOptions, ErrorCode, ObjectType, Repository, Tree};
-use serde::{Deserialize, Serialize};
 
 use super::objects::{find_path, tree_of};
 use super::{Mirror, id, oid};
 use crate::Result;
 use crate::definition::{Change, PathRule};
+use crate::model::commit::Commit;
 use crate::support::names::{InnerPath, ObjectId};
 use crate::support::text::shorten;
-
-/// A commit as lists show it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Commit {
-    pub id: ObjectId,
-    pub author: String,
-    pub subject: String,
-}
 
 /// The changes from one commit to another.
 #[derive(Debug, Default)]

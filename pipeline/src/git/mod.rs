@@ -16,11 +16,10 @@ mod remote;
 mod tags;
 mod worktree;
 
-use serde::{Deserialize, Serialize};
-
-pub use checkout::Checkout;
+pub use crate::model::commit::{Commit, Identity};
+pub use checkout::{Checkout, user_identity};
 pub(crate) use contents::{Contents, TrackedFile};
-pub use history::{Commit, Diff};
+pub use history::Diff;
 pub use mirror::Mirror;
 pub use objects::{Merged, Tag, merge_lines};
 pub use remote::{Advertised, Head, PushOutcome, Remote};
@@ -28,7 +27,7 @@ pub use tags::{TagSource, Tags};
 pub use worktree::Worktree;
 pub(crate) use worktree::Worktrees;
 
-use crate::support::host::Host;
+use crate::support::host::OWN_SECRETS;
 use crate::support::names::ObjectId;
 use crate::support::process::Tool;
 
@@ -43,56 +42,6 @@ pub const REPOSITORY_VARIABLES: [&str; 8] = [
     "GIT_NAMESPACE",
     "GIT_PREFIX",
 ];
-
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Identity {
-    pub name: String,
-    pub email: String,
-}
-
-impl Identity {
-    /// The user's identity in the current folder, which need not be a repository.
-    pub fn of_user(host: &Host) -> Option<Self> {
-        Self::configured(&checkout::list_settings(git()), host)
-    }
-
-    /// For where neither git nor a key names anyone.
-    pub fn stand_in() -> Self {
-        Self {
-            name: "Shipway".to_owned(),
-            email: "shipway@localhost".to_owned(),
-        }
-    }
-
-    /// Only what the user has set counts, and not git's guess from the host name.
-    fn configured(settings: &[checkout::Setting], host: &Host) -> Option<Self> {
-        let setting = |key: String| {
-            settings
-                .iter()
-                .rev()
-                .find(|(name, _)| *name == key)
-                .map(|(_, value)| value.as_str())
-        };
-        let part = |variable: &str, part: &str| {
-            let text = host
-                .var(variable)
-                .or_else(|| setting(format!("committer.{part}")))
-                .or_else(|| setting(format!("user.{part}")));
-            Some(text?.replace(['<', '>', '\n'], "").trim().to_owned())
-                .filter(|text| !text.is_empty())
-        };
-        Some(Self {
-            name: part("GIT_COMMITTER_NAME", "name")?,
-            email: part("GIT_COMMITTER_EMAIL", "email")?,
-        })
-    }
-}
-
-impl std::fmt::Display for Identity {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} <{}>", self.name, self.email)
-    }
-}
 
 pub fn is_ref_name(name: &str) -> bool {
     !name.starts_with('-')
@@ -113,7 +62,7 @@ fn git() -> Tool {
     ];
     Tool::new("git")
         .without_env(&REPOSITORY_VARIABLES)
-        .without_env(&crate::project::secrets::OWN_SECRETS)
+        .without_env(&OWN_SECRETS)
         .env("LC_ALL", "C")
         .env("GIT_NO_REPLACE_OBJECTS", "1")
         .args(["--no-optional-locks"])

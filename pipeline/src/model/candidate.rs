@@ -4,10 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 
 use jiff::Timestamp;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::definition::StampRule;
-use crate::git::Identity;
+use crate::model::commit::Identity;
 use crate::model::run::Source;
 use crate::support::names::{InnerPath, ObjectId, RunId};
 
@@ -135,6 +135,16 @@ pub struct Recipe {
     pub heading: Option<String>,
     pub manifests: Vec<InnerPath>,
     pub stamp: Vec<StampRule>,
+}
+
+// A file in which to write the version. A doc comment here would change the JSON Schema.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct StampRule {
+    /// The file.
+    pub file: InnerPath,
+    /// A regular expression whose first group is the version.
+    pub regex: String,
 }
 
 /// A file that Shipway saves as an artifact itself.

@@ -4,5 +4,8 @@ pub mod artifact;
 pub mod candidate;
 pub mod check;
 pub mod choices;
+pub mod commit;
 pub mod event;
+pub mod lineage;
+mod masking;
 pub mod run;

@@ -8,13 +8,15 @@ use std::ops::Range;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::definition::{Pipeline, Variables};
-use crate::git::Commit;
 use crate::model::candidate::{Candidate, Version};
 use crate::model::check::Check;
-use crate::schedule::Lineage;
-use crate::support::names::{Digest, InnerPath, Name, ObjectId, RunId};
+use crate::model::commit::Commit;
+use crate::model::lineage::Lineage;
+use crate::support::names::{Digest, InnerPath, Name, ObjectId, RunId, Variable};
 use crate::{Problem, Result};
+
+/// Parameters or environment variables, by name.
+pub type Variables = BTreeMap<Variable, String>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -291,24 +293,5 @@ impl Inputs {
             .map(|upstream| &upstream.run)
             .collect();
         Digest::of(serde_json::json!([runs, self.params]).to_string())
-    }
-}
-
-impl StageRecord {
-    pub fn pending(pipeline: &Pipeline) -> Vec<Self> {
-        let stage = |stage: &crate::definition::Stage| Self {
-            name: stage.name.clone(),
-            status: Status::Pending,
-            approved_by: None,
-            jobs: stage
-                .jobs
-                .iter()
-                .map(|job| JobRecord {
-                    name: job.name.clone(),
-                    ..JobRecord::default()
-                })
-                .collect(),
-        };
-        pipeline.stages.iter().map(stage).collect()
     }
 }

@@ -7,20 +7,10 @@ use secrecy::{ExposeSecret, SecretString};
 
 use crate::definition::{Definition, Variables};
 use crate::support::host::Host;
+pub use crate::support::host::OWN_SECRETS;
 use crate::support::mask::{KnownSecrets, LONG_SECRET, Masker, SHORTEST_PART, url_password};
 use crate::support::names::{Name, Variable};
 use crate::{Problem, Result};
-
-/// Shipway's own keys and tokens, which no job gets.
-pub const OWN_SECRETS: [&str; 7] = [
-    "SHIPWAY_NATS_URL",
-    "SHIPWAY_NOTIFY_SECRET",
-    "SHIPWAY_NOTIFY_URL",
-    "SHIPWAY_WEBHOOK_SECRET",
-    "SHIPWAY_SIGNING_KEY",
-    "SHIPWAY_SIGNING_PASSPHRASE",
-    "SHIPWAY_TOKEN",
-];
 
 /// The secrets of one command.
 pub struct Secrets {

@@ -11,10 +11,10 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tempfile::TempPath;
 
-use crate::model::artifact::Artifact;
 use crate::model::run::{Run, Status};
 use crate::project::Project;
-use crate::store::{JournalRow, Store};
+pub(crate) use crate::store::Carried;
+use crate::store::Store;
 use crate::support::names::{Digest, ObjectId, RunId};
 use crate::support::process::CancellationToken;
 use crate::support::whole_file::Draft;
@@ -35,17 +35,6 @@ struct Manifest {
     runs: Vec<Carried>,
     /// The commits whose parents the pack leaves out.
     edge: Vec<ObjectId>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Carried {
-    pub run: Run,
-    pub definition_file: String,
-    pub definition: String,
-    pub artifacts: Vec<Artifact>,
-    pub journal: Vec<JournalRow>,
-    /// Each stage whose artifacts another run has used, with that run's label.
-    pub used: BTreeMap<String, String>,
 }
 
 /// Writes `run` to `path`, with the runs downstream of it and all that those stem from.

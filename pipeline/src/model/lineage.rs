@@ -1,0 +1,78 @@
+//! The upstream runs and commits that a run was built from.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+const PIPELINE: &str = "pipeline ";
+/// A repository that a person chose to take at several commits. It constrains nothing further.
+const MIXED: &str = "mixed";
+
+/// The run of each pipeline, and the commit of each repository, that a run stems from.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lineage(BTreeMap<String, String>);
+
+impl Lineage {
+    pub fn add_run(&mut self, pipeline: &str, run: &str) {
+        self.0
+            .insert(format!("{PIPELINE}{pipeline}"), run.to_owned());
+    }
+
+    pub fn run_of(&self, pipeline: &str) -> Option<&str> {
+        self.0
+            .get(&format!("{PIPELINE}{pipeline}"))
+            .map(String::as_str)
+    }
+
+    pub fn add_commit(&mut self, repository: &str, commit: &str) {
+        self.0
+            .insert(format!("repository {repository}"), commit.to_owned());
+    }
+
+    pub fn commit_of(&self, repository: &str) -> Option<&str> {
+        self.0
+            .get(&format!("repository {repository}"))
+            .map(String::as_str)
+            .filter(|commit| *commit != MIXED)
+    }
+
+    /// Every ancestor that is pinned to one run or commit.
+    pub fn pinned(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0
+            .iter()
+            .filter(|(_, value)| *value != MIXED)
+            .map(|(key, value)| (key.as_str(), value.as_str()))
+    }
+
+    fn conflicts<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a str> {
+        let differs = |(key, value): &(&str, &str)| {
+            other
+                .0
+                .get(*key)
+                .is_some_and(|theirs| theirs != value && theirs != MIXED)
+        };
+        self.pinned().filter(differs).map(|(key, _)| key)
+    }
+
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        self.conflicts(other).next().is_none()
+    }
+
+    /// A pipeline of which the two stem from different runs.
+    pub fn disputed_pipeline<'a>(&'a self, other: &'a Self) -> Option<&'a str> {
+        self.conflicts(other)
+            .find_map(|key| key.strip_prefix(PIPELINE))
+    }
+
+    #[must_use]
+    pub fn joined(&self, other: &Self) -> Self {
+        let mut joined = self.clone();
+        for (key, value) in &other.0 {
+            let own = joined.0.entry(key.clone()).or_insert_with(|| value.clone());
+            if own != value {
+                MIXED.clone_into(own);
+            }
+        }
+        joined
+    }
+}
