@@ -6,6 +6,7 @@ mod path_checks;
 mod path_filter;
 mod publishing;
 mod read;
+mod records;
 mod rules;
 mod schedule;
 mod schema;
@@ -22,6 +23,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::model::candidate::StampRule;
+pub use crate::model::run::Variables;
 pub use load::decode_yaml;
 pub use path_filter::{Change, PathRule};
 pub use schedule::Schedule;
@@ -29,16 +32,13 @@ pub use schema::schema;
 pub use step_spec::{Effect, Needs, Phase, REPORTS_STEP, StepDescription, StepKinds, StepSpec};
 pub use values::{Pattern, Size, Span, Value};
 pub use written::{
-    Access, Compat, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, StampRule, Trigger,
-    When,
+    Access, Compat, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, Trigger, When,
 };
 
 use crate::support::names::{Digest, InnerPath, Name, Variable};
 use crate::support::problem::suggest;
 use crate::support::yaml::{Located, Position};
 use crate::{Problem, Result};
-
-pub type Variables = BTreeMap<Variable, String>;
 
 #[derive(Debug)]
 pub struct Definition {

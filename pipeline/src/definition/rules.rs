@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::{
     Definition, Effect, Job, Pattern, Pipeline, ReleaseSettings, SourceSettings, StepEntry, Trigger,
 };
-use crate::project::secrets::OWN_SECRETS;
+use crate::support::host::OWN_SECRETS;
 use crate::support::yaml::{Error, Located};
 
 const MAX_PIPELINES: usize = 200;

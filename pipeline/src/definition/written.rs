@@ -3,11 +3,11 @@
 use std::num::{NonZeroU64, NonZeroUsize};
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::schema::{AnyStage, AnyStep};
 use super::{PathRule, Pattern, Schedule, Size, Span, Value};
-use crate::model::candidate::Line;
+use crate::model::candidate::{Line, StampRule};
 use crate::support::names::{InnerPath, Name, Variable};
 use crate::support::yaml::{Either, Located, Node, OneOrMany, Ordered, Scalar};
 
@@ -140,15 +140,6 @@ impl ReleaseSettings {
     pub fn tag_template(&self) -> &str {
         self.tag.as_ref().map_or("v{version}", |tag| tag)
     }
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct StampRule {
-    /// The file.
-    pub file: InnerPath,
-    /// A regular expression whose first group is the version.
-    pub regex: String,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Default, Deserialize)]

@@ -6,7 +6,7 @@ use super::resume::first_open_stage;
 use crate::definition::{Definition, Fetch, Job, Pipeline, Stage, StepLocation};
 use crate::model::check::{Review, Verdict};
 use crate::model::choices::Unknown;
-use crate::model::run::{Run, StageRecord, Status};
+use crate::model::run::{Run, Status};
 use crate::step::context::{RunScope, journal_key};
 use crate::{Problem, Result, schedule};
 
@@ -71,7 +71,7 @@ fn reopened(scope: &RunScope, new: &Pipeline) -> Result<Run> {
             *run.rounds.entry(job).or_default() += 1;
         }
     }
-    let mut stages = StageRecord::pending(new);
+    let mut stages = new.pending_stages();
     for (record, stage) in stages.iter_mut().zip(&new.stages) {
         let mut earlier = run.stages.iter().zip(&old.stages);
         let Some((before, old_stage)) = earlier.find(|(before, _)| before.name == stage.name)

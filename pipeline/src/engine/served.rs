@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::definition::Definition;
-use crate::model::run::{Inputs, Run, Source, StageRecord};
+use crate::model::run::{Inputs, Run, Source};
 use crate::project::secrets::Secrets;
 use crate::store::Numbering;
 use crate::support::names::Name;
@@ -35,7 +35,9 @@ impl Engine<'_> {
         inputs.sources = sources;
         let mut run = Run::new(
             pipeline.clone(),
-            known.map(StageRecord::pending).unwrap_or_default(),
+            known
+                .map(crate::definition::Pipeline::pending_stages)
+                .unwrap_or_default(),
             definition.digest(),
             inputs,
         );

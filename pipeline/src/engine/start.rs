@@ -3,7 +3,7 @@
 use super::{Engine, Finished};
 use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
 use crate::model::candidate::Version;
-use crate::model::run::{Inputs, Run, Source, StageRecord, Status, Upstream};
+use crate::model::run::{Inputs, Run, Source, Status, Upstream};
 use crate::project::secrets::Secrets;
 use crate::schedule::{self, Lineage};
 use crate::step::releaser::CandidateRequest;
@@ -254,7 +254,7 @@ impl Engine<'_> {
         };
         let mut run = Run::new(
             pipeline.name.clone(),
-            StageRecord::pending(pipeline),
+            pipeline.pending_stages(),
             definition.digest(),
             inputs,
         );

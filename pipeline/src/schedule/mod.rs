@@ -3,5 +3,6 @@
 mod fan_in;
 mod stages;
 
-pub use fan_in::{Lineage, choose};
+pub use crate::model::lineage::Lineage;
+pub use fan_in::choose;
 pub use stages::{Gate, Next, next, outcome, reopen, reopen_interrupted};

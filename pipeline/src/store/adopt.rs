@@ -5,10 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use rusqlite::params;
 
 use super::queries::load;
-use super::{Store, artifacts, journal, rows, runs};
+use super::{Carried, Store, artifacts, journal, rows, runs};
 use crate::model::artifact::{Artifact, Content};
 use crate::model::run::{Run, Status};
-use crate::project::transfer::Carried;
 use crate::{Problem, Result};
 
 impl Store {

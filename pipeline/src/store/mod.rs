@@ -8,6 +8,7 @@
 mod adopt;
 mod artifacts;
 mod blobs;
+mod bundle;
 mod database_file;
 mod journal;
 mod purge;
@@ -26,6 +27,7 @@ use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRe
 use rusqlite::{Connection, ToSql, Transaction, TransactionBehavior};
 
 pub use blobs::Blobs;
+pub(crate) use bundle::Carried;
 pub use database_file::DatabaseFile;
 pub use journal::{Entry, Journal, JournalWatch, Row as JournalRow};
 pub use purge::Purged;

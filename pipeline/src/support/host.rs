@@ -11,6 +11,17 @@ use crate::support::names::{Name, Variable};
 use crate::support::text::Text;
 use crate::{Problem, Result};
 
+/// Shipway's own keys and tokens, which no job gets.
+pub const OWN_SECRETS: [&str; 7] = [
+    "SHIPWAY_NATS_URL",
+    "SHIPWAY_NOTIFY_SECRET",
+    "SHIPWAY_NOTIFY_URL",
+    "SHIPWAY_WEBHOOK_SECRET",
+    "SHIPWAY_SIGNING_KEY",
+    "SHIPWAY_SIGNING_PASSPHRASE",
+    "SHIPWAY_TOKEN",
+];
+
 /// Asks a person for a secret without showing it.
 pub type Prompt = fn(question: &str) -> Option<String>;
 
