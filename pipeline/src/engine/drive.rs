@@ -277,7 +277,7 @@ impl<'a> Launch<'a> {
         threads: &'t Scope<'t, '_>,
     ) {
         let stage = &run.stages[index].name;
-        if run.obstacle(stage).is_some() || self.engine.cancellation.is_cancelled() {
+        if run.why_not_passed(stage).is_some() || self.engine.cancellation.is_cancelled() {
             return;
         }
         let follows = |child: &&Pipeline| {

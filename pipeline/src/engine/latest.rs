@@ -88,7 +88,7 @@ impl Engine<'_> {
         let own_obstacle = gates
             .iter()
             .filter(|gate| gate.pipeline == run.pipeline)
-            .find_map(|gate| run.obstacle(&gate.stage));
+            .find_map(|gate| run.why_not_passed(&gate.stage));
         Ok(Some(own_obstacle.unwrap_or_else(|| {
             format!("not all that `{}` needs has passed", pipeline.name)
         })))

@@ -140,7 +140,7 @@ impl Engine<'_> {
             );
             obstacles.extend(
                 needed
-                    .obstacle(&edge.stage)
+                    .why_not_passed(&edge.stage)
                     .map(|why| Problem::failed(why).hint(hint))
                     .filter(|problem| !obstacles.contains(problem)),
             );

@@ -71,7 +71,7 @@ impl Engine<'_> {
         if run
             .stages
             .iter()
-            .any(|stage| run.obstacle(&stage.name).is_none())
+            .any(|stage| run.why_not_passed(&stage.name).is_none())
         {
             let definition = store.definition(run, self.catalog)?;
             let secrets = Secrets::gather(&definition, &[], &self.project.host)?;

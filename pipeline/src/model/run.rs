@@ -261,7 +261,7 @@ impl Run {
     }
 
     /// Why other pipelines may not build on the stage `name`, if they may not.
-    pub fn obstacle(&self, name: &str) -> Option<String> {
+    pub fn why_not_passed(&self, name: &str) -> Option<String> {
         let Ok(index) = self.stage_index(name) else {
             return Some(format!("{} has no stage {name}", self.label()));
         };

@@ -348,7 +348,7 @@ impl Operator<'_> {
             let recent = store.history(&Filter::newest(&upstream.pipeline, 20))?;
             let newest = recent
                 .into_iter()
-                .find(|run| run.obstacle(&upstream.stage).is_none());
+                .find(|run| run.why_not_passed(&upstream.stage).is_none());
             newest.into_iter().try_for_each(|run| {
                 self.actions
                     .resumer
