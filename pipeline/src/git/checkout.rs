@@ -9,6 +9,7 @@ use git2::Repository;
 
 use super::tags::parse_packed_refs;
 use super::{Identity, Tags, git, id, isolate_libgit2, oid};
+use crate::support::host::Host;
 use crate::support::names::ObjectId;
 use crate::support::process::{CancellationToken, Tool};
 use crate::{Context, Problem, Result};
@@ -226,7 +227,7 @@ impl Checkout {
             .map(|(_, value)| value.as_str())
     }
 
-    pub fn identity(&self, host: &crate::support::host::Host) -> Option<Identity> {
+    pub fn identity(&self, host: &Host) -> Option<Identity> {
         configured_identity(self.settings(), host)
     }
 
