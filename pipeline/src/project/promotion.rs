@@ -1,37 +1,37 @@
-//! Which runs a promotion is of, and which pipeline it starts.
+//! Works out which runs are being promoted, and to which pipeline.
 
-use super::{Engine, Promotion};
+use super::selector::{Selector, Which};
 use crate::definition::{Definition, Pipeline};
+use crate::model::lineage::Lineage;
 use crate::model::run::{Run, Status};
-use crate::project::selector::Which;
-use crate::schedule::Lineage;
+use crate::store::Store;
 use crate::{Problem, Result};
 
-impl Engine<'_> {
-    pub(super) fn chosen_runs(
-        &self,
-        definition: &Definition,
-        promotion: &Promotion,
-    ) -> Result<Vec<Run>> {
-        let mut first = promotion.run.clone();
-        // `latest --to production` means the latest of what production takes.
-        if let (Which::Latest, None, Some(to)) = (first.which, &first.pipeline, &promotion.to) {
-            first.pipeline = definition
-                .pipeline(to)?
-                .upstream
-                .first()
-                .map(|upstream| upstream.pipeline.clone());
-        }
-        [&first]
-            .into_iter()
-            .chain(&promotion.with)
-            .map(|selector| selector.find(&self.project.store))
-            .collect()
+/// Returns the runs named in `promote RUN --with WITH --to TO`, with `run` first.
+pub fn chosen_runs(
+    store: &Store,
+    definition: &Definition,
+    run: &Selector,
+    with: &[Selector],
+    to: Option<&str>,
+) -> Result<Vec<Run>> {
+    let mut first = run.clone();
+    // `latest --to production` means the latest run of production's first upstream.
+    if first.which == Which::Latest
+        && first.pipeline.is_none()
+        && let Some(to) = to
+    {
+        let upstream = definition.pipeline(to)?.upstream.first();
+        first.pipeline = upstream.map(|upstream| upstream.pipeline.clone());
     }
+    std::iter::once(&first)
+        .chain(with)
+        .map(|selector| selector.find(store))
+        .collect()
 }
 
-/// The pipeline to promote `run` to.
-pub(super) fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
+/// Returns the pipeline that `run` is promoted to when none is named.
+pub fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
     match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
         [only] => Ok(only),
         [] if let Some(gate) = run
@@ -67,8 +67,8 @@ pub(super) fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pi
     }
 }
 
-/// What the chosen runs stem from. They may be of different commits, but not of different builds.
-pub(super) fn common_lineage(
+/// Returns the joint lineage of the chosen runs. They may differ in commits, but not in upstream runs.
+pub fn common_lineage(
     definition: &Definition,
     pipeline: &Pipeline,
     chosen: &[Run],

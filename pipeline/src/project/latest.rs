@@ -1,0 +1,206 @@
+//! Works out which run `promote latest` means.
+
+use super::promotion::common_lineage;
+use super::upstreams::{agreeing_upstreams, gates};
+use super::{Project, SourceMode};
+use crate::definition::{Definition, Pipeline};
+use crate::model::run::Run;
+use crate::step::Catalog;
+use crate::store::{Filter, Store};
+use crate::support::problem::count;
+use crate::support::process::CancellationToken;
+use crate::{Problem, Result};
+
+const PAGE_SIZE: u32 = 50;
+const LISTED_RUNS: usize = 3;
+
+/// The run that `latest` resolved to.
+pub struct Latest {
+    pub run: Run,
+    /// Why it may not be the run that the person expects.
+    pub warning: Option<String>,
+}
+
+/// A newer run that cannot be promoted.
+struct Skipped {
+    run: Run,
+    reason: String,
+}
+
+/// Returns the newest run that can replace `chosen[0]` in a promotion to `pipeline`.
+///
+/// `chosen` is the result of `chosen_runs`, so it is never empty.
+pub fn latest_eligible(
+    project: &Project,
+    catalog: &Catalog,
+    cancellation: &CancellationToken,
+    definition: &Definition,
+    pipeline: &Pipeline,
+    chosen: &[Run],
+) -> Result<Latest> {
+    let newest = &chosen[0];
+    let release_branch = release_branch(project, cancellation, definition, pipeline);
+    let mut chosen = chosen.to_vec();
+    let mut skipped = Vec::new();
+    let mut filter = Filter::newest(&newest.pipeline, PAGE_SIZE);
+    loop {
+        let page = project.store.history(&filter)?;
+        if page.is_empty() {
+            // No run is eligible. Planning the newest one will report why.
+            return Ok(Latest {
+                run: newest.clone(),
+                warning: None,
+            });
+        }
+        for run in page {
+            chosen[0] = run;
+            let run = &chosen[0];
+            let reason = match why_ineligible(run, release_branch.as_deref()) {
+                Some(reason) => Some(reason),
+                None => unmet_gate(&project.store, catalog, definition, pipeline, &chosen)?,
+            };
+            let Some(reason) = reason else {
+                refuse_unrelated(project, run, &skipped)?;
+                return Ok(Latest {
+                    warning: warning(run, &skipped, other_working_branch(project, run)),
+                    run: run.clone(),
+                });
+            };
+            skipped.push(Skipped {
+                run: run.clone(),
+                reason,
+            });
+        }
+        filter.skip += u64::from(PAGE_SIZE);
+    }
+}
+
+/// Returns the reason why the `chosen` runs fail the gates of `pipeline`, if they do.
+fn unmet_gate(
+    store: &Store,
+    catalog: &Catalog,
+    definition: &Definition,
+    pipeline: &Pipeline,
+    chosen: &[Run],
+) -> Result<Option<String>> {
+    let run = &chosen[0];
+    let fixed = match common_lineage(definition, pipeline, chosen) {
+        Ok(fixed) => fixed,
+        Err(problem) => return Ok(Some(problem.message)),
+    };
+    let gates = gates(store, catalog, pipeline, run)?;
+    if agreeing_upstreams(store, &gates, &fixed)?.is_some() {
+        return Ok(None);
+    }
+    let own_failure = gates
+        .iter()
+        .filter(|gate| gate.pipeline == run.pipeline)
+        .find_map(|gate| run.why_not_passed(&gate.stage));
+    Ok(Some(own_failure.unwrap_or_else(|| {
+        format!("not all that `{}` needs has passed", pipeline.name)
+    })))
+}
+
+/// The only branch whose builds `pipeline` may take, if it publishes and that is known.
+fn release_branch(
+    project: &Project,
+    cancellation: &CancellationToken,
+    definition: &Definition,
+    pipeline: &Pipeline,
+) -> Option<String> {
+    if !pipeline.publishes() {
+        return None;
+    }
+    let releasing = definition.releasing(pipeline)?;
+    if let Some(branch) = &releasing.release.as_ref()?.branch {
+        return Some(branch.clone());
+    }
+    let ask = |remote: &str| {
+        let remote = project.remote(remote, cancellation).ok()?;
+        remote.list().ok()?.default_branch
+    };
+    if let Some(url) = releasing.sources.first().and_then(|own| own.url.as_ref()) {
+        return ask(url);
+    }
+    let checkout = &project.checkout;
+    let remote = checkout.default_remote(checkout.branch())?;
+    checkout
+        .default_branch(remote)
+        .or_else(|| ask(remote))
+        .or_else(|| checkout.branch().map(str::to_owned))
+}
+
+/// Returns the checked-out branch, if `run` built another branch of the same repository.
+fn other_working_branch<'p>(project: &'p Project, run: &Run) -> Option<&'p str> {
+    let source = run.inputs.sources.first()?;
+    if source.url.is_some() || !matches!(project.source_mode, SourceMode::Checkout) {
+        return None;
+    }
+    let built = source.branch.as_deref()?;
+    let working = project.checkout.branch()?;
+    (working != built).then_some(working)
+}
+
+/// Fails if the user is on a maintenance branch that has builds of its own: `latest` then
+/// probably does not mean a build of main.
+///
+/// A feature branch is allowed. It has main's MAJOR.MINOR, and its newer build contains `run`.
+fn refuse_unrelated(project: &Project, run: &Run, skipped: &[Skipped]) -> Result<()> {
+    let Some(working) = other_working_branch(project, run) else {
+        return Ok(());
+    };
+    let store = &project.store;
+    let Some(own) = store.newest_of_branch(&run.pipeline, working)? else {
+        return Ok(());
+    };
+    let line = |run: &Run| run.version().map(|version| version.line);
+    let newer = skipped.iter().find(|newer| newer.run.id == own.id);
+    let has_diverged = match own.source_revision().zip(run.source_revision()) {
+        Some((tip, older)) if newer.is_some() => !project.mirror.contains(tip, older)?,
+        _ => false,
+    };
+    if line(&own) == line(run) && !has_diverged {
+        return Ok(());
+    }
+    let reason = newer.map_or(String::new(), |newer| {
+        format!(", which cannot be promoted: {}", newer.reason)
+    });
+    Err(Problem::failed(format!(
+        "`latest` would be {}, a build of {}, but the latest build of your branch {working} \
+             is {}{reason}",
+        run.label(),
+        branch_of(run).unwrap_or_default(),
+        own.label()
+    ))
+    .hint(format!("name {} or {} instead", own.label(), run.label())))
+}
+
+fn branch_of(run: &Run) -> Option<&str> {
+    run.inputs.sources.first()?.branch.as_deref()
+}
+
+fn why_ineligible(run: &Run, release_branch: Option<&str>) -> Option<String> {
+    if run.purged {
+        return Some("its artifacts are purged".to_owned());
+    }
+    let (built, wanted) = branch_of(run).zip(release_branch)?;
+    (built != wanted).then(|| format!("it is a build of {built}, and releases come from {wanted}"))
+}
+
+fn warning(run: &Run, skipped: &[Skipped], other_branch: Option<&str>) -> Option<String> {
+    let mut remarks = Vec::new();
+    if let Some((built, working)) = branch_of(run).zip(other_branch) {
+        remarks.push(format!(
+            "it is a build of {built}, and you are on {working}"
+        ));
+    }
+    for newer in skipped.iter().take(LISTED_RUNS) {
+        let label = newer.run.label();
+        remarks.push(format!("the newer {label} was skipped ({})", newer.reason));
+    }
+    if skipped.len() > LISTED_RUNS {
+        let more = count(skipped.len() - LISTED_RUNS, "more run");
+        remarks.push(format!("{more} skipped"));
+    }
+    (!remarks.is_empty()).then(|| format!("`latest` is {}: {}", run.label(), remarks.join("; ")))
+}

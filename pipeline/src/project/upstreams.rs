@@ -1,0 +1,98 @@
+//! Selects the upstream runs that a new run builds on.
+
+use crate::definition::gates::required_upstreams;
+use crate::definition::{Definition, Pipeline, StageRef};
+use crate::model::check::Review;
+use crate::model::lineage::Lineage;
+use crate::model::run::Run;
+use crate::schedule;
+use crate::step::Catalog;
+use crate::store::Store;
+use crate::{Problem, Result};
+
+/// The runs that were found for the gates of a promotion.
+pub struct Selection {
+    pub runs: Vec<(StageRef, Run)>,
+    /// Whether every gate has a run that passed it.
+    pub all_passed: bool,
+}
+
+/// Returns the definition that the candidate of `run` was built under, if it has a candidate.
+pub fn built_under(store: &Store, catalog: &Catalog, run: &Run) -> Result<Option<Definition>> {
+    let Some(candidate) = &run.candidate else {
+        return Ok(None);
+    };
+    let build = store.run(&candidate.run)?;
+    store.definition(&build, catalog).map(Some)
+}
+
+/// Returns the upstream stages that must have passed: those that `pipeline` names today, and those
+/// that it named when the candidate of `run` was built.
+pub fn gates(
+    store: &Store,
+    catalog: &Catalog,
+    pipeline: &Pipeline,
+    run: &Run,
+) -> Result<Vec<StageRef>> {
+    let old = built_under(store, catalog, run)?;
+    Ok(required_upstreams(old.as_ref(), pipeline))
+}
+
+/// Returns the newest passed runs for `wanted` that agree with `fixed` and with each other.
+pub fn agreeing_upstreams(
+    store: &Store,
+    wanted: &[StageRef],
+    fixed: &Lineage,
+) -> Result<Option<Vec<(StageRef, Run)>>> {
+    let chosen = schedule::choose(wanted, fixed, &mut |upstream, fixed| {
+        store.agreeing(&upstream.pipeline, Some(&upstream.stage), fixed)
+    })?;
+    let Some(ids) = chosen else {
+        return Ok(None);
+    };
+    let mut runs = Vec::new();
+    for (upstream, id) in wanted.iter().zip(ids) {
+        runs.push((upstream.clone(), store.run(&id)?));
+    }
+    Ok(Some(runs))
+}
+
+/// Finds a run for each gate, preferring runs that passed it.
+///
+/// A gate with no run at all adds a failed check to `review`. It is an error if no gate has a run.
+pub fn select(
+    store: &Store,
+    gates: &[StageRef],
+    fixed: &Lineage,
+    review: &mut Review,
+) -> Result<Selection> {
+    if let Some(runs) = agreeing_upstreams(store, gates, fixed)? {
+        return Ok(Selection {
+            runs,
+            all_passed: true,
+        });
+    }
+    let mut fixed = fixed.clone();
+    let mut runs = Vec::new();
+    for gate in gates {
+        let mut found = store.agreeing(&gate.pipeline, Some(&gate.stage), &fixed)?;
+        found.extend(store.agreeing(&gate.pipeline, None, &fixed)?);
+        if let Some((id, lineage)) = found.first() {
+            fixed = fixed.joined(lineage);
+            runs.push((gate.clone(), store.run(id)?));
+        } else {
+            let problem = Problem::failed(format!("{gate} has not run for this build"))
+                .hint("choose a build that has passed it; `shipway history` lists them");
+            review.check("upstream", Err(problem));
+        }
+    }
+    if runs.is_empty()
+        && let Some(problem) = review.refusal()
+    {
+        return Err(problem.clone());
+    }
+    Ok(Selection {
+        runs,
+        all_passed: false,
+    })
+}
