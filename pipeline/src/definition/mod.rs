@@ -1,5 +1,6 @@
 //! `pipeline.yaml`, read and checked.
 
+pub mod gates;
 mod graph;
 mod load;
 mod path_checks;
@@ -17,7 +18,7 @@ mod values;
 mod written;
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 

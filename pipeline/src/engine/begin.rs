@@ -6,6 +6,7 @@ use super::{BuildNumber, Launch};
 use crate::definition::{Pipeline, Signing, StageRef, Trigger, Variables};
 use crate::executor::artifacts;
 use crate::model::run::{Run, Source};
+use crate::project::upstreams::agreeing_upstreams;
 use crate::step::releaser::Draft;
 use crate::store::Numbering;
 use crate::{Problem, Result};
@@ -147,7 +148,7 @@ impl<'a> Launch<'a> {
             .iter()
             .map(|upstream| upstream.value.clone())
             .collect();
-        let Some(upstreams) = engine.agreeing_upstreams(&wanted, &run.inputs.lineage)? else {
+        let Some(upstreams) = agreeing_upstreams(store, &wanted, &run.inputs.lineage)? else {
             return Ok(None);
         };
         let params = parameters(child, &Variables::new())?;

@@ -2,19 +2,15 @@
 
 mod abandon;
 mod begin;
-mod choose;
 mod deployment;
 mod drive;
-mod gates;
 mod import;
 pub(crate) mod jobs;
-mod latest;
 mod mend;
 mod promote;
 mod resume;
 mod review;
 mod served;
-mod sources;
 mod start;
 mod turns;
 mod workers;

@@ -1,15 +1,16 @@
 //! Promotion: plan, check, and only then act.
 
-use super::choose::{common_lineage, target};
 use super::drive::Claim;
 use super::start::parameters;
 use super::{Engine, Finished, deployment};
 use crate::definition::{Definition, Pipeline, Variables};
 use crate::model::check::{Review, Verdict};
 use crate::model::run::{Run, Status};
-use crate::project::Selector;
+use crate::project::latest::latest_eligible;
+use crate::project::promotion::{chosen_runs, common_lineage, target};
 use crate::project::secrets::Secrets;
 use crate::project::selector::Which;
+use crate::project::{Selector, upstreams};
 use crate::store::{Numbering, Store};
 use crate::support::lock::Lock;
 use crate::support::problem::Kind;
@@ -118,7 +119,13 @@ impl Engine<'_> {
     /// Works out which promotion is meant, and how far it has come.
     pub(super) fn identify(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
         let store = &self.project.store;
-        let mut chosen = self.chosen_runs(&current, promotion)?;
+        let mut chosen = chosen_runs(
+            store,
+            &current,
+            &promotion.run,
+            &promotion.with,
+            promotion.to.as_deref(),
+        )?;
         let pipeline = promotion.target(&current, store)?;
         if promotion.again && pipeline.publishes() {
             return Err(Problem::usage(format!(
@@ -136,16 +143,23 @@ impl Engine<'_> {
         let params = parameters(pipeline, &promotion.params)?;
         let mut choice_warning = None;
         if promotion.run.which == Which::Latest {
-            let latest = self.latest_eligible(&current, pipeline, &chosen)?;
+            let latest = latest_eligible(
+                self.project,
+                self.catalog,
+                &self.cancellation,
+                &current,
+                pipeline,
+                &chosen,
+            )?;
             chosen[0] = latest.run;
             choice_warning = latest.warning;
         }
         let fixed = common_lineage(&current, pipeline, &chosen)?;
 
         let mut review = Review::default();
-        let (upstreams, is_identified) =
-            self.upstreams(&self.gates(pipeline, &chosen[0])?, &fixed, &mut review)?;
-        let mut run = self.plan_run(&current, pipeline, &upstreams, params, None)?;
+        let gates = upstreams::gates(store, self.catalog, pipeline, &chosen[0])?;
+        let selection = upstreams::select(store, &gates, &fixed, &mut review)?;
+        let mut run = self.plan_run(&current, pipeline, &selection.runs, params, None)?;
         run.inputs.reason = format!("shipway promote {}", chosen[0].label());
         // One that has begun to publish is the one to finish, even if newer upstream runs exist.
         let mut earlier = store
@@ -198,7 +212,7 @@ impl Engine<'_> {
             review.add("latest", Verdict::Warning(warning.clone()));
         }
         Ok(Plan {
-            is_identified: is_identified || progress != Progress::New,
+            is_identified: selection.all_passed || progress != Progress::New,
             run: self.masked(run),
             progress,
             review,

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::Engine;
-use super::gates::{dropped_approval, dropped_gates};
 use super::jobs::steps;
+use crate::definition::gates::{dropped_approval, dropped_gates};
 use crate::definition::{Definition, Pipeline, StepLocation};
 use crate::model::check::Review;
 use crate::model::run::{Run, Status};
@@ -96,10 +96,12 @@ impl Engine<'_> {
                 .iter_mut()
                 .for_each(|check| check.stage = Some(location.stage.name.clone()));
         }
-        let built_under = self.built_under(scope.run).unwrap_or_else(|problem| {
-            review.check("definition", Err(problem));
-            None
-        });
+        let built_under =
+            crate::project::upstreams::built_under(&self.project.store, self.catalog, scope.run)
+                .unwrap_or_else(|problem| {
+                    review.check("definition", Err(problem));
+                    None
+                });
         if let Some(problem) = built_under
             .as_ref()
             .and_then(|old| dropped_approval(old, scope.pipeline))

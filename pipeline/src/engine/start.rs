@@ -3,9 +3,12 @@
 use super::{Engine, Finished};
 use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
 use crate::model::candidate::Version;
+use crate::model::lineage::Lineage;
 use crate::model::run::{Inputs, Run, Source, Status, Upstream};
+use crate::project::changes::{changes, has_changed};
 use crate::project::secrets::Secrets;
-use crate::schedule::{self, Lineage};
+use crate::project::sources::resolve_sources;
+use crate::project::upstreams::agreeing_upstreams;
 use crate::step::releaser::CandidateRequest;
 use crate::store::Numbering;
 use crate::support::problem::suggest;
@@ -61,8 +64,7 @@ impl Engine<'_> {
             .iter()
             .map(|upstream| upstream.value.clone())
             .collect();
-        let upstreams = self
-            .agreeing_upstreams(&wanted, &Lineage::default())?
+        let upstreams = agreeing_upstreams(&self.project.store, &wanted, &Lineage::default())?
             .ok_or_else(|| {
                 let names: Vec<String> = wanted.iter().map(StageRef::to_string).collect();
                 Problem::failed(format!(
@@ -89,7 +91,7 @@ impl Engine<'_> {
             params,
             request.revision.as_deref(),
         )?;
-        if request.if_changed && !self.has_changed(pipeline, &run.inputs.sources)? {
+        if request.if_changed && !has_changed(self.project, pipeline, &run.inputs.sources)? {
             return Ok(None);
         }
         let store = &self.project.store;
@@ -136,7 +138,9 @@ impl Engine<'_> {
         } else {
             with_release.unwrap_or(named)
         };
-        let sources = self.resolve_sources(
+        let sources = resolve_sources(
+            self.project,
+            &self.cancellation,
             pipeline,
             request.revision.as_deref(),
             &mut Lineage::default(),
@@ -181,27 +185,6 @@ impl Engine<'_> {
         Ok(secrets)
     }
 
-    /// The newest passed runs for `wanted` that agree with `fixed` and with each other.
-    pub(super) fn agreeing_upstreams(
-        &self,
-        wanted: &[StageRef],
-        fixed: &Lineage,
-    ) -> Result<Option<Vec<(StageRef, Run)>>> {
-        let store = &self.project.store;
-        let chosen = schedule::choose(wanted, fixed, &mut |upstream, fixed| {
-            store.agreeing(&upstream.pipeline, Some(&upstream.stage), fixed)
-        })?;
-        chosen
-            .map(|ids| {
-                wanted
-                    .iter()
-                    .zip(ids)
-                    .map(|(upstream, id)| Ok((upstream.clone(), store.run(&id)?)))
-                    .collect()
-            })
-            .transpose()
-    }
-
     /// A run of `pipeline` on `upstreams`, not yet stored.
     pub(super) fn plan_run(
         &self,
@@ -222,11 +205,16 @@ impl Engine<'_> {
                 run.released = first.released && run.candidate.is_some();
             }
             None => {
-                run.inputs.sources =
-                    self.resolve_sources(pipeline, revision, &mut run.inputs.lineage)?
+                run.inputs.sources = resolve_sources(
+                    self.project,
+                    &self.cancellation,
+                    pipeline,
+                    revision,
+                    &mut run.inputs.lineage,
+                )?
             }
         }
-        run.inputs.changes = self.changes(pipeline, &run.inputs.sources)?;
+        run.inputs.changes = changes(self.project, pipeline, &run.inputs.sources)?;
         Ok(run)
     }
 

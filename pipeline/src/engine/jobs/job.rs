@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use super::{environment, fetch, steps};
 use crate::definition::{Job, JobPart, Stage};
 use crate::engine::Launch;
-use crate::engine::sources::worktrees_of;
+use crate::engine::jobs::worktrees::worktrees_of;
 use crate::model::artifact::Content;
 use crate::model::event::{Event, JobId};
 

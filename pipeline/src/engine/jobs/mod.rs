@@ -7,3 +7,4 @@ mod hand_over;
 mod job;
 pub(super) mod spec;
 pub(crate) mod steps;
+mod worktrees;

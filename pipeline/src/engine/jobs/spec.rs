@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fetch;
 use crate::definition::{Job, Stage};
-use crate::engine::sources::worktrees_of;
+use crate::engine::jobs::worktrees::worktrees_of;
 use crate::engine::{Engine, Options, Workers};
 use crate::git::Worktree;
 use crate::model::artifact::Artifact;
