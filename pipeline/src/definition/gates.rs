@@ -1,8 +1,7 @@
 //! Finds the checks and approvals that a pipeline has lost since a candidate was built.
 
-use super::{Definition, Pipeline, Stage, StageRef, StepLocation};
+use super::{Definition, Effect, Pipeline, Stage, StageRef, StepLocation};
 use crate::Problem;
-use crate::step::Effect;
 
 /// Returns the upstream stages that must have passed: the pipeline's own, then any others that it
 /// had in `old`.

@@ -3,7 +3,7 @@
 use std::num::{NonZeroU64, NonZeroUsize};
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::schema::{AnyStage, AnyStep};
 use super::{PathRule, Pattern, Schedule, Size, Span, Value};

@@ -3,9 +3,9 @@
 use super::promotion::common_lineage;
 use super::upstreams::{agreeing_upstreams, gates};
 use super::{Project, SourceMode};
+use crate::definition::StepKinds;
 use crate::definition::{Definition, Pipeline};
 use crate::model::run::Run;
-use crate::step::Catalog;
 use crate::store::{Filter, Store};
 use crate::support::problem::count;
 use crate::support::process::CancellationToken;
@@ -32,7 +32,7 @@ struct Skipped {
 /// `chosen` is the result of `chosen_runs`, so it is never empty.
 pub fn latest_eligible(
     project: &Project,
-    catalog: &Catalog,
+    catalog: &dyn StepKinds,
     cancellation: &CancellationToken,
     definition: &Definition,
     pipeline: &Pipeline,
@@ -78,7 +78,7 @@ pub fn latest_eligible(
 /// Returns the reason why the `chosen` runs fail the gates of `pipeline`, if they do.
 fn unmet_gate(
     store: &Store,
-    catalog: &Catalog,
+    catalog: &dyn StepKinds,
     definition: &Definition,
     pipeline: &Pipeline,
     chosen: &[Run],

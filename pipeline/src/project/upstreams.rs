@@ -1,12 +1,12 @@
 //! Selects the upstream runs that a new run builds on.
 
+use crate::definition::StepKinds;
 use crate::definition::gates::required_upstreams;
 use crate::definition::{Definition, Pipeline, StageRef};
 use crate::model::check::Review;
 use crate::model::lineage::Lineage;
 use crate::model::run::Run;
 use crate::schedule;
-use crate::step::Catalog;
 use crate::store::Store;
 use crate::{Problem, Result};
 
@@ -18,7 +18,11 @@ pub struct Selection {
 }
 
 /// Returns the definition that the candidate of `run` was built under, if it has a candidate.
-pub fn built_under(store: &Store, catalog: &Catalog, run: &Run) -> Result<Option<Definition>> {
+pub fn built_under(
+    store: &Store,
+    catalog: &dyn StepKinds,
+    run: &Run,
+) -> Result<Option<Definition>> {
     let Some(candidate) = &run.candidate else {
         return Ok(None);
     };
@@ -30,7 +34,7 @@ pub fn built_under(store: &Store, catalog: &Catalog, run: &Run) -> Result<Option
 /// that it named when the candidate of `run` was built.
 pub fn gates(
     store: &Store,
-    catalog: &Catalog,
+    catalog: &dyn StepKinds,
     pipeline: &Pipeline,
     run: &Run,
 ) -> Result<Vec<StageRef>> {

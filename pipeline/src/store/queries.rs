@@ -5,10 +5,10 @@ use rusqlite::{Connection, Params, params};
 
 use super::{Abort, Json, Store, rows};
 use crate::definition::Definition;
+use crate::definition::StepKinds;
 use crate::model::candidate::{Candidate, Version};
 use crate::model::lineage::Lineage;
 use crate::model::run::{JobRecord, Run, StageRecord, Status};
-use crate::step::Catalog;
 use crate::support::names::{Digest, Name, RunId};
 use crate::{Problem, Result};
 
@@ -284,7 +284,7 @@ impl Store {
         Ok((file, self.secrets.masked(text)))
     }
 
-    pub fn definition(&self, run: &Run, catalog: &Catalog) -> Result<Definition> {
+    pub fn definition(&self, run: &Run, catalog: &dyn StepKinds) -> Result<Definition> {
         let (file, text) = self.definition_text(run)?;
         Definition::parse(&file, text, catalog)
     }
