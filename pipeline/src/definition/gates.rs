@@ -1,6 +1,6 @@
 //! Finds the checks and approvals that a pipeline has lost since a candidate was built.
 
-use super::{Definition, Effect, Pipeline, Stage, StageRef, StepLocation};
+use super::{Definition, Effect, Pipeline, Stage, StageRef, StepEntry, StepLocation};
 use crate::Problem;
 
 /// Returns the upstream stages that must have passed: the pipeline's own, then any others that it
@@ -42,12 +42,13 @@ fn share_an_upstream(one: &Pipeline, other: &Pipeline) -> bool {
     })
 }
 
-/// Returns the checking steps that `pipeline` had in `old` and no longer has.
+/// Returns the checking steps that `pipeline` had in `old` and no longer has. A step whose
+/// settings have changed counts as dropped, because it may check less.
 pub fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec<StepLocation<'d>> {
     let is_kept = |old: &StepLocation| {
         pipeline
             .steps()
-            .any(|location| location.entry.step.summary() == old.entry.step.summary())
+            .any(|location| is_same_check(location.entry, old.entry))
     };
     let Some(old) = counterpart(old, pipeline) else {
         return Vec::new();
@@ -55,6 +56,12 @@ pub fn dropped_gates<'d>(old: &'d Definition, pipeline: &Pipeline) -> Vec<StepLo
     old.steps()
         .filter(|location| location.entry.step.effect() == Effect::Local && !is_kept(location))
         .collect()
+}
+
+/// The digest covers a step's kind, its settings and its `dir`, `when` and `env`. It does not cover
+/// the patterns of a job's `reports`, which check nothing before a promotion.
+fn is_same_check(one: &StepEntry, other: &StepEntry) -> bool {
+    one.digest == other.digest
 }
 
 /// Returns an error if a publishing step has fewer approvals before it than it had in `old`.
@@ -112,4 +119,67 @@ fn approvals_before<'d>(pipeline: &'d Pipeline, location: StepLocation) -> Vec<&
         .iter()
         .filter(|stage| stage.needs_approval)
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use schemars::{Schema, SchemaGenerator};
+
+    use super::*;
+    use crate::definition::{Needs, ReleaseSettings, StepDescription, StepKinds};
+    use crate::support::yaml::{Error, Node};
+
+    /// Two kinds of checking step, which have the same summary whatever their settings.
+    struct Checks;
+
+    impl StepKinds for Checks {
+        fn names(&self) -> Vec<&'static str> {
+            vec!["coverage", "lint"]
+        }
+
+        fn describe(&self, _: &str, _: &Node) -> Result<StepDescription, Error> {
+            Ok(StepDescription {
+                summary: "check".to_owned(),
+                effect: Effect::Local,
+                needs: Needs::default(),
+                values: Vec::new(),
+                shards: 1,
+                is_analysis: false,
+                keys_excluded_from_digest: Vec::new(),
+            })
+        }
+
+        fn schemas(&self, _: &mut SchemaGenerator) -> Vec<Schema> {
+            Vec::new()
+        }
+
+        fn check_release(&self, _: &ReleaseSettings) -> Result<(), Error> {
+            Ok(())
+        }
+    }
+
+    fn definition(step: &str) -> Definition {
+        let text = format!("pipelines: {{app: {{stages: [{{name: s, steps: [{step}]}}]}}}}");
+        Definition::parse("pipeline.yaml", text, &Checks).unwrap()
+    }
+
+    fn is_dropped_by(new_step: &str) -> bool {
+        let old = definition("{coverage: {min: 90}}");
+        !dropped_gates(&old, &definition(new_step).pipelines[0]).is_empty()
+    }
+
+    #[test]
+    fn a_check_with_weaker_settings_counts_as_dropped() {
+        assert!(is_dropped_by("{coverage: {min: 10}}"));
+    }
+
+    #[test]
+    fn a_check_of_another_kind_with_the_same_summary_counts_as_dropped() {
+        assert!(is_dropped_by("{lint: {min: 90}}"));
+    }
+
+    #[test]
+    fn a_check_that_is_only_renamed_is_kept() {
+        assert!(!is_dropped_by("{name: other, coverage: {min: 90}}"));
+    }
 }
