@@ -36,6 +36,7 @@ mod planted_secrets;
 mod promotion;
 mod promotion_choices;
 mod recovery;
+mod refs_and_triggers;
 mod registries;
 mod registry_quirks;
 mod reports;

@@ -37,7 +37,15 @@ pub struct Advertised {
     pub tags: BTreeMap<String, ObjectId>,
 }
 
-/// A branch, and where it stands.
+impl Advertised {
+    /// Returns the remote's branch, if it has exactly one.
+    pub fn only_branch(&self) -> Option<&str> {
+        let (name, _) = self.branches.first_key_value()?;
+        (self.branches.len() == 1).then_some(name)
+    }
+}
+
+/// A branch and its newest commit.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Head {
     pub branch: String,
@@ -187,14 +195,9 @@ impl<'a> Remote<'a> {
 
     /// The tip of `branch`, or of the default branch, in the mirror.
     pub fn head(&self, refs: &Advertised, branch: Option<&str>) -> Result<Head> {
-        let only = refs
-            .branches
-            .keys()
-            .next()
-            .filter(|_| refs.branches.len() == 1);
         let branch = branch
             .or(refs.default_branch.as_deref())
-            .or(only.map(String::as_str));
+            .or(refs.only_branch());
         let Some((branch, tip)) = branch.and_then(|branch| refs.branches.get_key_value(branch))
         else {
             let wanted = branch.map_or("default branch".to_owned(), |branch| {

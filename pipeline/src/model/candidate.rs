@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::commit::Identity;
-use crate::model::run::Source;
+use crate::model::source::Source;
 use crate::support::names::{InnerPath, ObjectId, RunId};
 
 /// The folder of the artifacts that Shipway makes itself.

@@ -4,7 +4,7 @@
 
 use crate::model::check::{Check, Review, Verdict};
 use crate::model::commit::Commit;
-use crate::model::run::{Inputs, JobRecord, Run, StageRecord, StepRecord};
+use crate::model::run::{Inputs, JobRecord, Run, SourceRef, StageRecord, StepRecord};
 use crate::support::mask::{KnownSecrets, Maskable};
 
 impl Maskable for Check {
@@ -56,6 +56,7 @@ impl Maskable for Inputs {
             changes,
             sources,
             reason,
+            trigger: _,
             // A parameter with a secret is refused, since jobs need its value.
             params: _,
             upstreams: _,
@@ -64,8 +65,13 @@ impl Maskable for Inputs {
         *user = secrets.mask_long(user);
         *reason = secrets.mask_long(reason);
         changes.mask(secrets);
-        for branch in sources.iter_mut().filter_map(|one| one.branch.as_mut()) {
-            *branch = secrets.mask_long(branch);
+        for source in sources {
+            match &mut source.git_ref {
+                SourceRef::Branch(name) | SourceRef::PullRequest(name) => {
+                    *name = secrets.mask_long(name);
+                }
+                SourceRef::Unknown => {}
+            }
         }
     }
 }

@@ -6,6 +6,8 @@ pub mod check;
 pub mod choices;
 pub mod commit;
 pub mod event;
+mod inputs;
 pub mod lineage;
 mod masking;
 pub mod run;
+mod source;

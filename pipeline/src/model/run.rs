@@ -10,13 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::candidate::{Candidate, Version};
 use crate::model::check::Check;
-use crate::model::commit::Commit;
-use crate::model::lineage::Lineage;
-use crate::support::names::{Digest, InnerPath, Name, ObjectId, RunId, Variable};
+pub use crate::model::inputs::{Inputs, RunTrigger, Upstream, Variables};
+pub use crate::model::source::{Source, SourceRef};
+use crate::support::names::{Digest, InnerPath, Name, ObjectId, RunId};
 use crate::{Problem, Result};
-
-/// Parameters or environment variables, by name.
-pub type Variables = BTreeMap<Variable, String>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -57,40 +54,6 @@ pub struct Run {
     pub checks: Vec<Check>,
     /// What stopped it, if no job did.
     pub problem: Option<Problem>,
-}
-
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Inputs {
-    pub user: String,
-    pub reason: String,
-    pub params: Variables,
-    pub upstreams: Vec<Upstream>,
-    pub sources: Vec<Source>,
-    pub lineage: Lineage,
-    /// The commits since the pipeline's run before.
-    pub changes: Vec<Commit>,
-}
-
-/// A stage of another run that had to pass.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Upstream {
-    pub run: RunId,
-    pub pipeline: Name,
-    pub number: u64,
-    pub stage: Name,
-}
-
-/// A commit that goes into the workspace.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Source {
-    /// Without credentials; `None` for the checkout's own repository.
-    pub url: Option<String>,
-    /// `None` if it is not known, as in a detached checkout.
-    pub branch: Option<String>,
-    pub commit: ObjectId,
-    /// The newest of its commits that the remote was known to have.
-    pub pushed: Option<ObjectId>,
-    pub dir: InnerPath,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -281,17 +244,5 @@ impl Run {
             self.label(),
             stage.status
         ))
-    }
-}
-
-impl Inputs {
-    /// What makes two runs of one pipeline the same: their upstream runs and parameters.
-    pub fn identity(&self) -> Digest {
-        let runs: std::collections::BTreeSet<&RunId> = self
-            .upstreams
-            .iter()
-            .map(|upstream| &upstream.run)
-            .collect();
-        Digest::of(serde_json::json!([runs, self.params]).to_string())
     }
 }

@@ -3,7 +3,7 @@
 use super::Project;
 use crate::Result;
 use crate::git::Checkout;
-use crate::model::run::Source;
+use crate::model::run::{Source, SourceRef};
 use crate::support::host::Host;
 use crate::support::names::{InnerPath, ObjectId};
 use crate::support::process::CancellationToken;
@@ -20,19 +20,19 @@ pub(super) fn checkout_source(
     project.mirror.take_in(checkout, &commit, cancellation)?;
     // Unless it is on a local branch, a commit is not treated as the user's work to push.
     let mut pushed = Some(commit.clone());
-    let branch = match locate(checkout, revision, &commit) {
+    let git_ref = match locate(checkout, revision, &commit) {
         Location::LocalBranch(local) => {
             let tracking = tracking(checkout, local, &commit);
             pushed = tracking.pushed;
-            Some(tracking.branch.to_owned())
+            SourceRef::Branch(tracking.branch.to_owned())
         }
-        Location::RemoteBranch(name) => Some(name.to_owned()),
+        Location::RemoteBranch(name) => SourceRef::Branch(name.to_owned()),
         Location::DetachedHead => ref_in_ci(&project.host),
-        Location::Unknown => None,
+        Location::Unknown => SourceRef::Unknown,
     };
     Ok(Source {
         url: None,
-        branch,
+        git_ref,
         commit,
         pushed,
         dir: dir.clone(),
@@ -111,7 +111,7 @@ fn tracking<'a>(checkout: &'a Checkout, local: &'a str, commit: &ObjectId) -> Tr
 
 /// Returns what a CI system says it has checked out. A pull request takes precedence, because some
 /// systems also set their branch variable for one.
-fn ref_in_ci(host: &Host) -> Option<String> {
+fn ref_in_ci(host: &Host) -> SourceRef {
     let first = |names: &[&str]| {
         names
             .iter()
@@ -124,12 +124,14 @@ fn ref_in_ci(host: &Host) -> Option<String> {
         "CHANGE_ID",
     ]);
     if let Some(id) = pull_request {
-        return Some(format!("pull request {id}"));
+        return SourceRef::PullRequest(id.to_owned());
     }
     let branch = host
         .var("GITHUB_REF")
         .and_then(|name| name.strip_prefix("refs/heads/"))
         .or_else(|| first(&["CI_COMMIT_BRANCH", "BUILDKITE_BRANCH"]))
         .or_else(|| host.var("JENKINS_URL").and(host.var("BRANCH_NAME")));
-    branch.map(str::to_owned)
+    branch.map_or(SourceRef::Unknown, |name| {
+        SourceRef::Branch(name.to_owned())
+    })
 }

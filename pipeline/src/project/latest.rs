@@ -1,11 +1,12 @@
 //! Works out which run `promote latest` means.
 
 use super::promotion::common_lineage;
+use super::release_branch::{self, BranchFacts};
 use super::upstreams::{agreeing_upstreams, gates};
 use super::{Project, SourceMode};
 use crate::definition::StepKinds;
 use crate::definition::{Definition, Pipeline};
-use crate::model::run::Run;
+use crate::model::run::{Run, SourceRef};
 use crate::store::{Filter, Store};
 use crate::support::problem::count;
 use crate::support::process::CancellationToken;
@@ -39,7 +40,7 @@ pub fn latest_eligible(
     chosen: &[Run],
 ) -> Result<Latest> {
     let newest = &chosen[0];
-    let release_branch = release_branch(project, cancellation, definition, pipeline);
+    let eligible = eligible_builds(project, cancellation, definition, pipeline);
     let mut chosen = chosen.to_vec();
     let mut skipped = Vec::new();
     let mut filter = Filter::newest(&newest.pipeline, PAGE_SIZE);
@@ -55,7 +56,7 @@ pub fn latest_eligible(
         for run in page {
             chosen[0] = run;
             let run = &chosen[0];
-            let reason = match why_ineligible(run, release_branch.as_deref()) {
+            let reason = match why_ineligible(run, &eligible) {
                 Some(reason) => Some(reason),
                 None => unmet_gate(&project.store, catalog, definition, pipeline, &chosen)?,
             };
@@ -101,44 +102,63 @@ fn unmet_gate(
     })))
 }
 
-/// The only branch whose builds `pipeline` may take, if it publishes and that is known.
-fn release_branch(
+/// Which builds a pipeline may take.
+enum Eligible {
+    /// It releases no candidate.
+    Any,
+    /// It releases a candidate, but the release branch is not known.
+    AnyBranch,
+    Branch(String),
+}
+
+fn eligible_builds(
     project: &Project,
     cancellation: &CancellationToken,
     definition: &Definition,
     pipeline: &Pipeline,
-) -> Option<String> {
+) -> Eligible {
     if !pipeline.publishes() {
-        return None;
+        return Eligible::Any;
     }
-    let releasing = definition.releasing(pipeline)?;
-    if let Some(branch) = &releasing.release.as_ref()?.branch {
-        return Some(branch.clone());
-    }
-    let ask = |remote: &str| {
-        let remote = project.remote(remote, cancellation).ok()?;
-        remote.list().ok()?.default_branch
+    let Some(releasing) = definition.releasing(pipeline) else {
+        return Eligible::Any;
     };
-    if let Some(url) = releasing.sources.first().and_then(|own| own.url.as_ref()) {
-        return ask(url);
-    }
     let checkout = &project.checkout;
-    let remote = checkout.default_remote(checkout.branch())?;
-    checkout
-        .default_branch(remote)
-        .or_else(|| ask(remote))
-        .or_else(|| checkout.branch().map(str::to_owned))
+    let configured = releasing
+        .release
+        .as_ref()
+        .and_then(|release| release.branch.as_deref());
+    let url = releasing.sources.first().and_then(|own| own.url.as_deref());
+    let remote_name = match url {
+        Some(_) => None,
+        None => checkout.default_remote(checkout.branch()),
+    };
+    let list = || {
+        let remote = project.remote(url.or(remote_name)?, cancellation).ok()?;
+        remote.list().ok()
+    };
+    let declared = release_branch::declared(configured, checkout, remote_name, list);
+    let facts = BranchFacts {
+        configured: declared.as_deref(),
+        // Without a remote, the checked-out branch is too weak a reason to skip a newer build.
+        checked_out: remote_name.and(checkout.branch()),
+        ..BranchFacts::default()
+    };
+    match facts.release_branch() {
+        Some(branch) => Eligible::Branch(branch.to_owned()),
+        None => Eligible::AnyBranch,
+    }
 }
 
-/// Returns the checked-out branch, if `run` built another branch of the same repository.
+/// Returns the checked-out branch, if `run` built another ref of the same repository.
 fn other_working_branch<'p>(project: &'p Project, run: &Run) -> Option<&'p str> {
     let source = run.inputs.sources.first()?;
     if source.url.is_some() || !matches!(project.source_mode, SourceMode::Checkout) {
         return None;
     }
-    let built = source.branch.as_deref()?;
     let working = project.checkout.branch()?;
-    (working != built).then_some(working)
+    let is_other = source.git_ref != SourceRef::Unknown && source.branch() != Some(working);
+    is_other.then_some(working)
 }
 
 /// Fails if the user is on a maintenance branch that has builds of its own: `latest` then
@@ -169,27 +189,37 @@ fn refuse_unrelated(project: &Project, run: &Run, skipped: &[Skipped]) -> Result
         "`latest` would be {}, a build of {}, but the latest build of your branch {working} \
              is {}{reason}",
         run.label(),
-        branch_of(run).unwrap_or_default(),
+        ref_label(run).unwrap_or_default(),
         own.label()
     ))
     .hint(format!("name {} or {} instead", own.label(), run.label())))
 }
 
-fn branch_of(run: &Run) -> Option<&str> {
-    run.inputs.sources.first()?.branch.as_deref()
+/// Returns the branch or pull request that `run` built, as text for messages.
+fn ref_label(run: &Run) -> Option<String> {
+    run.inputs.sources.first()?.git_ref.label()
 }
 
-fn why_ineligible(run: &Run, release_branch: Option<&str>) -> Option<String> {
+fn why_ineligible(run: &Run, eligible: &Eligible) -> Option<String> {
     if run.purged {
         return Some("its artifacts are purged".to_owned());
     }
-    let (built, wanted) = branch_of(run).zip(release_branch)?;
-    (built != wanted).then(|| format!("it is a build of {built}, and releases come from {wanted}"))
+    let source = run.inputs.sources.first()?;
+    let built = source.git_ref.label()?;
+    match eligible {
+        Eligible::Branch(wanted) if source.branch() != Some(wanted) => Some(format!(
+            "it is a build of {built}, and releases come from {wanted}"
+        )),
+        Eligible::AnyBranch if matches!(source.git_ref, SourceRef::PullRequest(_)) => Some(
+            format!("it is a build of {built}, and releases come from a branch"),
+        ),
+        _ => None,
+    }
 }
 
 fn warning(run: &Run, skipped: &[Skipped], other_branch: Option<&str>) -> Option<String> {
     let mut remarks = Vec::new();
-    if let Some((built, working)) = branch_of(run).zip(other_branch) {
+    if let Some((built, working)) = ref_label(run).zip(other_branch) {
         remarks.push(format!(
             "it is a build of {built}, and you are on {working}"
         ));

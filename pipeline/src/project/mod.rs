@@ -6,6 +6,7 @@ mod handle;
 pub mod latest;
 mod owner;
 pub mod promotion;
+pub mod release_branch;
 pub mod secrets;
 pub mod selector;
 pub mod sources;

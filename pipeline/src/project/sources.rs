@@ -5,7 +5,7 @@ use super::{Project, SourceMode};
 use crate::definition::{Pipeline, SourceSettings};
 use crate::git::{Head, Mirror, TagSource};
 use crate::model::lineage::Lineage;
-use crate::model::run::Source;
+use crate::model::run::{Source, SourceRef};
 use crate::support::mask::without_url_credentials;
 use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
@@ -99,7 +99,7 @@ fn fetched_source(
     })?;
     Ok(Source {
         url: settings.url.as_deref().map(without_url_credentials),
-        branch: Some(head.branch.clone()),
+        git_ref: SourceRef::Branch(head.branch.clone()),
         pushed: Some(commit.clone()),
         commit,
         dir: settings.dir.clone(),

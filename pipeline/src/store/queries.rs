@@ -254,10 +254,12 @@ impl Store {
             .pop())
     }
 
-    /// The newest run of `pipeline` whose first source is `branch`.
+    /// Returns the newest run of `pipeline` whose first source is the git branch `branch`.
     pub(crate) fn newest_of_branch(&self, pipeline: &str, branch: &str) -> Result<Option<Run>> {
-        let sql =
-            "SELECT id FROM runs WHERE pipeline = ?1 AND inputs ->> '$.sources[0].branch' = ?2
+        // Older records have no `ref`. Their labels for pull requests are not valid branch names.
+        let sql = "SELECT id FROM runs
+                   WHERE pipeline = ?1 AND inputs ->> '$.sources[0].branch' = ?2
+                     AND coalesce(inputs ->> '$.sources[0].ref.kind', 'branch') = 'branch'
                    ORDER BY sequence DESC LIMIT 1";
         Ok(self.select(sql, [pipeline, branch])?.pop())
     }

@@ -5,6 +5,8 @@ mod merge;
 use shipway_pipeline::git::{Advertised, Remote};
 use shipway_pipeline::model::candidate::{Candidate, Version};
 use shipway_pipeline::model::check::{Review, Verdict};
+use shipway_pipeline::model::run::SourceRef;
+use shipway_pipeline::project::release_branch;
 use shipway_pipeline::step::context::RunScope;
 use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::support::problem::count;
@@ -35,24 +37,12 @@ impl<'a> Standing<'a> {
         let configured = scope
             .release()
             .and_then(|release| release.branch.as_deref());
-        let own = candidate
-            .source
-            .url
-            .is_none()
-            .then(|| scope.project.checkout.branch())
-            .flatten();
-        let only = refs
-            .branches
-            .keys()
-            .next()
-            .filter(|_| refs.branches.len() == 1)
-            .map(String::as_str);
-        let name = branch
-            .or(configured)
-            .or(refs.default_branch.as_deref())
-            .or(own)
-            .or(candidate.source.branch.as_deref())
-            .or(only);
+        let name = release_branch::for_release(
+            branch.or(configured),
+            &refs,
+            &scope.project.checkout,
+            &candidate.source,
+        );
         let branch = name
             .ok_or_else(|| {
                 Problem::usage("cannot tell which branch releases come from")
@@ -166,15 +156,21 @@ impl<'a> Standing<'a> {
         review: &mut Review,
     ) -> Result<String> {
         let (source, branch, mirror) = (&candidate.source, &self.branch, &scope.project.mirror);
-        let release_branch = scope.release().and_then(|release| release.branch.as_ref());
-        let may_release = |built: &String| {
-            release_branch.map_or(
-                built == branch || Some(built) == self.refs.default_branch.as_ref(),
-                |only| built == only,
-            )
+        let configured = scope
+            .release()
+            .and_then(|release| release.branch.as_deref());
+        let may_release = match (&source.git_ref, configured) {
+            (SourceRef::Branch(built), Some(only)) => built == only,
+            (SourceRef::Branch(built), None) => {
+                built == branch || Some(built) == self.refs.default_branch.as_ref()
+            }
+            (SourceRef::PullRequest(_), _) => false,
+            // The checks below find out whether the commit is on the branch.
+            (SourceRef::Unknown, _) => true,
         };
-        if let Some(built) = source.branch.as_ref().filter(|built| !may_release(built)) {
-            let only = release_branch.unwrap_or(branch);
+        if !may_release {
+            let built = source.git_ref.label().unwrap_or_default();
+            let only = configured.unwrap_or(branch);
             return Err(Problem::failed(format!(
                 "this is a build of {built}, and only builds of {only} can be released"
             ))
@@ -196,7 +192,7 @@ impl<'a> Standing<'a> {
         let checkout = &scope.project.checkout;
         let is_new_branch = self.tip.is_none()
             && (self.refs.branches.is_empty()
-                || source.branch.as_ref().is_some_and(|built| built != branch));
+                || source.branch().is_some_and(|built| built != branch));
         let earlier_tips = remote
             .name()
             .map(|name| checkout.earlier_tips(&format!("refs/remotes/{name}/{branch}")))
@@ -219,10 +215,7 @@ impl<'a> Standing<'a> {
                 .hint(format!("build {branch} as it is now, and promote that")));
             }
         }
-        let local = source
-            .branch
-            .as_ref()
-            .map(|built| format!("refs/heads/{built}"));
+        let local = source.branch().map(|built| format!("refs/heads/{built}"));
         if let Some(local) = local.filter(|local| {
             checkout.find_commit(&source.commit).is_some() && checkout.find_commit(local).is_some()
         }) && checkout.merge_base(&source.commit, &local).as_ref() != Some(&source.commit)
@@ -255,7 +248,7 @@ impl<'a> Standing<'a> {
         }
         Ok(format!(
             "built on {}, with {} not yet pushed",
-            source.branch.as_ref().unwrap_or(branch),
+            source.branch().unwrap_or(branch),
             count(unpushed.len(), "commit")
         ))
     }
