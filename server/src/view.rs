@@ -18,7 +18,7 @@ pub fn run(run: &Run, downstream: &[Run]) -> Value {
     let sources = run.inputs.sources.iter().map(|source| {
         json!({
             "url": source.url,
-            "branch": source.branch,
+            "branch": source.git_ref.label(),
             "revision": source.commit,
             "dir": source.dir,
         })

@@ -1,5 +1,6 @@
 use shipway_pipeline::engine::Request;
 use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::model::run::RunTrigger;
 use shipway_pipeline::project::Project;
 use shipway_pipeline::{Context, Result};
 use shipway_server::requests::Trigger;
@@ -48,6 +49,7 @@ impl Args {
             build_number: ci::build_number(self.build_number, &place.host)?,
             params: self.parameters.to_map(),
             if_changed: self.if_changed,
+            trigger: RunTrigger::Command,
             reason: None,
         };
         place.catch_signals()?;

@@ -128,7 +128,7 @@ pub fn details(run: &Run, downstream: &[Run]) -> String {
         facts.push(("Release commit", candidate.revision.to_string()));
     }
     for source in &inputs.sources {
-        let origin = [source.branch.as_deref(), source.url.as_deref()]
+        let origin = [source.git_ref.label(), source.url.clone()]
             .into_iter()
             .flatten()
             .collect::<Vec<_>>();

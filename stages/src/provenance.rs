@@ -89,7 +89,7 @@ fn statement(run: &Run, candidate: &Candidate, stage: &str, artifacts: &[&Artifa
                 "internalParameters": {
                     "result": "passed",
                     "version": candidate.version,
-                    "branch": candidate.source.branch,
+                    "branch": candidate.source.git_ref.label(),
                     "pushed": candidate.source.pushed,
                     "notes": candidate.recipe.notes,
                     "placeholders": candidate.recipe.placeholders,

@@ -5,7 +5,7 @@ use super::start::{numbering, parameters};
 use super::{BuildNumber, Launch};
 use crate::definition::{Pipeline, Signing, StageRef, Trigger, Variables};
 use crate::executor::artifacts;
-use crate::model::run::{Run, Source};
+use crate::model::run::{Run, RunTrigger, Source};
 use crate::project::upstreams::agreeing_upstreams;
 use crate::step::releaser::Draft;
 use crate::store::Numbering;
@@ -163,6 +163,7 @@ impl<'a> Launch<'a> {
         let begun = engine
             .plan_run(self.definition, child, &upstreams, params, None)
             .and_then(|mut planned| {
+                planned.inputs.trigger = RunTrigger::Upstream;
                 planned.inputs.reason.clone_from(&reason);
                 self.begin(child, planned, None, true)
             });
@@ -171,6 +172,7 @@ impl<'a> Launch<'a> {
             if store.is_served() {
                 store.check_writable()?;
             }
+            bare.inputs.trigger = RunTrigger::Upstream;
             bare.inputs.reason = reason;
             let lease = store.start(
                 &mut bare,

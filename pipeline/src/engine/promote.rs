@@ -5,7 +5,7 @@ use super::start::parameters;
 use super::{Engine, Finished, deployment};
 use crate::definition::{Definition, Pipeline, Variables};
 use crate::model::check::{Review, Verdict};
-use crate::model::run::{Run, Status};
+use crate::model::run::{Run, RunTrigger, Status};
 use crate::project::latest::latest_eligible;
 use crate::project::promotion::{chosen_runs, common_lineage, target};
 use crate::project::secrets::Secrets;
@@ -160,6 +160,7 @@ impl Engine<'_> {
         let gates = upstreams::gates(store, self.catalog, pipeline, &chosen[0])?;
         let selection = upstreams::select(store, &gates, &fixed, &mut review)?;
         let mut run = self.plan_run(&current, pipeline, &selection.runs, params, None)?;
+        run.inputs.trigger = RunTrigger::Promotion;
         run.inputs.reason = format!("shipway promote {}", chosen[0].label());
         // One that has begun to publish is the one to finish, even if newer upstream runs exist.
         let mut earlier = store

@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::definition::Definition;
-use crate::model::run::{Inputs, Run, Source};
+use crate::model::run::{Inputs, Run, RunTrigger, Source};
 use crate::project::secrets::Secrets;
 use crate::store::Numbering;
 use crate::support::names::Name;
@@ -16,6 +16,7 @@ impl Engine<'_> {
         definition: &Definition,
         pipeline: &Name,
         sources: Vec<Source>,
+        trigger: RunTrigger,
         reason: &str,
         problem: Problem,
     ) -> Result<Run> {
@@ -24,6 +25,7 @@ impl Engine<'_> {
         let known = definition.find(pipeline);
         let mut inputs = Inputs {
             user: self.project.user(),
+            trigger,
             reason: reason.to_owned(),
             ..Inputs::default()
         };

@@ -4,7 +4,7 @@ use super::{Engine, Finished};
 use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
 use crate::model::candidate::Version;
 use crate::model::lineage::Lineage;
-use crate::model::run::{Inputs, Run, Source, Status, Upstream};
+use crate::model::run::{Inputs, Run, RunTrigger, Source, Status, Upstream};
 use crate::project::changes::{changes, has_changed};
 use crate::project::secrets::Secrets;
 use crate::project::sources::resolve_sources;
@@ -24,7 +24,8 @@ pub struct Request {
     pub params: Variables,
     /// Start nothing if the sources are as in the last passed run.
     pub if_changed: bool,
-    /// Why it is started. Default: `shipway run`.
+    pub trigger: RunTrigger,
+    /// Why it is started, for people to read. Default: `shipway run`.
     pub reason: Option<String>,
 }
 
@@ -114,6 +115,7 @@ impl Engine<'_> {
                 ))),
             };
         }
+        run.inputs.trigger = request.trigger;
         run.inputs.reason = request
             .reason
             .as_deref()

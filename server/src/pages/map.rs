@@ -145,7 +145,7 @@ fn of_runs(runs: &[Run]) -> Vec<Node> {
                     .find(|commit| commit.id == source.commit);
                 let detail = commit
                     .map(|commit| commit.subject.clone())
-                    .or_else(|| source.branch.clone())
+                    .or_else(|| source.git_ref.label())
                     .unwrap_or_default();
                 nodes.push(Node {
                     key: source.commit.to_string(),

@@ -245,7 +245,7 @@ fn facts(run: &Run) -> Markup {
                     dt { "Source" }
                     dd {
                         code { (source.commit.short()) }
-                        @for name in source.branch.iter().chain(&source.url) { " · " (name) }
+                        @for name in source.git_ref.label().iter().chain(&source.url) { " · " (name) }
                     }
                 }
                 @if let Some(candidate) = &run.candidate {

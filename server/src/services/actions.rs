@@ -6,6 +6,7 @@ use std::sync::mpsc;
 use shipway_pipeline::definition::{Definition, Pipeline, Variables};
 use shipway_pipeline::engine::{BuildNumber, Promotion, Request};
 use shipway_pipeline::model::check::Verdict;
+use shipway_pipeline::model::run::RunTrigger;
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::project::{Project, Selector};
 use shipway_pipeline::store::{Choices, Filter};
@@ -145,6 +146,7 @@ impl Operator<'_> {
             build_number: asked.build_number.map(BuildNumber::Given),
             params: asked.params,
             if_changed: asked.if_changed,
+            trigger: RunTrigger::Manual,
             reason: Some("triggered by hand".to_owned()),
         };
         let action_context = ActionContext {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use shipway_pipeline::definition::Definition;
 use shipway_pipeline::git::{Head, TagSource};
 use shipway_pipeline::project::Project;
+use shipway_pipeline::project::release_branch;
 use shipway_pipeline::step::Catalog;
 use shipway_pipeline::support::names::{InnerPath, ObjectId};
 use shipway_pipeline::support::parallel::locked;
@@ -126,10 +127,8 @@ impl Branch {
             &cancellation,
         )?;
         let refs = remote.list_within(self.poll_timeout)?;
-        let own = checkout
-            .branch()
-            .filter(|branch| refs.branches.contains_key(*branch));
-        let head = remote.head(&refs, self.name.as_deref().or(own))?;
+        let branch = release_branch::for_server(self.name.as_deref(), &refs, checkout.branch());
+        let head = remote.head(&refs, branch)?;
         remote.copy_tags(&refs, &head, TagSource::Served)?;
         let mut snapshot = self.snapshot();
         if snapshot.head.as_ref() != Some(&head) {

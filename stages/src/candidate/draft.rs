@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::{Identity, Remote, Tag};
 use shipway_pipeline::model::candidate::{Candidate, OwnFile, Recipe, Version};
-use shipway_pipeline::model::run::Run;
+use shipway_pipeline::model::run::{Run, SourceRef};
+use shipway_pipeline::project::release_branch;
 use shipway_pipeline::step::releaser::{CandidateRequest, Draft, Signer};
 use shipway_pipeline::support::names::{InnerPath, ObjectId};
 use shipway_pipeline::support::text::Text;
@@ -73,36 +74,36 @@ pub fn lowest(order: &CandidateRequest) -> Result<Reading> {
 }
 
 fn remote<'a>(order: &CandidateRequest<'a>) -> Result<Option<Remote<'a>>> {
-    let name = order.url.or_else(|| {
-        order
-            .project
-            .checkout
-            .default_remote(order.source.branch.as_deref())
-    });
+    let name = order
+        .url
+        .or_else(|| order.project.checkout.default_remote(order.source.branch()));
     name.map(|name| order.project.remote(name, order.cancellation))
         .transpose()
 }
 
-/// The release branch, if the build is known to be of another.
+/// Returns the release branch as text for a message, if the build is known not to be of it.
 fn other_than_release_branch(order: &CandidateRequest) -> Option<String> {
     let checkout = &order.project.checkout;
-    let known = || {
-        checkout.default_branch(
-            checkout
-                .default_remote(order.source.branch.as_deref())
-                .filter(|_| order.url.is_none())?,
+    let release = || {
+        let remote_name = match order.url {
+            Some(_) => None,
+            None => checkout.default_remote(order.source.branch()),
+        };
+        let list = || remote(order).ok()??.list().ok();
+        release_branch::declared(
+            order.settings.branch.as_deref(),
+            checkout,
+            remote_name,
+            list,
         )
     };
-    let asked = || remote(order).ok()??.list().ok()?.default_branch;
-    let built = order.source.branch.as_ref()?;
-    let release = order.settings.branch.clone().or_else(known).or_else(asked);
-    release
-        .or_else(|| {
-            built
-                .starts_with("pull request ")
-                .then(|| "the release branch".to_owned())
-        })
-        .filter(|release| release != built)
+    match &order.source.git_ref {
+        SourceRef::Branch(built) => release().filter(|release| release != built),
+        SourceRef::PullRequest(_) => {
+            Some(release().unwrap_or_else(|| "the release branch".to_owned()))
+        }
+        SourceRef::Unknown => None,
+    }
 }
 
 impl<'a> Prepared<'a> {
@@ -294,8 +295,7 @@ impl Draft for Prepared<'_> {
         };
 
         let branch = source
-            .branch
-            .as_deref()
+            .branch()
             .filter(|branch| shipway_pipeline::git::is_ref_name(branch))
             .unwrap_or("candidate");
         let refs = [

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::definition::{Job, Stage};
-use crate::model::run::{Run, Source};
+use crate::model::run::{Run, RunTrigger, Source};
 use crate::project::SourceMode;
 use crate::step::context::RunScope;
 use crate::support::mask::without_url_credentials;
@@ -15,9 +15,10 @@ pub fn variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(Stri
         .get("GO_JOB_RUN_INDEX")
         .map(|index| format!("-runInstance-{index}"))
         .unwrap_or_default();
-    let user = match &*run.inputs.reason {
-        reason if reason.starts_with("schedule ") => "timer",
-        _ if run.inputs.user == crate::engine::SERVER_USER => "changes",
+    let user = match run.inputs.trigger {
+        RunTrigger::Schedule => "timer",
+        RunTrigger::Commit => "changes",
+        RunTrigger::Upstream if run.inputs.user == crate::engine::SERVER_USER => "changes",
         // On the command line a user is a git identity, with its address.
         _ => run.inputs.user.split(" <").next().unwrap_or_default(),
     };
@@ -67,9 +68,8 @@ pub fn variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(Stri
         all.extend(url(scope, source).map(|url| (format!("GO_MATERIAL_URL{suffix}"), url)));
         all.extend(
             source
-                .branch
-                .clone()
-                .map(|branch| (format!("GO_MATERIAL_BRANCH{suffix}"), branch)),
+                .branch()
+                .map(|branch| (format!("GO_MATERIAL_BRANCH{suffix}"), branch.to_owned())),
         );
     }
     for (upstream, (wanted, material)) in run
@@ -116,7 +116,7 @@ fn url(scope: &RunScope, source: &Source) -> Option<String> {
         _ => checkout
             .setting(&format!(
                 "remote.{}.url",
-                checkout.default_remote(source.branch.as_deref())?
+                checkout.default_remote(source.branch())?
             ))
             .map(without_url_credentials),
     };

@@ -39,11 +39,10 @@ pub(super) fn worktrees_of(scope: &RunScope) -> Result<Vec<Worktree>> {
                 tag: candidate
                     .map(|candidate| (candidate.tag.clone(), candidate.tag_object.clone())),
                 tags: tags_of(scope, source)?,
-                origin: source.url.clone().or_else(|| {
-                    checkout
-                        .default_remote(source.branch.as_deref())
-                        .map(str::to_owned)
-                }),
+                origin: source
+                    .url
+                    .clone()
+                    .or_else(|| checkout.default_remote(source.branch()).map(str::to_owned)),
                 local: source.url.is_none().then(|| checkout.root().to_owned()),
             })?,
         );

@@ -102,7 +102,7 @@ impl<'a> RunScope<'a> {
         let checkout = &self.project.checkout;
         let default = match &source.url {
             Some(stored) => own.or(Some(stored)),
-            None => checkout.default_remote(source.branch.as_deref()),
+            None => checkout.default_remote(source.branch()),
         };
         name.or(default)
             .map(|name| self.project.remote(name, self.cancellation))

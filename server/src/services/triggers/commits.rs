@@ -4,7 +4,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
 use shipway_pipeline::engine::SERVER_USER as USER;
 use shipway_pipeline::git::Head;
-use shipway_pipeline::model::run::{Run, Source};
+use shipway_pipeline::model::run::{Run, RunTrigger, Source, SourceRef};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::store::Filter;
 use shipway_pipeline::support::mask::without_url_credentials;
@@ -32,7 +32,7 @@ impl Watched {
     pub fn source(&self) -> Source {
         Source {
             url: self.settings.url.as_deref().map(without_url_credentials),
-            branch: Some(self.head.branch.clone()),
+            git_ref: SourceRef::Branch(self.head.branch.clone()),
             commit: self.head.commit.clone(),
             pushed: Some(self.head.commit.clone()),
             dir: self.settings.dir.clone(),
@@ -206,6 +206,7 @@ pub fn record_broken(
                     &definition,
                     &pipeline,
                     vec![source],
+                    RunTrigger::Commit,
                     &format!("a new commit on {}", head.branch),
                     problem.clone(),
                 )

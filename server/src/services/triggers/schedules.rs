@@ -5,12 +5,10 @@ use std::time::Duration;
 use jiff::Timestamp;
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Schedule;
+use shipway_pipeline::model::run::RunTrigger;
 use shipway_pipeline::store::{Filter, Store};
 
 use crate::records::{Records, StateKey};
-
-/// How the reason of a scheduled run begins.
-pub const SCHEDULED: &str = "schedule";
 
 pub fn mark_scheduled(
     records: &Records,
@@ -48,7 +46,7 @@ pub fn until_due(
     // A kill may have come between a scheduled run's start and its mark.
     let newest = store.history(&Filter::newest(pipeline, 1))?.pop();
     let last = newest
-        .filter(|run| run.inputs.reason.starts_with(SCHEDULED))
+        .filter(|run| run.inputs.trigger == RunTrigger::Schedule)
         .filter(|run| Schedule::may_count_from(run.started_at, now))
         .map_or(last, |run| run.started_at.max(last));
     Ok(schedule

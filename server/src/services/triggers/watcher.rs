@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
 use shipway_pipeline::engine::{Request, SERVER_USER as USER};
-use shipway_pipeline::model::run::{Run, Source};
+use shipway_pipeline::model::run::{Run, RunTrigger, Source};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::support::names::Name;
 use shipway_pipeline::{Context, Result};
 
 use super::commits;
-use super::schedules::{SCHEDULED, mark_scheduled, until_due};
+use super::schedules::{mark_scheduled, until_due};
 use super::sources::{Sources, TriggerEvent};
 use crate::records::Records;
 use crate::services::branch::{Branch, BranchSnapshot};
@@ -123,13 +123,13 @@ impl Watcher {
             .transpose()?
             .flatten();
         let tips = commits::tips(&self.sources, snapshot, definition, pipeline);
-        let reason = match (
+        let (trigger, reason) = match (
             commits::news(&self.project, &self.records, &self.sources, pipeline, &tips)?,
             &pipeline.schedule,
         ) {
-            (Some(reason), _) => reason,
+            (Some(reason), _) => (RunTrigger::Commit, reason),
             (None, Some(schedule)) if wait == Some(Duration::ZERO) => {
-                format!("{SCHEDULED} {}", **schedule)
+                (RunTrigger::Schedule, format!("schedule {}", **schedule))
             }
             _ => return Ok(wait),
         };
@@ -149,6 +149,7 @@ impl Watcher {
                 &snapshot,
                 definition,
                 &name,
+                trigger,
                 reason,
                 sources,
             )
@@ -185,6 +186,7 @@ fn launch(
     snapshot: &BranchSnapshot,
     definition: Arc<Definition>,
     pipeline: &Name,
+    trigger: RunTrigger,
     reason: String,
     sources: Vec<Source>,
 ) -> Result<Option<Run>> {
@@ -195,6 +197,7 @@ fn launch(
     };
     let request = Request {
         pipeline: Some(pipeline.to_string()),
+        trigger,
         reason: Some(reason.clone()),
         ..Request::default()
     };
@@ -205,7 +208,7 @@ fn launch(
     started.or_else(|problem| {
         launcher.with_engine(action_context(), |engine| {
             engine
-                .record_failure(&definition, pipeline, sources, &reason, problem)
+                .record_failure(&definition, pipeline, sources, trigger, &reason, problem)
                 .map(Some)
         })
     })
