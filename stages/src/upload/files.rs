@@ -1,6 +1,6 @@
 //! The files that an upload sends.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use shipway_pipeline::definition::{Pattern, Size, Value};
@@ -15,14 +15,14 @@ use super::http::Part;
 
 #[derive(Debug, Clone)]
 pub struct File {
-    /// Its path under `from`.
+    /// The path relative to `from`.
     pub path: InnerPath,
     pub content: Part,
     pub digest: Digest,
 }
 
 impl File {
-    pub fn made(path: &str, bytes: Vec<u8>) -> Result<Self> {
+    pub fn from_bytes(path: &str, bytes: Vec<u8>) -> Result<Self> {
         Ok(Self {
             path: path.parse().map_err(Problem::failed)?,
             digest: Digest::of(&bytes),
@@ -34,7 +34,7 @@ impl File {
         self.content.size()
     }
 
-    /// All of a file that is known to be small, such as a POM.
+    /// Reads a small file, such as a POM, into memory. Fails if it is larger than `limit`.
     pub fn bytes(&self, limit: u64) -> Result<Vec<u8>> {
         if self.size() > limit {
             return Err(Problem::failed(format!(
@@ -61,7 +61,7 @@ impl File {
     }
 }
 
-/// `3 files (1.2 MB)`.
+/// Returns a summary such as `3 files (1.2 MB)`.
 pub fn describe(files: &[File]) -> String {
     format!(
         "{} ({})",
@@ -76,19 +76,20 @@ fn patterns(scope: &StepScope, from: &[Value]) -> Result<Vec<Pattern>> {
             scope
                 .value(value)?
                 .parse()
-                .map_err(|fault: String| scope.problem(fault))
+                .map_err(|message: String| scope.problem(message))
         })
         .collect()
 }
 
-fn name(pattern: &Pattern, path: &InnerPath) -> InnerPath {
+/// Returns `path` relative to the pattern's base, or its file name if the pattern names the file.
+fn upload_path(pattern: &Pattern, path: &InnerPath) -> InnerPath {
     let inner = path.under(pattern.base()).filter(|inner| !inner.is_root());
     inner
         .or_else(|| path.under(&path.parent()))
         .unwrap_or_default()
 }
 
-fn nothing_in(scope: &StepScope, pattern: &Pattern) -> Problem {
+fn no_files_error(scope: &StepScope, pattern: &Pattern) -> Problem {
     scope
         .problem(format!("there is no file to upload in {pattern}"))
         .hint(format!(
@@ -97,44 +98,42 @@ fn nothing_in(scope: &StepScope, pattern: &Pattern) -> Problem {
         ))
 }
 
-fn is_a_link(path: &InnerPath) -> Problem {
+fn link_error(path: &InnerPath) -> Problem {
     Problem::failed(format!("{path} is a link, and only files can be uploaded"))
         .hint("have the build copy the file there, or leave it out of `from`")
 }
 
-/// What the job will fetch, read from the store before there is a workspace.
+/// Returns the files that the job will fetch. They are read from the store, without a workspace.
 pub fn stored(scope: &StepScope, from: &[Value]) -> Result<Vec<File>> {
-    let (fetched, mut files) = (scope.fetched_files()?, Vec::new());
+    let fetched = scope.fetched_files()?;
     let links = scope.fetched_links()?;
+    let mut files = Vec::new();
     for pattern in patterns(scope, from)? {
-        let mut own = links
-            .iter()
-            .filter_map(|link| link.under(&scope.location.entry.dir));
-        if let Some(link) = own.find(|link| pattern.covers(link)) {
-            return Err(is_a_link(&link));
-        }
-        let before = files.len();
-        for file in &fetched {
-            if let Some(path) = file
-                .path
-                .under(&scope.location.entry.dir)
+        let matching = |path: &InnerPath| {
+            path.under(&scope.location.entry.dir)
                 .filter(|path| pattern.covers(path))
-            {
+        };
+        if let Some(link) = links.iter().find_map(matching) {
+            return Err(link_error(&link));
+        }
+        let count_before = files.len();
+        for file in &fetched {
+            if let Some(path) = matching(&file.path) {
                 files.push(File {
-                    path: name(&pattern, &path),
+                    path: upload_path(&pattern, &path),
                     content: Part::File(file.stored.clone(), file.size),
                     digest: file.digest.clone(),
                 });
             }
         }
-        if files.len() == before {
-            return Err(nothing_in(scope, &pattern));
+        if files.len() == count_before {
+            return Err(no_files_error(scope, &pattern));
         }
     }
     Ok(files)
 }
 
-/// The files as the job has them. Those that it fetched must still be the bytes that were tested.
+/// Returns the files in the job's workspace. Fetched files must still have the bytes that were tested.
 pub fn in_workspace(job: &Job, from: &[Value]) -> Result<Vec<File>> {
     let scope = &job.scope;
     if !scope.may_get_more_files() {
@@ -145,61 +144,58 @@ pub fn in_workspace(job: &Job, from: &[Value]) -> Result<Vec<File>> {
         .into_iter()
         .map(|file| (file.path, file.digest))
         .collect();
-    let (dir, mut files) = (job.dir(), Vec::new());
+    let dir = job.dir();
+    let mut files = Vec::new();
     for pattern in patterns(scope, from)? {
         let mut found: Vec<(InnerPath, PathBuf)> = artifacts::find(&dir, &pattern)?
             .into_iter()
             .map(|path| (path.clone(), path.within(&dir)))
             .collect();
         if let Some((link, _)) = found.iter().find(|(_, full)| full.is_symlink()) {
-            return Err(is_a_link(link));
+            return Err(link_error(link));
         }
         found.retain(|(_, full)| full.is_file());
         if found.is_empty() {
-            return Err(nothing_in(scope, &pattern));
+            return Err(no_files_error(scope, &pattern));
         }
-        files.extend(parallel::try_map(
-            &found,
-            parallel::cores(),
-            |(path, full)| {
-                let (digest, size) = std::fs::File::open(full)
-                    .and_then(|mut file| Digest::of_stream(&mut file))
-                    .cannot(format_args!("read {path}"))?;
-                if fetched
-                    .get(&scope.location.entry.dir.join(path))
-                    .is_some_and(|tested| *tested != digest)
-                {
-                    return Err(Problem::failed(format!(
-                        "{path} was changed after it was fetched"
-                    ))
-                    .hint("a promotion never rebuilds; make that change in the build"));
-                }
-                Ok(File {
-                    path: name(&pattern, path),
-                    content: Part::File(full.clone(), size),
-                    digest,
-                })
-            },
-        )?);
+        let read = |(path, full): &(InnerPath, PathBuf)| {
+            let (digest, size) = std::fs::File::open(full)
+                .and_then(|mut file| Digest::of_stream(&mut file))
+                .cannot(format_args!("read {path}"))?;
+            let tested = fetched.get(&scope.location.entry.dir.join(path));
+            if tested.is_some_and(|tested| *tested != digest) {
+                return Err(
+                    Problem::failed(format!("{path} was changed after it was fetched"))
+                        .hint("a promotion never rebuilds; make that change in the build"),
+                );
+            }
+            Ok(File {
+                path: upload_path(&pattern, path),
+                content: Part::File(full.clone(), size),
+                digest,
+            })
+        };
+        files.extend(parallel::try_map(&found, parallel::cores(), read)?);
     }
     Ok(files)
 }
 
-/// The files with one of `endings`, each content once. None is an error.
-pub fn of_type<'f>(files: &'f [File], endings: &[&str]) -> Result<Vec<&'f File>> {
-    let mut seen = std::collections::HashSet::new();
-    let found: Vec<&File> = files
-        .iter()
-        .filter(|file| {
-            endings.iter().any(|ending| file.path.ends_with(ending)) && seen.insert(&file.digest)
-        })
-        .collect();
-    match found.is_empty() {
-        true => Err(Problem::failed(format!(
-            "there is no {} file to upload",
-            endings.join(" or ")
-        ))
-        .hint("save the packages as artifacts of the build, and point `from` at them")),
-        false => Ok(found),
+/// Returns the files that end in one of `suffixes`, without duplicates. Fails if there is none.
+pub fn with_suffix<'f>(files: &'f [File], suffixes: &[&str]) -> Result<Vec<&'f File>> {
+    let mut seen = HashSet::new();
+    let mut found = Vec::new();
+    for file in files {
+        let is_wanted = suffixes.iter().any(|suffix| file.path.ends_with(suffix));
+        if is_wanted && seen.insert(&file.digest) {
+            found.push(file);
+        }
     }
+    if found.is_empty() {
+        return Err(Problem::failed(format!(
+            "there is no {} file to upload",
+            suffixes.join(" or ")
+        ))
+        .hint("save the packages as artifacts of the build, and point `from` at them"));
+    }
+    Ok(found)
 }

@@ -12,6 +12,7 @@ use super::files::File;
 
 pub const METADATA: &str = "maven-metadata.xml";
 pub const CHECKSUMS: [&str; 4] = ["md5", "sha1", "sha256", "sha512"];
+pub const REQUIRED_CHECKSUMS: [&str; 2] = ["md5", "sha1"];
 
 /// One version of one artifact.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,16 +23,16 @@ pub struct Coordinates {
 }
 
 impl Coordinates {
-    /// Those of a file at `group/artifact/version/artifact-version…`.
-    pub fn of(path: &str) -> Option<Self> {
+    /// Parses a path of the form `group/artifact/version/artifact-version…`.
+    pub fn from_path(path: &str) -> Option<Self> {
         let [name, version, artifact, group] = path.rsplitn(4, '/').collect::<Vec<_>>()[..] else {
             return None;
         };
-        let is_own = name.starts_with(&format!(
+        let is_artifact_file = name.starts_with(&format!(
             "{artifact}-{}",
             version.trim_end_matches("-SNAPSHOT")
         ));
-        is_own.then(|| Self {
+        is_artifact_file.then(|| Self {
             group: group.replace('/', "."),
             artifact: artifact.to_owned(),
             version: version.to_owned(),
@@ -42,13 +43,13 @@ impl Coordinates {
         format!("{}/{}", self.group.replace('.', "/"), self.artifact)
     }
 
-    /// The path of the file that ends in `ending`, such as `-sources.jar`.
-    pub fn file(&self, ending: &str) -> String {
+    /// Returns the path of the file that ends in `suffix`, such as `-sources.jar`.
+    pub fn file(&self, suffix: &str) -> String {
         format!(
-            "{0}/{2}/{1}-{2}{ending}",
-            self.artifact_folder(),
-            self.artifact,
-            self.version
+            "{folder}/{version}/{artifact}-{version}{suffix}",
+            folder = self.artifact_folder(),
+            artifact = self.artifact,
+            version = self.version
         )
     }
 }
@@ -59,7 +60,8 @@ impl std::fmt::Display for Coordinates {
     }
 }
 
-/// Whether a file is more than a build's own bookkeeping. Staged metadata would erase history.
+/// Whether a file belongs in the repository. Maven's bookkeeping files do not, and uploading the
+/// build's metadata would erase the repository's list of versions.
 fn is_published(path: &InnerPath) -> bool {
     let name = path.file_name();
     !name.starts_with("maven-metadata")
@@ -69,22 +71,22 @@ fn is_published(path: &InnerPath) -> bool {
 
 /// Whether a file is an artifact itself, and not a signature, checksum or bookkeeping.
 pub fn is_signable(path: &InnerPath) -> bool {
-    let ending = path.rsplit('.').next().unwrap_or_default();
+    let extension = path.rsplit('.').next().unwrap_or_default();
     is_published(path)
-        && ending != "asc"
-        && !CHECKSUMS.contains(&ending)
+        && extension != "asc"
+        && !CHECKSUMS.contains(&extension)
         && !path.ends_with(".sigstore.json")
 }
 
 pub fn modules(files: &[File]) -> BTreeSet<Coordinates> {
     files
         .iter()
-        .filter_map(|file| Coordinates::of(&file.path))
+        .filter_map(|file| Coordinates::from_path(&file.path))
         .collect()
 }
 
-pub fn checksum(file: &File, kind: &str) -> Result<String> {
-    let hash = match kind {
+pub fn checksum(file: &File, algorithm: &str) -> Result<String> {
+    let hash = match algorithm {
         "md5" => file.hash::<Md5>(),
         "sha1" => file.hash::<Sha1>(),
         "sha256" => file.hash::<sha2::Sha256>(),
@@ -93,7 +95,7 @@ pub fn checksum(file: &File, kind: &str) -> Result<String> {
     hash.map(hex::encode)
 }
 
-/// The files to publish, with the checksums that Maven expects added where the build made none.
+/// Returns the files to publish, adding the checksums that Maven expects where the build made none.
 pub fn publishable(staged: &[File]) -> Result<Vec<File>> {
     let mut files: BTreeMap<&str, File> = staged
         .iter()
@@ -102,18 +104,21 @@ pub fn publishable(staged: &[File]) -> Result<Vec<File>> {
         .collect();
     let artifacts = staged
         .iter()
-        .filter(|file| is_signable(&file.path) && Coordinates::of(&file.path).is_some());
-    let lacking: Vec<_> = artifacts
-        .flat_map(|file| ["md5", "sha1"].map(|kind| (file, kind, format!("{}.{kind}", file.path))))
-        .filter(|(.., path)| !files.contains_key(&**path))
-        .collect();
-    let made = parallel::try_map(&lacking, parallel::cores(), |(file, kind, path)| {
-        Ok((
-            &**path,
-            File::made(path, checksum(file, kind)?.into_bytes())?,
-        ))
+        .filter(|file| is_signable(&file.path) && Coordinates::from_path(&file.path).is_some());
+    let mut missing = Vec::new();
+    for file in artifacts {
+        for algorithm in REQUIRED_CHECKSUMS {
+            let path = format!("{}.{algorithm}", file.path);
+            if !files.contains_key(&*path) {
+                missing.push((file, algorithm, path));
+            }
+        }
+    }
+    let generated = parallel::try_map(&missing, parallel::cores(), |(file, algorithm, path)| {
+        let checksum = File::from_bytes(path, checksum(file, algorithm)?.into_bytes())?;
+        Ok((path.as_str(), checksum))
     })?;
-    files.extend(made);
+    files.extend(generated);
     if files.is_empty() {
         return Err(
             Problem::failed("there is nothing to upload but Maven's own bookkeeping")
@@ -123,16 +128,11 @@ pub fn publishable(staged: &[File]) -> Result<Vec<File>> {
     Ok(files.into_values().collect())
 }
 
-/// A problem for each module that is not of the release's version.
+/// Returns a problem for each module that does not have the release's version.
 pub fn other_versions(files: &[File], version: &str) -> Vec<Problem> {
-    let other = modules(files).into_iter().filter(|module| {
-        // A flavour such as `1.2.3-jre` is of the release; `1.2.34` is not.
-        let flavour = module.version.strip_prefix(version);
-        flavour.is_none_or(|rest| {
-            rest.starts_with(|c: char| c.is_ascii_digit()) || rest.ends_with("-SNAPSHOT")
-        })
-    });
-    other
+    modules(files)
+        .into_iter()
+        .filter(|module| !is_of_release(&module.version, version))
         .map(|module| {
             Problem::failed(format!(
                 "{module} does not have the release's version, {version}"
@@ -140,4 +140,11 @@ pub fn other_versions(files: &[File], version: &str) -> Vec<Problem> {
             .hint("have the build use the stamped version, and start from an empty staging folder")
         })
         .collect()
+}
+
+/// A variant such as `1.2.3-jre` belongs to the release `1.2.3`. `1.2.34` and snapshots do not.
+fn is_of_release(version: &str, release: &str) -> bool {
+    version.strip_prefix(release).is_some_and(|rest| {
+        !rest.starts_with(|c: char| c.is_ascii_digit()) && !rest.ends_with("-SNAPSHOT")
+    })
 }

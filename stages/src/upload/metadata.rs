@@ -1,13 +1,13 @@
-//! Merging `maven-metadata.xml`.
+//! Reads, merges and writes `maven-metadata.xml`.
 
 use jiff::Timestamp;
-use shipway_pipeline::Result;
 use shipway_pipeline::support::problem::Kind;
+use shipway_pipeline::{Problem, Result};
 
 use super::layout::Coordinates;
 use crate::xml;
 
-/// What a repository says about one folder, which may be a group and an artifact at once.
+/// The metadata of one folder in a repository. A folder can be both a group and an artifact.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Metadata {
     group: Option<String>,
@@ -31,16 +31,15 @@ impl Metadata {
         let document = xml::parse(file, &text.content).map_err(|problem| {
             problem
                 .kind(Kind::Failed)
-                .hint("mend it in the repository; replacing it would erase the list of versions")
+                .hint("fix it in the repository; replacing it would erase the list of versions")
         })?;
         let root = document.root_element();
         if root.tag_name().name() != "metadata" {
             return Err(
-                shipway_pipeline::Problem::failed(format!("{file} is not Maven metadata"))
-                    .hint("check `url`"),
+                Problem::failed(format!("{file} is not Maven metadata")).hint("check `url`")
             );
         }
-        let owned = |node, path| xml::text(node, path).map(str::to_owned);
+        let text_at = |node, path| xml::text(node, path).map(str::to_owned);
         let list = |path, name| {
             xml::find(root, path)
                 .into_iter()
@@ -48,16 +47,16 @@ impl Metadata {
         };
         let plugin = |node| {
             Some(Plugin {
-                name: owned(node, "name").unwrap_or_default(),
-                prefix: owned(node, "prefix")?,
-                artifact: owned(node, "artifactId")?,
+                name: text_at(node, "name").unwrap_or_default(),
+                prefix: text_at(node, "prefix")?,
+                artifact: text_at(node, "artifactId")?,
             })
         };
         Ok(Self {
-            group: owned(root, "groupId"),
-            artifact: owned(root, "artifactId"),
-            latest: owned(root, "versioning/latest"),
-            release: owned(root, "versioning/release"),
+            group: text_at(root, "groupId"),
+            artifact: text_at(root, "artifactId"),
+            latest: text_at(root, "versioning/latest"),
+            release: text_at(root, "versioning/release"),
             versions: list("versioning/versions", "version")
                 .filter_map(|version| Some(xml::text_node(version)?.text()?.trim().to_owned()))
                 .collect(),
@@ -74,7 +73,7 @@ impl Metadata {
         }
     }
 
-    /// Just its plugin prefixes, if it has any.
+    /// Keeps only the plugin prefixes. Returns `None` if there are none.
     pub fn into_plugins(self) -> Option<Self> {
         (!self.plugins.is_empty()).then(|| Self {
             plugins: self.plugins,
@@ -82,7 +81,9 @@ impl Metadata {
         })
     }
 
-    /// This with all of `new`. Builds may be promoted in any order, so the highest version leads.
+    /// Returns this metadata with `new` added.
+    ///
+    /// Builds may be promoted in any order, so `latest` and `release` name the highest version.
     #[must_use]
     pub fn merged(&self, new: &Self) -> Self {
         let mut merged = self.clone();
@@ -109,19 +110,20 @@ impl Metadata {
                 .iter()
                 .chain(&self.release)
                 .filter(|version| !version.ends_with("-SNAPSHOT"));
-            merged.release = releases.max_by_key(|version| rank(version)).cloned();
+            merged.release = releases.max_by_key(|version| sort_key(version)).cloned();
             merged.latest = merged
                 .versions
                 .iter()
                 .chain(&self.latest)
-                .max_by_key(|version| rank(version))
+                .max_by_key(|version| sort_key(version))
                 .cloned();
-            (merged.group, merged.artifact) = (new.group.clone(), new.artifact.clone());
+            merged.group = new.group.clone();
+            merged.artifact = new.artifact.clone();
         }
         merged
     }
 
-    /// Whether it lists all of `new`. A server that keeps its own metadata may order it otherwise.
+    /// Whether everything in `new` is listed. Order is ignored, because a server may rewrite the file.
     pub fn includes(&self, new: &Self) -> bool {
         new.versions
             .iter()
@@ -133,81 +135,67 @@ impl Metadata {
     }
 
     pub fn to_xml(&self, updated: Timestamp) -> String {
-        let element = |depth: usize, name: &str, text: &str| {
-            format!(
-                "{}<{name}>{}</{name}>\n",
-                "  ".repeat(depth),
-                xml::escape(text)
-            )
-        };
-        let optional = |depth, name, text: &Option<String>| {
-            text.as_ref()
-                .map(|text| element(depth, name, text))
-                .unwrap_or_default()
-        };
         let mut text = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<metadata>\n".to_owned();
-        text += &(optional(1, "groupId", &self.group) + &optional(1, "artifactId", &self.artifact));
+        text += &optional_element(1, "groupId", &self.group);
+        text += &optional_element(1, "artifactId", &self.artifact);
         if !self.versions.is_empty() {
-            let versions: String = self
-                .versions
-                .iter()
-                .map(|version| element(3, "version", version))
-                .collect();
-            let (latest, release) = (
-                optional(2, "latest", &self.latest),
-                optional(2, "release", &self.release),
-            );
-            let updated = element(
-                2,
-                "lastUpdated",
-                &updated.strftime("%Y%m%d%H%M%S").to_string(),
-            );
-            text += &format!(
-                "  <versioning>\n{latest}{release}    <versions>\n{versions}    </versions>\n{updated}  </versioning>\n"
-            );
+            text += "  <versioning>\n";
+            text += &optional_element(2, "latest", &self.latest);
+            text += &optional_element(2, "release", &self.release);
+            text += "    <versions>\n";
+            for version in &self.versions {
+                text += &element(3, "version", version);
+            }
+            text += "    </versions>\n";
+            let updated = updated.strftime("%Y%m%d%H%M%S").to_string();
+            text += &element(2, "lastUpdated", &updated);
+            text += "  </versioning>\n";
         }
         if !self.plugins.is_empty() {
-            let fields = |plugin: &Plugin| {
-                [
-                    ("name", &plugin.name),
-                    ("prefix", &plugin.prefix),
-                    ("artifactId", &plugin.artifact),
-                ]
-                .map(|(name, text)| element(3, name, text))
-                .concat()
-            };
-            let plugins: String = self
-                .plugins
-                .iter()
-                .map(|plugin| format!("    <plugin>\n{}    </plugin>\n", fields(plugin)))
-                .collect();
-            text += &format!("  <plugins>\n{plugins}  </plugins>\n");
+            text += "  <plugins>\n";
+            for plugin in &self.plugins {
+                text += "    <plugin>\n";
+                text += &element(3, "name", &plugin.name);
+                text += &element(3, "prefix", &plugin.prefix);
+                text += &element(3, "artifactId", &plugin.artifact);
+                text += "    </plugin>\n";
+            }
+            text += "  </plugins>\n";
         }
         text + "</metadata>\n"
     }
 }
 
-/// Orders by numbers, with a qualified version such as `1.0-rc1` below the plain one.
-fn rank(version: &str) -> (Vec<u64>, bool) {
-    let (numbers, qualifier) = version
-        .split_once('-')
-        .map_or((version, None), |(numbers, qualifier)| {
-            (numbers, Some(qualifier))
-        });
-    (
-        numbers
-            .split('.')
-            .map_while(|part| part.parse().ok())
-            .collect(),
-        qualifier.is_none(),
+/// Returns one indented line of XML.
+fn element(depth: usize, name: &str, text: &str) -> String {
+    format!(
+        "{}<{name}>{}</{name}>\n",
+        "  ".repeat(depth),
+        xml::escape(text)
     )
+}
+
+fn optional_element(depth: usize, name: &str, text: &Option<String>) -> String {
+    text.as_ref()
+        .map(|text| element(depth, name, text))
+        .unwrap_or_default()
+}
+
+/// Orders versions by their numbers, with a qualified one such as `1.0-rc1` below the plain one.
+fn sort_key(version: &str) -> (Vec<u64>, bool) {
+    let numbers = version
+        .split_once('-')
+        .map_or(version, |(numbers, _)| numbers);
+    let numbers = numbers.split('.').map_while(|part| part.parse().ok());
+    let is_plain = !version.contains('-');
+    (numbers.collect(), is_plain)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn with(xml: &str, version: &str) -> String {
+    fn merge_version(xml: &str, version: &str) -> String {
         let module = Coordinates {
             group: "g".into(),
             artifact: "a".into(),
@@ -224,7 +212,7 @@ mod tests {
 
     #[test]
     fn an_older_version_is_listed_without_moving_release_backwards() {
-        let merged = with(
+        let merged = merge_version(
             "<metadata><versioning><release>1.2.10</release><versions><version>1.2.10</version></versions></versioning></metadata>",
             "1.2.9",
         );
@@ -233,7 +221,7 @@ mod tests {
 
     #[test]
     fn plugin_prefixes_at_the_same_path_survive() {
-        let merged = with(
+        let merged = merge_version(
             "<metadata><plugins><plugin><name>A &amp; B</name><prefix>p</prefix><artifactId>x</artifactId></plugin></plugins></metadata>",
             "1.0.1",
         );

@@ -1,9 +1,10 @@
-//! What Maven's modules must be like, for Central above all. It is checked before anything is sent.
+//! Checks Maven modules before anything is sent, mainly against Central's requirements.
 
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use shipway_pipeline::support::problem::Kind;
 use shipway_pipeline::{Problem, Result};
 
 use super::files::File;
@@ -36,72 +37,51 @@ struct Pom {
     group: Option<String>,
     packaging: String,
     parent: Option<Coordinates>,
-    lacks: Vec<&'static str>,
+    missing_fields: Vec<&'static str>,
 }
 
 /// All that Central would refuse in `files`.
+type FilesByPath<'f> = BTreeMap<&'f str, &'f File>;
+
+fn index_by_path(files: &[File]) -> FilesByPath<'_> {
+    files.iter().map(|file| (&*file.path, file)).collect()
+}
+
+/// Returns every problem for which Central would refuse `files`.
 pub fn problems(
     files: &[File],
     is_waived: impl Fn(&Coordinates, Rule) -> bool,
 ) -> Result<Vec<Problem>> {
-    let by_path: BTreeMap<&str, &File> = files.iter().map(|file| (&*file.path, file)).collect();
-    let mut problems = Vec::new();
-    for file in files.iter().filter(|file| layout::is_signable(&file.path)) {
-        if Coordinates::of(&file.path).is_none() {
-            problems.push(
-                Problem::failed(format!("{} is not in Maven's repository layout", file.path)).hint(
-                    "point `from` at the folder that `mvn deploy` wrote, with nothing else in it",
-                ),
-            );
-        } else if !by_path.contains_key(&*format!("{}.asc", file.path)) {
-            problems.push(
-                Problem::failed(format!("{} has no signature", file.path))
-                    .hint("add a `sign` step to the build"),
-            );
-        }
-    }
+    let by_path = index_by_path(files);
+    let mut problems: Vec<Problem> = files
+        .iter()
+        .filter(|file| layout::is_signable(&file.path))
+        .filter_map(|file| check_path_and_signature(file, &by_path).err())
+        .collect();
     problems.extend(wrong_checksums(files)?);
     problems.extend(misplaced(files));
     let mut poms = BTreeMap::new();
     for module in layout::modules(files) {
-        match by_path
-            .get(&*module.file(".pom"))
-            .map(|file| read_pom(file))
-        {
-            Some(Ok(pom)) => drop(poms.insert(module, pom)),
-            Some(Err(problem)) => {
-                problems.push(problem.kind(shipway_pipeline::support::problem::Kind::Failed))
+        match module_pom(&module, &by_path) {
+            Ok(pom) => {
+                poms.insert(module, pom);
             }
-            None => problems.push(
-                Problem::failed(format!("{module} has no POM"))
-                    .hint("deploy the module with Maven or Gradle"),
-            ),
+            Err(problem) => problems.push(problem),
         }
     }
     for (module, pom) in &poms {
-        let has = |ending: &str| by_path.contains_key(&*module.file(ending));
-        let waive = |rule: &str| {
+        let has = |suffix: &str| by_path.contains_key(&*module.file(suffix));
+        let waive_hint = |rule: &str| {
             format!(
                 "or excuse it with `waive: {{{}: [{rule}]}}`",
                 module.artifact
             )
         };
-        let lineage: Vec<&Pom> =
-            std::iter::successors(Some(pom), |pom| poms.get(pom.parent.as_ref()?))
-                .take(poms.len())
-                .collect();
-        // What a parent outside this release hands down cannot be seen from here.
-        let is_whole = lineage.last().is_some_and(|top| top.parent.is_none());
-        let lacking: Vec<&str> = pom
-            .lacks
-            .iter()
-            .copied()
-            .filter(|field| is_whole && lineage.iter().all(|pom| pom.lacks.contains(field)))
-            .collect();
-        if !lacking.is_empty() && !is_waived(module, Rule::Pom) {
+        let missing = missing_after_inheritance(pom, &poms);
+        if !missing.is_empty() && !is_waived(module, Rule::Pom) {
             problems.push(
-                Problem::failed(format!("the POM of {module} lacks {}", lacking.join(", ")))
-                    .hint(format!("add them, {}", waive("pom"))),
+                Problem::failed(format!("the POM of {module} lacks {}", missing.join(", ")))
+                    .hint(format!("add them, {}", waive_hint("pom"))),
             );
         }
         if matches!(&*pom.packaging, "jar" | "war" | "ear" | "aar")
@@ -116,7 +96,7 @@ pub fn problems(
             if has(".jar") && !has(&format!("-{name}.jar")) && !is_waived(module, rule) {
                 problems.push(
                     Problem::failed(format!("{module} has no {name} jar"))
-                        .hint(format!("attach one in the build, {}", waive(name))),
+                        .hint(format!("attach one in the build, {}", waive_hint(name))),
                 );
             }
         }
@@ -124,16 +104,56 @@ pub fn problems(
     Ok(problems)
 }
 
+fn check_path_and_signature(file: &File, by_path: &FilesByPath) -> Result<()> {
+    let path = &file.path;
+    if Coordinates::from_path(path).is_none() {
+        return Err(
+            Problem::failed(format!("{path} is not in Maven's repository layout")).hint(
+                "point `from` at the folder that `mvn deploy` wrote, with nothing else in it",
+            ),
+        );
+    }
+    if !by_path.contains_key(&*format!("{path}.asc")) {
+        return Err(Problem::failed(format!("{path} has no signature"))
+            .hint("add a `sign` step to the build"));
+    }
+    Ok(())
+}
+
+fn module_pom(module: &Coordinates, by_path: &FilesByPath) -> Result<Pom> {
+    let Some(file) = by_path.get(&*module.file(".pom")) else {
+        return Err(Problem::failed(format!("{module} has no POM"))
+            .hint("deploy the module with Maven or Gradle"));
+    };
+    read_pom(file).map_err(|problem| problem.kind(Kind::Failed))
+}
+
+/// Returns the required fields that neither `pom` nor any of its ancestors has.
+fn missing_after_inheritance(pom: &Pom, poms: &BTreeMap<Coordinates, Pom>) -> Vec<&'static str> {
+    // The limit ends a cycle of parents.
+    let lineage: Vec<&Pom> = std::iter::successors(Some(pom), |pom| poms.get(pom.parent.as_ref()?))
+        .take(poms.len())
+        .collect();
+    // A parent outside this release cannot be read here, and may supply any field.
+    if lineage.last().is_none_or(|root| root.parent.is_some()) {
+        return Vec::new();
+    }
+    let mut missing = pom.missing_fields.clone();
+    missing.retain(|field| lineage.iter().all(|pom| pom.missing_fields.contains(field)));
+    missing
+}
+
+/// Returns a problem for each checksum that does not match its file.
 pub fn wrong_checksums(files: &[File]) -> Result<Vec<Problem>> {
-    let by_path: BTreeMap<&str, &File> = files.iter().map(|file| (&*file.path, file)).collect();
+    let by_path = index_by_path(files);
     let mut problems = Vec::new();
     for file in files.iter().filter(|file| layout::is_signable(&file.path)) {
-        for kind in ["md5", "sha1"] {
-            let Some(stated) = by_path.get(&*format!("{}.{kind}", file.path)) else {
+        for algorithm in layout::REQUIRED_CHECKSUMS {
+            let Some(stated) = by_path.get(&*format!("{}.{algorithm}", file.path)) else {
                 continue;
             };
             let text = String::from_utf8_lossy(&stated.bytes(4096)?).to_lowercase();
-            if text.split_whitespace().next() != Some(&layout::checksum(file, kind)?) {
+            if text.split_whitespace().next() != Some(&layout::checksum(file, algorithm)?) {
                 problems.push(
                     Problem::failed(format!("{} does not match its file", stated.path))
                         .hint("do not change files after their checksums are written"),
@@ -144,18 +164,23 @@ pub fn wrong_checksums(files: &[File]) -> Result<Vec<Problem>> {
     Ok(problems)
 }
 
-/// A problem for each module whose POM shows that `from` is above or below the repository's root.
+/// Returns a problem for each POM whose group shows that `from` is not the repository's root.
 pub fn misplaced(files: &[File]) -> Vec<Problem> {
     let problem = |file: &File| {
-        let (module, group) = (Coordinates::of(&file.path)?, read_pom(file).ok()?.group?);
-        let is_within = |long: &str, short: &str| long.ends_with(&format!(".{short}"));
-        (is_within(&module.group, &group) || is_within(&group, &module.group)).then(|| {
-            Problem::failed(format!(
-                "{} is of the group {group}, but would be published as {module}",
-                file.path
-            ))
-            .hint("point `from` at the very folder that `mvn deploy` wrote")
-        })
+        let module = Coordinates::from_path(&file.path)?;
+        let group = read_pom(file).ok()?.group?;
+        let has_suffix = |long: &str, short: &str| long.ends_with(&format!(".{short}"));
+        if !has_suffix(&module.group, &group) && !has_suffix(&group, &module.group) {
+            return None;
+        }
+        let message = format!(
+            "{} is of the group {group}, but would be published as {module}",
+            file.path
+        );
+        Some(
+            Problem::failed(message)
+                .hint("point `from` at the very folder that `mvn deploy` wrote"),
+        )
     };
     files
         .iter()
@@ -169,15 +194,15 @@ fn read_pom(file: &File) -> Result<Pom> {
     let text = xml::without_html_entities(&text.content);
     let document = xml::parse(&file.path, &text)?;
     let project = document.root_element();
-    let owned = |path: &str| xml::text(project, path).map(str::to_owned);
+    let text_at = |path: &str| xml::text(project, path).map(str::to_owned);
     let parent = || {
         Some(Coordinates {
-            group: owned("parent/groupId")?,
-            artifact: owned("parent/artifactId")?,
-            version: owned("parent/version")?,
+            group: text_at("parent/groupId")?,
+            artifact: text_at("parent/artifactId")?,
+            version: text_at("parent/version")?,
         })
     };
-    let is_given = |field: &str| {
+    let has_text = |field: &str| {
         xml::find(project, field).is_some_and(|node| {
             node.descendants().any(|inner| {
                 inner.is_text() && inner.text().is_some_and(|text| !text.trim().is_empty())
@@ -185,12 +210,12 @@ fn read_pom(file: &File) -> Result<Pom> {
         })
     };
     Ok(Pom {
-        group: owned("groupId").or_else(|| owned("parent/groupId")),
-        packaging: owned("packaging").unwrap_or_else(|| "jar".to_owned()),
+        group: text_at("groupId").or_else(|| text_at("parent/groupId")),
+        packaging: text_at("packaging").unwrap_or_else(|| "jar".to_owned()),
         parent: parent(),
-        lacks: POM_FIELDS
+        missing_fields: POM_FIELDS
             .into_iter()
-            .filter(|field| !is_given(field))
+            .filter(|field| !has_text(field))
             .collect(),
     })
 }

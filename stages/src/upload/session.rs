@@ -1,53 +1,31 @@
-//! One conversation with a destination, in which every write is journalled and happens once.
+//! A connection to one registry, in which every write is journalled and happens once.
 
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use base64::Engine;
 use shipway_pipeline::definition::Value;
 use shipway_pipeline::model::candidate::Candidate;
 use shipway_pipeline::model::check::{Check, Review, Verdict};
 use shipway_pipeline::step::context::{Job, StepScope};
 use shipway_pipeline::store::Journal;
-use shipway_pipeline::support::mask::without_url_credentials;
+use shipway_pipeline::support::names::{Digest, slug};
 use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Context, Problem, Result};
 
+use super::credentials::Credentials;
+use super::findings::Presence;
 use super::http::{Backoff, Fault, Http, Url};
+use super::settings::{Settings, parse_url, resolve_optional};
 use super::typed::Typed;
-use super::{Settings, Target};
 
-/// The journal key that freezes the address. It is written before the first write.
+/// The journal key that pins the registry's address. It is recorded before the first write.
 const DESTINATION: &str = "destination";
-const SPENT: &str = "what is published is never replaced; build again, and promote the new version";
-const LONGEST_POLL_PAUSE: Duration = Duration::from_secs(10);
+const FIRST_POLL_INTERVAL: Duration = Duration::from_millis(250);
+const MAX_POLL_INTERVAL: Duration = Duration::from_secs(10);
 
-pub enum Credentials {
-    None,
-    Password { username: String, password: String },
-    Token(String),
-}
-
-impl Credentials {
-    /// Base64 of `username:password`.
-    pub fn pair(username: &str, password: &str) -> String {
-        base64::engine::general_purpose::STANDARD.encode(format!("{username}:{password}"))
-    }
-
-    /// Basic for a password, and Bearer for a token.
-    pub fn usual(&self) -> Option<String> {
-        match self {
-            Self::None => None,
-            Self::Password { username, password } => {
-                Some(format!("Basic {}", Self::pair(username, password)))
-            }
-            Self::Token(token) => Some(format!("Bearer {token}")),
-        }
-    }
-}
-
-/// What a running job adds to a session.
+/// The log and progress bar of the job that runs the upload. A review has neither.
 pub trait Output: Sync {
     fn say(&self, line: &str) -> Result<()>;
     fn remark(&self, line: &str) -> Result<()>;
@@ -78,78 +56,34 @@ pub struct Session<'a> {
     output: Option<&'a dyn Output>,
     has_credentials: bool,
     wait: Option<Duration>,
-    /// Whether this or an earlier try has recorded the destination.
-    has_begun: Mutex<bool>,
+    /// Whether this attempt or an earlier one has recorded the destination.
+    is_pinned: Mutex<bool>,
+    /// Whether this attempt or an earlier one may have changed the registry.
     may_have_written: AtomicBool,
-    to_send: Arc<AtomicU64>,
-}
-
-pub fn parse_url(text: &str, kind: &str) -> Result<Url, String> {
-    let is_usable = |url: &Url| {
-        matches!(url.scheme(), "http" | "https") || (url.scheme() == "file" && kind == "maven")
-    };
-    let example = if kind == "maven" {
-        "https://… or file:///…"
-    } else {
-        "https://…"
-    };
-    Url::parse(text.trim_start_matches("sparse+"))
-        .ok()
-        .filter(is_usable)
-        .ok_or_else(|| {
-            format!(
-                "`{}` is not a usable URL; write it like {example}",
-                without_url_credentials(text)
-            )
-        })
+    /// The size of the progress bar, in bytes.
+    total_bytes: Arc<AtomicU64>,
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn open(
+    /// Resolves the settings. Fails if an earlier attempt began to upload to another address.
+    pub fn open(
         settings: &'a Settings,
-        target: &dyn Target,
+        default_url: Option<&str>,
+        authorization: impl FnOnce(&Credentials) -> Option<String>,
         scope: &'a StepScope<'a>,
         output: Option<&'a dyn Output>,
     ) -> Result<Self> {
-        let value =
-            |value: &Option<Value>| value.as_ref().map(|value| scope.value(value)).transpose();
         let root = scope.run.project.checkout.root();
-        let written = value(&settings.url)?
-            .or(target.default_url().map(str::to_owned))
-            .unwrap_or_default();
-        let mut url = parse_url(&written, &settings.kind).map_err(|fault| scope.problem(fault))?;
-        if let Some(relative) = written
-            .strip_prefix("file:")
-            .filter(|path| !path.starts_with('/'))
-        {
-            url = Url::from_file_path(root.join(relative)).unwrap_or(url);
-        }
-        let decoded = |text: &str| {
-            percent_encoding::percent_decode_str(text)
-                .decode_utf8_lossy()
-                .into_owned()
-        };
-        let credentials = match (
-            value(&settings.username)?,
-            value(&settings.password)?,
-            value(&settings.token)?,
-            url.password(),
-        ) {
-            (Some(username), Some(password), ..) => Credentials::Password { username, password },
-            (.., Some(token), _) => Credentials::Token(token),
-            (.., Some(password)) => Credentials::Password {
-                username: decoded(url.username()),
-                password: decoded(password),
-            },
-            _ => Credentials::None,
-        };
-        let _ = (url.set_username(""), url.set_password(None));
+        let mut url = resolve_url(settings, default_url, root, scope)?;
+        let credentials = Credentials::resolve(settings, &url, scope)?;
+        // These fail only for URLs that cannot hold credentials.
+        let _ = url.set_username("");
+        let _ = url.set_password(None);
 
         let journal = scope.journal();
-        let frozen = journal.get(DESTINATION)?;
-        if frozen
-            .as_ref()
-            .is_some_and(|frozen| frozen.value != fingerprint(&url))
+        let pinned = journal.get(DESTINATION)?;
+        if let Some(pinned) = &pinned
+            && pinned.value != fingerprint(&url)
         {
             return Err(scope
                 .problem(format!(
@@ -157,57 +91,65 @@ impl<'a> Session<'a> {
                 ))
                 .hint("set the variable that gives `url` back to what it was"));
         }
-        let authority = value(&settings.ca_file)?
-            .map(|file| std::fs::read(root.join(&file)).bad_input(format_args!("read {file}")))
-            .transpose()?;
-        let to_send = Arc::new(AtomicU64::new(0));
-        let total = to_send.clone();
+        let ca_bundle = match resolve_optional(&settings.ca_file, scope)? {
+            Some(file) => {
+                Some(std::fs::read(root.join(&file)).bad_input(format_args!("read {file}"))?)
+            }
+            None => None,
+        };
+        let total_bytes = Arc::new(AtomicU64::new(0));
+        let total = total_bytes.clone();
         let progress = move |sent: u64| {
-            if let (Some(output), total @ 1..) = (output, total.load(Ordering::Relaxed)) {
+            let total = total.load(Ordering::Relaxed);
+            if let Some(output) = output
+                && total > 0
+            {
                 output.progress(sent.min(total), total);
             }
         };
-        // The checks before a job, and an abandon after it, get the job's timeout too.
+        // A review or an abandon runs outside the job, but gets the job's timeout too.
         let cancellation = match (output, scope.location.job.timeout) {
             (None, Some(timeout)) => scope.run.cancellation.within(timeout),
             _ => scope.run.cancellation.clone(),
         };
         Ok(Self {
             http: Http::new(
-                target.authorization(&credentials),
-                authority.as_deref(),
+                authorization(&credentials),
+                ca_bundle.as_deref(),
                 cancellation,
                 Box::new(progress),
             )?,
             has_credentials: !matches!(credentials, Credentials::None),
             wait: Typed::resolve(&settings.wait, scope)?.map(|span| span.0),
-            may_have_written: AtomicBool::new(frozen.is_some()),
-            has_begun: Mutex::new(frozen.is_some()),
+            may_have_written: AtomicBool::new(pinned.is_some()),
+            is_pinned: Mutex::new(pinned.is_some()),
             candidate: scope.run.candidate()?,
             scope,
             url,
             journal,
             settings,
             output,
-            to_send,
+            total_bytes,
         })
     }
 
+    /// Returns the registry's address, without credentials or a final slash.
     pub fn address(&self) -> &str {
         self.url.as_str().trim_end_matches('/')
     }
 
-    /// A name that tells this candidate from every other, also from one of the same version.
+    /// Returns a name that is unique to this candidate, even among those of the same version.
     pub fn label(&self) -> String {
         format!(
             "{}-{}-{}",
-            shipway_pipeline::support::names::slug(&self.candidate.name),
+            slug(&self.candidate.name),
             self.candidate.version,
             &self.candidate.tag_object[..12]
         )
     }
 
-    pub(super) fn warnings(&self) -> Vec<Check> {
+    /// Returns warnings about credentials that could be exposed.
+    pub fn warnings(&self) -> Vec<Check> {
         let mut review = Review::default();
         let is_local = self
             .url
@@ -222,10 +164,8 @@ impl<'a> Session<'a> {
                 )),
             );
         }
-        if matches!(
-            (&self.settings.password, &self.settings.token),
-            (Some(Value::Text(_)), _) | (_, Some(Value::Text(_)))
-        ) {
+        let is_literal = |setting: &Option<Value>| matches!(setting, Some(Value::Text(_)));
+        if is_literal(&self.settings.password) || is_literal(&self.settings.token) {
             review.add(
                 "credentials",
                 Verdict::Warning(
@@ -246,7 +186,7 @@ impl<'a> Session<'a> {
         self.output.map_or(Ok(()), |output| output.remark(line))
     }
 
-    /// The id under which the upload recorded what it staged.
+    /// Returns the id of the staged upload, which the journal holds under `key`.
     pub fn staged(&self, key: &str) -> Result<String> {
         self.journal.result(key)?.ok_or_else(|| {
             Problem::failed(format!("nothing is staged at {}", self.address()))
@@ -254,81 +194,97 @@ impl<'a> Session<'a> {
         })
     }
 
-    /// Sets the size of the progress bar.
-    pub fn will_send(&self, bytes: u64) {
-        self.to_send.store(bytes, Ordering::Relaxed);
+    /// Tells later steps where they can read the staged upload.
+    pub fn export_staged_url(&self, url: &Url) -> Result<()> {
+        self.journal.export("SHIPWAY_STAGED_URL", url.as_str())
     }
 
-    /// Takes one outside action, with the intent on disk first.
+    /// Sets the size of the progress bar.
+    pub fn will_send(&self, bytes: u64) {
+        self.total_bytes.store(bytes, Ordering::Relaxed);
+    }
+
+    /// Makes one attempt at a write, after pinning the destination in the journal.
     pub fn write<T>(&self, action: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
-        let mut has_begun = locked(&self.has_begun);
-        if !*has_begun {
-            self.journal.intend(DESTINATION, &fingerprint(&self.url))?;
-            *has_begun = true;
-        }
-        drop(has_begun);
+        self.pin_destination()?;
         let result = action();
-        self.may_have_written.fetch_or(
-            result.as_ref().err().is_none_or(Fault::may_have_acted),
-            Ordering::SeqCst,
-        );
+        if result.as_ref().err().is_none_or(Fault::may_have_acted) {
+            self.may_have_written.store(true, Ordering::SeqCst);
+        }
         result
     }
 
-    /// Whether `fault` may be a registry's "already there" for a write of this very promotion.
-    pub fn may_be_own_duplicate(&self, fault: &Fault) -> bool {
-        let is_duplicate = |problem: &Problem, status| {
-            status == 409 || problem.message.contains("cannot publish over")
-        };
-        matches!(fault, Fault::Refused { problem, status } if is_duplicate(problem, *status))
-            && self.may_have_written.load(Ordering::SeqCst)
-    }
-
-    /// Thaws the destination if every write was refused, so that a wrong one can still be mended.
-    pub(super) fn close(&self, has_failed: bool) -> Result<()> {
-        match has_failed && !self.may_have_written.load(Ordering::SeqCst) {
-            true => self.journal.clear(),
-            false => Ok(()),
+    /// Holds the lock while it records, so that no other thread writes before the entry is on disk.
+    fn pin_destination(&self) -> Result<()> {
+        let mut is_pinned = locked(&self.is_pinned);
+        if !*is_pinned {
+            self.journal.intend(DESTINATION, &fingerprint(&self.url))?;
+            *is_pinned = true;
         }
+        Ok(())
     }
 
-    /// Makes something exist. No status says for sure whether a write worked, so `exists` decides.
+    /// Whether `fault` may be the registry saying "already there" about this promotion's own write.
+    pub fn may_be_own_duplicate(&self, fault: &Fault) -> bool {
+        let Fault::Refused { problem, status } = fault else {
+            return false;
+        };
+        // The phrase is from the body of npm's response, which the message quotes.
+        let is_duplicate = *status == 409 || problem.message.contains("cannot publish over");
+        is_duplicate && self.may_have_written.load(Ordering::SeqCst)
+    }
+
+    /// Clears the journal if every write was refused, so that a wrong address can still be fixed.
+    pub fn unpin_if_unchanged(&self) -> Result<()> {
+        if self.may_have_written.load(Ordering::SeqCst) {
+            return Ok(());
+        }
+        self.journal.clear()
+    }
+
+    /// Calls `create` unless `exists`, and retries transient faults.
+    ///
+    /// A write that reports a failure may still have worked, so `exists` is asked again after each.
     pub fn ensure(
         &self,
         exists: impl Fn() -> Result<bool>,
         create: impl Fn() -> Result<(), Fault>,
     ) -> Result<()> {
-        self.amend(|| Ok((!exists()?).then_some(())), |()| create())
+        self.ensure_updated(|| Ok((!exists()?).then_some(())), |()| create())
     }
 
-    /// Like `ensure`, for a write that builds on what is there: each try is given what `outdated`
-    /// has just found, which is `None` once nothing is left to do.
-    pub(super) fn amend<T>(
+    /// Like [`ensure`](Self::ensure), for a write that depends on what the registry holds.
+    ///
+    /// `outdated` returns the current state, or `None` if it needs no update. Each attempt at
+    /// `update` gets a freshly read state.
+    pub fn ensure_updated<T>(
         &self,
         outdated: impl Fn() -> Result<Option<T>>,
         update: impl Fn(T) -> Result<(), Fault>,
     ) -> Result<()> {
         let mut backoff = Backoff::new(&self.http.cancellation);
-        while let Some(found) = outdated()? {
-            match self.write(|| update(found)) {
-                Ok(()) => break,
-                Err(fault @ Fault::Refused { status: 401, .. }) => return Err(fault.into_problem()),
-                Err(fault) => {
-                    if let Err(problem) = backoff.after(fault) {
-                        return if self.http.cancellation.check().is_ok() && outdated()?.is_none() {
-                            self.may_have_written.store(true, Ordering::SeqCst);
-                            Ok(())
-                        } else {
-                            Err(problem)
-                        };
-                    }
+        while let Some(current) = outdated()? {
+            let Err(fault) = self.write(|| update(current)) else {
+                break;
+            };
+            if matches!(fault, Fault::Refused { status: 401, .. }) {
+                return Err(fault.into_problem());
+            }
+            if let Err(problem) = backoff.wait_or_fail(fault) {
+                // There will be no more attempts, but the last one may have worked.
+                if self.http.cancellation.check().is_ok() && outdated()?.is_none() {
+                    self.may_have_written.store(true, Ordering::SeqCst);
+                    return Ok(());
                 }
+                return Err(problem);
             }
         }
         Ok(())
     }
 
-    /// Asks until there is an answer. Running out of time is no failure: the outcome is not known yet.
+    /// Calls `ask` until it returns a value, for as long as `wait` or else `default_limit` allows.
+    ///
+    /// A timeout is reported as waiting, not as a failure, because the outcome is still unknown.
     pub fn poll<T>(
         &self,
         what: &str,
@@ -336,74 +292,92 @@ impl<'a> Session<'a> {
         ask: impl Fn() -> Result<Option<T>, Fault>,
     ) -> Result<T> {
         let deadline = Instant::now() + self.wait.unwrap_or(default_limit);
-        let not_yet = || {
+        let still_waiting = || {
             Problem::waiting(format!(
                 "the outcome is not yet known: still waiting for {what}"
             ))
             .hint("promote again later; it carries on from here, and sends nothing twice")
         };
         let cancellation = &self.http.cancellation;
-        let mut pause = Duration::from_millis(250);
+        let mut interval = FIRST_POLL_INTERVAL;
         loop {
-            let asked_for = match ask() {
+            let retry_after = match ask() {
                 Ok(Some(answer)) => return Ok(answer),
                 Ok(None) => None,
                 Err(Fault::Transient { retry_after, .. }) => retry_after,
                 Err(_) if cancellation.check().is_err() && !cancellation.is_cancelled() => {
-                    return Err(not_yet());
+                    return Err(still_waiting());
                 }
                 Err(fault) => return Err(fault.into_problem()),
             };
-            let left = deadline
-                .checked_duration_since(Instant::now())
-                .filter(|left| asked_for.is_none_or(|asked| asked <= *left))
-                .ok_or_else(not_yet)?;
-            if pause < Duration::from_millis(500) {
+            let retry_after = retry_after.unwrap_or_default();
+            let remaining = match deadline.checked_duration_since(Instant::now()) {
+                Some(remaining) if retry_after <= remaining => remaining,
+                _ => return Err(still_waiting()),
+            };
+            if interval == FIRST_POLL_INTERVAL {
                 self.say(&format!("waiting for {what}"))?;
             }
-            cancellation
-                .sleep(pause.min(left).max(asked_for.unwrap_or_default()))
-                .map_err(|problem| {
-                    if cancellation.is_cancelled() {
-                        problem
-                    } else {
-                        not_yet()
-                    }
-                })?;
-            pause = (pause * 2).min(LONGEST_POLL_PAUSE);
+            if let Err(problem) = cancellation.sleep(interval.min(remaining).max(retry_after)) {
+                return Err(if cancellation.is_cancelled() {
+                    problem
+                } else {
+                    still_waiting()
+                });
+            }
+            interval = (interval * 2).min(MAX_POLL_INTERVAL);
         }
     }
 
-    /// Refuses a package that does not carry the candidate's version.
+    /// Refuses a package that does not have the candidate's version.
     pub fn check_version(&self, file: &str, version: &str) -> Result<()> {
-        match version == self.candidate.version.to_string() {
-            true => Ok(()),
-            false => Err(Problem::failed(format!(
-                "{file} has version {version}, not {}",
-                self.candidate.version
-            ))
-            .hint(
-                "have the build use the stamped version, and clear older packages out of cached \
-                 folders",
-            )),
+        let expected = self.candidate.version.to_string();
+        if version == expected {
+            return Ok(());
         }
+        Err(Problem::failed(format!("{file} has version {version}, not {expected}")).hint(
+            "have the build use the stamped version, and clear older packages out of cached folders",
+        ))
+    }
+
+    /// Returns the presence of `name`, which the registry holds with the same or other content.
+    pub fn found(&self, name: &str, is_identical: bool) -> Presence {
+        if is_identical {
+            Presence::Identical
+        } else {
+            Presence::Collision(self.collision(name))
+        }
+    }
+
+    /// Returns the error for a name under which the registry holds other content.
+    pub fn collision(&self, name: &str) -> Problem {
+        Problem::failed(format!(
+            "{name} is already at {} with different content",
+            self.address()
+        ))
+        .hint("what is published is never replaced; build again, and promote the new version")
     }
 }
 
 /// An address may be a secret, so the journal keeps only its digest.
 fn fingerprint(url: &Url) -> String {
-    shipway_pipeline::support::names::Digest::of(url.as_str().trim_end_matches('/')).to_string()
+    Digest::of(url.as_str().trim_end_matches('/')).to_string()
 }
 
-/// The error for a name that the registry has given to other content.
-pub fn collision(what: &str, session: &Session) -> Problem {
-    Problem::failed(format!(
-        "{what} is already at {} with different content",
-        session.address()
-    ))
-    .hint(SPENT)
-}
-
-pub fn is_collision(problem: &Problem) -> bool {
-    problem.hint.as_deref() == Some(SPENT)
+/// Returns the registry's address. A relative `file:` URL is resolved against `root`.
+fn resolve_url(
+    settings: &Settings,
+    default_url: Option<&str>,
+    root: &Path,
+    scope: &StepScope,
+) -> Result<Url> {
+    let configured = resolve_optional(&settings.url, scope)?;
+    let text = configured.as_deref().or(default_url).unwrap_or_default();
+    let url = parse_url(text, &settings.kind).map_err(|message| scope.problem(message))?;
+    if let Some(path) = text.strip_prefix("file:")
+        && !path.starts_with('/')
+    {
+        return Ok(Url::from_file_path(root.join(path)).unwrap_or(url));
+    }
+    Ok(url)
 }

@@ -20,7 +20,7 @@ pub struct Typed<T> {
 impl<T: DeserializeOwned> TryFrom<Value> for Typed<T> {
     type Error = String;
 
-    /// Text is checked at once, so that `validate` finds a mistake in it.
+    /// Checks plain text immediately, so that `validate` reports a mistake in it.
     fn try_from(value: Value) -> Result<Self, String> {
         if let Value::Text(text) = &value {
             parse::<T>(text)?;
@@ -33,11 +33,15 @@ impl<T: DeserializeOwned> TryFrom<Value> for Typed<T> {
 }
 
 impl<T: DeserializeOwned> Typed<T> {
+    /// Parses an optional setting, reading the variable or secret that it names.
     pub fn resolve(setting: &Option<Self>, scope: &StepScope) -> Result<Option<T>> {
-        let resolve = |setting: &Self| {
-            parse(&scope.value(&setting.value)?).map_err(|fault| scope.problem(fault))
+        let Some(setting) = setting else {
+            return Ok(None);
         };
-        setting.as_ref().map(resolve).transpose()
+        let text = scope.value(&setting.value)?;
+        parse(&text)
+            .map(Some)
+            .map_err(|message| scope.problem(message))
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::support::process::CancellationToken;
 
+/// A piece of a request body: bytes in memory, or a file and its size.
 #[derive(Debug, Clone)]
 pub enum Part {
     Bytes(Arc<[u8]>),
@@ -37,6 +38,7 @@ impl Part {
     }
 }
 
+/// Reads `parts` one after another, and adds the number of bytes read to `sent`.
 pub(super) fn stream(
     parts: Vec<Part>,
     sent: Arc<AtomicU64>,
@@ -63,18 +65,18 @@ impl Read for Stream {
         loop {
             let length = self.current.read(buffer)?;
             self.sent.fetch_add(length as u64, Ordering::Relaxed);
-            match (length == 0 && !buffer.is_empty())
-                .then(|| self.parts.next())
-                .flatten()
-            {
+            if length > 0 || buffer.is_empty() {
+                return Ok(length);
+            }
+            match self.parts.next() {
                 Some(part) => self.current = part.open()?,
-                None => return Ok(length),
+                None => return Ok(0),
             }
         }
     }
 }
 
-/// A form of text `fields` and one file: its content type and its parts.
+/// Builds a form of text `fields` and one file. Returns its content type and its body.
 pub fn multipart(
     fields: &[(String, String)],
     name: &str,
@@ -82,21 +84,21 @@ pub fn multipart(
     content: Part,
 ) -> (String, Vec<Part>) {
     let boundary = RunId::fresh();
-    let quoted = |text: &str| text.replace(['"', '\r', '\n', '\\'], "_");
-    let start = |name: &str| {
+    let sanitize = |text: &str| text.replace(['"', '\r', '\n', '\\'], "_");
+    let part_header = |name: &str| {
         format!(
             "--{boundary}\r\nContent-Disposition: form-data; name=\"{}\"",
-            quoted(name)
+            sanitize(name)
         )
     };
     let mut head: String = fields
         .iter()
-        .map(|(name, value)| format!("{}\r\n\r\n{value}\r\n", start(name)))
+        .map(|(name, value)| format!("{}\r\n\r\n{value}\r\n", part_header(name)))
         .collect();
     head += &format!(
         "{}; filename=\"{}\"\r\nContent-Type: application/octet-stream\r\n\r\n",
-        start(name),
-        quoted(file_name)
+        part_header(name),
+        sanitize(file_name)
     );
     (
         format!("multipart/form-data; boundary={boundary}"),

@@ -1,23 +1,27 @@
+//! Publishes a GitHub release, with the release notes and assets.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use shipway_pipeline::definition;
 use shipway_pipeline::model::candidate::Version;
-use shipway_pipeline::model::check::{Review, Verdict};
 use shipway_pipeline::step::Phase;
-use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::{Problem, Result};
 
-use super::review_each;
 use crate::pattern;
-use crate::upload::Target;
 use crate::upload::files::{File, describe};
-use crate::upload::http::{Method, Reply, Request, Url, join, with_query};
-use crate::upload::session::{Credentials, Session, collision};
+use crate::upload::findings::{Findings, Presence};
+use crate::upload::http::{Fault, Method, Reply, Request, Url, join, with_query};
+use crate::upload::session::Session;
+use crate::upload::settings::resolve_optional;
+use crate::upload::target::Target;
 
 const MAX_BODY: usize = 125_000;
 const MAX_ASSET: u64 = 2 << 30;
-const PAGE: usize = 100;
+const PAGE_SIZE: usize = 100;
 const MAX_PAGES: usize = 100;
 
 /// A GitHub release of the pushed tag, with the notes, and the files of `from` as its assets.
@@ -28,7 +32,7 @@ pub struct GitHub {
     repository: Option<definition::Value>,
 }
 
-/// One repository's part of the API.
+/// The releases API of one repository.
 struct Api<'a> {
     session: &'a Session<'a>,
     base: Url,
@@ -43,151 +47,44 @@ impl Target for GitHub {
         Some("https://api.github.com")
     }
 
-    fn authorization(&self, credentials: &Credentials) -> Option<String> {
-        credentials.usual()
-    }
-
     fn values(&self) -> Vec<&definition::Value> {
         self.repository.iter().collect()
     }
 
-    fn review(&self, session: &Session, files: &[File], review: &mut Review) -> Result<()> {
+    fn review(&self, session: &Session, files: &[File], findings: &mut Findings) -> Result<()> {
         let api = self.api(session)?;
-        review.actions.push(format!(
+        findings.action(format!(
             "publish a release with {} at {}",
             describe(files),
             api.base
         ));
         if notes(session)?.len() > MAX_BODY {
-            review.add(
-                "upload github",
-                Verdict::Warning(format!(
-                    "the notes are longer than GitHub's {MAX_BODY} characters; the release shows \
-                     their start, and the tag has all"
-                )),
-            );
+            findings.warn(format!(
+                "the notes are longer than GitHub's {MAX_BODY} characters; the release shows \
+                 their start, and the tag has all"
+            ));
         }
-        let mut names = std::collections::HashSet::new();
-        for file in files {
-            let name = file.path.file_name();
-            let fault = match () {
-                () if !names.insert(name) => "has the same name as another",
-                () if !pattern!(r"^[A-Za-z0-9_+@-]([A-Za-z0-9._+@-]*[A-Za-z0-9_+@-])?$")
-                    .is_match(name) =>
-                {
-                    "has a name that GitHub would change"
-                }
-                () if file.size() == 0 || file.size() >= MAX_ASSET => {
-                    "is empty or 2 GiB or more, which GitHub refuses"
-                }
-                () => continue,
-            };
-            review.check(
-                "upload github",
-                Err(Problem::failed(format!("the asset {} {fault}", file.path))
-                    .hint("change it in the build, or leave it out of `from`")),
-            );
-        }
-        match api.find()? {
-            Some(release) if !files.is_empty() => {
-                review_each("upload github", files, review, |file| {
-                    api.has(&release, file)
-                })?
-            }
-            found => review.check(
-                "upload github",
-                Ok(format!(
-                    "{} has {} release",
-                    session.candidate.tag,
-                    if found.is_some() { "its" } else { "no" }
-                )),
-            ),
+        check_assets(files, findings);
+        let tag = &session.candidate.tag;
+        match api.find_release()? {
+            None => findings.pass(format!("{tag} has no release")),
+            Some(_) if files.is_empty() => findings.pass(format!("{tag} has its release")),
+            Some(release) => findings.check_presence(files, |file| api.presence(&release, file))?,
         }
         Ok(())
     }
 
     fn send(&self, session: &Session, files: &[File]) -> Result<String> {
-        let (api, candidate) = (self.api(session)?, session.candidate);
-        let find = || api.find();
-        let draft = json!({
-            "tag_name": candidate.tag,
-            "target_commitish": candidate.revision,
-            "name": title(session),
-            "body": body(&notes(session)?),
-            "draft": true,
-        });
-        let created = std::cell::RefCell::new(None);
-        let create = || {
-            let request = api.request(Method::POST, "releases").json(&draft);
-            created.replace(Some(session.http.send(&request)?.success()?.json()?));
-            Ok(())
-        };
-        session.ensure(|| Ok(find()?.is_some()), create)?;
-        let release = created
-            .into_inner()
-            .map_or_else(find, |release| Ok(Some(release)))?
-            .ok_or_else(|| {
-                Problem::failed("the draft release has vanished").hint("promote again to resume")
-            })?;
-
+        let api = self.api(session)?;
+        let release = api.ensure_release()?;
         session.will_send(files.iter().map(File::size).sum());
-        // GitHub names a host of its own for uploads, and expects the token there.
-        let uploads = release["upload_url"]
-            .as_str()
-            .and_then(|url| Url::parse(url.split('{').next()?).ok())
-            .filter(|url| url.scheme() == session.url.scheme());
         for file in files {
-            let url = with_query(
-                uploads
-                    .clone()
-                    .ok_or_else(|| Problem::failed("the release has no usable upload_url"))?,
-                &[("name", file.path.file_name())],
-            );
-            let upload =
-                || {
-                    // A failed upload can leave an empty asset that holds on to the name.
-                    if let Some(broken) = api
-                        .asset(&release, file)?
-                        .filter(|asset| asset["state"] != "uploaded")
-                    {
-                        session
-                            .http
-                            .send(&api.request(
-                                Method::DELETE,
-                                &format!("releases/assets/{}", broken["id"]),
-                            ))?
-                            .success()?;
-                    }
-                    session
-                        .http
-                        .send(
-                            &headed(Request::new(Method::POST, url.clone()))
-                                .body("application/octet-stream", vec![file.content.clone()]),
-                        )?
-                        .success()
-                        .map(drop)
-                };
-            session.ensure(|| api.has(&release, file), upload)?;
+            api.ensure_asset(&release, file)?;
         }
-
-        let is_newer = |other: &Value| {
-            other["draft"] != true
-                && other["tag_name"]
-                    .as_str()
-                    .and_then(|tag| Version::of_tag(&candidate.recipe.tag, tag))
-                    > Some(candidate.version)
-        };
-        let is_latest = !api.list("releases")?.iter().any(is_newer);
-        let publish = api
-            .request(Method::PATCH, &format!("releases/{}", release["id"]))
-            .json(&json!({"draft": false, "make_latest": is_latest.to_string()}));
-        session.ensure(
-            || Ok(find()?.is_some_and(|release| release["draft"] == false)),
-            || session.http.send(&publish)?.success().map(drop),
-        )?;
+        api.publish(&release)?;
         Ok(format!(
             "published the release of {} with {}",
-            candidate.tag,
+            session.candidate.tag,
             describe(files)
         ))
     }
@@ -201,11 +98,7 @@ impl GitHub {
                 base: session.url.clone(),
             });
         }
-        let named = self
-            .repository
-            .as_ref()
-            .map(|name| session.scope.value(name))
-            .transpose()?;
+        let configured = resolve_optional(&self.repository, session.scope)?;
         let remote = session
             .scope
             .run
@@ -215,7 +108,7 @@ impl GitHub {
         let from_remote = pattern!(r"^(?:\w+://[^/]+/|[^/]+:)([\w.-]+/[\w.-]+?)(?:\.git)?/?$")
             .captures(&remote)
             .map(|found| found[1].to_owned());
-        let name = named
+        let name = configured
             .or(from_remote)
             .filter(|name| pattern!(r"^[\w-][\w.-]*/[\w.-]+$").is_match(name));
         let name = name.ok_or_else(|| {
@@ -231,7 +124,28 @@ impl GitHub {
     }
 }
 
-fn headed(request: Request) -> Request {
+fn check_assets(files: &[File], findings: &mut Findings) {
+    let valid_name = pattern!(r"^[A-Za-z0-9_+@-]([A-Za-z0-9._+@-]*[A-Za-z0-9_+@-])?$");
+    let mut names = HashSet::new();
+    for file in files {
+        let name = file.path.file_name();
+        let reason = if !names.insert(name) {
+            "has the same name as another"
+        } else if !valid_name.is_match(name) {
+            "has a name that GitHub would change"
+        } else if file.size() == 0 || file.size() >= MAX_ASSET {
+            "is empty or 2 GiB or more, which GitHub refuses"
+        } else {
+            continue;
+        };
+        findings.fail(
+            Problem::failed(format!("the asset {} {reason}", file.path))
+                .hint("change it in the build, or leave it out of `from`"),
+        );
+    }
+}
+
+fn with_api_headers(request: Request) -> Request {
     request
         .header("accept", "application/vnd.github+json")
         .header("x-github-api-version", "2022-11-28")
@@ -239,24 +153,28 @@ fn headed(request: Request) -> Request {
 
 impl Api<'_> {
     fn request(&self, method: Method, path: &str) -> Request {
-        headed(Request::new(method, join(&self.base, path)))
+        with_api_headers(Request::new(method, join(&self.base, path)))
     }
 
+    /// Returns the items on all pages of a list.
     fn list(&self, path: &str) -> Result<Vec<Value>> {
         let mut all = Vec::new();
         for page in 1..=MAX_PAGES {
             let url = with_query(
                 join(&self.base, path),
-                &[("per_page", &PAGE.to_string()), ("page", &page.to_string())],
+                &[
+                    ("per_page", &PAGE_SIZE.to_string()),
+                    ("page", &page.to_string()),
+                ],
             );
             let found = self
                 .session
                 .http
-                .fetch(&headed(Request::get(url)), Reply::json)?
+                .fetch(&with_api_headers(Request::get(url)), Reply::json)?
                 .as_array()
                 .cloned()
                 .unwrap_or_default();
-            let is_last = found.len() < PAGE;
+            let is_last = found.len() < PAGE_SIZE;
             all.extend(found);
             if is_last {
                 break;
@@ -265,21 +183,23 @@ impl Api<'_> {
         Ok(all)
     }
 
-    /// Drafts show only in the list, and several may share a tag; a published one comes first.
-    fn find(&self) -> Result<Option<Value>> {
+    /// Returns the release of the candidate's tag, preferring a published one to a draft.
+    ///
+    /// Only the list shows drafts, and several drafts may share a tag.
+    fn find_release(&self) -> Result<Option<Value>> {
         let tag = &self.session.candidate.tag;
-        let of_tag = self
+        let matching = self
             .list("releases")?
             .into_iter()
             .filter(|release| release["tag_name"] == **tag);
-        let is_anothers = |release: &Value| {
+        let is_foreign_draft = |release: &Value| {
             release["draft"] == true
                 && release["name"]
                     .as_str()
                     .is_some_and(|name| name != title(self.session))
         };
-        match of_tag.min_by_key(|release| (release["draft"] == true, is_anothers(release))) {
-            Some(draft) if is_anothers(&draft) => Err(Problem::failed(format!(
+        match matching.min_by_key(|release| (release["draft"] == true, is_foreign_draft(release))) {
+            Some(draft) if is_foreign_draft(&draft) => Err(Problem::failed(format!(
                 "someone else has drafted a release of {tag}, called {}",
                 draft["name"]
             ))
@@ -291,46 +211,111 @@ impl Api<'_> {
         }
     }
 
-    fn asset(&self, release: &Value, file: &File) -> Result<Option<Value>> {
+    fn find_asset(&self, release: &Value, file: &File) -> Result<Option<Value>> {
         Ok(self
             .list(&format!("releases/{}/assets", release["id"]))?
             .into_iter()
             .find(|asset| asset["name"] == file.path.file_name()))
     }
 
-    /// Whether the release has the file. It is an error if it has other bytes under that name.
-    fn has(&self, release: &Value, file: &File) -> Result<bool> {
-        let Some(asset) = self
-            .asset(release, file)?
-            .filter(|asset| asset["state"] == "uploaded")
-        else {
-            return Ok(false);
+    /// Compares `file` with the release's asset of the same name.
+    fn presence(&self, release: &Value, file: &File) -> Result<Presence> {
+        let Some(asset) = self.find_asset(release, file)?.filter(is_complete) else {
+            return Ok(Presence::Absent);
         };
-        let digest = match asset["digest"]
+        let listed = asset["digest"]
             .as_str()
-            .and_then(|digest| digest.strip_prefix("sha256:"))
-        {
-            Some(digest) => digest.to_owned(),
+            .and_then(|digest| digest.strip_prefix("sha256:"));
+        let is_identical = match listed {
+            Some(digest) => digest == &*file.digest,
             None => {
                 let download = self
                     .request(Method::GET, &format!("releases/assets/{}", asset["id"]))
                     .header("accept", "application/octet-stream");
-                self.session
-                    .http
-                    .fetch(&download, |reply| reply.read(Digest::of_stream))?
-                    .0
-                    .to_string()
+                self.session.http.fetch_digest(&download)? == file.digest
             }
         };
-        if digest == *file.digest {
-            Ok(true)
-        } else {
-            Err(collision(
-                &format!("the asset {}", file.path.file_name()),
-                self.session,
-            ))
-        }
+        let name = format!("the asset {}", file.path.file_name());
+        Ok(self.session.found(&name, is_identical))
     }
+
+    /// Creates a draft release unless the tag has a release, and returns the release.
+    fn ensure_release(&self) -> Result<Value> {
+        let session = self.session;
+        let request = self.request(Method::POST, "releases").json(&json!({
+            "tag_name": session.candidate.tag,
+            "target_commitish": session.candidate.revision,
+            "name": title(session),
+            "body": body(&notes(session)?),
+            "draft": true,
+        }));
+        let created = RefCell::new(None);
+        let create = || {
+            created.replace(Some(session.http.send(&request)?.success()?.json()?));
+            Ok(())
+        };
+        session.ensure(|| Ok(self.find_release()?.is_some()), create)?;
+        if let Some(release) = created.into_inner() {
+            return Ok(release);
+        }
+        self.find_release()?.ok_or_else(|| {
+            Problem::failed("the draft release has vanished").hint("promote again to resume")
+        })
+    }
+
+    fn ensure_asset(&self, release: &Value, file: &File) -> Result<()> {
+        // GitHub takes uploads on a separate host, and expects the token there too.
+        let upload_url = release["upload_url"]
+            .as_str()
+            .and_then(|template| Url::parse(template.split('{').next()?).ok())
+            .filter(|url| url.scheme() == self.session.url.scheme())
+            .ok_or_else(|| Problem::failed("the release has no usable upload_url"))?;
+        let url = with_query(upload_url, &[("name", file.path.file_name())]);
+        let request = with_api_headers(Request::new(Method::POST, url))
+            .body("application/octet-stream", vec![file.content.clone()]);
+        self.session.ensure(
+            || self.presence(release, file)?.is_uploaded(),
+            || {
+                self.delete_incomplete_asset(release, file)?;
+                self.session.http.execute(&request)
+            },
+        )
+    }
+
+    /// A failed upload can leave an empty asset that blocks the name.
+    fn delete_incomplete_asset(&self, release: &Value, file: &File) -> Result<(), Fault> {
+        if let Some(asset) = self.find_asset(release, file)?
+            && !is_complete(&asset)
+        {
+            let request = self.request(Method::DELETE, &format!("releases/assets/{}", asset["id"]));
+            self.session.http.execute(&request)?;
+        }
+        Ok(())
+    }
+
+    /// Publishes the draft, and marks it as the latest release unless a newer one is published.
+    fn publish(&self, release: &Value) -> Result<()> {
+        let candidate = self.session.candidate;
+        let is_newer = |other: &Value| {
+            let tag = other["tag_name"].as_str();
+            let version = tag.and_then(|tag| Version::of_tag(&candidate.recipe.tag, tag));
+            other["draft"] != true && version > Some(candidate.version)
+        };
+        let is_latest = !self.list("releases")?.iter().any(is_newer);
+        let request = self
+            .request(Method::PATCH, &format!("releases/{}", release["id"]))
+            .json(&json!({"draft": false, "make_latest": is_latest.to_string()}));
+        let is_published = || {
+            let current = self.find_release()?;
+            Ok(current.is_some_and(|release| release["draft"] == false))
+        };
+        self.session
+            .ensure(is_published, || self.session.http.execute(&request))
+    }
+}
+
+fn is_complete(asset: &Value) -> bool {
+    asset["state"] == "uploaded"
 }
 
 fn title(session: &Session) -> String {
@@ -347,11 +332,11 @@ fn notes(session: &Session) -> Result<String> {
         .body())
 }
 
-/// The notes, cut at a line's end if they are too long.
+/// Returns the notes, cut at the end of a line if they are too long for GitHub.
 fn body(notes: &str) -> String {
-    const REST: &str = "\n\n… The tag's message has the rest of these notes.\n";
+    const TRUNCATION_NOTICE: &str = "\n\n… The tag's message has the rest of these notes.\n";
     if notes.len() <= MAX_BODY {
         return notes.to_owned();
     }
-    crate::notes::shortened(notes, MAX_BODY - REST.len()) + REST
+    crate::notes::shortened(notes, MAX_BODY - TRUNCATION_NOTICE.len()) + TRUNCATION_NOTICE
 }

@@ -1,29 +1,28 @@
+//! Uploads to a plain Maven repository, over HTTP or into a folder.
+
 use std::cell::Cell;
-use std::collections::BTreeMap;
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::io::{self, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shipway_pipeline::model::check::{Review, Verdict};
 use shipway_pipeline::support::names::Digest;
-use shipway_pipeline::support::parallel;
-use shipway_pipeline::support::parallel::locked;
+use shipway_pipeline::support::parallel::{self, locked};
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::{PARALLEL_REQUESTS, review_each};
-use crate::upload::Target;
 use crate::upload::files::{File, describe};
-use crate::upload::http::{Fault, Method, Request, join};
-use crate::upload::layout::{self, CHECKSUMS, METADATA};
+use crate::upload::findings::{Findings, Presence};
+use crate::upload::http::{Fault, Method, PARALLEL_REQUESTS, Request, join};
+use crate::upload::layout::{self, CHECKSUMS, METADATA, REQUIRED_CHECKSUMS};
 use crate::upload::metadata::Metadata;
 use crate::upload::requirements;
-use crate::upload::session::{Credentials, Session, collision};
+use crate::upload::session::Session;
+use crate::upload::target::Target;
 
 const MAX_METADATA: u64 = 64 << 20;
-/// The protocol has no lock, so a merge can be overwritten by someone else's and need repeating.
+/// The protocol has no locking, so another client can overwrite a merge, which is then repeated.
 const METADATA_ATTEMPTS: usize = 3;
 
 /// A Maven repository that takes HTTP PUT, or a `file:` URL.
@@ -32,100 +31,58 @@ const METADATA_ATTEMPTS: usize = 3;
 pub struct Maven {}
 
 impl Target for Maven {
-    fn authorization(&self, credentials: &Credentials) -> Option<String> {
-        credentials.usual()
-    }
-
-    fn review(&self, session: &Session, staged: &[File], review: &mut Review) -> Result<()> {
+    fn review(&self, session: &Session, staged: &[File], findings: &mut Findings) -> Result<()> {
         let files = layout::publishable(staged)?;
-        review.actions.push(format!(
+        findings.action(format!(
             "upload {} to {}",
             describe(&files),
             session.address()
         ));
-        review.actions.extend(
-            layout::modules(&files)
-                .iter()
-                .map(|module| format!("  {module}")),
-        );
-        let other = layout::other_versions(&files, &session.candidate.version.to_string());
-        for problem in other.into_iter().chain(requirements::misplaced(&files)) {
-            review.check("upload maven", Err(problem));
+        findings.list_modules(&files);
+        let mut problems = layout::other_versions(&files, &session.candidate.version.to_string());
+        problems.extend(requirements::misplaced(&files));
+        for problem in problems {
+            findings.fail(problem);
         }
         for problem in requirements::wrong_checksums(staged)? {
-            review.add("upload maven", Verdict::Warning(problem.message));
+            findings.warn(problem.message);
         }
-        // A checksum can clash only where its file is there already.
-        let (checksums, subjects): (Vec<File>, Vec<File>) =
-            files.into_iter().partition(|file| subject(file).is_some());
-        let has_with_checksums = |file: &File| {
-            let mut own = checksums
-                .iter()
-                .filter(|checksum| subject(checksum) == Some(&file.path));
-            Ok(has(session, file)?
-                && own.try_fold(true, |has_all, checksum| {
-                    has(session, checksum).map(|has_it| has_all && has_it)
-                })?)
-        };
-        review_each("upload maven", &subjects, review, has_with_checksums)?;
-        parallel::try_map(
-            &Vec::from_iter(additions(staged)?.into_keys()),
-            PARALLEL_REQUESTS,
-            |path| read_metadata(session, path),
-        )
-        .map(drop)
+        let (checksums, others): (Vec<File>, Vec<File>) = files.into_iter().partition(is_checksum);
+        findings.check_presence(&others, |file| {
+            presence_with_checksums(session, file, &checksums)
+        })?;
+        // Metadata that cannot be read would stop the upload after its files were sent.
+        let paths = Vec::from_iter(metadata_additions(staged)?.into_keys());
+        parallel::try_map(&paths, PARALLEL_REQUESTS, |path| {
+            read_metadata(session, path)
+        })?;
+        Ok(())
     }
 
     fn send(&self, session: &Session, staged: &[File]) -> Result<String> {
         let files = layout::publishable(staged)?;
         session.will_send(files.iter().map(File::size).sum());
-        let just_sent = Mutex::new(HashSet::new());
-        let send = |file: &&File| {
-            // Nor is a checksum looked for, at first, if its file was not there a moment ago.
-            let is_new = Cell::new(
-                subject(file).is_some_and(|subject| locked(&just_sent).contains(subject)),
-            );
-            session.ensure(
-                || Ok(!is_new.take() && has(session, file)?),
-                || {
-                    locked(&just_sent).insert(file.path.to_string());
-                    put(session, file)
-                },
-            )?;
-            let lost = || {
-                Problem::failed(format!(
-                    "{} was accepted, but cannot be read back from {}",
-                    file.path,
-                    session.address()
-                ))
-                .hint(
-                    "check that `url` is the repository's own, and readable with these credentials",
-                )
-            };
-            has(session, file)?.then_some(()).ok_or_else(lost)
-        };
-        // Servers may refuse a checksum before its file, and a POM tells Maven that its module is there.
-        let rank = |file: &&File| {
-            (
-                subject(file).unwrap_or(&file.path).ends_with(".pom"),
-                subject(file).is_some(),
-            )
-        };
         let mut ordered: Vec<&File> = files.iter().collect();
-        ordered.sort_by_key(|file| (rank(file), !layout::is_signable(&file.path), file.size()));
+        ordered.sort_by_key(|file| {
+            (
+                batch_key(file),
+                !layout::is_signable(&file.path),
+                file.size(),
+            )
+        });
         // One file goes alone, so that a wrong password is tried only once and locks no account.
         let (probe, rest) = ordered.split_at(ordered.len().min(1));
-        for batch in [probe]
-            .into_iter()
-            .chain(rest.chunk_by(|one, next| rank(one) == rank(next)))
-        {
-            parallel::try_map(batch, PARALLEL_REQUESTS, send)?;
+        let batches = rest.chunk_by(|a, b| batch_key(a) == batch_key(b));
+        let just_sent = Mutex::new(HashSet::new());
+        for batch in std::iter::once(probe).chain(batches) {
+            parallel::try_map(batch, PARALLEL_REQUESTS, |file| {
+                upload_file(session, file, &just_sent)
+            })?;
         }
-        parallel::try_map(
-            &Vec::from_iter(additions(staged)?),
-            PARALLEL_REQUESTS,
-            |(path, new)| merge_metadata(session, path, new),
-        )?;
+        let additions = Vec::from_iter(metadata_additions(staged)?);
+        parallel::try_map(&additions, PARALLEL_REQUESTS, |(path, new)| {
+            merge_metadata(session, path, new)
+        })?;
         Ok(format!(
             "uploaded {} to {}",
             describe(&files),
@@ -134,24 +91,61 @@ impl Target for Maven {
     }
 }
 
-/// The path of the file that `file` is a checksum of, if it is one.
-fn subject(file: &File) -> Option<&str> {
-    file.path
-        .rsplit_once('.')
-        .filter(|(_, ending)| CHECKSUMS.contains(ending))
-        .map(|(subject, _)| subject)
+/// Orders the files into batches. POMs go last, because a POM tells Maven that its module is
+/// complete. Checksums follow their files, because a server may refuse them otherwise.
+fn batch_key(file: &File) -> (bool, bool) {
+    let is_pom = checksummed_path(file)
+        .unwrap_or(&file.path)
+        .ends_with(".pom");
+    (is_pom, is_checksum(file))
 }
 
+/// Uploads a file unless it is already there, and reads it back.
+///
+/// `just_sent` holds the paths that this attempt has written.
+fn upload_file(session: &Session, file: &File, just_sent: &Mutex<HashSet<String>>) -> Result<()> {
+    // The checksum of a file that was missing a moment ago is taken to be missing too.
+    let skip_first_lookup =
+        Cell::new(checksummed_path(file).is_some_and(|path| locked(just_sent).contains(path)));
+    session.ensure(
+        || Ok(!skip_first_lookup.take() && presence(session, file)?.is_uploaded()?),
+        || {
+            locked(just_sent).insert(file.path.to_string());
+            put(session, file)
+        },
+    )?;
+    if presence(session, file)?.is_uploaded()? {
+        return Ok(());
+    }
+    Err(Problem::failed(format!(
+        "{} was accepted, but cannot be read back from {}",
+        file.path,
+        session.address()
+    ))
+    .hint("check that `url` is the repository's own, and readable with these credentials"))
+}
+
+fn is_checksum(file: &File) -> bool {
+    checksummed_path(file).is_some()
+}
+
+/// If `file` is a checksum, returns the path of the file that it describes.
+fn checksummed_path(file: &File) -> Option<&str> {
+    let (path, extension) = file.path.rsplit_once('.')?;
+    CHECKSUMS.contains(&extension).then_some(path)
+}
+
+/// Returns the place of `path` on disk, if the repository is a `file:` URL.
 fn local_path(session: &Session, path: &str) -> Option<PathBuf> {
-    (session.url.scheme() == "file").then(|| {
-        session
-            .url
-            .to_file_path()
-            .unwrap_or_else(|()| session.url.path().into())
-            .join(path)
-    })
+    let url = &session.url;
+    if url.scheme() != "file" {
+        return None;
+    }
+    let root = url.to_file_path().unwrap_or_else(|()| url.path().into());
+    Some(root.join(path))
 }
 
+/// Passes a file in the repository to `read`. Returns `None` if there is no such file.
 fn get<T>(
     session: &Session,
     path: &str,
@@ -174,44 +168,63 @@ fn put(session: &Session, file: &File) -> Result<(), Fault> {
     let Some(local) = local_path(session, &file.path) else {
         let request = Request::new(Method::PUT, join(&session.url, &file.path))
             .body("application/octet-stream", vec![file.content.clone()]);
-        return session.http.send(&request)?.success().map(drop);
+        return session.http.execute(&request);
     };
-    // A fixed name, so that the next try replaces what a killed one left.
-    let draft = local.with_file_name(format!(".{}.part", file.path.file_name()));
-    let write = || {
-        local.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-        let mut target = std::fs::File::create(&draft)?;
-        io::copy(&mut file.content.open()?, &mut target)?;
-        target.sync_data()?;
-        std::fs::rename(&draft, &local)
-    };
-    write()
-        .cannot(format_args!("write {}", local.display()))
-        .map_err(|problem| {
-            let _ = std::fs::remove_file(&draft);
-            Fault::Refused { problem, status: 0 }
-        })
+    // The name is fixed, so that the next attempt replaces what a killed one left.
+    let temporary = local.with_file_name(format!(".{}.part", file.path.file_name()));
+    if let Err(error) = write_atomically(file, &temporary, &local) {
+        let _ = std::fs::remove_file(&temporary);
+        let problem = Problem::cannot(format_args!("write {}", local.display()), error);
+        return Err(Fault::Refused { problem, status: 0 });
+    }
+    Ok(())
 }
 
-/// Whether the repository has the file. It is an error if it has other bytes under that name.
-fn has(session: &Session, file: &File) -> Result<bool> {
-    let is_same = match subject(file).is_some() {
-        // Servers that work checksums out themselves write them in their own way.
-        true => small(session, &file.path)?
-            .map(|theirs| {
-                file.bytes(MAX_METADATA)
-                    .map(|own| first_word(&own) == first_word(&theirs))
-            })
-            .transpose()?,
-        false => {
-            get(session, &file.path, Digest::of_stream)?.map(|(digest, _)| digest == file.digest)
-        }
-    };
-    if is_same == Some(false) {
-        Err(collision(&file.path, session))
-    } else {
-        Ok(is_same.is_some())
+fn write_atomically(file: &File, temporary: &Path, destination: &Path) -> io::Result<()> {
+    if let Some(folder) = destination.parent() {
+        std::fs::create_dir_all(folder)?;
     }
+    let mut output = std::fs::File::create(temporary)?;
+    io::copy(&mut file.content.open()?, &mut output)?;
+    output.sync_data()?;
+    std::fs::rename(temporary, destination)
+}
+
+/// Compares `file` with what the repository holds at its path.
+fn presence(session: &Session, file: &File) -> Result<Presence> {
+    let is_identical = if is_checksum(file) {
+        let Some(remote) = get_bytes(session, &file.path)? else {
+            return Ok(Presence::Absent);
+        };
+        // A server that computes checksums itself may format them differently.
+        first_word(&file.bytes(MAX_METADATA)?) == first_word(&remote)
+    } else {
+        let Some((digest, _)) = get(session, &file.path, Digest::of_stream)? else {
+            return Ok(Presence::Absent);
+        };
+        digest == file.digest
+    };
+    Ok(session.found(&file.path, is_identical))
+}
+
+/// Like [`presence`], but a file counts as absent until all its checksums are there too.
+fn presence_with_checksums(session: &Session, file: &File, checksums: &[File]) -> Result<Presence> {
+    let mut overall = presence(session, file)?;
+    // A checksum can only collide if its file is already there.
+    if !matches!(overall, Presence::Identical) {
+        return Ok(overall);
+    }
+    for checksum in checksums {
+        if checksummed_path(checksum) != Some(&file.path) {
+            continue;
+        }
+        match presence(session, checksum)? {
+            Presence::Identical => {}
+            Presence::Absent => overall = Presence::Absent,
+            collision @ Presence::Collision(_) => return Ok(collision),
+        }
+    }
+    Ok(overall)
 }
 
 fn first_word(bytes: &[u8]) -> String {
@@ -222,7 +235,7 @@ fn first_word(bytes: &[u8]) -> String {
         .to_lowercase()
 }
 
-fn small(session: &Session, path: &str) -> Result<Option<Vec<u8>>> {
+fn get_bytes(session: &Session, path: &str) -> Result<Option<Vec<u8>>> {
     get(session, path, |source| {
         let mut bytes = Vec::new();
         source
@@ -232,8 +245,8 @@ fn small(session: &Session, path: &str) -> Result<Option<Vec<u8>>> {
     })
 }
 
-/// What this release adds to each metadata file.
-fn additions(staged: &[File]) -> Result<BTreeMap<String, Metadata>> {
+/// Returns what this release adds to each metadata file, by path.
+fn metadata_additions(staged: &[File]) -> Result<BTreeMap<String, Metadata>> {
     let mut additions: BTreeMap<String, Metadata> = BTreeMap::new();
     let mut add = |path: String, new: Metadata| {
         let merged = additions.remove(&path).unwrap_or_default().merged(&new);
@@ -249,9 +262,8 @@ fn additions(staged: &[File]) -> Result<BTreeMap<String, Metadata>> {
         .iter()
         .filter(|file| file.path.file_name() == METADATA)
     {
-        if let Some(plugins) = Metadata::parse(&file.path, &file.bytes(MAX_METADATA)?)
-            .ok()
-            .and_then(Metadata::into_plugins)
+        if let Ok(metadata) = Metadata::parse(&file.path, &file.bytes(MAX_METADATA)?)
+            && let Some(plugins) = metadata.into_plugins()
         {
             add(file.path.to_string(), plugins);
         }
@@ -259,8 +271,9 @@ fn additions(staged: &[File]) -> Result<BTreeMap<String, Metadata>> {
     Ok(additions)
 }
 
+/// Returns the repository's metadata at `path`, parsed and raw. A missing file counts as empty.
 fn read_metadata(session: &Session, path: &str) -> Result<(Metadata, Vec<u8>)> {
-    let Some(bytes) = small(session, path)? else {
+    let Some(bytes) = get_bytes(session, path)? else {
         return Ok(Default::default());
     };
     Ok((
@@ -273,37 +286,38 @@ fn merge_metadata(session: &Session, path: &str, new: &Metadata) -> Result<()> {
     let updated = crate::candidate::date(&session.scope.run.project.host)?;
     for _ in 0..METADATA_ATTEMPTS {
         let outdated = || {
-            let (theirs, _) = read_metadata(session, path)?;
-            Ok((!theirs.includes(new)).then_some(theirs))
+            let (current, _) = read_metadata(session, path)?;
+            Ok((!current.includes(new)).then_some(current))
         };
-        session.amend(outdated, |theirs| {
-            let merged = theirs.merged(new).to_xml(updated);
-            put(session, &File::made(path, merged.into_bytes())?)
+        session.ensure_updated(outdated, |current| {
+            let merged = current.merged(new).to_xml(updated);
+            put(session, &File::from_bytes(path, merged.into_bytes())?)
         })?;
         let (stored, bytes) = read_metadata(session, path)?;
-        if !stored.includes(new) {
-            continue;
+        if stored.includes(new) {
+            let stored = File::from_bytes(path, bytes)?;
+            parallel::try_map(&CHECKSUMS, CHECKSUMS.len(), |algorithm| {
+                update_checksum(session, &stored, algorithm)
+            })?;
+            return Ok(());
         }
-        let stored = File::made(path, bytes)?;
-        let renew = |kind: &&str| {
-            let checksum = File::made(
-                &format!("{path}.{kind}"),
-                layout::checksum(&stored, kind)?.into_bytes(),
-            )?;
-            let (wanted, is_optional) = (
-                first_word(&checksum.bytes(MAX_METADATA)?),
-                !matches!(*kind, "md5" | "sha1"),
-            );
-            let is_right = || {
-                Ok(small(session, &checksum.path)?
-                    .map_or(is_optional, |theirs| first_word(&theirs) == wanted))
-            };
-            session.ensure(is_right, || put(session, &checksum))
-        };
-        return parallel::try_map(&CHECKSUMS, CHECKSUMS.len(), renew).map(drop);
     }
     Err(
         Problem::failed(format!("{path} does not keep the new version"))
             .hint("someone else may be deploying the same artifact; promote again to resume"),
     )
+}
+
+/// Makes a checksum match `metadata`. An optional checksum is written only if it already exists.
+fn update_checksum(session: &Session, metadata: &File, algorithm: &str) -> Result<()> {
+    let path = format!("{}.{algorithm}", metadata.path);
+    let expected = layout::checksum(metadata, algorithm)?;
+    let checksum = File::from_bytes(&path, expected.clone().into_bytes())?;
+    let is_up_to_date = || {
+        Ok(match get_bytes(session, &checksum.path)? {
+            Some(remote) => first_word(&remote) == expected,
+            None => !REQUIRED_CHECKSUMS.contains(&algorithm),
+        })
+    };
+    session.ensure(is_up_to_date, || put(session, &checksum))
 }

@@ -1,17 +1,22 @@
+//! Uploads wheels and source distributions to a Python package index.
+
+use std::collections::HashSet;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::model::check::Review;
-use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 
-use super::review_each;
 use crate::pattern;
+use crate::upload::archive;
+use crate::upload::credentials::Credentials;
 use crate::upload::files::{self, File};
+use crate::upload::findings::{Findings, Presence};
 use crate::upload::http::{Method, Reply, Request, Url, join, multipart, without_suffix};
-use crate::upload::session::{Credentials, Session, collision, parse_url};
-use crate::upload::{Target, archive};
+use crate::upload::session::Session;
+use crate::upload::settings::parse_url;
+use crate::upload::target::Target;
 
 /// A Python package index. `url` is its upload address.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -23,7 +28,7 @@ pub struct PyPi {
 
 struct Distribution<'f> {
     file: &'f File,
-    /// Its metadata, named as the upload form names it.
+    /// The fields of the upload form, which include the package's metadata.
     fields: Vec<(String, String)>,
 }
 
@@ -31,9 +36,9 @@ impl Target for PyPi {
     fn authorization(&self, credentials: &Credentials) -> Option<String> {
         match credentials {
             Credentials::Token(token) => {
-                Some(format!("Basic {}", Credentials::pair("__token__", token)))
+                Some(format!("Basic {}", Credentials::encode("__token__", token)))
             }
-            other => other.usual(),
+            other => other.standard_header(),
         }
     }
 
@@ -41,54 +46,63 @@ impl Target for PyPi {
         self.index.iter().collect()
     }
 
-    fn review(&self, session: &Session, files: &[File], review: &mut Review) -> Result<()> {
+    fn review(&self, session: &Session, files: &[File], findings: &mut Findings) -> Result<()> {
         let distributions = distributions(files)?;
-        let mut names = std::collections::HashSet::new();
-        for one in &distributions {
-            if !names.insert(one.file.path.file_name()) {
-                let twice = Problem::failed(format!(
-                    "{} has the same name as another file",
-                    one.file.path
-                ));
-                review.check(
-                    "upload pypi",
-                    Err(twice.hint("leave one of them out of `from`")),
+        let mut names = HashSet::new();
+        for distribution in &distributions {
+            if !names.insert(distribution.file.path.file_name()) {
+                findings.fail(
+                    Problem::failed(format!(
+                        "{} has the same name as another file",
+                        distribution.file.path
+                    ))
+                    .hint("leave one of them out of `from`"),
                 );
             }
-            review.actions.push(format!(
+            findings.action(format!(
                 "upload {} to {}",
-                one.file.path.file_name(),
+                distribution.file.path.file_name(),
                 session.address()
             ));
-            if let Err(problem) = session.check_version(&one.file.path, one.field("version")) {
-                review.check("upload pypi", Err(problem));
+            if let Err(problem) =
+                session.check_version(&distribution.file.path, distribution.field("version"))
+            {
+                findings.fail(problem);
             }
         }
-        review_each("upload pypi", &distributions, review, |one| {
-            self.has(session, one)
+        findings.check_presence(&distributions, |distribution| {
+            self.presence(session, distribution)
         })
     }
 
     fn send(&self, session: &Session, files: &[File]) -> Result<String> {
         let distributions = distributions(files)?;
-        session.will_send(distributions.iter().map(|one| one.file.size()).sum());
-        // The index redirects the address without its final slash, which a POST cannot follow.
+        session.will_send(
+            distributions
+                .iter()
+                .map(|distribution| distribution.file.size())
+                .sum(),
+        );
+        // Without its final slash the address is redirected, and a POST cannot follow that.
         let url = if session.url.path().ends_with("/legacy") {
             join(&session.url, "")
         } else {
             session.url.clone()
         };
-        for one in &distributions {
+        for distribution in &distributions {
             let (content_type, parts) = multipart(
-                &one.fields,
+                &distribution.fields,
                 "content",
-                one.file.path.file_name(),
-                one.file.content.clone(),
+                distribution.file.path.file_name(),
+                distribution.file.content.clone(),
             );
             let request = Request::new(Method::POST, url.clone()).body(&content_type, parts);
             session.ensure(
-                || self.has(session, one),
-                || session.http.send(&request)?.acknowledgement().map(drop),
+                || self.presence(session, distribution)?.is_uploaded(),
+                || {
+                    session.http.send(&request)?.acknowledgement()?;
+                    Ok(())
+                },
             )?;
         }
         Ok(format!(
@@ -100,10 +114,10 @@ impl Target for PyPi {
 }
 
 impl PyPi {
-    fn index(&self, session: &Session) -> Result<Url> {
+    fn index_url(&self, session: &Session) -> Result<Url> {
         if let Some(index) = &self.index {
             return parse_url(&session.scope.value(index)?, "pypi")
-                .map_err(|fault| session.scope.problem(fault));
+                .map_err(|message| session.scope.problem(message));
         }
         let mut base = without_suffix(&session.url, "/legacy");
         // The public index takes uploads on a host of its own.
@@ -117,12 +131,12 @@ impl PyPi {
         Ok(join(&base, "simple"))
     }
 
-    /// Whether the index has the file. It is an error if it has other bytes under that name.
-    fn has(&self, session: &Session, one: &Distribution) -> Result<bool> {
+    /// Compares the file with what the index lists under its name.
+    fn presence(&self, session: &Session, distribution: &Distribution) -> Result<Presence> {
         let project = pattern!(r"[-_.]+")
-            .replace_all(one.field("name"), "-")
+            .replace_all(distribution.field("name"), "-")
             .to_lowercase();
-        let page = join(&self.index(session)?, &format!("{project}/"));
+        let page = join(&self.index_url(session)?, &format!("{project}/"));
         let request = Request::get(page.clone())
             .header(
                 "accept",
@@ -133,111 +147,77 @@ impl PyPi {
             .http
             .look_up(&request.anonymous_outside(&session.url), Reply::text)?
             .unwrap_or_default();
-        let Some((link, digest)) = listed(&text, one.file.path.file_name()) else {
-            return Ok(false);
+        let name = distribution.file.path.file_name();
+        let Some(link) = find_link(&text, name) else {
+            return Ok(Presence::Absent);
         };
-        let digest = match (digest, page.join(&link)) {
-            (Some(digest), _) => digest,
-            (None, Ok(url)) => session
-                .http
-                .fetch(
-                    &Request::get(url).anonymous_outside(&session.url),
-                    |reply| reply.read(Digest::of_stream),
-                )?
-                .0
-                .to_string(),
-            (None, Err(_)) => String::new(),
-        };
-        if digest == *one.file.digest {
-            Ok(true)
+        let is_identical = if let Some(sha256) = link.sha256 {
+            sha256 == *distribution.file.digest
+        } else if let Ok(url) = page.join(&link.url) {
+            let download = Request::get(url).anonymous_outside(&session.url);
+            session.http.fetch_digest(&download)? == distribution.file.digest
         } else {
-            Err(collision(one.file.path.file_name(), session))
-        }
+            false
+        };
+        Ok(session.found(name, is_identical))
     }
 }
 
-/// The link to a file on a project's page, in JSON or HTML, and its SHA-256 if that is given.
-fn listed(page: &str, name: &str) -> Option<(String, Option<String>)> {
+/// An entry on a project's page in the simple index.
+struct Link {
+    url: String,
+    sha256: Option<String>,
+}
+
+/// Finds the file `name` on a project's page, which is JSON or HTML.
+fn find_link(page: &str, name: &str) -> Option<Link> {
     if let Ok(page) = serde_json::from_str::<serde_json::Value>(page) {
-        let file = page["files"]
-            .as_array()?
-            .iter()
-            .find(|file| file["filename"] == name)?;
-        return Some((
-            file["url"].as_str().unwrap_or_default().to_owned(),
-            file["hashes"]["sha256"].as_str().map(str::to_owned),
-        ));
+        let files = page["files"].as_array()?;
+        let file = files.iter().find(|file| file["filename"] == name)?;
+        return Some(Link {
+            url: file["url"].as_str().unwrap_or_default().to_owned(),
+            sha256: file["hashes"]["sha256"].as_str().map(str::to_owned),
+        });
     }
-    let link = pattern!(r#"(?s)<a\s[^>]*?href="([^"]*)"[^>]*>\s*([^<\s]+)"#)
+    let anchor = pattern!(r#"(?s)<a\s[^>]*?href="([^"]*)"[^>]*>\s*([^<\s]+)"#)
         .captures_iter(page)
-        .find(|link| &link[2] == name)?;
-    Some((
-        link[1].replace("&amp;", "&"),
-        link[1]
+        .find(|anchor| &anchor[2] == name)?;
+    let href = &anchor[1];
+    Some(Link {
+        url: href.replace("&amp;", "&"),
+        sha256: href
             .split_once("#sha256=")
             .map(|(_, digest)| digest.to_owned()),
-    ))
+    })
 }
 
-/// Wheels first: the first file fixes a release's metadata, and a wheel's is complete.
+/// Reads the distributions, wheels first. The index takes a release's metadata from its first file,
+/// and a wheel's metadata is complete.
 fn distributions(files: &[File]) -> Result<Vec<Distribution<'_>>> {
-    let mut found = files::of_type(files, &[".whl", ".tar.gz"])?;
+    let mut found = files::with_suffix(files, &[".whl", ".tar.gz"])?;
     found.sort_by_key(|file| !file.path.ends_with(".whl"));
     found.into_iter().map(Distribution::read).collect()
 }
 
 impl<'f> Distribution<'f> {
     fn read(file: &'f File) -> Result<Self> {
-        let (text, kind, python) = match file.path.strip_suffix(".whl") {
+        let (metadata, file_type, python_version) = match file.path.strip_suffix(".whl") {
             Some(stem) => {
-                let found = archive::find(file, |path| {
-                    path.ends_with(".dist-info/METADATA") && path.matches('/').count() == 1
-                })?;
-                let text = found.ok_or_else(|| {
-                    Problem::failed(format!("the wheel {} holds no METADATA", file.path))
-                })?;
-                (
-                    text,
-                    "bdist_wheel",
-                    stem.rsplit('-').nth(2).unwrap_or("py3"),
-                )
+                let python_tag = stem.rsplit('-').nth(2).unwrap_or("py3");
+                (wheel_metadata(file)?, "bdist_wheel", python_tag)
             }
             None => (archive::top_level(file, "PKG-INFO")?, "sdist", "source"),
         };
-        let text = text.replace("\r\n", "\n");
-        let (head, description) = text.split_once("\n\n").unwrap_or((&text, ""));
-        let own = [
+        let mut fields: Vec<(String, String)> = [
             (":action", "file_upload"),
             ("protocol_version", "1"),
-            ("filetype", kind),
-            ("pyversion", python),
+            ("filetype", file_type),
+            ("pyversion", python_version),
             ("sha256_digest", &file.digest),
-        ];
-        let mut fields: Vec<(String, String)> = own
-            .map(|(name, value)| (name.to_owned(), value.to_owned()))
-            .into();
-        for line in head.lines() {
-            match (
-                line.starts_with([' ', '\t']),
-                fields.last_mut(),
-                line.split_once(':'),
-            ) {
-                (true, Some((_, value)), _) => *value += &format!("\n{}", line.trim_start()),
-                (_, _, Some((name, value))) => {
-                    let name = name.to_lowercase().replace('-', "_");
-                    let plural = if matches!(&*name, "classifier" | "project_url") {
-                        "s"
-                    } else {
-                        ""
-                    };
-                    fields.push((name + plural, value.trim().to_owned()));
-                }
-                _ => {}
-            }
-        }
-        if !description.trim().is_empty() {
-            fields.push(("description".to_owned(), description.to_owned()));
-        }
+        ]
+        .map(|(name, value)| (name.to_owned(), value.to_owned()))
+        .into();
+        add_metadata_fields(&metadata, &mut fields);
         Ok(Self { file, fields })
     }
 
@@ -246,5 +226,34 @@ impl<'f> Distribution<'f> {
             .iter()
             .find(|(known, _)| known == name)
             .map_or("", |(_, value)| value)
+    }
+}
+
+fn wheel_metadata(file: &File) -> Result<String> {
+    let found = archive::find(file, |path| {
+        path.ends_with(".dist-info/METADATA") && path.matches('/').count() == 1
+    })?;
+    found.ok_or_else(|| Problem::failed(format!("the wheel {} holds no METADATA", file.path)))
+}
+
+/// Converts core metadata, which has the format of an email, to fields of the upload form.
+fn add_metadata_fields(metadata: &str, fields: &mut Vec<(String, String)>) {
+    let metadata = metadata.replace("\r\n", "\n");
+    let (headers, description) = metadata.split_once("\n\n").unwrap_or((&metadata, ""));
+    for line in headers.lines() {
+        let is_continuation = line.starts_with([' ', '\t']);
+        if is_continuation && let Some((_, value)) = fields.last_mut() {
+            value.push('\n');
+            value.push_str(line.trim_start());
+        } else if let Some((name, value)) = line.split_once(':') {
+            let mut name = name.to_lowercase().replace('-', "_");
+            if matches!(&*name, "classifier" | "project_url") {
+                name.push('s');
+            }
+            fields.push((name, value.trim().to_owned()));
+        }
+    }
+    if !description.trim().is_empty() {
+        fields.push(("description".to_owned(), description.to_owned()));
     }
 }

@@ -1,3 +1,6 @@
+//! Publishes or stages packages in an npm registry.
+
+mod package;
 mod stage;
 
 use std::cell::Cell;
@@ -5,23 +8,26 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use shipway_pipeline::definition;
-use shipway_pipeline::model::check::Review;
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Problem, Result};
 
-use super::review_each;
-use crate::upload::files::{self, File};
-use crate::upload::http::{Fault, Method, Reply, Request, Url, join, with_query};
-use crate::upload::session::{Credentials, Session, collision};
+use crate::upload::archive;
+use crate::upload::files::File;
+use crate::upload::findings::{Findings, Presence};
+use crate::upload::http::{Method, Reply, Request, Url, join, with_query};
+use crate::upload::session::Session;
+use crate::upload::settings::resolve_optional;
+use crate::upload::target::Target;
 use crate::upload::typed::Typed;
-use crate::upload::{Target, archive};
+use package::Package;
 
-/// The tarball travels as base64 inside JSON, so it is held in memory.
+/// The tarball is sent as Base64 inside JSON, so it must fit in memory.
 const MAX_TARBALL: u64 = 256 << 20;
-/// How long the registry may serve what it had before.
+/// How long the registry may keep serving a cached list of versions.
 const CACHE_TIME: Duration = Duration::from_secs(5 * 60);
 
 /// An npm registry.
@@ -43,209 +49,153 @@ enum Access {
     Restricted,
 }
 
-struct Package<'f> {
-    file: &'f File,
-    manifest: Value,
-    name: String,
-    version: String,
-    integrity: String,
-    shasum: String,
-}
-
 impl Target for Npm {
-    fn authorization(&self, credentials: &Credentials) -> Option<String> {
-        credentials.usual()
-    }
-
     fn values(&self) -> Vec<&definition::Value> {
         let access = self.access.iter().map(|access| &access.value);
         let staged = self.staged.iter().map(|staged| &staged.value);
         self.tag.iter().chain(access).chain(staged).collect()
     }
 
-    fn review(&self, session: &Session, files: &[File], review: &mut Review) -> Result<()> {
-        let (packages, is_staged) = (
-            packages(files)?,
-            Typed::resolve(&self.staged, session.scope)? == Some(true),
-        );
-        let is_restricted = matches!(
-            Typed::resolve(&self.access, session.scope)?,
-            Some(Access::Restricted)
-        );
+    fn review(&self, session: &Session, files: &[File], findings: &mut Findings) -> Result<()> {
+        let packages = Package::read_all(files)?;
+        let verb = if self.is_staged(session)? {
+            "stage"
+        } else {
+            "publish"
+        };
+        let access = Typed::resolve(&self.access, session.scope)?;
         for package in &packages {
-            let verb = if is_staged { "stage" } else { "publish" };
-            let tag = self.tag(session, package)?;
-            review.actions.push(format!(
-                "{verb} {}@{} at {}, as `{tag}`",
-                package.name,
-                package.version,
-                session.address(),
+            let tag = self.dist_tag(session, package)?;
+            findings.action(format!(
+                "{verb} {} at {}, as `{tag}`",
+                package.id(),
+                session.address()
             ));
-            let private = || {
-                Problem::failed(format!("{} is marked private", package.name))
-                    .hint("leave it out of `from`, or remove `private`")
-            };
-            let too_large = || {
-                Problem::failed(format!(
-                    "{} is larger than the limit of 256 MiB for an npm package",
-                    package.file.path
-                ))
-            };
-            let unscoped = || {
-                Problem::failed(format!(
-                    "{} has no scope, so it cannot be restricted",
-                    package.name
-                ))
-                .hint("remove `access`")
-            };
-            let range = || {
-                Problem::failed(format!(
-                    "the tag `{tag}` would be read as a range of versions"
-                ))
-                .hint("start `tag` with a word")
-            };
-            let problems = [
-                (is_restricted && !package.name.starts_with('@')).then(unscoped),
-                semver::VersionReq::parse(tag.trim_start_matches('v'))
-                    .is_ok()
-                    .then(range),
-                session
-                    .check_version(&package.file.path, &package.version)
-                    .err(),
-                (package.manifest["private"] == true).then(private),
-                (package.file.size() > MAX_TARBALL).then(too_large),
-            ];
-            problems
-                .into_iter()
-                .flatten()
-                .for_each(|problem| review.check("upload npm", Err(problem)));
+            for problem in package_problems(session, package, &tag, access) {
+                findings.fail(problem);
+            }
         }
-        review_each("upload npm", &packages, review, |package| {
-            has(session, package)
-        })
+        findings.check_presence(&packages, |package| presence(session, package))
     }
 
     fn send(&self, session: &Session, files: &[File]) -> Result<String> {
-        let (packages, is_staged) = (
-            packages(files)?,
-            Typed::resolve(&self.staged, session.scope)? == Some(true),
-        );
+        let packages = Package::read_all(files)?;
+        let is_staged = self.is_staged(session)?;
         let names = packages
             .iter()
-            .map(|package| format!("{}@{}", package.name, package.version))
+            .map(Package::id)
             .collect::<Vec<_>>()
             .join(", ");
-        session.will_send(
-            packages
-                .iter()
-                .map(|package| package.file.size() * 4 / 3)
-                .sum(),
-        );
+        let base64_size = |package: &Package| package.file.size() * 4 / 3;
+        session.will_send(packages.iter().map(base64_size).sum());
         if is_staged {
             stage::intend(session, &packages)?;
         }
         for package in &packages {
-            let (method, url) = match is_staged {
-                true => (
-                    Method::POST,
-                    package_url(&join(&session.url, "-/stage/package"), &package.name),
-                ),
-                false => (Method::PUT, package_url(&session.url, &package.name)),
-            };
-            let exists = || {
-                Ok(has(session, package)?
-                    || (is_staged
-                        && stage::id(session, &package.name, Some(&package.shasum))?.is_some()))
-            };
-            let is_unconfirmed = Cell::new(false);
-            session.ensure(exists, || {
-                let request = Request::new(method.clone(), url.clone())
-                    .json(&self.document(session, package)?);
-                match session.http.send(&request)?.acknowledgement() {
-                    Ok(answer) => stage::record(session, &package.name, &answer)?,
-                    Err(fault) if session.may_be_own_duplicate(&fault) => is_unconfirmed.set(true),
-                    Err(fault) => return Err(fault),
-                }
-                Ok(())
-            })?;
-            if is_unconfirmed.get() && !is_staged {
-                let what = format!(
-                    "{}@{} to show in the registry",
-                    package.name, package.version
-                );
-                session.poll(&what, CACHE_TIME, || {
-                    Ok(has(session, package)?.then_some(()))
-                })?;
-            }
+            self.upload(session, package, is_staged)?;
         }
         if is_staged {
-            let is_approved = || {
-                Ok::<_, Fault>(
-                    packages
-                        .iter()
-                        .try_fold(true, |all, package| {
-                            has(session, package).map(|has| all && has)
-                        })?
-                        .then_some(()),
-                )
-            };
-            session.poll(
-                &format!("someone to approve {names} in the registry"),
-                Duration::ZERO,
-                is_approved,
-            )?;
+            let what = format!("someone to approve {names} in the registry");
+            session.poll(&what, Duration::ZERO, || {
+                let mut is_approved = true;
+                for package in &packages {
+                    is_approved &= presence(session, package)?.is_uploaded()?;
+                }
+                Ok(is_approved.then_some(()))
+            })?;
         }
         Ok(format!("published {names} at {}", session.address()))
     }
 
     fn abandon(&self, session: &Session, _: &[File]) -> Result<Option<String>> {
         let dropped = stage::reject(session)?;
-        Ok((!dropped.is_empty())
-            .then(|| format!("the staged {} at {}", dropped.join(", "), session.address())))
+        if dropped.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(format!(
+            "the staged {} at {}",
+            dropped.join(", "),
+            session.address()
+        )))
     }
 }
 
 impl Npm {
     /// The first of the wanted tag and its fallbacks that would not move backwards.
-    fn tag(&self, session: &Session, package: &Package) -> Result<String> {
-        let configured = self
-            .tag
-            .as_ref()
-            .map(|tag| session.scope.value(tag))
-            .transpose()?;
-        let wanted = configured
-            .or(package.manifest["publishConfig"]["tag"]
-                .as_str()
-                .map(str::to_owned))
-            .unwrap_or_else(|| "latest".to_owned());
-        let tags = packument(session, &package.name)?["dist-tags"].take();
-        let parse = |version: &str| semver::Version::parse(version).ok();
-        let is_free = |tag: &String| tags[tag].as_str().and_then(parse) <= parse(&package.version);
-        let version = session.candidate.version;
-        Ok([wanted, format!("release-{}", version.line)]
-            .into_iter()
-            .find(is_free)
-            .unwrap_or_else(|| format!("release-{version}")))
+    fn is_staged(&self, session: &Session) -> Result<bool> {
+        Ok(Typed::resolve(&self.staged, session.scope)?.unwrap_or(false))
     }
 
-    fn document(&self, session: &Session, package: &Package) -> Result<Value> {
+    /// Publishes or stages one package, unless the registry already has it.
+    fn upload(&self, session: &Session, package: &Package, is_staged: bool) -> Result<()> {
+        let request = if is_staged {
+            let base = join(&session.url, "-/stage/package");
+            Request::new(Method::POST, package_url(&base, &package.name))
+        } else {
+            Request::new(Method::PUT, package_url(&session.url, &package.name))
+        };
+        let is_published = || presence(session, package)?.is_uploaded();
+        let exists = || {
+            Ok(is_published()?
+                || (is_staged
+                    && stage::find_id(session, &package.name, Some(&package.shasum))?.is_some()))
+        };
+        let is_unconfirmed = Cell::new(false);
+        session.ensure(exists, || {
+            let request = request
+                .clone()
+                .json(&self.publish_document(session, package)?);
+            match session.http.send(&request)?.acknowledgement() {
+                Ok(answer) => stage::record_id(session, &package.name, &answer)?,
+                Err(fault) if session.may_be_own_duplicate(&fault) => is_unconfirmed.set(true),
+                Err(fault) => return Err(fault),
+            }
+            Ok(())
+        })?;
+        if is_unconfirmed.get() && !is_staged {
+            let what = format!("{} to show in the registry", package.id());
+            session.poll(&what, CACHE_TIME, || Ok(is_published()?.then_some(())))?;
+        }
+        Ok(())
+    }
+
+    /// Returns the wanted dist-tag, or a fallback if that tag already names a newer version.
+    fn dist_tag(&self, session: &Session, package: &Package) -> Result<String> {
+        let configured = resolve_optional(&self.tag, session.scope)?;
+        let from_manifest = package.manifest["publishConfig"]["tag"].as_str();
+        let wanted = configured.as_deref().or(from_manifest).unwrap_or("latest");
+        let tags = packument(session, &package.name)?["dist-tags"].take();
+        let parse = |version: &str| semver::Version::parse(version).ok();
+        let version = session.candidate.version;
+        for tag in [wanted.to_owned(), format!("release-{}", version.line)] {
+            let current = tags[&tag].as_str().and_then(parse);
+            if current <= parse(&package.version) {
+                return Ok(tag);
+            }
+        }
+        Ok(format!("release-{version}"))
+    }
+
+    /// Returns the JSON that `npm publish` would send.
+    fn publish_document(&self, session: &Session, package: &Package) -> Result<Value> {
         let Package { name, version, .. } = package;
         let tarball = format!("{name}-{version}.tgz");
         let mut manifest = package.manifest.clone();
-        manifest["_id"] = format!("{name}@{version}").into();
+        manifest["_id"] = package.id().into();
         manifest["dist"] = json!({
             "integrity": package.integrity,
             "shasum": package.shasum,
             "tarball": format!("{}/{name}/-/{tarball}", session.address()),
         });
-        // As npm does, since installers read only this copy of the manifest.
+        // Installers read only this copy of the manifest, so normalize `bin` as npm does.
         if let Some(program) = manifest["bin"].as_str().map(str::to_owned) {
             manifest["bin"] = json!({name.rsplit('/').next().unwrap_or(name): program});
         }
-        if let Some(readme) = archive::find(package.file, |path| {
+        let readme = archive::find(package.file, |path| {
             path.split_once('/')
                 .is_some_and(|(_, rest)| rest.eq_ignore_ascii_case("readme.md"))
-        })? {
+        })?;
+        if let Some(readme) = readme {
             manifest["readme"] = readme.into();
         }
         let data = STANDARD.encode(package.file.bytes(MAX_TARBALL)?);
@@ -258,7 +208,7 @@ impl Npm {
             "name": name,
             "description": manifest["description"],
             "access": access,
-            "dist-tags": {self.tag(session, package)?: version},
+            "dist-tags": {self.dist_tag(session, package)?: version},
             "versions": {version: manifest},
             "_attachments": {tarball: {
                 "content_type": "application/octet-stream",
@@ -269,30 +219,59 @@ impl Npm {
     }
 }
 
+/// Returns the reasons why the registry would refuse `package`, or why it must not be published.
+fn package_problems(
+    session: &Session,
+    package: &Package,
+    tag: &str,
+    access: Option<Access>,
+) -> Vec<Problem> {
+    let name = &package.name;
+    let mut problems = Vec::new();
+    if matches!(access, Some(Access::Restricted)) && !name.starts_with('@') {
+        problems.push(
+            Problem::failed(format!("{name} has no scope, so it cannot be restricted"))
+                .hint("remove `access`"),
+        );
+    }
+    if semver::VersionReq::parse(tag.trim_start_matches('v')).is_ok() {
+        problems.push(
+            Problem::failed(format!(
+                "the tag `{tag}` would be read as a range of versions"
+            ))
+            .hint("start `tag` with a word"),
+        );
+    }
+    if let Err(problem) = session.check_version(&package.file.path, &package.version) {
+        problems.push(problem);
+    }
+    if package.manifest["private"] == true {
+        problems.push(
+            Problem::failed(format!("{name} is marked private"))
+                .hint("leave it out of `from`, or remove `private`"),
+        );
+    }
+    if package.file.size() > MAX_TARBALL {
+        problems.push(Problem::failed(format!(
+            "{} is larger than the limit of 256 MiB for an npm package",
+            package.file.path
+        )));
+    }
+    problems
+}
+
+/// Appends a package's name to `base` as one path segment, such as `@scope%2fname`.
 fn package_url(base: &Url, name: &str) -> Url {
-    let mut url = base.clone();
-    let escape = |part: &str| {
-        percent_encoding::utf8_percent_encode(
-            part,
-            const {
-                &percent_encoding::CONTROLS
-                    .add(b'%')
-                    .add(b'?')
-                    .add(b'#')
-                    .add(b'\\')
-            },
-        )
+    const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b'?').add(b'#').add(b'\\');
+    let segment = utf8_percent_encode(name, ESCAPED)
         .to_string()
-    };
-    url.set_path(&format!(
-        "{}/{}",
-        base.path().trim_end_matches('/'),
-        name.split('/').map(escape).collect::<Vec<_>>().join("%2f")
-    ));
+        .replace('/', "%2f");
+    let mut url = base.clone();
+    url.set_path(&format!("{}/{segment}", base.path().trim_end_matches('/')));
     url
 }
 
-/// All that the registry says of a package. `write` asks it to bypass its caches.
+/// Returns the registry's document about a package. `write=true` makes it bypass its caches.
 fn packument(session: &Session, name: &str) -> Result<Value> {
     let request = Request::get(with_query(
         package_url(&session.url, name),
@@ -306,47 +285,13 @@ fn packument(session: &Session, name: &str) -> Result<Value> {
         .unwrap_or_else(|| json!({})))
 }
 
-/// Whether the registry has this version. It is an error if that is another tarball.
-fn has(session: &Session, package: &Package) -> Result<bool> {
-    match packument(session, &package.name)?["versions"].get(&package.version) {
-        None => Ok(false),
-        Some(found)
-            if found["dist"]["integrity"] == *package.integrity
-                || found["dist"]["shasum"] == *package.shasum =>
-        {
-            Ok(true)
-        }
-        Some(_) => Err(collision(
-            &format!("{}@{}", package.name, package.version),
-            session,
-        )),
-    }
-}
-
-fn packages(files: &[File]) -> Result<Vec<Package<'_>>> {
-    let read = |file| {
-        let manifest: Value = serde_json::from_str(&archive::top_level(file, "package.json")?)
-            .bad_input(format_args!("read the package.json of {}", file.path))?;
-        let field = |key: &str| {
-            manifest[key].as_str().map(str::to_owned).ok_or_else(|| {
-                Problem::failed(format!("the package.json of {} has no {key}", file.path))
-            })
-        };
-        let (integrity, shasum) = (
-            format!("sha512-{}", STANDARD.encode(file.hash::<sha2::Sha512>()?)),
-            hex::encode(file.hash::<sha1::Sha1>()?),
-        );
-        Ok(Package {
-            file,
-            name: field("name")?,
-            version: field("version")?,
-            integrity,
-            shasum,
-            manifest,
-        })
+/// Compares the package with what the registry lists for its version.
+fn presence(session: &Session, package: &Package) -> Result<Presence> {
+    let packument = packument(session, &package.name)?;
+    let Some(listed) = packument["versions"].get(&package.version) else {
+        return Ok(Presence::Absent);
     };
-    files::of_type(files, &[".tgz"])?
-        .into_iter()
-        .map(read)
-        .collect()
+    let dist = &listed["dist"];
+    let is_identical = dist["integrity"] == *package.integrity || dist["shasum"] == *package.shasum;
+    Ok(session.found(&package.id(), is_identical))
 }

@@ -3,9 +3,9 @@
 use serde_json::Value;
 use shipway_pipeline::Result;
 
-use super::Package;
+use super::package::Package;
 use crate::upload::http::{Method, Reply, Request, join, with_query};
-use crate::upload::session::{Session, collision};
+use crate::upload::session::Session;
 
 /// The journal key of the names of the packages that may be staged.
 const NAMES: &str = "staged";
@@ -14,21 +14,26 @@ fn id_key(name: &str) -> String {
     format!("stage of {name}")
 }
 
+/// Records which packages are about to be staged, so that an abandon can find them.
 pub fn intend(session: &Session, packages: &[Package]) -> Result<()> {
     let names: Vec<&str> = packages.iter().map(|package| &*package.name).collect();
     session.journal.intend(NAMES, &names.join(" "))
 }
 
-/// Keeps the id that the registry gave in its `answer`.
-pub fn record(session: &Session, name: &str, answer: &str) -> Result<()> {
+/// Records the stage id in the registry's `answer`, if it has one.
+pub fn record_id(session: &Session, name: &str, answer: &str) -> Result<()> {
     let answer: Value = serde_json::from_str(answer).unwrap_or_default();
-    answer["stageId"]
-        .as_str()
-        .map_or(Ok(()), |id| session.journal.done(&id_key(name), id))
+    if let Some(id) = answer["stageId"].as_str() {
+        session.journal.done(&id_key(name), id)?;
+    }
+    Ok(())
 }
 
-/// The id under which this version waits. With a `shasum`, its bytes must be those.
-pub fn id(session: &Session, name: &str, shasum: Option<&str>) -> Result<Option<String>> {
+/// Returns the stage id of the candidate's version, or `None` if that version is not staged. The id
+/// is empty if the version is staged under an unknown id.
+///
+/// It is an error if the staged tarball does not match `shasum`.
+pub fn find_id(session: &Session, name: &str, shasum: Option<&str>) -> Result<Option<String>> {
     let url = with_query(join(&session.url, "-/stage"), &[("package", name)]);
     let list = session
         .http
@@ -38,7 +43,7 @@ pub fn id(session: &Session, name: &str, shasum: Option<&str>) -> Result<Option<
         .as_array()
         .or_else(|| list.as_object()?.values().find_map(Value::as_array));
     let recorded = session.journal.result(&id_key(name))?;
-    // The shape of the list is not documented, so it only counts where it names versions.
+    // The list's format is not documented, so it is trusted only if every entry names a version.
     let Some(entries) = entries.filter(|all| all.iter().all(|entry| entry["version"].is_string()))
     else {
         return Ok(recorded);
@@ -49,18 +54,17 @@ pub fn id(session: &Session, name: &str, shasum: Option<&str>) -> Result<Option<
     };
     if shasum
         .zip(entry["shasum"].as_str())
-        .is_some_and(|(own, theirs)| own != theirs)
+        .is_some_and(|(expected, actual)| expected != actual)
     {
-        return Err(collision(&format!("the staged {name}@{version}"), session));
+        return Err(session.collision(&format!("the staged {name}@{version}")));
     }
     let listed = entry["id"].as_str().or(entry["stageId"].as_str());
-    Ok(listed
-        .map(str::to_owned)
-        .or(recorded)
-        .or(Some(String::new())))
+    Ok(Some(
+        listed.map(str::to_owned).or(recorded).unwrap_or_default(),
+    ))
 }
 
-/// Rejects all that is staged, and gives the names.
+/// Rejects every staged package, and returns their names.
 pub fn reject(session: &Session) -> Result<Vec<String>> {
     let names = session
         .journal
@@ -69,16 +73,13 @@ pub fn reject(session: &Session) -> Result<Vec<String>> {
         .unwrap_or_default();
     let mut dropped = Vec::new();
     for name in names.split_whitespace() {
-        let Some(found) = id(session, name, None)? else {
+        let Some(id) = find_id(session, name, None)? else {
             continue;
         };
-        let request = Request::new(
-            Method::DELETE,
-            join(&session.url, &format!("-/stage/{found}")),
-        );
+        let request = Request::new(Method::DELETE, join(&session.url, &format!("-/stage/{id}")));
         session.ensure(
-            || Ok(id(session, name, None)?.is_none()),
-            || session.http.send(&request)?.success().map(drop),
+            || Ok(find_id(session, name, None)?.is_none()),
+            || session.http.execute(&request),
         )?;
         dropped.push(name.to_owned());
     }
