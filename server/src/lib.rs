@@ -32,6 +32,6 @@ mod startup;
 pub mod agent;
 
 pub use nats::Nats;
-pub use report::Report;
+pub use report::{Report, report_to_tracing};
 pub use services::admin;
-pub use startup::{Settings, serve};
+pub use startup::{ANNOUNCEMENT, Settings, serve};

@@ -25,10 +25,15 @@ use crate::services::verification::Verifier;
 use crate::services::view_keys::ViewKeys;
 use crate::services::{admin, masking};
 use crate::web::Server;
-use crate::{Nats, Report, client, credentials, routes};
+use crate::{Nats, client, credentials, report_to_tracing, routes};
 
 /// The bounds of how long a remote may take to answer a poll. Between them, it is the interval.
 const POLL_TIMEOUT_RANGE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
+
+/// The `tracing` target of the lines that scripts read. They are printed at every log level, with no prefix.
+pub const ANNOUNCEMENT: &str = "shipway::announcement";
+/// The span registry of `tracing-subscriber` supports 4,096 threads, and runs and jobs need some.
+const MAX_HANDLER_THREADS: usize = 3072;
 
 pub struct Settings {
     pub listen: String,
@@ -44,7 +49,7 @@ pub struct Settings {
 }
 
 /// Serves until the process ends.
-pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report) -> Result<()> {
+pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
     let project = Arc::new(Project::open(checkout, host.clone())?);
     let home = project.store.home();
     let _alone = Lock::try_take(&home.join("locks/server"))?.ok_or_else(|| {
@@ -72,11 +77,12 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
 
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
-        .max_blocking_threads(4096)
+        .max_blocking_threads(MAX_HANDLER_THREADS)
         .enable_all()
         .build()
         .cannot("start the server")?;
     let news = ChangeNotifier::default();
+    let report = report_to_tracing();
     let fleet = settings
         .nats
         .as_ref()
@@ -98,7 +104,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
             fleet.clone().map(|fleet| fleet as Arc<dyn Dispatcher>),
         ),
         records: records.clone(),
-        notifier: Notifier::new(&host, &url, &records, report)?.map(Arc::new),
+        notifier: Notifier::new(&host, &url, &records)?.map(Arc::new),
         host,
         news,
         report: report.clone(),
@@ -114,12 +120,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         project.clone(),
         records.clone(),
     )?);
-    let (sources, events) = Sources::new(
-        project.clone(),
-        branch.clone(),
-        launcher.news.clone(),
-        report.clone(),
-    );
+    let (sources, events) = Sources::new(project.clone(), branch.clone(), launcher.news.clone());
     let sources = Arc::new(sources);
     let resumer = Arc::new(Resumer::new(
         project.clone(),
@@ -158,14 +159,13 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         url,
         id,
     });
-    report(&format!("Listening on http://{address}"));
+    tracing::info!(target: ANNOUNCEMENT, "Listening on http://{address}");
     if !address.ip().is_loopback() {
-        report(
-            "warning: Shipway speaks plain HTTP; beyond this machine, put it behind a proxy with \
-             TLS",
+        tracing::warn!(
+            "Shipway speaks plain HTTP; beyond this machine, put it behind a proxy with TLS"
         );
     }
-    offer_first_login(&server.records, report)?;
+    offer_first_login(&server.records)?;
     if let Some(notifier) = &server.launcher.notifier {
         notifier.catch_up()?;
     }
@@ -176,7 +176,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings, report: &Report
         .cannot("serve")
 }
 
-fn offer_first_login(records: &Records, report: &Report) -> Result<()> {
+fn offer_first_login(records: &Records) -> Result<()> {
     if records.state(StateKey::HasLoggedIn)?.is_some() {
         return Ok(());
     }
@@ -192,9 +192,7 @@ fn offer_first_login(records: &Records, report: &Report) -> Result<()> {
             name
         }
     };
-    report(&format!(
-        "Log in as {name} with this link, which works once: {}",
-        admin::link(records, &name)?
-    ));
+    let link = admin::link(records, &name)?;
+    tracing::info!(target: ANNOUNCEMENT, "Log in as {name} with this link, which works once: {link}");
     Ok(())
 }

@@ -1,3 +1,5 @@
+//! `shipway agent`: runs jobs for a server.
+
 use std::num::NonZeroUsize;
 
 use shipway_pipeline::definition::Size;
@@ -34,29 +36,39 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let lacking = |flag: &str| {
+        let missing_flag = |flag: &str| {
             Problem::usage(format!("an agent needs `{flag} URL`"))
                 .hint("give both `--server` and `--nats`, as the server was given it")
         };
+        let _log = self.unattended.start_logging(ui)?;
         let host = self.unattended.host(&place.host);
-        let own_name = || {
+        let default_name = || {
             format!("{}-{}", slug(&unix::machine_name()), std::process::id())
                 .parse()
                 .map_err(Problem::usage)
         };
         let settings = Settings {
-            server: place.server.clone().ok_or_else(|| lacking("--server"))?,
+            server: place
+                .server
+                .clone()
+                .ok_or_else(|| missing_flag("--server"))?,
             nats: self
                 .unattended
                 .nats(&host)?
-                .ok_or_else(|| lacking("--nats"))?,
-            name: self.name.map_or_else(own_name, Ok)?,
+                .ok_or_else(|| missing_flag("--nats"))?,
+            name: self.name.map_or_else(default_name, Ok)?,
             labels: self.labels.into_iter().collect(),
             jobs: usize::from(self.jobs).min(10_000),
             once: self.once,
             cache_size: self.cache_size.0,
         };
         place.catch_signals()?;
-        agent::work(settings, host, &place.cancellation(), &ui.report()).map(|()| Exit::Passed)
+        agent::work(
+            settings,
+            host,
+            &place.cancellation(),
+            &shipway_server::report_to_tracing(),
+        )
+        .map(|()| Exit::Passed)
     }
 }

@@ -1,3 +1,5 @@
+//! `shipway serve`: runs the server.
+
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
@@ -52,6 +54,7 @@ impl Args {
                  repository",
             )
         })?;
+        let _log = self.unattended.start_logging(ui)?;
         let host = self.unattended.host(&place.host);
         let settings = Settings {
             listen: self.listen,
@@ -65,6 +68,6 @@ impl Args {
         };
         unix::prepare_signals();
         unix::allow_many_files();
-        shipway_server::serve(checkout, host, settings, &ui.report()).map(|()| Exit::Passed)
+        shipway_server::serve(checkout, host, settings).map(|()| Exit::Passed)
     }
 }

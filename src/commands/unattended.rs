@@ -8,6 +8,8 @@ use shipway_pipeline::definition::Span;
 use shipway_pipeline::support::host::{ExposeSecret, Host};
 use shipway_server::Nats;
 
+use crate::ui::{Ui, log};
+
 #[derive(clap::Args)]
 pub struct Unattended {
     /// Also let jobs inherit this variable; a final * stands for any ending
@@ -28,19 +30,29 @@ pub struct Unattended {
     /// That certificate's key
     #[arg(long, value_name = "FILE", requires = "nats_cert")]
     nats_key: Option<PathBuf>,
+    /// How to write the log: as text, or as one JSON object a line
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    log_format: log::Format,
+    /// The least severe messages to log; debug adds routine polling, and trace the libraries' messages
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log_level: log::Level,
 }
 
 impl Unattended {
+    pub fn start_logging(&self, ui: &Ui) -> Result<log::FlushOnDrop> {
+        log::start(ui, self.log_format, self.log_level)
+    }
+
     pub fn host(&self, host: &Host) -> Host {
         host.unattended(&self.pass_env)
     }
 
     pub fn nats(self, host: &Host) -> Result<Option<Nats>> {
-        let set = host
+        let from_environment = host
             .secret("SHIPWAY_NATS_URL")?
             .map(|urls| urls.expose_secret().to_owned())
             .filter(|urls| !urls.is_empty());
-        Ok(self.nats.or(set).map(|urls| Nats {
+        Ok(self.nats.or(from_environment).map(|urls| Nats {
             urls,
             credentials: self.nats_creds,
             authority: self.nats_ca,
@@ -49,10 +61,11 @@ impl Unattended {
     }
 }
 
-/// A length of time that is not so short as to make a busy loop.
+/// Parses an interval that is long enough not to cause a busy loop.
 pub fn interval(text: &str) -> Result<Duration, String> {
     let Span(length) = text.parse()?;
-    (length >= Duration::from_millis(50))
-        .then_some(length)
-        .ok_or_else(|| "give 50ms or more".to_owned())
+    if length < Duration::from_millis(50) {
+        return Err("give 50ms or more".to_owned());
+    }
+    Ok(length)
 }

@@ -6,6 +6,7 @@ mod document;
 mod escape;
 pub mod graph;
 mod live;
+pub mod log;
 mod plain;
 pub mod plan;
 mod progress;
@@ -170,12 +171,6 @@ impl Ui {
         let mut answer = String::new();
         io::stdin().read_line(&mut answer).is_ok()
             && matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
-    }
-
-    /// For a server or an agent, which only has lines to tell.
-    pub fn report(&self) -> shipway_server::Report {
-        let ui = self.clone();
-        std::sync::Arc::new(move |line| ui.line(printable(line)))
     }
 
     pub fn progress(&self) -> Box<dyn Listener> {

@@ -7,22 +7,21 @@ use std::time::Duration;
 use axum::body::Body;
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::StatusCode;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::{MethodFilter, on};
 use axum::{Extension, Router};
 use futures_util::{StreamExt, TryStreamExt};
-use shipway_pipeline::Problem;
-use shipway_pipeline::support::mask::Maskable;
+use shipway_pipeline::{Problem, Result};
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
+use super::request_log::RequestLog;
 use super::route::Route;
-use super::table;
-use crate::services::masking;
+use super::{handling, table};
+use crate::view;
 use crate::web::activity::Phase;
 use crate::web::connections::{self, Connection};
-use crate::web::response::respond;
-use crate::web::{Access, HttpError, Reply, Request, Server, guard};
-use crate::{pages, view};
+use crate::web::response::{internal_error, respond};
+use crate::web::{Access, Reply, Request, Server};
 
 const MAX_BODY: usize = 1 << 20;
 /// The most that GitHub sends.
@@ -34,127 +33,84 @@ const UPLOAD_READ_TIMEOUT: Duration = Duration::from_secs(60);
 pub async fn listen(server: Arc<Server>, listener: std::net::TcpListener) -> std::io::Result<()> {
     let mut router = Router::new();
     for route in table::all() {
-        let (server, filter) = (
-            server.clone(),
-            MethodFilter::try_from(route.method.clone()).map_err(std::io::Error::other)?,
-        );
+        let server = server.clone();
+        let filter = MethodFilter::try_from(route.method.clone()).map_err(std::io::Error::other)?;
         router = router.route(
             route.path,
             on(filter, move |Extension(connection), incoming| {
-                handle(server, route.clone(), connection, incoming)
+                dispatch(server, route.clone(), connection, incoming)
             }),
         );
     }
     let router = router.fallback(move |Extension(connection), incoming| {
-        handle(server, table::elsewhere(), connection, incoming)
+        dispatch(server, table::elsewhere(), connection, incoming)
     });
     listener.set_nonblocking(true)?;
     connections::serve(tokio::net::TcpListener::from_std(listener)?, router).await;
     Ok(())
 }
 
-async fn handle(
+async fn dispatch(
     server: Arc<Server>,
     route: Route,
     connection: Connection,
     incoming: axum::extract::Request,
 ) -> Response {
     let (mut head, body) = incoming.into_parts();
+    let log = RequestLog::start(&head, route.access);
     let params = RawPathParams::from_request_parts(&mut head, &()).await;
     let params = params
         .iter()
         .flatten()
         .map(|(name, value)| (name.to_owned(), value.to_owned()))
         .collect();
-    let limit = if route.access == Access::Signature {
-        MAX_WEBHOOK
-    } else {
-        MAX_BODY
-    };
-    // Only an attempt's uploads are streamed, so that no stranger can hold a thread by being slow.
-    let body: Box<dyn Read + Send> = match route.access {
-        Access::Attempt => Box::new(upload_reader(body)),
-        _ => match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, limit)).await {
-            Ok(Ok(bytes)) => Box::new(std::io::Cursor::new(bytes)),
-            _ => {
-                let problem = Problem::usage(format!(
-                    "the request is too slow, or larger than the limit of {} MiB",
-                    limit >> 20
-                ));
-                return respond(
-                    server,
-                    Reply::json(StatusCode::PAYLOAD_TOO_LARGE, &view::failure(&problem)),
-                    head,
-                )
-                .await;
-            }
-        },
+    let body = match read_body(body, route.access).await {
+        Ok(body) => body,
+        Err(problem) => {
+            let reply = Reply::json(StatusCode::PAYLOAD_TOO_LARGE, &view::failure(&problem));
+            let response = respond(server, reply, head).await;
+            log.finish(&response);
+            return response;
+        }
     };
     connection.enter(Phase::Handling);
     let mut request = Request::new(server.clone(), &head, params, Some(connection.peer), body);
-    let work = move || answer(&route, &mut request);
-    match tokio::task::spawn_blocking(work).await {
-        Ok(reply) => {
-            if reply.is_event_stream() {
-                connection.enter(Phase::StreamingEvents);
+    let span = log.span.clone();
+    let handle = move || span.in_scope(|| handling::handle(&route, &mut request));
+    // A separate task, so that the outcome is logged even if the client disconnects.
+    let task = tokio::spawn(async move {
+        let response = match tokio::task::spawn_blocking(handle).await {
+            Ok(reply) => {
+                if reply.is_event_stream() {
+                    connection.enter(Phase::StreamingEvents);
+                }
+                respond(server, reply, head).await
             }
-            respond(server, reply, head).await
-        }
-        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
-    }
-}
-
-/// Every handler is called from here, so that no page or document leaves with a secret in it.
-fn answer(route: &Route, request: &mut Request) -> Reply {
-    let secrets = request.server.project.host.known_secrets.clone();
-    let answer = guard::admit(request, route.access).and_then(|()| {
-        if request.account.is_some() && !route.access.is_for_agents() {
-            masking::learn_secrets(
-                &request.server.project.host,
-                &request.server.records,
-                &request.server.branch,
-            )?;
-        }
-        (route.handler)(request)
+            Err(error) => task_failed(error),
+        };
+        log.finish(&response);
+        response
     });
-    match answer {
-        // An agent must get the secrets of its job, and the definition as it is.
-        Ok(reply) if route.access.is_for_agents() => reply,
-        Ok(reply) => reply.masked(&secrets),
-        Err(mut error) => {
-            if route.access == Access::Attempt {
-                error = error.retryable_if_unwritable(&request.server.project.store);
-            }
-            error.problem.mask(&secrets);
-            error_reply(&error, request, route.is_page).masked(&secrets)
-        }
-    }
+    task.await.unwrap_or_else(task_failed)
 }
 
-fn error_reply(error: &HttpError, request: &Request, is_page: bool) -> Reply {
-    let status = error.status(&request.method);
-    let is_a_browser = request
-        .header("accept")
-        .is_some_and(|accept| accept.contains("text/html"))
-        && request.header("sec-fetch-mode").is_some();
-    match status {
-        StatusCode::UNAUTHORIZED if is_page || is_a_browser => pages::login::form(
-            if request.method.is_safe() {
-                &request.target
-            } else {
-                "/"
-            },
-            None,
-        )
-        .status(status)
-        .header("www-authenticate", "Bearer"),
-        _ if is_page => pages::layout::error(request, &error.problem).status(status),
-        // Maven sends its password only when it is asked in this way. A page's script must not make a browser ask.
-        StatusCode::UNAUTHORIZED if request.header("sec-fetch-site").is_none() => {
-            Reply::json(status, &view::failure(&error.problem))
-                .header("www-authenticate", "Basic realm=\"Shipway\"")
-        }
-        _ => Reply::json(status, &view::failure(&error.problem)),
+fn task_failed(error: tokio::task::JoinError) -> Response {
+    internal_error(Problem::cannot("handle the request", error))
+}
+
+/// Buffers the body, so that a slow client cannot hold a thread. Only an agent's uploads are streamed.
+async fn read_body(body: Body, access: Access) -> Result<Box<dyn Read + Send>> {
+    let limit = match access {
+        Access::Attempt => return Ok(Box::new(upload_reader(body))),
+        Access::Signature => MAX_WEBHOOK,
+        _ => MAX_BODY,
+    };
+    match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, limit)).await {
+        Ok(Ok(bytes)) => Ok(Box::new(std::io::Cursor::new(bytes))),
+        _ => Err(Problem::usage(format!(
+            "the request is too slow, or larger than the limit of {} MiB",
+            limit >> 20
+        ))),
     }
 }
 

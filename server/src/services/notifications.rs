@@ -11,7 +11,7 @@ use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::records::{Notice, Records};
-use crate::{Report, client, credentials, view};
+use crate::{client, credentials, view};
 
 const PAUSES: [u64; 4] = [0, 1, 10, 60];
 /// How many cancelled or unfinished runs may stand between a failure and its recovery.
@@ -24,16 +24,10 @@ pub struct Notifier {
     /// The server's own address, for links.
     url: String,
     records: Arc<Records>,
-    report: Report,
 }
 
 impl Notifier {
-    pub fn new(
-        host: &Host,
-        url: &str,
-        records: &Arc<Records>,
-        report: &Report,
-    ) -> Result<Option<Self>> {
+    pub fn new(host: &Host, url: &str, records: &Arc<Records>) -> Result<Option<Self>> {
         let setting = |name| {
             Ok::<_, Problem>(
                 host.secret(name)?
@@ -54,7 +48,6 @@ impl Notifier {
             secret,
             url: url.to_owned(),
             records: records.clone(),
-            report: report.clone(),
         }))
     }
 
@@ -101,7 +94,7 @@ impl Notifier {
             for notice in notices {
                 let delivered = notifier.deliver(&notice);
                 if let Err(problem) = notifier.records.remove_notice(&notice).and(delivered) {
-                    (notifier.report)(&format!("warning: {problem}"));
+                    tracing::warn!("{problem}");
                 }
             }
         };

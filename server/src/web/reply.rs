@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use axum::http::StatusCode;
+use shipway_pipeline::Problem;
 use shipway_pipeline::support::mask::KnownSecrets;
 
 use crate::services::verification::VerifiedFile;
@@ -11,6 +12,8 @@ pub struct Reply {
     pub(super) status: StatusCode,
     pub(super) headers: Vec<(&'static str, String)>,
     pub(super) content: Content,
+    /// Why the request failed, for the log.
+    pub(super) problem: Option<Problem>,
 }
 
 pub(super) enum Content {
@@ -29,6 +32,7 @@ impl Reply {
             status: StatusCode::OK,
             headers: vec![("content-type", kind.to_owned())],
             content,
+            problem: None,
         }
     }
 
@@ -95,6 +99,15 @@ impl Reply {
 
     pub fn status(self, status: StatusCode) -> Self {
         Self { status, ..self }
+    }
+
+    /// Marks this reply as the report of `problem`.
+    pub fn failed(self, status: StatusCode, problem: Problem) -> Self {
+        Self {
+            status,
+            problem: Some(problem),
+            ..self
+        }
     }
 
     pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {

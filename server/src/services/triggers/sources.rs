@@ -12,7 +12,6 @@ use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Problem, Result};
 
-use crate::Report;
 use crate::changes::ChangeNotifier;
 use crate::services::branch::Branch;
 
@@ -27,7 +26,7 @@ pub struct Sources {
     project: Arc<Project>,
     branch: Arc<Branch>,
     changes: ChangeNotifier,
-    report: Report,
+
     /// By repository.
     states: Mutex<BTreeMap<String, State>>,
     events: Sender<TriggerEvent>,
@@ -46,7 +45,6 @@ impl Sources {
         project: Arc<Project>,
         branch: Arc<Branch>,
         changes: ChangeNotifier,
-        report: Report,
     ) -> (Self, Receiver<TriggerEvent>) {
         let (events, receiver) = mpsc::channel();
         (
@@ -54,7 +52,6 @@ impl Sources {
                 project,
                 branch,
                 changes,
-                report,
                 states: Mutex::default(),
                 events,
             },
@@ -128,7 +125,7 @@ impl Sources {
                 let state = states.entry(source.repository()).or_default();
                 if state.answer != answer {
                     if let Some(Err(problem)) = &answer {
-                        (sources.report)(&format!("warning: {problem}"));
+                        tracing::warn!("{problem}");
                     }
                     state.answer = answer;
                     sources.changes.notify();

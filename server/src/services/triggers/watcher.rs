@@ -65,7 +65,7 @@ impl Watcher {
     /// Starts what is due. Returns the time until the next schedule.
     fn look(&self, starting: &mut HashSet<Name>) -> Duration {
         let snapshot = self.branch.snapshot();
-        let warn = |problem| (self.launcher.report)(&format!("error: {problem}"));
+        let log = |problem| tracing::error!("{problem}");
         self.project
             .store
             .recover()
@@ -78,7 +78,7 @@ impl Watcher {
                     &snapshot,
                 )
             })
-            .unwrap_or_else(warn);
+            .unwrap_or_else(log);
         let mut wait = Duration::MAX;
         for definition in snapshot
             .definition
@@ -90,7 +90,7 @@ impl Watcher {
                 match self.look_at(starting, &snapshot, definition, pipeline) {
                     Ok(Some(next)) => wait = wait.min(next).min(CLOCK_CHECK),
                     Ok(None) => {}
-                    Err(problem) => warn(problem),
+                    Err(problem) => log(problem),
                 }
             }
         }
@@ -166,7 +166,7 @@ impl Watcher {
                 })
             });
             if let Err(problem) = result {
-                (watcher.launcher.report)(&format!("error: cannot start {name}: {problem}"));
+                tracing::error!("cannot start {name}: {problem}");
                 // Not even the failure was recorded, so it is tried again; not at once, as the disk may be full.
                 std::thread::sleep(watcher.branch.poll_timeout);
             }
