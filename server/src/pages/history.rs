@@ -92,7 +92,7 @@ pub fn audit(request: &mut Request) -> HandlerResult {
             h1 { "Audit log" }
             div #audit data-live {
                 section.card {
-                    table.audit_entries {
+                    table.audit {
                         thead {
                             tr {
                                 th { "When (UTC)" }
