@@ -155,6 +155,9 @@ fn choose_action(random: &mut Rng, runs: &[Run], mode: Mode) -> Action {
             _ => promote("deploy", Flag::None),
         };
     }
+    if run.status == "passed" && random.u8(..100) < 40 {
+        return Action::Build;
+    }
     if run.status == "waiting" && random.u8(..100) < 60 {
         return Action::Approve(run, unknown);
     }

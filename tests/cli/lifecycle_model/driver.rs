@@ -94,10 +94,10 @@ impl Driver {
             println!("restart the server");
             self.kill();
         }
+        self.finish_cancel();
         if self.current.was_killed {
             self.restart_server();
         }
-        self.finish_cancel();
         self.check_history();
     }
 
@@ -277,11 +277,14 @@ impl Driver {
         self.current.run.clone().unwrap()
     }
 
-    /// Kills the command, and the server if there is one.
+    /// Kills the commands, and the server if there is one.
     fn kill(&mut self) {
         if let Some(mut command) = self.current.command.take() {
             command.0.kill().unwrap();
             command.wait();
+        }
+        if let Some((command, _)) = &mut self.current.cancel {
+            command.0.kill().unwrap();
         }
         if let Some(server) = &mut self.server {
             server.process.kill();
