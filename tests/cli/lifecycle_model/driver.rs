@@ -241,7 +241,7 @@ impl Driver {
         match point {
             Point::Upload => {
                 let run = self.running_run();
-                self.model.upload(&run, request.path());
+                self.model.upload(&run, request.path(), &request.body);
             }
             Point::Publish | Point::AfterPush => {
                 let run = self.sender_of(request);

@@ -30,7 +30,8 @@ pub struct Model {
     approved: BTreeSet<String>,
     /// The commands of promotions, oldest first.
     executions: Vec<Execution>,
-    uploaded: BTreeSet<String>,
+    /// The content of each uploaded path.
+    uploaded: BTreeMap<String, Vec<u8>>,
     /// The builds that have been uploaded, published from staging, or pushed.
     completed: BTreeMap<Point, BTreeSet<u64>>,
     flag: Option<Flag>,
@@ -123,8 +124,8 @@ impl Model {
         run.pipeline == "deploy" && (self.flag == Some(Flag::Again) || is_replaced && !is_finished)
     }
 
-    /// Records an upload. A staging repository's id is part of `path`.
-    pub fn upload(&mut self, run: &Run, path: &str) {
+    /// Records an upload. A staging repository is private, so a file may go there again unchanged.
+    pub fn upload(&mut self, run: &Run, path: &str, content: &[u8]) {
         self.assert_gates(run, Point::Upload);
         self.completed
             .entry(Point::Upload)
@@ -133,10 +134,10 @@ impl Model {
         // Every release rewrites the list of versions.
         if !path.contains("maven-metadata.xml") {
             assert!(path.contains(&format!("/0.1.{}/", run.build)), "{path}");
-            assert!(
-                self.uploaded.insert(path.to_owned()),
-                "{path} was uploaded twice"
-            );
+            if let Some(earlier) = self.uploaded.insert(path.to_owned(), content.to_vec()) {
+                assert!(path.contains("/staging/"), "{path} was published twice");
+                assert_eq!(earlier, content, "{path} was staged with other bytes");
+            }
         }
     }
 
