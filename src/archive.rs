@@ -1,18 +1,19 @@
 //! Reading runs, from this checkout's store or from a server.
 
 use std::io::{Read, Seek, SeekFrom};
+use std::sync::Arc;
 
 use shipway_pipeline::model::artifact::Artifact;
 use shipway_pipeline::model::event::JobId;
 use shipway_pipeline::model::run::Run;
-use shipway_pipeline::project::Selector;
+use shipway_pipeline::project::{Project, Selector};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Context, Result};
 
 use crate::remote::Remote;
 
 pub enum Archive {
-    Here(Box<Store>),
+    Here(Arc<Project>),
     Server(Remote),
 }
 
@@ -22,7 +23,7 @@ pub type Family = (Run, Vec<Run>);
 impl Archive {
     pub fn find(&self, selector: &Selector) -> Result<Family> {
         match self {
-            Self::Here(store) => with_downstream(store, selector.find(store)?),
+            Self::Here(project) => with_downstream(&project.store, selector.find(&project.store)?),
             Self::Server(remote) => remote
                 .find(selector)
                 .map(|records| (records.run, records.downstream)),
@@ -32,17 +33,21 @@ impl Archive {
     /// `run` as it is now.
     pub fn again(&self, run: &Run) -> Result<Run> {
         match self {
-            Self::Here(store) => store.recover().and_then(|()| store.run(&run.id)),
+            Self::Here(project) => project
+                .store
+                .recover()
+                .and_then(|()| project.store.run(&run.id)),
             Self::Server(remote) => Ok(remote.again(run)?.run),
         }
     }
 
     pub fn history(&self, filter: &Filter) -> Result<Vec<Family>> {
         match self {
-            Self::Here(store) => store
+            Self::Here(project) => project
+                .store
                 .history(filter)?
                 .into_iter()
-                .map(|run| with_downstream(store, run))
+                .map(|run| with_downstream(&project.store, run))
                 .collect(),
             Self::Server(remote) => remote.history(filter),
         }
@@ -51,14 +56,14 @@ impl Archive {
     /// The name and text of the definition that `run` used.
     pub fn definition(&self, run: &Run) -> Result<(String, String)> {
         match self {
-            Self::Here(store) => store.masked_definition_text(run),
+            Self::Here(project) => project.store.masked_definition_text(run),
             Self::Server(remote) => remote.definition(run),
         }
     }
 
     pub fn artifacts(&self, run: &Run) -> Result<Vec<Artifact>> {
         match self {
-            Self::Here(store) => store.artifacts(&run.id),
+            Self::Here(project) => project.store.artifacts(&run.id),
             Self::Server(remote) => remote.artifacts(run),
         }
     }
@@ -66,7 +71,7 @@ impl Archive {
     /// What a job has written from `offset` on, and how much it has written in all.
     pub fn log(&self, job: JobId, offset: u64) -> Result<(Box<dyn Read>, u64)> {
         let path = match self {
-            Self::Here(store) => store.log_path(&job.run.id, job.stage, job.job),
+            Self::Here(project) => project.store.log_path(&job.run.id, job.stage, job.job),
             Self::Server(remote) => return remote.log(job, offset),
         };
         let Ok(mut file) = std::fs::File::open(path) else {
@@ -80,7 +85,8 @@ impl Archive {
     /// The file or URL that has all of a job's log.
     pub fn log_place(&self, job: JobId) -> String {
         match self {
-            Self::Here(store) => store
+            Self::Here(project) => project
+                .store
                 .log_path(&job.run.id, job.stage, job.job)
                 .to_string_lossy()
                 .into_owned(),
@@ -95,8 +101,8 @@ fn with_downstream(store: &Store, run: Run) -> Result<Family> {
         .map(|downstream| (run, downstream))
 }
 
-impl From<shipway_pipeline::project::Project> for Archive {
-    fn from(project: shipway_pipeline::project::Project) -> Self {
-        Self::Here(Box::new(project.store))
+impl From<Arc<Project>> for Archive {
+    fn from(project: Arc<Project>) -> Self {
+        Self::Here(project)
     }
 }

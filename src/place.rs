@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use shipway_pipeline::definition::Definition;
-use shipway_pipeline::engine::{Engine, Options};
+use shipway_pipeline::engine::{Engine, Options, Runtime};
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::model::event::Listener;
 use shipway_pipeline::project::{Project, secrets};
@@ -31,7 +31,7 @@ pub struct Place {
     pub file: Option<PathBuf>,
     /// From `--server`.
     pub server: Option<String>,
-    candidates: Candidates,
+    candidates: Arc<Candidates>,
     interrupted: Arc<AtomicBool>,
 }
 
@@ -51,7 +51,7 @@ impl Place {
             ..Host::default()
         };
         Self {
-            candidates: Candidates::new(Keyring::new(host.clone())),
+            candidates: Arc::new(Candidates::new(Keyring::new(host.clone()))),
             catalog: shipway_stages::catalog(),
             host,
             file,
@@ -81,9 +81,9 @@ impl Place {
     }
 
     /// Also learns the secrets to mask, since the command may never load the definition.
-    pub fn project(&self) -> Result<Project> {
+    pub fn project(&self) -> Result<Arc<Project>> {
         self.learn_secrets();
-        Project::open(self.checkout()?, self.host.clone())
+        Project::open(self.checkout()?, self.host.clone()).map(Arc::new)
     }
 
     /// Masks the secrets that the definition names from now on. A broken definition names none.
@@ -129,17 +129,20 @@ impl Place {
             .transpose()
     }
 
-    pub fn engine<'a>(
-        &'a self,
-        project: &'a Project,
-        listener: &'a dyn Listener,
+    /// An engine that runs up to `jobs` jobs at once, in this process.
+    pub fn engine(
+        &self,
+        project: &Arc<Project>,
+        listener: Arc<dyn Listener>,
+        jobs: usize,
         options: Options,
-    ) -> Engine<'a> {
+    ) -> Engine {
         Engine {
-            project,
-            catalog: &self.catalog,
-            releaser: &self.candidates,
+            project: project.clone(),
+            catalog: Arc::new(shipway_stages::catalog()),
+            releaser: self.candidates.clone(),
             listener,
+            runtime: Runtime::new(jobs, None),
             cancellation: self.cancellation(),
             options,
         }

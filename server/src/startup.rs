@@ -4,7 +4,8 @@ use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::Duration;
 
-use shipway_pipeline::engine::{Dispatcher, Workers};
+use shipway_pipeline::engine::{Runtime, ThreadPerJob};
+use shipway_pipeline::executor::Executor;
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::project::Project;
 use shipway_pipeline::support::host::Host;
@@ -99,9 +100,11 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         .transpose()?;
     let launcher = Launcher {
         root: project.checkout.root().to_owned(),
-        workers: Workers::new(
+        runtime: Runtime::new(
             settings.jobs,
-            fleet.clone().map(|fleet| fleet as Arc<dyn Dispatcher>),
+            fleet
+                .clone()
+                .map(|fleet| Arc::new(ThreadPerJob(fleet)) as Arc<dyn Executor>),
         ),
         records: records.clone(),
         notifier: Notifier::new(&host, &url, &records)?.map(Arc::new),

@@ -57,7 +57,7 @@ impl Args {
                 .map(|artifact| (artifact.path.clone(), &artifact.content))
                 .collect();
             let open = |path: &InnerPath, digest: &Digest| match &archive {
-                Archive::Here(store) => store.blobs().open(digest, path),
+                Archive::Here(project) => project.store.blobs().open(digest, path),
                 Archive::Server(remote) => remote.file(&run, path),
             };
             artifacts::restore(open, folder, &contents, &place.cancellation())?;

@@ -23,7 +23,7 @@ impl Args {
         let archive = place.archive()?;
         let (run, downstream) = archive.find(&self.run)?;
         let was = match &archive {
-            Archive::Here(store) => store.cancel(&run.id)?,
+            Archive::Here(project) => project.store.cancel(&run.id)?,
             Archive::Server(remote) => remote
                 .act(&run.label(), "cancel", &())
                 .map(|_| Status::Running)?,

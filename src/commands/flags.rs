@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use shipway_pipeline::definition::{Definition, Variables};
-use shipway_pipeline::engine::{Finished, Options, Workers};
+use shipway_pipeline::engine::{Finished, Options};
 use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::support::host::{ExposeSecret, Host};
 use shipway_pipeline::support::names::Variable;
@@ -51,8 +51,8 @@ pub struct Parameters {
 }
 
 impl Running {
-    pub fn options(&self) -> Options {
-        Options::on(Workers::new(jobs_or_default(self.jobs), None))
+    pub fn jobs(&self) -> usize {
+        jobs_or_default(self.jobs)
     }
 
     pub fn typed(&self, host: &Host) -> Result<Typed> {
@@ -94,12 +94,16 @@ impl Publishing {
         })
     }
 
+    pub fn jobs(&self) -> usize {
+        self.running.jobs()
+    }
+
     pub fn options(&self) -> Options {
         Options {
             allow_older: self.allow_older,
             unknown: self.unknown,
             side_branch: self.side_branch.clone(),
-            ..self.running.options()
+            current: None,
         }
     }
 }

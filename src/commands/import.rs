@@ -2,8 +2,6 @@ use std::path::PathBuf;
 
 use shipway_pipeline::Result;
 
-use super::flags::Running;
-
 use crate::exit::Exit;
 use crate::place::Place;
 use crate::ui::Ui;
@@ -22,7 +20,7 @@ impl Args {
         let project = place.project()?;
         let definition = place.definition_if_any(project.checkout.root())?;
         let run = place
-            .engine(&project, &*ui.progress(), Running::default().options())
+            .engine(&project, ui.progress(), 1, Default::default())
             .import(definition.as_ref(), &self.exported)?;
         let downstream = project.store.downstream(&run.id)?;
         ui.line(format!(

@@ -1,7 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::engine::Request;
 
-use super::flags::Running;
 use crate::ci;
 use crate::exit::Exit;
 use crate::place::Place;
@@ -27,7 +26,7 @@ impl Args {
             ..Request::default()
         };
         let version = place
-            .engine(&project, &*ui.progress(), Running::default().options())
+            .engine(&project, ui.progress(), 1, Default::default())
             .next_version(&definition, &request)?;
         ui.answer(version.to_string());
         ui.json(|| serde_json::json!({"version": version}));

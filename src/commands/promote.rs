@@ -53,9 +53,14 @@ impl Args {
     fn run_here(self, place: &Place, ui: &Ui) -> Result<Exit> {
         let checkout = place.checkout()?;
         let definition = place.definition(checkout.root())?;
-        let project = Project::open(checkout, place.host.clone())?;
+        let project = std::sync::Arc::new(Project::open(checkout, place.host.clone())?);
         let progress = ui.progress();
-        let engine = place.engine(&project, &*progress, self.publishing.options());
+        let engine = place.engine(
+            &project,
+            progress,
+            self.publishing.jobs(),
+            self.publishing.options(),
+        );
         let promotion = Promotion {
             run: self.run.clone(),
             to: self.to.clone(),

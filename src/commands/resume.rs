@@ -40,7 +40,7 @@ impl Resumption {
         place.catch_signals()?;
         let finished = {
             let progress = ui.progress();
-            let engine = place.engine(&project, &*progress, publishing.options());
+            let engine = place.engine(&project, progress, publishing.jobs(), publishing.options());
             match self {
                 Self::Approve(stage) => engine.approve(&run, &stage),
                 Self::Rerun(stage) => engine.rerun(&run, stage.as_deref()),

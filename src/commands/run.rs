@@ -39,9 +39,9 @@ impl Args {
             return self.run_on(remote, place, ui);
         }
         let checkout = place.checkout()?;
-        let definition = place.definition(checkout.root())?;
+        let definition = std::sync::Arc::new(place.definition(checkout.root())?);
         definition.check_for_new_builds()?;
-        let project = Project::open(checkout, place.host.clone())?;
+        let project = std::sync::Arc::new(Project::open(checkout, place.host.clone())?);
 
         let request = Request {
             pipeline: self.pipeline,
@@ -60,7 +60,12 @@ impl Args {
                 threads.spawn(|| warn_of_uncommitted_changes(place, &project, &*progress));
             }
             place
-                .engine(&project, &*progress, self.running.options())
+                .engine(
+                    &project,
+                    progress.clone(),
+                    self.running.jobs(),
+                    Default::default(),
+                )
                 .run(&definition, &request)
         })?;
         drop(progress);

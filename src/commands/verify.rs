@@ -1,7 +1,6 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
 
-use super::flags::Running;
 use crate::exit::Exit;
 use crate::place::Place;
 use crate::ui::Ui;
@@ -22,7 +21,7 @@ impl Args {
             .definition_if_any(project.checkout.root())?
             .map_or_else(|| project.store.definition(&run, &place.catalog), Ok)?;
         let review = place
-            .engine(&project, &*ui.progress(), Running::default().options())
+            .engine(&project, ui.progress(), 1, Default::default())
             .verify(&definition, &run)?;
         ui.line(runs::headline(&run));
         plan::results(ui, &review.checks);

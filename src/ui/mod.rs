@@ -173,11 +173,11 @@ impl Ui {
             && matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
     }
 
-    pub fn progress(&self) -> Box<dyn Listener> {
+    pub fn progress(&self) -> std::sync::Arc<dyn Listener> {
         if self.is_terminal {
-            Box::new(live::Live::new(self.clone()))
+            std::sync::Arc::new(live::Live::new(self.clone()))
         } else {
-            Box::new(plain::Plain::new(self.clone()))
+            std::sync::Arc::new(plain::Plain::new(self.clone()))
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::step::{Effect, Phase};
 use crate::store::Numbering;
 use crate::{Problem, Result, schedule};
 
-impl Engine<'_> {
+impl Engine {
     /// Gives the promotion's run, and a line for each thing dropped.
     pub fn abandon(
         &self,
@@ -19,7 +19,7 @@ impl Engine<'_> {
         let store = &self.project.store;
         if let Some(run) = promotion.begun_by_itself(store)? {
             let _alone = self.try_publishing_lock()?;
-            return self.drop_staged(&store.definition(&run, self.catalog)?, run);
+            return self.drop_staged(&store.definition(&run, self.catalog.as_ref())?, run);
         }
         let plan = self.identify(current, promotion)?;
         let pipeline = plan.definition.pipeline(&plan.run.pipeline)?;
@@ -72,14 +72,15 @@ impl Engine<'_> {
             .iter()
             .enumerate()
             .try_for_each(|(index, &location)| {
-                let Some(what) =
-                    self.catalog
-                        .create(&location.entry.step)?
-                        .abandon(&StepScope {
-                            run: scope,
-                            location,
-                            secrets: &secrets,
-                        })?
+                let Some(what) = self
+                    .catalog
+                    .as_ref()
+                    .create(&location.entry.step)?
+                    .abandon(&StepScope {
+                        run: scope,
+                        location,
+                        secrets: &secrets,
+                    })?
                 else {
                     return Ok(());
                 };
@@ -102,8 +103,7 @@ impl Engine<'_> {
                     .chain([&location]))
                 .try_for_each(|&location| scope.journal(location).clear())
             });
-        self.launch(definition, &secrets)
-            .finish(&mut run, result.clone().map(|()| Status::Cancelled))?;
+        super::begin::finish(self, &mut run, result.clone().map(|()| Status::Cancelled))?;
         store.mark_followed(&run.id)?;
         result.map(|()| (self.masked(run), self.masked(dropped)))
     }

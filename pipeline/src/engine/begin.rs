@@ -1,26 +1,30 @@
 //! Making a planned run real: its number, its candidate and its key.
 
-use super::drive::Claim;
+use super::BuildNumber;
+use super::driver::ActiveRun;
+use super::group::RunGroup;
 use super::start::{numbering, parameters};
-use super::{BuildNumber, Launch};
 use crate::definition::{Pipeline, Signing, StageRef, Trigger, Variables};
 use crate::executor::artifacts;
+use crate::model::event::Event;
+use crate::model::run::Status;
 use crate::model::run::{Run, RunTrigger, Source};
 use crate::project::upstreams::agreeing_upstreams;
 use crate::step::releaser::Draft;
 use crate::store::Numbering;
 use crate::{Problem, Result};
+use jiff::Timestamp;
 
-impl<'a> Launch<'a> {
+impl RunGroup {
     /// Numbers and stores `run`, and makes its candidate. With `once`, `None` if it exists already.
     pub(super) fn begin(
         &self,
-        pipeline: &'a Pipeline,
+        pipeline: &Pipeline,
         mut run: Run,
         number: Option<BuildNumber>,
         once: bool,
-    ) -> Result<Option<Claim<'a>>> {
-        let engine = self.engine;
+    ) -> Result<Option<ActiveRun>> {
+        let engine = &self.engine;
         // The candidate copies its source from here.
         run.inputs = engine.masked(run.inputs);
         let sources = run.inputs.sources.clone();
@@ -29,10 +33,11 @@ impl<'a> Launch<'a> {
             self.unlock_key(pipeline, &run)?;
         }
         let numbering = numbering(pipeline, draft.as_ref().map(|draft| draft.lowest()), number)?;
-        let Some(lease) = engine
-            .project
-            .store
-            .start(&mut run, self.definition, numbering, once)?
+        let Some(lease) =
+            engine
+                .project
+                .store
+                .start(&mut run, &self.definition, numbering, once)?
         else {
             return Ok(None);
         };
@@ -48,7 +53,7 @@ impl<'a> Launch<'a> {
             _ => {}
         }
         run.problem = draft.and_then(|draft| self.make_candidate(&*draft, &mut run).err());
-        Ok(Some(Claim::new(pipeline, run, lease)))
+        Ok(Some(ActiveRun::new(run, lease)))
     }
 
     pub(super) fn draft<'s>(
@@ -56,7 +61,7 @@ impl<'a> Launch<'a> {
         pipeline: &'s Pipeline,
         sources: &'s [Source],
     ) -> Result<Option<Box<dyn Draft + 's>>> {
-        let order = self.engine.order(self.definition, pipeline, sources);
+        let order = self.engine.order(&self.definition, pipeline, sources);
         let draft = order
             .map(|order| self.engine.releaser.draft(order))
             .transpose()?;
@@ -130,11 +135,11 @@ impl<'a> Launch<'a> {
     /// Starts `child` if the stage of `run` that has just passed completes its upstreams.
     pub(super) fn follow(
         &self,
-        child: &'a Pipeline,
+        child: &Pipeline,
         run: &Run,
         stage: &str,
-    ) -> Result<Option<Claim<'a>>> {
-        let (engine, store) = (self.engine, &self.engine.project.store);
+    ) -> Result<Option<ActiveRun>> {
+        let (engine, store) = (&self.engine, &self.engine.project.store);
         let is_withdrawn = engine.options.current.as_ref().is_some_and(|current| {
             current
                 .find(&child.name)
@@ -153,7 +158,7 @@ impl<'a> Launch<'a> {
         };
         let params = parameters(child, &Variables::new())?;
         let reason = format!("stage {stage} of {} passed", run.label());
-        let mut bare = engine.unsourced_run(self.definition, child, &upstreams, params.clone());
+        let mut bare = engine.unsourced_run(&self.definition, child, &upstreams, params.clone());
         if store
             .with_identity(&child.name, &bare.inputs.identity())?
             .is_some()
@@ -161,7 +166,7 @@ impl<'a> Launch<'a> {
             return Ok(None);
         }
         let begun = engine
-            .plan_run(self.definition, child, &upstreams, params, None)
+            .plan_run(&self.definition, child, &upstreams, params, None)
             .and_then(|mut planned| {
                 planned.inputs.trigger = RunTrigger::Upstream;
                 planned.inputs.reason.clone_from(&reason);
@@ -176,12 +181,33 @@ impl<'a> Launch<'a> {
             bare.inputs.reason = reason;
             let lease = store.start(
                 &mut bare,
-                self.definition,
+                &self.definition,
                 Numbering::From(child.first_number),
                 true,
             )?;
             bare.problem = Some(problem);
-            Ok(lease.map(|lease| Claim::new(child, bare, lease)))
+            Ok(lease.map(|lease| ActiveRun::new(bare, lease)))
         })
     }
+}
+
+pub(super) fn finish(engine: &super::Engine, run: &mut Run, ending: Result<Status>) -> Result<()> {
+    run.status = ending.as_ref().map_or_else(Status::after, |status| *status);
+    run.problem = ending.err();
+    run.finished_at = Some(Timestamp::now());
+    for stage in &mut run.stages {
+        match stage.status {
+            Status::Running => stage.status = run.status,
+            Status::Pending if run.status != Status::Waiting => stage.status = Status::Skipped,
+            _ => {}
+        }
+        if !matches!(stage.status, Status::Pending | Status::Waiting) {
+            stage
+                .jobs
+                .iter_mut()
+                .filter(|job| job.status == Status::Pending)
+                .for_each(|job| job.status = Status::Skipped);
+        }
+    }
+    engine.emit(&Event::RunFinished(run))
 }

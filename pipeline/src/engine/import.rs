@@ -10,22 +10,20 @@ use crate::model::run::Run;
 use crate::project::transfer;
 use crate::support::problem::Kind;
 
-impl Engine<'_> {
+impl Engine {
     /// Takes in an exported file, and gives the run that it is about.
     ///
     /// With no key at hand only its digests can be checked; promotion then checks the rest.
     pub fn import(&self, definition: Option<&Definition>, path: &Path) -> Result<Run> {
         let store = &self.project.store;
         let _blobs = store.blobs().hold()?;
-        let unpacked = transfer::unpack(self.project, path, &self.cancellation)?;
+        let unpacked = transfer::unpack(&self.project, path, &self.cancellation)?;
         let carried = unpacked.runs;
-        let trial = self.project.with_store(store.scratch()?);
+        let trial = std::sync::Arc::new(self.project.with_store(store.scratch()?));
         trial.store.adopt(&carried)?;
         let verifier = Engine {
-            project: &trial,
-            cancellation: self.cancellation.clone(),
-            options: self.options.clone(),
-            ..*self
+            project: trial.clone(),
+            ..self.clone()
         };
         let mut unverified = None;
         for run in carried
@@ -42,7 +40,7 @@ impl Engine<'_> {
             {
                 continue;
             }
-            let stored = trial.store.definition(run, self.catalog)?;
+            let stored = trial.store.definition(run, self.catalog.as_ref())?;
             // Whether the key is fit for a release, or the files still kept, is for promotion to judge.
             for check in verifier
                 .verify(definition.unwrap_or(&stored), run)?

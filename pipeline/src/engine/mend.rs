@@ -10,7 +10,7 @@ use crate::model::run::{Run, Status};
 use crate::step::context::{RunScope, journal_key};
 use crate::{Problem, Result, schedule};
 
-impl Engine<'_> {
+impl Engine {
     /// Reopens what is left of `run`, and gives the definition that it goes on under.
     pub(super) fn mend(
         &self,
@@ -19,7 +19,7 @@ impl Engine<'_> {
         review: &mut Review,
     ) -> Result<Definition> {
         let store = &self.project.store;
-        let stored = store.definition(run, self.catalog)?;
+        let stored = store.definition(run, self.catalog.as_ref())?;
         let (old, new) = (
             stored.pipeline(&run.pipeline)?,
             current.pipeline(&run.pipeline)?,

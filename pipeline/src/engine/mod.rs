@@ -3,55 +3,62 @@
 mod abandon;
 mod begin;
 mod deployment;
-mod drive;
+mod dispatcher;
+mod driver;
+mod group;
+mod handle;
 mod import;
 pub(crate) mod jobs;
+mod locks;
 mod mend;
+mod monitor;
 mod promote;
+mod provenance;
 mod resume;
 mod review;
+mod runtime;
 mod served;
 mod start;
-mod turns;
-mod workers;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+pub use dispatcher::{Assignment, Dispatcher, ThreadPerJob};
+pub use handle::{Finished, RunHandle};
 pub use jobs::spec::{JobResult, JobSpec, Tools};
 pub use promote::{Plan, Progress, Promotion};
+pub use runtime::Runtime;
 pub use start::{BuildNumber, Request};
-pub use workers::{Assignment, Dispatcher, Workers};
 
+use crate::Result;
 use crate::definition::{Definition, Pipeline};
 use crate::model::choices::Unknown;
 use crate::model::event::{Event, Listener};
 use crate::model::run::Run;
 use crate::project::Project;
-use crate::project::secrets::Secrets;
 use crate::step::Catalog;
 use crate::step::context::RunScope;
 use crate::step::releaser::Releaser;
 use crate::support::mask::Maskable;
-use crate::support::names::RunId;
 use crate::support::process::CancellationToken;
-use crate::{Problem, Result};
 
 /// Who a run is by when a server starts it for no person.
 pub const SERVER_USER: &str = "shipway";
 
-pub struct Engine<'a> {
-    pub project: &'a Project,
-    pub catalog: &'a Catalog,
-    pub releaser: &'a dyn Releaser,
-    pub listener: &'a dyn Listener,
+/// What one action works with. Each run that the action starts keeps a clone.
+#[derive(Clone)]
+pub struct Engine {
+    pub project: Arc<Project>,
+    pub catalog: Arc<Catalog>,
+    pub releaser: Arc<dyn Releaser>,
+    pub listener: Arc<dyn Listener>,
+    pub runtime: Arc<Runtime>,
     pub cancellation: CancellationToken,
     pub options: Options,
 }
 
 /// The choices of the person who gave the command.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Options {
-    pub workers: Arc<Workers>,
     pub allow_older: bool,
     pub unknown: Option<Unknown>,
     /// Where to push instead of a protected release branch.
@@ -60,52 +67,24 @@ pub struct Options {
     pub current: Option<Arc<Definition>>,
 }
 
-impl Options {
-    pub fn on(workers: Arc<Workers>) -> Self {
-        Self {
-            workers,
-            allow_older: false,
-            unknown: None,
-            side_branch: None,
-            current: None,
-        }
+/// Records `event`, and passes it to the listener with its text masked.
+fn emit(project: &Project, listener: &dyn Listener, event: &Event) -> Result<()> {
+    project.store.record_or_interrupt(event)?;
+    let secrets = &project.host.known_secrets;
+    match *event {
+        Event::JobFinished { job, record } => listener.on(&Event::JobFinished {
+            job,
+            record: &secrets.masked(record.clone()),
+        }),
+        Event::RunFinished(run) => listener.on(&Event::RunFinished(&secrets.masked(run.clone()))),
+        _ => listener.on(event),
     }
+    Ok(())
 }
 
-/// The run that a command was about, and those that it went on to start.
-#[derive(Debug)]
-pub struct Finished {
-    pub run: Run,
-    pub downstream: Vec<Run>,
-}
-
-/// One command's work: its definition and secrets, shared by all the runs that it drives.
-struct Launch<'a> {
-    engine: &'a Engine<'a>,
-    definition: &'a Definition,
-    secrets: &'a Secrets,
-
-    downstream: Mutex<Vec<RunId>>,
-    /// What kept a downstream run from being recorded.
-    faults: Mutex<Vec<Problem>>,
-}
-
-impl<'a> Engine<'a> {
-    /// Records `event`, and passes it to the listener with its text masked.
+impl Engine {
     fn emit(&self, event: &Event) -> Result<()> {
-        self.project.store.record_or_interrupt(event)?;
-        match *event {
-            Event::JobFinished { job, record } => self.listener.on(&Event::JobFinished {
-                job,
-                record: &self.masked(record.clone()),
-            }),
-            Event::RunFinished(run) => {
-                self.listener
-                    .on(&Event::RunFinished(&self.masked(run.clone())));
-            }
-            _ => self.listener.on(event),
-        }
-        Ok(())
+        emit(&self.project, self.listener.as_ref(), event)
     }
 
     fn note(&self, text: &str) {
@@ -130,28 +109,13 @@ impl<'a> Engine<'a> {
         cancellation: &'s CancellationToken,
     ) -> RunScope<'s> {
         RunScope {
-            project: self.project,
-            catalog: self.catalog,
+            project: &self.project,
+            catalog: self.catalog.as_ref(),
             definition,
             pipeline,
             run,
             options: &self.options,
             cancellation,
-        }
-    }
-
-    fn launch<'s>(&'s self, definition: &'s Definition, secrets: &'s Secrets) -> Launch<'s> {
-        secrets
-            .warnings
-            .iter()
-            .for_each(|warning| self.warn(warning));
-
-        Launch {
-            engine: self,
-            definition,
-            secrets,
-            downstream: Mutex::default(),
-            faults: Mutex::default(),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Promotion: plan, check, and only then act.
 
-use super::drive::Claim;
+use super::driver::ActiveRun;
+use super::group::RunGroup;
 use super::start::parameters;
 use super::{Engine, Finished, deployment};
 use crate::definition::{Definition, Pipeline, Variables};
@@ -15,6 +16,7 @@ use crate::store::{Numbering, Store};
 use crate::support::lock::Lock;
 use crate::support::problem::Kind;
 use crate::{Problem, Result};
+use std::sync::Arc;
 
 /// What `shipway promote` asks for.
 #[derive(Debug, Clone)]
@@ -86,7 +88,7 @@ impl Plan {
     }
 }
 
-impl Engine<'_> {
+impl Engine {
     pub fn plan(&self, current: Definition, promotion: &Promotion) -> Result<Plan> {
         let mut plan = self.identify(current, promotion)?;
         if plan.progress == Progress::Finished {
@@ -144,8 +146,8 @@ impl Engine<'_> {
         let mut choice_warning = None;
         if promotion.run.which == Which::Latest {
             let latest = latest_eligible(
-                self.project,
-                self.catalog,
+                &self.project,
+                self.catalog.as_ref(),
                 &self.cancellation,
                 &current,
                 pipeline,
@@ -157,7 +159,7 @@ impl Engine<'_> {
         let fixed = common_lineage(&current, pipeline, &chosen)?;
 
         let mut review = Review::default();
-        let gates = upstreams::gates(store, self.catalog, pipeline, &chosen[0])?;
+        let gates = upstreams::gates(store, self.catalog.as_ref(), pipeline, &chosen[0])?;
         let selection = upstreams::select(store, &gates, &fixed, &mut review)?;
         let mut run = self.plan_run(&current, pipeline, &selection.runs, params, None)?;
         run.inputs.trigger = RunTrigger::Promotion;
@@ -238,6 +240,7 @@ impl Engine<'_> {
             publishing,
             blobs,
         } = plan;
+        let definition = Arc::new(definition);
         let refusal = review.refusal().cloned();
         let is_recorded = is_identified
             && refusal
@@ -256,7 +259,7 @@ impl Engine<'_> {
             });
         }
         let (store, pipeline) = (&self.project.store, definition.pipeline(&run.pipeline)?);
-        let launch = self.launch(&definition, &secrets);
+        let launch = RunGroup::new(self, definition.clone(), secrets);
         let raced = || {
             Problem::waiting("the same promotion was just started by another process")
                 .hint("wait for it to end")
@@ -298,7 +301,7 @@ impl Engine<'_> {
                 .iter_mut()
                 .filter(|stage| Some(&stage.name) == at_fault)
                 .for_each(|stage| stage.status = Status::after(&problem));
-            launch.finish(&mut run, Err(problem))?;
+            super::begin::finish(self, &mut run, Err(problem))?;
             store.mark_followed(&run.id)?;
             return Ok(Finished {
                 run,
@@ -311,11 +314,11 @@ impl Engine<'_> {
                 .ok_or_else(raced)?,
             _ => {
                 launch.unlock_key(pipeline, &run)?;
-                resume(&run).map(|(run, lease)| Claim::new(pipeline, run, lease))?
+                resume(&run).map(|(run, lease)| ActiveRun::new(run, lease))?
             }
         };
         drop(blobs);
-        (claim.publishing, claim.is_reviewed) = (publishing, !review.is_partial);
-        launch.drive_all(claim)
+        (claim.publishing_lock, claim.is_reviewed) = (publishing, !review.is_partial);
+        super::driver::spawn(launch, claim)?.wait()
     }
 }

@@ -1,16 +1,18 @@
 //! Taking up a run that has stopped, with its original inputs and definition.
 
-use super::drive::Claim;
+use super::driver::ActiveRun;
+use super::group::RunGroup;
 use super::jobs::steps;
 use super::{Engine, Finished, deployment};
 use crate::definition::Definition;
 use crate::model::run::{Run, StageRecord, Status};
 use crate::{Problem, Result, schedule};
+use std::sync::Arc;
 
-impl Engine<'_> {
+impl Engine {
     /// Opens the gate that `run` waits at, and carries on.
     pub fn approve(&self, run: &Run, stage: &str) -> Result<Finished> {
-        let definition = self.project.store.definition(run, self.catalog)?;
+        let definition = Arc::new(self.project.store.definition(run, self.catalog.as_ref())?);
         let index = run.stage_index(stage)?;
         if !definition.pipeline(&run.pipeline)?.stages[index].needs_approval {
             return Err(Problem::usage(format!(
@@ -62,7 +64,7 @@ impl Engine<'_> {
 
     /// Runs again the jobs that did not pass; of a `stage` that passed, all.
     pub fn rerun(&self, run: &Run, stage: Option<&str>) -> Result<Finished> {
-        let definition = self.project.store.definition(run, self.catalog)?;
+        let definition = Arc::new(self.project.store.definition(run, self.catalog.as_ref())?);
         let named = stage.map(|stage| run.stage_index(stage)).transpose()?;
         let has_written = self.project.store.has_written(&run.id)?;
         let pipeline = definition.pipeline(&run.pipeline)?;
@@ -117,7 +119,7 @@ impl Engine<'_> {
 
     /// Runs again only what was cut off. A job that had failed keeps its result.
     pub fn take_up(&self, run: &Run) -> Result<Finished> {
-        let definition = self.project.store.definition(run, self.catalog)?;
+        let definition = Arc::new(self.project.store.definition(run, self.catalog.as_ref())?);
         let pipeline = definition.pipeline(&run.pipeline)?;
         deployment::refuse_to_mix(&self.project.store, pipeline, run, |_| true)?;
         self.carry_on(&definition, run, false, |run| {
@@ -129,7 +131,7 @@ impl Engine<'_> {
     /// With `start_over`, the reopened jobs of a promotion repeat even their finished commands.
     fn carry_on(
         &self,
-        definition: &Definition,
+        definition: &Arc<Definition>,
         run: &Run,
         start_over: bool,
         change: impl Fn(&mut Run) -> Result<()>,
@@ -180,7 +182,7 @@ impl Engine<'_> {
         let secrets = self
             .gather_secrets(definition, pipeline, stages)?
             .complete()?;
-        let launch = self.launch(definition, &secrets);
+        let launch = RunGroup::new(self, definition.clone(), secrets);
         let draft = match run.candidate {
             None => launch.draft(pipeline, &run.inputs.sources)?,
             Some(_) => None,
@@ -203,7 +205,7 @@ impl Engine<'_> {
             .try_for_each(|job| steps::start_over(&scope, stage, &job.name))?;
         }
         run.problem = draft.and_then(|draft| launch.make_candidate(&*draft, &mut run).err());
-        launch.drive_all(Claim::new(pipeline, run, lease))
+        super::driver::spawn(launch, ActiveRun::new(run, lease))?.wait()
     }
 }
 

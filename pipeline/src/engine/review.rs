@@ -14,7 +14,7 @@ use crate::support::lock::Lock;
 use crate::support::problem::count;
 use crate::{Problem, Result};
 
-impl Engine<'_> {
+impl Engine {
     pub(super) fn publishing_lock(&self) -> PathBuf {
         self.project.store.lock_path("publishing")
     }
@@ -96,12 +96,15 @@ impl Engine<'_> {
                 .iter_mut()
                 .for_each(|check| check.stage = Some(location.stage.name.clone()));
         }
-        let built_under =
-            crate::project::upstreams::built_under(&self.project.store, self.catalog, scope.run)
-                .unwrap_or_else(|problem| {
-                    review.check("definition", Err(problem));
-                    None
-                });
+        let built_under = crate::project::upstreams::built_under(
+            &self.project.store,
+            self.catalog.as_ref(),
+            scope.run,
+        )
+        .unwrap_or_else(|problem| {
+            review.check("definition", Err(problem));
+            None
+        });
         if let Some(problem) = built_under
             .as_ref()
             .and_then(|old| dropped_approval(old, scope.pipeline))
@@ -152,7 +155,7 @@ impl Engine<'_> {
 
     /// Checks the tags, provenance and artifacts of `run`, with the key that `definition` names.
     pub fn verify(&self, definition: &Definition, run: &Run) -> Result<Review> {
-        let stored = self.project.store.definition(run, self.catalog)?;
+        let stored = self.project.store.definition(run, self.catalog.as_ref())?;
         let definition = if definition.find(&run.pipeline).is_some() {
             definition
         } else {

@@ -6,10 +6,9 @@ use crate::model::run::{Inputs, Run, RunTrigger, Source};
 use crate::project::secrets::Secrets;
 use crate::store::Numbering;
 use crate::support::names::Name;
-use crate::support::parallel::locked;
 use crate::{Problem, Result};
 
-impl Engine<'_> {
+impl Engine {
     /// Shows in history a run that could not start. `definition` may be one that does not parse.
     pub fn record_failure(
         &self,
@@ -43,15 +42,14 @@ impl Engine<'_> {
             definition.digest(),
             inputs,
         );
-        let secrets = Secrets::gather(definition, &[], &self.project.host)?;
+        Secrets::gather(definition, &[], &self.project.host)?;
         let _lease = self.project.store.start(
             &mut run,
             definition,
             Numbering::From(known.map_or(1, |known| known.first_number)),
             false,
         )?;
-        self.launch(definition, &secrets)
-            .finish(&mut run, Err(problem))?;
+        super::begin::finish(self, &mut run, Err(problem))?;
         self.project.store.mark_followed(&run.id)?;
         Ok(run)
     }
@@ -75,16 +73,15 @@ impl Engine<'_> {
             .iter()
             .any(|stage| run.why_not_passed(&stage.name).is_none())
         {
-            let definition = store.definition(run, self.catalog)?;
+            let definition = store.definition(run, self.catalog.as_ref())?;
             let secrets = Secrets::gather(&definition, &[], &self.project.host)?;
-            let launch = self.launch(&definition, &secrets);
-            std::thread::scope(|threads| {
-                (0..run.stages.len()).for_each(|index| launch.start_downstream(run, index, threads))
-            });
-            locked(&launch.faults).pop().map_or(Ok(()), Err)?;
-            locked(&launch.downstream)
-                .iter()
-                .try_for_each(|id| store.mark_followed(id))?;
+            let group = super::group::RunGroup::new(self, definition.into(), secrets);
+            let handle = super::RunHandle::new(&group, run.clone());
+            for index in 0..run.stages.len() {
+                super::driver::spawn_downstream(&group, run, index);
+            }
+            drop(group);
+            handle.wait()?;
         }
         store.mark_followed(&run.id)
     }

@@ -1,5 +1,6 @@
 //! Starting runs: from a command, or because an upstream stage has passed.
 
+use super::group::RunGroup;
 use super::{Engine, Finished};
 use crate::definition::{Definition, Pipeline, Stage, StageRef, Variables};
 use crate::model::candidate::Version;
@@ -13,6 +14,7 @@ use crate::step::releaser::CandidateRequest;
 use crate::store::Numbering;
 use crate::support::problem::suggest;
 use crate::{Problem, Result};
+use std::sync::Arc;
 
 /// What `shipway run` asks for.
 #[derive(Debug, Clone, Default)]
@@ -36,9 +38,9 @@ pub enum BuildNumber {
     Counter(&'static str, u64),
 }
 
-impl Engine<'_> {
+impl Engine {
     /// Runs a pipeline and the automatic ones downstream. `None` if nothing has changed.
-    pub fn run(&self, definition: &Definition, request: &Request) -> Result<Option<Finished>> {
+    pub fn run(&self, definition: &Arc<Definition>, request: &Request) -> Result<Option<Finished>> {
         let pipeline = requested(definition, request)?;
         if let Some(upstream) = pipeline
             .upstream
@@ -92,7 +94,7 @@ impl Engine<'_> {
             params,
             request.revision.as_deref(),
         )?;
-        if request.if_changed && !has_changed(self.project, pipeline, &run.inputs.sources)? {
+        if request.if_changed && !has_changed(&self.project, pipeline, &run.inputs.sources)? {
             return Ok(None);
         }
         let store = &self.project.store;
@@ -121,11 +123,11 @@ impl Engine<'_> {
             .as_deref()
             .unwrap_or("shipway run")
             .to_owned();
-        let launch = self.launch(definition, &secrets);
+        let launch = RunGroup::new(self, definition.clone(), secrets);
         let Some(claim) = launch.begin(pipeline, run, request.build_number, false)? else {
             return Ok(None);
         };
-        launch.drive_all(claim).map(Some)
+        super::driver::spawn(launch, claim)?.wait().map(Some)
     }
 
     /// The version that [`run`](Self::run) would give.
@@ -141,7 +143,7 @@ impl Engine<'_> {
             with_release.unwrap_or(named)
         };
         let sources = resolve_sources(
-            self.project,
+            &self.project,
             &self.cancellation,
             pipeline,
             request.revision.as_deref(),
@@ -208,7 +210,7 @@ impl Engine<'_> {
             }
             None => {
                 run.inputs.sources = resolve_sources(
-                    self.project,
+                    &self.project,
                     &self.cancellation,
                     pipeline,
                     revision,
@@ -216,7 +218,7 @@ impl Engine<'_> {
                 )?
             }
         }
-        run.inputs.changes = changes(self.project, pipeline, &run.inputs.sources)?;
+        run.inputs.changes = changes(&self.project, pipeline, &run.inputs.sources)?;
         Ok(run)
     }
 
@@ -259,7 +261,7 @@ impl Engine<'_> {
         sources: &'s [Source],
     ) -> Option<CandidateRequest<'s>> {
         Some(CandidateRequest {
-            project: self.project,
+            project: &self.project,
             name: definition
                 .name
                 .clone()

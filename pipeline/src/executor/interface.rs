@@ -38,6 +38,20 @@ pub trait QueuedJob: Send + Sync {
 
     /// Records the job's result and lets its run continue. It may block on the store.
     fn finish(&self, result: Result<JobResult>);
+
+    /// Builds the spec without recording a start.
+    fn assignment(&self) -> Result<Assignment> {
+        Err(crate::Problem::failed(
+            "this job has no spec before it starts",
+        ))
+    }
+
+    /// Runs the job on this thread, in place of `start` and `finish`.
+    fn run_in_process(&self) {
+        self.finish(Err(crate::Problem::failed(
+            "this job runs only on an agent",
+        )));
+    }
 }
 
 /// What an executor knows about a job before it starts.

@@ -2,7 +2,9 @@
 
 pub mod artifacts;
 mod interface;
+mod local;
 pub mod log;
 pub(crate) mod workspace;
 
 pub use interface::{Assignment, Executor, JobInfo, QueuedJob};
+pub use local::LocalExecutor;

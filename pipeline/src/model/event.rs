@@ -58,6 +58,6 @@ pub enum Event<'a> {
     Warning(&'a str),
 }
 
-pub trait Listener: Sync {
+pub trait Listener: Send + Sync {
     fn on(&self, event: &Event);
 }

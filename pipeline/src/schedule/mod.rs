@@ -1,8 +1,10 @@
 //! The scheduler's decisions. Nothing here does I/O: facts come in, and a decision goes out.
 
 mod fan_in;
+mod jobs;
 mod stages;
 
 pub use crate::model::lineage::Lineage;
 pub use fan_in::choose;
-pub use stages::{Gate, Next, next, outcome, reopen, reopen_interrupted};
+pub use jobs::ready_jobs;
+pub use stages::{Gate, Next, gates, next, outcome, reopen, reopen_interrupted};

@@ -1,6 +1,6 @@
 //! The order of stages within a run.
 
-use crate::definition::When;
+use crate::definition::{Pipeline, When};
 use crate::model::run::{JobRecord, StageRecord, Status};
 
 /// The conditions under which a stage starts.
@@ -22,6 +22,17 @@ impl When {
     pub fn allows(self, has_failed: bool) -> bool {
         self == Self::Always || has_failed == (self == Self::Failed)
     }
+}
+
+pub fn gates(pipeline: &Pipeline) -> Vec<Gate> {
+    pipeline
+        .stages
+        .iter()
+        .map(|stage| Gate {
+            when: stage.when,
+            needs_approval: stage.needs_approval,
+        })
+        .collect()
 }
 
 pub fn next(gates: &[Gate], stages: &[StageRecord], is_cancelled: bool) -> Next {

@@ -42,7 +42,7 @@ pub trait Draft {
     fn create(&self, run: &Run) -> Result<(Candidate, Vec<OwnFile>)>;
 }
 
-pub trait Releaser: Sync {
+pub trait Releaser: Send + Sync {
     /// The lowest version that a candidate could get. Needs no key.
     fn lowest_version(&self, order: &CandidateRequest) -> Result<Version>;
 

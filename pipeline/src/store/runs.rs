@@ -21,6 +21,11 @@ pub struct Lease {
     _lock: Lock,
 }
 
+pub(crate) struct RunningRun {
+    pub id: RunId,
+    pub is_cancel_requested: bool,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub enum Numbering {
     /// The next number, but no lower than this.
@@ -153,12 +158,12 @@ impl Store {
     }
 
     /// How many runs of its pipeline with lower numbers are under way.
-    pub(crate) fn running_before(&self, run: &Run) -> Result<usize> {
+    pub(crate) fn running_before(&self, pipeline: &str, number: u64) -> Result<usize> {
         self.read(|connection| {
             Ok(connection.query_row(
                 "SELECT count(*) FROM runs
                  WHERE status = 'running' AND +pipeline = ?1 AND +number < ?2",
-                params![run.pipeline, run.number],
+                params![pipeline, number],
                 |row| row.get(0),
             )?)
         })
@@ -202,13 +207,24 @@ impl Store {
         })
     }
 
-    pub(crate) fn is_cancel_requested(&self, id: &RunId) -> Result<bool> {
+    /// Notes that a running run has been told to stop.
+    pub(crate) fn request_cancel(&self, id: &RunId) -> Result<()> {
+        let sql = "UPDATE runs SET cancel_requested = 1 WHERE id = ?1 AND status = 'running'";
+        self.write(|transaction| {
+            transaction.execute(sql, [id])?;
+            Ok(())
+        })
+    }
+
+    pub(crate) fn running_runs(&self) -> Result<Vec<RunningRun>> {
+        let sql = "SELECT id, cancel_requested FROM runs WHERE status = 'running'";
         self.read(|connection| {
-            Ok(connection.query_row(
-                "SELECT cancel_requested FROM runs WHERE id = ?1",
-                [id],
-                |row| row.get(0),
-            )?)
+            rows(connection, sql, [], |row| {
+                Ok(RunningRun {
+                    id: row.get(0)?,
+                    is_cancel_requested: row.get(1)?,
+                })
+            })
         })
     }
 

@@ -1,11 +1,12 @@
 //! Bounded parallel work on plain threads.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::Result;
-use crate::support::process::CancellationToken;
+
+const SPAWN_RETRY_DELAY: Duration = Duration::from_millis(100);
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(2, usize::from)
@@ -44,40 +45,68 @@ pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Lets a fixed number of threads work at once.
-pub(crate) struct Slots {
-    free: Mutex<usize>,
-    freed: Condvar,
-}
-
-pub(crate) struct Slot<'s>(&'s Slots);
-
-impl Slots {
-    pub fn new(count: usize) -> Self {
-        Self {
-            free: Mutex::new(count),
-            freed: Condvar::new(),
+/// Runs `work` on a new thread. While the system refuses to start one, it waits and tries again.
+pub fn spawn(work: impl FnOnce() + Send + 'static) {
+    let work = Arc::new(Mutex::new(Some(work)));
+    loop {
+        let shared = work.clone();
+        let started = std::thread::Builder::new().spawn(move || {
+            let taken = locked(&shared).take();
+            if let Some(work) = taken {
+                work();
+            }
+        });
+        if started.is_ok() {
+            return;
         }
-    }
-
-    pub fn take(&self, cancellation: &CancellationToken) -> Result<Slot<'_>> {
-        let mut free = locked(&self.free);
-        while *free == 0 {
-            cancellation.check()?;
-            free = self
-                .freed
-                .wait_timeout(free, Duration::from_millis(100))
-                .unwrap_or_else(PoisonError::into_inner)
-                .0;
-        }
-        *free -= 1;
-        Ok(Slot(self))
+        std::thread::sleep(SPAWN_RETRY_DELAY);
     }
 }
 
-impl Drop for Slot<'_> {
+/// Opens once, when its guard is dropped.
+#[derive(Default)]
+pub(crate) struct Latch {
+    state: Mutex<LatchState>,
+    opened: Condvar,
+}
+
+#[derive(Default)]
+struct LatchState {
+    is_open: bool,
+    callbacks: Vec<Box<dyn FnOnce() + Send>>,
+}
+
+pub(crate) struct LatchGuard(Arc<Latch>);
+
+impl Latch {
+    pub fn guard(self: &Arc<Self>) -> LatchGuard {
+        LatchGuard(self.clone())
+    }
+
+    pub fn wait(&self) {
+        let _open = self
+            .opened
+            .wait_while(locked(&self.state), |state| !state.is_open);
+    }
+
+    /// Runs `callback` on a new thread when the latch is open.
+    pub fn then(&self, callback: impl FnOnce() + Send + 'static) {
+        let mut state = locked(&self.state);
+        if state.is_open {
+            spawn(callback);
+        } else {
+            state.callbacks.push(Box::new(callback));
+        }
+    }
+}
+
+impl Drop for LatchGuard {
     fn drop(&mut self) {
-        *locked(&self.0.free) += 1;
-        self.0.freed.notify_one();
+        let mut state = locked(&self.0.state);
+        state.is_open = true;
+        self.0.opened.notify_all();
+        for callback in state.callbacks.drain(..) {
+            spawn(callback);
+        }
     }
 }

@@ -157,7 +157,7 @@ impl Operator<'_> {
         let audit_details = audit_details(&action_context, &request.params);
         let run = launcher.start(action_context, move |engine| {
             Ok(engine
-                .run(&definition, &request)?
+                .run(&definition.into(), &request)?
                 .map(|finished| finished.run))
         })?;
         run.iter()
@@ -185,7 +185,7 @@ impl Operator<'_> {
                 );
                 plan.run.checks.clone_from(&plan.review.checks);
             }
-            let _ = outlined.send(Outline::of(engine.project, &plan)?);
+            let _ = outlined.send(Outline::of(&engine.project, &plan)?);
             Ok(Some(if asked.dry_run {
                 plan.as_dry_run()
             } else {

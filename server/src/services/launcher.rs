@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Mutex};
 
-use shipway_pipeline::engine::{Engine, Options, Workers};
+use shipway_pipeline::engine::{Engine, Options, Runtime};
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::model::event::{Event, Listener};
 use shipway_pipeline::model::run::Run;
 use shipway_pipeline::project::{Project, SourceMode, secrets};
-use shipway_pipeline::store::{Choices, Store};
+use shipway_pipeline::store::Choices;
 use shipway_pipeline::support::host::{GivenSecret, Host};
 use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::support::parallel::locked;
@@ -30,7 +30,7 @@ use crate::services::notifications::Notifier;
 pub struct Launcher {
     pub root: PathBuf,
     pub host: Host,
-    pub workers: Arc<Workers>,
+    pub runtime: Arc<Runtime>,
     pub records: Arc<Records>,
     pub notifier: Option<Arc<Notifier>>,
     pub news: ChangeNotifier,
@@ -122,21 +122,22 @@ impl Launcher {
             allow_older,
             side_branch,
         } = action_context.choices.clone();
-        let watcher = Watcher {
-            launcher: self,
-            store: &project.store,
+        let project = Arc::new(project);
+        let watcher = Arc::new(Watcher {
+            launcher: self.clone(),
+            project: project.clone(),
             started,
             runs: Mutex::default(),
-        };
+        });
         let result = work(&Engine {
-            project: &project,
-            catalog: &shipway_stages::catalog(),
-            releaser: &candidates,
-            listener: &watcher,
+            project: project.clone(),
+            catalog: Arc::new(shipway_stages::catalog()),
+            releaser: Arc::new(candidates),
+            listener: watcher.clone(),
+            runtime: self.runtime.clone(),
             // The server stops by dying, and takes its runs up again when it starts.
             cancellation: CancellationToken::never(),
             options: Options {
-                workers: self.workers.clone(),
                 allow_older,
                 unknown: action_context.unknown,
                 side_branch,
@@ -158,22 +159,22 @@ impl Launcher {
     }
 }
 
-struct Watcher<'a> {
-    launcher: &'a Launcher,
-    store: &'a Store,
+struct Watcher {
+    launcher: Launcher,
+    project: Arc<Project>,
     started: Option<Sender<Started>>,
     /// Those that this engine has started or resumed.
     runs: Mutex<Vec<RunId>>,
 }
 
-impl Listener for Watcher<'_> {
+impl Listener for Watcher {
     fn on(&self, event: &Event) {
         let Launcher {
             news,
             report,
             notifier,
             ..
-        } = self.launcher;
+        } = &self.launcher;
         match *event {
             Event::Output { .. } | Event::StepStarted { .. } => {
                 return news.output.send_replace(());
@@ -201,7 +202,7 @@ impl Listener for Watcher<'_> {
                 report(&format!("{} {}{why}", run.label(), run.status));
                 if let Some(Err(problem)) = notifier
                     .as_ref()
-                    .map(|notifier| notifier.run_ended(self.store, &run.id))
+                    .map(|notifier| notifier.run_ended(&self.project.store, &run.id))
                 {
                     report(&format!("warning: {problem}"));
                 }

@@ -9,10 +9,13 @@ use jiff::Timestamp;
 
 use super::{environment, fetch, steps};
 use crate::definition::{Job, JobPart, Stage};
-use crate::engine::Launch;
+use crate::engine::emit;
 use crate::engine::jobs::worktrees::worktrees_of;
 use crate::model::artifact::Content;
+use crate::model::event::Listener;
 use crate::model::event::{Event, JobId};
+use crate::project::secrets::Secrets;
+use crate::step::releaser::Releaser;
 
 use crate::executor::artifacts;
 use crate::executor::log::Log;
@@ -27,7 +30,14 @@ use crate::{Problem, Result};
 
 const RECORD_RETRY_DELAY: Duration = Duration::from_millis(500);
 
-impl Launch<'_> {
+/// Runs jobs in this process.
+pub(super) struct JobRunner<'a> {
+    pub listener: &'a dyn Listener,
+    pub releaser: &'a dyn Releaser,
+    pub secrets: &'a Secrets,
+}
+
+impl JobRunner<'_> {
     /// Runs a job to its end. Only a failure to record it is an error.
     pub(in crate::engine) fn run_job(
         &self,
@@ -37,21 +47,11 @@ impl Launch<'_> {
         before: &JobRecord,
         signer: Option<Arc<dyn Signer>>,
     ) -> Result<JobRecord> {
-        let workers = &self.engine.options.workers;
         let id = JobId {
             run: scope.run,
             stage: &stage.name,
             job: &job.name,
         };
-        if let Some(dispatcher) = workers
-            .dispatcher
-            .as_deref()
-            .filter(|_| job.can_run_remotely())
-        {
-            return self.hand_over(dispatcher, scope, (stage, job), before, signer);
-        }
-        // Only a cancel ends the wait without a slot, and then the job does not start.
-        let _slot = workers.slots.take(scope.cancellation).ok();
         let cancellation = job.timeout.map_or_else(
             || scope.cancellation.clone(),
             |limit| scope.cancellation.within(limit),
@@ -71,10 +71,14 @@ impl Launch<'_> {
                 started_at: record.started_at,
                 ..JobRecord::default()
             };
-            self.engine.emit(&Event::JobStarted {
-                job: id,
-                record: &record,
-            })?;
+            emit(
+                scope.project,
+                self.listener,
+                &Event::JobStarted {
+                    job: id,
+                    record: &record,
+                },
+            )?;
             let attempt = Attempt {
                 launch: self,
                 scope: RunScope {
@@ -94,7 +98,7 @@ impl Launch<'_> {
             record.status = result
                 .as_ref()
                 .map_or_else(Status::after, |()| Status::Passed);
-            record.problem = self.engine.masked(result.err());
+            record.problem = scope.project.host.known_secrets.masked(result.err());
             if record.status != Status::Failed || cancellation.check().is_err() {
                 break;
             } else if retries_left > 0 {
@@ -123,7 +127,7 @@ impl Launch<'_> {
                 job,
                 record: &record,
             };
-            match self.engine.emit(&finished) {
+            match emit(scope.project, self.listener, &finished) {
                 Err(_) if must_be_recorded => scope.cancellation.sleep(RECORD_RETRY_DELAY)?,
                 recorded => return recorded.map(|()| record),
             }
@@ -132,8 +136,8 @@ impl Launch<'_> {
 }
 
 /// One try at a job.
-pub(in crate::engine) struct Attempt<'a> {
-    pub launch: &'a Launch<'a>,
+pub(super) struct Attempt<'a> {
+    pub launch: &'a JobRunner<'a>,
     pub scope: RunScope<'a>,
     /// Stops on a cancel only, for the work that follows a timeout.
     pub untimed: &'a CancellationToken,
@@ -146,7 +150,7 @@ pub(in crate::engine) struct Attempt<'a> {
 
 impl Attempt<'_> {
     fn run(&self, record: &mut JobRecord, signer: Option<Arc<dyn Signer>>) -> Result<()> {
-        let (engine, project, run) = (self.launch.engine, self.scope.project, self.scope.run);
+        let (engine, project, run) = (self.launch, self.scope.project, self.scope.run);
         let path = project.store.log_path(&run.id, self.id.stage, self.id.job);
         let mut log = Log::open(&path, self.id, &self.launch.secrets.masker, engine.listener)?;
         if record.attempts > 1 {
@@ -236,7 +240,7 @@ impl Attempt<'_> {
 
     /// A workspace under `folder` with the run's sources, stamped, and the job's caches.
     fn clean_workspace(&self, folder: &Path, log: &mut Log) -> Result<Workspace> {
-        let engine = self.launch.engine;
+        let engine = self.launch;
         let project = self.scope.project;
         let needs_source = !self.job.artifacts.is_empty()
             || self.job.steps.iter().any(|entry| entry.step.needs().source);
@@ -246,7 +250,9 @@ impl Attempt<'_> {
             Vec::new()
         };
         let mut warn = |text: &str| {
-            engine.warn(text);
+            engine.listener.on(&Event::Warning(
+                &project.host.known_secrets.masked(text.to_owned()),
+            ));
             let _ = log.record(&format!("warning: {text}"));
         };
         let worktrees = project.worktrees(self.scope.cancellation);

@@ -3,8 +3,10 @@
 pub(crate) mod environment;
 pub(crate) mod fetch;
 mod gocd;
-mod hand_over;
 mod job;
+mod queued;
 pub(super) mod spec;
 pub(crate) mod steps;
 mod worktrees;
+
+pub(super) use queued::{Batch, JobRecords, submit};

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::fetch;
 use crate::definition::{Job, Stage};
+use crate::engine::Options;
 use crate::engine::jobs::worktrees::worktrees_of;
-use crate::engine::{Engine, Options, Workers};
 use crate::git::Worktree;
 use crate::model::artifact::Artifact;
 use crate::model::candidate::{Candidate, Version};
@@ -250,26 +250,26 @@ impl JobSpec {
             .ok_or_else(|| {
                 Problem::failed(format!("the definition has no job {}", self.label()))
             })?;
-        let engine = Engine {
-            project: &project,
-            catalog: tools.catalog,
-            releaser: tools.releaser,
-            listener: tools.listener,
-            cancellation: tools.cancellation,
-            options: Options {
-                unknown: self.unknown,
-                ..Options::on(Workers::new(1, None))
-            },
+        let options = Options {
+            unknown: self.unknown,
+            ..Options::default()
         };
         let secrets = Secrets::gather(&definition, &[], &project.host)?;
-        let scope = engine.scope(&definition, pipeline, &run, &engine.cancellation);
-        let record = engine.launch(&definition, &secrets).run_job(
-            scope,
-            stage,
-            job,
-            &JobRecord::default(),
-            tools.signer,
-        )?;
+        let scope = RunScope {
+            project: &project,
+            catalog: tools.catalog,
+            definition: &definition,
+            pipeline,
+            run: &run,
+            options: &options,
+            cancellation: &tools.cancellation,
+        };
+        let runner = super::job::JobRunner {
+            listener: tools.listener,
+            releaser: tools.releaser,
+            secrets: &secrets,
+        };
+        let record = runner.run_job(scope, stage, job, &JobRecord::default(), tools.signer)?;
         let mut artifacts = project.store.artifacts(&run.id)?;
         artifacts.retain(|artifact| *artifact.stage == *self.stage && artifact.job == self.job);
         Ok(JobResult {

@@ -18,7 +18,7 @@ const STEP: &str = "step";
 /// What `when: failed` and `when: always` steps get after their job has timed out.
 const CLEAN_UP: Duration = Duration::from_secs(60);
 
-pub(in crate::engine) fn run_all(
+pub(super) fn run_all(
     attempt: &Attempt,
     services: &Services,
     records: &mut Vec<StepRecord>,
@@ -228,7 +228,7 @@ pub(in crate::engine) fn unknown_outcome(scope: &StepScope) -> Result<Option<Pro
 }
 
 /// Whether this attempt will pass over a command that an earlier one finished.
-pub(in crate::engine) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
+pub(super) fn skips_finished_commands(attempt: &Attempt) -> Result<bool> {
     for location in
         locations(attempt).filter(|location| location.entry.step.effect() == Effect::Unknown)
     {
@@ -251,7 +251,7 @@ pub(in crate::engine) fn skips_finished_commands(attempt: &Attempt) -> Result<bo
 /// For an attempt in a new workspace: no upload or artifact may lack what finished commands made.
 ///
 /// Gives whether the person has chosen to go on without such files.
-pub(in crate::engine) fn face_lost_files(attempt: &Attempt) -> Result<bool> {
+pub(super) fn face_lost_files(attempt: &Attempt) -> Result<bool> {
     let (mut finished, mut goes_without) = (Vec::new(), false);
     for location in locations(attempt) {
         let scope = StepScope {
