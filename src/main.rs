@@ -1,11 +1,11 @@
 //! The command line: the only part of Shipway that knows the terminal.
 
-mod archive;
 mod ci;
 mod commands;
 mod exit;
-mod place;
+mod invocation;
 mod remote;
+mod run_reader;
 mod ui;
 
 use std::path::PathBuf;
@@ -16,7 +16,7 @@ use shipway_pipeline::Problem;
 use shipway_pipeline::support::mask::KnownSecrets;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 /// Build every commit once as a private release candidate, and ship any green build
@@ -70,7 +70,7 @@ fn main() -> ExitCode {
     };
     let result = cli.dir.iter().try_for_each(enter).and_then(|()| {
         cli.command
-            .run(&Place::new(cli.file, cli.server, secrets), &ui)
+            .run(&Invocation::new(cli.file, cli.server, secrets), &ui)
     });
     let exit = result.unwrap_or_else(|problem| {
         ui.error(&problem);

@@ -5,16 +5,16 @@ use shipway_pipeline::Result;
 use shipway_server::admin::AdminRequest;
 use shipway_server::records::Records;
 
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::{Ui, table};
 
 /// Carries it out on the server that is named, else in this checkout's store, where a server may be running.
-pub fn perform(order: &AdminRequest, place: &Place, ui: &Ui) -> Result<Value> {
-    let answer = match place.remote()? {
+pub fn perform(order: &AdminRequest, invocation: &Invocation, ui: &Ui) -> Result<Value> {
+    let answer = match invocation.remote()? {
         Some(remote) => remote.order(order)?,
         None => {
-            let project = place.project()?;
-            let records = Records::open(project.store.home(), &place.host)?;
+            let project = invocation.project()?;
+            let records = Records::open(project.store.home(), &invocation.host)?;
             if !records.has_served()? {
                 ui.error_line(
                     "note: this is for a server that you start in this checkout. For one \

@@ -10,7 +10,7 @@ use shipway_server::agent::{self, Settings};
 
 use super::unattended::Unattended;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -35,20 +35,20 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let missing_flag = |flag: &str| {
             Problem::usage(format!("an agent needs `{flag} URL`"))
                 .hint("give both `--server` and `--nats`, as the server was given it")
         };
         let _log = self.unattended.start_logging(ui)?;
-        let host = self.unattended.host(&place.host);
+        let host = self.unattended.host(&invocation.host);
         let default_name = || {
             format!("{}-{}", slug(&unix::machine_name()), std::process::id())
                 .parse()
                 .map_err(Problem::usage)
         };
         let settings = Settings {
-            server: place
+            server: invocation
                 .server
                 .clone()
                 .ok_or_else(|| missing_flag("--server"))?,
@@ -62,11 +62,11 @@ impl Args {
             once: self.once,
             cache_size: self.cache_size.0,
         };
-        place.catch_signals()?;
+        invocation.catch_signals()?;
         agent::work(
             settings,
             host,
-            &place.cancellation(),
+            &invocation.cancellation(),
             &shipway_server::report_to_tracing(),
         )
         .map(|()| Exit::Passed)

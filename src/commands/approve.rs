@@ -4,7 +4,7 @@ use shipway_pipeline::project::Selector;
 use super::flags::Publishing;
 use super::resume::Resumption;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        Resumption::Approve(self.stage).perform(&self.run, &self.publishing, place, ui)
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        Resumption::Approve(self.stage).perform(&self.run, &self.publishing, invocation, ui)
     }
 }

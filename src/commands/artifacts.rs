@@ -10,9 +10,9 @@ use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::view;
 
-use crate::archive::Archive;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
+use crate::run_reader::RunReader;
 use crate::ui::Ui;
 use crate::ui::{one_line, table};
 
@@ -28,10 +28,10 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let archive = place.archive()?;
-        let (run, _) = archive.find(&self.run)?;
-        let mut found = archive.artifacts(&run)?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let reader = invocation.run_reader()?;
+        let (run, _) = reader.find(&self.run)?;
+        let mut found = reader.artifacts(&run)?;
         found.retain(|artifact| {
             self.path
                 .as_ref()
@@ -56,11 +56,11 @@ impl Args {
                 .iter()
                 .map(|artifact| (artifact.path.clone(), &artifact.content))
                 .collect();
-            let open = |path: &InnerPath, digest: &Digest| match &archive {
-                Archive::Here(project) => project.store.blobs().open(digest, path),
-                Archive::Server(remote) => remote.file(&run, path),
+            let open = |path: &InnerPath, digest: &Digest| match &reader {
+                RunReader::Local(project) => project.store.blobs().open(digest, path),
+                RunReader::Server(remote) => remote.file(&run, path),
             };
-            artifacts::restore(open, folder, &contents, &place.cancellation())?;
+            artifacts::restore(open, folder, &contents, &invocation.cancellation())?;
             ui.line(format!(
                 "Copied {} to {}",
                 count(found.len(), "artifact"),

@@ -4,9 +4,9 @@ use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::project::Selector;
 use shipway_pipeline::{Problem, Result};
 
-use crate::archive::Archive;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
+use crate::run_reader::RunReader;
 use crate::ui::Ui;
 use shipway_server::view;
 
@@ -19,12 +19,12 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let archive = place.archive()?;
-        let (run, downstream) = archive.find(&self.run)?;
-        let was = match &archive {
-            Archive::Here(project) => project.store.cancel(&run.id)?,
-            Archive::Server(remote) => remote
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let reader = invocation.run_reader()?;
+        let (run, downstream) = reader.find(&self.run)?;
+        let was = match &reader {
+            RunReader::Local(project) => project.store.cancel(&run.id)?,
+            RunReader::Server(remote) => remote
                 .act(&run.label(), "cancel", &())
                 .map(|_| Status::Running)?,
         };
@@ -46,9 +46,9 @@ impl Args {
             ))
             .hint(hint));
         }
-        let cancellation = place.cancellation().within(PATIENCE);
+        let cancellation = invocation.cancellation().within(PATIENCE);
         let run = loop {
-            let now = archive.again(&run)?;
+            let now = reader.reload(&run)?;
             if now.status != Status::Running {
                 break now;
             }

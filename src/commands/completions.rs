@@ -2,7 +2,7 @@ use clap::CommandFactory;
 use shipway_pipeline::Result;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -12,7 +12,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, _: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, _: &Invocation, ui: &Ui) -> Result<Exit> {
         let mut script = Vec::new();
         clap_complete::generate(
             self.shell,

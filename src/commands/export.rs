@@ -5,7 +5,7 @@ use shipway_pipeline::model::run::Run;
 use shipway_pipeline::project::{Selector, transfer};
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use shipway_server::view;
 
@@ -19,8 +19,8 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let project = place.project()?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let project = invocation.project()?;
         let run = self.run.find(&project.store)?;
         let labels: Vec<String> = transfer::export(&project, &run, &self.output)?
             .iter()

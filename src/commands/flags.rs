@@ -11,10 +11,10 @@ use shipway_pipeline::support::parallel;
 use shipway_pipeline::{Problem, Result};
 use shipway_server::requests::{Resume, Typed};
 
-use crate::archive::Archive;
 use crate::exit::Exit;
-use crate::place::Place;
-use crate::remote::{Records, Remote, Told};
+use crate::invocation::Invocation;
+use crate::remote::{Records, Remote, Reported};
+use crate::run_reader::RunReader;
 use crate::ui::{Ui, summary};
 use shipway_server::view;
 
@@ -130,31 +130,31 @@ fn parameter(text: &str) -> Result<(Variable, String), String> {
 /// Ends a command that ran something.
 pub fn conclude(
     ui: &Ui,
-    archive: &Archive,
+    reader: &RunReader,
     definition: Option<&Definition>,
     finished: &Finished,
     resume: Option<&str>,
 ) -> Exit {
-    summary::show(ui, archive, definition, finished, resume);
+    summary::show(ui, reader, definition, finished, resume);
     ui.json(|| view::run(&finished.run, &finished.downstream));
     Exit::of_runs(finished)
 }
 
 /// Follows what a server has started, and ends as if it had run here.
 pub fn follow(
-    place: &Place,
+    invocation: &Invocation,
     ui: &Ui,
     remote: Remote,
     started: Records,
-    past: Told,
+    past: Reported,
     resume: Option<&str>,
 ) -> Result<Exit> {
     let finished = remote.follow(started, past, &*ui.progress())?;
     let (file, text) = remote.definition(&finished.run)?;
-    let definition = Definition::parse(&file, text, &place.catalog).ok();
+    let definition = Definition::parse(&file, text, &invocation.catalog).ok();
     Ok(conclude(
         ui,
-        &Archive::Server(remote),
+        &RunReader::Server(remote),
         definition.as_ref(),
         &finished,
         resume,

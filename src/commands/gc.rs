@@ -6,7 +6,7 @@ use shipway_pipeline::support::problem::count;
 use shipway_pipeline::support::process::unix;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 /// Limits given here apply to each pipeline, in place of its `keep`.
@@ -27,18 +27,18 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         unix::prepare_signals();
-        let checkout = place.checkout()?;
-        free_reserve_if_disk_is_full(&Project::home(&checkout, &place.host));
-        let project = Project::open(checkout, place.host.clone())?;
+        let checkout = invocation.checkout()?;
+        free_reserve_if_disk_is_full(&Project::home(&checkout, &invocation.host));
+        let project = Project::open(checkout, invocation.host.clone())?;
         let given = Keep {
             runs: self.runs,
             age: self.age,
             size: self.size,
         };
         let limits: Vec<_> = if given == Keep::default() {
-            let pipelines = place
+            let pipelines = invocation
                 .definition_if_any(project.checkout.root())?
                 .into_iter()
                 .flat_map(|definition| definition.pipelines);
@@ -58,7 +58,7 @@ impl Args {
         }
         let purged = project
             .store
-            .purge(&limits, self.dry_run, &place.cancellation())?;
+            .purge(&limits, self.dry_run, &invocation.cancellation())?;
         let verb = if self.dry_run {
             "Would purge"
         } else {

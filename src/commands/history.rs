@@ -3,7 +3,7 @@ use shipway_pipeline::model::run::Status;
 use shipway_pipeline::store::Filter;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use crate::ui::runs;
 use shipway_server::view;
@@ -27,11 +27,11 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let is_narrowed =
             self.pipeline.is_some() || self.status.is_some() || self.released || self.page > 1;
         let skip = u64::from(self.limit) * u64::from(self.page - 1);
-        let mut found = place.archive()?.history(&Filter {
+        let mut found = invocation.run_reader()?.history(&Filter {
             pipeline: self.pipeline,
             status: self.status,
             only_released: self.released,

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use shipway_pipeline::Result;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use crate::ui::runs;
 use shipway_server::view;
@@ -16,10 +16,10 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let project = place.project()?;
-        let definition = place.definition_if_any(project.checkout.root())?;
-        let run = place
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let project = invocation.project()?;
+        let definition = invocation.definition_if_any(project.checkout.root())?;
+        let run = invocation
             .engine(&project, ui.progress(), 1, Default::default())
             .import(definition.as_ref(), &self.exported)?;
         let downstream = project.store.downstream(&run.id)?;

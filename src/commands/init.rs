@@ -11,8 +11,8 @@ use shipway_stages::{gocd, scaffold};
 
 use super::{key, notes};
 use crate::exit::Exit;
-use crate::place::DEFINITION;
-use crate::place::Place;
+use crate::invocation::DEFINITION;
+use crate::invocation::Invocation;
 use crate::ui::{Ui, printable};
 
 const SCHEMA: &str = ".pipeline.schema.json";
@@ -37,9 +37,9 @@ fn counter(text: &str) -> Result<(String, u64), &'static str> {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let checkout = place.checkout()?;
-        let (root, target) = (checkout.root(), place.definition_path(checkout.root()));
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let checkout = invocation.checkout()?;
+        let (root, target) = (checkout.root(), invocation.definition_path(checkout.root()));
         if target.symlink_metadata().is_ok() {
             return Err(Problem::usage(format!(
                 "{} already exists, and `init` never overwrites",
@@ -48,16 +48,16 @@ impl Args {
             .hint("check it with `shipway validate`, or move it away first"));
         }
         if !self.from_gocd.is_empty() {
-            return self.convert(place, ui, &checkout, &target);
+            return self.convert(invocation, ui, &checkout, &target);
         }
         let mut scaffold = scaffold::scaffold(
             root,
             &checkout.name(),
             checkout.files(),
             SCHEMA,
-            &place.host,
+            &invocation.host,
         )?;
-        Definition::parse(DEFINITION, scaffold.definition.clone(), &place.catalog)?;
+        Definition::parse(DEFINITION, scaffold.definition.clone(), &invocation.catalog)?;
         create(&target, &scaffold.definition)?;
         let mut written = vec![
             target
@@ -69,7 +69,7 @@ impl Args {
         if !root.join(SCHEMA).exists() {
             create(
                 &root.join(SCHEMA),
-                &format!("{:#}\n", definition::schema(&place.catalog)),
+                &format!("{:#}\n", definition::schema(&invocation.catalog)),
             )?;
             written.push(SCHEMA.to_owned());
         }
@@ -99,9 +99,9 @@ impl Args {
             written.join(", "),
             scaffold.ecosystem
         ));
-        let needs_key = !Keyring::new(place.host.clone()).has_key(&Signing::Key);
+        let needs_key = !Keyring::new(invocation.host.clone()).has_key(&Signing::Key);
         let made_key = needs_key
-            .then(|| key::generate(place, ui, &key::identity(place, ui, true)))
+            .then(|| key::generate(invocation, ui, &key::identity(invocation, ui, true)))
             .transpose()?;
         ui.line("");
         scaffold
@@ -128,7 +128,13 @@ impl Args {
         Ok(Exit::Passed)
     }
 
-    fn convert(self, place: &Place, ui: &Ui, checkout: &Checkout, target: &Path) -> Result<Exit> {
+    fn convert(
+        self,
+        invocation: &Invocation,
+        ui: &Ui,
+        checkout: &Checkout,
+        target: &Path,
+    ) -> Result<Exit> {
         let read = |path: &PathBuf| {
             let (file, mut bytes) = (path.display().to_string(), Vec::new());
             let read = std::fs::File::open(path)
@@ -178,7 +184,7 @@ impl Args {
             .iter()
             .for_each(|difference| ui.line(format!("  {}", printable(&difference.to_string()))));
         // It is written all the same, so that what is wrong can be mended in it.
-        place.definition(checkout.root())?;
+        invocation.definition(checkout.root())?;
         ui.line("");
         ui.next("shipway validate --graph && shipway run");
         ui.json(|| {

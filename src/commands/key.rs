@@ -4,7 +4,7 @@ use shipway_pipeline::git::Identity;
 use shipway_stages::openpgp::Keyring;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -29,13 +29,13 @@ enum Action {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let keyring = Keyring::new(place.host.clone());
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let keyring = Keyring::new(invocation.host.clone());
         match self.action {
             Action::Generate { name, email } => {
-                let own = identity(place, ui, name.is_none() || email.is_none());
+                let own = identity(invocation, ui, name.is_none() || email.is_none());
                 let document = generate(
-                    place,
+                    invocation,
                     ui,
                     &Identity {
                         name: name.unwrap_or(own.name),
@@ -45,7 +45,10 @@ impl Args {
                 ui.json(|| document);
             }
             Action::Export => {
-                let definition = place.definition_if_any(&place.root()?).ok().flatten();
+                let definition = invocation
+                    .definition_if_any(&invocation.root()?)
+                    .ok()
+                    .flatten();
                 let release = definition
                     .into_iter()
                     .flat_map(|definition| definition.pipelines)
@@ -64,8 +67,8 @@ impl Args {
 }
 
 /// The user's git identity. Without one, a stand-in, with a warning if it `is_needed`.
-pub fn identity(place: &Place, ui: &Ui, is_needed: bool) -> Identity {
-    shipway_pipeline::git::user_identity(&place.host).unwrap_or_else(|| {
+pub fn identity(invocation: &Invocation, ui: &Ui, is_needed: bool) -> Identity {
+    shipway_pipeline::git::user_identity(&invocation.host).unwrap_or_else(|| {
         if is_needed {
             ui.warning(
                 "git has no user.name and user.email, so the key is not in your name and forges \
@@ -76,8 +79,8 @@ pub fn identity(place: &Place, ui: &Ui, is_needed: bool) -> Identity {
     })
 }
 
-pub fn generate(place: &Place, ui: &Ui, owner: &Identity) -> Result<serde_json::Value> {
-    let keyring = Keyring::new(place.host.clone());
+pub fn generate(invocation: &Invocation, ui: &Ui, owner: &Identity) -> Result<serde_json::Value> {
+    let keyring = Keyring::new(invocation.host.clone());
     let fingerprint = keyring.generate(owner)?.fingerprint();
     let path = keyring.generated_path()?.display().to_string();
     ui.line(format!("Made the signing key {fingerprint} for {owner}."));

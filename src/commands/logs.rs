@@ -8,9 +8,9 @@ use shipway_pipeline::project::Selector;
 use shipway_pipeline::support::problem::suggest;
 use shipway_pipeline::{Context, Problem, Result};
 
-use crate::archive::Archive;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
+use crate::run_reader::RunReader;
 use crate::ui::{Document, Ui, one_line};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -30,27 +30,27 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let archive = place.archive()?;
-        let (run, _) = archive.find(&self.run)?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let reader = invocation.run_reader()?;
+        let (run, _) = reader.find(&self.run)?;
         let jobs = self.choose(&run)?;
         if ui.is_json {
             let all = jobs
                 .iter()
-                .filter_map(|&job| as_json(&archive, job).transpose())
+                .filter_map(|&job| as_json(&reader, job).transpose())
                 .collect::<Result<_>>()?;
             ui.json(|| all);
             return Ok(Exit::Passed);
         }
-        let masker = place.host.known_secrets.long_masker()?;
+        let masker = invocation.host.known_secrets.long_masker()?;
         let mut documents: Vec<Document> = jobs.iter().map(|_| Document::new(&masker)).collect();
         let mut printed = vec![0; jobs.len()];
         let mut last = None;
         loop {
             // The status is read first, so that nothing written before the end is missed.
-            let is_over = !self.follow || archive.again(&run)?.status != Status::Running;
+            let is_over = !self.follow || reader.reload(&run)?.status != Status::Running;
             for (index, &job) in jobs.iter().enumerate() {
-                let (mut new, length) = archive.log(job, printed[index])?;
+                let (mut new, length) = reader.log(job, printed[index])?;
                 if length > printed[index] && last.replace(index) != Some(index) && jobs.len() > 1 {
                     ui.answer(format!("==> {}/{} <==", job.stage, one_line(job.job)));
                 }
@@ -113,10 +113,10 @@ impl Args {
     }
 }
 
-fn as_json(archive: &Archive, job: JobId) -> Result<Option<serde_json::Value>> {
-    let (_, length) = archive.log(job, 0)?;
+fn as_json(reader: &RunReader, job: JobId) -> Result<Option<serde_json::Value>> {
+    let (_, length) = reader.log(job, 0)?;
     let (start, mut bytes) = (length.saturating_sub(MAX_IN_JSON), Vec::new());
-    archive
+    reader
         .log(job, start)?
         .0
         .take(MAX_IN_JSON)
@@ -126,7 +126,7 @@ fn as_json(archive: &Archive, job: JobId) -> Result<Option<serde_json::Value>> {
         json!({
             "stage": job.stage,
             "job": job.job,
-            "path": archive.log_place(job),
+            "path": reader.log_location(job),
             "truncated": start > 0,
             "log": String::from_utf8_lossy(&bytes),
         })

@@ -36,7 +36,7 @@ mod verify;
 use shipway_pipeline::{Problem, Result};
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Subcommand)]
@@ -125,41 +125,41 @@ impl Command {
         )
     }
 
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        if place.server.is_some() && !self.works_on_a_server() {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        if invocation.server.is_some() && !self.works_on_a_server() {
             return Err(Problem::usage("this command works only on this machine")
                 .hint("leave out `--server`"));
         }
         match self {
-            Self::Serve(args) => args.run(place, ui),
-            Self::Agent(args) => args.run(place, ui),
-            Self::Pause(args) => args.run("pause", place, ui),
-            Self::Unpause(args) => args.run("unpause", place, ui),
-            Self::Token(args) => args.run(place, ui),
-            Self::User(args) => args.run(place, ui),
-            Self::Secret(args) => args.run(place, ui),
-            Self::Init(args) => args.run(place, ui),
-            Self::Validate(args) => args.run(place, ui),
-            Self::Run(args) => args.run(place, ui),
-            Self::Promote(args) => args.run(place, ui),
-            Self::Notes(args) => args.run(place, ui),
-            Self::NextVersion(args) => args.run(place, ui),
-            Self::History(args) => args.run(place, ui),
-            Self::Show(args) => args.run(place, ui),
-            Self::Logs(args) => args.run(place, ui),
-            Self::Artifacts(args) => args.run(place, ui),
-            Self::Approve(args) => args.run(place, ui),
-            Self::Rerun(args) => args.run(place, ui),
-            Self::Cancel(args) => args.run(place, ui),
-            Self::Report(args) => args.run(place, ui),
-            Self::Verify(args) => args.run(place, ui),
-            Self::Export(args) => args.run(place, ui),
-            Self::Import(args) => args.run(place, ui),
-            Self::Key(args) => args.run(place, ui),
-            Self::Gc(args) => args.run(place, ui),
-            Self::Reference(args) => args.run(place, ui),
-            Self::Schema(args) => args.run(place, ui),
-            Self::Completions(args) => args.run(place, ui),
+            Self::Serve(args) => args.run(invocation, ui),
+            Self::Agent(args) => args.run(invocation, ui),
+            Self::Pause(args) => args.run("pause", invocation, ui),
+            Self::Unpause(args) => args.run("unpause", invocation, ui),
+            Self::Token(args) => args.run(invocation, ui),
+            Self::User(args) => args.run(invocation, ui),
+            Self::Secret(args) => args.run(invocation, ui),
+            Self::Init(args) => args.run(invocation, ui),
+            Self::Validate(args) => args.run(invocation, ui),
+            Self::Run(args) => args.run(invocation, ui),
+            Self::Promote(args) => args.run(invocation, ui),
+            Self::Notes(args) => args.run(invocation, ui),
+            Self::NextVersion(args) => args.run(invocation, ui),
+            Self::History(args) => args.run(invocation, ui),
+            Self::Show(args) => args.run(invocation, ui),
+            Self::Logs(args) => args.run(invocation, ui),
+            Self::Artifacts(args) => args.run(invocation, ui),
+            Self::Approve(args) => args.run(invocation, ui),
+            Self::Rerun(args) => args.run(invocation, ui),
+            Self::Cancel(args) => args.run(invocation, ui),
+            Self::Report(args) => args.run(invocation, ui),
+            Self::Verify(args) => args.run(invocation, ui),
+            Self::Export(args) => args.run(invocation, ui),
+            Self::Import(args) => args.run(invocation, ui),
+            Self::Key(args) => args.run(invocation, ui),
+            Self::Gc(args) => args.run(invocation, ui),
+            Self::Reference(args) => args.run(invocation, ui),
+            Self::Schema(args) => args.run(invocation, ui),
+            Self::Completions(args) => args.run(invocation, ui),
         }
     }
 }

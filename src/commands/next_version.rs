@@ -3,7 +3,7 @@ use shipway_pipeline::engine::Request;
 
 use crate::ci;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -16,16 +16,16 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let project = place.project()?;
-        let definition = place.definition(project.checkout.root())?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let project = invocation.project()?;
+        let definition = invocation.definition(project.checkout.root())?;
         let request = Request {
             pipeline: self.pipeline,
             revision: self.revision,
-            build_number: ci::build_number(None, &place.host)?,
+            build_number: ci::build_number(None, &invocation.host)?,
             ..Request::default()
         };
-        let version = place
+        let version = invocation
             .engine(&project, ui.progress(), 1, Default::default())
             .next_version(&definition, &request)?;
         ui.answer(version.to_string());

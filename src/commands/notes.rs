@@ -11,7 +11,7 @@ use shipway_stages::notes;
 
 use crate::ci;
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use crate::ui::{mark, printable};
 
@@ -44,11 +44,11 @@ enum Action {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let (Action::Check { notes: given, .. } | Action::Show { notes: given }) = &self.action;
-        let root = place.root()?;
+        let root = invocation.root()?;
         // A named file is checked even while the definition beside it is broken.
-        let definition = place.definition_if_any(&root).or_else(|problem| {
+        let definition = invocation.definition_if_any(&root).or_else(|problem| {
             if given.is_some() {
                 Ok(None)
             } else {

@@ -2,7 +2,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -13,13 +13,13 @@ pub struct Args {
 
 impl Args {
     /// `action` is `pause` or `unpause`.
-    pub fn run(self, action: &str, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, action: &str, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let alone = || {
             shipway_pipeline::Problem::usage("only a server starts runs by itself")
                 .hint("name it with `--server URL`")
         };
         let answer =
-            place
+            invocation
                 .remote()?
                 .ok_or_else(alone)?
                 .act_on_pipeline(&self.pipeline, action, &())?;

@@ -9,7 +9,7 @@ use shipway_server::requests::{Promote, Resume};
 
 use super::flags::{Parameters, Publishing, conclude, follow};
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::remote::{Records, Remote};
 use crate::ui::{Ui, plan, shell_word};
 use shipway_server::view;
@@ -43,19 +43,19 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        match place.remote()? {
-            Some(remote) => self.run_on(remote, place, ui),
-            None => self.run_here(place, ui),
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        match invocation.remote()? {
+            Some(remote) => self.run_on(remote, invocation, ui),
+            None => self.run_here(invocation, ui),
         }
     }
 
-    fn run_here(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let checkout = place.checkout()?;
-        let definition = place.definition(checkout.root())?;
-        let project = std::sync::Arc::new(Project::open(checkout, place.host.clone())?);
+    fn run_here(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let checkout = invocation.checkout()?;
+        let definition = invocation.definition(checkout.root())?;
+        let project = std::sync::Arc::new(Project::open(checkout, invocation.host.clone())?);
         let progress = ui.progress();
-        let engine = place.engine(
+        let engine = invocation.engine(
             &project,
             progress,
             self.publishing.jobs(),
@@ -81,7 +81,7 @@ impl Args {
         let plan = engine.plan(definition, &promotion)?;
         let resume = resume_command(&plan.run, |upstream| project.store.run(&upstream.run))?;
         if let Some(exit) = self.present(
-            place,
+            invocation,
             ui,
             &plan.as_dry_run(),
             &Outline::of(&project, &plan)?,
@@ -89,13 +89,13 @@ impl Args {
         )? {
             return Ok(exit);
         }
-        place.catch_signals()?;
+        invocation.catch_signals()?;
         let is_refused = plan.review.refusal().is_some();
         let finished = engine.promote(plan)?;
         if is_refused {
             return Ok(refused(ui, &finished.run));
         }
-        let definition = place.definition(project.checkout.root()).ok();
+        let definition = invocation.definition(project.checkout.root()).ok();
         Ok(conclude(
             ui,
             &project.into(),
@@ -105,14 +105,14 @@ impl Args {
         ))
     }
 
-    fn run_on(self, remote: Remote, place: &Place, ui: &Ui) -> Result<Exit> {
+    fn run_on(self, remote: Remote, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let Resume {
             secrets,
             allow_older,
             unknown,
             side_branch,
             ..
-        } = self.publishing.request(None, &place.host)?;
+        } = self.publishing.request(None, &invocation.host)?;
         let with = self.with.iter().map(Selector::to_string).collect();
         let asked = Promote {
             to: self.to.clone(),
@@ -152,7 +152,7 @@ impl Args {
                 .run)
         })?;
         if let Some(exit) = self.present(
-            place,
+            invocation,
             ui,
             &planned,
             &outline,
@@ -160,7 +160,7 @@ impl Args {
         )? {
             return Ok(exit);
         }
-        let past = remote.past_of(&planned)?;
+        let past = remote.reported_so_far(&planned)?;
         // What goes out is what was shown, even if `latest` has moved on since.
         let mut shown = planned.inputs.upstreams.iter().map(label);
         let first = shown.next().unwrap_or_else(|| self.run.to_string());
@@ -176,7 +176,7 @@ impl Args {
             )?
             .records;
         if started.run.problem.is_none() {
-            return follow(place, ui, remote, started, past, Some(&resume));
+            return follow(invocation, ui, remote, started, past, Some(&resume));
         } else if planned.problem.is_none() {
             plan::results(ui, &started.run.checks);
         }
@@ -186,7 +186,7 @@ impl Args {
     /// Shows the plan and asks. Gives an exit code if that is the end of it.
     fn present(
         &self,
-        place: &Place,
+        invocation: &Invocation,
         ui: &Ui,
         planned: &Run,
         outline: &Outline,
@@ -217,7 +217,7 @@ impl Args {
         };
         if planned.problem.is_none()
             && !self.yes
-            && place.host.prompt.is_some()
+            && invocation.host.prompt.is_some()
             && !ui.confirm(question)
         {
             return Err(Problem {

@@ -4,7 +4,7 @@ use clap::{Arg, Command, CommandFactory};
 use shipway_pipeline::{Context, Result};
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, _: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, _: &Invocation, ui: &Ui) -> Result<Exit> {
         let mut root = crate::Cli::command().disable_help_subcommand(true);
         match &self.man {
             Some(folder) => clap_mangen::generate_to(root, folder)

@@ -7,7 +7,7 @@ use shipway_stages::reports::page::{Page, Point};
 use shipway_stages::reports::{self, Mutations, Outcome, Report, Tests, Verdict, trend};
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::{Ui, printable};
 
 const LISTED: usize = 20;
@@ -25,10 +25,10 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let (root, mut report) = (place.root()?, Report::default());
-        place.learn_secrets();
-        let mask = |text: &str| place.host.known_secrets.mask_long(text);
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let (root, mut report) = (invocation.root()?, Report::default());
+        invocation.learn_secrets();
+        let mask = |text: &str| invocation.host.known_secrets.mask_long(text);
         for path in &self.reports {
             let name = path.display().to_string();
             report.merge(reports::read_masked(
@@ -49,7 +49,7 @@ impl Args {
                 title: &title,
                 report: &report,
                 comparison: None,
-                trend: &find_trend(place, &report).unwrap_or_default(),
+                trend: &find_trend(invocation, &report).unwrap_or_default(),
             };
             std::fs::write(out, page.render()).cannot(format_args!("write {}", out.display()))?;
             ui.line(format!("Wrote {}", out.display()));
@@ -79,12 +79,12 @@ impl Args {
 }
 
 /// The scores of the job that writes such reports, if this checkout has runs of it.
-fn find_trend(place: &Place, report: &Report) -> Option<Vec<Point>> {
-    let checkout = place
+fn find_trend(invocation: &Invocation, report: &Report) -> Option<Vec<Point>> {
+    let checkout = invocation
         .checkout()
         .ok()
-        .filter(|checkout| Project::home(checkout, &place.host).exists())?;
-    let store = Project::open(checkout, place.host.clone()).ok()?.store;
+        .filter(|checkout| Project::home(checkout, &invocation.host).exists())?;
+    let store = Project::open(checkout, invocation.host.clone()).ok()?.store;
     trend::for_report(&store, report).ok()
 }
 

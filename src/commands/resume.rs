@@ -5,7 +5,7 @@ use shipway_pipeline::project::Selector;
 
 use super::flags::{Publishing, conclude, follow};
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 /// Each with its stage.
@@ -19,34 +19,35 @@ impl Resumption {
         self,
         run: &Selector,
         publishing: &Publishing,
-        place: &Place,
+        invocation: &Invocation,
         ui: &Ui,
     ) -> Result<Exit> {
-        if let Some(remote) = place.remote()? {
+        if let Some(remote) = invocation.remote()? {
             let (action, stage) = match self {
                 Self::Approve(stage) => ("approve", Some(stage)),
                 Self::Rerun(stage) => ("rerun", stage),
             };
             let (run, asked) = (
                 remote.find(run)?.run,
-                publishing.request(stage, &place.host)?,
+                publishing.request(stage, &invocation.host)?,
             );
-            let past = remote.past_of(&run)?;
+            let past = remote.reported_so_far(&run)?;
             let started = remote.act(&run.label(), action, &asked)?;
-            return follow(place, ui, remote, started.records, past, None);
+            return follow(invocation, ui, remote, started.records, past, None);
         }
-        let project = place.project()?;
+        let project = invocation.project()?;
         let run = run.find(&project.store)?;
-        place.catch_signals()?;
+        invocation.catch_signals()?;
         let finished = {
             let progress = ui.progress();
-            let engine = place.engine(&project, progress, publishing.jobs(), publishing.options());
+            let engine =
+                invocation.engine(&project, progress, publishing.jobs(), publishing.options());
             match self {
                 Self::Approve(stage) => engine.approve(&run, &stage),
                 Self::Rerun(stage) => engine.rerun(&run, stage.as_deref()),
             }?
         };
-        let definition = project.store.definition(&run, &place.catalog).ok();
+        let definition = project.store.definition(&run, &invocation.catalog).ok();
         Ok(conclude(
             ui,
             &project.into(),

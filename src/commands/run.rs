@@ -8,8 +8,8 @@ use shipway_server::requests::Trigger;
 use super::flags::{Parameters, Running, conclude, follow};
 use crate::ci;
 use crate::exit::Exit;
-use crate::place::Place;
-use crate::remote::{ANY, Described, Remote, Told};
+use crate::invocation::Invocation;
+use crate::remote::{ANY, Remote, Reported, RunResponse};
 use crate::ui::Ui;
 
 const LISTED_PATHS: usize = 3;
@@ -34,32 +34,32 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        if let Some(remote) = place.remote()? {
-            return self.run_on(remote, place, ui);
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        if let Some(remote) = invocation.remote()? {
+            return self.run_on(remote, invocation, ui);
         }
-        let checkout = place.checkout()?;
-        let definition = std::sync::Arc::new(place.definition(checkout.root())?);
+        let checkout = invocation.checkout()?;
+        let definition = std::sync::Arc::new(invocation.definition(checkout.root())?);
         definition.check_for_new_builds()?;
-        let project = std::sync::Arc::new(Project::open(checkout, place.host.clone())?);
+        let project = std::sync::Arc::new(Project::open(checkout, invocation.host.clone())?);
 
         let request = Request {
             pipeline: self.pipeline,
             revision: self.revision,
-            build_number: ci::build_number(self.build_number, &place.host)?,
+            build_number: ci::build_number(self.build_number, &invocation.host)?,
             params: self.parameters.to_map(),
             if_changed: self.if_changed,
             trigger: RunTrigger::Command,
             reason: None,
         };
-        place.catch_signals()?;
+        invocation.catch_signals()?;
         let progress = ui.progress();
         let finished = std::thread::scope(|threads| {
             // Beside the run, since it looks at every file.
             if request.revision.is_none() {
-                threads.spawn(|| warn_of_uncommitted_changes(place, &project, &*progress));
+                threads.spawn(|| warn_of_uncommitted_changes(invocation, &project, &*progress));
             }
-            place
+            invocation
                 .engine(
                     &project,
                     progress.clone(),
@@ -75,9 +75,9 @@ impl Args {
         })
     }
 
-    fn run_on(self, remote: Remote, place: &Place, ui: &Ui) -> Result<Exit> {
+    fn run_on(self, remote: Remote, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let asked = Trigger {
-            secrets: self.running.typed(&place.host)?,
+            secrets: self.running.typed(&invocation.host)?,
             revision: self.revision,
             build_number: self.build_number,
             params: self.parameters.to_map(),
@@ -85,10 +85,17 @@ impl Args {
         };
         let answer =
             remote.act_on_pipeline(self.pipeline.as_deref().unwrap_or(ANY), "runs", &asked)?;
-        match serde_json::from_value::<Option<Described>>(answer)
+        match serde_json::from_value::<Option<RunResponse>>(answer)
             .cannot("read the server's answer")?
         {
-            Some(started) => follow(place, ui, remote, started.records, Told::default(), None),
+            Some(started) => follow(
+                invocation,
+                ui,
+                remote,
+                started.records,
+                Reported::default(),
+                None,
+            ),
             None => Ok(unchanged(ui)),
         }
     }
@@ -101,9 +108,13 @@ fn unchanged(ui: &Ui) -> Exit {
 }
 
 /// The definition is the one file that is taken from the working tree.
-fn warn_of_uncommitted_changes(place: &Place, project: &Project, listener: &dyn Listener) {
+fn warn_of_uncommitted_changes(
+    invocation: &Invocation,
+    project: &Project,
+    listener: &dyn Listener,
+) {
     let root = project.checkout.root();
-    let definition = place
+    let definition = invocation
         .definition_path(root)
         .canonicalize()
         .unwrap_or_default();

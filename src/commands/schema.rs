@@ -1,15 +1,15 @@
 use shipway_pipeline::{Result, definition};
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
 pub struct Args {}
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let schema = definition::schema(&place.catalog);
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let schema = definition::schema(&invocation.catalog);
         ui.answer(format!("{schema:#}"));
         ui.json(|| schema);
         Ok(Exit::Passed)

@@ -9,7 +9,7 @@ use shipway_server::requests::NewSecret;
 
 use super::admin::{list, perform, text};
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 const MAX_BYTES: u64 = 256 << 10;
@@ -45,10 +45,10 @@ enum Action {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         match self.action {
             Action::Set { name, pipelines } => {
-                let value = place.host.ask_secret(&name).map_or_else(
+                let value = invocation.host.ask_secret(&name).map_or_else(
                     || from_standard_input(&name),
                     |value| Ok(value.expose_secret().to_owned()),
                 )?;
@@ -56,8 +56,12 @@ impl Args {
                     value,
                     pipelines: pipelines.clone(),
                 };
-                let answer = perform(&AdminRequest::SetSecret(name.clone(), secret), place, ui)?;
-                warn_of_unknown(&pipelines, place, ui);
+                let answer = perform(
+                    &AdminRequest::SetSecret(name.clone(), secret),
+                    invocation,
+                    ui,
+                )?;
+                warn_of_unknown(&pipelines, invocation, ui);
                 ui.line(format!(
                     "{name} is stored, for {} and no other pipeline.",
                     text(&answer["pipelines"])
@@ -65,11 +69,11 @@ impl Args {
             }
             Action::List => list(
                 ui,
-                &perform(&AdminRequest::ListSecrets, place, ui)?,
+                &perform(&AdminRequest::ListSecrets, invocation, ui)?,
                 &["name", "pipelines"],
             ),
             Action::Remove { name } => {
-                perform(&AdminRequest::RemoveSecret(name.clone()), place, ui)?;
+                perform(&AdminRequest::RemoveSecret(name.clone()), invocation, ui)?;
                 ui.line(format!("The secret {name} is removed."));
             }
         }
@@ -78,11 +82,11 @@ impl Args {
 }
 
 /// Not an error, since a secret is best stored before the commit that adds its pipeline.
-fn warn_of_unknown(pipelines: &[Name], place: &Place, ui: &Ui) {
-    let defined = || match place.remote()? {
+fn warn_of_unknown(pipelines: &[Name], invocation: &Invocation, ui: &Ui) {
+    let defined = || match invocation.remote()? {
         Some(remote) => remote.pipelines(),
         None => {
-            let all = place.definition(&place.root()?)?.pipelines;
+            let all = invocation.definition(&invocation.root()?)?.pipelines;
             Ok(all.iter().map(|one| one.name.to_string()).collect())
         }
     };

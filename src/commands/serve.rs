@@ -11,7 +11,7 @@ use shipway_server::admin::DEFAULT_ADDRESS;
 use super::flags::jobs_or_default;
 use super::unattended::{Unattended, interval};
 use crate::exit::Exit;
-use crate::place::{DEFINITION, Place};
+use crate::invocation::{DEFINITION, Invocation};
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -39,9 +39,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let checkout = place.checkout()?;
-        let named = place
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let checkout = invocation.checkout()?;
+        let named = invocation
             .file
             .as_ref()
             .and_then(|file| std::path::absolute(file).ok());
@@ -55,7 +55,7 @@ impl Args {
             )
         })?;
         let _log = self.unattended.start_logging(ui)?;
-        let host = self.unattended.host(&place.host);
+        let host = self.unattended.host(&invocation.host);
         let settings = Settings {
             listen: self.listen,
             url: self.url,

@@ -2,7 +2,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use crate::ui::runs;
 use shipway_server::view;
@@ -17,11 +17,11 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let archive = place.archive()?;
-        let (run, downstream) = archive.find(&self.run)?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let reader = invocation.run_reader()?;
+        let (run, downstream) = reader.find(&self.run)?;
         if self.config {
-            let (file, text) = archive.definition(&run)?;
+            let (file, text) = reader.definition(&run)?;
             ui.document(text.strip_suffix('\n').unwrap_or(&text))?;
             ui.json(|| serde_json::json!({"file": file, "config": text}));
         } else {

@@ -6,7 +6,7 @@ use shipway_server::requests::NewAccount;
 
 use super::admin::{list, perform, text};
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -35,22 +35,26 @@ enum Action {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         match self.action {
             Action::Create { name, role } => ui.answer(text(
                 &perform(
                     &AdminRequest::Add(Kind::Token, NewAccount { name, role }),
-                    place,
+                    invocation,
                     ui,
                 )?["token"],
             )),
             Action::List => list(
                 ui,
-                &perform(&AdminRequest::List(Kind::Token), place, ui)?,
+                &perform(&AdminRequest::List(Kind::Token), invocation, ui)?,
                 &["name", "role", "created_at"],
             ),
             Action::Revoke { name } => {
-                perform(&AdminRequest::Remove(Kind::Token, name.clone()), place, ui)?;
+                perform(
+                    &AdminRequest::Remove(Kind::Token, name.clone()),
+                    invocation,
+                    ui,
+                )?;
                 ui.line(format!("The token {name} is revoked."));
             }
         }

@@ -6,7 +6,7 @@ use shipway_server::requests::NewAccount;
 
 use super::admin::{list, perform, text};
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 
 #[derive(clap::Args)]
@@ -40,25 +40,29 @@ enum Action {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         match self.action {
             Action::Add { name, role } => ui.answer(text(
                 &perform(
                     &AdminRequest::Add(Kind::User, NewAccount { name, role }),
-                    place,
+                    invocation,
                     ui,
                 )?["link"],
             )),
             Action::Link { name } => ui.answer(text(
-                &perform(&AdminRequest::Link(name), place, ui)?["link"],
+                &perform(&AdminRequest::Link(name), invocation, ui)?["link"],
             )),
             Action::List => list(
                 ui,
-                &perform(&AdminRequest::List(Kind::User), place, ui)?,
+                &perform(&AdminRequest::List(Kind::User), invocation, ui)?,
                 &["name", "role", "created_at"],
             ),
             Action::Remove { name } => {
-                perform(&AdminRequest::Remove(Kind::User, name.clone()), place, ui)?;
+                perform(
+                    &AdminRequest::Remove(Kind::User, name.clone()),
+                    invocation,
+                    ui,
+                )?;
                 ui.line(format!("The user {name} is removed."));
             }
         }

@@ -4,7 +4,7 @@ use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Result, step};
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use crate::ui::{graph, mark};
 
@@ -16,9 +16,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let root = place.root()?;
-        let definition = place.definition(&root)?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let root = invocation.root()?;
+        let definition = invocation.definition(&root)?;
         definition.check_for_new_builds()?;
         let stages = definition
             .pipelines
@@ -33,7 +33,7 @@ impl Args {
             count(stages, "stage")
         ));
         let mut warnings = definition.stalling_paths();
-        warnings.extend(step::warnings(&definition, &place.catalog, &root)?);
+        warnings.extend(step::warnings(&definition, &invocation.catalog, &root)?);
         for warning in &warnings {
             ui.warning(warning);
         }

@@ -2,7 +2,7 @@ use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
 
 use crate::exit::Exit;
-use crate::place::Place;
+use crate::invocation::Invocation;
 use crate::ui::Ui;
 use crate::ui::{plan, runs};
 use shipway_server::view;
@@ -14,13 +14,13 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, place: &Place, ui: &Ui) -> Result<Exit> {
-        let project = place.project()?;
+    pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
+        let project = invocation.project()?;
         let run = self.run.find(&project.store)?;
-        let definition = place
+        let definition = invocation
             .definition_if_any(project.checkout.root())?
-            .map_or_else(|| project.store.definition(&run, &place.catalog), Ok)?;
-        let review = place
+            .map_or_else(|| project.store.definition(&run, &invocation.catalog), Ok)?;
+        let review = invocation
             .engine(&project, ui.progress(), 1, Default::default())
             .verify(&definition, &run)?;
         ui.line(runs::headline(&run));

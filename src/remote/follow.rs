@@ -21,9 +21,9 @@ const IDLE: Duration = Duration::from_secs(3);
 
 /// What has been told of each job: its attempt and status, and how much of its log.
 #[derive(Default)]
-pub struct Told(HashMap<(RunId, String, String), (u32, Status, u64)>);
+pub struct Reported(HashMap<(RunId, String, String), (u32, Status, u64)>);
 
-impl Told {
+impl Reported {
     fn of(&mut self, job: JobId) -> &mut (u32, Status, u64) {
         let key = (job.run.id.clone(), job.stage.to_owned(), job.job.to_owned());
         self.0.entry(key).or_default()
@@ -32,19 +32,19 @@ impl Told {
 
 impl Remote {
     /// Takes all that `run` has logged so far as told, before it is taken up again.
-    pub fn past_of(&self, run: &Run) -> Result<Told> {
-        let mut told = Told::default();
+    pub fn reported_so_far(&self, run: &Run) -> Result<Reported> {
+        let mut reported = Reported::default();
         for (job, record) in jobs(run).filter(|(_, record)| record.attempts > 0) {
-            *told.of(job) = (record.attempts, record.status, self.log(job, 0)?.1);
+            *reported.of(job) = (record.attempts, record.status, self.log(job, 0)?.1);
         }
-        Ok(told)
+        Ok(reported)
     }
 
     /// Follows a run that has just been started, and those that it starts, to their ends.
     pub fn follow(
         &self,
         start: Records,
-        mut told: Told,
+        mut reported: Reported,
         listener: &dyn Listener,
     ) -> Result<Finished> {
         listener.on(&Event::Note(&format!(
@@ -60,7 +60,7 @@ impl Remote {
         let (mut announced, mut alive) = (Vec::new(), Instant::now());
         let mut busy = Some(Instant::now());
         loop {
-            let mut now = match self.again(&start.run) {
+            let mut now = match self.reload(&start.run) {
                 Err(fault) if fault.is_passing() && alive.elapsed() < PATIENCE => {
                     std::thread::sleep(POLL);
                     continue;
@@ -81,7 +81,7 @@ impl Remote {
                     listener.on(&Event::RunStarted(run));
                 }
                 // What is missed now is told on the next round.
-                let _ = self.tell(run, &mut told, listener);
+                let _ = self.tell(run, &mut reported, listener);
             }
             if all().any(|run| run.status == Status::Running) {
                 alive = Instant::now();
@@ -114,9 +114,9 @@ impl Remote {
         }
     }
 
-    fn tell(&self, run: &Run, told: &mut Told, listener: &dyn Listener) -> Result<()> {
+    fn tell(&self, run: &Run, reported: &mut Reported, listener: &dyn Listener) -> Result<()> {
         for (job, record) in jobs(run).filter(|(_, record)| record.started_at.is_some()) {
-            let (attempts, status, offset) = told.of(job);
+            let (attempts, status, offset) = reported.of(job);
             if (*attempts, *status) == (record.attempts, record.status)
                 && record.status != Status::Running
             {

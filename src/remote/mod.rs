@@ -21,8 +21,8 @@ use shipway_server::admin::AdminRequest;
 use shipway_server::client::{Client, Fault, Method, encoded};
 use shipway_server::outline::Outline;
 
-pub use self::follow::Told;
-use crate::archive::Family;
+pub use self::follow::Reported;
+use crate::run_reader::RunWithDownstream;
 
 /// In the place of a pipeline's name: whichever fits.
 pub const ANY: &str = "-";
@@ -44,7 +44,7 @@ pub struct Records {
 }
 
 #[derive(Deserialize)]
-pub struct Described {
+pub struct RunResponse {
     pub records: Records,
     /// What an abandon dropped.
     #[serde(default)]
@@ -115,14 +115,14 @@ impl Remote {
     }
 
     pub fn find(&self, selector: &Selector) -> Result<Records> {
-        Ok(self.get::<Described>(&path_of(selector))?.records)
+        Ok(self.get::<RunResponse>(&path_of(selector))?.records)
     }
 
-    pub fn again(&self, run: &Run) -> Result<Records, Fault> {
-        Ok(self.get::<Described>(&path_of(&run.label()))?.records)
+    pub fn reload(&self, run: &Run) -> Result<Records, Fault> {
+        Ok(self.get::<RunResponse>(&path_of(&run.label()))?.records)
     }
 
-    pub fn history(&self, filter: &Filter) -> Result<Vec<Family>> {
+    pub fn history(&self, filter: &Filter) -> Result<Vec<RunWithDownstream>> {
         let (pipeline, status) = (
             encoded(filter.pipeline.as_deref().unwrap_or_default()),
             filter.status.map_or("", |status| status.as_str()),
@@ -135,7 +135,7 @@ impl Remote {
                 filter.only_released,
                 page + 1
             );
-            let runs: Vec<Described> = self.get(&target)?;
+            let runs: Vec<RunResponse> = self.get(&target)?;
             let is_last = (runs.len() as u64) < size;
             found.extend(
                 runs.into_iter()
@@ -202,7 +202,7 @@ impl Remote {
         run: &impl ToString,
         action: &str,
         body: &impl serde::Serialize,
-    ) -> Result<Described> {
+    ) -> Result<RunResponse> {
         match self.call(Method::POST, &format!("{}/{action}", path_of(run)), body) {
             Err(fault) if fault.answer.get("records").is_some() => {
                 serde_json::from_value(*fault.answer).cannot("read the server's answer")

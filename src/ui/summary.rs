@@ -9,14 +9,14 @@ use shipway_pipeline::model::run::{JobRecord, Run, Status};
 use shipway_pipeline::step::Phase;
 
 use super::{Ui, printable, progress, runs};
-use crate::archive::Archive;
+use crate::run_reader::RunReader;
 
 const TAIL_LINES: usize = 20;
 
 /// `resume` is the command that takes a promotion up again; other runs are rerun.
 pub fn show(
     ui: &Ui,
-    archive: &Archive,
+    reader: &RunReader,
     definition: Option<&Definition>,
     finished: &Finished,
     resume: Option<&str>,
@@ -31,7 +31,7 @@ pub fn show(
             {
                 explain(
                     ui,
-                    archive,
+                    reader,
                     JobId {
                         run,
                         stage: &stage.name,
@@ -58,19 +58,19 @@ pub fn show(
         Some(run) => remedy(run, resume.filter(|_| run.id == finished.run.id)),
         None => onward(definition, &finished.run),
     };
-    ui.next(&match archive {
-        Archive::Server(remote) if next.starts_with("shipway") => {
+    ui.next(&match reader {
+        RunReader::Server(remote) if next.starts_with("shipway") => {
             format!("{next} --server {}", remote.url())
         }
         _ => next,
     });
 }
 
-fn explain(ui: &Ui, archive: &Archive, id: JobId, job: &JobRecord) {
+fn explain(ui: &Ui, reader: &RunReader, id: JobId, job: &JobRecord) {
     ui.line("");
     if let Some(step) = job.steps.iter().find(|step| step.status == Status::Failed) {
         let lines = log::tail(step.output.clone(), TAIL_LINES, |offset| {
-            Ok(archive.log(id, offset)?.0)
+            Ok(reader.log(id, offset)?.0)
         })
         .unwrap_or_default();
         if !lines.is_empty() {
@@ -127,7 +127,7 @@ fn onward(definition: Option<&Definition>, run: &Run) -> String {
         .is_some_and(|pipeline| {
             pipeline
                 .steps()
-                .any(|place| place.phase() == Some(Phase::Push))
+                .any(|step| step.phase() == Some(Phase::Push))
         });
     match promotions[..] {
         [_] => format!("shipway promote {}", run.label()),

@@ -19,12 +19,12 @@ use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::archive::Archive;
 use crate::remote::Remote;
+use crate::run_reader::RunReader;
 
 pub const DEFINITION: &str = "pipeline.yaml";
 
-pub struct Place {
+pub struct Invocation {
     pub host: Host,
     pub catalog: Catalog,
     /// From `-f`.
@@ -35,7 +35,7 @@ pub struct Place {
     interrupted: Arc<AtomicBool>,
 }
 
-impl Place {
+impl Invocation {
     pub fn new(file: Option<PathBuf>, server: Option<String>, known_secrets: KnownSecrets) -> Self {
         let prompt: fn(&str) -> Option<String> =
             |what| match rpassword::prompt_password(format!("{what}: ")) {
@@ -72,12 +72,12 @@ impl Place {
     }
 
     /// The runs of the server, if one is named, else those of the checkout.
-    pub fn archive(&self) -> Result<Archive> {
+    pub fn run_reader(&self) -> Result<RunReader> {
         let Some(remote) = self.remote()? else {
             return Ok(self.project()?.into());
         };
         self.learn_secrets();
-        Ok(Archive::Server(remote))
+        Ok(RunReader::Server(remote))
     }
 
     /// Also learns the secrets to mask, since the command may never load the definition.

@@ -12,18 +12,18 @@ use shipway_pipeline::{Context, Result};
 
 use crate::remote::Remote;
 
-pub enum Archive {
-    Here(Arc<Project>),
+pub enum RunReader {
+    Local(Arc<Project>),
     Server(Remote),
 }
 
 /// A run, and those downstream of it.
-pub type Family = (Run, Vec<Run>);
+pub type RunWithDownstream = (Run, Vec<Run>);
 
-impl Archive {
-    pub fn find(&self, selector: &Selector) -> Result<Family> {
+impl RunReader {
+    pub fn find(&self, selector: &Selector) -> Result<RunWithDownstream> {
         match self {
-            Self::Here(project) => with_downstream(&project.store, selector.find(&project.store)?),
+            Self::Local(project) => with_downstream(&project.store, selector.find(&project.store)?),
             Self::Server(remote) => remote
                 .find(selector)
                 .map(|records| (records.run, records.downstream)),
@@ -31,19 +31,19 @@ impl Archive {
     }
 
     /// `run` as it is now.
-    pub fn again(&self, run: &Run) -> Result<Run> {
+    pub fn reload(&self, run: &Run) -> Result<Run> {
         match self {
-            Self::Here(project) => project
+            Self::Local(project) => project
                 .store
                 .recover()
                 .and_then(|()| project.store.run(&run.id)),
-            Self::Server(remote) => Ok(remote.again(run)?.run),
+            Self::Server(remote) => Ok(remote.reload(run)?.run),
         }
     }
 
-    pub fn history(&self, filter: &Filter) -> Result<Vec<Family>> {
+    pub fn history(&self, filter: &Filter) -> Result<Vec<RunWithDownstream>> {
         match self {
-            Self::Here(project) => project
+            Self::Local(project) => project
                 .store
                 .history(filter)?
                 .into_iter()
@@ -56,14 +56,14 @@ impl Archive {
     /// The name and text of the definition that `run` used.
     pub fn definition(&self, run: &Run) -> Result<(String, String)> {
         match self {
-            Self::Here(project) => project.store.masked_definition_text(run),
+            Self::Local(project) => project.store.masked_definition_text(run),
             Self::Server(remote) => remote.definition(run),
         }
     }
 
     pub fn artifacts(&self, run: &Run) -> Result<Vec<Artifact>> {
         match self {
-            Self::Here(project) => project.store.artifacts(&run.id),
+            Self::Local(project) => project.store.artifacts(&run.id),
             Self::Server(remote) => remote.artifacts(run),
         }
     }
@@ -71,7 +71,7 @@ impl Archive {
     /// What a job has written from `offset` on, and how much it has written in all.
     pub fn log(&self, job: JobId, offset: u64) -> Result<(Box<dyn Read>, u64)> {
         let path = match self {
-            Self::Here(project) => project.store.log_path(&job.run.id, job.stage, job.job),
+            Self::Local(project) => project.store.log_path(&job.run.id, job.stage, job.job),
             Self::Server(remote) => return remote.log(job, offset),
         };
         let Ok(mut file) = std::fs::File::open(path) else {
@@ -83,9 +83,9 @@ impl Archive {
     }
 
     /// The file or URL that has all of a job's log.
-    pub fn log_place(&self, job: JobId) -> String {
+    pub fn log_location(&self, job: JobId) -> String {
         match self {
-            Self::Here(project) => project
+            Self::Local(project) => project
                 .store
                 .log_path(&job.run.id, job.stage, job.job)
                 .to_string_lossy()
@@ -95,14 +95,14 @@ impl Archive {
     }
 }
 
-fn with_downstream(store: &Store, run: Run) -> Result<Family> {
+fn with_downstream(store: &Store, run: Run) -> Result<RunWithDownstream> {
     store
         .downstream(&run.id)
         .map(|downstream| (run, downstream))
 }
 
-impl From<Arc<Project>> for Archive {
+impl From<Arc<Project>> for RunReader {
     fn from(project: Arc<Project>) -> Self {
-        Self::Here(project)
+        Self::Local(project)
     }
 }
