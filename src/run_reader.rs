@@ -10,15 +10,12 @@ use shipway_pipeline::project::{Project, Selector};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::{Context, Result};
 
-use crate::remote::Remote;
+use crate::remote::{Remote, RunWithDownstream};
 
 pub enum RunReader {
     Local(Arc<Project>),
     Server(Remote),
 }
-
-/// A run, and those downstream of it.
-pub type RunWithDownstream = (Run, Vec<Run>);
 
 impl RunReader {
     pub fn find(&self, selector: &Selector) -> Result<RunWithDownstream> {

@@ -22,13 +22,15 @@ use shipway_server::client::{Client, Fault, Method, encoded};
 use shipway_server::outline::Outline;
 
 pub use self::follow::Reported;
-use crate::run_reader::RunWithDownstream;
 
 /// In the place of a pipeline's name: whichever fits.
 pub const ANY: &str = "-";
 const PAGE_SIZE: u64 = 1000;
 /// An action may wait for a fetch, which the server allows an hour.
 const ACTION_TIMEOUT: Duration = Duration::from_secs(65 * 60);
+
+/// A run, and the runs downstream of it.
+pub type RunWithDownstream = (Run, Vec<Run>);
 
 #[derive(Clone)]
 pub struct Remote(Client);

@@ -7,7 +7,11 @@ use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::Error;
 
+use super::date::date;
 use crate::notes;
+
+/// The start of the subject of a release's merge commit.
+pub const MERGE: &str = "Merge release ";
 
 /// The commit that the branch at `tip` must move to, so that it holds the release.
 pub fn merged(
@@ -52,8 +56,8 @@ pub fn merged(
         &tree,
         &[tip, next],
         &author,
-        crate::candidate::date(&project.host)?.as_second(),
-        &format!("{}{}", crate::candidate::commits::MERGE, candidate.version),
+        date(&project.host)?.as_second(),
+        &format!("{MERGE}{}", candidate.version),
     )
 }
 

@@ -1,5 +1,6 @@
 //! How a candidate stands to the release branch, and whether that lets it be released.
 
+mod date;
 mod merge;
 
 use shipway_pipeline::git::{Advertised, Remote};
@@ -12,7 +13,8 @@ use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
 
-pub use merge::merged;
+pub use date::date;
+pub use merge::{MERGE, merged};
 
 const LISTED_COMMITS: usize = 20;
 

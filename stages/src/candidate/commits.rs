@@ -6,9 +6,10 @@ use shipway_pipeline::model::candidate::Version;
 use shipway_pipeline::support::names::ObjectId;
 use shipway_release_notes::Notes;
 
+use crate::branch::MERGE;
+
 pub const RELEASE: &str = "Release ";
 pub const NEXT: &str = "Prepare for next development iteration";
-pub const MERGE: &str = "Merge release ";
 
 /// `commits` without those that Shipway made, in whatever store.
 ///

@@ -7,7 +7,6 @@ mod summary;
 use std::path::Path;
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::Mirror;
 use shipway_pipeline::model::artifact::Artifact;
@@ -18,10 +17,10 @@ use shipway_pipeline::project::Project;
 use shipway_pipeline::step::Phase;
 use shipway_pipeline::step::context::RunScope;
 use shipway_pipeline::step::releaser::{CandidateRequest, Draft, Releaser, Signer};
-use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::{InnerPath, ObjectId};
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Context, Result};
 
+pub use crate::branch::date;
 use crate::openpgp::Keyring;
 use crate::versions::{self, Files};
 use crate::{branch, notes, provenance};
@@ -142,22 +141,4 @@ fn with_files<T>(
 ) -> Result<T> {
     let read = |path: &InnerPath| Ok(mirror.read(commit, path)?.unwrap_or_default());
     work(&Files::new(mirror.files(commit)?, &read))
-}
-
-/// The time to write into notes and commits: `SOURCE_DATE_EPOCH`, else now.
-pub fn date(host: &Host) -> Result<Timestamp> {
-    let Some(text) = host.var("SOURCE_DATE_EPOCH") else {
-        return Timestamp::from_second(Timestamp::now().as_second()).cannot("read the clock");
-    };
-    let seconds = text
-        .trim()
-        .parse::<u32>()
-        .ok()
-        .and_then(|seconds| Timestamp::from_second(seconds.into()).ok());
-    seconds.ok_or_else(|| {
-        Problem::usage(format!(
-            "SOURCE_DATE_EPOCH is `{text}`, which is not a time"
-        ))
-        .hint("give seconds since 1970, or unset it")
-    })
 }
