@@ -1,4 +1,4 @@
-//! Joining a candidate's commits to a branch that may have moved on.
+//! Merges a candidate's commits into a branch that may have newer commits.
 
 use shipway_pipeline::git::{self, Merged, Mirror};
 use shipway_pipeline::model::candidate::Candidate;
@@ -13,14 +13,15 @@ use crate::notes;
 /// The start of the subject of a release's merge commit.
 pub const MERGE: &str = "Merge release ";
 
-/// The commit that the branch at `tip` must move to, so that it holds the release.
+/// Returns the commit that the branch at `tip` must move to in order to contain the release.
 pub fn merged(
     project: &Project,
     candidate: &Candidate,
     branch: &str,
     tip: Option<&ObjectId>,
 ) -> Result<ObjectId> {
-    let (mirror, next) = (&project.mirror, &candidate.next);
+    let mirror = &project.mirror;
+    let next = &candidate.next;
     let Some(tip) = tip else {
         return Ok(next.clone());
     };
@@ -34,7 +35,7 @@ pub fn merged(
     } else if base == *next {
         return Ok(tip.clone());
     }
-    // With one and the same notes on all three sides, git merges just the other files.
+    // All three sides get the merged notes, so that git merges only the other files.
     let notes = merged_notes(mirror, candidate, branch, &base, tip)?;
     let [base, ours, theirs] = [&base, tip, next]
         .map(|side| mirror.tree(side, candidate.recipe.notes.as_ref().zip(notes.as_deref())));
@@ -61,7 +62,7 @@ pub fn merged(
     )
 }
 
-/// The notes merged by entries; `None` where the release has not changed notes that the branch has.
+/// Merges the release notes entry by entry. Returns `None` if they need no special merge.
 fn merged_notes(
     mirror: &Mirror,
     candidate: &Candidate,
@@ -70,26 +71,24 @@ fn merged_notes(
     tip: &ObjectId,
 ) -> Result<Option<Vec<u8>>> {
     let recipe = &candidate.recipe;
-    let (Some(path), Some(built)) = (
-        &recipe.notes,
-        notes::read(mirror, &candidate.source.commit, recipe)?,
-    ) else {
+    let Some(path) = &recipe.notes else {
+        return Ok(None);
+    };
+    let Some(built) = notes::read(mirror, &candidate.source.commit, recipe)? else {
         return Ok(None);
     };
     let built = notes::parse(path, &built)?;
-    let (before, current) = match (
-        built.pending(),
-        notes::read(mirror, base, recipe)?,
-        notes::read(mirror, tip, recipe)?,
-    ) {
-        (None, ..) | (_, None, _) => return Ok(None),
-        (_, _, None) => {
-            return Err(Problem::failed(format!(
-                "merge conflict: {path} has been removed from {branch}, or renamed"
-            ))
-            .hint("restore it, or promote a newer build"));
-        }
-        (_, Some(before), Some(current)) => (before, current),
+    if built.pending().is_none() {
+        return Ok(None);
+    }
+    let Some(before) = notes::read(mirror, base, recipe)? else {
+        return Ok(None);
+    };
+    let Some(current) = notes::read(mirror, tip, recipe)? else {
+        return Err(Problem::failed(format!(
+            "merge conflict: {path} has been removed from {branch}, or renamed"
+        ))
+        .hint("restore it, or promote a newer build"));
     };
     let release = notes::release(
         &candidate.name,
@@ -113,7 +112,7 @@ fn merged_notes(
                  after the release"
             ),
             Error::Conflict => "pull, resolve the conflict, and promote a new build".to_owned(),
-            _ => format!("mend the notes on {branch}, then promote again"),
+            _ => format!("fix the notes on {branch}, then promote again"),
         };
         Problem::failed(format!(
             "merge conflict in the release notes on {branch}: {error}"

@@ -1,12 +1,12 @@
-//! How a candidate stands to the release branch, and whether that lets it be released.
+//! Checks a candidate against the release branch and the remote's tags before it is released.
 
 mod date;
 mod merge;
 
-use shipway_pipeline::git::{Advertised, Remote};
+use shipway_pipeline::git::{Advertised, Checkout, Remote};
 use shipway_pipeline::model::candidate::{Candidate, Version};
 use shipway_pipeline::model::check::{Review, Verdict};
-use shipway_pipeline::model::run::SourceRef;
+use shipway_pipeline::model::run::{Source, SourceRef};
 use shipway_pipeline::project::release_branch;
 use shipway_pipeline::step::context::RunScope;
 use shipway_pipeline::support::names::ObjectId;
@@ -18,17 +18,18 @@ pub use merge::{MERGE, merged};
 
 const LISTED_COMMITS: usize = 20;
 
+/// The state of the release branch on the remote.
 pub struct Standing<'a> {
     remote: Option<&'a Remote<'a>>,
     pub refs: Advertised,
     /// The branch that the release goes to.
     pub branch: String,
-    /// Its tip on the remote, which is now in the mirror.
+    /// The branch's newest commit on the remote. It has been fetched into the mirror.
     pub tip: Option<ObjectId>,
 }
 
 impl<'a> Standing<'a> {
-    /// Asks `remote` about `branch`, by default the release branch.
+    /// Fetches `branch` from `remote`. The default is the release branch.
     pub fn of(
         scope: &RunScope,
         remote: Option<&'a Remote<'a>>,
@@ -51,13 +52,12 @@ impl<'a> Standing<'a> {
                     .hint("set `release.branch`")
             })?
             .to_owned();
-        let fetch = |(remote, listed): (&Remote, &ObjectId)| {
-            remote.fetch(&format!("refs/heads/{branch}"), Some(listed))
-        };
-        let tip = remote
-            .zip(refs.branches.get(&branch))
-            .map(fetch)
-            .transpose()?;
+        let mut tip = None;
+        if let Some(remote) = remote
+            && let Some(listed) = refs.branches.get(&branch)
+        {
+            tip = Some(remote.fetch(&format!("refs/heads/{branch}"), Some(listed))?);
+        }
         Ok(Self {
             remote,
             refs,
@@ -66,7 +66,7 @@ impl<'a> Standing<'a> {
         })
     }
 
-    /// Whether this very candidate's tag is on the remote.
+    /// Returns whether the remote has this candidate's tag object, and not just a tag of that name.
     pub fn is_tagged(&self, candidate: &Candidate) -> bool {
         self.refs.tags.get(&candidate.tag) == Some(&candidate.tag_object)
     }
@@ -103,7 +103,7 @@ impl<'a> Standing<'a> {
                 "no newer build of {} is released",
                 candidate.version.line
             )),
-            // A release that is half out must be finished, whatever has overtaken it since.
+            // A partly published release must be finished, even if a newer one is out.
             Some(newer)
                 if scope.options.allow_older
                     || self.is_tagged(candidate)
@@ -157,7 +157,9 @@ impl<'a> Standing<'a> {
         candidate: &Candidate,
         review: &mut Review,
     ) -> Result<String> {
-        let (source, branch, mirror) = (&candidate.source, &self.branch, &scope.project.mirror);
+        let source = &candidate.source;
+        let branch = &self.branch;
+        let mirror = &scope.project.mirror;
         let configured = scope
             .release()
             .and_then(|release| release.branch.as_deref());
@@ -195,33 +197,19 @@ impl<'a> Standing<'a> {
         let is_new_branch = self.tip.is_none()
             && (self.refs.branches.is_empty()
                 || source.branch().is_some_and(|built| built != branch));
-        let earlier_tips = remote
-            .name()
-            .map(|name| checkout.earlier_tips(&format!("refs/remotes/{name}/{branch}")))
-            .unwrap_or_default();
-        let once_pushed = (!earlier_tips.is_empty())
-            .then(|| checkout.merge_base_with_any(&source.commit, &earlier_tips))
-            .flatten();
-        for pushed in source
-            .pushed
-            .iter()
-            .chain(&once_pushed)
-            .filter(|_| !is_new_branch)
-        {
-            if !is_on_remote(pushed)? {
-                return Err(Problem::failed(format!(
-                    "commit {} is not on {branch} of {remote}: it has been removed, or was never \
-                     part of it",
-                    pushed.short()
-                ))
-                .hint(format!("build {branch} as it is now, and promote that")));
+        if !is_new_branch {
+            for pushed in once_pushed(checkout, source, remote, branch) {
+                if !is_on_remote(&pushed)? {
+                    return Err(Problem::failed(format!(
+                        "commit {} is not on {branch} of {remote}: it has been removed, or was \
+                         never part of it",
+                        pushed.short()
+                    ))
+                    .hint(format!("build {branch} as it is now, and promote that")));
+                }
             }
         }
-        let local = source.branch().map(|built| format!("refs/heads/{built}"));
-        if let Some(local) = local.filter(|local| {
-            checkout.find_commit(&source.commit).is_some() && checkout.find_commit(local).is_some()
-        }) && checkout.merge_base(&source.commit, &local).as_ref() != Some(&source.commit)
-        {
+        if is_removed_from_local_branch(checkout, source) {
             return Err(Problem::failed(format!(
                 "commit {} was never pushed, and has been removed from your own branch",
                 source.commit.short()
@@ -256,7 +244,35 @@ impl<'a> Standing<'a> {
     }
 }
 
-/// Refs are paths, so one cannot be the folder of another.
+/// Returns the ancestors of the source commit that the remote's `branch` is known to have had.
+fn once_pushed(
+    checkout: &Checkout,
+    source: &Source,
+    remote: &Remote,
+    branch: &str,
+) -> Vec<ObjectId> {
+    let mut pushed = Vec::from_iter(source.pushed.clone());
+    if let Some(name) = remote.name() {
+        let earlier_tips = checkout.earlier_tips(&format!("refs/remotes/{name}/{branch}"));
+        if !earlier_tips.is_empty() {
+            pushed.extend(checkout.merge_base_with_any(&source.commit, &earlier_tips));
+        }
+    }
+    pushed
+}
+
+/// Returns whether the checkout has the commit and its branch, but the branch no longer contains it.
+fn is_removed_from_local_branch(checkout: &Checkout, source: &Source) -> bool {
+    let Some(built) = source.branch() else {
+        return false;
+    };
+    let local = format!("refs/heads/{built}");
+    checkout.find_commit(&source.commit).is_some()
+        && checkout.find_commit(&local).is_some()
+        && checkout.merge_base(&source.commit, &local).as_ref() != Some(&source.commit)
+}
+
+/// Returns whether one ref name is a parent folder of the other, which git cannot store.
 fn are_nested(one: &str, other: &str) -> bool {
     let is_under = |inner: &str, outer: &str| {
         inner
