@@ -7,10 +7,12 @@ use std::time::Duration;
 
 use git2::Repository;
 
+use super::config::{Setting, configured_identity, list_settings};
 use super::tags::parse_packed_refs;
 use super::{Identity, Tags, git, id, isolate_libgit2, oid};
 use crate::support::host::Host;
-use crate::support::names::ObjectId;
+use crate::support::names::{InnerPath, ObjectId};
+use crate::support::parallel::locked;
 use crate::support::process::{CancellationToken, Tool};
 use crate::{Context, Problem, Result};
 
@@ -22,34 +24,33 @@ pub struct Checkout {
     settings: OnceLock<Vec<Setting>>,
     branch: OnceLock<Option<String>>,
     tag_objects: OnceLock<Tags>,
-    /// `None` where libgit2 cannot open it, or would not see what git sees.
+    /// Holds `None` if libgit2 cannot open the repository, or would read it differently from git.
     opened: Arc<OnceLock<Option<Mutex<Repository>>>>,
 }
 
-/// A key and value of git's configuration.
-pub(super) type Setting = (String, String);
-
 impl Checkout {
     pub fn discover(dir: &Path) -> Result<Self> {
-        let questions = [
+        let queries = [
             "--show-toplevel",
             "--git-common-dir",
             "--is-shallow-repository",
             "--show-object-format",
         ];
-        let output = git()
-            .dir(dir)
-            .args(["rev-parse"])
-            .args(questions)
-            .output()?;
+        let output = git().dir(dir).args(["rev-parse"]).args(queries).output()?;
         let answers = output.text();
         let [root, common_dir, shallow, format] = answers.lines().collect::<Vec<_>>()[..] else {
             let reason = output.stderr.trim_start_matches("fatal: ");
-            return Err(match reason.starts_with("not a git repository") {
-                true => Problem::usage(format!("{} is not in a git repository", dir.display()))
-                    .hint("go to your project, name it with `-C DIR`, or run `git init`"),
-                false => Problem::usage(format!("git cannot use {}: {reason}", dir.display())),
-            });
+            if reason.starts_with("not a git repository") {
+                return Err(Problem::usage(format!(
+                    "{} is not in a git repository",
+                    dir.display()
+                ))
+                .hint("go to your project, name it with `-C DIR`, or run `git init`"));
+            }
+            return Err(Problem::usage(format!(
+                "git cannot use {}: {reason}",
+                dir.display()
+            )));
         };
         if format != "sha1" {
             return Err(Problem::usage(format!(
@@ -72,11 +73,11 @@ impl Checkout {
         })
     }
 
-    /// An empty repository at `dir`, for a machine that has no checkout of its own.
+    /// Creates an empty repository at `dir`, for a machine that has no checkout.
     pub fn empty(dir: &Path) -> Result<Self> {
         let git_dir = dir.join(".git");
         if !git_dir.join("HEAD").exists() {
-            super::mirror::lay_out(
+            super::mirror::init_git_dir(
                 &git_dir,
                 "[core]\n\trepositoryformatversion = 0\n",
                 "ref: refs/heads/none\n",
@@ -111,55 +112,57 @@ impl Checkout {
         self.is_shallow
     }
 
-    /// Whether it is set to fetch no tags.
+    /// Returns whether the checkout is configured to fetch no tags.
     pub fn skips_tags(&self) -> bool {
         self.settings()
             .iter()
             .any(|(key, value)| key.ends_with(".tagopt") && value == "--no-tags")
     }
 
-    /// Whether it is a partial clone, which has only some of its history's files.
+    /// Returns whether this is a partial clone, which lacks some files of its history.
     pub fn is_partial(&self) -> bool {
-        let is_promise = |key: &str| key == "extensions.partialclone" || key.ends_with(".promisor");
+        let is_promisor_key =
+            |key: &str| key == "extensions.partialclone" || key.ends_with(".promisor");
         self.settings()
             .iter()
-            .any(|(key, value)| is_promise(key) && value != "false")
+            .any(|(key, value)| is_promisor_key(key) && value != "false")
     }
 
     pub(super) fn git(&self) -> Tool {
         git().dir(&self.root)
     }
 
-    /// Asks in this process, which is far quicker than starting git. `None` if git must be asked.
+    /// Runs `work` with libgit2, which is much faster than starting git. Returns `None` if that
+    /// fails, and the caller should fall back to git.
     pub(super) fn read<T>(
         &self,
         work: impl FnOnce(&Repository) -> Result<T, git2::Error>,
     ) -> Option<T> {
         let open = || {
+            if self.is_shallow {
+                return None;
+            }
             isolate_libgit2();
-            Repository::open(&self.root)
-                .ok()
-                .filter(|_| !self.is_shallow)
-                .map(Mutex::new)
+            Repository::open(&self.root).ok().map(Mutex::new)
         };
-        work(&crate::support::parallel::locked(
-            self.opened.get_or_init(open).as_ref()?,
-        ))
-        .ok()
+        let repository = self.opened.get_or_init(open).as_ref()?;
+        work(&locked(repository)).ok()
     }
 
-    /// The commit that HEAD or a full ref name gives, if any; `None` for any other kind of revision.
+    /// Looks up HEAD or a full ref name with libgit2. Returns `Some(None)` if there is no such ref,
+    /// and `None` if the caller should fall back to git.
     fn read_ref(&self, name: &str) -> Option<Option<ObjectId>> {
         let read = |repository: &Repository| match repository.find_reference(name) {
             Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
             found => Ok(Some(id(found?.peel_to_commit()?.id()))),
         };
-        (name == "HEAD" || name.starts_with("refs/"))
-            .then(|| self.read(read))
-            .flatten()
+        if name != "HEAD" && !name.starts_with("refs/") {
+            return None;
+        }
+        self.read(read)
     }
 
-    /// The ref that `name` points at, if it is symbolic.
+    /// Returns the target of `name`, if it is a symbolic ref.
     fn symbolic(&self, name: &str) -> Option<String> {
         let read = |repository: &Repository| match repository.find_reference(name) {
             Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
@@ -168,11 +171,11 @@ impl Checkout {
                 .map(|target| String::from_utf8_lossy(target).into_owned())),
         };
         self.read(read)
-            .unwrap_or_else(|| self.ask(["symbolic-ref", "--quiet", name]))
+            .unwrap_or_else(|| self.git_output(["symbolic-ref", "--quiet", name]))
     }
 
-    /// What git prints, or `None` if it fails.
-    fn ask<const N: usize>(&self, arguments: [&str; N]) -> Option<String> {
+    /// Runs git and returns its output, or `None` if it fails.
+    fn git_output<const N: usize>(&self, arguments: [&str; N]) -> Option<String> {
         let output = self.git().args(arguments).output().ok()?;
         output.succeeded.then(|| output.text())
     }
@@ -181,7 +184,7 @@ impl Checkout {
         if let Some(found) = self.read_ref(revision) {
             return found;
         }
-        self.ask([
+        self.git_output([
             "rev-parse",
             "--quiet",
             "--verify",
@@ -203,7 +206,7 @@ impl Checkout {
         })
     }
 
-    /// The current branch; `None` when HEAD is detached.
+    /// Returns the current branch, or `None` if HEAD is detached.
     pub fn branch(&self) -> Option<&str> {
         let ask = || {
             Some(
@@ -241,7 +244,7 @@ impl Checkout {
         names
     }
 
-    /// The remote that `branch` tracks, else `origin`, else the only one.
+    /// Returns the remote that `branch` tracks, otherwise `origin`, otherwise the only remote.
     pub fn default_remote(&self, branch: Option<&str>) -> Option<&str> {
         let names = self.remote_names();
         let tracked = branch.and_then(|branch| self.setting(&format!("branch.{branch}.remote")));
@@ -249,10 +252,13 @@ impl Checkout {
             .into_iter()
             .chain(["origin"])
             .find(|name| names.contains(name));
-        named.or_else(|| names.first().copied().filter(|_| names.len() == 1))
+        match names[..] {
+            [only] => Some(only),
+            _ => named,
+        }
     }
 
-    /// The default branch of `remote`, as far as the checkout knows it.
+    /// Returns the default branch of `remote` as the checkout last recorded it.
     pub fn default_branch(&self, remote: &str) -> Option<String> {
         let prefix = format!("refs/remotes/{remote}/");
         Some(
@@ -263,9 +269,9 @@ impl Checkout {
     }
 
     /// The files of the working tree that git does not ignore.
-    pub fn files(&self) -> Vec<crate::support::names::InnerPath> {
+    pub fn files(&self) -> Vec<InnerPath> {
         let files = self
-            .ask([
+            .git_output([
                 "ls-files",
                 "-z",
                 "--cached",
@@ -291,12 +297,12 @@ impl Checkout {
             return tags;
         }
         let tags = self
-            .ask(["for-each-ref", "--format=%(refname:strip=2)", "refs/tags"])
+            .git_output(["for-each-ref", "--format=%(refname:strip=2)", "refs/tags"])
             .unwrap_or_default();
         tags.lines().map(str::to_owned).collect()
     }
 
-    /// Its tags, less those whose names are not UTF-8. They are read once, for all of a command's jobs.
+    /// Returns the tags whose names are UTF-8. They are read once and shared by all jobs.
     pub(super) fn tag_objects(&self) -> &Tags {
         self.tag_objects.get_or_init(|| self.read_tag_objects())
     }
@@ -315,12 +321,12 @@ impl Checkout {
         };
         self.read(read).unwrap_or_else(|| {
             let format = "--format=%(objectname) %(refname)";
-            let listed = self.ask(["for-each-ref", format, "refs/tags"]);
+            let listed = self.git_output(["for-each-ref", format, "refs/tags"]);
             parse_packed_refs(&(listed.unwrap_or_default() + "\n"))
         })
     }
 
-    /// Those of `objects` that it does not have.
+    /// Returns the `objects` that the checkout does not have.
     pub(super) fn missing_objects(
         &self,
         objects: &BTreeSet<ObjectId>,
@@ -334,7 +340,7 @@ impl Checkout {
         Ok(output.text().lines().filter_map(missing).collect())
     }
 
-    /// The newest commit that `commit` and `revision` both have.
+    /// Returns the newest common ancestor of `commit` and `revision`.
     pub fn merge_base(&self, commit: &ObjectId, revision: &str) -> Option<ObjectId> {
         match self.read_ref(revision) {
             Some(other) if other.as_ref().is_none_or(|other| other == commit) => return other,
@@ -346,20 +352,20 @@ impl Checkout {
             }
             _ => {}
         }
-        self.ask(["merge-base", "--end-of-options", commit, revision])?
+        self.git_output(["merge-base", "--end-of-options", commit, revision])?
             .parse()
             .ok()
     }
 
-    /// The commits that a ref has pointed at, newest first.
+    /// Returns the commits in a ref's reflog, newest first.
     pub fn earlier_tips(&self, name: &str) -> Vec<ObjectId> {
         let tips = self
-            .ask(["rev-list", "--walk-reflogs", "--max-count=200", name, "--"])
+            .git_output(["rev-list", "--walk-reflogs", "--max-count=200", name, "--"])
             .unwrap_or_default();
         tips.lines().filter_map(|tip| tip.parse().ok()).collect()
     }
 
-    /// The newest commit that `commit` shares with any of `others`.
+    /// Returns the newest ancestor that `commit` shares with any of `others`.
     pub fn merge_base_with_any(&self, commit: &ObjectId, others: &[ObjectId]) -> Option<ObjectId> {
         let arguments = ["merge-base", commit]
             .into_iter()
@@ -373,7 +379,8 @@ impl Checkout {
             .ok()
     }
 
-    /// The paths that differ from HEAD. A filter that hangs costs only this answer.
+    /// Returns the paths that differ from HEAD. The list is empty if git times out, for example
+    /// because a filter hangs.
     pub fn uncommitted(&self) -> Vec<String> {
         let status = [
             "status",
@@ -397,42 +404,4 @@ impl Checkout {
             .map(str::to_owned)
             .collect()
     }
-}
-
-pub(super) fn list_settings(git: Tool) -> Vec<Setting> {
-    let text = git
-        .args(["config", "--list", "-z"])
-        .output()
-        .map(|output| output.text())
-        .unwrap_or_default();
-    let setting = |entry: &str| {
-        let (key, value) = entry.split_once('\n').unwrap_or((entry, "true"));
-        (key.to_owned(), value.to_owned())
-    };
-    text.split_terminator('\0').map(setting).collect()
-}
-
-/// Returns the user's git identity in the current folder, which need not be a repository.
-pub fn user_identity(host: &Host) -> Option<Identity> {
-    configured_identity(&list_settings(git()), host)
-}
-
-/// Returns the identity that the user has configured. Git's guess from the host name is not used.
-fn configured_identity(settings: &[Setting], host: &Host) -> Option<Identity> {
-    let setting = |key: String| {
-        let (_, value) = settings.iter().rfind(|(name, _)| *name == key)?;
-        Some(value.as_str())
-    };
-    let field = |variable: &str, field: &str| {
-        let text = host
-            .var(variable)
-            .or_else(|| setting(format!("committer.{field}")))
-            .or_else(|| setting(format!("user.{field}")))?;
-        let text = text.replace(['<', '>', '\n'], "").trim().to_owned();
-        (!text.is_empty()).then_some(text)
-    };
-    Some(Identity {
-        name: field("GIT_COMMITTER_NAME", "name")?,
-        email: field("GIT_COMMITTER_EMAIL", "email")?,
-    })
 }

@@ -1,4 +1,4 @@
-//! Keeping the mirror small, without getting in the way of those who write to it.
+//! Repacks the mirror and removes temporary files, without blocking writers.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,18 +10,18 @@ use crate::support::process::CancellationToken;
 
 const LOOSE_FOLDERS: usize = 64;
 const LOCK: &str = "shipway-compact";
-/// How the names of git's and libgit2's temporary files start.
+/// Prefixes of the temporary files of git and libgit2.
 const TEMPORARY: [&str; 4] = ["tmp_", ".tmp-", "pack_git2_", "shallow_"];
 
 impl Mirror {
-    /// Packs the loose objects once there are some dozens, as each takes a block of the disk by itself.
+    /// Packs the loose objects once there are a few dozen, because each uses a whole disk block.
     ///
     /// A geometric repack keeps every object, reachable or not, and seldom rewrites the large packs.
     pub fn compact(&self, cancellation: &CancellationToken) {
         self.remove_temporary_files();
         let folders = std::fs::read_dir(self.path().join("objects")).map_or(0, Iterator::count);
         if folders > LOOSE_FOLDERS
-            && let Ok(Some(_alone)) = Lock::try_take(&self.path().join(LOCK))
+            && let Ok(Some(_lock)) = Lock::try_take(&self.path().join(LOCK))
         {
             let settings = [
                 "-c",
@@ -29,7 +29,7 @@ impl Mirror {
                 "-c",
                 "repack.writeBitmaps=false",
             ];
-            // If it fails, the objects stay as they are.
+            // A failed repack leaves the objects unchanged.
             let _ = self
                 .git(self.path())
                 .args(settings)
@@ -40,9 +40,9 @@ impl Mirror {
         }
     }
 
-    /// Removes what killed writers have left. While a writer is at work, it does nothing.
+    /// Removes the temporary files of killed writers. Does nothing while a writer is active.
     pub fn remove_temporary_files(&self) {
-        let Ok(Some(_alone)) = Lock::try_take(&self.path().join(LOCK)) else {
+        let Ok(Some(_lock)) = Lock::try_take(&self.path().join(LOCK)) else {
             return;
         };
         let objects = entries(&self.path().join("objects"));
@@ -53,10 +53,10 @@ impl Mirror {
         }
     }
 
-    /// Every writer holds this, so that its temporary files are safe.
+    /// Takes the shared lock that every writer holds to protect its temporary files.
     ///
     /// A repack removes empty folders, even one that a writer has just made for its object.
-    pub(super) fn hold_off_compaction(&self) -> Result<Lock> {
+    pub(super) fn block_compaction(&self) -> Result<Lock> {
         self.create()?;
         Lock::share(&self.path().join(LOCK))
     }
@@ -100,7 +100,8 @@ mod tests {
     fn compaction_is_put_off_while_objects_are_being_written() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("git");
-        let (writer, other) = (Mirror::at(path.clone()), Mirror::at(path.clone()));
+        let writer = Mirror::at(path.clone());
+        let other = Mirror::at(path.clone());
         let folders_after_compaction = || {
             other.compact(&CancellationToken::never());
             std::fs::read_dir(path.join("objects")).unwrap().count()

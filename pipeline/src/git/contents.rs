@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use git2::{Index, IndexEntry, IndexTime, Oid};
 
-use super::mirror::lay_out;
+use super::mirror::init_git_dir;
 use super::worktree::GITLINK;
 use super::{Worktree, Worktrees, git, tags};
 use crate::support::names::Digest;
@@ -23,14 +23,15 @@ const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tfilemode = true\n
 const LFS_CONFIG: &str =
     "[filter \"lfs\"]\n\tprocess = git-lfs filter-process\n\trequired = true\n";
 const LFS_ATTRIBUTE: &str = "filter=lfs";
-/// With the settings above, only attributes that hold one of these make a file differ from its blob.
+/// With the settings above, a file differs from its blob only if its attributes contain one of
+/// these.
 const CONVERSIONS: [&str; 4] = ["crlf", "ident", "working-tree-encoding", LFS_ATTRIBUTE];
 
 const REGULAR: u32 = 0o100_644;
 const EXECUTABLE: u32 = 0o100_755;
 const LINK: u32 = 0o120_000;
 
-/// What one commit puts in a workspace. Paths start from the top of the workspace.
+/// The files that one commit adds to a workspace. Paths are relative to the workspace.
 pub struct Contents<'t> {
     tree: &'t Worktree,
     pub git_dir: OsString,
@@ -48,7 +49,7 @@ enum Conversion {
 /// A file, link or submodule of a commit.
 pub struct TrackedFile {
     pub path: OsString,
-    /// Where its path within its own repository starts.
+    /// The offset in `path` where the path within its own repository starts.
     name_start: usize,
     mode: u32,
     object: Oid,
@@ -59,7 +60,7 @@ pub struct TrackedFile {
 impl TrackedFile {
     pub const VERSION_LENGTH: usize = 40;
 
-    /// Equal for two files only if they are checked out alike.
+    /// Returns a fingerprint that is equal for two files only if they are checked out identically.
     pub fn version(&self) -> [u8; Self::VERSION_LENGTH] {
         let mut version = [0; Self::VERSION_LENGTH];
         version[..20].copy_from_slice(self.object.as_bytes());
@@ -76,7 +77,7 @@ impl TrackedFile {
         self.mode == GITLINK
     }
 
-    /// Before the umask is applied.
+    /// Returns the file's permissions before the umask is applied.
     pub fn permissions(&self) -> u32 {
         if self.mode == EXECUTABLE {
             0o777
@@ -106,7 +107,7 @@ impl TrackedFile {
         }
     }
 
-    /// With `state`, git knows the file to be unchanged without reading it.
+    /// `state` lets git see that the file is unchanged without reading it.
     #[allow(clippy::cast_possible_truncation)] // An index keeps the low 32 bits of each number.
     fn index_entry(&self, state: FileState) -> IndexEntry {
         let time = |time: FileTime| IndexTime::new(time.seconds as i32, time.nanoseconds);
@@ -139,7 +140,7 @@ impl TrackedFile {
 }
 
 /// Old versions of git stored modes such as 664.
-fn usual_mode(mode: u32) -> u32 {
+fn normalized_mode(mode: u32) -> u32 {
     match mode {
         LINK | GITLINK => mode,
         _ if mode & 0o100 != 0 => EXECUTABLE,
@@ -175,7 +176,7 @@ impl<'t> Contents<'t> {
         let files = index.iter().map(|entry| TrackedFile {
             path: path(&entry.path),
             name_start: prefix.len(),
-            mode: usual_mode(entry.mode),
+            mode: normalized_mode(entry.mode),
             object: entry.id,
             attributes: digest,
         });
@@ -189,7 +190,7 @@ impl<'t> Contents<'t> {
 
     /// Writes the files that `states` lacks and adds them to it, and creates `.git`.
     ///
-    /// The folders must exist, and the places of those files must be free.
+    /// The folders must exist, and nothing may exist at the paths of those files.
     pub fn check_out<'c>(
         &'c self,
         worktrees: &Worktrees,
@@ -231,7 +232,7 @@ impl<'t> Contents<'t> {
     fn create_repository(&self, mirror: &Path, git_dir: &Path) -> io::Result<()> {
         let uses_lfs = self.conversion == Conversion::Lfs;
         let config = [CONFIG, if uses_lfs { LFS_CONFIG } else { "" }].concat();
-        lay_out(git_dir, &config, &format!("{}\n", self.tree.commit))?;
+        init_git_dir(git_dir, &config, &format!("{}\n", self.tree.commit))?;
         if uses_lfs {
             fs::create_dir_all(mirror.join("lfs"))?;
             unix::symlink(mirror.join("lfs"), git_dir.join("lfs"))?;
@@ -296,13 +297,15 @@ impl<'t> Contents<'t> {
         if output.succeeded {
             return Ok(());
         }
-        // Git's message does not tell a damaged object from a failed filter.
+        // Git's message does not distinguish a damaged object from a failed filter.
         worktrees.mirror.with(attempt, |repository| {
-            let mut blobs = files.iter().map(|file| repository.find_blob(file.object));
-            blobs.try_for_each(|blob| blob.map(drop))
+            for file in files {
+                repository.find_blob(file.object)?;
+            }
+            Ok(())
         })?;
-        let said = crate::support::mask::without_url_credentials(&output.stderr);
-        Err::<(), _>(GitMessage(said))
+        let stderr = crate::support::mask::without_url_credentials(&output.stderr);
+        Err::<(), _>(GitMessage(stderr))
             .cannot(attempt)
             .map_err(|problem| self.with_lfs_hint(problem))
     }

@@ -1,4 +1,4 @@
-//! Telling a damaged mirror from other failures, and saying what to do about it.
+//! Distinguishes a damaged mirror from other failures, and explains how to recover.
 
 use std::fmt::Display;
 
@@ -8,8 +8,8 @@ use super::Mirror;
 use crate::support::problem::GitMessage;
 use crate::{Context, Problem, Result};
 
-/// What git says of an object, pack or ref that it cannot read.
-const SIGNS: [&str; 10] = [
+/// Parts of git's messages about an object, pack or ref that it cannot read.
+const DAMAGE_MESSAGES: [&str; 10] = [
     "corrupt",
     "is empty",
     "bad object",
@@ -23,7 +23,7 @@ const SIGNS: [&str; 10] = [
 ];
 
 impl Mirror {
-    /// The result of libgit2's work on the mirror. `attempt` completes "cannot …".
+    /// Converts a libgit2 error into a problem. `attempt` completes the sentence "cannot …".
     pub(super) fn explain<T>(
         &self,
         result: Result<T, git2::Error>,
@@ -44,16 +44,17 @@ impl Mirror {
         })
     }
 
-    /// `problem`, blamed on the mirror if what git `said` points to damage and the mirror has some.
-    pub(super) fn explain_git_failure(&self, problem: Problem, said: &str) -> Problem {
-        if SIGNS.iter().any(|sign| said.contains(sign)) && self.fails_fsck() {
+    /// Reports `problem` as damage to the mirror if git's `stderr` suggests that and fsck confirms
+    /// it.
+    pub(super) fn explain_git_failure(&self, problem: Problem, stderr: &str) -> Problem {
+        if DAMAGE_MESSAGES.iter().any(|sign| stderr.contains(sign)) && self.fails_fsck() {
             self.damaged(problem)
         } else {
             problem
         }
     }
 
-    /// Git's words are the same whichever end of a transfer is damaged.
+    /// Git prints the same message whichever end of a transfer is damaged, so check this end.
     fn fails_fsck(&self) -> bool {
         let fsck = self.git(self.path());
         let fsck = fsck.args(["fsck", "--no-dangling", "--no-progress"]);

@@ -1,4 +1,4 @@
-//! Questions about the history in the mirror.
+//! Queries on the history in the mirror: diffs, logs and ancestry.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -17,14 +17,14 @@ use crate::support::text::shorten;
 /// The changes from one commit to another.
 #[derive(Debug, Default)]
 pub struct Diff {
-    /// As a unified diff of the text files that remain.
+    /// A unified diff of the text files that still exist.
     pub patch: Vec<u8>,
     /// The lines of each file that are new, or at which others were removed.
     pub lines: BTreeMap<String, Vec<RangeInclusive<u32>>>,
 }
 
 impl Mirror {
-    /// The changes within `folder`, with paths from there. A file that only moved has none.
+    /// Returns the changes within `folder`, with paths relative to it. A pure rename is no change.
     pub fn diff(&self, before: &ObjectId, after: &ObjectId, folder: &InnerPath) -> Result<Diff> {
         self.with("compare two commits", |repository| {
             let inside = |commit| {
@@ -45,12 +45,11 @@ impl Mirror {
             changes.find_similar(None)?;
             let mut diff = Diff::default();
             changes.print(DiffFormat::Patch, |delta, hunk, line| {
-                let file = delta
-                    .new_file()
-                    .path()
-                    .filter(|_| delta.new_file().exists())
-                    .map(Path::to_string_lossy);
-                let (Some(file), Some(hunk)) = (file, hunk) else {
+                if !delta.new_file().exists() {
+                    return true;
+                }
+                let file = delta.new_file().path().map(Path::to_string_lossy);
+                let Some((file, hunk)) = file.zip(hunk) else {
                     return true;
                 };
                 if line.origin() == 'H' {
@@ -62,8 +61,9 @@ impl Mirror {
                     let start = hunk.new_start().max(1);
                     lines.push(start..=start + hunk.new_lines().saturating_sub(1));
                 }
-                diff.patch
-                    .extend(matches!(line.origin(), '+' | '-').then_some(line.origin() as u8));
+                if matches!(line.origin(), '+' | '-') {
+                    diff.patch.push(line.origin() as u8);
+                }
                 diff.patch.extend(line.content());
                 true
             })?;
@@ -95,7 +95,8 @@ impl Mirror {
         })
     }
 
-    /// Up to `limit` commits of `tip` that `since` lacks, newest first; with `paths`, those that touch one.
+    /// Returns up to `limit` commits of `tip` that `since` lacks, newest first. With `paths`, only
+    /// commits that touch one of them are returned.
     pub fn log(
         &self,
         tip: &ObjectId,
@@ -106,7 +107,9 @@ impl Mirror {
         self.with("list commits", |repository| {
             let mut walk = repository.revwalk()?;
             walk.push(oid(tip))?;
-            since.map_or(Ok(()), |since| walk.hide(oid(since)))?;
+            if let Some(since) = since {
+                walk.hide(oid(since))?;
+            }
             let mut commits = Vec::new();
             while commits.len() < limit
                 && let Some(next) = walk.next()
@@ -135,14 +138,14 @@ impl Mirror {
         })
     }
 
-    /// When `commit` was committed, in seconds since 1970.
+    /// Returns the commit time, in seconds since 1970.
     pub fn time(&self, commit: &ObjectId) -> Result<i64> {
         self.with(format_args!("read commit {commit}"), |repository| {
             Ok(repository.find_commit(oid(commit))?.time().seconds())
         })
     }
 
-    /// The commit of `tip`'s history whose id starts with `prefix`.
+    /// Returns the commit in the history of `tip` whose id starts with `prefix`.
     pub fn find_in(&self, tip: &ObjectId, prefix: &str) -> Result<Option<ObjectId>> {
         let found = self
             .with("look for a commit", |repository| {

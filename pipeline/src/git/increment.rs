@@ -1,4 +1,4 @@
-//! Copying a few new commits from the checkout in this process, where `git fetch` would start five others.
+//! Copies a few new commits from the checkout with libgit2. `git fetch` would start five processes.
 
 use git2::{ObjectType, Oid, Repository, Tree};
 
@@ -6,15 +6,15 @@ use super::{Checkout, Mirror, oid};
 use crate::support::names::ObjectId;
 use crate::support::process::CancellationToken;
 
-/// Past either, a pack is quicker and smaller.
+/// Above either limit, a pack is faster and smaller.
 const MAX_OBJECTS: usize = 40;
 const MAX_BYTES: usize = 4 << 20;
 
 type Objects = Vec<(ObjectType, Vec<u8>)>;
 
 impl Mirror {
-    /// Says whether `commit` is now in `slot`, with all its history.
-    pub(super) fn take_increment(
+    /// Tries to copy `commit` into `slot`. Returns whether it is now there with all its history.
+    pub(super) fn copy_increment(
         &self,
         checkout: &Checkout,
         commit: &ObjectId,
@@ -24,19 +24,21 @@ impl Mirror {
         let Ok(_locks) = self.lock_slot(slot, cancellation) else {
             return false;
         };
-        let Some(known) = self.fetched(slot).filter(|_| !self.is_shallow()) else {
+        if self.is_shallow() {
+            return false;
+        }
+        let Some(known) = self.fetched(slot) else {
             return false;
         };
         let write = |objects: Objects| {
             self.write("copy a commit", |repository| {
                 let odb = repository.odb()?;
-                objects
-                    .iter()
-                    .try_for_each(|(kind, bytes)| odb.write(*kind, bytes).map(drop))?;
-                // As after a fetch, the ref comes last, and vouches for all that it leads to.
-                repository
-                    .reference(&format!("refs/fetched/{slot}"), oid(commit), true, "")
-                    .map(drop)
+                for (kind, bytes) in &objects {
+                    odb.write(*kind, bytes)?;
+                }
+                // Write the ref last, as a fetch does: it implies that all its objects are present.
+                repository.reference(&format!("refs/fetched/{slot}"), oid(commit), true, "")?;
+                Ok(())
             })
         };
         known == *commit
@@ -47,7 +49,8 @@ impl Mirror {
 }
 
 fn new_objects(source: &Repository, tip: Oid, known: Oid) -> Result<Objects, git2::Error> {
-    let (mut walk, mut objects) = (source.revwalk()?, Objects::new());
+    let mut objects = Objects::new();
+    let mut walk = source.revwalk()?;
     walk.push(tip)?;
     walk.hide(known)?;
     for commit in walk {
@@ -63,7 +66,7 @@ fn new_objects(source: &Repository, tip: Oid, known: Oid) -> Result<Objects, git
     Ok(objects)
 }
 
-/// What `before` also has is left out: its commit is known, or among those being copied.
+/// Skips entries that `before` also has, because its commit is already present or is being copied.
 fn add_tree(
     source: &Repository,
     tree: &Tree,
@@ -93,8 +96,11 @@ fn add_tree(
 fn add(source: &Repository, object: Oid, objects: &mut Objects) -> Result<(), git2::Error> {
     let odb = source.odb()?;
     if objects.len() == MAX_OBJECTS || odb.read_header(object)?.0 > MAX_BYTES {
-        return Err(git2::Error::from_str("there is too much"));
+        return Err(git2::Error::from_str(
+            "too many or too large objects to copy one by one",
+        ));
     }
-    odb.read(object)
-        .map(|found| objects.push((found.kind(), found.data().to_vec())))
+    let found = odb.read(object)?;
+    objects.push((found.kind(), found.data().to_vec()));
+    Ok(())
 }

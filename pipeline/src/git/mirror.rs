@@ -17,11 +17,11 @@ use crate::{Context, Problem, Result};
 /// Like `--unshallow`, which fails if another process has just completed the history.
 const ALL_HISTORY: &str = "--depth=2147483647";
 
-/// Candidates have no refs, which would slow every fetch as history grows. So nothing is pruned.
+/// Candidates have no refs, because those would slow every fetch. So nothing may be pruned.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n\tfsync = committed\n\
                       [gc]\n\tauto = 0\n\tpruneExpire = never\n";
 
-/// libgit2 still goes by this setting, of which git warns; so it has a file of its own.
+/// libgit2 needs this setting but git warns about it, so it is in a separate file.
 const LIBGIT2_CONFIG: (&str, &str) = ("libgit2-config", "[core]\n\tfsyncObjectFiles = true\n");
 
 pub struct Mirror {
@@ -30,7 +30,7 @@ pub struct Mirror {
 }
 
 impl Mirror {
-    /// The mirror at `path`, which is created when it is first used.
+    /// Returns the mirror at `path`. It is created on first use.
     pub fn at(path: PathBuf) -> Self {
         Self {
             path,
@@ -68,21 +68,21 @@ impl Mirror {
         self.explain(work(repository), attempt)
     }
 
-    /// As [`with`](Self::with), for work that adds objects.
+    /// Like [`with`](Self::with), for work that adds objects.
     pub(super) fn write<T>(
         &self,
         attempt: impl std::fmt::Display,
         work: impl FnOnce(&Repository) -> Result<T, git2::Error>,
     ) -> Result<T> {
-        let _writing = self.hold_off_compaction()?;
+        let _writing = self.block_compaction()?;
         self.with(attempt, work)
     }
 
-    /// Builds the repository beside its place and moves it in, so that it is whole or absent.
+    /// Creates the repository atomically, by building it in a temporary folder and renaming that.
     pub(super) fn create(&self) -> Result<()> {
         let create = || {
             let folder = tempfile::tempdir_in(self.path.parent().unwrap_or(&self.path))?;
-            lay_out(folder.path(), CONFIG, "ref: refs/heads/none\n")?;
+            init_git_dir(folder.path(), CONFIG, "ref: refs/heads/none\n")?;
             std::fs::write(folder.path().join(LIBGIT2_CONFIG.0), LIBGIT2_CONFIG.1)?;
             std::fs::rename(folder.path(), &self.path).or_else(|error| {
                 if self.path.exists() {
@@ -99,7 +99,7 @@ impl Mirror {
         }
     }
 
-    /// `git` on the mirror, run in `dir` so that relative URLs mean what they mean there.
+    /// Returns a git command for the mirror. It runs in `dir`, against which relative URLs resolve.
     pub(super) fn git(&self, dir: &Path) -> Tool {
         git().dir(dir).env("GIT_DIR", &self.path)
     }
@@ -108,11 +108,12 @@ impl Mirror {
         self.path.join("shallow").exists()
     }
 
-    /// Keeps other writers of refs and of the shallow list out.
+    /// Takes the exclusive lock for writing refs and the shallow list.
     pub(super) fn lock(&self, cancellation: &CancellationToken) -> Result<Lock> {
         self.create()?;
         let lock = Lock::take(&self.path.join("shipway-fetch"), cancellation)?;
-        // Git's own lock files outlive a killed git. With this lock held, no live one has any.
+        // A killed git leaves its lock files behind. While this lock is held, any that exist are
+        // stale.
         let refs = std::fs::read_dir(self.path.join("refs/fetched"))
             .into_iter()
             .flatten()
@@ -127,7 +128,7 @@ impl Mirror {
         Ok(lock)
     }
 
-    /// Keeps out other writers of one slot, so that a slow remote holds up no other.
+    /// Locks one slot only, so that a slow remote does not block the others.
     pub(super) fn lock_slot(
         &self,
         slot: &str,
@@ -151,7 +152,8 @@ impl Mirror {
         *locked(&self.opened) = None;
     }
 
-    /// What was last fetched into `slot`. All its history is here, as a fetch ends with the ref.
+    /// Returns the commit last fetched into `slot`. Its history is complete, because a fetch writes
+    /// the ref last.
     pub(super) fn fetched(&self, slot: &str) -> Option<ObjectId> {
         self.with("read a ref", |repository| {
             repository.refname_to_id(&format!("refs/fetched/{slot}"))
@@ -172,7 +174,7 @@ impl Mirror {
         self.fetch_refspecs(git, url, &refspec, options)
     }
 
-    /// Brings `objects` and all that they lead to, and sets no ref.
+    /// Fetches `objects` and everything reachable from them, without setting a ref.
     pub(super) fn fetch_objects(
         &self,
         git: Tool,
@@ -183,7 +185,7 @@ impl Mirror {
         self.fetch_refspecs(git, url, &lines.join("\n"), &["--update-shallow"])
     }
 
-    /// `refspecs` has one on each line.
+    /// `refspecs` has one refspec per line.
     fn fetch_refspecs(
         &self,
         git: Tool,
@@ -191,7 +193,7 @@ impl Mirror {
         refspecs: &str,
         options: &[&str],
     ) -> Result<Output> {
-        let _writing = self.hold_off_compaction()?;
+        let _writing = self.block_compaction()?;
         let output = git
             .args([
                 "-c",
@@ -216,7 +218,7 @@ impl Mirror {
         output
     }
 
-    /// `git` on the mirror, set to fetch from the repository in `folder`, which it calls `.`.
+    /// Returns a git command for the mirror that can fetch from the repository in `folder` as `.`.
     pub(super) fn git_for_copying(&self, folder: &Path, cancellation: &CancellationToken) -> Tool {
         self.git(folder)
             .args([
@@ -230,13 +232,13 @@ impl Mirror {
     }
 
     /// Copies `commit` and its history from the user's checkout.
-    pub fn take_in(
+    pub fn copy_from_checkout(
         &self,
         checkout: &Checkout,
         commit: &ObjectId,
         cancellation: &CancellationToken,
     ) -> Result<()> {
-        if !checkout.is_partial() && self.take_increment(checkout, commit, "checkout", cancellation)
+        if !checkout.is_partial() && self.copy_increment(checkout, commit, "checkout", cancellation)
         {
             return Ok(());
         }
@@ -248,19 +250,19 @@ impl Mirror {
         } else {
             "--update-shallow"
         };
-        self.take_from(checkout.root(), commit, "checkout", depth, cancellation)
-            .map_err(
-                |problem| match checkout.is_partial() && problem.hint.is_none() {
-                    true => problem.hint(
-                        "this is a partial clone that lacks files of that commit; check all of it \
+        self.copy_from(checkout.root(), commit, "checkout", depth, cancellation)
+            .map_err(|problem| {
+                if !checkout.is_partial() || problem.hint.is_some() {
+                    return problem;
+                }
+                problem.hint(
+                    "this is a partial clone that lacks files of that commit; check all of it \
                      out, or clone without `--filter`",
-                    ),
-                    false => problem,
-                },
-            )
+                )
+            })
     }
 
-    pub(super) fn take_from(
+    pub(super) fn copy_from(
         &self,
         folder: &Path,
         commit: &ObjectId,
@@ -295,19 +297,19 @@ impl Mirror {
     }
 
     pub fn require(&self, object: &ObjectId) -> Result<()> {
-        let missing = || {
-            Problem::infrastructure(format!(
-                "the git object {object} is missing from {}",
-                self.path.display()
-            ))
-            .hint("build or import it again")
-        };
-        self.has(object).then_some(()).ok_or_else(missing)
+        if self.has(object) {
+            return Ok(());
+        }
+        Err(Problem::infrastructure(format!(
+            "the git object {object} is missing from {}",
+            self.path.display()
+        ))
+        .hint("build or import it again"))
     }
 }
 
-/// The least that git takes for a repository.
-pub(super) fn lay_out(git_dir: &Path, config: &str, head: &str) -> std::io::Result<()> {
+/// Writes the minimum that git accepts as a repository.
+pub(super) fn init_git_dir(git_dir: &Path, config: &str, head: &str) -> std::io::Result<()> {
     for folder in [
         "objects/info",
         "objects/pack",

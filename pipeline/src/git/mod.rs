@@ -1,10 +1,13 @@
 //! All use of git.
 //!
-//! The user's [`Checkout`] is only ever read, with their own `git` wherever libgit2 does not
-//! understand its extensions. Objects are made with libgit2 in Shipway's private [`Mirror`].
+//! The user's [`Checkout`] is only read, with libgit2 or, where that does not understand the
+//! repository, with their own `git`. Objects are written with libgit2 to Shipway's private
+//! [`Mirror`].
 
 mod checkout;
+mod command;
 mod compaction;
+mod config;
 mod contents;
 mod damage;
 mod history;
@@ -17,7 +20,10 @@ mod tags;
 mod worktree;
 
 pub use crate::model::commit::{Commit, Identity};
-pub use checkout::{Checkout, user_identity};
+pub use checkout::Checkout;
+pub use command::{REPOSITORY_VARIABLES, is_ref_name};
+use command::{git, id, isolate_libgit2, oid};
+pub use config::user_identity;
 pub(crate) use contents::{Contents, TrackedFile};
 pub use history::Diff;
 pub use mirror::Mirror;
@@ -26,67 +32,3 @@ pub use remote::{Advertised, Head, PushOutcome, Remote};
 pub use tags::{TagSource, Tags};
 pub use worktree::Worktree;
 pub(crate) use worktree::Worktrees;
-
-use crate::support::host::OWN_SECRETS;
-use crate::support::names::ObjectId;
-use crate::support::process::Tool;
-
-/// Variables that point git at one repository, as they do while a hook runs.
-pub const REPOSITORY_VARIABLES: [&str; 8] = [
-    "GIT_DIR",
-    "GIT_WORK_TREE",
-    "GIT_INDEX_FILE",
-    "GIT_OBJECT_DIRECTORY",
-    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-    "GIT_COMMON_DIR",
-    "GIT_NAMESPACE",
-    "GIT_PREFIX",
-];
-
-pub fn is_ref_name(name: &str) -> bool {
-    !name.starts_with('-')
-        && !name.contains('\0')
-        && git2::Reference::is_valid_name(&format!("refs/tags/{name}"))
-}
-
-/// `git`, without the settings that would run the user's hooks or start background work.
-fn git() -> Tool {
-    let settings = [
-        "core.hooksPath=/dev/null",
-        "core.fsmonitor=false",
-        "gc.auto=0",
-        "maintenance.auto=false",
-        "fetch.writeCommitGraph=false",
-        "safe.bareRepository=all",
-        "color.ui=false",
-    ];
-    Tool::new("git")
-        .without_env(&REPOSITORY_VARIABLES)
-        .without_env(&OWN_SECRETS)
-        .env("LC_ALL", "C")
-        .env("GIT_NO_REPLACE_OBJECTS", "1")
-        .args(["--no-optional-locks"])
-        .args(settings.iter().flat_map(|setting| ["-c", setting]))
-}
-
-/// Keeps the user's and the system's settings from libgit2, so that they cannot alter a build.
-#[allow(unsafe_code)]
-fn isolate_libgit2() {
-    use git2::ConfigLevel::{Global, System, XDG};
-    static ONCE: std::sync::Once = std::sync::Once::new();
-    // SAFETY: these set library-wide state, and every use of a repository comes after this call.
-    ONCE.call_once(|| unsafe {
-        for level in [System, XDG, Global] {
-            let _ = git2::opts::set_search_path(level, "");
-        }
-        let _ = git2::opts::set_verify_owner_validation(false);
-    });
-}
-
-fn oid(id: &ObjectId) -> git2::Oid {
-    git2::Oid::from_str(id).expect("an object id is checked when it is made")
-}
-
-fn id(oid: git2::Oid) -> ObjectId {
-    ObjectId::from_bytes(oid.as_bytes())
-}

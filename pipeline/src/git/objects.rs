@@ -1,4 +1,4 @@
-//! Reading and making files, trees, commits and tags in the mirror.
+//! Reads and writes files, trees, commits and tags in the mirror.
 
 use git2::{FileMode, ObjectType, Repository, Signature, Time, Tree};
 
@@ -12,13 +12,13 @@ const SIGNATURE_START: &str = "-----BEGIN PGP SIGNATURE-----";
 pub struct Tag {
     pub name: String,
     pub target: ObjectId,
-    /// All that a signature covers.
+    /// The bytes that a signature covers.
     pub payload: Vec<u8>,
     pub signature: Option<String>,
 }
 
 impl Tag {
-    /// An unsigned tag. Its message is kept as it is, `#` lines included.
+    /// Creates an unsigned tag. Lines of the message that start with `#` are kept.
     pub fn new(
         name: &str,
         target: &ObjectId,
@@ -27,11 +27,9 @@ impl Tag {
         message: &str,
     ) -> Self {
         let plain = |text: &str| text.replace(['<', '>', '\n', '\0'], "").trim().to_owned();
-        let (who, email, message) = (
-            plain(&tagger.name),
-            plain(&tagger.email),
-            message.trim_end().replace('\0', ""),
-        );
+        let who = plain(&tagger.name);
+        let email = plain(&tagger.email);
+        let message = message.trim_end().replace('\0', "");
         let payload = format!(
             "object {target}\ntype commit\ntag {name}\ntagger {who} <{email}> {seconds} +0000\n\n{message}\n"
         );
@@ -58,7 +56,7 @@ pub enum Merged {
     Conflicts(Vec<String>),
 }
 
-/// The tree of a commit, or a tree itself.
+/// Returns the tree of a commit, or the object itself if it is a tree.
 pub(super) fn tree_of<'r>(
     repository: &'r Repository,
     object: &ObjectId,
@@ -66,7 +64,7 @@ pub(super) fn tree_of<'r>(
     repository.find_object(oid(object), None)?.peel_to_tree()
 }
 
-/// A folder on the way that cannot be read is an error, and not a missing file.
+/// Looks up `path`. An unreadable parent folder is an error, not a missing file.
 pub(super) fn find_path(
     tree: &Tree,
     path: &InnerPath,
@@ -109,7 +107,7 @@ impl Mirror {
         self.entry(tree, path, |mode| mode & 0o170_000 == 0o100_000)
     }
 
-    /// Where the symbolic link at `path` points, if it is one.
+    /// Returns the target of the symbolic link at `path`, if it is one.
     pub fn read_link(&self, tree: &ObjectId, path: &InnerPath) -> Result<Option<String>> {
         Ok(self
             .entry(tree, path, |mode| mode == 0o120_000)?
@@ -134,7 +132,7 @@ impl Mirror {
         )
     }
 
-    /// The tree of a commit or tree, with one file changed if one is given.
+    /// Returns the tree of `base`, with one file replaced if `change` is given.
     pub fn tree(&self, base: &ObjectId, change: Option<(&InnerPath, &[u8])>) -> Result<ObjectId> {
         self.write("write a tree", |repository| {
             let tree = tree_of(repository, base)?;
@@ -241,7 +239,7 @@ impl Mirror {
     }
 }
 
-/// Git's line merge of three texts; `None` for a conflict.
+/// Merges three texts line by line, as git does. Returns `None` on a conflict.
 pub fn merge_lines(base: &str, ours: &str, theirs: &str) -> Option<String> {
     super::isolate_libgit2();
     let [base, ours, theirs] = [base, ours, theirs].map(|text| {

@@ -13,7 +13,8 @@ impl Mirror {
     pub fn bundle(&self, base: &ObjectId, refs: &[(&str, &ObjectId)]) -> Result<Vec<u8>> {
         self.with("write a bundle", |repository| {
             let mut bundle = format!("# v2 git bundle\n-{base}\n");
-            let (mut walk, mut pack) = (repository.revwalk()?, repository.packbuilder()?);
+            let mut walk = repository.revwalk()?;
+            let mut pack = repository.packbuilder()?;
             for (name, object) in refs {
                 bundle += &format!("{object} {name}\n");
                 walk.push(oid(object))?;
@@ -56,8 +57,9 @@ impl Mirror {
                     edge.push(id(commit));
                 }
             }
-            tags.iter()
-                .try_for_each(|tag| pack.insert_object(oid(tag), None))?;
+            for tag in tags {
+                pack.insert_object(oid(tag), None)?;
+            }
             pack.foreach(|bytes| {
                 written = into.write_all(bytes);
                 written.is_ok()
@@ -68,7 +70,8 @@ impl Mirror {
         edge
     }
 
-    /// Writes a pack of `wanted` commits and tags with their history, less what those in `had` bring.
+    /// Writes a pack of the `wanted` commits and tags with their history, leaving out everything
+    /// reachable from `had`.
     pub fn write_history(
         &self,
         wanted: &[ObjectId],
@@ -77,10 +80,11 @@ impl Mirror {
     ) -> Result<()> {
         let mut written = Ok(());
         let packed = self.with("pack the commits", |repository| {
-            let (mut walk, mut pack) = (repository.revwalk()?, repository.packbuilder()?);
+            let mut walk = repository.revwalk()?;
+            let mut pack = repository.packbuilder()?;
             let known: HashSet<&ObjectId> = had.iter().collect();
             for object in wanted.iter().filter(|object| !known.contains(object)) {
-                // A tag may be of another tag, a tree or a file.
+                // A tag may point to another tag, a tree or a file.
                 let mut object = repository.find_object(oid(object), None)?;
                 while let Some(tag) = object.as_tag() {
                     pack.insert_object(tag.id(), None)?;
@@ -93,7 +97,7 @@ impl Mirror {
                 }
             }
             for commit in had {
-                // One that is unknown here has nothing to spare us.
+                // A commit that the mirror does not have excludes nothing.
                 let _ = walk.hide(oid(commit));
             }
             pack.insert_walk(&mut walk)?;
@@ -105,7 +109,7 @@ impl Mirror {
         written.cannot("write the commits").and(packed)
     }
 
-    /// The commits at which its history is cut off.
+    /// Returns the commits at which the mirror's history is cut off.
     pub fn edge(&self) -> Vec<ObjectId> {
         let listed = std::fs::read_to_string(self.path().join("shallow")).unwrap_or_default();
         listed
@@ -114,7 +118,7 @@ impl Mirror {
             .collect()
     }
 
-    /// Takes in a pack. History ends at those `edge` commits whose parents are not here.
+    /// Imports a pack. Each `edge` commit whose parents are missing is marked as shallow.
     pub fn read_pack(
         &self,
         pack: &mut dyn Read,
@@ -123,32 +127,30 @@ impl Mirror {
     ) -> Result<()> {
         let _lock = self.lock(cancellation)?;
         self.remove_temporary_files();
-        let cut_off = self.write("read the commits", |repository| {
+        let shallow = self.write("read the commits", |repository| {
             let odb = repository.odb()?;
             let mut writer = odb.packwriter()?;
             std::io::copy(pack, &mut writer)
                 .map_err(|error| git2::Error::from_str(&error.to_string()))?;
             writer.commit()?;
-            let mut cut_off = Vec::new();
+            let mut shallow = Vec::new();
             for commit in edge.iter().filter(|commit| odb.exists(oid(commit))) {
                 if raw_parents(repository, oid(commit))?
                     .iter()
                     .any(|parent| !odb.exists(*parent))
                 {
-                    cut_off.push(commit);
+                    shallow.push(commit);
                 }
             }
-            Ok(cut_off)
+            Ok(shallow)
         })?;
-        if !cut_off.is_empty() {
-            let (path, draft) = (
-                self.path().join("shallow"),
-                self.path().join("shallow.lock"),
-            );
+        if !shallow.is_empty() {
+            let path = self.path().join("shallow");
+            let draft = self.path().join("shallow.lock");
             let before = std::fs::read_to_string(&path).unwrap_or_default();
             let all: BTreeSet<&str> = before
                 .lines()
-                .chain(cut_off.into_iter().map(|commit| &**commit))
+                .chain(shallow.into_iter().map(|commit| &**commit))
                 .collect();
             let text = all.into_iter().collect::<Vec<_>>().join("\n") + "\n";
             std::fs::write(&draft, text)
@@ -160,7 +162,7 @@ impl Mirror {
     }
 }
 
-/// The parents that a commit names, also where a shallow repository hides them.
+/// Returns a commit's parents, even if a shallow repository hides them.
 fn raw_parents(
     repository: &git2::Repository,
     commit: git2::Oid,

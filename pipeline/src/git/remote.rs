@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::checkout::{Setting, list_settings};
+use super::config::{Setting, list_settings};
 use super::{Checkout, Mirror, TagSource};
 use crate::support::host::Host;
 use crate::support::mask::without_url_credentials;
@@ -13,8 +13,8 @@ use crate::support::process::{CancellationToken, Tool};
 use crate::{Problem, Result};
 
 const UNNAMED: &str = "shipway-remote";
-const LIST_LIMIT: Duration = Duration::from_secs(120);
-const TRANSFER_LIMIT: Duration = Duration::from_secs(3600);
+const LIST_TIMEOUT: Duration = Duration::from_secs(120);
+const TRANSFER_TIMEOUT: Duration = Duration::from_secs(3600);
 
 pub struct Remote<'a> {
     checkout: &'a Checkout,
@@ -55,12 +55,12 @@ pub struct Head {
 #[derive(Debug)]
 pub enum PushOutcome {
     Accepted,
-    /// The remote refused, or could not be reached; with all that git said.
+    /// The remote refused the push or could not be reached. Holds git's output.
     Refused(String),
 }
 
 impl<'a> Remote<'a> {
-    /// The remote that `name` names in the checkout; any other name is taken for a URL.
+    /// Returns the checkout's remote called `name`. Any other name is treated as a URL.
     pub fn new(
         name: &str,
         checkout: &'a Checkout,
@@ -93,7 +93,7 @@ impl<'a> Remote<'a> {
             .filter(|(key, _)| is_for_transport(key))
             .cloned()
             .collect();
-        // Passing on what git reads anyway would, for example, send a header twice.
+        // Leave out settings that git reads anyway. Repeating one could send a header twice.
         if settings
             .iter()
             .any(|(key, _)| !key.starts_with(&own_prefix))
@@ -142,14 +142,14 @@ impl<'a> Remote<'a> {
         (self.url() != self.name).then_some(&self.name)
     }
 
-    /// Adds what it takes to reach the remote.
-    pub(super) fn connect(&self, mut git: Tool, limit: Duration) -> Tool {
+    /// Adds the settings and the timeout for reaching the remote.
+    pub(super) fn connect(&self, mut git: Tool, timeout: Duration) -> Tool {
         let inherited: usize = self
             .host
             .var("GIT_CONFIG_COUNT")
             .and_then(|count| count.parse().ok())
             .unwrap_or(0);
-        // Not on the command line, where other users of the machine could read a token.
+        // Settings go in the environment, because other users can read the command line.
         for (index, (key, value)) in (inherited..).zip(&self.settings) {
             git = git
                 .env(format!("GIT_CONFIG_KEY_{index}"), key)
@@ -170,30 +170,30 @@ impl<'a> Remote<'a> {
             "GIT_CONFIG_COUNT",
             (inherited + self.settings.len()).to_string(),
         )
-        .until(self.cancellation.within(limit))
+        .until(self.cancellation.within(timeout))
     }
 
-    fn git(&self, limit: Duration) -> Tool {
-        self.connect(self.mirror.git(self.checkout.root()), limit)
+    fn git(&self, timeout: Duration) -> Tool {
+        self.connect(self.mirror.git(self.checkout.root()), timeout)
     }
 
-    /// Where pushes go, which is where a promotion must look.
+    /// Returns the remote's push address, since that is the one a promotion must check.
     fn address(&self) -> &str {
         if self.is_plain { &self.name } else { UNNAMED }
     }
 
-    fn unreachable(&self, said: &str) -> Problem {
+    fn unreachable(&self, stderr: &str) -> Problem {
         Problem::failed(without_url_credentials(&format!(
-            "cannot read from {self}: {said}"
+            "cannot read from {self}: {stderr}"
         )))
         .hint("check that `git fetch` works here, with the same credentials")
     }
 
     pub fn list(&self) -> Result<Advertised> {
-        self.list_within(LIST_LIMIT)
+        self.list_within(LIST_TIMEOUT)
     }
 
-    /// The tip of `branch`, or of the default branch, in the mirror.
+    /// Fetches `branch`, or the default branch, into the mirror and returns its newest commit.
     pub fn head(&self, refs: &Advertised, branch: Option<&str>) -> Result<Head> {
         let branch = branch
             .or(refs.default_branch.as_deref())
@@ -216,8 +216,8 @@ impl<'a> Remote<'a> {
         })
     }
 
-    pub fn list_within(&self, limit: Duration) -> Result<Advertised> {
-        let git = self.git(limit).guarded(self.host.prompt.is_none());
+    pub fn list_within(&self, timeout: Duration) -> Result<Advertised> {
+        let git = self.git(timeout).guarded(self.host.prompt.is_none());
         let output = git
             .args([
                 "ls-remote",
@@ -240,19 +240,18 @@ impl<'a> Remote<'a> {
             .lines()
             .filter_map(|line| line.split_once('\t'))
         {
-            match (
-                value.parse(),
-                name.strip_prefix("refs/heads/"),
-                name.strip_prefix("refs/tags/"),
-            ) {
-                (Ok(id), Some(branch), _) => drop(refs.branches.insert(branch.to_owned(), id)),
-                (Ok(id), _, Some(tag)) if !tag.ends_with("^{}") => {
-                    drop(refs.tags.insert(tag.to_owned(), id))
+            let Ok(id) = value.parse() else {
+                if name == "HEAD" {
+                    refs.default_branch = value.strip_prefix("ref: refs/heads/").map(str::to_owned);
                 }
-                (Err(_), ..) if name == "HEAD" => {
-                    refs.default_branch = value.strip_prefix("ref: refs/heads/").map(str::to_owned)
-                }
-                _ => {}
+                continue;
+            };
+            if let Some(branch) = name.strip_prefix("refs/heads/") {
+                refs.branches.insert(branch.to_owned(), id);
+            } else if let Some(tag) = name.strip_prefix("refs/tags/")
+                && !tag.ends_with("^{}")
+            {
+                refs.tags.insert(tag.to_owned(), id);
             }
         }
         refs.default_branch
@@ -260,9 +259,9 @@ impl<'a> Remote<'a> {
         Ok(refs)
     }
 
-    /// Brings a ref or commit, with all its history, into the mirror.
+    /// Fetches a ref or commit, with all its history, into the mirror.
     ///
-    /// `expected` is where it was last seen; if that is here already, nothing is transferred.
+    /// `expected` is its last known commit. If the mirror has that already, nothing is transferred.
     pub fn fetch(&self, what: &str, expected: Option<&ObjectId>) -> Result<ObjectId> {
         let slot = Digest::of(format!(
             "{} {}",
@@ -272,15 +271,17 @@ impl<'a> Remote<'a> {
         let _locks = self.mirror.lock_slot(slot.short(), self.cancellation)?;
         self.mirror.reopen();
         let is_shallow = self.mirror.is_shallow();
-        let is_here = |tip: &&ObjectId| {
+        let is_fetched = |tip: &&ObjectId| {
             [slot.short(), "checkout"]
                 .iter()
                 .any(|slot| self.mirror.fetched(slot).as_ref() == Some(tip))
         };
-        if let Some(tip) = expected.filter(|_| !is_shallow).filter(is_here) {
+        if !is_shallow && let Some(tip) = expected.filter(is_fetched) {
             return Ok(tip.clone());
         }
-        let git = self.git(TRANSFER_LIMIT).guarded(self.host.prompt.is_none());
+        let git = self
+            .git(TRANSFER_TIMEOUT)
+            .guarded(self.host.prompt.is_none());
         let output = self.mirror.fetch(
             git,
             self.address(),
@@ -292,18 +293,22 @@ impl<'a> Remote<'a> {
                 "--update-shallow"
             }],
         )?;
-        self.mirror
-            .fetched(slot.short())
-            .filter(|_| output.succeeded)
-            .ok_or_else(|| self.fetch_failure(&output.stderr))
+        if output.succeeded
+            && let Some(commit) = self.mirror.fetched(slot.short())
+        {
+            return Ok(commit);
+        }
+        Err(self.fetch_failure(&output.stderr))
     }
 
-    /// Brings the tags of `refs` into the mirror, as those of `source`. `head` is there already.
+    /// Fetches the tags in `refs` and saves them as those of `source`. `head` is already fetched.
     pub fn copy_tags(&self, refs: &Advertised, head: &Head, source: TagSource) -> Result<()> {
         self.mirror
             .update_tags(source, &refs.tags, &head.commit, |objects| {
                 let _locks = self.mirror.lock_slot(&source.slot(), self.cancellation)?;
-                let git = self.git(TRANSFER_LIMIT).guarded(self.host.prompt.is_none());
+                let git = self
+                    .git(TRANSFER_TIMEOUT)
+                    .guarded(self.host.prompt.is_none());
                 let output = self.mirror.fetch_objects(git, self.address(), objects)?;
                 if output.succeeded {
                     Ok(())
@@ -313,12 +318,12 @@ impl<'a> Remote<'a> {
             })
     }
 
-    fn fetch_failure(&self, said: &str) -> Problem {
+    fn fetch_failure(&self, stderr: &str) -> Problem {
         self.mirror
-            .explain_git_failure(self.unreachable(said), said)
+            .explain_git_failure(self.unreachable(stderr), stderr)
     }
 
-    /// Sets all of `refs` or none, and never by force.
+    /// Pushes `refs` atomically, and never by force.
     pub fn push(&self, refs: &[(String, ObjectId)]) -> Result<PushOutcome> {
         let options = [
             "--atomic",
@@ -329,20 +334,20 @@ impl<'a> Remote<'a> {
             "--recurse-submodules=no",
         ];
         // Not guarded: if Shipway dies, git should finish and not leave lock files on the remote.
-        let output = (self
-            .git(TRANSFER_LIMIT)
+        let output = self
+            .git(TRANSFER_TIMEOUT)
             .args(["-c", "push.negotiate=false", "push"])
-            .args(options))
-        .args(["--", self.name().unwrap_or(UNNAMED)])
-        .args(refs.iter().map(|(name, object)| format!("{object}:{name}")))
-        .output()?;
+            .args(options)
+            .args(["--", self.name().unwrap_or(UNNAMED)])
+            .args(refs.iter().map(|(name, object)| format!("{object}:{name}")))
+            .output()?;
         let report = output.text();
         let refusals = report
             .lines()
             .filter(|line| line.starts_with('!'))
             .filter_map(|line| line.split_once(':'));
         let refusals = refusals.map(|(_, refusal)| refusal.replace('\t', " "));
-        let said = output
+        let stderr = output
             .stderr
             .lines()
             .filter(|line| !line.starts_with("hint:"))
@@ -350,15 +355,16 @@ impl<'a> Remote<'a> {
         if output.succeeded {
             return Ok(PushOutcome::Accepted);
         }
-        let said = without_url_credentials(&refusals.chain(said).collect::<Vec<_>>().join("\n"));
+        let stderr =
+            without_url_credentials(&refusals.chain(stderr).collect::<Vec<_>>().join("\n"));
         let problem = self
             .mirror
-            .explain_git_failure(Problem::failed(&said), &said);
+            .explain_git_failure(Problem::failed(&stderr), &stderr);
         let lines = [problem.message].into_iter().chain(problem.hint);
         Ok(PushOutcome::Refused(lines.collect::<Vec<_>>().join("\n")))
     }
 
-    /// Another repository, reached with the same settings.
+    /// Returns another repository that is reached with the same settings.
     pub(super) fn sibling(&self, url: &str) -> Result<Self> {
         Self::new(
             url,

@@ -1,7 +1,7 @@
 //! The tags that jobs see.
 //!
 //! Refs in the mirror would slow every fetch, so each repository's tags are listed in a file. A
-//! list is written only after all that its tags lead to has been copied.
+//! list is written only after everything reachable from its tags has been copied.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io::Write;
@@ -15,7 +15,7 @@ use crate::support::problem::GitMessage;
 use crate::support::process::CancellationToken;
 use crate::{Context, Result};
 
-/// Past this many new tags, one fetch is quicker than looking at each.
+/// Above this many new tags, one fetch is faster than copying each.
 const MAX_SINGLE_COPIES: usize = 4;
 
 /// The object of each tag, by name.
@@ -41,7 +41,7 @@ impl TagSource<'_> {
     }
 }
 
-/// In the format of git's `packed-refs` file.
+/// Formats `tags` like git's `packed-refs` file.
 pub(super) fn packed_refs(tags: &Tags) -> String {
     let mut text = String::new();
     for (name, object) in tags {
@@ -62,12 +62,12 @@ pub(super) fn parse_packed_refs(text: &str) -> Tags {
 }
 
 impl Mirror {
-    /// The tags of `source` when they were last copied.
+    /// Returns the tags that `source` had when they were last copied.
     pub fn tags(&self, source: TagSource) -> Tags {
         parse_packed_refs(&std::fs::read_to_string(self.tag_list(source)).unwrap_or_default())
     }
 
-    /// Copies the checkout's current tags. `tip` is a commit of it that is here with its history.
+    /// Copies the checkout's current tags. `tip` is one of its commits that the mirror already has.
     pub fn copy_tags(
         &self,
         checkout: &Checkout,
@@ -121,7 +121,8 @@ impl Mirror {
             .map_err(|problem| self.explain_git_failure(problem, &output.stderr))
     }
 
-    /// Copies a tag without starting git, if it is on a commit of `tip`'s history. Says whether it did.
+    /// Copies a tag without starting git, if it points into the history of `tip`. Returns whether
+    /// it was copied.
     fn copy_tag_within(&self, checkout: &Checkout, object: &ObjectId, tip: &ObjectId) -> bool {
         if self.has(object) {
             return self.is_tag_within(object, tip);
@@ -142,7 +143,8 @@ impl Mirror {
         self.is_tag_within(&target, tip) && copy().is_ok()
     }
 
-    /// Whether `object` is here, and is or leads to a commit of `tip`'s history.
+    /// Returns whether the mirror has `object`, and it resolves to a commit in the history of
+    /// `tip`.
     fn is_tag_within(&self, object: &ObjectId, tip: &ObjectId) -> bool {
         let commit = self.with("read a tag", |repository| {
             let object = repository.find_object(oid(object), None)?;
@@ -151,7 +153,7 @@ impl Mirror {
         commit.and_then(|commit| self.contains(tip, &commit)) == Ok(true)
     }
 
-    /// Makes `tags` those of `source`. `fetch` must bring the objects that it is given.
+    /// Saves `tags` as the tags of `source`. `fetch` must fetch the objects passed to it.
     pub(super) fn update_tags(
         &self,
         source: TagSource,
@@ -174,7 +176,7 @@ impl Mirror {
     }
 
     fn save_tags(&self, source: TagSource, tags: &Tags) -> Result<()> {
-        let _writing = self.hold_off_compaction()?;
+        let _writing = self.block_compaction()?;
         let path = self.tag_list(source);
         let save = || -> std::io::Result<()> {
             let mut draft = tempfile::NamedTempFile::with_prefix_in("tmp_tags_", self.path())?;

@@ -27,7 +27,7 @@ pub struct Worktree {
     pub tags: Tags,
     /// The URL or remote name that submodules and large files come from.
     pub origin: Option<String>,
-    /// A folder on this machine that may have them already.
+    /// A local repository that may already have the submodules and large files.
     #[serde(skip)]
     pub local: Option<PathBuf>,
 }
@@ -41,7 +41,8 @@ pub struct Worktrees<'a> {
 }
 
 impl Worktrees<'_> {
-    /// `tree` and then its submodules, whose commits are fetched if they are not here yet.
+    /// Returns `tree` followed by its submodules, and fetches any of their commits that are
+    /// missing.
     pub fn with_submodules(&self, tree: Worktree) -> Result<Vec<Worktree>> {
         let mut found = vec![(tree, 0)];
         let mut index = 0;
@@ -51,7 +52,8 @@ impl Worktrees<'_> {
                     "submodules are nested beyond the limit of {MAX_SUBMODULE_DEPTH} levels"
                 )));
             }
-            let (submodules, depth) = (self.submodules(parent)?, depth + 1);
+            let submodules = self.submodules(parent)?;
+            let depth = depth + 1;
             found.extend(submodules.into_iter().map(|submodule| (submodule, depth)));
             index += 1;
         }
@@ -82,7 +84,8 @@ impl Worktrees<'_> {
             let path = String::from_utf8_lossy(&entry.path).into_owned();
             let section = settings
                 .iter()
-                .find_map(|(key, value)| key.strip_suffix(".path").filter(|_| *value == path));
+                .filter(|(_, value)| *value == path)
+                .find_map(|(key, _)| key.strip_suffix(".path"));
             let setting = |name: &str| {
                 let wanted = format!("{}.{name}", section?);
                 settings
@@ -90,24 +93,30 @@ impl Worktrees<'_> {
                     .find(|(key, _)| *key == wanted)
                     .map(|(_, value)| *value)
             };
-            let Some(url) = setting("url").filter(|_| setting("update") != Some("none")) else {
+            if setting("update") == Some("none") {
+                continue;
+            }
+            let Some(url) = setting("url") else {
                 continue;
             };
             let remote = self.remote(parent)?;
-            let configured =
-                section.filter(|_| parent.local.as_deref() == Some(self.checkout.root()));
-            let configured =
-                configured.and_then(|section| self.checkout.setting(&format!("{section}.url")));
+            // The checkout's own configuration can override the URLs of its direct submodules.
+            let is_in_checkout = parent.local.as_deref() == Some(self.checkout.root());
+            let configured = match section {
+                Some(section) if is_in_checkout => self.checkout.setting(&format!("{section}.url")),
+                _ => None,
+            };
             let url = configured.map_or_else(|| resolve_url(remote.url(), url), str::to_owned);
             let local = parent
                 .local
                 .as_ref()
                 .map(|local| local.join(&path))
                 .filter(|local| local.join(".git").exists());
-            let (commit, slot) = (id(entry.id), Digest::of(&url));
+            let commit = id(entry.id);
+            let slot = Digest::of(&url);
             let is_copied = |local: &PathBuf| {
                 self.mirror
-                    .take_from(
+                    .copy_from(
                         local,
                         &commit,
                         slot.short(),
@@ -138,7 +147,7 @@ impl Worktrees<'_> {
         Ok(found)
     }
 
-    /// `tree` for another machine, which knows none of the checkout's remotes and may have no credentials.
+    /// Adapts `tree` for another machine: a remote's name becomes its URL, without credentials.
     pub fn for_elsewhere(&self, tree: &Worktree) -> Worktree {
         let named = |origin: &String| {
             self.checkout
@@ -167,7 +176,7 @@ impl Worktrees<'_> {
         )
     }
 
-    /// What `tree` puts in the workspace.
+    /// Returns the files that `tree` adds to the workspace.
     pub fn contents<'t>(&self, tree: &'t Worktree) -> Result<Contents<'t>> {
         let index = self.mirror.index(&tree.commit)?;
         let attributes = self.mirror.attributes_in(&index)?;
@@ -184,7 +193,7 @@ impl Mirror {
         })
     }
 
-    /// All the `.gitattributes` files of a commit, one after another.
+    /// Returns all the `.gitattributes` files of a commit, concatenated.
     pub fn attributes(&self, commit: &ObjectId) -> Result<String> {
         self.attributes_in(&self.index(commit)?)
     }
@@ -211,7 +220,7 @@ impl Mirror {
     }
 }
 
-/// A submodule's URL, which may be relative to that of its parent.
+/// Resolves a submodule's URL, which may be relative to its parent's.
 fn resolve_url(parent: &str, mut url: &str) -> String {
     if !url.starts_with("./") && !url.starts_with("../") {
         return url.to_owned();

@@ -17,7 +17,9 @@ pub(super) fn checkout_source(
 ) -> Result<Source> {
     let checkout = &project.checkout;
     let commit = checkout.commit(revision.unwrap_or("HEAD"))?;
-    project.mirror.take_in(checkout, &commit, cancellation)?;
+    project
+        .mirror
+        .copy_from_checkout(checkout, &commit, cancellation)?;
     // Unless it is on a local branch, a commit is not treated as the user's work to push.
     let mut pushed = Some(commit.clone());
     let git_ref = match locate(checkout, revision, &commit) {

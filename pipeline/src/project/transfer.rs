@@ -285,7 +285,7 @@ pub(crate) fn unpack(
     if let Some(head) = project.checkout.find_commit("HEAD") {
         project
             .mirror
-            .take_in(&project.checkout, &head, cancellation)?;
+            .copy_from_checkout(&project.checkout, &head, cancellation)?;
     }
     let mut wanted = manifest.blobs();
     let logs = manifest.logs(store);

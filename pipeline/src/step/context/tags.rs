@@ -41,7 +41,7 @@ impl RunScope<'_> {
         match project.checkout.find_commit(&name).filter(|_| is_own) {
             Some(commit) => project
                 .mirror
-                .take_in(&project.checkout, &commit, self.cancellation)
+                .copy_from_checkout(&project.checkout, &commit, self.cancellation)
                 .map(|()| commit),
             None => self.remote(None)?.ok_or_else(missing)?.fetch(&name, None),
         }
