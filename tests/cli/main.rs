@@ -45,6 +45,7 @@ mod secrets;
 mod server_access;
 mod server_api;
 mod server_faults;
+mod server_logs;
 mod server_restarts;
 mod server_rights;
 mod server_stability;

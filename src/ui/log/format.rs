@@ -8,6 +8,8 @@ use crate::ui::Ui;
 use crate::ui::escape::{self, Colours};
 
 const MESSAGE: &str = "message";
+/// As in any other error message, even short secrets are masked in these.
+const ERROR_FIELDS: [&str; 2] = ["error", "cause"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -73,6 +75,9 @@ fn sanitized(fields: &Fields, ui: &Ui) -> Map<String, Value> {
     let mut safe = Map::new();
     for (name, value) in &fields.0 {
         let value = match value {
+            Value::String(text) if ERROR_FIELDS.contains(name) => {
+                ui.safe(&ui.secrets.mask_text(text), Colours::Remove).into()
+            }
             Value::String(text) => ui.safe(text, Colours::Remove).into(),
             other => other.clone(),
         };
