@@ -13,7 +13,7 @@ pub fn random<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];
     SystemRandom::new()
         .fill(&mut bytes)
-        .map_err(|_| Problem::failed("the system gives no random numbers"))?;
+        .map_err(|_| Problem::infrastructure("the system's random number generator failed"))?;
     Ok(bytes)
 }
 

@@ -49,6 +49,7 @@ mod server_logs;
 mod server_restarts;
 mod server_rights;
 mod server_stability;
+mod server_statuses;
 mod server_triggers;
 mod staging;
 mod support;

@@ -15,7 +15,7 @@ pub enum ServiceError {
 impl ServiceError {
     /// Classifies the failure of a lookup: a usage error means that the name matched nothing.
     pub fn from_lookup(problem: Problem) -> Self {
-        if problem.kind == Kind::Usage {
+        if problem.kind == Kind::Usage && !problem.is_infrastructure() {
             Self::NotFound(problem)
         } else {
             Self::Other(problem)

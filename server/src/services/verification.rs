@@ -96,15 +96,17 @@ impl Fingerprint {
 }
 
 impl Damage {
-    pub fn problem(&self, artifact: &str) -> Problem {
-        let how = match self {
-            Self::Unreadable(error) => format!("cannot be read: {error}"),
-            Self::WrongDigest => {
-                "is damaged: its SHA-256 digest is not the recorded one".to_owned()
-            }
+    pub fn problem(self, artifact: &str) -> Problem {
+        let problem = match self {
+            Self::Unreadable(error) => Problem::infrastructure(format!(
+                "the stored artifact {artifact} cannot be read: {error}"
+            ))
+            .caused_by(error),
+            Self::WrongDigest => Problem::infrastructure(format!(
+                "the stored artifact {artifact} is damaged: its SHA-256 digest is not the recorded one"
+            )),
         };
-        Problem::infrastructure(format!("the stored artifact {artifact} {how}"))
-            .hint("restore the server's store from a backup, or build again")
+        problem.hint("restore the server's store from a backup, or build again")
     }
 }
 

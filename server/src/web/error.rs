@@ -37,15 +37,15 @@ impl HttpError {
     }
 
     pub fn not_found(problem: Problem) -> Self {
-        Self {
-            status: (problem.kind == Kind::Usage).then_some(StatusCode::NOT_FOUND),
-            problem,
-        }
+        ServiceError::from_lookup(problem).into()
     }
 
     pub fn status(&self, method: &Method) -> StatusCode {
         self.status.unwrap_or(match self.problem.kind {
+            _ if self.problem.is_disk_full() => StatusCode::INSUFFICIENT_STORAGE,
+            _ if self.problem.is_infrastructure() => StatusCode::INTERNAL_SERVER_ERROR,
             Kind::Usage => StatusCode::BAD_REQUEST,
+            // A request that only reads has nothing to conflict with.
             Kind::Failed if method.is_safe() => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::CONFLICT,
         })
