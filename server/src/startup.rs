@@ -18,6 +18,7 @@ use crate::fleet::Fleet;
 use crate::records::{Kind, Records, Role, StateKey};
 use crate::services::actions::Actions;
 use crate::services::branch::Branch;
+use crate::services::idempotency::RecentOutcomes;
 use crate::services::launcher::Launcher;
 use crate::services::notifications::Notifier;
 use crate::services::throttle::Throttle;
@@ -148,6 +149,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
     };
     masking::learn_secrets(&project.host, &records, &branch)?;
     let server = Arc::new(Server {
+        recent_replies: RecentOutcomes::default(),
         throttle: Throttle::default(),
         verifier: Verifier::default(),
         view_keys: ViewKeys::new()?,

@@ -23,10 +23,10 @@ pub fn page(request: &mut Request) -> HandlerResult {
 pub fn submit(request: &mut Request) -> HandlerResult {
     let form = request.form()?;
     let user = &request.who()?.name;
-    lists(
-        request,
-        order(&form).and_then(|order| order.perform(&request.server.records, user)),
-    )
+    match order(&form).and_then(|order| order.perform(&request.server.records, user)) {
+        Err(problem) if problem.is_infrastructure() => Err(problem.into()),
+        outcome => lists(request, outcome),
+    }
 }
 
 fn order(form: &Fields) -> Result<AdminRequest> {
@@ -113,6 +113,7 @@ fn lists(request: &Request, outcome: Result<Value>) -> HandlerResult {
                         ))
                     }
                     form.filters method="post" {
+                        (parts::form_key())
                         input type="hidden" name="kind" value=(kind.as_str());
                         label {
                             "Name"
@@ -144,6 +145,7 @@ fn lists(request: &Request, outcome: Result<Value>) -> HandlerResult {
                     ))
                 }
                 form.filters method="post" {
+                    (parts::form_key())
                     input type="hidden" name="kind" value="secret";
                     label {
                         "Name"
@@ -175,6 +177,7 @@ fn lists(request: &Request, outcome: Result<Value>) -> HandlerResult {
 fn entry(kind: &str, name: &str, detail: &str, has_link: bool) -> Markup {
     html! {
         form.job.line method="post" {
+            (parts::form_key())
             input type="hidden" name="kind" value=(kind);
             input type="hidden" name="name" value=(name);
             span.grow {

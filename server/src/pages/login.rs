@@ -168,6 +168,7 @@ fn account_page(request: &Request, outcome: Option<Result<(), Problem>>) -> Hand
             }
             @if account.kind == Kind::User {
                 form.card.narrow.fields method="post" action="/account" {
+                    (parts::form_key())
                     label {
                         "New password, of at least 12 characters"
                         input
@@ -181,6 +182,7 @@ fn account_page(request: &Request, outcome: Option<Result<(), Problem>>) -> Hand
                 }
             }
             form method="post" action="/logout" {
+                (parts::form_key())
                 button { "Log out" }
             }
         },
@@ -196,6 +198,7 @@ pub fn set_password(request: &mut Request) -> HandlerResult {
             "set-cookie",
             cookie(&request.server, Some(&records.new_session(&account.name)?)),
         )),
+        Err(problem) if problem.is_infrastructure() => Err(problem.into()),
         refused => Ok(account_page(request, Some(refused))?.status(StatusCode::BAD_REQUEST)),
     }
 }

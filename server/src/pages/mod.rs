@@ -14,4 +14,5 @@ pub mod operate;
 pub mod overview;
 mod parts;
 pub mod promote;
+mod promote_form;
 pub mod run;

@@ -64,6 +64,7 @@ pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> 
             }
             @if may_operate && matches!(run.status, Status::Running | Status::Waiting) {
                 form.inline method="post" action=(path_of(run)) {
+                    (parts::form_key())
                     button #cancel name="action" value="cancel" { "Cancel" }
                 }
             }
@@ -90,6 +91,7 @@ fn resume_form(
     let gate = gate.map(|gate| &run.stages[gate].name);
     Ok(html! {
         form.inline method="post" action=(path_of(run)) {
+            (parts::form_key())
             (parts::secret_fields(&secrets))
             @if let Some(gate) = gate {
                 input type="hidden" name="stage" value=(gate);
@@ -184,6 +186,7 @@ fn trigger_form(request: &Request, given: &Fields, problem: Option<&Problem>) ->
             h1 { "Run " (name) }
             @if let Some(problem) = problem { (parts::problem(problem)) }
             form.card.narrow.fields method="post" action={ "/pipelines/" (encoded(&name)) } {
+                (parts::form_key())
                 @if !pipeline.own_sources().is_empty() {
                     label {
                         "Commit"
@@ -224,8 +227,8 @@ pub fn act_on_pipeline(request: &mut Request) -> HandlerResult {
                 )),
                 Err(error) => {
                     let error = HttpError::from(error);
-                    Ok(trigger_form(request, &form, Some(&error.problem))?
-                        .status(error.status(&request.method)))
+                    let page = trigger_form(request, &form, Some(&error.problem))?;
+                    Ok(page.failed(error.status(&request.method), error.problem))
                 }
             }
         }

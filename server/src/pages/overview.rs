@@ -149,6 +149,7 @@ fn pipeline(
                 span.quiet.grow { (standing.pipeline.map(starts).unwrap_or_default()) }
                 @if let Some(pipeline) = standing.pipeline.filter(|_| operator.permissions().may_operate(&standing.name)) {
                     form.inline method="post" action=(target) {
+                        (parts::form_key())
                         button id={ "pause-" (standing.name) } name="action" value=(action) {
                             (label)
                         }

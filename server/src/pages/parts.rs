@@ -12,7 +12,7 @@ use shipway_pipeline::support::problem::Kind;
 
 use crate::links::path_of;
 use crate::view::duration;
-use crate::web::{Fields, Request};
+use crate::web::{Fields, Request, idempotency};
 
 /// Each status has a sign of its own, so that colour is never the only difference.
 pub fn sign(status: Status) -> &'static str {
@@ -223,6 +223,13 @@ pub fn pager(request: &Request, page: u32, has_more: bool, [back, on]: [&str; 2]
                 }
             }
         }
+    }
+}
+
+/// The hidden field that makes a form act once, however often it is sent. Every form that acts needs it.
+pub fn form_key() -> Markup {
+    html! {
+        input type="hidden" name=(idempotency::FORM_FIELD) value=(idempotency::new_form_key());
     }
 }
 

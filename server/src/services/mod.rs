@@ -5,6 +5,7 @@ pub mod admin;
 pub mod branch;
 pub mod definition_diff;
 pub mod error;
+pub mod idempotency;
 pub mod insights;
 pub mod launcher;
 pub mod masking;

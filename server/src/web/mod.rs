@@ -6,6 +6,7 @@ mod error;
 mod events;
 mod fields;
 pub mod guard;
+pub mod idempotency;
 pub mod listing;
 mod reply;
 mod request;

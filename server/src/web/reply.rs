@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use axum::http::StatusCode;
-use shipway_pipeline::Problem;
+use shipway_pipeline::{Problem, Result};
+
 use shipway_pipeline::support::mask::KnownSecrets;
 
+use crate::services::idempotency::Outcome;
 use crate::services::verification::VerifiedFile;
 
 pub struct Reply {
@@ -83,6 +85,25 @@ impl Reply {
         Self::of(Content::Events, "text/event-stream")
     }
 
+    /// Fails if the content is a file or a stream.
+    pub(super) fn try_clone(&self) -> Result<Self> {
+        let Content::Bytes(bytes) = &self.content else {
+            return Err(Problem::infrastructure(
+                "a streamed reply cannot be repeated",
+            ));
+        };
+        Ok(Self {
+            status: self.status,
+            headers: self.headers.clone(),
+            content: Content::Bytes(bytes.clone()),
+            problem: self.problem.clone(),
+        })
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.problem.is_some()
+    }
+
     pub fn is_event_stream(&self) -> bool {
         matches!(self.content, Content::Events)
     }
@@ -113,5 +134,19 @@ impl Reply {
     pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {
         self.headers.push((name, value.into()));
         self
+    }
+}
+
+impl Outcome for Reply {
+    fn size(&self) -> usize {
+        match &self.content {
+            Content::Bytes(bytes) => bytes.len(),
+            _ => 0,
+        }
+    }
+
+    /// A 5xx is not one, since the action may have begun before the fault.
+    fn is_refusal(&self) -> bool {
+        self.status.is_client_error()
     }
 }

@@ -147,6 +147,13 @@ impl Request {
         Ok(bytes)
     }
 
+    /// Returns a copy of the body, which can then still be read.
+    pub fn peek_body(&mut self) -> Result<Vec<u8>> {
+        let bytes = self.bytes()?;
+        self.body = Box::new(std::io::Cursor::new(bytes.clone()));
+        Ok(bytes)
+    }
+
     /// No body at all is an empty object.
     pub fn json<T: DeserializeOwned>(&mut self) -> Result<T> {
         let bytes = self.bytes()?;

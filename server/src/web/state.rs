@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use shipway_pipeline::project::Project;
 
+use super::reply::Reply;
 use crate::fleet::Fleet;
 use crate::records::Records;
 use crate::services::actions::Actions;
 use crate::services::branch::Branch;
+use crate::services::idempotency::RecentOutcomes;
 use crate::services::launcher::Launcher;
 use crate::services::throttle::Throttle;
 use crate::services::triggers::{Resumer, Sources};
@@ -25,6 +27,7 @@ pub struct Server {
     pub resumer: Arc<Resumer>,
     pub actions: Actions,
     pub fleet: Option<Arc<Fleet>>,
+    pub recent_replies: RecentOutcomes<Reply>,
     pub throttle: Throttle,
     pub verifier: Verifier,
     pub view_keys: ViewKeys,
