@@ -88,16 +88,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
     let fleet = settings
         .nats
         .as_ref()
-        .map(|nats| {
-            Fleet::connect(
-                runtime.handle(),
-                nats,
-                &id,
-                settings.lease,
-                news.clone(),
-                report.clone(),
-            )
-        })
+        .map(|nats| Fleet::connect(runtime.handle(), nats, &id, settings.lease, news.clone()))
         .transpose()?;
     let launcher = Launcher {
         root: project.checkout.root().to_owned(),

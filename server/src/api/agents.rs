@@ -41,7 +41,7 @@ fn introduced(call: &mut Call) -> Result<(Introduction, &Fleet), Refusal> {
 pub fn check_in(call: &mut Call) -> Answer {
     let account = call.who()?.name.clone();
     let (introduction, fleet) = introduced(call)?;
-    Ok(Reply::ok(&json!(fleet.check_in(introduction, account))))
+    Ok(Reply::ok(&json!(fleet.check_in(&introduction, account))))
 }
 
 pub fn claim(call: &mut Call) -> Answer {
@@ -51,7 +51,9 @@ pub fn claim(call: &mut Call) -> Answer {
     );
     let (introduction, fleet) = introduced(call)?;
     match fleet.claim(&ticket, &introduction, token) {
-        Ok(claimed) => Ok(Reply::ok(&claimed)),
+        Ok((attempt, credential)) => Ok(Reply::ok(
+            &json!({"credential": credential, "spec": attempt.assignment().spec}),
+        )),
         Err(Denial::Gone) => Err(Refusal::with(
             StatusCode::GONE,
             Problem::failed("this job has ended"),

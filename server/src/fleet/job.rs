@@ -1,342 +1,255 @@
-//! One job in the hands of agents. At most one attempt is current, and only that one is heard.
+//! One submitted job: applies the rules of its state, and does the I/O that goes with them.
+//!
+//! A method that ends the job returns its result. The caller passes that to the engine, with no
+//! lock held.
 
 use std::collections::BTreeSet;
-use std::fs::OpenOptions;
-use std::io::Write;
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use shipway_pipeline::engine::{Assignment, JobResult};
+use shipway_pipeline::engine::JobResult;
+use shipway_pipeline::executor::{Assignment, QueuedJob};
 use shipway_pipeline::store::Blobs;
 use shipway_pipeline::support::lock::Lock;
 use shipway_pipeline::support::names::{Digest, Name};
 use shipway_pipeline::support::parallel::locked;
-use shipway_pipeline::support::process::CancellationToken;
-use shipway_pipeline::{Context, Problem, Result};
+use shipway_pipeline::{Problem, Result};
 
-use super::protocol::Introduction;
-use crate::changes::ChangeNotifier;
-use crate::credentials;
-
-/// A job that has lost this many agents is probably what kills them.
-const MAX_LOSSES: u32 = 5;
-/// How long beyond its lease an agent may take to stop, as when a transfer has stalled.
-const TIME_TO_STOP: Duration = Duration::from_secs(30);
-const TICK: Duration = Duration::from_millis(250);
+use super::log::AttemptLog;
+use super::outbox::Ticket;
+use super::state::{AttemptId, Denial, Failure, JobState, MAX_LOST_AGENTS, Next, Phase, Timeout};
 
 pub struct Job {
-    pub assignment: Assignment,
-    readable: BTreeSet<Digest>,
-    lease: Duration,
-    state: Mutex<State>,
-    signals: Sender<Signal>,
+    pub ticket: Ticket,
+    pub submitted: Arc<dyn QueuedJob>,
+    /// Held while the current attempt starts, writes or ends. It is locked before `state`.
+    current: Mutex<Option<Box<Current>>>,
+    /// Never held during I/O, so reading every job's state is quick.
+    state: Mutex<JobState>,
 }
 
-struct State {
-    holder: Option<Holder>,
-    queued: Instant,
-    must_stop: bool,
-    is_over: bool,
-    /// Keeps `gc` from what has been sent and is not yet recorded.
-    blobs: Option<Lock>,
-}
-
-struct Holder {
-    /// Of the attempt's credential.
-    fingerprint: Digest,
-    agent: Name,
-    instance: String,
-    token: String,
-    heard: Instant,
-    /// Where the attempt's part of the log starts, and how much of it has come.
-    log_start: u64,
-    log_length: u64,
-    /// The end of what has come, if a secret may begin there.
-    unsettled: Vec<u8>,
-}
-
-pub enum Signal {
-    /// The sender waits to hear that the start has been recorded.
-    Claimed(Name, Sender<()>),
-    Finished(Box<JobResult>),
-}
-
-pub enum Denial {
-    Gone,
-    NotNow,
-}
-
-/// The right to act for a job, for as long as it stays the current attempt.
-pub struct Attempt {
-    job: Arc<Job>,
-    fingerprint: Digest,
-    /// Its agent's own token, which may be revoked at any time.
+/// The agent that asks for a job.
+pub struct Claimant {
+    pub name: Name,
+    pub instance: String,
+    /// The agent's own token, which may be revoked at any time.
     pub token: String,
+    /// The fingerprint of the secret with which it will act for the attempt.
+    pub fingerprint: Digest,
+}
+
+/// What an attempt may use. It does not change during the attempt.
+pub struct Grant {
+    pub id: AttemptId,
+    pub agent: Claimant,
+    pub assignment: Assignment,
+    pub readable_blobs: BTreeSet<Digest>,
+}
+
+/// Everything that is dropped when an attempt ends.
+struct Current {
+    grant: Arc<Grant>,
+    log: AttemptLog,
+    /// Keeps `gc` from the blobs that have been sent and are not yet recorded.
+    blob_hold: Option<Lock>,
+}
+
+/// What becomes of a job whose attempt has ended without a result.
+pub enum Outcome {
+    Queued,
+    Ended(Problem),
 }
 
 impl Job {
-    pub fn new(assignment: Assignment, lease: Duration) -> (Arc<Self>, Receiver<Signal>) {
-        let (signals, receiver) = mpsc::channel();
-        let state = State {
-            holder: None,
-            queued: Instant::now(),
-            must_stop: false,
-            is_over: false,
-            blobs: None,
+    pub fn new(ticket: Ticket, submitted: Arc<dyn QueuedJob>, lease: Duration) -> Self {
+        let state = JobState::new(lease, submitted.info().may_repeat, Instant::now());
+        Self {
+            ticket,
+            submitted,
+            current: Mutex::default(),
+            state: Mutex::new(state),
+        }
+    }
+
+    pub fn phase(&self) -> Phase {
+        locked(&self.state).phase().clone()
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.submitted.cancellation().is_cancelled()
+    }
+
+    /// Returns true if this ends the job. An agent that has it is told to stop when it next reports.
+    pub fn cancel(&self) -> bool {
+        locked(&self.state).cancel(Instant::now())
+    }
+
+    /// Reserves the job for [`Self::start`]. Also returns how long it has waited.
+    pub fn claim(&self, agent: &Claimant) -> Result<(AttemptId, Duration), Denial> {
+        locked(&self.state).claim(&agent.instance, Instant::now())
+    }
+
+    /// Starts the attempt that has been claimed. An error ends the job.
+    pub fn start(&self, id: AttemptId, agent: Claimant) -> Result<Arc<Grant>> {
+        let mut current = locked(&self.current);
+        // A claimed job has no lease yet, so nothing would end it after a panic.
+        let prepared =
+            catch_unwind(AssertUnwindSafe(|| self.prepare(id, agent))).unwrap_or_else(|_| {
+                Err(Problem::failed(
+                    "the server panicked while starting this job",
+                ))
+            });
+        match prepared {
+            Ok(prepared) => {
+                let grant = prepared.grant.clone();
+                *current = Some(Box::new(prepared));
+                locked(&self.state).start(Instant::now());
+                Ok(grant)
+            }
+            Err(problem) => {
+                locked(&self.state).fail_to_start();
+                Err(problem)
+            }
+        }
+    }
+
+    fn prepare(&self, id: AttemptId, agent: Claimant) -> Result<Current> {
+        let assignment = self.submitted.start(Some(&agent.name))?;
+        let log = AttemptLog::open(assignment.log.clone(), assignment.masker.clone())?;
+        let grant = Grant {
+            id,
+            agent,
+            readable_blobs: assignment.spec.blobs().into_iter().cloned().collect(),
+            assignment,
         };
-        let readable = assignment.spec.blobs().into_iter().cloned().collect();
-        (
-            Arc::new(Self {
-                assignment,
-                readable,
-                lease,
-                state: Mutex::new(state),
-                signals,
-            }),
-            receiver,
-        )
+        Ok(Current {
+            grant: Arc::new(grant),
+            log,
+            blob_hold: None,
+        })
     }
 
-    pub fn is_taken(&self) -> bool {
-        locked(&self.state).holder.is_some()
+    /// The current attempt's grant, if `fingerprint` is that of its secret.
+    pub fn grant(&self, fingerprint: &Digest) -> Option<Arc<Grant>> {
+        let grant = locked(&self.current).as_ref()?.grant.clone();
+        let is_valid = grant.agent.fingerprint == *fingerprint && self.is_current(grant.id);
+        is_valid.then_some(grant)
     }
 
-    /// The instance of the agent that has it, or else how long it has waited.
-    pub fn whereabouts(&self) -> Result<String, Duration> {
-        let state = locked(&self.state);
-        state
-            .holder
-            .as_ref()
-            .map(|holder| holder.instance.clone())
-            .ok_or_else(|| state.queued.elapsed())
+    /// When the attempt will time out, or `None` once it has ended.
+    pub fn deadline(&self, id: AttemptId) -> Option<Instant> {
+        let (deadline, _) = locked(&self.state).deadline(id)?;
+        Some(deadline)
     }
 
-    /// Gives the new attempt's secret, and how long the job had waited.
-    pub fn claim(&self, agent: &Introduction, token: String) -> Result<(String, Duration), Denial> {
-        let secret = credentials::unguessable().map_err(|_| Denial::NotNow)?;
-        let (fingerprint, mut state) = (credentials::fingerprint(&secret), locked(&self.state));
-        match (state.is_over, &state.holder) {
-            (true, _) => return Err(Denial::Gone),
-            (_, Some(_)) => return Err(Denial::NotNow),
-            _ => {}
+    fn is_current(&self, id: AttemptId) -> bool {
+        locked(&self.state).is_current(id, Instant::now())
+    }
+
+    /// Does `work` if the attempt is current. The attempt cannot end meanwhile.
+    pub fn while_current<T>(&self, id: AttemptId, work: impl FnOnce() -> T) -> Option<T> {
+        let _current = locked(&self.current);
+        self.is_current(id).then(work)
+    }
+
+    /// Renews the lease and adds to the log. Returns `None` if the attempt is not current.
+    pub fn progress(&self, id: AttemptId, offset: u64, bytes: &[u8]) -> Option<Result<()>> {
+        // Renewed first, so that waiting for another write of this attempt does not count against it.
+        if !locked(&self.state).renew(id, Instant::now()) {
+            return None;
         }
-        let (agent, instance) = (agent.name.clone(), agent.instance.clone());
-        state.holder = Some(Holder {
-            fingerprint,
-            agent: agent.clone(),
-            instance,
-            token,
-            heard: Instant::now(),
-            log_start: 0,
-            log_length: 0,
-            unsettled: Vec::new(),
-        });
-        let (waited, (recorded, is_recorded)) = (state.queued.elapsed(), mpsc::channel());
-        drop(state);
-        self.signals
-            .send(Signal::Claimed(agent, recorded))
-            .map_err(|_| Denial::Gone)?;
-        is_recorded.recv().map_err(|_| Denial::Gone)?;
-        Ok((secret, waited))
+        let mut current = locked(&self.current);
+        let current = current.as_mut().filter(|one| one.grant.id == id)?;
+        Some(current.log.receive(offset, bytes))
     }
 
-    pub fn attempt(self: Arc<Self>, secret: &str) -> Option<Attempt> {
-        let mut attempt = Attempt {
-            job: self,
-            fingerprint: credentials::fingerprint(secret),
-            token: String::new(),
-        };
-        attempt.token = attempt.with_holder(|holder| holder.token.clone())?;
-        Some(attempt)
-    }
-
-    /// Waits for the result. Only this thread ends an attempt that has gone silent.
-    pub fn see_through(
-        &self,
-        signals: &Receiver<Signal>,
-        cancellation: &CancellationToken,
-        on_start: &mut dyn FnMut(&str) -> Result<()>,
-        news: &ChangeNotifier,
-    ) -> Result<JobResult> {
-        let (mut losses, mut told_to_stop) = (0, None);
-        loop {
-            match signals.recv_timeout(TICK) {
-                Ok(Signal::Finished(result)) => return Ok(*result),
-                Ok(Signal::Claimed(agent, recorded)) => {
-                    on_start(&agent)?;
-                    let length = self
-                        .assignment
-                        .log
-                        .metadata()
-                        .cannot("read the job's log")?
-                        .len();
-                    if let Some(holder) = &mut locked(&self.state).holder {
-                        (holder.log_start, holder.heard) = (length, Instant::now());
-                    }
-                    let _ = recorded.send(());
-                }
-                Err(_) => {}
-            }
-            let mut state = locked(&self.state);
-            state.must_stop = cancellation.is_cancelled();
-            if state.is_over {
-                continue;
-            }
-            if state.must_stop
-                && told_to_stop.get_or_insert_with(Instant::now).elapsed()
-                    > self.lease + TIME_TO_STOP
-            {
-                state.holder = None;
-            }
-            let mut ending = None;
-            if let Some(lost) = state
-                .holder
-                .take_if(|holder| holder.heard.elapsed() > self.lease)
-            {
-                (losses, state.queued) = (losses + 1, Instant::now());
-                ending = self.on_lease_expired(&lost.agent, losses).err();
-                news.tell();
-            }
-            if let Some(problem) = ending
-                .or_else(|| (state.must_stop && state.holder.is_none()).then(Problem::cancelled))
-            {
-                state.is_over = true;
-                return Err(problem);
-            }
+    /// Keeps `gc` from deleting blobs until the attempt's result is recorded.
+    pub fn hold_blobs(&self, id: AttemptId, blobs: &Blobs) -> Result<()> {
+        let needs_hold = |current: &Current| current.grant.id == id && current.blob_hold.is_none();
+        if !locked(&self.current).as_deref().is_some_and(needs_hold) {
+            return Ok(());
         }
-    }
-
-    /// Notes the loss of an agent. It is an error unless another may take the job.
-    fn on_lease_expired(&self, agent: &Name, losses: u32) -> Result<()> {
-        self.append(
-            format!(
-                "\n--- {agent} was not heard from for {:?}, and its lease has ended\n",
-                self.lease
-            )
-            .as_bytes(),
-        )?;
-        if !self.assignment.may_repeat {
-            Err(Problem::waiting(format!(
-                "the agent {agent} was lost during this job of a promotion, so it is not handed \
-                 to another"
-            ))
-            .hint("promote again; it asks if a command was cut off"))
-        } else if losses == MAX_LOSSES {
-            Err(
-                Problem::failed(format!("{losses} agents were lost while running this job"))
-                    .hint("see whether it exhausts their memory or disk"),
-            )
-        } else {
-            Ok(())
+        // This waits for a running `gc`, so no lock may be held.
+        let hold = blobs.hold()?;
+        if let Some(current) = locked(&self.current).as_deref_mut()
+            && needs_hold(current)
+        {
+            current.blob_hold = Some(hold);
         }
-    }
-
-    pub fn close(&self) {
-        let mut state = locked(&self.state);
-        (state.is_over, state.holder) = (true, None);
-    }
-
-    fn append_masked(&self, holder: &mut Holder, new: &[u8], is_last: bool) -> Result<()> {
-        let mut bytes = [&holder.unsettled, new].concat();
-        let settled = self.assignment.masker.redact(&mut bytes, is_last);
-        self.append(&bytes[..settled])?;
-        holder.unsettled = bytes.split_off(settled);
         Ok(())
     }
 
-    /// Adds all of `bytes` or none, as an agent sends them again after a failure.
-    fn append(&self, bytes: &[u8]) -> Result<()> {
-        let append = || {
-            let mut log = OpenOptions::new().append(true).open(&self.assignment.log)?;
-            let length = log.metadata()?.len();
-            log.write_all(bytes)
-                .inspect_err(|_| drop(log.set_len(length)))
-        };
-        append().cannot("write the job's log")
+    /// Ends the job, and completes the agent's `result`. Returns `None` if the attempt is not current.
+    pub fn finish(&self, id: AttemptId, mut result: JobResult) -> Option<JobResult> {
+        let mut current = locked(&self.current);
+        if !locked(&self.state).finish(id, Instant::now()) {
+            return None;
+        }
+        let Current { log, blob_hold, .. } = *current.take()?;
+        for step in &mut result.record.steps {
+            step.output = log.file_offset(step.output.start)..log.file_offset(step.output.end);
+        }
+        result.hold = blob_hold;
+        self.warn_if_unwritten(log.close(""));
+        Some(result)
+    }
+
+    /// Ends an attempt in which no step has run. Returns `None` if it is not current.
+    pub fn hand_back(&self, id: AttemptId, reason: &str) -> Option<Outcome> {
+        let mut current = locked(&self.current);
+        let next = locked(&self.state).hand_back(id, Instant::now())?;
+        let Current { grant, log, .. } = *current.take()?;
+        let agent = &grant.agent.name;
+        let line =
+            format!("--- {agent} could not start the job, and has handed it back: {reason}\n");
+        self.warn_if_unwritten(log.close(&line));
+        Some(outcome(next, agent))
+    }
+
+    /// Ends the attempt if it has missed its deadline.
+    pub fn expire(&self, id: AttemptId) -> Option<Outcome> {
+        let mut current = locked(&self.current);
+        let (timeout, next) = locked(&self.state).expire(id, Instant::now())?;
+        let Current { grant, log, .. } = *current.take()?;
+        let agent = &grant.agent.name;
+        let job = self.submitted.info();
+        match timeout {
+            Timeout::Lease => {
+                tracing::warn!("the lease of {agent} on {job} has expired");
+                let lease = locked(&self.state).lease();
+                let line = format!(
+                    "\n--- {agent} was not heard from for {lease:?}, and its lease has ended\n"
+                );
+                self.warn_if_unwritten(log.abort(&line));
+            }
+            Timeout::CancelGrace => tracing::warn!("{agent} did not stop {job} in time"),
+        }
+        Some(outcome(next, agent))
+    }
+
+    /// An attempt ends even if the last bytes of its log cannot be written.
+    fn warn_if_unwritten(&self, written: Result<()>) {
+        if let Err(problem) = written {
+            tracing::warn!("{}: {problem}", self.submitted.info());
+        }
     }
 }
 
-impl Attempt {
-    pub fn assignment(&self) -> &Assignment {
-        &self.job.assignment
-    }
-
-    pub fn may_read(&self, digest: &Digest) -> bool {
-        self.job.readable.contains(digest)
-    }
-
-    /// `None` if this attempt is no longer current. It cannot stop being so during `work`.
-    pub fn while_current<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
-        self.with_holder(|_| work())
-    }
-
-    fn with_holder<T>(&self, work: impl FnOnce(&mut Holder) -> T) -> Option<T> {
-        locked(&self.job.state)
-            .holder
-            .as_mut()
-            .filter(|holder| self.is(holder))
-            .map(work)
-    }
-
-    fn is(&self, holder: &Holder) -> bool {
-        holder.fingerprint == self.fingerprint && holder.heard.elapsed() <= self.job.lease
-    }
-
-    /// Renews the lease, and adds those of `bytes` that the log lacks. Says whether the job must stop.
-    pub fn progress(&self, offset: u64, bytes: &[u8]) -> Option<Result<bool>> {
-        let added = self.with_holder(|holder| {
-            holder.heard = Instant::now();
-            let known = holder
-                .log_length
-                .checked_sub(offset)
-                .ok_or_else(|| Problem::usage("a part of the log is missing"))?;
-            let new = bytes.get(known as usize..).unwrap_or_default();
-            if !new.is_empty() {
-                self.job.append_masked(holder, new, false)?;
-                holder.log_length += new.len() as u64;
-            }
-            Ok(())
-        })?;
-        Some(added.map(|()| locked(&self.job.state).must_stop))
-    }
-
-    pub fn keep_gc_away(&self, blobs: &Blobs) -> Result<()> {
-        if locked(&self.job.state).blobs.is_none() {
-            let hold = blobs.hold()?;
-            locked(&self.job.state).blobs.get_or_insert(hold);
-        }
-        Ok(())
-    }
-
-    /// Ends the attempt before any step has run, and lets the job be claimed again.
-    pub fn hand_back(&self, reason: &str) -> Option<()> {
-        let mut state = locked(&self.job.state);
-        let mut holder = state.holder.take_if(|holder| self.is(holder))?;
-        state.queued = Instant::now();
-        let line = format!(
-            "--- {} could not start the job, and has handed it back: {reason}\n",
-            holder.agent
-        );
-        // The job is free even if the log cannot be written.
-        let _ = self.job.append_masked(&mut holder, line.as_bytes(), true);
-        Some(())
-    }
-
-    /// Makes `result` the job's one result.
-    pub fn finish(&self, mut result: JobResult) -> Option<()> {
-        let mut state = locked(&self.job.state);
-        let mut holder = state.holder.take_if(|holder| self.is(holder))?;
-        // The result counts even if the last few bytes of its log cannot be written.
-        let _ = self.job.append_masked(&mut holder, &[], true);
-        let within = |offset: u64| holder.log_start + offset.min(holder.log_length);
-        for step in &mut result.record.steps {
-            step.output = within(step.output.start)..within(step.output.end);
-        }
-        (state.is_over, result.hold) = (true, state.blobs.take());
-        self.job
-            .signals
-            .send(Signal::Finished(Box::new(result)))
-            .ok()
-    }
+fn outcome(next: Next, agent: &Name) -> Outcome {
+    let Next::Ended(failure) = next else {
+        return Outcome::Queued;
+    };
+    Outcome::Ended(match failure {
+        Failure::Cancelled => Problem::cancelled(),
+        Failure::NotRepeatable => Problem::waiting(format!(
+            "the agent {agent} was lost during this job of a promotion, so it is not handed to \
+             another"
+        ))
+        .hint("promote again; it asks if a command was cut off"),
+        Failure::TooManyLostAgents => Problem::failed(format!(
+            "{MAX_LOST_AGENTS} agents were lost while running this job"
+        ))
+        .hint("see whether it exhausts their memory or disk"),
+    })
 }
