@@ -4,7 +4,7 @@ use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::Duration;
 
-use shipway_pipeline::engine::{Runtime, ThreadPerJob};
+use shipway_pipeline::engine::Runtime;
 use shipway_pipeline::executor::Executor;
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::project::Project;
@@ -94,9 +94,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         root: project.checkout.root().to_owned(),
         runtime: Runtime::new(
             settings.jobs,
-            fleet
-                .clone()
-                .map(|fleet| Arc::new(ThreadPerJob(fleet)) as Arc<dyn Executor>),
+            fleet.clone().map(|fleet| fleet as Arc<dyn Executor>),
         ),
         records: records.clone(),
         notifier: Notifier::new(&host, &url, &records)?.map(Arc::new),

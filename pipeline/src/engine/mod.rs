@@ -3,7 +3,6 @@
 mod abandon;
 mod begin;
 mod deployment;
-mod dispatcher;
 mod driver;
 mod group;
 mod handle;
@@ -22,7 +21,6 @@ mod start;
 
 use std::sync::Arc;
 
-pub use dispatcher::{Assignment, Dispatcher, ThreadPerJob};
 pub use handle::{Finished, RunHandle};
 pub use jobs::spec::{JobResult, JobSpec, Tools};
 pub use promote::{Plan, Progress, Promotion};
