@@ -1,4 +1,4 @@
-//! What a release holds and what a promotion would do, for the terminal and the dashboard alike.
+//! Summarises what a release contains and what a promotion would do, for the terminal and the dashboard.
 
 use serde::{Deserialize, Serialize};
 use shipway_pipeline::Result;
@@ -14,7 +14,7 @@ const LISTED_COMMITS: usize = 100;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Contents {
     pub notes: String,
-    /// The release before, if this store or the checkout's tags have one.
+    /// The previous release, if the store or the checkout's tags have one.
     pub since: Option<Version>,
     /// The newest of the commits since then.
     pub commits: Vec<Commit>,
@@ -24,9 +24,9 @@ pub struct Contents {
 #[derive(Serialize, Deserialize)]
 pub struct Outline {
     pub title: String,
-    /// Whether it is a release, and not a deployment.
+    /// Whether it publishes a release. Otherwise it is a deployment.
     pub publishes: bool,
-    /// Whether it has been done before, so that nothing is left.
+    /// Whether it has already finished, so that nothing is left to do.
     pub is_done: bool,
     pub contents: Contents,
     pub actions: Vec<String>,
@@ -70,13 +70,12 @@ impl Contents {
     }
 }
 
-/// The highest earlier release that the checkout has a tag of, as one made before or without this store.
+/// The highest earlier release among the checkout's tags. It may have been made without this store.
 fn tagged_before(project: &Project, candidate: &Candidate) -> Option<(Version, ObjectId)> {
-    let tags = candidate
-        .source
-        .url
-        .is_none()
-        .then(|| project.checkout.tags())?;
+    if candidate.source.url.is_some() {
+        return None;
+    }
+    let tags = project.checkout.tags();
     let (version, tag) = tags
         .iter()
         .filter_map(|tag| Some((Version::of_tag(&candidate.recipe.tag, tag)?, tag)))
@@ -109,7 +108,7 @@ impl Outline {
         } else {
             "Promote"
         };
-        // The checks say so if the candidate cannot be read.
+        // If the candidate cannot be read, a check reports that.
         let contents = run
             .candidate
             .as_ref()

@@ -1,4 +1,6 @@
-//! The bodies of the API's requests. Their fields are a released interface, and their comments its OpenAPI text.
+//! The bodies of the API's requests.
+//!
+//! The fields are a released interface. Their doc comments are the descriptions in the OpenAPI document.
 
 use std::collections::BTreeMap;
 
@@ -10,44 +12,44 @@ use shipway_pipeline::support::names::{Name, Variable};
 
 use crate::records::Role;
 
-/// Secrets that the server does not store. It holds them in memory, for this action alone.
+/// Secrets that the server does not store. It keeps them in memory for this action only.
 pub type Typed = BTreeMap<Variable, String>;
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Trigger {
-    /// The id of a commit on the branch. Default: its tip.
+    /// The id of a commit on the branch. Default: the newest commit.
     pub revision: Option<String>,
-    /// The run's number. Default: the next.
+    /// The run's number. Default: the next free number.
     pub build_number: Option<u64>,
     pub params: Variables,
-    /// Start nothing, and answer `null`, if the sources are as in the last passed run.
+    /// If the sources are the same as in the last passed run, start nothing and return `null`.
     pub if_changed: bool,
-    /// Secrets that the server does not store, SHIPWAY_SIGNING_PASSPHRASE included.
+    /// Secrets that the server does not store, including SHIPWAY_SIGNING_PASSPHRASE.
     pub secrets: Typed,
 }
 
 #[derive(Default, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Promote {
-    /// The manual pipeline to start. Default: the only one that follows.
+    /// The manual pipeline to start. Default: the only one downstream of the run.
     pub to: Option<String>,
-    /// The runs for other upstreams, as PIPELINE/NUMBER.
+    /// The runs to use for its other upstream pipelines, as PIPELINE/NUMBER.
     pub with: Vec<String>,
     pub params: Variables,
     /// Secrets that the server does not store.
     pub secrets: Typed,
-    /// Give the plan and the checks, and change nothing.
+    /// Return the plan and the checks, and change nothing.
     pub dry_run: bool,
     /// Repeat a deployment.
     pub again: bool,
-    /// Drop what is only staged.
+    /// Give up an unfinished promotion, and discard what it has staged.
     pub abandon: bool,
-    /// Release although a newer build of the line is out.
+    /// Release even if a newer build with the same MAJOR.MINOR has been released.
     pub allow_older: bool,
     /// What to do about an action whose outcome cannot be known.
     pub unknown: Option<Unknown>,
-    /// Push the tag with this new branch, for a pull request.
+    /// Push the release to this new branch, so that it can be merged with a pull request.
     pub side_branch: Option<String>,
 }
 
@@ -58,11 +60,11 @@ pub struct Resume {
     pub stage: Option<String>,
     /// Secrets that the server does not store.
     pub secrets: Typed,
-    /// Release although a newer build of the line is out.
+    /// Release even if a newer build with the same MAJOR.MINOR has been released.
     pub allow_older: bool,
     /// What to do about an action whose outcome cannot be known.
     pub unknown: Option<Unknown>,
-    /// Push the tag with this new branch, for a pull request.
+    /// Push the release to this new branch, so that it can be merged with a pull request.
     pub side_branch: Option<String>,
 }
 
@@ -77,7 +79,7 @@ pub struct NewAccount {
 #[serde(deny_unknown_fields)]
 pub struct NewSecret {
     pub value: String,
-    /// The only pipelines that may have it.
+    /// The pipelines that may use it.
     pub pipelines: Vec<Name>,
 }
 

@@ -1,83 +1,111 @@
-//! Users, tokens, secrets and the audit log.
+//! Manages users, tokens and secrets, and reads the audit log.
 
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use shipway_pipeline::Context;
+use shipway_pipeline::support::names::Name;
 
-use crate::records::Kind;
+use super::json::{Json, JsonResult};
+use crate::records::{Account, AuditEntry, Kind, Role, SecretLabel};
 use crate::requests::NewPassword;
 use crate::services::admin::AdminRequest;
 use crate::web::listing::PAGE_SIZE;
-use crate::web::{HandlerResult, Reply, Request, session};
+use crate::web::{Request, session};
 
-fn perform(order: AdminRequest, request: &Request) -> HandlerResult {
-    Ok(Reply::ok(
-        &order.perform(&request.server.records, &request.who()?.name)?,
-    ))
+/// A user that has been added.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct CreatedUser {
+    name: Name,
+    role: Role,
+    /// A login link that works once.
+    link: String,
 }
 
-pub fn audit(request: &mut Request) -> HandlerResult {
-    Ok(Reply::ok(&json!(
-        request
-            .server
-            .records
-            .audit_entries(PAGE_SIZE, request.page(PAGE_SIZE)?.1)?
-    )))
+/// A token that has been created.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct CreatedToken {
+    name: Name,
+    role: Role,
+    /// The secret text. It cannot be read again.
+    token: String,
 }
 
-pub fn users(request: &mut Request) -> HandlerResult {
-    perform(AdminRequest::List(Kind::User), request)
+/// A new login link for a user.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct LoginLink {
+    name: Name,
+    /// It works once.
+    link: String,
 }
 
-pub fn add_user(request: &mut Request) -> HandlerResult {
+/// The user, token or secret that was changed or removed.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Changed {
+    name: String,
+}
+
+/// Makes a change as the caller. The result is JSON, which the command line shares.
+fn perform<T: DeserializeOwned>(change: AdminRequest, request: &Request) -> JsonResult<T> {
+    let result = change.perform(&request.server.records, &request.who()?.name)?;
+    let body = serde_json::from_value(result).cannot("describe the change")?;
+    Ok(Json(body))
+}
+
+pub fn audit(request: &mut Request) -> JsonResult<Vec<AuditEntry>> {
+    let (_, skip) = request.page(PAGE_SIZE)?;
+    Ok(Json(request.server.records.audit_entries(PAGE_SIZE, skip)?))
+}
+
+pub fn users(request: &mut Request) -> JsonResult<Vec<Account>> {
+    Ok(Json(request.server.records.accounts(Kind::User)?))
+}
+
+pub fn add_user(request: &mut Request) -> JsonResult<CreatedUser> {
     perform(AdminRequest::Add(Kind::User, request.json()?), request)
 }
 
-pub fn remove_user(request: &mut Request) -> HandlerResult {
-    perform(
-        AdminRequest::Remove(Kind::User, request.param("name")?),
-        request,
-    )
+pub fn remove_user(request: &mut Request) -> JsonResult<Changed> {
+    let name = request.param("name")?;
+    perform(AdminRequest::Remove(Kind::User, name), request)
 }
 
-pub fn link(request: &mut Request) -> HandlerResult {
+pub fn link(request: &mut Request) -> JsonResult<LoginLink> {
     perform(AdminRequest::Link(request.param("name")?), request)
 }
 
-pub fn tokens(request: &mut Request) -> HandlerResult {
-    perform(AdminRequest::List(Kind::Token), request)
+pub fn tokens(request: &mut Request) -> JsonResult<Vec<Account>> {
+    Ok(Json(request.server.records.accounts(Kind::Token)?))
 }
 
-pub fn add_token(request: &mut Request) -> HandlerResult {
+pub fn add_token(request: &mut Request) -> JsonResult<CreatedToken> {
     perform(AdminRequest::Add(Kind::Token, request.json()?), request)
 }
 
-pub fn remove_token(request: &mut Request) -> HandlerResult {
-    perform(
-        AdminRequest::Remove(Kind::Token, request.param("name")?),
-        request,
-    )
+pub fn remove_token(request: &mut Request) -> JsonResult<Changed> {
+    let name = request.param("name")?;
+    perform(AdminRequest::Remove(Kind::Token, name), request)
 }
 
-pub fn secrets(request: &mut Request) -> HandlerResult {
-    perform(AdminRequest::ListSecrets, request)
+pub fn secrets(request: &mut Request) -> JsonResult<Vec<SecretLabel>> {
+    Ok(Json(request.server.records.secret_labels()?))
 }
 
-pub fn set_secret(request: &mut Request) -> HandlerResult {
-    perform(
-        AdminRequest::SetSecret(request.param("name")?, request.json()?),
-        request,
-    )
+pub fn set_secret(request: &mut Request) -> JsonResult<SecretLabel> {
+    let name = request.param("name")?;
+    perform(AdminRequest::SetSecret(name, request.json()?), request)
 }
 
-pub fn remove_secret(request: &mut Request) -> HandlerResult {
+pub fn remove_secret(request: &mut Request) -> JsonResult<Changed> {
     perform(AdminRequest::RemoveSecret(request.param("name")?), request)
 }
 
-pub fn set_password(request: &mut Request) -> HandlerResult {
+pub fn set_password(request: &mut Request) -> JsonResult<Changed> {
     let NewPassword { password } = request.json()?;
     let user = request.who()?;
-    request
-        .server
-        .records
-        .set_password(user, session(request), &password)?;
-    Ok(Reply::ok(&json!({"name": user.name})))
+    let records = &request.server.records;
+    records.set_password(user, session(request), &password)?;
+    Ok(Json(Changed {
+        name: user.name.to_string(),
+    }))
 }

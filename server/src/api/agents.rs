@@ -1,63 +1,79 @@
-//! Agents enrolling and taking jobs.
+//! Lists the agents, and lets them check in and claim jobs.
 
 use axum::http::StatusCode;
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 use shipway_pipeline::Problem;
+use shipway_pipeline::engine::JobSpec;
 
+use super::json::{Json, JsonResult};
 use crate::fleet::protocol::{Introduction, VERSION};
-use crate::fleet::{Denial, Fleet};
-use crate::web::{HandlerResult as Answer, HttpError as Refusal, Reply, Request as Call};
+use crate::fleet::{Agent, Denial, Fleet, Queued};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
-pub fn list(call: &mut Call) -> Answer {
-    let roster = call
-        .server
-        .fleet
-        .as_ref()
-        .map(|fleet| fleet.roster())
-        .unwrap_or_default();
-    Ok(Reply::ok(
-        &json!({"agents": roster.agents, "queued": roster.queued}),
-    ))
+/// The connected agents and their queue. Both are empty on a server that runs its jobs itself.
+#[derive(Serialize, JsonSchema)]
+pub struct Agents {
+    agents: Vec<Agent>,
+    /// The jobs that wait for an agent, longest wait first.
+    queued: Vec<Queued>,
 }
 
-fn introduced(call: &mut Call) -> Result<(Introduction, &Fleet), Refusal> {
-    let introduction: Introduction = call.json()?;
-    if introduction.version != VERSION {
-        return Err(Problem::usage(format!(
-            "the agent is Shipway {}, and the server {VERSION}",
-            introduction.version
-        ))
-        .hint("run the same version on both")
-        .into());
-    }
-    let alone =
-        || Problem::usage("this server runs its jobs itself").hint("start it with `--nats URL`");
-    Ok((
-        introduction,
-        call.server.fleet.as_deref().ok_or_else(alone)?,
-    ))
+/// The agent reads this as [`Claimed`](crate::fleet::protocol::Claimed).
+#[derive(Serialize)]
+struct ClaimResponse<'a> {
+    credential: String,
+    spec: &'a JobSpec,
 }
 
-pub fn check_in(call: &mut Call) -> Answer {
-    let account = call.who()?.name.clone();
-    let (introduction, fleet) = introduced(call)?;
-    Ok(Reply::ok(&json!(fleet.check_in(&introduction, account))))
+pub fn list(request: &mut Request) -> JsonResult<Agents> {
+    let roster = request.server.fleet.as_ref().map(|fleet| fleet.roster());
+    let roster = roster.unwrap_or_default();
+    Ok(Json(Agents {
+        agents: roster.agents,
+        queued: roster.queued,
+    }))
 }
 
-pub fn claim(call: &mut Call) -> Answer {
-    let (ticket, token): (String, _) = (
-        call.param("ticket")?,
-        call.token().ok_or_else(Refusal::unknown)?,
-    );
-    let (introduction, fleet) = introduced(call)?;
-    match fleet.claim(&ticket, &introduction, token) {
-        Ok((attempt, credential)) => Ok(Reply::ok(
-            &json!({"credential": credential, "spec": attempt.assignment().spec}),
-        )),
-        Err(Denial::Gone) => Err(Refusal::with(
+pub fn check_in(request: &mut Request) -> HandlerResult {
+    let token_name = request.who()?.name.clone();
+    let agent = read_introduction(request)?;
+    let welcome = fleet(request)?.check_in(&agent, token_name);
+    Ok(Reply::json(StatusCode::OK, &welcome))
+}
+
+pub fn claim(request: &mut Request) -> HandlerResult {
+    let ticket: String = request.param("ticket")?;
+    let token = request.token().ok_or_else(HttpError::unknown)?;
+    let agent = read_introduction(request)?;
+    match fleet(request)?.claim(&ticket, &agent, token) {
+        Ok((attempt, credential)) => {
+            let spec = &attempt.assignment().spec;
+            let response = ClaimResponse { credential, spec };
+            Ok(Reply::json(StatusCode::OK, &response))
+        }
+        Err(Denial::Gone) => Err(HttpError::with(
             StatusCode::GONE,
             Problem::failed("this job has ended"),
         )),
         Err(Denial::NotNow) => Err(Problem::waiting("this job is another agent's").into()),
     }
+}
+
+fn read_introduction(request: &mut Request) -> Result<Introduction, Problem> {
+    let agent: Introduction = request.json()?;
+    if agent.version != VERSION {
+        return Err(Problem::usage(format!(
+            "the agent is Shipway {}, and the server {VERSION}",
+            agent.version
+        ))
+        .hint("run the same version on both"));
+    }
+    Ok(agent)
+}
+
+fn fleet(request: &Request) -> Result<&Fleet, Problem> {
+    request.server.fleet.as_deref().ok_or_else(|| {
+        Problem::usage("this server runs its jobs itself").hint("start it with `--nats URL`")
+    })
 }

@@ -1,95 +1,161 @@
-//! Acting on runs and pipelines. Each answers as soon as its run has started.
+//! Acts on runs and pipelines. A handler that starts a run responds without waiting for it to end.
 
-use axum::http::StatusCode;
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 use shipway_pipeline::model::run::Run;
 use shipway_pipeline::support::problem::Kind;
 
-use super::runs::run_json;
+use super::json::{Accepted, Json, JsonResult, json_responses};
+use super::runs::RunResponse;
+use crate::outline::Outline;
 use crate::requests::Promote;
 use crate::services::actions::PromotionOutcome;
 use crate::view;
-use crate::web::{HandlerResult, Reply, Request};
+use crate::web::{HttpError, Request};
 
-fn accepted(request: &Request, run: &Run) -> HandlerResult {
-    Ok(Reply::json(StatusCode::ACCEPTED, &run_json(request, run)?))
-}
-
-pub fn trigger(request: &mut Request) -> HandlerResult {
-    let asked = request.json()?;
-    match request.operator()?.trigger(request.pipeline(), asked)? {
-        Some(run) => accepted(request, &run),
-        None => Ok(Reply::ok(&json!(null))),
+json_responses! {
+    pub enum TriggerResponse {
+        Started(Accepted<Box<RunResponse>>),
+        /// `if_changed` was set, and nothing has changed.
+        Unchanged(Json<()>),
     }
 }
 
-pub fn promote(request: &mut Request) -> HandlerResult {
-    let (asked, selector): (Promote, _) = (request.json()?, request.selector()?);
-    if asked.to.is_none() || request.pipeline().is_some() {
+json_responses! {
+    pub enum PromoteResponse {
+        /// It was a dry run, or the promotion had already finished.
+        NothingStarted(Json<Promotion>),
+        Abandoned(Json<AbandonedPromotion>),
+        Started(Accepted<Promotion>),
+        /// A check found an error in the request or the configuration.
+        Invalid(Json<Promotion, 400>),
+        Refused(Json<Promotion, 409>),
+    }
+}
+
+/// A promotion's run, with its plan.
+#[derive(Serialize, JsonSchema)]
+pub struct Promotion {
+    #[serde(flatten)]
+    run: RunResponse,
+    plan: Plan,
+}
+
+/// What a promotion does.
+#[derive(Serialize, JsonSchema)]
+struct Plan {
+    title: String,
+    /// Whether it publishes a release. Otherwise it is a deployment.
+    publishes: bool,
+    /// Whether it had already finished, so that nothing is left to do.
+    done: bool,
+    /// The release notes, in Markdown.
+    notes: String,
+    /// The newest commits since the previous release, at most 100.
+    commits: Vec<view::Commit>,
+    /// One line for each action. An indented line is a detail of the action above it.
+    actions: Vec<String>,
+}
+
+/// The run of a promotion that has been abandoned.
+#[derive(Serialize, JsonSchema)]
+pub struct AbandonedPromotion {
+    #[serde(flatten)]
+    run: RunResponse,
+    /// What had been staged and was discarded.
+    dropped: Vec<String>,
+}
+
+/// Whether a pipeline is paused.
+#[derive(Serialize, JsonSchema)]
+pub struct PauseState {
+    pipeline: String,
+    paused: bool,
+}
+
+impl From<&Outline> for Plan {
+    fn from(outline: &Outline) -> Self {
+        Self {
+            title: outline.title.clone(),
+            publishes: outline.publishes,
+            done: outline.is_done,
+            notes: outline.contents.notes.clone(),
+            commits: outline.contents.commits.iter().map(view::commit).collect(),
+            actions: outline.actions.iter().map(ToString::to_string).collect(),
+        }
+    }
+}
+
+fn accepted(request: &Request, run: Run) -> Result<Accepted<RunResponse>, HttpError> {
+    Ok(Json(RunResponse::new(request, run)?))
+}
+
+pub fn trigger(request: &mut Request) -> Result<TriggerResponse, HttpError> {
+    let body = request.json()?;
+    let Some(run) = request.operator()?.trigger(request.pipeline(), body)? else {
+        return Ok(TriggerResponse::Unchanged(Json(())));
+    };
+    let run = RunResponse::new(request, run)?;
+    Ok(TriggerResponse::Started(Json(Box::new(run))))
+}
+
+pub fn promote(request: &mut Request) -> Result<PromoteResponse, HttpError> {
+    let body: Promote = request.json()?;
+    let selector = request.selector()?;
+    // A missing run is a 404. With `to` and no pipeline, only the promotion can tell which run is meant.
+    if body.to.is_none() || request.pipeline().is_some() {
         request.run()?;
     }
-    if asked.abandon && !asked.dry_run {
-        let (run, dropped) = request.operator()?.abandon(selector, &asked)?;
-        let mut answer = run_json(request, &run)?;
-        answer["dropped"] = json!(dropped);
-        return Ok(Reply::ok(&answer));
+    let is_dry_run = body.dry_run;
+    if body.abandon && !is_dry_run {
+        let (run, dropped) = request.operator()?.abandon(selector, &body)?;
+        let run = RunResponse::new(request, run)?;
+        let abandoned = AbandonedPromotion { run, dropped };
+        return Ok(PromoteResponse::Abandoned(Json(abandoned)));
     }
-    let is_dry_run = asked.dry_run;
-    let PromotionOutcome { run, outline } = request.operator()?.promote(selector, asked)?;
-    let status = match &run.problem {
-        _ if is_dry_run || outline.is_done => StatusCode::OK,
-        None => StatusCode::ACCEPTED,
-        Some(problem) if problem.kind == Kind::Usage => StatusCode::BAD_REQUEST,
-        Some(_) => StatusCode::CONFLICT,
+    let PromotionOutcome { run, outline } = request.operator()?.promote(selector, body)?;
+    let refusal = run.problem.as_ref().map(|problem| problem.kind);
+    let promotion = Promotion {
+        plan: Plan::from(&outline),
+        run: RunResponse::new(request, run)?.with_outline(outline),
     };
-    let mut answer = run_json(request, &run)?;
-    let commits: Vec<_> = outline.contents.commits.iter().map(view::commit).collect();
-    answer["plan"] = json!({
-        "title": outline.title,
-        "publishes": outline.publishes,
-        "done": outline.is_done,
-        "notes": outline.contents.notes,
-        "commits": commits,
-        "actions": outline.actions,
-    });
-    if let Some(records) = answer.get_mut("records") {
-        records["outline"] = json!(outline);
+    if is_dry_run || promotion.plan.done {
+        return Ok(PromoteResponse::NothingStarted(Json(promotion)));
     }
-    Ok(Reply::json(status, &answer))
+    Ok(match refusal {
+        None => PromoteResponse::Started(Json(promotion)),
+        Some(Kind::Usage) => PromoteResponse::Invalid(Json(promotion)),
+        Some(_) => PromoteResponse::Refused(Json(promotion)),
+    })
 }
 
-pub fn approve(request: &mut Request) -> HandlerResult {
-    let asked = request.json()?;
-    accepted(
-        request,
-        &request.operator()?.resume(request.run()?, asked, false)?,
-    )
+pub fn approve(request: &mut Request) -> Result<Accepted<RunResponse>, HttpError> {
+    let body = request.json()?;
+    let run = request.operator()?.resume(request.run()?, body, false)?;
+    accepted(request, run)
 }
 
-pub fn rerun(request: &mut Request) -> HandlerResult {
-    let asked = request.json()?;
-    accepted(
-        request,
-        &request.operator()?.resume(request.run()?, asked, true)?,
-    )
+pub fn rerun(request: &mut Request) -> Result<Accepted<RunResponse>, HttpError> {
+    let body = request.json()?;
+    let run = request.operator()?.resume(request.run()?, body, true)?;
+    accepted(request, run)
 }
 
-pub fn cancel(request: &mut Request) -> HandlerResult {
-    accepted(request, &request.operator()?.cancel(&request.run()?)?)
+pub fn cancel(request: &mut Request) -> Result<Accepted<RunResponse>, HttpError> {
+    let run = request.operator()?.cancel(&request.run()?)?;
+    accepted(request, run)
 }
 
-pub fn pause(request: &mut Request) -> HandlerResult {
+pub fn pause(request: &mut Request) -> JsonResult<PauseState> {
     set_paused(request, true)
 }
 
-pub fn unpause(request: &mut Request) -> HandlerResult {
+pub fn unpause(request: &mut Request) -> JsonResult<PauseState> {
     set_paused(request, false)
 }
 
-fn set_paused(request: &Request, is_paused: bool) -> HandlerResult {
+fn set_paused(request: &Request, paused: bool) -> JsonResult<PauseState> {
     let pipeline: String = request.param("pipeline")?;
-    request.operator()?.set_paused(&pipeline, is_paused)?;
-    Ok(Reply::ok(
-        &json!({"pipeline": pipeline, "paused": is_paused}),
-    ))
+    request.operator()?.set_paused(&pipeline, paused)?;
+    Ok(Json(PauseState { pipeline, paused }))
 }

@@ -1,37 +1,70 @@
-//! Reading how the pipelines stand.
+//! Reads the pipelines' current status and their weekly statistics.
 
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
 use shipway_pipeline::model::run::Run;
+use shipway_pipeline::support::names::{Name, ObjectId};
 
+use super::json::{Json, JsonResult};
+use crate::services::insights::{self, Week};
 use crate::services::overview::{PipelineStatus, pipeline_statuses};
 use crate::view;
-use crate::web::{HandlerResult, Reply, Request};
+use crate::web::Request;
 
-pub fn list(request: &mut Request) -> HandlerResult {
-    let (server, snapshot) = (&request.server, request.server.branch.snapshot());
-    let run = |run: &Run| view::run(run, &[]);
-    let pipeline = |status: &PipelineStatus| {
-        json!({
-            "name": status.name,
-            "paused_by": status.paused_by,
-            "latest": status.recent.first().map(run),
-            "released": status.released.as_ref().map(run),
-            "deployed": status.deployed.iter().map(run).collect::<Value>(),
-        })
-    };
-    let statuses = pipeline_statuses(&server.project.store, snapshot.definition.as_deref(), 1)?;
-    let faults = server.sources.faults();
-    Ok(Reply::ok(&json!({
-        "branch": snapshot.head.as_ref().map(|head| &head.branch),
-        "revision": snapshot.head.as_ref().map(|head| &head.commit),
-        "faults": faults.iter().chain(&snapshot.broken).map(view::problem).collect::<Value>(),
-        "pipelines": statuses.iter().map(pipeline).collect::<Value>(),
-    })))
+/// The branch that the server builds, and its pipelines.
+#[derive(Serialize, JsonSchema)]
+pub struct Overview {
+    /// Null until the server has read the branch.
+    branch: Option<String>,
+    /// The newest commit of the branch that the server has read.
+    revision: Option<ObjectId>,
+    /// Errors from polling the repositories, and from reading the branch's definition.
+    faults: Vec<view::Error>,
+    pipelines: Vec<Pipeline>,
 }
 
-pub fn insights(request: &mut Request) -> HandlerResult {
-    Ok(Reply::ok(&json!(crate::services::insights::weeks(
-        &request.server.project,
-        jiff::Timestamp::now()
-    )?)))
+/// The current status of a pipeline.
+#[derive(Serialize, JsonSchema)]
+struct Pipeline {
+    name: Name,
+    /// Null unless it is paused.
+    paused_by: Option<String>,
+    /// Its newest run.
+    latest: Option<view::Run>,
+    /// The run that built its highest released version.
+    released: Option<view::Run>,
+    /// Its last deployment with each set of parameters.
+    deployed: Vec<view::Run>,
+}
+
+impl From<PipelineStatus<'_>> for Pipeline {
+    fn from(status: PipelineStatus) -> Self {
+        let run = |run: &Run| view::run(run, &[]);
+        Self {
+            name: status.name,
+            paused_by: status.paused_by,
+            latest: status.recent.first().map(run),
+            released: status.released.as_ref().map(run),
+            deployed: status.deployed.iter().map(run).collect(),
+        }
+    }
+}
+
+pub fn list(request: &mut Request) -> JsonResult<Overview> {
+    let server = &request.server;
+    let snapshot = server.branch.snapshot();
+    let statuses = pipeline_statuses(&server.project.store, snapshot.definition.as_deref(), 1)?;
+    let poll_errors = server.sources.faults();
+    let errors = poll_errors.iter().chain(&snapshot.broken);
+    Ok(Json(Overview {
+        branch: snapshot.head.as_ref().map(|head| head.branch.clone()),
+        revision: snapshot.head.as_ref().map(|head| head.commit.clone()),
+        faults: errors.map(view::problem).collect(),
+        pipelines: statuses.into_iter().map(Pipeline::from).collect(),
+    }))
+}
+
+pub fn insights(request: &mut Request) -> JsonResult<Vec<Week>> {
+    let now = jiff::Timestamp::now();
+    Ok(Json(insights::weeks(&request.server.project, now)?))
 }

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use shipway_pipeline::executor::JobInfo;
 use shipway_pipeline::support::names::Name;
@@ -28,7 +29,7 @@ pub struct Roster {
 }
 
 /// A connected agent.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct Agent {
     pub name: Name,
     /// The name of the token that it uses.
@@ -44,7 +45,7 @@ pub struct Agent {
 }
 
 /// Identifies a job of a run.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct JobName {
     pub pipeline: Name,
     /// The run's number.
@@ -54,7 +55,7 @@ pub struct JobName {
 }
 
 /// A job that waits for an agent.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct Queued {
     #[serde(flatten)]
     pub name: JobName,

@@ -2,7 +2,9 @@
 
 mod dispatch;
 mod handling;
+mod internal;
 mod openapi;
+mod public;
 mod request_log;
 mod route;
 mod table;
