@@ -71,7 +71,7 @@ impl Args {
         } else {
             ui.answer(table(&found.iter().map(row).collect::<Vec<_>>()));
         }
-        ui.json(|| found.iter().map(view::artifact).collect());
+        ui.json(|| found.iter().map(view::artifact).collect::<Vec<_>>());
         Ok(Exit::Passed)
     }
 }

@@ -45,7 +45,7 @@ impl Args {
                 found
                     .iter()
                     .map(|(run, downstream)| view::run(run, downstream))
-                    .collect()
+                    .collect::<Vec<_>>()
             });
         } else if found.is_empty() {
             ui.line(if is_narrowed {

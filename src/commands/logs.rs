@@ -38,7 +38,7 @@ impl Args {
             let all = jobs
                 .iter()
                 .filter_map(|&job| as_json(&reader, job).transpose())
-                .collect::<Result<_>>()?;
+                .collect::<Result<Vec<_>>>()?;
             ui.json(|| all);
             return Ok(Exit::Passed);
         }

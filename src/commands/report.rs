@@ -72,7 +72,7 @@ impl Args {
             parts
                 .into_iter()
                 .filter_map(|(name, part)| Some((name, part?)))
-                .collect()
+                .collect::<serde_json::Value>()
         });
         Ok(Exit::Passed)
     }

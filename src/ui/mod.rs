@@ -116,9 +116,11 @@ impl Ui {
         Ok(())
     }
 
-    pub fn json(&self, document: impl FnOnce() -> serde_json::Value) {
+    pub fn json<T: serde::Serialize>(&self, document: impl FnOnce() -> T) {
         if self.is_json {
-            let json = self.secrets.mask_long(&format!("{:#}", document()));
+            let json = self
+                .secrets
+                .mask_long(&format!("{:#}", serde_json::json!(document())));
             self.require_delivery(writeln!(io::stdout(), "{}", escape::inert_json(&json)));
         }
     }

@@ -2,6 +2,7 @@
 
 mod agent_faults;
 mod agent_health;
+mod agent_queue;
 mod agents;
 mod artifacts;
 mod candidates;
@@ -30,6 +31,7 @@ mod mutation_evidence;
 mod mutation_gates;
 mod mutation_tools;
 mod notes;
+mod openapi;
 mod output;
 mod paths;
 mod planted_secrets;

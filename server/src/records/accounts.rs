@@ -28,7 +28,8 @@ pub enum Kind {
     Token,
 }
 
-#[derive(Debug, Clone, Serialize)]
+/// A user or a token.
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 pub struct Account {
     pub name: Name,
     pub role: Role,

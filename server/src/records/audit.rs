@@ -6,7 +6,8 @@ use shipway_pipeline::Result;
 
 use super::{Records, now};
 
-#[derive(Serialize)]
+/// An action that a user, a token or the server performed.
+#[derive(Serialize, schemars::JsonSchema)]
 pub struct AuditEntry {
     pub time: String,
     pub user: String,

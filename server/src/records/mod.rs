@@ -11,6 +11,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 pub use accounts::{Account, Kind, Role};
+pub use audit::AuditEntry;
 pub(crate) use outbox::Notice;
 pub(crate) use passes::SESSION_SECONDS;
 use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};

@@ -15,7 +15,7 @@ use crate::credentials;
 const KEY_FILE: &str = "secrets.key";
 
 /// All that may be shown of a secret.
-#[derive(Serialize)]
+#[derive(Serialize, serde::Deserialize, schemars::JsonSchema)]
 pub struct SecretLabel {
     pub name: Variable,
     pub pipelines: Vec<Name>,

@@ -10,9 +10,11 @@ const WEEK: i64 = 7 * 86_400;
 /// The first Monday of 1970.
 const MONDAY: i64 = 4 * 86_400;
 
-#[derive(Serialize)]
+/// The statistics of one week.
+#[derive(Serialize, schemars::JsonSchema)]
 pub struct Week {
     /// A Monday, in UTC.
+    #[schemars(with = "crate::view::Time")]
     pub start: Timestamp,
     pub releases: usize,
     /// The median time from a released build's commit to its release.

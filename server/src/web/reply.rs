@@ -46,8 +46,15 @@ impl Reply {
         Self::json(StatusCode::OK, value)
     }
 
-    pub fn json(status: StatusCode, value: &serde_json::Value) -> Self {
-        Self::text("application/json", format!("{value}\n")).status(status)
+    pub fn json(status: StatusCode, value: &impl serde::Serialize) -> Self {
+        match serde_json::to_string(value) {
+            Ok(json) => Self::text("application/json", json + "\n").status(status),
+            Err(error) => Self::text(
+                "text/plain",
+                format!("cannot write the response: {error}\n"),
+            )
+            .status(StatusCode::INTERNAL_SERVER_ERROR),
+        }
     }
 
     pub fn html(markup: maud::Markup) -> Self {
