@@ -1,6 +1,8 @@
 //! Finds the checks and approvals that a pipeline has lost since a candidate was built.
 
-use super::{Definition, Effect, Pipeline, Stage, StageRef, StepEntry, StepLocation};
+use super::job::StepEntry;
+use super::pipeline::{Definition, Pipeline, Stage, StageRef, StepLocation};
+use super::step_spec::Effect;
 use crate::Problem;
 
 /// Returns the upstream stages that must have passed: the pipeline's own, then any others that it

@@ -1,4 +1,4 @@
-//! A source's `paths`: which changes count.
+//! A source's `paths`, which decide whether a change starts its pipeline.
 //!
 //! The last rule that covers a path decides. A path that no rule covers counts only if every rule
 //! is an exclusion, so an empty list counts everything.
@@ -8,10 +8,10 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::Pattern;
+use super::values::Pattern;
 use crate::support::names::InnerPath;
 
-/// A path or glob whose changes count, or with a leading `!` do not.
+/// A path or glob whose changes count. A leading `!` excludes it instead.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "String", inline)]
@@ -24,17 +24,24 @@ impl TryFrom<String> for PathRule {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        // Stored definitions may have a `!` before something that is no pattern.
-        let excluded = text.strip_prefix('!').and_then(|rest| pattern(rest).ok());
+        // Stored definitions may have a `!` before something that is not a pattern.
+        if let Some(rest) = text.strip_prefix('!')
+            && let Ok(pattern) = parse_pattern(rest)
+        {
+            return Ok(Self {
+                pattern,
+                excludes: true,
+            });
+        }
         Ok(Self {
-            excludes: excluded.is_some(),
-            pattern: excluded.map_or_else(|| pattern(&text), Ok)?,
+            pattern: parse_pattern(&text)?,
+            excludes: false,
         })
     }
 }
 
 /// As in GitHub Actions, `**.js` matches in any folder.
-fn pattern(text: &str) -> Result<Pattern, String> {
+fn parse_pattern(text: &str) -> Result<Pattern, String> {
     let parts = text.split('/').map(|part| match part.strip_prefix("**") {
         Some(rest) if !rest.is_empty() => format!("**/*{rest}"),
         _ => part.to_owned(),
@@ -57,6 +64,7 @@ pub enum Change {
 }
 
 impl Change {
+    /// Whether `rules` include this change.
     pub fn counts(&self, rules: &[PathRule]) -> bool {
         let applies = |rule: &&PathRule| match self {
             Self::File(path) => rule.pattern.covers(path),

@@ -1,17 +1,18 @@
-//! When a pipeline starts by the clock.
+//! The cron schedule of a pipeline.
 
 use croner::Cron;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
-/// A clock that is set back by no more than this repeats no scheduled run.
+const HINT: &str = "give minute, hour, day, month and weekday, such as \"0 3 * * *\"";
+
+/// If the clock is set back by no more than this, no scheduled run is repeated.
 const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_secs(60);
 
 /// A cron expression, in UTC.
-#[derive(Debug, Clone, Deserialize, JsonSchema)]
-#[serde(try_from = "String")]
+#[derive(Debug, Clone, JsonSchema)]
 #[schemars(with = "String", inline)]
 pub struct Schedule {
     text: String,
@@ -19,17 +20,32 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Whether a schedule may count from the `stored` time. One in the future came from a wrong clock.
+    fn parse(text: String) -> Result<Self, String> {
+        match text.parse() {
+            Ok(cron) => Ok(Self { text, cron }),
+            Err(error) => Err(format!("`{text}` is not a schedule ({error}); {HINT}")),
+        }
+    }
+
+    /// Fails for a date that does not exist, such as 30 February.
+    pub(super) fn check_occurs(&self) -> Result<(), String> {
+        match self.next_after(Timestamp::UNIX_EPOCH) {
+            Some(_) => Ok(()),
+            None => Err(format!("`{self}` names a day that never comes; {HINT}")),
+        }
+    }
+
+    /// Whether `stored` can be trusted as the last run's time. A future time came from a wrong clock.
     pub fn may_count_from(stored: Timestamp, now: Timestamp) -> bool {
         stored.duration_since(now) <= CLOCK_TOLERANCE
     }
 
-    /// The first time that it names after `time`.
+    /// Returns the first scheduled time after `time`.
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
-        let whole = Timestamp::from_second(time.as_second()).ok()?;
+        let whole_second = Timestamp::from_second(time.as_second()).ok()?;
         let next = self
             .cron
-            .find_next_occurrence(&TimeZone::UTC.to_datetime(whole), false)
+            .find_next_occurrence(&TimeZone::UTC.to_datetime(whole_second), false)
             .ok()?;
         TimeZone::UTC.to_timestamp(next).ok()
     }
@@ -39,17 +55,16 @@ impl TryFrom<String> for Schedule {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let remedy = "give minute, hour, day, month and weekday, such as \"0 3 * * *\"";
-        let cron = text
-            .parse()
-            .map_err(|error| format!("`{text}` is not a schedule ({error}); {remedy}"))?;
-        let schedule = Self { text, cron };
-        match schedule.next_after(Timestamp::UNIX_EPOCH) {
-            Some(_) => Ok(schedule),
-            None => Err(format!(
-                "`{schedule}` names a day that never comes; {remedy}"
-            )),
-        }
+        let schedule = Self::parse(text)?;
+        schedule.check_occurs()?;
+        Ok(schedule)
+    }
+}
+
+/// Checks only the syntax, so that stored definitions are not validated.
+impl<'de> Deserialize<'de> for Schedule {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::parse(String::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }
 

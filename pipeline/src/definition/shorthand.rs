@@ -1,136 +1,108 @@
-//! The values that are written in a short form, or stand for several: upstreams, fetches and matrices.
+//! Expands the values that have a short form or stand for several: upstreams, fetches, matrices.
 
-use super::{Fetch, Parameter, StageRef, Variables, written};
+use super::job::Fetch;
+use super::pipeline::StageRef;
+use super::settings::Parameter;
+use super::syntax::{self, Matrix};
+use super::values::Pattern;
+use crate::model::run::Variables;
 use crate::support::names::{InnerPath, Name, Variable};
-use crate::support::yaml::{self, Either, Error, Located, Ordered, Position, Scalar};
+use crate::support::yaml::{Either, Error, Located, Ordered, Position, Scalar};
 
-const MAX_MATRIX: usize = 1_000;
-
-pub(super) fn variables(written: Ordered<Variable, Scalar>) -> Variables {
-    written
-        .0
+pub fn variables(env: Ordered<Variable, Scalar>) -> Variables {
+    env.0
         .into_iter()
         .map(|(name, value)| (name.value, value.0))
         .collect()
 }
 
-fn names(at: Position, text: &str) -> Result<Vec<Name>, Error> {
-    let name = |part: &str| {
-        part.parse()
-            .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
-    };
-    text.split('/').map(name).collect()
-}
-
-pub(super) fn dependency(
-    written: Located<Either<String, written::Dependency>>,
+/// Returns the upstream stage and its GoCD material name.
+pub fn dependency(
+    upstream: Located<Either<String, syntax::Dependency>>,
 ) -> Result<(Located<StageRef>, Option<Name>), Error> {
-    let (value, material) = match written.value {
+    let at = upstream.at;
+    let (text, material) = match upstream.value {
         Either::Short(stage) => (stage, None),
         Either::Long(long) => (long.stage, long.material),
     };
-    Ok((
-        stage_ref(Located {
-            at: written.at,
-            value,
-        })?,
-        material,
-    ))
+    let Ok([pipeline, stage]) = <[Name; 2]>::try_from(split_names(at, &text)?) else {
+        let message = format!("upstream `{text}` does not name a stage");
+        return Err(Error::new(at, message).hint("write it as PIPELINE/STAGE"));
+    };
+    let value = StageRef { pipeline, stage };
+    Ok((Located { at, value }, material))
 }
 
-pub(super) fn stage_ref(text: Located<String>) -> Result<Located<StageRef>, Error> {
-    match <[Name; 2]>::try_from(names(text.at, &text)?) {
-        Ok([pipeline, stage]) => Ok(Located {
-            at: text.at,
-            value: StageRef { pipeline, stage },
-        }),
-        Err(_) => Err(Error::new(
-            text.at,
-            format!("upstream `{}` does not name a stage", *text),
-        )
-        .hint("write it as PIPELINE/STAGE")),
-    }
-}
-
-pub(super) fn parameter(
-    (name, written): (Located<Variable>, Either<Scalar, Parameter>),
-) -> Result<(Variable, Parameter), Error> {
-    let parameter = match written {
+pub fn parameter(
+    (name, value): (Located<Variable>, Either<Scalar, Parameter>),
+) -> (Variable, Parameter) {
+    let parameter = match value {
+        Either::Short(default) if default.0.is_empty() => Parameter::default(),
         Either::Short(default) => Parameter {
-            default: Some(default).filter(|text| !text.0.is_empty()),
+            default: Some(default),
             choices: Vec::new(),
         },
         Either::Long(parameter) => parameter,
     };
-    match &parameter.default {
-        Some(default) if !parameter.choices.is_empty() && !parameter.choices.contains(default) => {
-            Err(Error::new(
-                name.at,
-                format!("the default of {} is not among its choices", *name),
-            )
-            .hint(format!("add `{}` to them", default.0)))
-        }
-        _ => Ok((name.value, parameter)),
-    }
+    (name.value, parameter)
 }
 
-pub(super) fn fetch(
-    written: Located<Either<super::Pattern, written::Fetch>>,
-) -> Result<Located<Fetch>, Error> {
-    let at = written.at;
-    let long = match written.value {
-        Either::Short(path) => written::Fetch {
+pub fn fetch(fetch: Located<Either<Pattern, syntax::Fetch>>) -> Result<Located<Fetch>, Error> {
+    let at = fetch.at;
+    let syntax::Fetch { from, path, to } = match fetch.value {
+        Either::Short(path) => syntax::Fetch {
             from: None,
             path,
             to: None,
         },
         Either::Long(long) => long,
     };
-    let path = |text: &str| {
+    let parse_path = |text: &str| {
         text.parse::<InnerPath>()
-            .map_err(|error| <Error as serde::de::Error>::custom(error).or_at(at))
+            .map_err(|error| Error::from_text(at, &error))
     };
-    let to = match &long.to {
-        None => long.path.base().clone(),
-        Some(to) if (to.ends_with('/') || to == ".") && !long.path.is_glob() => {
-            path(to)?.join(&path(long.path.base().file_name())?)
+    let to = match &to {
+        None => path.base().clone(),
+        Some(folder) if (folder.ends_with('/') || folder == ".") && !path.is_glob() => {
+            parse_path(folder)?.join(&parse_path(path.base().file_name())?)
         }
-        Some(to) => path(to)?,
+        Some(to) => parse_path(to)?,
     };
-    let from = long.from.map_or(Ok(Vec::new()), |from| names(at, &from))?;
-    Ok(Located {
-        at,
-        value: Fetch {
-            from,
-            path: long.path,
-            to,
-        },
-    })
+    let from = match from {
+        Some(from) => split_names(at, &from)?,
+        None => Vec::new(),
+    };
+    let value = Fetch { from, path, to };
+    Ok(Located { at, value })
 }
 
-pub(super) fn combinations(
-    matrix: &Ordered<Variable, yaml::OneOrMany<Scalar>>,
-) -> Result<Vec<Vec<(Variable, String)>>, Error> {
+/// Returns the length of [`combinations`] without building them, or `usize::MAX` on overflow.
+pub fn combination_count(matrix: &Matrix) -> usize {
+    let lengths = matrix.0.iter().map(|(_, values)| values.0.len());
+    lengths.fold(1, usize::saturating_mul)
+}
+
+/// Returns every combination of the matrix's values. An empty matrix has one, which is empty.
+pub fn combinations(matrix: &Matrix) -> Vec<Vec<(Variable, String)>> {
     let mut combinations = vec![Vec::new()];
     for (name, values) in &matrix.0 {
-        if values.0.is_empty() {
-            return Err(Error::new(name.at, format!("{} has no values", **name))
-                .hint("list some, or remove it"));
+        let mut extended = Vec::new();
+        for combination in &combinations {
+            for value in &values.0 {
+                let mut longer = combination.clone();
+                longer.push((name.value.clone(), value.0.clone()));
+                extended.push(longer);
+            }
         }
-        if combinations.len() * values.0.len() > MAX_MATRIX {
-            return Err(Error::new(
-                name.at,
-                format!("this matrix passes the limit of {MAX_MATRIX} jobs"),
-            )
-            .hint("use fewer values"));
-        }
-        let extend = |before: &Vec<_>| {
-            let with = |value: &Scalar| {
-                [before.clone(), vec![(name.value.clone(), value.0.clone())]].concat()
-            };
-            values.0.iter().map(with).collect::<Vec<_>>()
-        };
-        combinations = combinations.iter().flat_map(extend).collect();
+        combinations = extended;
     }
-    Ok(combinations)
+    combinations
+}
+
+/// Splits text such as `pipeline/stage` into its names.
+fn split_names(at: Position, text: &str) -> Result<Vec<Name>, Error> {
+    text.split('/')
+        .map(str::parse)
+        .collect::<Result<_, String>>()
+        .map_err(|error| Error::from_text(at, &error))
 }

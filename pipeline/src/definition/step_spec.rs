@@ -3,8 +3,10 @@
 use schemars::{Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 
-use super::{ReleaseSettings, Value};
+use super::settings::ReleaseSettings;
+use super::values::Value;
 use crate::support::yaml::{self, Node};
+use crate::{Problem, Result};
 
 /// The kind of the step that collects a job's `reports`. It cannot be written in `steps`.
 pub const REPORTS_STEP: &str = "reports";
@@ -17,10 +19,16 @@ pub trait StepKinds {
     /// Reads the settings of a step. `kind` is one of [`Self::names`], or [`REPORTS_STEP`].
     fn describe(&self, kind: &str, settings: &Node) -> Result<StepDescription, yaml::Error>;
 
+    /// Checks settings that [`Self::describe`] has accepted. Stored definitions skip this.
+    fn validate(&self, _kind: &str, _settings: &Node) -> Result<(), yaml::Error> {
+        Ok(())
+    }
+
     /// The JSON Schema of each kind's settings, in the order of [`Self::names`].
     fn schemas(&self, generator: &mut SchemaGenerator) -> Vec<Schema>;
 
-    /// Checks the parts of `release` that only the steps' crate understands.
+    /// Checks the parts of `release` that only the steps' crate understands. Stored definitions
+    /// skip this.
     fn check_release(&self, release: &ReleaseSettings) -> Result<(), yaml::Error>;
 }
 
@@ -41,6 +49,22 @@ pub struct StepDescription {
     pub keys_excluded_from_digest: Vec<String>,
 }
 
+impl StepDescription {
+    /// Describes a step whose settings cannot be read. It is assumed to publish, so that the
+    /// approvals before it still count as gates.
+    pub(super) fn unknown(kind: &str) -> Self {
+        Self {
+            summary: kind.to_owned(),
+            effect: Effect::Publishes(Phase::Upload),
+            needs: Needs::default(),
+            values: Vec::new(),
+            shards: 1,
+            is_analysis: false,
+            keys_excluded_from_digest: Vec::new(),
+        }
+    }
+}
+
 /// Everything needed to create a step, in this process or on an agent.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct StepSpec {
@@ -48,6 +72,8 @@ pub struct StepSpec {
     #[serde(with = "yaml::lossless")]
     settings: Node,
     description: StepDescription,
+    /// Why the step must not run. Only a stored definition can have such a step.
+    disabled: Option<Problem>,
 }
 
 impl StepSpec {
@@ -56,7 +82,26 @@ impl StepSpec {
             kind: kind.to_owned(),
             settings,
             description,
+            disabled: None,
         }
+    }
+
+    /// Prevents the step from running, so it needs no variable or secret. The first reason is kept.
+    pub(super) fn disable(&mut self, reason: Problem) {
+        self.description.values.clear();
+        self.disabled.get_or_insert(reason);
+    }
+
+    /// Fails if the step is in a stored definition, and is unreadable or breaks a safety rule.
+    pub fn check_enabled(&self) -> Result<()> {
+        let Some(reason) = &self.disabled else {
+            return Ok(());
+        };
+        let message = format!(
+            "`{}` cannot run under the definition that is stored with this run: {reason}",
+            self.summary()
+        );
+        Err(Problem::failed(message).hint("start a new run or promotion with a valid definition"))
     }
 
     /// The step's key in `pipeline.yaml`, such as `run`.
@@ -104,6 +149,16 @@ pub enum Effect {
     Unknown,
     /// It publishes, and can find out by itself what is left to do.
     Publishes(Phase),
+}
+
+impl Effect {
+    /// Returns the phase of a step that publishes.
+    pub fn phase(self) -> Option<Phase> {
+        match self {
+            Self::Publishes(phase) => Some(phase),
+            Self::Local | Self::Unknown => None,
+        }
+    }
 }
 
 /// The phases of publishing, in their safe order.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use crate::support::names::{InnerPath, Variable};
 use crate::support::yaml::{Either, Scalar};
 
-/// A path or glob. It also covers all that lies under what it matches.
+/// A path or glob. It also covers everything under what it matches.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "String", inline)]
@@ -23,7 +23,7 @@ pub struct Pattern {
 }
 
 impl Pattern {
-    /// The part before the first wildcard: every match is at or under it.
+    /// Returns the part before the first wildcard. Every match is at or under it.
     pub fn base(&self) -> &InnerPath {
         &self.base
     }
@@ -44,7 +44,7 @@ impl Pattern {
         folders.chain([&**path]).any(|part| glob.is_match(part))
     }
 
-    /// Whether it is sure to cover every path in `folder`.
+    /// Whether it certainly covers every path in `folder`.
     pub fn covers_all_in(&self, folder: &InnerPath) -> bool {
         // Only a wildcard for any name matches both of these.
         let covers_name = |name: &str| {
@@ -65,14 +65,14 @@ impl Pattern {
             || folder.under(&self.base).is_some_and(reaches_below)
     }
 
-    /// Whether it is sure to cover all that `other` does.
+    /// Whether it certainly covers everything that `other` covers.
     pub fn includes(&self, other: &Self) -> bool {
         self.text == other.text
             || (other.is_glob() && self.covers_all_in(&other.base))
             || (!other.base.is_root() && self.covers(&other.base))
     }
 
-    /// How many levels below its base a match can be, if that is bounded.
+    /// Returns the maximum depth of a match below its base, if there is one.
     pub fn depth(&self) -> Option<usize> {
         let below = self.text.under(&self.base)?;
         (!below.contains("**")).then(|| below.split('/').count())
@@ -263,8 +263,8 @@ struct Reference {
 impl TryFrom<Either<String, Reference>> for Value {
     type Error = &'static str;
 
-    fn try_from(written: Either<String, Reference>) -> Result<Self, Self::Error> {
-        match written {
+    fn try_from(value: Either<String, Reference>) -> Result<Self, Self::Error> {
+        match value {
             Either::Short(text) => Ok(Self::Text(text)),
             Either::Long(Reference {
                 env: Some(name),

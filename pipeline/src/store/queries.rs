@@ -286,9 +286,10 @@ impl Store {
         Ok((file, self.secrets.masked(text)))
     }
 
+    /// Reads the definition that `run` used. It is not validated against the current rules.
     pub fn definition(&self, run: &Run, catalog: &dyn StepKinds) -> Result<Definition> {
         let (file, text) = self.definition_text(run)?;
-        Definition::parse(&file, text, catalog)
+        Definition::from_stored(&file, text, catalog)
     }
 }
 

@@ -151,6 +151,13 @@ fn hexadecimal(text: String, length: usize) -> Result<String, String> {
     }
 }
 
+/// Whether git accepts `name` as the name of a tag or branch, and cannot take it for an option.
+pub fn is_ref_name(name: &str) -> bool {
+    !name.starts_with('-')
+        && !name.contains('\0')
+        && git2::Reference::is_valid_name(&format!("refs/tags/{name}"))
+}
+
 /// The form of a name that environment variables use: `my-app` gives `MY_APP`.
 pub fn to_env_name(name: &str) -> String {
     name.chars()

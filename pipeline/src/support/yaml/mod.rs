@@ -148,7 +148,7 @@ impl Node {
 }
 
 /// What is wrong with a document, and where.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Error {
     message: String,
     at: Option<Position>,
@@ -162,6 +162,11 @@ impl Error {
             at: Some(at),
             hint: None,
         }
+    }
+
+    /// Creates an error from text of the form `what is wrong; what to do`.
+    pub fn from_text(at: Position, text: &str) -> Self {
+        <Self as serde::de::Error>::custom(text).or_at(at)
     }
 
     pub fn unknown<'a>(what: &str, word: &str, known: impl IntoIterator<Item = &'a str>) -> Self {

@@ -57,6 +57,14 @@ impl<T> Default for OneOrMany<T> {
     }
 }
 
+impl<K, V> Ordered<K, V> {
+    /// Returns the entries without the positions of their keys.
+    pub fn into_pairs(self) -> Vec<(K, V)> {
+        let entries = self.0.into_iter();
+        entries.map(|(key, value)| (key.value, value)).collect()
+    }
+}
+
 impl<K, V> Default for Ordered<K, V> {
     fn default() -> Self {
         Self(Vec::new())

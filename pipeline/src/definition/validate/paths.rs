@@ -1,8 +1,7 @@
-//! Refusing paths and patterns that are well formed but can never match.
-//!
-//! This is apart from parsing, so that a definition stored with an old run stays usable.
+//! Refuses paths and patterns that are well formed but can never match.
 
-use super::{PathRule, Pattern};
+use crate::definition::path_filter::PathRule;
+use crate::definition::values::Pattern;
 use crate::support::names::InnerPath;
 use crate::support::yaml::{Error, Node};
 
@@ -38,7 +37,7 @@ const JOB_SETTINGS: [(&str, Kind); 11] = [
     ("steps.mutation-analysis.reports", Kind::Pattern),
 ];
 
-pub(super) fn check(file: &Node) -> Result<(), Error> {
+pub fn check_paths(file: &Node) -> Result<(), Error> {
     for pipeline in find(file, "pipelines.*") {
         check_settings(pipeline, &PIPELINE_SETTINGS)?;
         for source in find(pipeline, "source") {
@@ -52,7 +51,7 @@ pub(super) fn check(file: &Node) -> Result<(), Error> {
     Ok(())
 }
 
-/// The values that `keys` lead to, with each list replaced by its items.
+/// Returns the values that `keys` lead to, with each list replaced by its items.
 fn find<'n>(node: &'n Node, keys: &str) -> Vec<&'n Node> {
     let mut found = vec![node];
     for key in keys.split('.') {
@@ -73,7 +72,7 @@ fn check_settings(node: &Node, settings: &[(&str, Kind)]) -> Result<(), Error> {
     for (keys, kind) in settings {
         for value in find(node, keys) {
             if let Some(text) = value.as_text()
-                && let Some((reason, hint)) = fault(text, *kind)
+                && let Some((reason, hint)) = find_mistake(text, *kind)
             {
                 let text = text.replace('\n', "\\n");
                 return Err(Error::new(value.at, format!("`{text}` {reason}")).hint(hint));
@@ -83,8 +82,8 @@ fn check_settings(node: &Node, settings: &[(&str, Kind)]) -> Result<(), Error> {
     Ok(())
 }
 
-/// What is wrong with `text`, and what to write instead.
-fn fault(text: &str, kind: Kind) -> Option<(&'static str, &'static str)> {
+/// Returns what is wrong with `text`, and what to write instead.
+fn find_mistake(text: &str, kind: Kind) -> Option<(&'static str, &'static str)> {
     let path = match text.strip_prefix('!') {
         Some(rest) if kind == Kind::Filter => rest,
         _ => text,
@@ -116,11 +115,13 @@ fn fault(text: &str, kind: Kind) -> Option<(&'static str, &'static str)> {
         Some(("has white space around its path", "remove it"))
     } else if has_backslash_as_separator(path) {
         Some(("has a backslash", "separate folders with `/`"))
-    } else if kind == Kind::Path {
-        path.contains('*').then_some((
+    } else if kind == Kind::Path && path.contains('*') {
+        Some((
             "has a wildcard, but this setting takes one path",
             "write the path itself",
         ))
+    } else if kind == Kind::Path {
+        None
     } else if path.starts_with('!') {
         Some((
             "starts with `!`, which excludes only in a source's `paths`, and only once",
@@ -155,7 +156,7 @@ fn hint_for_home(kind: Kind) -> &'static str {
     }
 }
 
-/// `${NAME}`, `$(command)` or `$NAME`. Real names such as `Outer$URL.class` and `$id.tsx` pass.
+/// Finds `${NAME}`, `$(command)` or `$NAME`, but not names like `Outer$URL.class` or `$id.tsx`.
 fn has_variable(path: &str) -> bool {
     path.match_indices('$').any(|(at, _)| {
         let rest = &path[at + 1..];
@@ -168,13 +169,13 @@ fn has_variable(path: &str) -> bool {
     })
 }
 
-/// A backslash before a bracket, a brace or `?` is a glob's escape.
+/// A backslash before a bracket, a brace or `?` is a glob escape, not a separator.
 fn has_backslash_as_separator(path: &str) -> bool {
     let mut after_each = path.split('\\').skip(1);
     after_each.any(|rest| !rest.starts_with(['[', ']', '{', '}', '?']))
 }
 
-/// Refuses an exclusion that leaves nothing of an earlier rule, or nothing at all.
+/// Refuses an exclusion that cancels a whole earlier rule, or that excludes every change.
 fn check_exclusions(nodes: &[&Node]) -> Result<(), Error> {
     let rules: Vec<PathRule> = nodes
         .iter()
