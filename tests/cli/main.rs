@@ -56,6 +56,7 @@ mod server_stability;
 mod server_statuses;
 mod server_triggers;
 mod staging;
+mod stored_definitions;
 mod support;
 mod tags;
 mod terminal;

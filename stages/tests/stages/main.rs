@@ -3,3 +3,4 @@ mod merging;
 mod released;
 mod reports;
 mod step_specs;
+mod stored_definitions;
