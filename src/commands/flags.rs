@@ -151,7 +151,7 @@ pub fn follow(
 ) -> Result<Exit> {
     let finished = remote.follow(started, past, &*ui.progress())?;
     let (file, text) = remote.definition(&finished.run)?;
-    let definition = Definition::parse(&file, text, &invocation.catalog).ok();
+    let definition = Definition::from_stored(&file, text, &invocation.catalog).ok();
     Ok(conclude(
         ui,
         &RunReader::Server(remote),

@@ -32,7 +32,7 @@ impl Args {
             count(definition.pipelines.len(), "pipeline"),
             count(stages, "stage")
         ));
-        let mut warnings = definition.stalling_paths();
+        let mut warnings = shipway_pipeline::definition::path_warnings(&definition);
         warnings.extend(step::warnings(&definition, &invocation.catalog, &root)?);
         for warning in &warnings {
             ui.warning(warning);

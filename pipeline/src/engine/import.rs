@@ -21,6 +21,13 @@ impl Engine {
         let carried = unpacked.runs;
         let trial = std::sync::Arc::new(self.project.with_store(store.scratch()?));
         trial.store.adopt(&carried)?;
+        for run in carried.iter().map(|carried| &carried.run) {
+            // A run that could not start has no stages, and its definition may be unreadable.
+            if !run.stages.is_empty() {
+                let stored = trial.store.definition(run, self.catalog.as_ref())?;
+                stored.check_matches(run)?;
+            }
+        }
         let verifier = Engine {
             project: trial.clone(),
             ..self.clone()

@@ -16,12 +16,6 @@ pub const REPOSITORY_VARIABLES: [&str; 8] = [
     "GIT_PREFIX",
 ];
 
-pub fn is_ref_name(name: &str) -> bool {
-    !name.starts_with('-')
-        && !name.contains('\0')
-        && git2::Reference::is_valid_name(&format!("refs/tags/{name}"))
-}
-
 /// Returns a git command that runs none of the user's hooks and starts no background work.
 pub(super) fn git() -> Tool {
     let settings = [

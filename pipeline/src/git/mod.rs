@@ -21,7 +21,7 @@ mod worktree;
 
 pub use crate::model::commit::{Commit, Identity};
 pub use checkout::Checkout;
-pub use command::{REPOSITORY_VARIABLES, is_ref_name};
+pub use command::REPOSITORY_VARIABLES;
 use command::{git, id, isolate_libgit2, oid};
 pub use config::user_identity;
 pub(crate) use contents::{Contents, TrackedFile};

@@ -14,6 +14,7 @@ use crate::{Problem, Result};
 pub struct StepKind {
     key: &'static str,
     read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
+    validate: fn(&Node) -> Result<(), yaml::Error>,
     schema: fn(&mut SchemaGenerator) -> Schema,
 }
 
@@ -32,7 +33,19 @@ impl StepKind {
         read: fn(&Node) -> Result<Box<dyn Step>, yaml::Error>,
         schema: fn(&mut SchemaGenerator) -> Schema,
     ) -> Self {
-        Self { key, read, schema }
+        Self {
+            key,
+            read,
+            validate: |_| Ok(()),
+            schema,
+        }
+    }
+
+    /// Adds rules for the settings in new definitions. Stored definitions are not checked.
+    #[must_use]
+    pub fn validated_by(mut self, validate: fn(&Node) -> Result<(), yaml::Error>) -> Self {
+        self.validate = validate;
+        self
     }
 }
 
@@ -47,6 +60,7 @@ pub struct Catalog {
 impl Catalog {
     /// Creates the step that `spec` describes, in order to run, review or abandon it.
     pub fn create(&self, spec: &StepSpec) -> Result<Box<dyn Step>> {
+        spec.check_enabled()?;
         self.read(spec.kind(), spec.settings()).map_err(|error| {
             Problem::usage(format!(
                 "this version of Shipway cannot use the `{}` step on line {}: {error}",
@@ -85,6 +99,13 @@ impl StepKinds for Catalog {
             is_analysis: step.is_analysis(),
             keys_excluded_from_digest: excluded_keys.iter().map(ToString::to_string).collect(),
         })
+    }
+
+    fn validate(&self, kind: &str, settings: &Node) -> Result<(), yaml::Error> {
+        match self.kinds.iter().find(|known| known.key == kind) {
+            Some(known) => (known.validate)(settings),
+            None => Ok(()),
+        }
     }
 
     fn schemas(&self, generator: &mut SchemaGenerator) -> Vec<Schema> {

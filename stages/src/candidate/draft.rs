@@ -296,7 +296,7 @@ impl Draft for Prepared<'_> {
 
         let branch = source
             .branch()
-            .filter(|branch| shipway_pipeline::git::is_ref_name(branch))
+            .filter(|branch| shipway_pipeline::support::names::is_ref_name(branch))
             .unwrap_or("candidate");
         let refs = [
             (

@@ -52,7 +52,7 @@ impl GitPush {
             .or(self.side_branch.as_ref())
             .map(|name| name.replace("{version}", &version))
         {
-            Some(name) if !shipway_pipeline::git::is_ref_name(&name) => {
+            Some(name) if !shipway_pipeline::support::names::is_ref_name(&name) => {
                 Err(scope.problem(format!("`{name}` is not a valid branch name")))
             }
             name => Ok(name),

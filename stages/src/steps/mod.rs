@@ -16,7 +16,8 @@ pub fn catalog() -> Catalog {
         StepKind::new::<sign::Sign>("sign"),
         StepKind::new::<mutation_analysis::MutationAnalysis>("mutation-analysis"),
         StepKind::new::<notes_check::NotesCheck>(crate::notes::CHECK),
-        StepKind::read_by("upload", crate::upload::read, crate::upload::schema),
+        StepKind::read_by("upload", crate::upload::read, crate::upload::schema)
+            .validated_by(crate::upload::validate),
         StepKind::new::<publish::Publish>("publish"),
         StepKind::new::<git_push::GitPush>("git-push"),
     ];

@@ -16,4 +16,4 @@ mod target;
 mod targets;
 mod typed;
 
-pub use parse::{read, schema};
+pub use parse::{read, schema, validate};

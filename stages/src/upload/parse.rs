@@ -29,7 +29,6 @@ pub fn read(node: &Node) -> Result<Box<dyn Step>, yaml::Error> {
     };
     let target = (kind.read)(&node.only(|key| !common_keys.contains(&key)))?;
     check_required_keys(node, &settings, &*target)?;
-    check_literal_values(node, &settings)?;
     Ok(Box::new(Upload { settings, target }))
 }
 
@@ -48,15 +47,22 @@ fn check_required_keys(
             "name the fetched folder or files to send",
         );
     }
+    Ok(())
+}
+
+/// Checks the settings of a step in a new definition.
+pub fn validate(node: &Node) -> Result<(), yaml::Error> {
+    let common_keys = keys::<Settings>();
+    let settings: Settings = node.only(|key| common_keys.contains(&key)).read()?;
     if settings.username.is_some() != settings.password.is_some()
         || (settings.password.is_some() && settings.token.is_some())
     {
-        return refuse(
-            "these credentials do not go together",
-            "give `username` and `password`, or `token`",
+        return Err(
+            yaml::Error::new(node.at, "these credentials do not go together")
+                .hint("give `username` and `password`, or `token`"),
         );
     }
-    Ok(())
+    check_literal_values(node, &settings)
 }
 
 /// Checks `from` and `url` where they are plain text. Variables are checked when the step runs.
