@@ -187,3 +187,15 @@ fn a_legacy_encoding_in_a_value_is_refused_rather_than_guessed() {
             .starts_with("f:2:7: this text is in a legacy encoding")
     );
 }
+
+#[test]
+fn a_parameter_may_be_written_as_its_default() {
+    let text = "pipelines: {a: {params: {A: 1.10, B: }, stages: [{name: s, steps: [{run: x}]}]}}";
+    let definition = parse(text).unwrap();
+    let defaults: Vec<Option<&str>> = definition.pipelines[0]
+        .params
+        .iter()
+        .map(|(_, parameter)| parameter.default.as_ref().map(|default| &*default.0))
+        .collect();
+    assert_eq!(defaults, [Some("1.10"), None]);
+}

@@ -41,6 +41,7 @@ pub struct Ordered<K, V>(pub Vec<(Located<K>, V)>);
 
 /// Text that may look like a number or a boolean, and stays as it was typed.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Deserialize)]
+#[serde(transparent)]
 pub struct Scalar(pub String);
 
 impl<T> std::ops::Deref for Located<T> {
