@@ -6,10 +6,10 @@ use crate::model::candidate::CANDIDATE_FOLDER;
 use crate::support::names::{Digest, InnerPath};
 use crate::{Problem, Result};
 
-/// The folder of what steps keep with a run, such as reports, by stage and job.
+/// The folder for files that steps save with a run, such as reports, by stage and job.
 const KEPT_FOLDER: &str = "_reports";
 
-/// Whether a path is in one of the folders of Shipway's own artifacts.
+/// Returns whether `path` is in a folder that is reserved for Shipway's own artifacts.
 pub(crate) fn is_reserved(path: &InnerPath) -> bool {
     matches!(path.split('/').next(), Some(CANDIDATE_FOLDER | KEPT_FOLDER))
 }
@@ -23,7 +23,7 @@ pub(crate) fn kept_path(stage: &str, job: &str, name: &str) -> Result<InnerPath>
     .map_err(Problem::failed)
 }
 
-/// Its fields are a released format.
+/// A saved file, link or empty folder. Its fields are a released format.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Artifact {
     pub path: InnerPath,
@@ -57,7 +57,7 @@ impl Artifact {
         }
     }
 
-    /// The name that a step kept it under, if one did.
+    /// Returns the name that a step saved it under, if it is a step's own file.
     pub fn kept_as(&self) -> Option<&str> {
         self.path
             .strip_prefix(KEPT_FOLDER)?

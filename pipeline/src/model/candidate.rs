@@ -14,7 +14,7 @@ use crate::support::names::{InnerPath, ObjectId, RunId};
 /// The folder of the artifacts that Shipway makes itself.
 pub const CANDIDATE_FOLDER: &str = "candidate";
 
-/// The largest build number: what npm, the strictest of the registries, can still compare.
+/// The largest build number that npm, the strictest registry, can compare.
 pub const MAX_BUILD: u64 = (1 << 53) - 1;
 
 /// MAJOR.MINOR.
@@ -34,9 +34,12 @@ pub struct Version {
 }
 
 fn numbers<const N: usize>(text: &str) -> Option<[u64; N]> {
-    let number = |part: &str| part.parse().ok().filter(|_| !part.starts_with('+'));
+    // `parse` would accept a leading plus sign.
+    if text.contains('+') {
+        return None;
+    }
     text.split('.')
-        .map(number)
+        .map(|part| part.parse().ok())
         .collect::<Option<Vec<u64>>>()?
         .try_into()
         .ok()
@@ -97,7 +100,7 @@ impl fmt::Display for Version {
 }
 
 impl Version {
-    /// The version of a tag that was named by `template`.
+    /// Returns the version in `tag`, if the tag matches `template`.
     pub fn of_tag(template: &str, tag: &str) -> Option<Self> {
         let (prefix, suffix) = template.split_once("{version}")?;
         tag.strip_prefix(prefix)?.strip_suffix(suffix)?.parse().ok()
@@ -125,7 +128,7 @@ pub struct Candidate {
     pub recipe: Recipe,
 }
 
-/// The settings that a candidate was made with, so that later edits cannot change what it means.
+/// The settings that a candidate was made with. Later edits to the definition do not affect them.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Recipe {
     pub tag: String,

@@ -1,4 +1,4 @@
-//! What is found out before anything irreversible is done.
+//! The checks that run before anything irreversible is done.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,10 +8,10 @@ use crate::{Problem, Result};
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Check {
     pub name: String,
-    /// The stage whose step asked for it.
+    /// The stage of the step that made the check.
     pub stage: Option<Name>,
     pub verdict: Verdict,
-    /// Whether it fails only because a secret has not been given yet.
+    /// Whether it failed only because a secret has not been provided yet.
     #[serde(skip)]
     pub awaits_secret: bool,
 }
@@ -20,17 +20,17 @@ pub struct Check {
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     Passed(String),
-    /// Passed, with something that a person should know.
+    /// Passed, with a warning for the user.
     Warning(String),
-    /// It provably does not apply, for this reason.
+    /// The check does not apply. Holds the reason.
     Skipped(String),
     Failed(Problem),
 }
 
-/// A plan, and whether it is safe to carry out.
+/// The actions of a plan, and the checks that say whether it is safe to run.
 #[derive(Debug, Clone, Default)]
 pub struct Review {
-    /// What will be done, a line each.
+    /// One line for each action.
     pub actions: Vec<String>,
     pub checks: Vec<Check>,
     /// Some files do not exist yet, so the review must be repeated before publishing.
@@ -84,7 +84,8 @@ impl Review {
         self.checks.iter().filter_map(Check::problem)
     }
 
-    /// The problem that decides the exit code: bad configuration, else a failure, else a wait.
+    /// Returns the problem that decides the exit code. The order is: cancelled, bad configuration,
+    /// failed, waiting.
     pub fn refusal(&self) -> Option<&Problem> {
         use crate::support::problem::Kind::{Cancelled, Failed, Usage, Waiting};
         [Cancelled, Usage, Failed, Waiting]
@@ -92,7 +93,7 @@ impl Review {
             .find_map(|kind| self.problems().find(|problem| problem.kind == *kind))
     }
 
-    /// The first problem as an error, for a step that repeats its own review as it runs.
+    /// Returns the deciding problem as an error, for a step that repeats its review when it runs.
     pub fn into_result(self) -> Result<()> {
         self.refusal().cloned().map_or(Ok(()), Err)
     }

@@ -1,4 +1,4 @@
-//! What a person can decide about a promotion.
+//! The decisions that a user can make about a promotion.
 
 /// What to do about an action whose outcome cannot be known.
 #[derive(

@@ -1,4 +1,4 @@
-//! The one stream through which the engine reports. The store reads it first, then the listener.
+//! The events that the engine reports. The store records each one before the listener sees it.
 
 use crate::model::artifact::Artifact;
 use crate::model::check::Review;
@@ -13,9 +13,9 @@ pub struct JobId<'a> {
 
 #[derive(Debug)]
 pub enum Event<'a> {
-    /// A run starts, or carries on where it stopped.
+    /// A run starts or resumes.
     RunStarted(&'a Run),
-    /// The checks before a publishing stage that no promotion plan has covered.
+    /// The checks before a publishing stage that were not part of a promotion's plan.
     Reviewed {
         run: &'a Run,
         review: &'a Review,
@@ -37,7 +37,7 @@ pub enum Event<'a> {
         job: JobId<'a>,
         bytes: &'a [u8],
     },
-    /// How far a transfer has come, in bytes.
+    /// The progress of a transfer, in bytes.
     Progress {
         job: JobId<'a>,
         done: u64,

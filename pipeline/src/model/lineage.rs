@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 const PIPELINE: &str = "pipeline ";
-/// A repository that a person chose to take at several commits. It constrains nothing further.
+/// Marks a repository that the user chose at several commits. It matches any commit.
 const MIXED: &str = "mixed";
 
-/// The run of each pipeline, and the commit of each repository, that a run stems from.
+/// For each upstream pipeline its run, and for each repository its commit.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Lineage(BTreeMap<String, String>);
 
@@ -36,7 +36,7 @@ impl Lineage {
             .filter(|commit| *commit != MIXED)
     }
 
-    /// Every ancestor that is pinned to one run or commit.
+    /// Returns every ancestor that is pinned to one run or commit.
     pub fn pinned(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0
             .iter()
@@ -58,7 +58,7 @@ impl Lineage {
         self.conflicts(other).next().is_none()
     }
 
-    /// A pipeline of which the two stem from different runs.
+    /// Returns a pipeline for which the two lineages have different runs.
     pub fn disputed_pipeline<'a>(&'a self, other: &'a Self) -> Option<&'a str> {
         self.conflicts(other)
             .find_map(|key| key.strip_prefix(PIPELINE))

@@ -131,7 +131,7 @@ impl Maskable for Run {
             stages,
             checks,
             problem,
-            // It must agree with the signed tag.
+            // Not masked, because it must match the signed tag.
             candidate: _,
             id: _,
             pipeline: _,

@@ -1,4 +1,4 @@
-//! The record of a run: what went in, and how each part of it ended.
+//! The record of a run: its inputs, and the result of each stage, job and step.
 //!
 //! The store and exported files hold these types as JSON, so their fields are a released format.
 
@@ -21,7 +21,7 @@ pub enum Status {
     #[default]
     Pending,
     Running,
-    /// On a person, or on an outcome that is not yet known.
+    /// Waiting for a person, or for an outcome that is not yet known.
     Waiting,
     Passed,
     Failed,
@@ -42,17 +42,18 @@ pub struct Run {
     pub finished_at: Option<Timestamp>,
     pub definition: Digest,
     pub inputs: Inputs,
-    /// Its own, or that of its first upstream.
+    /// The run's own candidate, or that of its first upstream.
     pub candidate: Option<Candidate>,
     pub released: bool,
     /// Whether its artifacts have been purged.
     pub purged: bool,
     pub stages: Vec<StageRecord>,
-    /// How often an edit has outdated what each `STAGE/JOB` of a promotion had done.
+    /// For each `STAGE/JOB` of a promotion, how many times an edit has made its earlier work
+    /// obsolete.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub rounds: BTreeMap<String, u32>,
     pub checks: Vec<Check>,
-    /// What stopped it, if no job did.
+    /// The error that stopped the run outside any job.
     pub problem: Option<Problem>,
 }
 
@@ -69,15 +70,15 @@ pub struct JobRecord {
     pub name: String,
     pub status: Status,
     pub attempts: u32,
-    /// The agent that took it last, if one did.
+    /// The agent that ran its last attempt, if any.
     pub agent: Option<String>,
     pub started_at: Option<Timestamp>,
     pub finished_at: Option<Timestamp>,
-    /// Those of the last attempt.
+    /// The steps of the last attempt.
     pub steps: Vec<StepRecord>,
-    /// The artifacts that are pages of the run, by title.
+    /// The artifacts that are shown as tabs of the run, by title.
     pub tabs: BTreeMap<String, InnerPath>,
-    /// Figures that outlive the artifacts, such as a score.
+    /// Measurements, such as a score. They are kept when the artifacts are purged.
     pub measures: BTreeMap<String, f64>,
     pub problem: Option<Problem>,
 }
@@ -87,9 +88,9 @@ pub struct StepRecord {
     pub name: String,
     pub status: Status,
     pub milliseconds: u64,
-    /// What it wants the summary to say, such as a score.
+    /// Lines for the summary, such as a score.
     pub remarks: Vec<String>,
-    /// Its output's bytes in the job's log.
+    /// The byte range of its output in the job's log.
     pub output: Range<u64>,
 }
 
@@ -107,7 +108,7 @@ impl Status {
         }
     }
 
-    /// How work ends that met `problem`.
+    /// Returns the status of work that ended with `problem`.
     pub fn after(problem: &Problem) -> Self {
         use crate::support::problem::Kind;
         match problem.kind {
@@ -133,7 +134,8 @@ impl std::fmt::Display for Status {
 }
 
 impl Run {
-    /// Whether all that has run passed. One that waits at a gate has; `None` if it is undecided.
+    /// Returns whether everything that has run passed, or `None` if that is undecided. A run that
+    /// is waiting for an approval counts as passed.
     pub fn has_passed(&self) -> Option<bool> {
         let has_failed = self
             .stages
@@ -151,7 +153,7 @@ impl Run {
         }
     }
 
-    /// A run that has no number yet.
+    /// Creates a run that has no number yet.
     pub(crate) fn new(
         pipeline: Name,
         stages: Vec<StageRecord>,
@@ -195,7 +197,8 @@ impl Run {
             .is_some_and(|candidate| candidate.run == self.id)
     }
 
-    /// A downstream run's provenance outlives its other artifacts, as it may still gate a promotion.
+    /// Returns whether the artifact is still stored. A downstream run's provenance is never purged,
+    /// because a promotion may need it.
     pub fn still_has(&self, artifact: &crate::model::artifact::Artifact) -> bool {
         !self.purged || (artifact.is_provenance() && !self.owns_candidate())
     }
@@ -204,7 +207,8 @@ impl Run {
         self.inputs.sources.first().map(|source| &source.commit)
     }
 
-    /// The commit that jobs see: the release commit, if there is one.
+    /// Returns the commit that jobs see: the release commit if there is one, otherwise the source
+    /// commit.
     pub fn revision(&self) -> Option<&ObjectId> {
         self.candidate
             .as_ref()
@@ -223,7 +227,8 @@ impl Run {
             })
     }
 
-    /// Why other pipelines may not build on the stage `name`, if they may not.
+    /// Returns the reason why the stage `name` does not count as passed for other pipelines, if
+    /// any.
     pub fn why_not_passed(&self, name: &str) -> Option<String> {
         let Ok(index) = self.stage_index(name) else {
             return Some(format!("{} has no stage {name}", self.label()));

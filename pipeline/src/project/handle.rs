@@ -10,7 +10,7 @@ use crate::support::host::Host;
 use crate::support::names::{Digest, ObjectId, slug};
 use crate::support::process::CancellationToken;
 
-/// A checkout, with all that Shipway keeps for it.
+/// A checkout, with its store and mirror.
 pub struct Project {
     pub checkout: Checkout,
     pub store: Store,
@@ -19,14 +19,14 @@ pub struct Project {
     pub source_mode: SourceMode,
 }
 
-/// Where "this repository" is to be found.
+/// Where the project's own commits come from.
 #[derive(Debug, Clone)]
 pub enum SourceMode {
     /// At the checkout's HEAD.
     Checkout,
     /// On a branch of the checkout's remote, which is in the mirror.
     Server(Head),
-    /// Only in what the server has sent for one job.
+    /// Only in the data that the server sent for one job.
     Agent {
         worktrees: Vec<Worktree>,
         last_tag: Option<(String, ObjectId)>,
@@ -34,7 +34,7 @@ pub enum SourceMode {
 }
 
 impl Project {
-    /// Where the store of `checkout` is, or would be.
+    /// Returns the folder of the store for `checkout`. It may not exist yet.
     pub fn home(checkout: &Checkout, host: &Host) -> PathBuf {
         host.var("SHIPWAY_HOME")
             .map_or_else(|| checkout.common_dir().join("shipway"), PathBuf::from)
@@ -61,7 +61,7 @@ impl Project {
         })
     }
 
-    /// The same project with another history, over the same artifacts and mirror.
+    /// Returns the same project with another history database, sharing its artifacts and mirror.
     pub(crate) fn with_store(&self, store: Store) -> Self {
         Self {
             checkout: self.checkout.clone(),
@@ -72,14 +72,16 @@ impl Project {
         }
     }
 
-    /// A shallow or `--no-tags` clone has few tags or none, and nobody fetches into a server's checkout.
+    /// Returns whether the checkout may be missing tags. That is so for a shallow or `--no-tags`
+    /// clone, and for a server's checkout, which is never fetched into.
     pub fn may_lack_tags(&self) -> bool {
         self.checkout.is_shallow()
             || self.checkout.skips_tags()
             || matches!(self.source_mode, SourceMode::Server(_))
     }
 
-    /// By default outside the checkout, because build tools search parent folders.
+    /// Returns the folder for workspaces. By default it is outside the checkout, because build
+    /// tools search parent folders.
     pub(crate) fn workspaces(&self) -> Result<PathBuf> {
         let home = self.store.home();
         if self.host.var("SHIPWAY_HOME").is_some() {
@@ -110,7 +112,7 @@ impl Project {
         }
     }
 
-    /// Who to record as having given a command.
+    /// Returns the user to record for a command.
     pub fn user(&self) -> String {
         let ci = [
             "GITHUB_TRIGGERING_ACTOR",

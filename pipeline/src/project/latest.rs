@@ -4,8 +4,7 @@ use super::promotion::common_lineage;
 use super::release_branch::{self, BranchFacts};
 use super::upstreams::{agreeing_upstreams, gates};
 use super::{Project, SourceMode};
-use crate::definition::StepKinds;
-use crate::definition::{Definition, Pipeline};
+use crate::definition::{Definition, Pipeline, StepKinds};
 use crate::model::run::{Run, SourceRef};
 use crate::store::{Filter, Store};
 use crate::support::problem::count;
@@ -33,7 +32,7 @@ struct Skipped {
 /// `chosen` is the result of `chosen_runs`, so it is never empty.
 pub fn latest_eligible(
     project: &Project,
-    catalog: &dyn StepKinds,
+    kinds: &dyn StepKinds,
     cancellation: &CancellationToken,
     definition: &Definition,
     pipeline: &Pipeline,
@@ -58,7 +57,7 @@ pub fn latest_eligible(
             let run = &chosen[0];
             let reason = match why_ineligible(run, &eligible) {
                 Some(reason) => Some(reason),
-                None => unmet_gate(&project.store, catalog, definition, pipeline, &chosen)?,
+                None => unmet_gate(&project.store, kinds, definition, pipeline, &chosen)?,
             };
             let Some(reason) = reason else {
                 refuse_unrelated(project, run, &skipped)?;
@@ -79,7 +78,7 @@ pub fn latest_eligible(
 /// Returns the reason why the `chosen` runs fail the gates of `pipeline`, if they do.
 fn unmet_gate(
     store: &Store,
-    catalog: &dyn StepKinds,
+    kinds: &dyn StepKinds,
     definition: &Definition,
     pipeline: &Pipeline,
     chosen: &[Run],
@@ -89,7 +88,7 @@ fn unmet_gate(
         Ok(fixed) => fixed,
         Err(problem) => return Ok(Some(problem.message)),
     };
-    let gates = gates(store, catalog, pipeline, run)?;
+    let gates = gates(store, kinds, pipeline, run)?;
     if agreeing_upstreams(store, &gates, &fixed)?.is_some() {
         return Ok(None);
     }
@@ -187,7 +186,7 @@ fn refuse_unrelated(project: &Project, run: &Run, skipped: &[Skipped]) -> Result
     });
     Err(Problem::failed(format!(
         "`latest` would be {}, a build of {}, but the latest build of your branch {working} \
-             is {}{reason}",
+         is {}{reason}",
         run.label(),
         ref_label(run).unwrap_or_default(),
         own.label()

@@ -1,4 +1,4 @@
-//! Finding secrets, and keeping them from those who did not ask.
+//! Looks up secrets, registers them for masking, and limits which pipelines and jobs get them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,15 +15,15 @@ use crate::{Problem, Result};
 /// The secrets of one command.
 pub struct Secrets {
     values: BTreeMap<Variable, SecretString>,
-    /// The only pipelines that may have a secret, where it is so limited.
+    /// For each restricted secret, the pipelines that may use it.
     scopes: BTreeMap<Variable, Vec<Name>>,
-    /// Whether they come from a server, where the remedy for a missing one is another.
+    /// Whether the secrets come from a server. This changes the hint for a missing one.
     is_served: bool,
     /// Every secret of the definition, found or not.
     declared: Vec<Variable>,
     pub masker: Arc<Masker>,
     known: KnownSecrets,
-    /// Those that are needed and could not be had.
+    /// An error for each secret that is needed and not available.
     pub missing: Vec<Problem>,
     pub warnings: Vec<String>,
 }
@@ -33,16 +33,22 @@ impl Secrets {
     ///
     /// Those that are set but not needed are gathered too, so that they are masked.
     pub fn gather(definition: &Definition, needed: &[Variable], host: &Host) -> Result<Self> {
-        let (declared, is_served) = (definition.secrets(), host.passed_on.is_some());
-        let (mut values, mut missing, mut warnings) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let declared = definition.secrets();
+        let is_served = host.passed_on.is_some();
+        let mut values = BTreeMap::new();
+        let mut missing = Vec::new();
+        let mut warnings = Vec::new();
         for name in &declared {
             let is_needed = needed.contains(name);
-            let found = host
-                .secret(name)
-                .map(|found| found.or_else(|| is_needed.then(|| host.ask_secret(name)).flatten()));
+            let found = match host.secret(name) {
+                Ok(None) if is_needed => Ok(host.ask_secret(name)),
+                found => found,
+            };
             match found {
                 Ok(Some(value)) => {
-                    warnings.extend(warning(name, value.expose_secret()).filter(|_| is_needed));
+                    if is_needed {
+                        warnings.extend(warning(name, value.expose_secret()));
+                    }
                     values.insert(name.clone(), value);
                 }
                 _ if !is_needed => {}
@@ -96,14 +102,14 @@ impl Secrets {
         })
     }
 
-    /// Counts it as missing if `pipeline` may not have the secret `name`.
+    /// Records the secret `name` as missing if `pipeline` may not use it.
     pub(crate) fn require(&mut self, name: &Variable, pipeline: &Name) {
         let problem = self.check_scope(name, pipeline).err();
         self.missing
             .extend(problem.filter(|problem| !self.missing.contains(problem)));
     }
 
-    /// If the secret `name` is not set, says that it is a later `pipeline` that needs it.
+    /// If the secret `name` is missing, adds to its error that the downstream `pipeline` needs it.
     pub(crate) fn attribute(&mut self, name: &Variable, pipeline: &Name) {
         let plain = not_set(name, self.is_served);
         for problem in self.missing.iter_mut().filter(|problem| **problem == plain) {
@@ -132,7 +138,7 @@ impl Secrets {
             .ok_or_else(|| not_set(name, self.is_served))
     }
 
-    /// Whether the caller's variable `name` holds a secret, or the path of one.
+    /// Returns whether the environment variable `name` holds a secret, or the path of one.
     pub fn withholds(&self, name: &str) -> bool {
         let name = [name, name.strip_suffix("_FILE").unwrap_or(name)];
         let secrets = self
@@ -162,21 +168,22 @@ impl Secrets {
     }
 }
 
-/// Makes every secret that `host` has for `definition` known to masking, and asks for none.
+/// Registers for masking every secret that `host` has for `definition`, without prompting.
 ///
-/// This is for commands that only show things. It leaves a secret in a pipe for whatever needs it.
+/// This is for commands that only show things. A secret in a pipe is left unread, because it can be
+/// read only once.
 pub fn learn(definition: Option<&Definition>, host: &Host) {
     let declared = definition.map(Definition::secrets).unwrap_or_default();
     let given = host.given.iter().map(|given| &given.name);
     for name in declared.iter().chain(given) {
-        if let Some(value) = read_again(name, host) {
+        if let Some(value) = read_unless_piped(name, host) {
             host.known_secrets.add(value.expose_secret());
         }
     }
     learn_undeclared(definition, host);
 }
 
-/// Makes the password or token in `url` known, so that it is also masked where it stands alone.
+/// Registers the password or token in `url`, so that it is also masked outside the URL.
 pub fn learn_url(url: &str, known: &KnownSecrets) {
     if let Some(password) = url_password(url)
         && password.len() >= LONG_SECRET
@@ -185,14 +192,14 @@ pub fn learn_url(url: &str, known: &KnownSecrets) {
     }
 }
 
-/// Shipway's own keys and tokens, and the credentials in the definition's URLs.
+/// Registers Shipway's own keys and tokens, and the credentials in the definition's URLs.
 fn learn_undeclared(definition: Option<&Definition>, host: &Host) {
     for name in OWN_SECRETS {
-        let Some(value) = read_again(name, host) else {
+        let Some(value) = read_unless_piped(name, host) else {
             continue;
         };
         let value = value.expose_secret();
-        // Messages must be able to name the broker, and a key's file.
+        // The broker's address and a key's file name stay visible, because messages need them.
         if name == "SHIPWAY_NATS_URL" {
             learn_url(value, &host.known_secrets);
         } else if !std::path::Path::new(value).exists() {
@@ -207,7 +214,7 @@ fn learn_undeclared(definition: Option<&Definition>, host: &Host) {
     }
 }
 
-fn read_again(name: &str, host: &Host) -> Option<SecretString> {
+fn read_unless_piped(name: &str, host: &Host) -> Option<SecretString> {
     if host.is_secret_piped(name) {
         return None;
     }
@@ -215,16 +222,18 @@ fn read_again(name: &str, host: &Host) -> Option<SecretString> {
 }
 
 fn not_set(name: &str, is_served: bool) -> Problem {
-    Problem::usage(format!("the secret {name} is not set")).hint(match is_served {
-        true => format!(
+    let hint = if is_served {
+        format!(
             "give it when you start the run, or store it with `shipway secret set {name} \
              --pipeline PIPELINE`"
-        ),
-        false => format!(
+        )
+    } else {
+        format!(
             "set the environment variable {name}, or {name}_FILE to a file that holds it, or run \
              on a terminal to be asked"
-        ),
-    })
+        )
+    };
+    Problem::usage(format!("the secret {name} is not set")).hint(hint)
 }
 
 fn warning(name: &str, value: &str) -> Option<String> {

@@ -1,4 +1,4 @@
-//! Finding the run that a person means.
+//! Parses a run selector and finds the run.
 
 use std::str::FromStr;
 
@@ -27,18 +27,20 @@ impl FromStr for Selector {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (pipeline, which) = text
-            .split_once('/')
-            .map_or((None, text), |(pipeline, which)| (Some(pipeline), which));
-        let which = match (which.parse(), which.trim_start_matches('v').parse()) {
-            _ if which == "latest" => Which::Latest,
-            (Ok(number), _) => Which::Number(number),
-            (_, Ok(version)) => Which::Version(version),
-            _ => {
-                return Err(
-                    "name a run as PIPELINE/NUMBER, a number, a version or `latest`".to_owned(),
-                );
-            }
+        let (pipeline, rest) = match text.split_once('/') {
+            Some((pipeline, rest)) => (Some(pipeline), rest),
+            None => (None, text),
+        };
+        let which = if rest == "latest" {
+            Which::Latest
+        } else if let Ok(number) = rest.parse() {
+            Which::Number(number)
+        } else if let Ok(version) = rest.trim_start_matches('v').parse() {
+            Which::Version(version)
+        } else {
+            return Err(
+                "name a run as PIPELINE/NUMBER, a number, a version or `latest`".to_owned(),
+            );
         };
         Ok(Self {
             pipeline: pipeline.map(str::parse).transpose()?,
@@ -55,6 +57,7 @@ impl std::fmt::Display for Selector {
 }
 
 impl Selector {
+    /// Returns the one run that matches. No match, or more than one, is an error.
     pub fn find(&self, store: &Store) -> Result<Run> {
         let pipelines = match &self.pipeline {
             Some(pipeline) => vec![pipeline.clone()],
@@ -67,10 +70,10 @@ impl Selector {
                 Which::Latest => found.extend(store.history(&Filter::newest(pipeline, 1))?),
                 Which::Version(version) => {
                     for build in store.with_version(version)? {
-                        let later = self
-                            .pipeline
-                            .as_ref()
-                            .map_or(Ok(Vec::new()), |_| store.downstream(&build.id))?;
+                        let later = match self.pipeline {
+                            Some(_) => store.downstream(&build.id)?,
+                            None => Vec::new(),
+                        };
                         let is_meant =
                             |run: &Run| run.pipeline == *pipeline && run.version() == Some(version);
                         found.extend([build].into_iter().chain(later).rfind(is_meant));
@@ -78,7 +81,7 @@ impl Selector {
                 }
             }
         }
-        // Without a pipeline's name, people mean a build, not what followed from it.
+        // Without a pipeline name, prefer the build to the runs downstream of it.
         let is_build = |run: &Run| run.inputs.upstreams.is_empty();
         for is_meant in [Run::owns_candidate, is_build] {
             if found.iter().any(is_meant) {

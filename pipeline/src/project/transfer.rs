@@ -1,4 +1,4 @@
-//! Carrying a candidate between machines, as one file.
+//! Exports a candidate to one file, and reads such a file on another machine.
 //!
 //! The file is a tar archive followed by its SHA-256 in hexadecimal. The archive holds
 //! `shipway.json`, then `objects.pack`, `blobs/DIGEST` and `logs/…` as in the store.
@@ -37,11 +37,11 @@ struct Manifest {
     edge: Vec<ObjectId>,
 }
 
-/// Writes `run` to `path`, with the runs downstream of it and all that those stem from.
+/// Writes `run` to `path`, with its downstream runs and the upstream runs of all those.
 pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
     let store = &project.store;
     let _blobs = store.blobs().hold()?;
-    let runs = family(store, run)?;
+    let runs = related_runs(store, run)?;
     if let Some(busy) = runs.iter().find(|run| run.status == Status::Running) {
         return Err(
             Problem::waiting(format!("{} is still running", busy.label()))
@@ -65,7 +65,7 @@ pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
     let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let mut pack = tempfile::tempfile_in(store.home()).cannot(&attempt)?;
     let edge = write_pack(project, &runs, &mut pack)?;
-    let carry = |run: &Run| {
+    let bundle = |run: &Run| {
         let (definition_file, definition) = store.definition_text(run)?;
         Ok(Carried {
             run: run.clone(),
@@ -79,7 +79,7 @@ pub fn export(project: &Project, run: &Run, path: &Path) -> Result<Vec<Run>> {
     let manifest = Manifest {
         format: FORMAT,
         run: run.id.clone(),
-        runs: runs.iter().map(carry).collect::<Result<_>>()?,
+        runs: runs.iter().map(bundle).collect::<Result<_>>()?,
         edge,
     };
     for (digest, name) in manifest.blobs() {
@@ -137,7 +137,7 @@ fn append(
     archive.append_data(&mut header, name, content.take(length))
 }
 
-fn family(store: &Store, run: &Run) -> Result<Vec<Run>> {
+fn related_runs(store: &Store, run: &Run) -> Result<Vec<Run>> {
     let mut runs = vec![run.clone()];
     runs.extend(store.downstream(&run.id)?);
     for index in 0..runs.len() {
@@ -164,7 +164,7 @@ pub(crate) fn upstream_first(mut runs: Vec<Run>) -> Vec<Run> {
 
 fn write_pack(project: &Project, runs: &[Run], into: &mut File) -> Result<Vec<ObjectId>> {
     let sources = runs.iter().flat_map(|run| &run.inputs.sources);
-    // Commits that were not pushed yet go out with the release, so they travel with it.
+    // Unpushed commits are pushed with the release, so they must be exported too.
     let mut ranges: Vec<_> = sources
         .map(|source| {
             (
@@ -223,7 +223,7 @@ impl Manifest {
     }
 }
 
-/// What is left to record of an exported file.
+/// The parts of an exported file that are not yet recorded in the store.
 pub(crate) struct Unpacked {
     /// The run that the file is about.
     pub run: RunId,
@@ -231,7 +231,8 @@ pub(crate) struct Unpacked {
     pub logs: PendingLogs,
 }
 
-/// Logs with their places in the store. One without its run would look like lost history.
+/// Temporary log files and their final paths. They are moved after their runs are recorded, because
+/// a log without its run looks like lost history.
 #[derive(Default)]
 pub(crate) struct PendingLogs(Vec<(TempPath, PathBuf)>);
 
@@ -281,7 +282,7 @@ pub(crate) fn unpack(
         return Err(damaged(&"a run does not match its definition"));
     }
 
-    // With the checkout's history here first, the imported commits join on to it.
+    // Copy the checkout's history first, so that the imported commits connect to it.
     if let Some(head) = project.checkout.find_commit("HEAD") {
         project
             .mirror
@@ -331,9 +332,8 @@ pub(crate) fn unpack(
         .iter()
         .filter_map(|carried| carried.run.candidate.as_ref())
     {
-        [&candidate.tag_object, &candidate.next]
-            .into_iter()
-            .try_for_each(|object| project.mirror.require(object))?;
+        project.mirror.require(&candidate.tag_object)?;
+        project.mirror.require(&candidate.next)?;
     }
     store.blobs().settle()?;
     Ok(Unpacked {
@@ -343,7 +343,7 @@ pub(crate) fn unpack(
     })
 }
 
-/// The length of the archive, if the checksum after it is right.
+/// Verifies the checksum at the end of the file, and returns the length of the archive before it.
 fn checked_length(file: &mut File) -> io::Result<u64> {
     let length = file.metadata()?.len().saturating_sub(CHECKSUM_LENGTH);
     let (checksum, _) = Digest::of_stream(&mut (&*file).take(length))?;

@@ -1,8 +1,7 @@
 //! Selects the upstream runs that a new run builds on.
 
-use crate::definition::StepKinds;
 use crate::definition::gates::required_upstreams;
-use crate::definition::{Definition, Pipeline, StageRef};
+use crate::definition::{Definition, Pipeline, StageRef, StepKinds};
 use crate::model::check::Review;
 use crate::model::lineage::Lineage;
 use crate::model::run::Run;
@@ -18,27 +17,23 @@ pub struct Selection {
 }
 
 /// Returns the definition that the candidate of `run` was built under, if it has a candidate.
-pub fn built_under(
-    store: &Store,
-    catalog: &dyn StepKinds,
-    run: &Run,
-) -> Result<Option<Definition>> {
+pub fn built_under(store: &Store, kinds: &dyn StepKinds, run: &Run) -> Result<Option<Definition>> {
     let Some(candidate) = &run.candidate else {
         return Ok(None);
     };
     let build = store.run(&candidate.run)?;
-    store.definition(&build, catalog).map(Some)
+    store.definition(&build, kinds).map(Some)
 }
 
 /// Returns the upstream stages that must have passed: those that `pipeline` names today, and those
 /// that it named when the candidate of `run` was built.
 pub fn gates(
     store: &Store,
-    catalog: &dyn StepKinds,
+    kinds: &dyn StepKinds,
     pipeline: &Pipeline,
     run: &Run,
 ) -> Result<Vec<StageRef>> {
-    let old = built_under(store, catalog, run)?;
+    let old = built_under(store, kinds, run)?;
     Ok(required_upstreams(old.as_ref(), pipeline))
 }
 

@@ -1,4 +1,4 @@
-//! Which run saved which artifact, and who has used it.
+//! The records of artifacts: which run saved each one, and which run has used it.
 
 use std::collections::BTreeMap;
 
@@ -40,7 +40,8 @@ impl Store {
         }
     }
 
-    /// A name cannot be masked: later jobs need it, and it goes into signed provenance.
+    /// Refuses a secret in an artifact's name. Names cannot be masked, because later jobs need them
+    /// and provenance signs them.
     fn refuse_secret_names(&self, artifacts: &[Artifact]) -> Result<()> {
         for artifact in artifacts {
             let target = match &artifact.content {
@@ -59,12 +60,13 @@ impl Store {
         Ok(())
     }
 
-    /// Notes that `user` builds on the artifacts of a stage, which therefore must stay as they are.
+    /// Records that the run `user` depends on a stage's artifacts, so that they are never replaced.
     pub(crate) fn mark_used(&self, run: &RunId, stage: &str, user: &Run) -> Result<()> {
         self.write(|transaction| mark_used(transaction, run, stage, &user.label()))
     }
 
-    /// The stages whose artifacts another run has used, each with the label of the first.
+    /// Returns the stages whose artifacts another run has used, each with the first such run's
+    /// label.
     pub(crate) fn used_stages(&self, run: &RunId) -> Result<BTreeMap<String, String>> {
         let sql = "SELECT name, artifacts_used_by FROM stages
                    WHERE run = ?1 AND artifacts_used_by NOT NULL";
@@ -81,9 +83,8 @@ pub(super) fn mark_used(
 ) -> Result<(), Abort> {
     let sql = "UPDATE stages SET artifacts_used_by = coalesce(artifacts_used_by, ?3)
                WHERE run = ?1 AND name = ?2";
-    Ok(transaction
-        .execute(sql, params![run, stage, user])
-        .map(drop)?)
+    transaction.execute(sql, params![run, stage, user])?;
+    Ok(())
 }
 
 pub(super) fn list(connection: &Connection, run: &RunId) -> Result<Vec<Artifact>, Abort> {

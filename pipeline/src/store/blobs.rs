@@ -32,17 +32,17 @@ impl Blobs {
         self.folder.join(&**digest)
     }
 
-    /// Keeps `gc` away while blobs are being added but not yet recorded, or are about to be used.
+    /// Blocks `gc`. Hold this while blobs are added but not yet recorded, or are about to be used.
     pub fn hold(&self) -> Result<Lock> {
         Lock::share(&self.lock)
     }
 
-    /// A file for a step's own use. If its process is killed, `gc` removes it a day later.
+    /// Creates a temporary file for a step. If its process is killed, `gc` removes it a day later.
     pub fn scratch_file(&self) -> io::Result<tempfile::NamedTempFile> {
         tempfile::NamedTempFile::with_prefix_in(SCRATCH, &self.drafts)
     }
 
-    /// Stores all of `source`. It appears whole or not at all, and replaces a damaged copy.
+    /// Stores `source` atomically, replacing any damaged copy.
     pub(crate) fn add(&self, source: &mut dyn Read) -> io::Result<(Digest, u64)> {
         let mut draft = tempfile::NamedTempFile::new_in(&self.drafts)?;
         let (digest, size) = copy_hashing(source, draft.as_file_mut())?;
@@ -55,24 +55,25 @@ impl Blobs {
     /// Stores `source`, which must have `digest`.
     pub fn receive(&self, digest: &Digest, source: &mut dyn Read) -> Result<()> {
         let (found, _) = self.add(source).cannot("store an artifact")?;
-        match found == *digest {
-            true => Ok(()),
-            false => Err(Problem::usage(format!(
-                "the bytes that arrived for {}… have the digest {}…",
-                digest.short(),
-                found.short()
-            ))),
+        if found == *digest {
+            return Ok(());
         }
+        Err(Problem::usage(format!(
+            "the bytes that arrived for {}… have the digest {}…",
+            digest.short(),
+            found.short()
+        )))
     }
 
-    /// `None` if it is not here.
+    /// Returns the blob's size, or `None` if it is not stored.
     pub fn size(&self, digest: &Digest) -> Option<u64> {
         fs::metadata(self.path(digest))
             .ok()
             .map(|metadata| metadata.len())
     }
 
-    /// For a cache: removes the oldest until the rest fit in `limit` bytes, unless any is in use.
+    /// For a cache: removes the oldest blobs until the rest fit in `limit` bytes. Does nothing
+    /// while any blob is in use.
     pub fn trim(&self, limit: u64) -> Result<()> {
         let Some(_lock) = Lock::try_take(&self.lock)? else {
             return Ok(());
@@ -100,7 +101,7 @@ impl Blobs {
         Ok(())
     }
 
-    /// Makes the names of the blobs added so far survive a power cut.
+    /// Syncs the folder, so that the blobs added so far survive a power cut.
     pub(crate) fn settle(&self) -> Result<()> {
         File::open(&self.folder)
             .and_then(|folder| folder.sync_all())
@@ -142,7 +143,8 @@ impl Blobs {
 }
 
 fn copy_hashing(source: &mut dyn Read, into: &mut dyn Write) -> io::Result<(Digest, u64)> {
-    let (mut hasher, mut size) = (Sha256::new(), 0);
+    let mut hasher = Sha256::new();
+    let mut size = 0;
     let mut buffer = [0; 64 << 10];
     loop {
         let length = match source.read(&mut buffer) {
@@ -171,20 +173,20 @@ impl Digest {
     ) -> Result<()> {
         let (found, _) =
             copy_hashing(source, into).cannot(format_args!("copy the artifact {name}"))?;
-        match found == *self {
-            true => Ok(()),
-            false => Err(damaged(
-                name,
-                &format!(
-                    "is damaged: its SHA-256 digest is {}…, not {}…",
-                    found.short(),
-                    self.short()
-                ),
-            )),
+        if found == *self {
+            return Ok(());
         }
+        Err(damaged(
+            name,
+            &format!(
+                "is damaged: its SHA-256 digest is {}…, not {}…",
+                found.short(),
+                self.short()
+            ),
+        ))
     }
 
-    /// The digest and length of all that `source` gives.
+    /// Returns the digest and length of everything in `source`.
     pub fn of_stream(source: &mut dyn Read) -> io::Result<(Self, u64)> {
         copy_hashing(source, &mut io::sink())
     }

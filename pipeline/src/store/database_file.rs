@@ -1,6 +1,6 @@
-//! Tells a database that was lost or damaged from one that was never made.
+//! Distinguishes a lost or damaged database from one that was never created.
 //!
-//! SQLite takes a missing or empty file for a new database, and deletes the log beside it.
+//! SQLite treats a missing or empty file as a new database, and deletes the log beside it.
 
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -14,7 +14,7 @@ const SMALLEST: u64 = 512;
 
 pub struct DatabaseFile {
     path: PathBuf,
-    /// Completes the hint: how to go on without a backup.
+    /// The end of the hint, which says how to continue without a backup.
     fresh_start: String,
 }
 
@@ -37,14 +37,16 @@ impl DatabaseFile {
         self.marker().metadata().ok()?.modified().ok()
     }
 
-    /// Records that it is set up. If that fails, as on a full disk, a later command does it.
+    /// Records that the database is set up. If that fails, for example on a full disk, a later
+    /// command retries.
     pub fn mark_created(&self) {
         if !self.was_created() {
             let _ = std::fs::File::create(self.marker());
         }
     }
 
-    /// Call this before opening it. `was_used` looks for other signs that it has held data.
+    /// Fails if the file is missing or empty but has held data. Call this before opening it.
+    /// `was_used` looks for other signs of earlier use.
     pub fn refuse_if_lost(&self, was_used: impl FnOnce() -> bool) -> Result<()> {
         let how = match self.path.metadata() {
             Ok(metadata) if metadata.len() >= SMALLEST => return Ok(()),
@@ -58,7 +60,7 @@ impl DatabaseFile {
         Ok(())
     }
 
-    /// Call this with the format that it turned out to have. A new database has format 0.
+    /// Fails if the opened database has no tables (format 0) but has held data.
     pub fn refuse_if_blank(&self, format: usize, was_used: impl FnOnce() -> bool) -> Result<()> {
         if format == 0 && (self.was_created() || was_used()) {
             return Err(self.lost("has no tables"));
@@ -71,7 +73,8 @@ impl DatabaseFile {
             .hint(self.remedy())
     }
 
-    /// Says whether `error` comes from damage, a full disk or missing rights.
+    /// Converts `error` into a problem that names the cause: damage, a full disk or missing
+    /// permissions.
     pub fn explain(&self, error: rusqlite::Error) -> Problem {
         let code = error.sqlite_error_code();
         let is_damaged = matches!(

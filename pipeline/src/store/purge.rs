@@ -16,8 +16,8 @@ use crate::support::problem::count;
 use crate::support::process::CancellationToken;
 use crate::{Context, Problem, Result};
 
-/// The runs that are released or in use, and all that they stem from.
-const SPARED: &str = "
+/// The runs that are never purged: those released or in use, and their upstream runs.
+const PROTECTED: &str = "
     SELECT value FROM lineage WHERE run IN (
         SELECT id FROM runs WHERE status IN ('running', 'waiting')
         UNION SELECT id FROM runs WHERE candidate IN (SELECT run FROM candidates WHERE released)
@@ -25,18 +25,19 @@ const SPARED: &str = "
 
 #[derive(Debug, Default)]
 pub struct Purged {
-    /// Their labels.
+    /// The labels of the purged runs.
     pub runs: Vec<String>,
     pub bytes: u64,
 }
 
-/// The digests that are needed once the runs `?1` are purged. Downstream provenance always is.
+/// The digests that are still needed once the runs `?1` are purged, including downstream
+/// provenance.
 const NEEDED: &str = "
     SELECT DISTINCT content ->> 'sha256' FROM runs CROSS JOIN artifacts ON run = runs.id
     WHERE (NOT purged AND runs.id NOT IN (SELECT value FROM json_each(?1)))
        OR (job = '' AND candidate != runs.id)";
 
-/// So few runs that the reserved space is enough to record them as purged.
+/// Small enough that the reserved disk space can record the batch as purged.
 const FIRST_BATCH: usize = 32;
 
 struct Selection {
@@ -56,7 +57,8 @@ impl Selection {
 }
 
 impl Store {
-    /// Purges what lies beyond each pipeline's limits, waiting for jobs that are saving artifacts.
+    /// Purges the runs that exceed each pipeline's limits. Waits for jobs that are saving
+    /// artifacts.
     pub fn purge(
         &self,
         limits: &[(Name, Keep)],
@@ -66,31 +68,31 @@ impl Store {
         let lock = Lock::take(&self.blobs.lock, cancellation)?;
         self.check_integrity()?;
         let purged = if is_dry_run {
-            self.read(|connection| self.select_beyond(connection, limits, usize::MAX))?
+            self.read(|connection| self.select_over_limits(connection, limits, usize::MAX))?
                 .summary()
         } else {
-            self.purge_holding(&lock, limits)?
+            self.purge_locked(&lock, limits)?
         };
         reserve::keep(&self.home);
         Ok(purged)
     }
 
-    /// Like [`purge`](Self::purge), but leaves it for another time if the artifacts are busy.
+    /// Like [`purge`](Self::purge), but does nothing if the artifacts are in use.
     pub(crate) fn purge_if_idle(&self, pipeline: &Name, keep: Keep) -> Result<Purged> {
         let lock = Lock::try_take(&self.blobs.lock)?;
         lock.map_or(Ok(Purged::default()), |lock| {
-            self.purge_holding(&lock, &[(pipeline.clone(), keep)])
+            self.purge_locked(&lock, &[(pipeline.clone(), keep)])
         })
     }
 
     /// Works in growing batches. On a full disk, each one frees the space to record the next.
-    fn purge_holding(&self, _: &Lock, limits: &[(Name, Keep)]) -> Result<Purged> {
+    fn purge_locked(&self, _: &Lock, limits: &[(Name, Keep)]) -> Result<Purged> {
         self.blobs.remove_drafts();
         let mut purged = Purged::default();
         let mut batch_size = FIRST_BATCH;
         loop {
             let batch = self.write_durably(|transaction| {
-                let batch = self.select_beyond(transaction, limits, batch_size)?;
+                let batch = self.select_over_limits(transaction, limits, batch_size)?;
                 transaction.execute(
                     "UPDATE runs SET purged = 1 WHERE id IN (SELECT value FROM json_each(?1))",
                     [Json(
@@ -113,21 +115,22 @@ impl Store {
         }
     }
 
-    /// The oldest `most` runs beyond the limits, and the blobs that no other run needs.
-    fn select_beyond(
+    /// Selects the oldest `max_runs` runs that exceed the limits, and the blobs that no other run
+    /// needs.
+    fn select_over_limits(
         &self,
         connection: &Connection,
         limits: &[(Name, Keep)],
-        most: usize,
+        max_runs: usize,
     ) -> Result<Selection, Abort> {
-        let spared: HashSet<String> = rows(connection, SPARED, [], |row| row.get(0))?
+        let protected: HashSet<String> = rows(connection, PROTECTED, [], |row| row.get(0))?
             .into_iter()
             .collect();
         let mut runs = Vec::new();
         for (pipeline, keep) in limits {
-            runs.extend(beyond(connection, pipeline, *keep, &spared)?);
+            runs.extend(runs_over_limits(connection, pipeline, *keep, &protected)?);
         }
-        runs.drain(..runs.len().saturating_sub(most));
+        runs.drain(..runs.len().saturating_sub(max_runs));
         let ids = Json(runs.iter().map(|(id, _)| id).collect::<Vec<_>>());
         let needed = rows(connection, NEEDED, [&ids], |row| {
             row.get::<_, Option<String>>(0)
@@ -158,10 +161,12 @@ impl Store {
         Err(history_file(&self.home).damaged(&verdict))
     }
 
-    /// A history from an older backup lacks the newest runs, so it cannot say which blobs are unused.
+    /// Refuses a history restored from an older backup. It lacks the newest runs, so their blobs
+    /// would look unused.
     fn refuse_incomplete_history(&self, connection: &Connection) -> Result<(), Abort> {
         let mut is_known = connection.prepare_cached("SELECT 1 FROM runs WHERE id = ?1")?;
-        // Versions that made no marker kept the logs of a refused import, so those prove nothing.
+        // Ignore logs older than the marker: versions without one kept the logs of a refused
+        // import.
         let marked_at = history_file(&self.home).marked_at();
         let mut unknown = BTreeSet::new();
         for log in WalkDir::new(self.home.join("logs")).into_iter().flatten() {
@@ -190,12 +195,12 @@ impl Store {
     }
 }
 
-/// The runs of `pipeline` that break a limit, with their labels.
-fn beyond(
+/// Returns the runs of `pipeline` that exceed a limit, with their labels.
+fn runs_over_limits(
     connection: &Connection,
     pipeline: &Name,
     keep: Keep,
-    spared: &HashSet<String>,
+    protected: &HashSet<String>,
 ) -> Result<Vec<(RunId, String)>, Abort> {
     let sql = "SELECT id, number, started_at,
                (SELECT coalesce(sum(content ->> 'size'), 0) FROM artifacts WHERE run = runs.id)
@@ -207,13 +212,13 @@ fn beyond(
     let mut found = Vec::new();
     for (newer, (id, number, started, size)) in runs.into_iter().enumerate() {
         total += size;
-        // A run that a wrong clock dated in the future has no age yet.
+        // A start time in the future, from a wrong clock, counts as age zero.
         let age = Duration::try_from(now.duration_since(started.0)).unwrap_or_default();
-        let is_beyond = keep.runs.is_some_and(|limit| newer >= limit)
+        let is_over_limit = keep.runs.is_some_and(|limit| newer >= limit)
             || keep.age.is_some_and(|limit| age > limit.0)
             // The newest run stays whatever its size, or no build could ever be promoted.
             || keep.size.is_some_and(|limit| total > limit.0 && newer > 0);
-        if is_beyond && !spared.contains(&*id) {
+        if is_over_limit && !protected.contains(&*id) {
             found.push((id, format!("{pipeline}/{number}")));
         }
     }

@@ -114,7 +114,7 @@ impl Store {
         Ok(self.select(sql, params![pipeline, identity])?.pop())
     }
 
-    /// The runs that stem from `id`, oldest first.
+    /// Returns the runs downstream of `id`, oldest first.
     pub fn downstream(&self, id: &RunId) -> Result<Vec<Run>> {
         self.select(
             "SELECT id FROM lineage JOIN runs ON id = run WHERE value = ?1 AND run != ?1
@@ -123,7 +123,7 @@ impl Store {
         )
     }
 
-    /// The runs that `run` stems from, nearest first.
+    /// Returns the runs upstream of `run`, nearest first.
     pub fn upstream(&self, run: &Run) -> Result<Vec<Run>> {
         let mut ids: Vec<RunId> = run
             .inputs
@@ -158,7 +158,8 @@ impl Store {
         fixed: &Lineage,
     ) -> Result<Vec<(RunId, Lineage)>> {
         let pinned: std::collections::BTreeMap<&str, &str> = fixed.pinned().collect();
-        // The pipeline's newest run shows which ancestors its runs have. One of those narrows the search to an index.
+        // The pipeline's newest run shows which ancestors its runs have. Pinning one of them lets
+        // the search use an index.
         let sql = "SELECT ancestor FROM lineage
                    WHERE run = (SELECT id FROM runs WHERE pipeline = ?1
                                 ORDER BY sequence DESC LIMIT 1)
@@ -280,7 +281,7 @@ impl Store {
         })
     }
 
-    /// The same for showing to a person.
+    /// Like [`definition_text`](Self::definition_text), with secrets masked.
     pub fn masked_definition_text(&self, run: &Run) -> Result<(String, String)> {
         let (file, text) = self.definition_text(run)?;
         Ok((file, self.secrets.masked(text)))

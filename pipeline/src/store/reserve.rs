@@ -7,7 +7,7 @@ use std::path::Path;
 const FILE: &str = "reserve";
 const SIZE: usize = 1 << 20;
 
-/// Sets the space aside, unless that is done or there is no room for it.
+/// Reserves the space, unless it is already reserved or there is no room.
 pub(super) fn keep(home: &Path) {
     let path = home.join(FILE);
     if path
@@ -21,14 +21,14 @@ pub(super) fn keep(home: &Path) {
     }
 }
 
-/// Frees the space if the disk has next to none left. Call it before opening the store.
+/// Frees the reserved space if the disk is almost full. Call this before opening the store.
 pub fn free_reserve_if_disk_is_full(home: &Path) {
     if tempfile::tempfile_in(home).and_then(fill).is_err() {
         let _ = std::fs::remove_file(home.join(FILE));
     }
 }
 
-/// Random bytes, since a file system that compresses would set nothing aside for zeros.
+/// Writes random bytes, because a compressing file system would use no space for zeros.
 fn fill(mut file: File) -> io::Result<()> {
     let mut bytes = vec![0; SIZE];
     fastrand::fill(&mut bytes);

@@ -29,7 +29,8 @@ impl Store {
         })
     }
 
-    /// When each run that passed or failed since `since` started, and whether it failed.
+    /// Returns the start time of each run that passed or failed since `since`, and whether it
+    /// failed.
     pub fn outcomes_since(&self, since: Timestamp) -> Result<Vec<(Timestamp, bool)>> {
         let sql = "SELECT started_at, status = 'failed' FROM runs
                    WHERE started_at >= ?1 AND +status IN ('passed', 'failed')";
@@ -40,7 +41,7 @@ impl Store {
         })
     }
 
-    /// For each candidate released since `since`, the run that did it.
+    /// Returns the run that released each candidate since `since`.
     pub fn releases_since(&self, since: Timestamp) -> Result<Vec<Run>> {
         let sql = "SELECT id, max(finished_at) FROM runs
                    WHERE id IN (SELECT run FROM journal WHERE is_write) AND finished_at != 'null'

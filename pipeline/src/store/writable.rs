@@ -1,11 +1,11 @@
-//! Finding out whether the store can be written, without leaving anything behind.
+//! Checks whether the store can be written, without leaving any file behind.
 
 use std::io::Write;
 
 use super::Store;
 use crate::{Context, Result};
 
-/// More than one transaction needs, so that the last free blocks of a disk do not pass.
+/// Larger than one transaction, so that a disk with only a few free blocks fails the check.
 const PROBE_SIZE: usize = 128 << 10;
 
 impl Store {
