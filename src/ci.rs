@@ -1,4 +1,4 @@
-//! What Shipway makes of being run inside another CI system.
+//! Support for running inside another CI system: build numbers, log groups and annotations.
 
 use shipway_pipeline::engine::BuildNumber;
 use shipway_pipeline::support::host::Host;
@@ -6,7 +6,7 @@ use shipway_pipeline::{Problem, Result};
 
 const BUILDKITE_HEADERS: [&str; 4] = ["---", "+++", "~~~", "^^^"];
 
-/// The build number that was `given`, else the counter of the CI system.
+/// Returns the `given` build number, otherwise the CI system's counter.
 pub fn build_number(given: Option<u64>, host: &Host) -> Result<Option<BuildNumber>> {
     let counters = [
         "GO_PIPELINE_COUNTER",
@@ -14,7 +14,7 @@ pub fn build_number(given: Option<u64>, host: &Host) -> Result<Option<BuildNumbe
         "CI_PIPELINE_IID",
         "BUILDKITE_BUILD_NUMBER",
     ];
-    // Jenkins's name is too common to mean anything elsewhere.
+    // BUILD_NUMBER is a common name, so it counts only on Jenkins.
     let is_jenkins = [
         "JENKINS_URL",
         "JENKINS_HOME",
@@ -44,7 +44,7 @@ fn is_set(name: &str) -> bool {
     std::env::var_os(name).is_some_and(|value| value == "true")
 }
 
-/// A CI system that shows Shipway's output, and obeys certain lines in it.
+/// A CI system that shows Shipway's output, and treats certain lines in it as commands.
 #[derive(Debug, Clone, Copy)]
 pub enum LogViewer {
     GitHub,
@@ -87,9 +87,9 @@ impl LogViewer {
         }
     }
 
-    /// `line`, with a space added wherever that keeps it from being a command.
+    /// Returns `line` with spaces added so that the CI system cannot read it as a command.
     ///
-    /// It must have no control characters, which GitLab's commands need.
+    /// Control characters must already be removed, which disables GitLab's commands.
     pub fn without_commands(self, line: &str) -> String {
         match self {
             Self::GitHub => {
@@ -110,7 +110,7 @@ impl LogViewer {
     }
 }
 
-/// The line that makes GitHub Actions show `message` beside a line of a file.
+/// Returns the command that makes GitHub Actions show `message` beside a line of a file.
 pub fn annotation(file: &str, line: usize, message: &str) -> Option<String> {
     let data = |text: &str| {
         text.replace('%', "%25")

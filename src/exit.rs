@@ -1,3 +1,5 @@
+//! The exit codes.
+
 use shipway_pipeline::Problem;
 use shipway_pipeline::engine::Finished;
 use shipway_pipeline::model::run::{Run, Status};
@@ -28,7 +30,7 @@ impl Exit {
         }
     }
 
-    /// The worst ending of a run and of those that it started.
+    /// Returns the worst exit code of a run and the runs that it started.
     pub fn of_runs(finished: &Finished) -> Self {
         let of_run = |run: &Run| match (run.status, &run.problem) {
             (_, Some(problem)) => Self::of(problem),

@@ -27,7 +27,7 @@ impl RunReader {
         }
     }
 
-    /// `run` as it is now.
+    /// Returns the current state of `run`.
     pub fn reload(&self, run: &Run) -> Result<Run> {
         match self {
             Self::Local(project) => project
@@ -65,7 +65,7 @@ impl RunReader {
         }
     }
 
-    /// What a job has written from `offset` on, and how much it has written in all.
+    /// Returns a job's log from `offset` on, and the log's total length.
     pub fn log(&self, job: JobId, offset: u64) -> Result<(Box<dyn Read>, u64)> {
         let path = match self {
             Self::Local(project) => project.store.log_path(&job.run.id, job.stage, job.job),
@@ -79,7 +79,7 @@ impl RunReader {
         Ok((Box::new(file.take(length.saturating_sub(offset))), length))
     }
 
-    /// The file or URL that has all of a job's log.
+    /// Returns the path or URL of a job's full log.
     pub fn log_location(&self, job: JobId) -> String {
         match self {
             Self::Local(project) => project

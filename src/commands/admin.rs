@@ -1,4 +1,4 @@
-//! What `token`, `user` and `secret` share.
+//! Code shared by the `token`, `user` and `secret` commands.
 
 use serde_json::Value;
 use shipway_pipeline::Result;
@@ -8,10 +8,11 @@ use shipway_server::records::Records;
 use crate::invocation::Invocation;
 use crate::ui::{Ui, table};
 
-/// Carries it out on the server that is named, else in this checkout's store, where a server may be running.
-pub fn perform(order: &AdminRequest, invocation: &Invocation, ui: &Ui) -> Result<Value> {
+/// Sends the request to `--server` if given. Otherwise applies it to this checkout's store, which a
+/// server may be using.
+pub fn perform(request: &AdminRequest, invocation: &Invocation, ui: &Ui) -> Result<Value> {
     let answer = match invocation.remote()? {
-        Some(remote) => remote.order(order)?,
+        Some(remote) => remote.administer(request)?,
         None => {
             let project = invocation.project()?;
             let records = Records::open(project.store.home(), &invocation.host)?;
@@ -21,7 +22,7 @@ pub fn perform(order: &AdminRequest, invocation: &Invocation, ui: &Ui) -> Result
                      elsewhere, add --server URL",
                 );
             }
-            order.perform(&records, &project.user())?
+            request.perform(&records, &project.user())?
         }
     };
     ui.json(|| answer.clone());

@@ -1,8 +1,10 @@
+//! `shipway artifacts` lists a run's artifacts, or copies them to a folder.
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use shipway_pipeline::definition::{Pattern, Size};
-use shipway_pipeline::executor::artifacts::{self};
+use shipway_pipeline::executor::artifacts;
 use shipway_pipeline::model::artifact::{Artifact, Content};
 use shipway_pipeline::project::Selector;
 use shipway_pipeline::support::names::{Digest, InnerPath};
@@ -13,8 +15,7 @@ use shipway_server::view;
 use crate::exit::Exit;
 use crate::invocation::Invocation;
 use crate::run_reader::RunReader;
-use crate::ui::Ui;
-use crate::ui::{one_line, table};
+use crate::ui::{Ui, one_line, table};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -44,7 +45,9 @@ impl Args {
                 run.label()
             ))
             .hint("use a newer run, or raise `keep`"));
-        } else if let Some(pattern) = self.path.filter(|_| found.is_empty()) {
+        } else if found.is_empty()
+            && let Some(pattern) = &self.path
+        {
             return Err(
                 Problem::usage(format!("{} has no artifact at {pattern}", run.label())).hint(
                     format!("list them with `shipway artifacts {}`", run.label()),

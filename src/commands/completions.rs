@@ -1,3 +1,5 @@
+//! `shipway completions` prints a completion script for a shell.
+
 use clap::CommandFactory;
 use shipway_pipeline::Result;
 
@@ -16,7 +18,7 @@ impl Args {
         let mut script = Vec::new();
         clap_complete::generate(
             self.shell,
-            &mut crate::Cli::command(),
+            &mut super::Cli::command(),
             "shipway",
             &mut script,
         );

@@ -1,13 +1,15 @@
+//! `shipway export` writes a candidate and its runs to one file.
+
 use std::path::PathBuf;
 
 use shipway_pipeline::Result;
 use shipway_pipeline::model::run::Run;
 use shipway_pipeline::project::{Selector, transfer};
+use shipway_server::view;
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
 use crate::ui::Ui;
-use shipway_server::view;
 
 #[derive(clap::Args)]
 pub struct Args {

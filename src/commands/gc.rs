@@ -1,3 +1,5 @@
+//! `shipway gc` purges the artifacts of old runs.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Keep, Size, Span};
 use shipway_pipeline::project::Project;
@@ -15,13 +17,13 @@ pub struct Args {
     /// Keep the artifacts of this many newest runs of each pipeline
     #[arg(long, value_name = "N")]
     runs: Option<usize>,
-    /// Keep those of runs younger than this, such as 90d
+    /// Keep the artifacts of runs younger than this, such as 90d
     #[arg(long)]
     age: Option<Span>,
-    /// Keep the newest that fit in this size for each pipeline, such as 10GB
+    /// Keep the newest artifacts of each pipeline up to this total size, such as 10GB
     #[arg(long)]
     size: Option<Size>,
-    /// Say what would be purged, and purge nothing
+    /// Show what would be purged, without purging it
     #[arg(long)]
     dry_run: bool,
 }
@@ -69,14 +71,19 @@ impl Args {
             count(purged.runs.len(), "run"),
             Size(purged.bytes)
         ));
-        purged
-            .runs
-            .iter()
-            .for_each(|run| ui.answer(format!("  {run}")));
+        for run in &purged.runs {
+            ui.answer(format!("  {run}"));
+        }
         if limits.is_empty() {
             ui.line("No limit is set: give --runs, --age or --size, or `keep` in the definition.");
         }
-        ui.json(|| serde_json::json!({"runs": purged.runs, "bytes": purged.bytes, "dry_run": self.dry_run}));
+        ui.json(|| {
+            serde_json::json!({
+                "runs": purged.runs,
+                "bytes": purged.bytes,
+                "dry_run": self.dry_run,
+            })
+        });
         Ok(Exit::Passed)
     }
 }

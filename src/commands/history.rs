@@ -1,12 +1,13 @@
+//! `shipway history` lists runs, newest first.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::model::run::Status;
 use shipway_pipeline::store::Filter;
+use shipway_server::view;
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::ui::Ui;
-use crate::ui::runs;
-use shipway_server::view;
+use crate::ui::{Ui, runs};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,10 +19,10 @@ pub struct Args {
     /// Only the runs of released candidates
     #[arg(long)]
     released: bool,
-    /// How many runs a page has
+    /// The number of runs on a page
     #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..))]
     limit: u32,
-    /// Which page to show, the newest being 1
+    /// The page to show; page 1 has the newest runs
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..1_000_000_000))]
     page: u32,
 }

@@ -1,12 +1,13 @@
+//! `shipway import` reads a candidate from an exported file.
+
 use std::path::PathBuf;
 
 use shipway_pipeline::Result;
+use shipway_server::view;
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::ui::Ui;
-use crate::ui::runs;
-use shipway_server::view;
+use crate::ui::{Ui, runs};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,3 +1,5 @@
+//! `shipway init` writes a definition for a project, or converts one from GoCD.
+
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -11,8 +13,7 @@ use shipway_stages::{gocd, scaffold};
 
 use super::{key, notes};
 use crate::exit::Exit;
-use crate::invocation::DEFINITION;
-use crate::invocation::Invocation;
+use crate::invocation::{DEFINITION, Invocation};
 use crate::ui::{Ui, printable};
 
 const SCHEMA: &str = ".pipeline.schema.json";
@@ -21,10 +22,10 @@ const NOTES: &str = "RELEASE-NOTES.md";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Convert these files of GoCD's YAML instead of detecting the project
+    /// Convert these GoCD YAML files instead of detecting the project
     #[arg(long, value_name = "FILE", num_args = 1..)]
     from_gocd: Vec<PathBuf>,
-    /// The last counter that GoCD gave a pipeline, to carry on from
+    /// A pipeline's last counter in GoCD; numbering continues from it
     #[arg(long, value_name = "PIPELINE=N", requires = "from_gocd", value_parser = counter)]
     counter: Vec<(String, u64)>,
 }
@@ -39,7 +40,8 @@ fn counter(text: &str) -> Result<(String, u64), &'static str> {
 impl Args {
     pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let checkout = invocation.checkout()?;
-        let (root, target) = (checkout.root(), invocation.definition_path(checkout.root()));
+        let root = checkout.root();
+        let target = invocation.definition_path(root);
         if target.symlink_metadata().is_ok() {
             return Err(Problem::usage(format!(
                 "{} already exists, and `init` never overwrites",
@@ -100,14 +102,15 @@ impl Args {
             scaffold.ecosystem
         ));
         let needs_key = !Keyring::new(invocation.host.clone()).has_key(&Signing::Key);
-        let made_key = needs_key
-            .then(|| key::generate(invocation, ui, &key::identity(invocation, ui, true)))
-            .transpose()?;
+        let mut made_key = None;
+        if needs_key {
+            let owner = key::identity(invocation, ui, true);
+            made_key = Some(key::generate(invocation, ui, &owner)?);
+        }
         ui.line("");
-        scaffold
-            .remarks
-            .iter()
-            .for_each(|remark| ui.line(printable(remark)));
+        for remark in &scaffold.remarks {
+            ui.line(printable(remark));
+        }
         ui.line("Before a release, say where to upload in the `upload` stage.\n");
         let to_add = if checkout.find_commit("HEAD").is_some() {
             written.join(" ")
@@ -135,19 +138,6 @@ impl Args {
         checkout: &Checkout,
         target: &Path,
     ) -> Result<Exit> {
-        let read = |path: &PathBuf| {
-            let (file, mut bytes) = (path.display().to_string(), Vec::new());
-            let read = std::fs::File::open(path)
-                .and_then(|opened| opened.take(MAX_GOCD_FILE + 1).read_to_end(&mut bytes));
-            match read.map_err(|error| Problem::usage(format!("cannot read {file}: {error}")))?
-                as u64
-            {
-                ..=MAX_GOCD_FILE => definition::decode_yaml(&file, &bytes).map(|text| (file, text)),
-                _ => Err(Problem::usage(format!(
-                    "{file} is larger than the limit of 4 MiB"
-                ))),
-            }
-        };
         let remotes = checkout
             .remote_names()
             .into_iter()
@@ -164,7 +154,7 @@ impl Args {
             &self
                 .from_gocd
                 .iter()
-                .map(read)
+                .map(|path| read_gocd_file(path))
                 .collect::<Result<Vec<_>>>()?,
             &surroundings,
         )?;
@@ -179,11 +169,10 @@ impl Args {
         if !conversion.differences.is_empty() {
             ui.line("\nThese have no exact equivalent, and are also listed at its top:");
         }
-        conversion
-            .differences
-            .iter()
-            .for_each(|difference| ui.line(format!("  {}", printable(&difference.to_string()))));
-        // It is written all the same, so that what is wrong can be mended in it.
+        for difference in &conversion.differences {
+            ui.line(format!("  {}", printable(&difference.to_string())));
+        }
+        // The file is written before it is validated, so that the user can fix any errors in it.
         invocation.definition(checkout.root())?;
         ui.line("");
         ui.next("shipway validate --graph && shipway run");
@@ -195,6 +184,22 @@ impl Args {
         });
         Ok(Exit::Passed)
     }
+}
+
+/// Returns the name and text of a GoCD file.
+fn read_gocd_file(path: &Path) -> Result<(String, String)> {
+    let file = path.display().to_string();
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|opened| opened.take(MAX_GOCD_FILE + 1).read_to_end(&mut bytes))
+        .map_err(|error| Problem::usage(format!("cannot read {file}: {error}")))?;
+    if bytes.len() as u64 > MAX_GOCD_FILE {
+        return Err(Problem::usage(format!(
+            "{file} is larger than the limit of 4 MiB"
+        )));
+    }
+    let text = definition::decode_yaml(&file, &bytes)?;
+    Ok((file, text))
 }
 
 fn create(path: &Path, text: &str) -> Result<()> {

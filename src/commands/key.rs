@@ -1,3 +1,5 @@
+//! `shipway key` generates or prints the signing key.
+
 use serde_json::json;
 use shipway_pipeline::Result;
 use shipway_pipeline::git::Identity;
@@ -15,16 +17,16 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Make an Ed25519 signing key, locked by SHIPWAY_SIGNING_PASSPHRASE if that is set
+    /// Generate an Ed25519 signing key, encrypted with SHIPWAY_SIGNING_PASSPHRASE if that is set
     Generate {
         /// The owner's name [default: git's user.name]
         #[arg(long)]
         name: Option<String>,
-        /// The owner's address [default: git's user.email]
+        /// The owner's email address [default: git's user.email]
         #[arg(long)]
         email: Option<String>,
     },
-    /// Print the public half of the signing key
+    /// Print the public key
     Export,
 }
 
@@ -66,7 +68,8 @@ impl Args {
     }
 }
 
-/// The user's git identity. Without one, a stand-in, with a warning if it `is_needed`.
+/// Returns the user's git identity, or a placeholder if there is none. Warns about the placeholder
+/// if `is_needed`.
 pub fn identity(invocation: &Invocation, ui: &Ui, is_needed: bool) -> Identity {
     shipway_pipeline::git::user_identity(&invocation.host).unwrap_or_else(|| {
         if is_needed {

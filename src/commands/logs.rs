@@ -1,3 +1,5 @@
+//! `shipway logs` prints the output of a run's jobs.
+
 use std::io::{self, Read};
 use std::time::Duration;
 
@@ -14,7 +16,7 @@ use crate::run_reader::RunReader;
 use crate::ui::{Document, Ui, one_line};
 
 const POLL: Duration = Duration::from_millis(100);
-/// How much of each log's end JSON holds; its `path` has the whole.
+/// JSON holds at most this much of the end of each log. Its `path` leads to the full log.
 const MAX_IN_JSON: u64 = 1 << 20;
 
 #[derive(clap::Args)]
@@ -83,14 +85,14 @@ impl Args {
     }
 
     fn choose<'r>(&self, run: &'r Run) -> Result<Vec<JobId<'r>>> {
-        let (stage, job) = self.part.as_deref().map_or((None, None), |part| {
-            part.split_once('/')
-                .map_or((Some(part), None), |(stage, job)| (Some(stage), Some(job)))
-        });
-        let stages = match stage.map(|stage| run.stage_index(stage)).transpose()? {
-            Some(index) => &run.stages[index..=index],
-            None => &run.stages[..],
-        };
+        let mut stages = &run.stages[..];
+        let mut job = None;
+        if let Some(part) = &self.part {
+            let mut names = part.splitn(2, '/');
+            let index = run.stage_index(names.next().unwrap_or_default())?;
+            stages = &run.stages[index..=index];
+            job = names.next();
+        }
         let all = || {
             stages.iter().flat_map(|stage| {
                 stage.jobs.iter().map(move |job| JobId {
@@ -100,22 +102,25 @@ impl Args {
                 })
             })
         };
-        // A matrix's name stands for all of its jobs.
+        // The name of a matrix selects all its jobs.
         let is_meant = |id: &JobId| {
             job.is_none_or(|job| id.job == job || id.job.split('[').next() == Some(job))
         };
         let jobs: Vec<JobId> = all().filter(is_meant).collect();
-        match job.filter(|_| jobs.is_empty()) {
-            Some(job) => Err(Problem::usage(format!("that stage has no job `{job}`"))
-                .hint(suggest(job, all().map(|id| id.job)))),
-            None => Ok(jobs),
+        if jobs.is_empty()
+            && let Some(job) = job
+        {
+            return Err(Problem::usage(format!("that stage has no job `{job}`"))
+                .hint(suggest(job, all().map(|id| id.job))));
         }
+        Ok(jobs)
     }
 }
 
 fn as_json(reader: &RunReader, job: JobId) -> Result<Option<serde_json::Value>> {
     let (_, length) = reader.log(job, 0)?;
-    let (start, mut bytes) = (length.saturating_sub(MAX_IN_JSON), Vec::new());
+    let start = length.saturating_sub(MAX_IN_JSON);
+    let mut bytes = Vec::new();
     reader
         .log(job, start)?
         .0

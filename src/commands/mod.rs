@@ -1,4 +1,4 @@
-//! One file for each command.
+//! The arguments of the command line, with one file for each command.
 
 mod admin;
 mod agent;
@@ -33,11 +33,49 @@ mod user;
 mod validate;
 mod verify;
 
+use std::path::PathBuf;
+
 use shipway_pipeline::{Problem, Result};
 
-use crate::exit::Exit;
+use crate::exit::{self, Exit};
 use crate::invocation::Invocation;
 use crate::ui::Ui;
+
+/// Build every commit once as a private release candidate, and ship any green build
+#[derive(clap::Parser)]
+#[command(name = "shipway", version, max_term_width = 100, after_help = exit::HELP)]
+pub struct Cli {
+    /// Run as if started in this folder
+    #[arg(
+        short = 'C',
+        value_name = "DIR",
+        global = true,
+        help_heading = "Global options"
+    )]
+    pub dir: Option<PathBuf>,
+    /// Use this definition instead of the checkout's pipeline.yaml
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        global = true,
+        help_heading = "Global options"
+    )]
+    pub file: Option<PathBuf>,
+    /// Print one JSON document on stdout, and progress on stderr
+    #[arg(long, global = true, help_heading = "Global options")]
+    pub json: bool,
+    /// Run the command on this server, logging in with SHIPWAY_TOKEN
+    #[arg(
+        long,
+        value_name = "URL",
+        global = true,
+        help_heading = "Global options"
+    )]
+    pub server: Option<String>,
+    #[command(subcommand)]
+    pub command: Command,
+}
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -55,13 +93,13 @@ pub enum Command {
     NextVersion(next_version::Args),
     /// List runs, newest first
     History(history::Args),
-    /// Show what a run did, with what, and who started it
+    /// Show a run's inputs and results, and who started it
     Show(show::Args),
     /// Print the output of a run's jobs
     Logs(logs::Args),
     /// List a run's artifacts, or copy them out
     Artifacts(artifacts::Args),
-    /// Open the gate that a run is waiting at
+    /// Approve the stage that a run is waiting at
     Approve(approve::Args),
     /// Repeat the jobs that did not pass, with the original inputs and definition
     Rerun(rerun::Args),
@@ -71,11 +109,11 @@ pub enum Command {
     Report(report::Args),
     /// Check a run's tag, provenance and artifacts
     Verify(verify::Args),
-    /// Write a candidate, with all that belongs to it, to one file
+    /// Export a candidate, with its runs and artifacts, to one file
     Export(export::Args),
-    /// Take in a candidate from `shipway export`
+    /// Import a candidate from a file that `shipway export` wrote
     Import(import::Args),
-    /// Make a signing key, or print its public half
+    /// Generate a signing key, or print its public key
     Key(key::Args),
     /// Purge the artifacts of old runs
     Gc(gc::Args),
@@ -83,11 +121,11 @@ pub enum Command {
     Serve(serve::Args),
     /// Run jobs for a server
     Agent(agent::Args),
-    /// Keep a server from starting runs of a pipeline
+    /// Stop a server from starting runs of a pipeline
     Pause(pause::Args),
-    /// Let a paused pipeline catch up and go on
+    /// Resume a paused pipeline, and start the runs that it missed
     Unpause(pause::Args),
-    /// Make, list or revoke a server's tokens
+    /// Create, list or revoke a server's tokens
     Token(token::Args),
     /// Add, list or remove a server's users
     User(user::Args),

@@ -1,3 +1,5 @@
+//! `shipway next-version` prints the version that the next run would get.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::engine::Request;
 

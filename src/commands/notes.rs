@@ -1,3 +1,5 @@
+//! `shipway notes` checks or prints the pending release notes.
+
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
@@ -12,8 +14,7 @@ use shipway_stages::notes;
 use crate::ci;
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::ui::Ui;
-use crate::ui::{mark, printable};
+use crate::ui::{Ui, mark, printable};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,10 +29,10 @@ enum Action {
         /// The notes [default: the project's]
         #[arg(value_name = "FILE")]
         notes: Option<PathBuf>,
-        /// Accept a section with nothing in it yet, as a commit hook should
+        /// Accept an empty section; useful in a commit hook
         #[arg(long)]
         allow_empty: bool,
-        /// An entry that stands in for real notes [default: `release.placeholders`, else TBD and the like]
+        /// Text that counts as a placeholder [default: `release.placeholders`, or TBD and similar]
         #[arg(long, value_name = "TEXT")]
         placeholder: Vec<String>,
     },
@@ -117,7 +118,8 @@ pub fn locate(root: &Path, settings: &ReleaseSettings) -> Option<InnerPath> {
 }
 
 fn check(file: &str, parsed: &Notes, rules: &shipway_release_notes::Rules, ui: &Ui) -> Exit {
-    let (pending, problems) = (parsed.pending(), parsed.check(rules));
+    let pending = parsed.pending();
+    let problems = parsed.check(rules);
     for found in &problems {
         ui.error(&notes::problem(file, found));
         let path = printable(file.trim_start_matches("./"));
@@ -126,7 +128,9 @@ fn check(file: &str, parsed: &Notes, rules: &shipway_release_notes::Rules, ui: &
         }
     }
     let items = pending.map_or(0, |pending| pending.items());
-    if let Some(pending) = pending.filter(|_| problems.is_empty()) {
+    if problems.is_empty()
+        && let Some(pending) = pending
+    {
         ui.answer(format!(
             "{} {file}:{}: the pending section has {}",
             mark(Status::Passed),

@@ -1,3 +1,5 @@
+//! `shipway pause` pauses or unpauses a pipeline on a server.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
 

@@ -1,3 +1,5 @@
+//! `shipway reference` generates the command reference and the man pages.
+
 use std::path::PathBuf;
 
 use clap::{Arg, Command, CommandFactory};
@@ -16,7 +18,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, _: &Invocation, ui: &Ui) -> Result<Exit> {
-        let mut root = crate::Cli::command().disable_help_subcommand(true);
+        let mut root = super::Cli::command().disable_help_subcommand(true);
         match &self.man {
             Some(folder) => clap_mangen::generate_to(root, folder)
                 .cannot(format_args!("write in {}", folder.display()))?,
@@ -52,25 +54,24 @@ fn describe(ui: &Ui, command: &mut Command, is_root: bool) {
             ));
         }
     }
-    command
-        .get_subcommands_mut()
-        .filter(|inner| !inner.is_hide_set())
-        .for_each(|inner| describe(ui, inner, false));
+    for inner in command.get_subcommands_mut() {
+        if !inner.is_hide_set() {
+            describe(ui, inner, false);
+        }
+    }
 }
 
 fn row(argument: &Arg) -> String {
-    let short = argument
-        .get_short()
-        .filter(|_| argument.get_long().is_some())
-        .map(|short| format!("-{short}, "))
-        .unwrap_or_default();
-    let default = argument
-        .get_default_values()
-        .first()
-        .filter(|_| argument.get_action().takes_values());
-    let default = default
-        .map(|value| format!(" [default: {}]", value.display()))
-        .unwrap_or_default();
+    let short = match argument.get_short() {
+        Some(short) if argument.get_long().is_some() => format!("-{short}, "),
+        _ => String::new(),
+    };
+    let default = match argument.get_default_values().first() {
+        Some(value) if argument.get_action().takes_values() => {
+            format!(" [default: {}]", value.display())
+        }
+        _ => String::new(),
+    };
     let [name, meaning] = [
         format!("`{short}{argument}`"),
         format!("{}{default}", argument.get_help().unwrap_or_default()),

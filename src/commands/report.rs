@@ -1,3 +1,5 @@
+//! `shipway report` summarises test, coverage and mutation reports.
+
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
@@ -11,7 +13,7 @@ use crate::invocation::Invocation;
 use crate::ui::{Ui, printable};
 
 const LISTED: usize = 20;
-/// More than anyone acts on; the counts still cover all.
+/// Lists in JSON are cut off here. The counts still cover everything.
 const LISTED_IN_JSON: usize = 1_000;
 
 #[derive(clap::Args)]
@@ -19,14 +21,15 @@ pub struct Args {
     /// PIT, cargo-mutants, Stryker, JaCoCo, LCOV, Cobertura or JUnit reports
     #[arg(required = true, value_name = "FILE")]
     reports: Vec<PathBuf>,
-    /// Also write them as one page
+    /// Also write the reports as one HTML page
     #[arg(long, value_name = "OUT")]
     html: Option<PathBuf>,
 }
 
 impl Args {
     pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
-        let (root, mut report) = (invocation.root()?, Report::default());
+        let root = invocation.root()?;
+        let mut report = Report::default();
         invocation.learn_secrets();
         let mask = |text: &str| invocation.host.known_secrets.mask_long(text);
         for path in &self.reports {
@@ -39,9 +42,9 @@ impl Args {
             )?);
         }
         if !ui.is_json {
-            lines(&report)
-                .iter()
-                .for_each(|line| ui.line(printable(line)));
+            for line in lines(&report) {
+                ui.line(printable(&line));
+            }
         }
         if let Some(out) = &self.html {
             let title = root.file_name().unwrap_or_default().to_string_lossy();
@@ -78,7 +81,7 @@ impl Args {
     }
 }
 
-/// The scores of the job that writes such reports, if this checkout has runs of it.
+/// Returns the earlier scores of the job that writes such reports, if this checkout has any.
 fn find_trend(invocation: &Invocation, report: &Report) -> Option<Vec<Point>> {
     let checkout = invocation
         .checkout()
@@ -116,7 +119,9 @@ fn lines(report: &Report) -> Vec<String> {
     lines.extend(report.coverage.iter().map(|coverage| coverage.summary()));
     if let Some(mutations) = &report.mutation {
         lines.push(mutations.summary());
-        lines.extend(mutations.flaw().filter(|_| mutations.score().is_some()));
+        if mutations.score().is_some() {
+            lines.extend(mutations.flaw());
+        }
         lines.extend(first(
             mutations
                 .with(Outcome::Survived)

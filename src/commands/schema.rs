@@ -1,3 +1,5 @@
+//! `shipway schema` prints the JSON Schema of the definition.
+
 use shipway_pipeline::{Result, definition};
 
 use crate::exit::Exit;

@@ -1,3 +1,5 @@
+//! `shipway secret` manages a server's stored secrets.
+
 use std::io::Read;
 
 use shipway_pipeline::support::host::{self, ExposeSecret};
@@ -26,7 +28,7 @@ enum Action {
     Set {
         /// Its name in pipeline.yaml
         name: Variable,
-        /// All the pipelines that may have it, with commas; this replaces an earlier list
+        /// The pipelines that may use it, separated by commas; replaces any earlier list
         #[arg(
             long = "pipeline",
             value_name = "PIPELINE",
@@ -81,7 +83,8 @@ impl Args {
     }
 }
 
-/// Not an error, since a secret is best stored before the commit that adds its pipeline.
+/// An unknown pipeline is only a warning, because a secret is often stored before its pipeline is
+/// committed.
 fn warn_of_unknown(pipelines: &[Name], invocation: &Invocation, ui: &Ui) {
     let defined = || match invocation.remote()? {
         Some(remote) => remote.pipelines(),
@@ -105,10 +108,10 @@ fn from_standard_input(name: &str) -> Result<String> {
         .take(MAX_BYTES + 1)
         .read_to_end(&mut bytes)
         .cannot("read standard input")?;
-    match bytes.len() as u64 > MAX_BYTES {
-        true => Err(shipway_pipeline::Problem::usage(
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(shipway_pipeline::Problem::usage(
             "a stored secret is limited to 256 KiB",
-        )),
-        false => host::decode_secret(name, "standard input", &bytes),
+        ));
     }
+    host::decode_secret(name, "standard input", &bytes)
 }

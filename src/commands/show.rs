@@ -1,11 +1,12 @@
+//! `shipway show` prints the details of a run.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
+use shipway_server::view;
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::ui::Ui;
-use crate::ui::runs;
-use shipway_server::view;
+use crate::ui::{Ui, runs};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,3 +1,5 @@
+//! `shipway token` manages a server's tokens.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
 use shipway_server::admin::AdminRequest;
@@ -17,9 +19,9 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Print a new token; only its hash is kept
+    /// Create and print a token; only its hash is stored
     Create {
-        /// What the audit log calls it
+        /// The token's name in the audit log
         name: Name,
         /// viewer, operator, admin or agent
         #[arg(long)]
@@ -27,7 +29,7 @@ enum Action {
     },
     /// List the tokens' names and roles
     List,
-    /// End a token, at once
+    /// Revoke a token immediately
     Revoke {
         /// The token's name
         name: Name,

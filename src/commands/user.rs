@@ -1,3 +1,5 @@
+//! `shipway user` manages a server's users.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::Name;
 use shipway_server::admin::AdminRequest;

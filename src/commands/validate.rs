@@ -1,3 +1,5 @@
+//! `shipway validate` checks the definition.
+
 use serde_json::json;
 use shipway_pipeline::model::run::Status;
 use shipway_pipeline::support::problem::count;
@@ -5,8 +7,7 @@ use shipway_pipeline::{Result, step};
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::ui::Ui;
-use crate::ui::{graph, mark};
+use crate::ui::{Ui, graph, mark};
 
 #[derive(clap::Args)]
 pub struct Args {

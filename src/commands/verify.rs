@@ -1,11 +1,12 @@
+//! `shipway verify` checks a run's tag, provenance and artifacts.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
+use shipway_server::view;
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::ui::Ui;
-use crate::ui::{plan, runs};
-use shipway_server::view;
+use crate::ui::{Ui, plan, runs};
 
 #[derive(clap::Args)]
 pub struct Args {

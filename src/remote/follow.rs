@@ -1,4 +1,4 @@
-//! Watching a server's run, and telling of it in the events that a run here would give.
+//! Follows a run on a server, and reports it with the same events as a local run.
 
 use std::collections::HashMap;
 use std::io::Read;
@@ -12,30 +12,41 @@ use shipway_pipeline::{Context, Result};
 
 use super::{Records, Remote};
 
-const POLL: Duration = Duration::from_millis(200);
-/// How long a server may be away, or leave an interrupted run lying, as during a restart.
-const PATIENCE: Duration = Duration::from_secs(60);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+/// How long to wait for an unreachable server or an interrupted run, for example during a restart.
+const RECONNECT_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// How long a run may have no job under way before that is worth a word.
-const IDLE: Duration = Duration::from_secs(3);
+/// How long a run may have no running job before a note is printed.
+const IDLE_NOTE_DELAY: Duration = Duration::from_secs(3);
 
-/// What has been told of each job: its attempt and status, and how much of its log.
+/// What has already been reported about each job.
 #[derive(Default)]
-pub struct Reported(HashMap<(RunId, String, String), (u32, Status, u64)>);
+pub struct Reported(HashMap<(RunId, String, String), ReportedJob>);
+
+#[derive(Default)]
+struct ReportedJob {
+    attempts: u32,
+    status: Status,
+    log_length: u64,
+}
 
 impl Reported {
-    fn of(&mut self, job: JobId) -> &mut (u32, Status, u64) {
+    fn of(&mut self, job: JobId) -> &mut ReportedJob {
         let key = (job.run.id.clone(), job.stage.to_owned(), job.job.to_owned());
         self.0.entry(key).or_default()
     }
 }
 
 impl Remote {
-    /// Takes all that `run` has logged so far as told, before it is taken up again.
+    /// Marks everything that `run` has logged so far as reported. Call this before resuming it.
     pub fn reported_so_far(&self, run: &Run) -> Result<Reported> {
         let mut reported = Reported::default();
         for (job, record) in jobs(run).filter(|(_, record)| record.attempts > 0) {
-            *reported.of(job) = (record.attempts, record.status, self.log(job, 0)?.1);
+            *reported.of(job) = ReportedJob {
+                attempts: record.attempts,
+                status: record.status,
+                log_length: self.log(job, 0)?.1,
+            };
         }
         Ok(reported)
     }
@@ -57,12 +68,13 @@ impl Remote {
             .filter(|run| run.status != Status::Running)
             .map(|run| run.id.clone())
             .collect();
-        let (mut announced, mut alive) = (Vec::new(), Instant::now());
+        let mut announced = Vec::new();
+        let mut last_running = Instant::now();
         let mut busy = Some(Instant::now());
         loop {
             let mut now = match self.reload(&start.run) {
-                Err(fault) if fault.is_passing() && alive.elapsed() < PATIENCE => {
-                    std::thread::sleep(POLL);
+                Err(fault) if fault.is_passing() && last_running.elapsed() < RECONNECT_TIMEOUT => {
+                    std::thread::sleep(POLL_INTERVAL);
                     continue;
                 }
                 answer => answer?,
@@ -80,11 +92,11 @@ impl Remote {
                     announced.push(run.id.clone());
                     listener.on(&Event::RunStarted(run));
                 }
-                // What is missed now is told on the next round.
-                let _ = self.tell(run, &mut reported, listener);
+                // Anything missed here is reported on the next poll.
+                let _ = self.report_jobs(run, &mut reported, listener);
             }
             if all().any(|run| run.status == Status::Running) {
-                alive = Instant::now();
+                last_running = Instant::now();
             }
             let is_busy = all()
                 .flat_map(|run| &run.stages)
@@ -92,14 +104,19 @@ impl Remote {
                 .any(|job| job.status == Status::Running);
             if is_busy {
                 busy = Some(Instant::now());
-            } else if !now.is_settled && busy.take_if(|since| since.elapsed() > IDLE).is_some() {
+            } else if !now.is_settled
+                && busy
+                    .take_if(|since| since.elapsed() > IDLE_NOTE_DELAY)
+                    .is_some()
+            {
                 listener.on(&Event::Note(&format!(
                     "no job is under way yet; {}/agents says if one has no agent that fits",
                     self.url()
                 )));
             }
-            if now.is_settled || alive.elapsed() > PATIENCE {
-                // What still runs once this action is over was started by another.
+            if now.is_settled || last_running.elapsed() > RECONNECT_TIMEOUT {
+                // A run that is still running after this action has finished was started by another
+                // action.
                 now.downstream
                     .retain(|run| !now.is_settled || run.status != Status::Running);
                 for run in [&now.run].into_iter().chain(&now.downstream) {
@@ -110,30 +127,38 @@ impl Remote {
                     downstream: now.downstream,
                 });
             }
-            std::thread::sleep(POLL);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 
-    fn tell(&self, run: &Run, reported: &mut Reported, listener: &dyn Listener) -> Result<()> {
+    fn report_jobs(
+        &self,
+        run: &Run,
+        reported: &mut Reported,
+        listener: &dyn Listener,
+    ) -> Result<()> {
         for (job, record) in jobs(run).filter(|(_, record)| record.started_at.is_some()) {
-            let (attempts, status, offset) = reported.of(job);
-            if (*attempts, *status) == (record.attempts, record.status)
+            let seen = reported.of(job);
+            if seen.attempts == record.attempts
+                && seen.status == record.status
                 && record.status != Status::Running
             {
                 continue;
             }
-            if std::mem::replace(attempts, record.attempts) != record.attempts {
+            if seen.attempts != record.attempts {
+                seen.attempts = record.attempts;
                 listener.on(&Event::JobStarted { job, record });
             }
-            let (mut log, mut buffer) = (self.log(job, *offset)?.0, vec![0; 64 << 10]);
+            let (mut log, _) = self.log(job, seen.log_length)?;
+            let mut buffer = vec![0; 64 << 10];
             while let length @ 1.. = log.read(&mut buffer).cannot("read a log")? {
                 listener.on(&Event::Output {
                     job,
                     bytes: &buffer[..length],
                 });
-                *offset += length as u64;
+                seen.log_length += length as u64;
             }
-            *status = record.status;
+            seen.status = record.status;
             if record.status != Status::Running {
                 listener.on(&Event::JobFinished { job, record });
             }

@@ -1,13 +1,13 @@
-//! Making the commands in a server's hints work from here.
+//! Adds `--server` to the commands that a server suggests in its hints.
 
 use serde_json::Value;
 
-/// Those that would otherwise act on this machine's own runs or accounts.
+/// The commands that would otherwise act on this machine's runs or accounts.
 const COMMANDS: [&str; 10] = [
     "approve", "cancel", "logs", "promote", "rerun", "run", "secret", "show", "unpause", "user",
 ];
 
-/// `hint` with `--server` added to each command in it that takes it.
+/// Returns `hint` with `--server` added to each command that takes it.
 pub fn for_server(hint: &str, url: &str) -> String {
     let adapt = |piece: &str| match piece.split(' ').collect::<Vec<_>>()[..] {
         ["shipway", command, ..] if COMMANDS.contains(&command) => {
@@ -18,10 +18,14 @@ pub fn for_server(hint: &str, url: &str) -> String {
     hint.split('`').map(adapt).collect::<Vec<_>>().join("`")
 }
 
-/// Does that to every hint in an answer.
+/// Applies [`for_server`] to every hint in a response.
 pub fn adapt(answer: &mut Value, url: &str) {
     match answer {
-        Value::Array(items) => items.iter_mut().for_each(|item| adapt(item, url)),
+        Value::Array(items) => {
+            for item in items {
+                adapt(item, url);
+            }
+        }
         Value::Object(fields) => {
             let is_problem = fields.contains_key("message");
             for (key, value) in fields {

@@ -1,4 +1,4 @@
-//! Driving a server, for `--server`.
+//! The client for commands that are run with `--server`.
 
 mod follow;
 mod hints;
@@ -23,7 +23,7 @@ use shipway_server::outline::Outline;
 
 pub use self::follow::Reported;
 
-/// In the place of a pipeline's name: whichever fits.
+/// Stands for any pipeline in a route.
 pub const ANY: &str = "-";
 const PAGE_SIZE: u64 = 1000;
 /// An action may wait for a fetch, which the server allows an hour.
@@ -35,12 +35,12 @@ pub type RunWithDownstream = (Run, Vec<Run>);
 #[derive(Clone)]
 pub struct Remote(Client);
 
-/// The store's own records, which the server adds to a run's JSON for us.
+/// The stored records, which the server adds to a run's JSON for the command line.
 #[derive(Deserialize)]
 pub struct Records {
     pub run: Run,
     pub downstream: Vec<Run>,
-    /// Whether the server has no more to do for it.
+    /// Whether the server has finished working on the run.
     is_settled: bool,
     pub outline: Option<Outline>,
 }
@@ -125,11 +125,10 @@ impl Remote {
     }
 
     pub fn history(&self, filter: &Filter) -> Result<Vec<RunWithDownstream>> {
-        let (pipeline, status) = (
-            encoded(filter.pipeline.as_deref().unwrap_or_default()),
-            filter.status.map_or("", |status| status.as_str()),
-        );
-        let (end, mut found) = (filter.skip + u64::from(filter.limit), Vec::new());
+        let pipeline = encoded(filter.pipeline.as_deref().unwrap_or_default());
+        let status = filter.status.map_or("", |status| status.as_str());
+        let end = filter.skip + u64::from(filter.limit);
+        let mut found = Vec::new();
         let size = end.min(PAGE_SIZE);
         for page in filter.skip / size..end.div_ceil(size) {
             let target = format!(
@@ -198,7 +197,7 @@ impl Remote {
         format!("{}{}", self.url(), log_path(job))
     }
 
-    /// Asks for `action` on a run. A promotion that is refused comes back as a run with its checks.
+    /// Requests `action` on a run. A refused promotion is returned as a run with its checks.
     pub fn act(
         &self,
         run: &impl ToString,
@@ -226,8 +225,8 @@ impl Remote {
         )?)
     }
 
-    pub fn order(&self, order: &AdminRequest) -> Result<Value> {
-        let (method, path, body) = match order {
+    pub fn administer(&self, request: &AdminRequest) -> Result<Value> {
+        let (method, path, body) = match request {
             AdminRequest::List(kind) => {
                 return Ok(self.get(&format!("/api/v1/{}s", kind.as_str()))?);
             }

@@ -8,10 +8,11 @@ use shipway_pipeline::support::process::unix;
 use super::escape::{Colours, inert};
 use crate::ci::LogViewer;
 
-/// On a screen, a longer line is broken.
+/// On a terminal, longer lines are split.
 const MAX_LINE: usize = 1 << 20;
 
-/// Standard output, byte for byte apart from secrets, unless a terminal or a CI system reads it.
+/// Writes to standard output with secrets masked. Other bytes are changed only if a terminal or a
+/// CI system reads the output.
 pub struct Document<'m> {
     stream: MaskedStream<'m>,
     /// Masked, and not yet printed.
@@ -54,7 +55,8 @@ impl<'m> Document<'m> {
         self.print(self.pending.len())
     }
 
-    /// How much can be printed now. A command could be split between two parts of a line.
+    /// Returns how many bytes can be printed now. Displayed output waits for whole lines, so that
+    /// no command can slip through in two parts.
     fn ready(&self) -> usize {
         if !self.is_displayed || self.pending.len() > MAX_LINE {
             return self.pending.len();

@@ -12,9 +12,10 @@ pub enum Colours {
     Remove,
 }
 
-/// `text` without control characters, and with no line that `viewer` would obey.
+/// Returns `text` without control characters, and with no line that `viewer` would treat as a
+/// command.
 ///
-/// A carriage return becomes a line end, since it could otherwise overwrite what stands before it.
+/// A carriage return becomes a newline, because it could otherwise overwrite earlier text.
 pub fn inert(text: &str, colours: Colours, viewer: Option<LogViewer>) -> String {
     let wanted: &[Kind] = match colours {
         Colours::Keep => &[Kind::Text, Kind::Colour],
@@ -32,17 +33,17 @@ pub fn inert(text: &str, colours: Colours, viewer: Option<LogViewer>) -> String 
     }
 }
 
-/// Text from outside, ready to be laid out and styled.
+/// Escapes untrusted text, so that it can be laid out and styled.
 pub fn printable(text: &str) -> String {
     without_url_credentials(&inert(text, Colours::Remove, None))
 }
 
-/// The same for a name or a value, which must not look like more than one line.
+/// Like [`printable`], for a name or value that must stay on one line.
 pub fn one_line(text: &str) -> String {
     printable(text).replace('\n', "\\n")
 }
 
-/// `value` as one word for a shell, in visible characters only.
+/// Quotes `value` as one shell word, using only visible characters.
 pub fn shell_word(value: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./:".contains(c);
     if value.chars().all(is_plain) {
@@ -67,7 +68,7 @@ pub fn shell_word(value: &str) -> String {
     word + "'"
 }
 
-/// The same JSON document, with escapes for what a terminal or GitHub Actions would obey.
+/// Returns equivalent JSON in which terminal and GitHub Actions commands are escaped.
 pub fn inert_json(json: &str) -> String {
     let mut escaped = String::with_capacity(json.len());
     for character in json.chars() {

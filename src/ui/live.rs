@@ -1,4 +1,4 @@
-//! Progress on a terminal: a line for each run's stages, and one for each job under way.
+//! Progress on a terminal: one line for each run's stages, and one for each running job.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -74,7 +74,7 @@ impl Live {
         self.screen.suspend(|| self.ui.error_line(text));
     }
 
-    /// A name from the definition, as part of a line that is drawn in place.
+    /// Escapes a name from the definition for use in a progress line.
     fn name(&self, name: &str) -> String {
         self.ui.safe(&one_line(name), self.ui.colours)
     }
@@ -90,12 +90,10 @@ impl Listener for Live {
             Event::JobStarted { job, .. } => {
                 let label = progress::label(&job);
                 self.remove(&label);
-                let (mut bars, bar) = (
-                    locked(&self.bars),
-                    ProgressBar::no_length()
-                        .with_style(styled(JOB))
-                        .with_prefix(self.name(job.job)),
-                );
+                let mut bars = locked(&self.bars);
+                let bar = ProgressBar::no_length()
+                    .with_style(styled(JOB))
+                    .with_prefix(self.name(job.job));
                 let bar = match bars.get(&job.run.label()) {
                     Some((run, _)) => self.screen.insert_after(run, bar),
                     None => self.screen.add(bar),
@@ -135,7 +133,7 @@ impl Listener for Live {
             Event::Warning(text) => self.print(&warning(text)),
             _ => {}
         }
-        if let Some(line) = progress::lasting(event) {
+        if let Some(line) = progress::permanent_line(event) {
             self.print(&line);
         }
     }

@@ -1,6 +1,6 @@
-//! Everything that a person sees.
+//! Terminal output.
 //!
-//! All text leaves through [`Ui`], which masks secrets in it and keeps it from acting as a command.
+//! All text goes through [`Ui`], which masks secrets and escapes terminal and CI commands.
 
 mod document;
 mod escape;
@@ -28,7 +28,7 @@ use self::escape::Colours;
 pub use self::escape::{one_line, printable, shell_word};
 use crate::ci::LogViewer;
 
-/// Text goes to stdout, unless JSON has that to itself. Errors always go to stderr.
+/// Text goes to stdout, or to stderr with `--json`. Errors always go to stderr.
 #[derive(Clone)]
 pub struct Ui {
     pub is_json: bool,
@@ -60,7 +60,7 @@ impl Ui {
         }
     }
 
-    /// For text that is public, yet shares lines with a secret, as a public key does.
+    /// Returns a `Ui` for public text that shares lines with a secret, such as a public key.
     pub fn without_masking(&self) -> Self {
         Self {
             secrets: KnownSecrets::default(),
@@ -68,13 +68,13 @@ impl Ui {
         }
     }
 
-    /// `text` as it may be shown.
+    /// Returns `text` masked and escaped.
     fn safe(&self, text: &str, colours: Colours) -> String {
         let inert = escape::inert(&self.secrets.mask_long(text), colours, self.viewer);
         without_url_credentials(&inert)
     }
 
-    /// A reader that has gone away is no reason to stop a build, so write errors are ignored.
+    /// Ignores write errors, because a closed pipe should not stop a build.
     fn write(&self, text: &str) {
         let _ = if self.is_json {
             io::stderr().write_all(text.as_bytes())
@@ -87,17 +87,17 @@ impl Ui {
         self.write(&(self.safe(text.as_ref(), self.colours) + "\n"));
     }
 
-    /// Whole lines of a job's output. They keep their colours, which CI systems show.
+    /// Prints whole lines of a job's output. They keep their colours, which CI systems show.
     fn job_output(&self, lines: &str) {
         self.write(&self.safe(lines, Colours::Keep));
     }
 
-    /// Shipway's own command to the CI system. Any outside text in it must be escaped already.
+    /// Prints a command to the CI system. Any outside text in it must already be escaped.
     pub fn ci_command(&self, command: &str) {
         self.write(&self.secrets.mask_long(command));
     }
 
-    /// The answer to a question, which JSON gives in its own way.
+    /// Prints a command's result. With `--json` it prints nothing, because the JSON has the result.
     pub fn answer(&self, text: impl AsRef<str>) {
         if !self.is_json {
             let text = self.safe(text.as_ref(), self.colours);
@@ -105,7 +105,7 @@ impl Ui {
         }
     }
 
-    /// An answer that is the text of a file, and so is changed as little as possible.
+    /// Prints a result that is the text of a file, with as few changes as possible.
     pub fn document(&self, text: &str) -> Result<()> {
         if !self.is_json {
             let masker = self.secrets.long_masker()?;
@@ -125,7 +125,7 @@ impl Ui {
         }
     }
 
-    /// An answer that is lost, as on a full disk, must not pass for one that was given.
+    /// Exits with an error if a result could not be written, for example on a full disk.
     fn require_delivery(&self, written: io::Result<()>) {
         if let Err(error) = written
             && error.kind() != io::ErrorKind::BrokenPipe
@@ -149,7 +149,7 @@ impl Ui {
         self.error_line(format!("{} {}", word.bold(), explained(&problem, 2)));
     }
 
-    /// Gives the problem that stopped a command as its JSON answer.
+    /// Prints the problem that stopped a command as its JSON result.
     pub fn json_failure(&self, problem: &Problem) {
         self.json(|| view::failure(&self.secrets.masked(problem.clone())));
     }
@@ -167,7 +167,7 @@ impl Ui {
         ));
     }
 
-    /// Asks on the terminal. Anything but yes is no.
+    /// Asks a question on the terminal. Any answer but yes means no.
     pub fn confirm(&self, question: &str) -> bool {
         let _ = write!(io::stderr(), "{} [y/N] ", style(question).bold());
         let mut answer = String::new();
@@ -188,7 +188,7 @@ fn warning(text: &str) -> String {
     format!("{} {}", style("warning:").yellow().bold(), printable(text))
 }
 
-/// A problem and its hint, with the lines after the first indented.
+/// Formats a problem and its hint, indenting all lines but the first.
 fn explained(problem: &Problem, indent: usize) -> String {
     let hint = problem
         .hint
@@ -198,7 +198,7 @@ fn explained(problem: &Problem, indent: usize) -> String {
     (printable(&problem.to_string()) + &hint).replace('\n', &format!("\n{}", " ".repeat(indent)))
 }
 
-/// Each status has a sign of its own, so that colour is never the only difference.
+/// Returns the symbol for a status, so that colour is never the only difference.
 pub fn mark(status: Status) -> StyledObject<&'static str> {
     match status {
         Status::Passed => style("✓").green(),
@@ -211,7 +211,7 @@ pub fn mark(status: Status) -> StyledObject<&'static str> {
     }
 }
 
-/// Rows with their columns aligned.
+/// Formats rows with aligned columns.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {
         rows.iter()

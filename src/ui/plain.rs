@@ -40,7 +40,7 @@ impl Plain {
     }
 
     /// Closes the open group unless it is `job`'s, and opens that.
-    fn fold(&self, state: &mut State, job: Option<&str>) {
+    fn switch_group(&self, state: &mut State, job: Option<&str>) {
         let Some(viewer) = self.ui.viewer else {
             return;
         };
@@ -57,7 +57,7 @@ impl Plain {
         }
     }
 
-    /// Shows whole lines, each under its job's name, so that parallel jobs do not mix within one.
+    /// Prints whole lines, each prefixed with its job's name, so that parallel jobs do not mix.
     fn output(&self, job: &str, bytes: &[u8]) {
         let mut state = locked(&self.state);
         let stream = state.jobs.entry(job.to_owned()).or_default();
@@ -69,7 +69,7 @@ impl Plain {
             stream.unfinished.extend_from_slice(piece);
             if piece.ends_with(b"\n") || stream.unfinished.len() >= MAX_LINE {
                 let line = String::from_utf8_lossy(stream.unfinished.trim_ascii_end());
-                // Whoever reads this may take a carriage return for the start of a line.
+                // A log viewer may treat a carriage return as the start of a line.
                 for part in line.trim_start_matches('\r').split('\r') {
                     lines += &format!("{job} | {part}\n");
                 }
@@ -82,7 +82,7 @@ impl Plain {
                 &format!("{job} | [truncated after 16 MiB; `shipway logs {job}` has it all]\n");
         }
         if !lines.is_empty() {
-            self.fold(&mut state, Some(job));
+            self.switch_group(&mut state, Some(job));
             self.ui.job_output(&lines);
         }
     }
@@ -97,14 +97,14 @@ impl Listener for Plain {
                 format!("$ {}\n", printable(name)).as_bytes(),
             ),
             Event::JobFinished { job, .. } => {
-                drop(locked(&self.state).jobs.remove(&progress::label(&job)))
+                locked(&self.state).jobs.remove(&progress::label(&job));
             }
             Event::Warning(text) => self.ui.warning(text),
             _ => {}
         }
-        if let Some(line) = progress::lasting(event) {
+        if let Some(line) = progress::permanent_line(event) {
             let mut state = locked(&self.state);
-            self.fold(&mut state, None);
+            self.switch_group(&mut state, None);
             self.ui.line(line);
         }
     }

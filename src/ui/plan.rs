@@ -30,7 +30,9 @@ pub fn show(ui: &Ui, run: &Run, outline: &Outline) {
         .map(str::to_owned)
         .collect();
     let more = contents.notes.lines().count() - lines.len();
-    lines.extend((more > 0).then(|| format!("… and {}", count(more, "more line"))));
+    if more > 0 {
+        lines.push(format!("… and {}", count(more, "more line")));
+    }
     section(ui, "Release notes", lines);
     let mut lines: Vec<String> = contents
         .commits
@@ -38,8 +40,9 @@ pub fn show(ui: &Ui, run: &Run, outline: &Outline) {
         .take(LISTED_COMMITS)
         .map(|commit| format!("{} {}", commit.id.short(), commit.subject))
         .collect();
-    lines
-        .extend((contents.commits.len() > LISTED_COMMITS).then(|| "… and earlier ones".to_owned()));
+    if contents.commits.len() > LISTED_COMMITS {
+        lines.push("… and earlier ones".to_owned());
+    }
     section(ui, &contents.commits_title(), lines);
     section(ui, "Plan", outline.actions.clone());
     ui.line(format!("\n{}", style("Checks").bold()));
@@ -50,20 +53,20 @@ pub fn show(ui: &Ui, run: &Run, outline: &Outline) {
 fn section(ui: &Ui, title: &str, lines: Vec<String>) {
     if !lines.is_empty() {
         ui.line(format!("\n{}", style(title).bold()));
-        lines
-            .iter()
-            .for_each(|line| ui.line(format!("  {}", one_line(line)).trim_end()));
+        for line in &lines {
+            ui.line(format!("  {}", one_line(line)).trim_end());
+        }
     }
 }
 
-/// Failures come last, where they are seen, and go to stderr.
+/// Prints the checks. Failures come last, so that they are noticed, and go to stderr.
 pub fn results(ui: &Ui, all: &[Check]) {
-    checks(all.iter().filter(|check| check.problem().is_none()))
-        .iter()
-        .for_each(|line| ui.line(line));
-    checks(all.iter().filter(|check| check.problem().is_some()))
-        .iter()
-        .for_each(|line| ui.error_line(line));
+    for line in checks(all.iter().filter(|check| check.problem().is_none())) {
+        ui.line(line);
+    }
+    for line in checks(all.iter().filter(|check| check.problem().is_some())) {
+        ui.error_line(line);
+    }
 }
 
 pub fn checks<'c>(checks: impl Iterator<Item = &'c Check>) -> Vec<String> {

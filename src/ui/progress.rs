@@ -1,4 +1,4 @@
-//! The lines that stay on the screen as a run goes on, on a terminal or not.
+//! The permanent lines of progress output, shared by the terminal and plain displays.
 
 use console::style;
 use shipway_pipeline::model::event::{Event, JobId};
@@ -16,7 +16,7 @@ pub fn label(job: &JobId) -> String {
     format!("{} {}{own}", job.run.label(), job.stage)
 }
 
-pub fn lasting(event: &Event) -> Option<String> {
+pub fn permanent_line(event: &Event) -> Option<String> {
     match *event {
         Event::RunStarted(run) => {
             Some(format!("{} {}", mark(Status::Running), runs::headline(run)))

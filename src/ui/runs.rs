@@ -1,7 +1,7 @@
-//! Runs, in a line or in full.
+//! Formats runs, as one line each or in full.
 
 use console::style;
-use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::model::run::{JobRecord, Run, Status};
 
 use super::{duration, explained, mark, one_line, plan, printable, table};
 
@@ -30,18 +30,14 @@ pub fn stages(run: &Run) -> String {
 }
 
 fn status(run: &Run) -> String {
-    let extra = [
-        (
-            run.released && (run.owns_candidate() || run.status == Status::Passed),
-            ", released",
-        ),
-        (run.purged, ", purged"),
-    ]
-    .iter()
-    .filter(|(applies, _)| *applies)
-    .map(|(_, word)| *word)
-    .collect::<String>();
-    format!("{} {}{extra}", mark(run.status), run.status)
+    let mut text = format!("{} {}", mark(run.status), run.status);
+    if run.released && (run.owns_candidate() || run.status == Status::Passed) {
+        text += ", released";
+    }
+    if run.purged {
+        text += ", purged";
+    }
+    text
 }
 
 fn time(timestamp: jiff::Timestamp) -> String {
@@ -84,7 +80,7 @@ pub fn history<'r>(runs: impl Iterator<Item = &'r Run>) -> String {
     table(&[head].into_iter().chain(runs.map(row)).collect::<Vec<_>>())
 }
 
-/// A line for each run, as a command ends.
+/// Formats one line for each run, for the end of a command.
 pub fn outcomes<'r>(runs: impl Iterator<Item = &'r Run>) -> String {
     let row = |run: &Run| {
         vec![
@@ -99,6 +95,53 @@ pub fn outcomes<'r>(runs: impl Iterator<Item = &'r Run>) -> String {
 }
 
 pub fn details(run: &Run, downstream: &[Run]) -> String {
+    let mut lines = vec![headline(run), inputs_table(run), String::new()];
+    for stage in &run.stages {
+        let approval = stage
+            .approved_by
+            .as_ref()
+            .map(|user| format!(", approved by {}", printable(user)))
+            .unwrap_or_default();
+        lines.push(format!(
+            "{} {} {}{approval}",
+            mark(stage.status),
+            style(&stage.name).bold(),
+            stage.status
+        ));
+        for job in stage
+            .jobs
+            .iter()
+            .filter(|job| !matches!(job.status, Status::Pending | Status::Skipped))
+        {
+            lines.extend(job_lines(job));
+        }
+    }
+    if !run.checks.is_empty() {
+        lines.push(format!("\n{}", style("Checks").bold()));
+        lines.extend(plan::checks(run.checks.iter()));
+    }
+    let is_new = |problem: &&shipway_pipeline::Problem| {
+        !run.checks
+            .iter()
+            .any(|check| check.problem() == Some(problem))
+    };
+    lines.extend(
+        run.problem
+            .iter()
+            .filter(is_new)
+            .map(|problem| format!("\n{}", explained(problem, 2))),
+    );
+    if !downstream.is_empty() {
+        lines.push(format!(
+            "\n{}\n{}",
+            style("Downstream").bold(),
+            outcomes(downstream.iter())
+        ));
+    }
+    lines.join("\n")
+}
+
+fn inputs_table(run: &Run) -> String {
     let inputs = &run.inputs;
     let mut facts = vec![
         ("Status", status(run)),
@@ -173,94 +216,53 @@ pub fn details(run: &Run, downstream: &[Run]) -> String {
             },
         ]
     };
-    let mut lines = vec![
-        headline(run),
-        table(&facts.iter().enumerate().map(fact).collect::<Vec<_>>()),
-        String::new(),
-    ];
-    for stage in &run.stages {
-        let approval = stage
-            .approved_by
-            .as_ref()
-            .map(|user| format!(", approved by {}", printable(user)))
-            .unwrap_or_default();
-        lines.push(format!(
-            "{} {} {}{approval}",
-            mark(stage.status),
-            style(&stage.name).bold(),
-            stage.status
-        ));
-        for job in stage
-            .jobs
-            .iter()
-            .filter(|job| !matches!(job.status, Status::Pending | Status::Skipped))
-        {
-            let attempts = if job.attempts > 1 {
-                format!(", attempt {}", job.attempts)
-            } else {
-                String::new()
-            };
-            let agent = job
-                .agent
-                .as_ref()
-                .map(|agent| format!(" on {agent}"))
-                .unwrap_or_default();
-            let took = job
-                .finished_at
-                .map(|end| duration(job.started_at, Some(end)))
-                .unwrap_or_default();
-            lines.push(format!(
-                "  {} {} {}{agent}{attempts} {}",
-                mark(job.status),
-                one_line(&job.name),
-                job.status,
-                style(took).dim()
-            ));
-            for step in &job.steps {
-                lines.push(format!(
-                    "    {} {}",
-                    mark(step.status),
-                    printable(&step.name)
-                ));
-                lines.extend(
-                    step.remarks
-                        .iter()
-                        .map(|remark| format!("        {}", printable(remark))),
-                );
-            }
-            lines.extend(
-                job.tabs
-                    .iter()
-                    .map(|(title, page)| format!("    {}: {}", printable(title), printable(page))),
-            );
-            lines.extend(
-                job.problem
-                    .iter()
-                    .map(|problem| format!("    {}", explained(problem, 4))),
-            );
-        }
-    }
-    if !run.checks.is_empty() {
-        lines.push(format!("\n{}", style("Checks").bold()));
-        lines.extend(plan::checks(run.checks.iter()));
-    }
-    let is_new = |problem: &&shipway_pipeline::Problem| {
-        !run.checks
-            .iter()
-            .any(|check| check.problem() == Some(problem))
+    table(&facts.iter().enumerate().map(fact).collect::<Vec<_>>())
+}
+
+fn job_lines(job: &JobRecord) -> Vec<String> {
+    let mut lines = Vec::new();
+    let attempts = if job.attempts > 1 {
+        format!(", attempt {}", job.attempts)
+    } else {
+        String::new()
     };
-    lines.extend(
-        run.problem
-            .iter()
-            .filter(is_new)
-            .map(|problem| format!("\n{}", explained(problem, 2))),
-    );
-    if !downstream.is_empty() {
+    let agent = job
+        .agent
+        .as_ref()
+        .map(|agent| format!(" on {agent}"))
+        .unwrap_or_default();
+    let took = job
+        .finished_at
+        .map(|end| duration(job.started_at, Some(end)))
+        .unwrap_or_default();
+    lines.push(format!(
+        "  {} {} {}{agent}{attempts} {}",
+        mark(job.status),
+        one_line(&job.name),
+        job.status,
+        style(took).dim()
+    ));
+    for step in &job.steps {
         lines.push(format!(
-            "\n{}\n{}",
-            style("Downstream").bold(),
-            outcomes(downstream.iter())
+            "    {} {}",
+            mark(step.status),
+            printable(&step.name)
         ));
+        lines.extend(
+            step.remarks
+                .iter()
+                .map(|remark| format!("        {}", printable(remark))),
+        );
     }
-    lines.join("\n")
+    lines.extend(
+        job.tabs
+            .iter()
+            .map(|(title, page)| format!("    {}: {}", printable(title), printable(page))),
+    );
+    lines.extend(
+        job.problem
+            .iter()
+            .map(|problem| format!("    {}", explained(problem, 4))),
+    );
+    lines
 }

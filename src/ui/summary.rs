@@ -1,4 +1,4 @@
-//! How a command that ran something ends: what went wrong, the outcomes, and what to type next.
+//! The summary after a run: its errors, its results, and the command to type next.
 
 use console::style;
 use shipway_pipeline::definition::Definition;
@@ -13,7 +13,7 @@ use crate::run_reader::RunReader;
 
 const TAIL_LINES: usize = 20;
 
-/// `resume` is the command that takes a promotion up again; other runs are rerun.
+/// Prints the summary. `resume` is the command that resumes a promotion; other runs are rerun.
 pub fn show(
     ui: &Ui,
     reader: &RunReader,
@@ -55,8 +55,9 @@ pub fn show(
         .find(|run| run.status == Status::Failed)
         .or_else(|| all().find(|run| run.status != Status::Passed));
     let next = match unfinished {
-        Some(run) => remedy(run, resume.filter(|_| run.id == finished.run.id)),
-        None => onward(definition, &finished.run),
+        Some(run) if run.id == finished.run.id => recovery_command(run, resume),
+Some(run) => recovery_command(run, None),
+        None => next_command(definition, &finished.run),
     };
     ui.next(&match reader {
         RunReader::Server(remote) if next.starts_with("shipway") => {
@@ -79,18 +80,18 @@ fn explain(ui: &Ui, reader: &RunReader, id: JobId, job: &JobRecord) {
                     .bold()
                     .to_string(),
             );
-            lines.iter().for_each(|line| {
-                ui.error_line(format!(
-                    "  {}",
-                    printable(line.rsplit('\r').next().unwrap_or(line))
-                ))
-            });
+            for line in &lines {
+                let shown = line.rsplit('\r').next().unwrap_or(line);
+                ui.error_line(format!("  {}", printable(shown)));
+            }
         }
     }
-    job.problem.iter().for_each(|problem| ui.error(problem));
+    if let Some(problem) = &job.problem {
+        ui.error(problem);
+    }
 }
 
-fn remedy(run: &Run, resume: Option<&str>) -> String {
+fn recovery_command(run: &Run, resume: Option<&str>) -> String {
     let is_at_gate = |stage: &&shipway_pipeline::model::run::StageRecord| {
         stage.status == Status::Waiting
             && stage.jobs.iter().all(|job| job.status == Status::Pending)
@@ -98,7 +99,7 @@ fn remedy(run: &Run, resume: Option<&str>) -> String {
     let failed = run
         .stages
         .iter()
-        .find(|stage| stage.jobs.iter().any(needs_a_look));
+        .find(|stage| stage.jobs.iter().any(needs_attention));
     match (run.stages.iter().find(is_at_gate), resume, failed) {
         (Some(gate), ..) if run.problem.is_none() => {
             format!("shipway approve {} {}", run.label(), gate.name)
@@ -110,7 +111,7 @@ fn remedy(run: &Run, resume: Option<&str>) -> String {
 }
 
 /// Whether running it again as it is would only end the same way.
-fn needs_a_look(job: &JobRecord) -> bool {
+fn needs_attention(job: &JobRecord) -> bool {
     let hint = job
         .problem
         .as_ref()
@@ -118,7 +119,7 @@ fn needs_a_look(job: &JobRecord) -> bool {
     job.status == Status::Failed || hint.is_some_and(|hint| hint.contains("--unknown"))
 }
 
-fn onward(definition: Option<&Definition>, run: &Run) -> String {
+fn next_command(definition: Option<&Definition>, run: &Run) -> String {
     let promotions = definition
         .and_then(|definition| Some(definition.promotions_of(definition.find(&run.pipeline)?)))
         .unwrap_or_default();
