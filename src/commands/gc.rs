@@ -67,7 +67,7 @@ impl Args {
             "Purged"
         };
         ui.line(format!(
-            "{verb} the artifacts of {}, freeing {}. Released runs and those in use are spared.",
+            "{verb} the artifacts of {}, freeing {}. Released runs and those in use are kept.",
             count(purged.runs.len(), "run"),
             Size(purged.bytes)
         ));

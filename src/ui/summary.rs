@@ -56,7 +56,7 @@ pub fn show(
         .or_else(|| all().find(|run| run.status != Status::Passed));
     let next = match unfinished {
         Some(run) if run.id == finished.run.id => recovery_command(run, resume),
-Some(run) => recovery_command(run, None),
+        Some(run) => recovery_command(run, None),
         None => next_command(definition, &finished.run),
     };
     ui.next(&match reader {

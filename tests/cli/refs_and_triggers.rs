@@ -1,5 +1,6 @@
 //! Decisions rest on a run's typed ref and trigger, and on a step's settings, not on display text.
 
+use crate::support::serving::Serving;
 use crate::support::{Sandbox, UPLOAD, release_pipeline, stages};
 
 /// Detaches the checkout, and returns the sandbox as a CI job for pull request 7 would see it.
@@ -69,4 +70,27 @@ fn gocd_variables_name_no_branch_for_a_pull_request_and_no_trigger_for_a_user_na
     assert_eq!(sandbox.sh("cat $ROOT/seen").trim(), "shipway/main");
     in_pull_request(&sandbox).shipway("run").passes();
     assert_eq!(sandbox.sh("cat $ROOT/seen").trim(), "shipway/");
+}
+
+#[test]
+fn gocd_trigger_user_follows_what_made_the_server_start_the_run() {
+    let stage = "stages: [{name: s, steps: [{run: 'echo $GO_TRIGGER_USER > $ROOT/$GO_PIPELINE_NAME-$GO_PIPELINE_COUNTER'}]}]";
+    let sandbox = Sandbox::new(&format!(
+        "pipelines:
+  app: {{compat: gocd, {stage}}}
+  later: {{compat: gocd, upstream: app/s, {stage}}}
+  nightly: {{compat: gocd, trigger: manual, schedule: '* * * * * *', {stage}}}
+"
+    ));
+    let server = Serving::start(&sandbox, "");
+    let trigger_user = |label: &str| {
+        server.will_be(label, "passed");
+        let file = label.replace('/', "-");
+        sandbox.sh(&format!("cat $ROOT/{file}")).trim().to_owned()
+    };
+    assert_eq!(trigger_user("app/1"), "changes");
+    assert_eq!(trigger_user("later/1"), "changes");
+    assert_eq!(trigger_user("nightly/1"), "timer");
+    server.shipway("run app").passes();
+    assert_eq!(trigger_user("app/2"), "root");
 }

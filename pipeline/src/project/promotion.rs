@@ -89,7 +89,7 @@ pub fn common_lineage(
         }
         if let Some(disputed) = fixed.disputed_pipeline(&run.inputs.lineage) {
             return Err(Problem::failed(format!(
-                "{} stems from another run of `{disputed}` than the other chosen runs",
+                "{} and the other chosen runs are based on different runs of `{disputed}`",
                 run.label()
             ))
             .hint("choose runs of one build"));
