@@ -7,6 +7,7 @@ use shipway_pipeline::executor::log;
 use shipway_pipeline::model::event::JobId;
 use shipway_pipeline::model::run::{JobRecord, Run, Status};
 use shipway_pipeline::step::Phase;
+use shipway_pipeline::support::problem::Remedy;
 
 use super::{Ui, printable, progress, runs};
 use crate::run_reader::RunReader;
@@ -110,13 +111,10 @@ fn recovery_command(run: &Run, resume: Option<&str>) -> String {
     }
 }
 
-/// Whether running it again as it is would only end the same way.
+/// Returns whether rerunning the job unchanged would only end the same way.
 fn needs_attention(job: &JobRecord) -> bool {
-    let hint = job
-        .problem
-        .as_ref()
-        .and_then(|problem| problem.hint.as_ref());
-    job.status == Status::Failed || hint.is_some_and(|hint| hint.contains("--unknown"))
+    let remedy = job.problem.as_ref().and_then(|problem| problem.remedy);
+    job.status == Status::Failed || remedy == Some(Remedy::DecideUnknown)
 }
 
 fn next_command(definition: Option<&Definition>, run: &Run) -> String {
@@ -135,5 +133,34 @@ fn next_command(definition: Option<&Definition>, run: &Run) -> String {
         [first, ..] => format!("shipway promote {} --to {}", run.label(), first.name),
         [] if has_pushed => "git pull".to_owned(),
         [] => format!("shipway show {}", run.label()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use shipway_pipeline::Problem;
+
+    use super::*;
+
+    /// A waiting job, as it is read back from the store.
+    fn waiting(problem: Problem) -> JobRecord {
+        let job = JobRecord {
+            status: Status::Waiting,
+            problem: Some(problem),
+            ..JobRecord::default()
+        };
+        serde_json::from_value(serde_json::to_value(job).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_job_that_waits_for_a_decision_needs_attention() {
+        let problem = Problem::waiting("cut off").decision_hint("decide");
+        assert!(needs_attention(&waiting(problem)));
+    }
+
+    #[test]
+    fn a_hint_that_only_mentions_the_flag_needs_no_attention() {
+        let problem = Problem::waiting("busy").hint("wait for the job `test--unknown`");
+        assert!(!needs_attention(&waiting(problem)));
     }
 }

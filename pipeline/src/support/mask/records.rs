@@ -38,6 +38,7 @@ impl Maskable for Problem {
             location,
             cause,
             kind: _,
+            remedy: _,
         } = self;
         cause.discard_source();
         message.mask(secrets);

@@ -49,6 +49,14 @@ pub struct Location {
     pub column: Option<usize>,
 }
 
+/// What a hint asks the user to do, for code that needs to know.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Remedy {
+    /// Find out whether an action took effect, and say so with `--unknown`.
+    DecideUnknown,
+}
+
 /// An error for a person to read. It is stored with runs and sent in JSON, without its cause.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Problem {
@@ -58,6 +66,8 @@ pub struct Problem {
     pub location: Option<Box<Location>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub hint: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub remedy: Option<Remedy>,
     #[serde(skip)]
     pub cause: Cause,
 }
@@ -69,6 +79,7 @@ impl Problem {
             message: message.into(),
             location: None,
             hint: None,
+            remedy: None,
             cause: Cause::default(),
         }
     }
@@ -127,6 +138,7 @@ impl Problem {
             if problem.kind.severity() > combined.kind.severity() {
                 combined.kind = problem.kind;
             }
+            combined.remedy = combined.remedy.or(problem.remedy);
             if problem.cause.class > combined.cause.class {
                 combined.cause = problem.cause.clone();
             }
@@ -168,6 +180,13 @@ impl Problem {
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self
+    }
+
+    /// Sets a hint that asks the user to decide about an unknown outcome with `--unknown`.
+    #[must_use]
+    pub fn decision_hint(mut self, hint: impl Into<String>) -> Self {
+        self.remedy = Some(Remedy::DecideUnknown);
+        self.hint(hint)
     }
 
     #[must_use]
