@@ -126,7 +126,7 @@ impl Step for Run {
         match job.run(&self.0)? {
             Ending::Code(0) => Ok(Outcome::Done),
             ending @ Ending::Signal(_) if job.scope.is_journalled() => {
-                Err(failure(job, ending).kind(Kind::Waiting).hint(
+                Err(failure(job, ending).kind(Kind::Waiting).decision_hint(
                     "find out whether it took effect, then add `--unknown retry` to run it again \
                      or `--unknown skip` to take it as done",
                 ))

@@ -219,7 +219,7 @@ pub(in crate::engine) fn unknown_outcome(scope: &StepScope) -> Result<Option<Pro
                 "`{}` was cut off, so it is unknown whether it took effect",
                 scope.location.entry.name
             ))
-            .hint(
+            .decision_hint(
                 "find out, then add `--unknown retry` to run it again or `--unknown skip` to take \
                  it as done",
             )
@@ -298,7 +298,7 @@ fn settle(scope: &RunScope, finished: &mut Vec<StepLocation>, user: &str) -> Res
             );
             let hint = "add `--unknown retry` to run the job's commands again, or `--unknown \
                         skip` if they make nothing to upload or save";
-            Err(Problem::waiting(message).hint(hint))
+            Err(Problem::waiting(message).decision_hint(hint))
         }
     }
 }

@@ -251,14 +251,16 @@ fn find_deployment(
             "{} is already published, and it is unknown whether from this build",
             published.join(", ")
         ))
-        .hint("if it is, add `--unknown skip` to finish the release; if not, build again"));
+        .decision_hint(
+            "if it is, add `--unknown skip` to finish the release; if not, build again",
+        ));
     }
     if !published.is_empty() {
         return Err(Problem::failed(format!(
             "{} is already published, from another deployment",
             published.join(", ")
         ))
-        .hint(
+        .decision_hint(
             "build again, and promote the new version; or if all of it is this build's after all, \
              add `--unknown skip`",
         ));
@@ -277,7 +279,7 @@ fn unknown_outcome(session: &Session) -> Problem {
     );
     let hint = "look in the Portal: drop it there if it does, and add `--unknown retry`; or \
                 publish it there, and add `--unknown skip` once it is out";
-    Problem::waiting(message).hint(hint)
+    Problem::waiting(message).decision_hint(hint)
 }
 
 /// Uploads the bundle once, and returns the deployment's id.

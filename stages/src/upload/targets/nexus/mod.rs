@@ -98,7 +98,7 @@ impl Target for Nexus {
                     "the staging repository {id} is gone, and it is unknown whether it was \
                      released or dropped"
                 ))
-                .hint(
+                .decision_hint(
                     "if its files are in the release repository, add `--unknown skip`; if not, \
                      use `shipway promote --abandon` and promote again",
                 ));
