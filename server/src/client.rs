@@ -1,4 +1,4 @@
-//! Calling a server: for `--server`, and for agents.
+//! The HTTP client of `--server` commands and agents.
 
 use std::io::Read;
 use std::time::Duration;
@@ -16,17 +16,17 @@ use shipway_pipeline::support::problem::{Kind, Location};
 use shipway_pipeline::support::process::{CancellationToken, InterruptibleReader, interruptible};
 use shipway_pipeline::{Context, Problem, Result};
 
-/// Asks for the store's own records beside the public JSON. They are no stable interface.
+/// Asks for the store's records in addition to the public JSON. They are not a stable interface.
 pub(crate) const RECORDS_HEADER: &str = "shipway-records";
 
-/// How long a request without a timeout of its own waits for the start of the answer.
+/// The default time to wait for the start of a response.
 pub(crate) const RESPONSE_TIMEOUT: Duration = Duration::from_secs(300);
-/// The longest silence in the middle of an answer.
+/// How long a response's body may stall.
 const READ_TIMEOUT: Duration = Duration::from_secs(60);
 /// Shorter than the time after which the server closes an idle connection.
 const POOL_IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 
-const IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC
+const PATH_ESCAPES: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'_')
     .remove(b'.')
@@ -40,10 +40,10 @@ pub struct Client {
     cancellation: CancellationToken,
 }
 
-/// The body of a successful answer.
+/// The body of a successful response.
 pub struct Download {
     pub length: Option<u64>,
-    /// Whether a read has failed, which tells a lost connection from a fault of the reader.
+    /// Whether a read has failed. It distinguishes a lost connection from an error in the consumer.
     pub has_failed: bool,
     body: InterruptibleReader,
 }
@@ -56,18 +56,18 @@ impl Read for Download {
     }
 }
 
-/// Why a call gave no good answer.
+/// Why a request failed.
 #[derive(Debug)]
 pub struct Fault {
     /// `None` if the server was not reached.
     pub status: Option<StatusCode>,
     pub problem: Problem,
-    /// The whole of a JSON answer.
+    /// The JSON body of the error response.
     pub answer: Box<Value>,
 }
 
 impl Fault {
-    /// Whether the same call may well work in a moment.
+    /// Whether a retry may succeed.
     pub fn is_passing(&self) -> bool {
         self.problem.kind != Kind::Cancelled
             && self.status.is_none_or(|status| status.is_server_error())
@@ -121,7 +121,7 @@ impl Client {
         }
     }
 
-    /// A client whose calls fail as soon as `cancellation` is cancelled.
+    /// Returns a client whose requests fail as soon as `cancellation` is cancelled.
     pub(crate) fn until(&self, cancellation: CancellationToken) -> Self {
         Self {
             cancellation,
@@ -225,19 +225,19 @@ impl Client {
     }
 }
 
-/// Text as it may stand in a path, slashes included.
+/// Percent-encodes `text` for a URL's path. Slashes are kept.
 pub fn encoded(text: &str) -> String {
-    utf8_percent_encode(text, IN_A_PATH).to_string()
+    utf8_percent_encode(text, PATH_ESCAPES).to_string()
 }
 
-pub(crate) fn choose_cryptography() {
+pub(crate) fn install_crypto_provider() {
     #[allow(deprecated)]
     let _ = rustls::crypto::ring::default_provider().install_default();
 }
 
-/// Follows no redirect, so that a token goes nowhere else.
+/// Returns a client that follows no redirect, so that a token is never sent elsewhere.
 pub(crate) fn http() -> Result<reqwest::blocking::Client> {
-    choose_cryptography();
+    install_crypto_provider();
     let builder = || {
         reqwest::blocking::Client::builder()
             .user_agent(concat!("shipway/", env!("CARGO_PKG_VERSION")))
@@ -247,7 +247,7 @@ pub(crate) fn http() -> Result<reqwest::blocking::Client> {
             .pool_idle_timeout(POOL_IDLE_TIMEOUT)
             .timeout(None)
     };
-    // A machine with no roots of its own can still speak plain HTTP.
+    // A machine without root certificates can still use plain HTTP.
     builder()
         .build()
         .or_else(|_| builder().tls_certs_only([]).build())
@@ -260,9 +260,9 @@ pub(crate) fn http_url(text: &str) -> Option<Url> {
         .filter(|url| matches!(url.scheme(), "http" | "https"))
 }
 
-/// A server's address, without a final slash.
+/// Validates a server's address, and returns it without a trailing slash.
 pub(crate) fn origin(text: &str) -> Result<String> {
-    let wrong = || {
+    let invalid = || {
         Problem::usage(format!(
             "`{}` is not a server's address",
             without_url_credentials(text)
@@ -272,5 +272,5 @@ pub(crate) fn origin(text: &str) -> Result<String> {
     http_url(text)
         .filter(|url| url.path() == "/")
         .map(|url| url.origin().ascii_serialization())
-        .ok_or_else(wrong)
+        .ok_or_else(invalid)
 }

@@ -17,19 +17,20 @@ pub fn random<const N: usize>() -> Result<[u8; N]> {
     Ok(bytes)
 }
 
-/// 256 random bits, as text.
+/// Returns 256 random bits, in hex.
 pub fn unguessable() -> Result<String> {
     random::<32>().map(hex::encode)
 }
 
-/// What is stored of an unguessable text. It needs no salt and no slow hash.
+/// Returns the hash under which a random token is stored. It needs no salt and no slow hash.
 pub fn fingerprint(token: &str) -> Digest {
     Digest::of(token)
 }
 
-/// `pbkdf2-sha256$ITERATIONS$SALT$HASH`.
+/// Returns `pbkdf2-sha256$ITERATIONS$SALT$HASH`.
 pub fn hash_password(password: &str) -> Result<String> {
-    let (salt, mut hash) = (random::<16>()?, [0; 32]);
+    let salt = random::<16>()?;
+    let mut hash = [0; 32];
     pbkdf2::derive(
         pbkdf2::PBKDF2_HMAC_SHA256,
         ITERATIONS,
@@ -44,7 +45,7 @@ pub fn hash_password(password: &str) -> Result<String> {
     ))
 }
 
-/// Takes as long without a stored hash, so that the time does not tell which names exist.
+/// Takes as long without a stored hash, so that timing does not reveal which names exist.
 pub fn is_password(password: &str, stored: Option<&str>) -> bool {
     let parts = stored.and_then(|stored| match stored.split('$').collect::<Vec<_>>()[..] {
         ["pbkdf2-sha256", iterations, salt, hash] => Some((
@@ -85,7 +86,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_its_own_password_opens_a_hash() {
+    fn a_hash_matches_only_its_own_password() {
         let stored = hash_password("correct horse").unwrap();
         assert!(is_password("correct horse", Some(&stored)));
         assert!(!is_password("correct horse ", Some(&stored)) && !is_password("", None));

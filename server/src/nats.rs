@@ -20,7 +20,7 @@ pub struct Nats {
 
 impl Nats {
     pub(crate) async fn connect(&self) -> Result<Client> {
-        crate::client::choose_cryptography();
+        crate::client::install_crypto_provider();
         let shown = self
             .urls
             .split(',')

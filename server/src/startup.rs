@@ -29,7 +29,7 @@ use crate::services::{admin, masking};
 use crate::web::Server;
 use crate::{Nats, client, credentials, report_to_tracing, routes};
 
-/// The bounds of how long a remote may take to answer a poll. Between them, it is the interval.
+/// The poll timeout is the poll interval, clamped to this range.
 const POLL_TIMEOUT_RANGE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
 
 /// The `tracing` target of the lines that scripts read. They are printed at every log level, with no prefix.
@@ -39,7 +39,7 @@ const MAX_HANDLER_THREADS: usize = 3072;
 
 pub struct Settings {
     pub listen: String,
-    /// Where people reach it, if that is not where it listens.
+    /// The server's public address, if it differs from the one that it listens on.
     pub url: Option<String>,
     pub poll: Duration,
     pub branch: Option<String>,
@@ -54,7 +54,7 @@ pub struct Settings {
 pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
     let project = Arc::new(Project::open(checkout, host.clone())?);
     let home = project.store.home();
-    let _alone = Lock::try_take(&home.join("locks/server"))?.ok_or_else(|| {
+    let _server_lock = Lock::try_take(&home.join("locks/server"))?.ok_or_else(|| {
         Problem::usage(format!(
             "another server is using the store in {}",
             home.display()
@@ -159,9 +159,9 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
             "Shipway speaks plain HTTP; beyond this machine, put it behind a proxy with TLS"
         );
     }
-    offer_first_login(&server.records)?;
+    print_first_login_link(&server.records)?;
     if let Some(notifier) = &server.launcher.notifier {
-        notifier.catch_up()?;
+        notifier.send_pending()?;
     }
     server.resumer.clone().start()?;
     watcher.start(events, settings.poll)?;
@@ -170,7 +170,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         .cannot("serve")
 }
 
-fn offer_first_login(records: &Records) -> Result<()> {
+fn print_first_login_link(records: &Records) -> Result<()> {
     if records.state(StateKey::HasLoggedIn)?.is_some() {
         return Ok(());
     }
@@ -178,11 +178,11 @@ fn offer_first_login(records: &Records) -> Result<()> {
     let name = match users.into_iter().find(|user| user.role == Role::Admin) {
         Some(user) => user.name,
         None => {
-            let free = ["admin", "administrator"]
+            let added = ["admin", "administrator"]
                 .iter()
                 .filter_map(|name| name.parse().ok())
                 .find(|name| records.add_user(name, Role::Admin).is_ok());
-            let Some(name) = free else { return Ok(()) };
+            let Some(name) = added else { return Ok(()) };
             name
         }
     };

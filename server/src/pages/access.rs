@@ -1,4 +1,4 @@
-//! Users, tokens and secrets.
+//! The Access page, which manages users, tokens and secrets.
 
 use maud::{Markup, html};
 use serde_json::Value;
@@ -10,71 +10,67 @@ use crate::requests::{NewAccount, NewSecret};
 use crate::services::admin::AdminRequest;
 use crate::web::{Fields, HandlerResult, Request};
 
-/// The fields of an answer that hold a credential, and what to call each.
+/// The fields of a result that hold a credential, and how the page describes each.
 const SHOWN_ONCE: [(&str, &str); 2] = [
     ("token", "token"),
     ("link", "login link, which works once within a day"),
 ];
 
 pub fn page(request: &mut Request) -> HandlerResult {
-    lists(request, Ok(Value::Null))
+    render(request, Ok(Value::Null))
 }
 
 pub fn submit(request: &mut Request) -> HandlerResult {
     let form = request.form()?;
     let user = &request.who()?.name;
-    match order(&form).and_then(|order| order.perform(&request.server.records, user)) {
+    match admin_request(&form).and_then(|change| change.perform(&request.server.records, user)) {
         Err(problem) if problem.is_infrastructure() => Err(problem.into()),
-        outcome => lists(request, outcome),
+        outcome => render(request, outcome),
     }
 }
 
-fn order(form: &Fields) -> Result<AdminRequest> {
+fn admin_request(form: &Fields) -> Result<AdminRequest> {
+    let is_secret = form.get("kind") == Some("secret");
     let kind = if form.get("kind") == Some("token") {
         Kind::Token
     } else {
         Kind::User
     };
-    Ok(
-        match (
-            form.get("action").unwrap_or_default(),
-            form.get("kind") == Some("secret"),
-        ) {
-            ("add", false) => AdminRequest::Add(
-                kind,
-                NewAccount {
-                    name: form.required("name")?,
-                    role: form.required("role")?,
-                },
-            ),
-            ("remove", false) => AdminRequest::Remove(kind, form.required("name")?),
-            ("link", false) => AdminRequest::Link(form.required("name")?),
-            ("add", true) => {
-                let pipelines = form
-                    .0
-                    .iter()
-                    .filter(|(name, _)| name == "pipeline")
-                    .filter_map(|(_, name)| name.parse().ok())
-                    .collect();
-                AdminRequest::SetSecret(
-                    form.required("name")?,
-                    NewSecret {
-                        value: form.required("value")?,
-                        pipelines,
-                    },
-                )
-            }
-            ("remove", true) => AdminRequest::RemoveSecret(form.required("name")?),
-            _ => return Err(Problem::usage("`action` must be add, remove or link")),
-        },
-    )
+    match form.get("action") {
+        Some("add") if is_secret => Ok(AdminRequest::SetSecret(
+            form.required("name")?,
+            new_secret(form)?,
+        )),
+        Some("remove") if is_secret => Ok(AdminRequest::RemoveSecret(form.required("name")?)),
+        Some("add") => {
+            let account = NewAccount {
+                name: form.required("name")?,
+                role: form.required("role")?,
+            };
+            Ok(AdminRequest::Add(kind, account))
+        }
+        Some("remove") => Ok(AdminRequest::Remove(kind, form.required("name")?)),
+        Some("link") if !is_secret => Ok(AdminRequest::Link(form.required("name")?)),
+        _ => Err(Problem::usage("`action` must be add, remove or link")),
+    }
 }
 
-fn lists(request: &Request, outcome: Result<Value>) -> HandlerResult {
-    let (records, definition) = (
-        &request.server.records,
-        request.server.branch.snapshot().definition,
-    );
+fn new_secret(form: &Fields) -> Result<NewSecret> {
+    let pipelines = form
+        .0
+        .iter()
+        .filter(|(name, _)| name == "pipeline")
+        .filter_map(|(_, pipeline)| pipeline.parse().ok())
+        .collect();
+    Ok(NewSecret {
+        value: form.required("value")?,
+        pipelines,
+    })
+}
+
+fn render(request: &Request, outcome: Result<Value>) -> HandlerResult {
+    let records = &request.server.records;
+    let definition = request.server.branch.snapshot().definition;
     let page = layout::page(
         request,
         "Access",
@@ -82,12 +78,12 @@ fn lists(request: &Request, outcome: Result<Value>) -> HandlerResult {
             h1 { "Access" }
             @match &outcome {
                 Err(problem) => (parts::problem(problem)),
-                Ok(answer) => {
-                    @for (key, what) in SHOWN_ONCE {
-                        @if let Some(text) = answer[key].as_str() {
+                Ok(result) => {
+                    @for (key, description) in SHOWN_ONCE {
+                        @if let Some(text) = result[key].as_str() {
                             p.notice.passed role="status" {
                                 "Copy this "
-                                (what)
+                                (description)
                                 "; it is not shown again."
                                 code.once { (text) }
                             }

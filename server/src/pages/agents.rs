@@ -1,4 +1,4 @@
-//! The agents, and the jobs that wait for one.
+//! The Agents page: connected agents and queued jobs.
 
 use maud::{Markup, html};
 use shipway_pipeline::model::run::Status;
@@ -116,7 +116,7 @@ fn queue(queued: &[Queued]) -> Markup {
                 @let status = if job.has_agent { Status::Pending } else { Status::Waiting };
                 div.job {
                     div.line {
-                        (parts::mark(status))
+                        (parts::status_icon(status))
                         span.grow { (link(&job.name)) }
                         span.quiet { (job.why()) " · " (job.waited_seconds) " s" }
                     }

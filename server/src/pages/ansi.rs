@@ -1,4 +1,4 @@
-//! A log's bytes as HTML: its colours kept, and all other control sequences dropped.
+//! Renders a log as HTML, keeping its colours and dropping all other control sequences.
 
 use anstyle_parse::{DefaultCharAccumulator, Params, Parser, Perform};
 use maud::{Markup, html};
@@ -17,12 +17,13 @@ struct Screen {
     style: Style,
     /// The first piece of the current line.
     line: usize,
-    /// After a carriage return, the next text takes the line's place, as a progress bar means it to.
-    has_returned: bool,
+    /// The next text overwrites the line, as in a progress bar.
+    after_carriage_return: bool,
 }
 
 pub fn render(bytes: &[u8]) -> Markup {
-    let (mut parser, mut screen) = (Parser::<DefaultCharAccumulator>::new(), Screen::default());
+    let mut parser = Parser::<DefaultCharAccumulator>::new();
+    let mut screen = Screen::default();
     for byte in String::from_utf8_lossy(bytes).bytes() {
         parser.advance(&mut screen, byte);
     }
@@ -37,7 +38,7 @@ pub fn render(bytes: &[u8]) -> Markup {
 
 impl Perform for Screen {
     fn print(&mut self, character: char) {
-        if std::mem::take(&mut self.has_returned) && character != '\n' {
+        if std::mem::take(&mut self.after_carriage_return) && character != '\n' {
             self.pieces.truncate(self.line);
         }
         match self.pieces[self.line..].last_mut() {
@@ -52,32 +53,31 @@ impl Perform for Screen {
     fn execute(&mut self, byte: u8) {
         match byte {
             b'\n' | b'\t' => self.print(byte.into()),
-            b'\r' => self.has_returned = true,
+            b'\r' => self.after_carriage_return = true,
             _ => {}
         }
     }
 
     fn csi_dispatch(&mut self, parameters: &Params, _: &[u8], _: bool, action: u8) {
-        let mut codes = parameters
-            .iter()
-            .flatten()
-            .copied()
-            .filter(|_| action == b'm');
+        if action != b'm' {
+            return;
+        }
+        let mut codes = parameters.iter().flatten().copied();
         while let Some(code) = codes.next() {
             match code {
                 0 => self.style = Style::default(),
                 1 => self.style.is_bold = true,
                 2 => self.style.is_dim = true,
-                22 => (self.style.is_bold, self.style.is_dim) = (false, false),
+                22 => {
+                    self.style.is_bold = false;
+                    self.style.is_dim = false;
+                }
                 30..=37 | 90..=97 => self.style.colour = Some(code % 10),
                 39 => self.style.colour = None,
-                38 | 48 => {
-                    let colour = extended(&mut codes);
-                    self.style.colour = if code == 38 {
-                        colour
-                    } else {
-                        self.style.colour
-                    };
+                38 => self.style.colour = extended_colour(&mut codes),
+                // A background colour is not shown, but its arguments must be consumed.
+                48 => {
+                    extended_colour(&mut codes);
                 }
                 _ => {}
             }
@@ -85,8 +85,8 @@ impl Perform for Screen {
     }
 }
 
-/// The nearest of the eight to a colour of 256, or to red, green and blue.
-fn extended(codes: &mut impl Iterator<Item = u16>) -> Option<u16> {
+/// Returns the basic colour that is nearest to a 256-colour or RGB code.
+fn extended_colour(codes: &mut impl Iterator<Item = u16>) -> Option<u16> {
     let parts = match (codes.next()?, codes.next()?) {
         (5, index @ ..16) => return Some(index % 8),
         (5, index @ 16..232) => {

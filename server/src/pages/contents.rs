@@ -1,4 +1,4 @@
-//! What a run holds: notes, commits, artifacts and its definition.
+//! Renders a run's release notes, commits, artifacts and definition.
 
 use maud::{Markup, PreEscaped, html};
 use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd};
@@ -17,7 +17,7 @@ use crate::services::definition_diff::DefinitionDiff;
 use crate::web::Request;
 
 const LISTED_COMMITS: usize = 20;
-const ARTIFACTS_ON_A_PAGE: u32 = 500;
+const ARTIFACTS_PER_PAGE: u32 = 500;
 
 pub fn release(contents: &Contents) -> Markup {
     html! {
@@ -63,7 +63,7 @@ pub fn commits(title: &str, commits: &[Commit], has_more: bool) -> Markup {
     }
 }
 
-/// HTML stays text, an image is only its description, and a link is kept only if it is to the web.
+/// HTML is shown as text, an image as its description, and only http and https links are kept.
 fn markdown(text: &str) -> Markup {
     let mut links = Vec::new();
     let events =
@@ -91,10 +91,8 @@ fn markdown(text: &str) -> Markup {
 }
 
 pub fn artifacts(request: &Request, run: &Run) -> Result<Markup> {
-    let (mut all, (page, skip)) = (
-        request.server.project.store.artifacts(&run.id)?,
-        request.page(ARTIFACTS_ON_A_PAGE)?,
-    );
+    let mut all = request.server.project.store.artifacts(&run.id)?;
+    let (page, skip) = request.page(ARTIFACTS_PER_PAGE)?;
     all.dedup_by(|one, other| one.path == other.path);
     let root = format!("/files/{}/{}", encoded(&run.pipeline), run.number);
     Ok(html! {
@@ -116,7 +114,7 @@ pub fn artifacts(request: &Request, run: &Run) -> Result<Markup> {
                         tbody {
                             @let on_this_page = all.iter()
                                 .skip(skip as usize)
-                                .take(ARTIFACTS_ON_A_PAGE as usize);
+                                .take(ARTIFACTS_PER_PAGE as usize);
                             @for artifact in on_this_page {
                                 tr {
                                     td {
@@ -143,7 +141,7 @@ pub fn artifacts(request: &Request, run: &Run) -> Result<Markup> {
             (parts::pager(
                 request,
                 page,
-                all.len() as u64 > skip + u64::from(ARTIFACTS_ON_A_PAGE),
+                all.len() as u64 > skip + u64::from(ARTIFACTS_PER_PAGE),
                 ["Back", "More"],
             ))
         }
@@ -192,7 +190,7 @@ mod tests {
     use super::markdown;
 
     #[test]
-    fn notes_keep_their_layout_and_bring_no_markup_of_their_own() {
+    fn notes_keep_their_layout_and_cannot_inject_html() {
         let page = markdown("# New\n- <img src=x> [a](javascript:b) ![c](https://e.org/d) [e](https://e.org)\n\n<script>f</script>").0;
         assert_eq!(
             page,

@@ -1,4 +1,4 @@
-//! All runs, and the audit log, a page at a time.
+//! The History and Audit pages.
 
 use maud::html;
 use shipway_pipeline::model::run::Status;
@@ -18,13 +18,12 @@ const STATUSES: [Status; 6] = [
 ];
 
 pub fn page(request: &mut Request) -> HandlerResult {
-    let (store, operator, definition) = (
-        &request.server.project.store,
-        request.operator()?,
-        request.server.branch.snapshot().definition,
-    );
+    let store = &request.server.project.store;
+    let operator = request.operator()?;
+    let definition = request.server.branch.snapshot().definition;
     let mut filter = filter(request)?;
-    let (size, (page, _)) = (filter.limit as usize, request.page(filter.limit)?);
+    let size = filter.limit as usize;
+    let (page, _) = request.page(filter.limit)?;
     filter.limit += 1;
     let runs = store.history(&filter)?;
     Ok(layout::page(
@@ -65,7 +64,7 @@ pub fn page(request: &mut Request) -> HandlerResult {
                 section.card {
                     ol.runs.named {
                         @for run in runs.iter().take(size) {
-                            (parts::row(
+                            (parts::run_row(
                                 run,
                                 &run.label(),
                                 promote_button(&operator, definition.as_deref(), run),
@@ -102,14 +101,14 @@ pub fn audit(request: &mut Request) -> HandlerResult {
                             }
                         }
                         tbody {
-                            @for deed in audit_entries.iter().take(PAGE_SIZE as usize) {
+                            @for entry in audit_entries.iter().take(PAGE_SIZE as usize) {
                                 tr {
-                                    td.quiet { (deed.time.replace('T', " ").trim_end_matches('Z')) }
+                                    td.quiet { (entry.time.replace('T', " ").trim_end_matches('Z')) }
                                     td {
-                                        b { (deed.user) }
+                                        b { (entry.user) }
                                     }
-                                    td { (deed.action) }
-                                    td { (deed.subject) }
+                                    td { (entry.action) }
+                                    td { (entry.subject) }
                                 }
                             }
                         }

@@ -1,4 +1,4 @@
-//! Lead time, release frequency and failure rate, as charts.
+//! The Insights page: charts of lead time, release frequency and failure rate.
 
 use maud::{Markup, html};
 use shipway_pipeline::support::problem::count;
@@ -14,11 +14,9 @@ const BOTTOM: f64 = 150.0;
 pub fn page(request: &mut Request) -> HandlerResult {
     let weeks = weeks(&request.server.project, jiff::Timestamp::now())?;
     let total = |value: fn(&Week) -> usize| weeks.iter().map(value).sum::<usize>();
-    let (releases, runs, failed) = (
-        total(|week| week.releases),
-        total(|week| week.runs),
-        total(|week| week.failed),
-    );
+    let releases = total(|week| week.releases);
+    let runs = total(|week| week.runs);
+    let failed = total(|week| week.failed);
     let latest = weeks.iter().rev().find_map(|week| week.lead_time_seconds);
     let rate = |failed: usize, runs: usize| (runs > 0).then(|| 100.0 * failed as f64 / runs as f64);
     let percent = |value: f64| format!("{value:.0}%");
@@ -33,11 +31,11 @@ pub fn page(request: &mut Request) -> HandlerResult {
             div.charts {
                 (chart(
                     "Lead time",
-                    latest.map(|seconds| span(seconds as f64)),
+                    latest.map(|seconds| format_duration(seconds as f64)),
                     "Median time from commit to release, in the latest week with a release",
                     &weeks,
                     |week| week.lead_time_seconds.map(|seconds| seconds as f64),
-                    span,
+                    format_duration,
                 ))
                 (chart(
                     "Release frequency",
@@ -60,7 +58,7 @@ pub fn page(request: &mut Request) -> HandlerResult {
     ))
 }
 
-fn span(seconds: f64) -> String {
+fn format_duration(seconds: f64) -> String {
     let (size, unit) = [(86_400.0, "d"), (3600.0, "h"), (60.0, "m")]
         .into_iter()
         .find(|(size, _)| seconds >= *size)
@@ -68,11 +66,11 @@ fn span(seconds: f64) -> String {
     format!("{:.0}{unit}", seconds / size)
 }
 
-/// Each bar carries its value, so the chart needs no scale.
+/// Each bar is labelled with its value, so the chart needs no axis.
 fn chart(
     title: &str,
     headline: Option<String>,
-    meaning: &str,
+    description: &str,
     weeks: &[Week],
     value: impl Fn(&Week) -> Option<f64>,
     label: impl Fn(f64) -> String,
@@ -89,7 +87,7 @@ fn chart(
             }
             p {
                 b { (headline.as_deref().unwrap_or("None yet")) }
-                span.hint { (meaning) }
+                span.hint { (description) }
             }
             svg viewBox={ "0 0 " (width) " " (BOTTOM + 26.0) }
                 role="group"

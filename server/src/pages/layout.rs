@@ -1,4 +1,4 @@
-//! What every page has around it.
+//! The frame around every page, the error page and the static assets.
 
 use maud::{DOCTYPE, Markup, html};
 use shipway_pipeline::Problem;

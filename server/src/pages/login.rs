@@ -1,4 +1,4 @@
-//! Logging in and out, and one's own password.
+//! Logging in and out, and changing one's own password.
 
 use std::time::Instant;
 
@@ -45,17 +45,16 @@ pub fn page(_: &mut Request) -> HandlerResult {
 
 pub fn submit(request: &mut Request) -> HandlerResult {
     let fields = request.form()?;
-    let [name, password, next] =
-        ["name", "password", "next"].map(|field| fields.get(field).unwrap_or_default());
-    let (records, throttle, name) = (
-        &request.server.records,
-        &request.server.throttle,
-        name.trim(),
-    );
-    // A token cannot be guessed, so wrong tries by others need not lock it out.
+    let name = fields.get("name").unwrap_or_default().trim();
+    let password = fields.get("password").unwrap_or_default();
+    let next = fields.get("next").unwrap_or_default();
+    let records = &request.server.records;
+    let throttle = &request.server.throttle;
+
+    // A token cannot be guessed, so other people's failed attempts need not lock it out.
     let token = records.with_token(password)?;
     if token.is_none()
-        && let Err(wait) = throttle.admit(name, request.peer, Instant::now())
+        && let Err(wait) = throttle.try_attempt(name, request.peer, Instant::now())
     {
         let problem = Problem::failed("there have been too many wrong tries")
             .hint(format!("wait {} seconds", wait.as_secs() + 1));
@@ -64,24 +63,24 @@ pub fn submit(request: &mut Request) -> HandlerResult {
             .header("retry-after", (wait.as_secs() + 1).to_string()));
     }
     let is_token = token.is_some();
-    let found = token.map_or_else(
-        || records.with_password(name, password),
-        |token| Ok(Some(token)),
-    )?;
+    let found = match token {
+        Some(account) => Some(account),
+        None => records.with_password(name, password)?,
+    };
     match found.filter(|account| account.role != Role::Agent) {
         Some(account) => {
             if !is_token {
-                throttle.forgive(name, request.peer);
+                throttle.record_success(name, request.peer);
             }
-            begin(
+            start_session(
                 request,
                 &account,
-                if is_own_path(next) { next } else { "/" },
+                if is_local_path(next) { next } else { "/" },
             )
         }
         None => {
-            // The name is not kept: it may be a password in the wrong field.
-            records.audit("unknown", "fail to log in", &origin(request))?;
+            // The name is not recorded: it may be a password typed into the wrong field.
+            records.audit("unknown", "fail to log in", &peer_description(request))?;
             Ok(form(
                 next,
                 Some(&Problem::failed("the name, password or token is wrong")),
@@ -91,7 +90,7 @@ pub fn submit(request: &mut Request) -> HandlerResult {
     }
 }
 
-fn is_own_path(path: &str) -> bool {
+fn is_local_path(path: &str) -> bool {
     path.starts_with('/')
         && !path.starts_with("//")
         && path
@@ -99,7 +98,7 @@ fn is_own_path(path: &str) -> bool {
             .all(|byte| byte.is_ascii_graphic() && byte != b'\\')
 }
 
-fn origin(request: &Request) -> String {
+fn peer_description(request: &Request) -> String {
     request
         .peer
         .map(|peer| format!("from {peer}"))
@@ -108,14 +107,14 @@ fn origin(request: &Request) -> String {
 
 pub fn by_link(request: &mut Request) -> HandlerResult {
     let code: String = request.param("code")?;
-    // A preview of the link must not spend it.
+    // A link preview sends HEAD, which must not use up the link.
     let found = if request.method == "GET" {
         request.server.records.with_link(&code)?
     } else {
         None
     };
     match found {
-        Some(account) => begin(request, &account, "/"),
+        Some(account) => start_session(request, &account, "/"),
         None => Ok(form(
             "/",
             Some(&Problem::failed(
@@ -126,9 +125,9 @@ pub fn by_link(request: &mut Request) -> HandlerResult {
     }
 }
 
-fn begin(request: &Request, account: &Account, next: &str) -> HandlerResult {
+fn start_session(request: &Request, account: &Account, next: &str) -> HandlerResult {
     let records = &request.server.records;
-    records.audit(&account.name, "log in", &origin(request))?;
+    records.audit(&account.name, "log in", &peer_description(request))?;
     if account.role == Role::Admin {
         records.set_state(StateKey::HasLoggedIn, "")?;
     }
@@ -139,9 +138,9 @@ fn begin(request: &Request, account: &Account, next: &str) -> HandlerResult {
 }
 
 pub fn log_out(request: &mut Request) -> HandlerResult {
-    session(request)
-        .map(|session| request.server.records.end_pass(session))
-        .transpose()?;
+    if let Some(session) = session(request) {
+        request.server.records.end_pass(session)?;
+    }
     Ok(Reply::redirect("/login").header("set-cookie", cookie(&request.server, None)))
 }
 
@@ -190,7 +189,8 @@ fn account_page(request: &Request, outcome: Option<Result<(), Problem>>) -> Hand
 }
 
 pub fn set_password(request: &mut Request) -> HandlerResult {
-    let (fields, account) = (request.form()?, request.who()?);
+    let fields = request.form()?;
+    let account = request.who()?;
     let records = &request.server.records;
     let password = fields.get("password").unwrap_or_default();
     match records.set_password(account, session(request), password) {
@@ -206,7 +206,7 @@ pub fn set_password(request: &mut Request) -> HandlerResult {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn a_login_leads_to_no_other_site() {
+    fn a_login_never_redirects_to_another_site() {
         let paths = [
             "/runs/a/1?tab=logs",
             "//e.org",
@@ -216,7 +216,7 @@ mod tests {
             "",
         ];
         assert_eq!(
-            paths.map(super::is_own_path),
+            paths.map(super::is_local_path),
             [true, false, false, false, false, false]
         );
     }

@@ -1,4 +1,4 @@
-//! The value stream map: from commits, through the runs that a run stems from, to what has followed or could.
+//! The value stream map: a run's commits and upstream runs, and what has run or could run downstream.
 
 use maud::{Markup, html};
 use shipway_pipeline::Result;
@@ -11,12 +11,12 @@ use crate::links::path_of;
 
 const WIDTH: usize = 196;
 const HEIGHT: usize = 62;
-const ACROSS: usize = WIDTH + 52;
-const DOWN: usize = HEIGHT + 16;
+const COLUMN_STEP: usize = WIDTH + 52;
+const ROW_STEP: usize = HEIGHT + 16;
 const MARGIN: usize = 4;
-const CHARACTERS: usize = 24;
-/// Of a pipeline that has followed again and again, only the newest runs are drawn.
-const REPEATS: usize = 3;
+const MAX_LABEL_LENGTH: usize = 24;
+/// Only the newest runs of a downstream pipeline are drawn.
+const MAX_RUNS_PER_PIPELINE: usize = 3;
 
 struct Node {
     key: String,
@@ -31,53 +31,51 @@ struct Node {
 pub fn draw(store: &Store, definition: Option<&Definition>, run: &Run) -> Result<Markup> {
     let mut runs = store.upstream(run)?;
     runs.push(run.clone());
-    let later = store.downstream(&run.id)?;
-    let is_recent = |(index, one): &(usize, &Run)| {
-        later[index + 1..]
+    let downstream = store.downstream(&run.id)?;
+    let is_recent = |(index, other): &(usize, &Run)| {
+        downstream[index + 1..]
             .iter()
-            .filter(|newer| newer.pipeline == one.pipeline)
-            .take(REPEATS)
+            .filter(|newer| newer.pipeline == other.pipeline)
+            .take(MAX_RUNS_PER_PIPELINE)
             .count()
-            < REPEATS
+            < MAX_RUNS_PER_PIPELINE
     };
     runs.extend(
-        later
+        downstream
             .iter()
             .enumerate()
             .filter(is_recent)
-            .map(|(_, one)| one.clone()),
+            .map(|(_, other)| other.clone()),
     );
-    let mut nodes = of_runs(&runs);
-    nodes.extend(
-        definition
-            .map(|definition| yet_to_run(definition, run, &runs))
-            .unwrap_or_default(),
-    );
-    let places = places(&nodes);
-    let [width, height] = [(0, WIDTH), (1, (HEIGHT + DOWN) / 2)].map(|(axis, size)| {
-        places
+    let mut nodes = run_nodes(&runs);
+    if let Some(definition) = definition {
+        nodes.extend(pending_nodes(definition, run, &runs));
+    }
+    let positions = layout(&nodes);
+    let [width, height] = [(0, WIDTH), (1, (HEIGHT + ROW_STEP) / 2)].map(|(axis, size)| {
+        positions
             .iter()
-            .map(|place| place[axis] + size + MARGIN)
+            .map(|position| position[axis] + size + MARGIN)
             .max()
             .unwrap_or_default()
     });
-    let short = |text: &str| match text.char_indices().nth(CHARACTERS) {
+    let short = |text: &str| match text.char_indices().nth(MAX_LABEL_LENGTH) {
         Some((cut, _)) => format!("{}…", &text[..cut]),
         None => text.to_owned(),
     };
     Ok(html! {
         div.map tabindex="0" {
             svg width=(width) height=(height) role="group" aria-label="Value stream map" {
-                @for (node, to) in nodes.iter().zip(&places) {
+                @for (node, to) in nodes.iter().zip(&positions) {
                     @let parents = nodes
                         .iter()
-                        .zip(&places)
+                        .zip(&positions)
                         .filter(|(other, _)| node.from.contains(&other.key));
                     @for (_, from) in parents {
                         path.edge d=(edge(*from, *to)) {}
                     }
                 }
-                @for (node, [x, y]) in nodes.iter().zip(&places) {
+                @for (node, [x, y]) in nodes.iter().zip(&positions) {
                     a   class={
                             "node "
                             (node.class)
@@ -98,23 +96,24 @@ pub fn draw(store: &Store, definition: Option<&Definition>, run: &Run) -> Result
 
 /// An edge that passes over a column runs between two rows, where no node hides it.
 fn edge([from_x, from_y]: [usize; 2], [x, y]: [usize; 2]) -> String {
-    const GAP: usize = ACROSS - WIDTH;
+    const GAP: usize = COLUMN_STEP - WIDTH;
     let turn = |right: usize, start: usize, end: usize| {
         let bend = right.saturating_sub(GAP / 2);
         format!("C{bend} {start} {bend} {end} {right} {end}")
     };
-    let (start, end) = (from_y + HEIGHT / 2, y + HEIGHT / 2);
-    let way = if x > from_x + ACROSS {
-        let lane = from_y + (HEIGHT + DOWN) / 2;
-        let out = turn(from_x + ACROSS, start, lane);
+    let start = from_y + HEIGHT / 2;
+    let end = y + HEIGHT / 2;
+    let segments = if x > from_x + COLUMN_STEP {
+        let lane = from_y + (HEIGHT + ROW_STEP) / 2;
+        let out = turn(from_x + COLUMN_STEP, start, lane);
         format!("{out}H{}{}", x - GAP, turn(x, lane, end))
     } else {
         turn(x, start, end)
     };
-    format!("M{} {start}{way}m-6 -4l6 4l-6 4", from_x + WIDTH)
+    format!("M{} {start}{segments}m-6 -4l6 4l-6 4", from_x + WIDTH)
 }
 
-fn of_runs(runs: &[Run]) -> Vec<Node> {
+fn run_nodes(runs: &[Run]) -> Vec<Node> {
     let mut nodes: Vec<Node> = Vec::new();
     for run in runs {
         let mut from: Vec<String> = run
@@ -161,7 +160,11 @@ fn of_runs(runs: &[Run]) -> Vec<Node> {
             .version()
             .map(|version| format!(" · {version}"))
             .unwrap_or_default();
-        let detail = format!("{} {}{version}", parts::sign(run.status), run.status);
+        let detail = format!(
+            "{} {}{version}",
+            parts::status_symbol(run.status),
+            run.status
+        );
         nodes.push(Node {
             key: run.id.to_string(),
             from,
@@ -174,45 +177,46 @@ fn of_runs(runs: &[Run]) -> Vec<Node> {
     nodes
 }
 
-/// The pipelines downstream of `run` that have no run of it.
-fn yet_to_run(definition: &Definition, run: &Run, runs: &[Run]) -> Vec<Node> {
+/// Returns a node for each pipeline downstream of `run` that has not run for it.
+fn pending_nodes(definition: &Definition, run: &Run, runs: &[Run]) -> Vec<Node> {
     let key = |pipeline: &str| {
         runs.iter()
             .rfind(|run| *run.pipeline == *pipeline)
             .map_or_else(|| format!("pipeline {pipeline}"), |run| run.id.to_string())
     };
-    let open = definition.pipelines.iter().filter(|pipeline| {
+    let pending = definition.pipelines.iter().filter(|pipeline| {
         runs.iter().all(|run| run.pipeline != pipeline.name)
             && definition
                 .ancestors(pipeline)
                 .iter()
                 .any(|ancestor| ancestor.name == run.pipeline)
     });
-    open.map(|pipeline| Node {
-        key: key(&pipeline.name),
-        from: pipeline
-            .upstream
-            .iter()
-            .map(|upstream| key(&upstream.pipeline))
-            .collect(),
-        title: pipeline.name.to_string(),
-        detail: format!(
-            "{} {}",
-            parts::sign(Status::Pending),
-            if pipeline.is_promotion() {
-                "not promoted"
-            } else {
-                "not started"
-            }
-        ),
-        class: "pending",
-        link: None,
-    })
-    .collect()
+    pending
+        .map(|pipeline| Node {
+            key: key(&pipeline.name),
+            from: pipeline
+                .upstream
+                .iter()
+                .map(|upstream| key(&upstream.pipeline))
+                .collect(),
+            title: pipeline.name.to_string(),
+            detail: format!(
+                "{} {}",
+                parts::status_symbol(Status::Pending),
+                if pipeline.is_promotion() {
+                    "not promoted"
+                } else {
+                    "not started"
+                }
+            ),
+            class: "pending",
+            link: None,
+        })
+        .collect()
 }
 
-/// Each node goes one column right of all that lead to it.
-fn places(nodes: &[Node]) -> Vec<[usize; 2]> {
+/// Returns each node's position: one column to the right of all its parents.
+fn layout(nodes: &[Node]) -> Vec<[usize; 2]> {
     let mut columns = vec![0; nodes.len()];
     for _ in nodes {
         let column = |node: &Node| {
@@ -225,9 +229,10 @@ fn places(nodes: &[Node]) -> Vec<[usize; 2]> {
                 .unwrap_or(0)
         };
         let next: Vec<usize> = nodes.iter().map(column).collect();
-        if std::mem::replace(&mut columns, next) == columns {
+        if next == columns {
             break;
         }
+        columns = next;
     }
     let row = |index: usize| {
         columns[..index]
@@ -236,6 +241,11 @@ fn places(nodes: &[Node]) -> Vec<[usize; 2]> {
             .count()
     };
     (0..nodes.len())
-        .map(|index| [MARGIN + columns[index] * ACROSS, MARGIN + row(index) * DOWN])
+        .map(|index| {
+            [
+                MARGIN + columns[index] * COLUMN_STEP,
+                MARGIN + row(index) * ROW_STEP,
+            ]
+        })
         .collect()
 }

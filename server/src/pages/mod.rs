@@ -1,4 +1,4 @@
-//! The dashboard: HTML made on the server, which `live.js` keeps fresh. Every page works without it.
+//! The dashboard: server-rendered HTML, which `live.js` keeps up to date. Every page works without it.
 
 pub mod access;
 pub mod agents;

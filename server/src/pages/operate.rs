@@ -13,31 +13,28 @@ use crate::requests::{Resume, Trigger};
 use crate::services::actions::Operator;
 use crate::web::{Fields, HandlerResult, HttpError, Reply, Request};
 
-/// What this operator can do with `run` as it stands.
+/// Renders the actions that this operator can take on `run` in its current state.
 pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> Result<Markup> {
     let actions = operator.actions;
     let may_operate = operator.permissions().may_operate(&run.pipeline);
-    let gate = run
-        .stages
-        .iter()
-        .position(|stage| {
-            stage.status == Status::Waiting
-                && stage.jobs.iter().all(|job| job.status == Status::Pending)
-        })
-        .filter(|_| run.problem.is_none());
+    let gate = run.stages.iter().position(|stage| {
+        run.problem.is_none()
+            && stage.status == Status::Waiting
+            && stage.jobs.iter().all(|job| job.status == Status::Pending)
+    });
     let has_started =
         run.inputs.lineage.run_of(&run.pipeline).is_some() && !run.inputs.sources.is_empty();
-    let may_go_on =
+    let can_resume =
         may_operate && has_started && !matches!(run.status, Status::Passed | Status::Running);
-    let used = may_go_on
-        .then(|| {
-            actions
-                .project
-                .store
-                .definition(run, actions.branch.catalog())
-                .ok()
-        })
-        .flatten();
+    let used = if can_resume {
+        actions
+            .project
+            .store
+            .definition(run, actions.branch.catalog())
+            .ok()
+    } else {
+        None
+    };
     let pipeline = used
         .as_ref()
         .and_then(|used| Some((used, used.find(&run.pipeline)?)));
@@ -80,13 +77,17 @@ fn resume_form(
     run: &Run,
     gate: Option<usize>,
 ) -> Result<Markup> {
-    let first = gate.filter(|_| !pipeline.publishes()).unwrap_or(0);
+    let first = if pipeline.publishes() {
+        0
+    } else {
+        gate.unwrap_or(0)
+    };
     let approved = run
         .stages
         .iter()
         .rposition(|stage| stage.approved_by.is_some());
-    let reach = gate.max(approved).map_or(0, |last| last + 1);
-    let end = reach + pipeline.stages_until_gate(reach, |_| false).len();
+    let approved_end = gate.max(approved).map_or(0, |last| last + 1);
+    let end = approved_end + pipeline.stages_until_gate(approved_end, |_| false).len();
     let secrets = operator.secrets_to_prompt_for(used, pipeline, first..end)?;
     let gate = gate.map(|gate| &run.stages[gate].name);
     Ok(html! {
@@ -100,7 +101,7 @@ fn resume_form(
                 details {
                     summary { "More options" }
                     (parts::release_fields(&Fields::default()))
-                    @if gate.is_none() { (parts::unknown_field()) }
+                    @if gate.is_none() { (parts::unknown_outcome_field()) }
                 }
             }
             @if let Some(gate) = gate {
@@ -112,7 +113,7 @@ fn resume_form(
     })
 }
 
-/// The page that takes up the promotion `run`, with all its upstream runs and parameters.
+/// Returns the path of the page that resumes the promotion `run`, with its upstream runs and parameters.
 fn resume_path(run: &Run) -> String {
     let mut upstreams = run.inputs.upstreams.iter();
     let first = upstreams
@@ -141,23 +142,26 @@ fn resume_path(run: &Run) -> String {
     )
 }
 
-pub fn unknown(form: &Fields) -> Option<Unknown> {
+pub fn unknown_outcome(form: &Fields) -> Option<Unknown> {
     serde_json::from_value(form.get("unknown")?.into()).ok()
 }
 
 pub fn act_on_run(request: &mut Request) -> HandlerResult {
-    let (form, run) = (request.form()?, request.run()?);
-    let asked = Resume {
+    let form = request.form()?;
+    let run = request.run()?;
+    let action_request = Resume {
         stage: form.parsed("stage")?,
-        secrets: form.under("secret.").collect(),
-        unknown: unknown(&form),
+        secrets: form.with_prefix("secret.").collect(),
+        unknown: unknown_outcome(&form),
         allow_older: form.get("allow_older").is_some(),
         side_branch: form.get("side_branch").map(str::to_owned),
     };
     let run = match form.get("action") {
         Some("cancel") => request.operator()?.cancel(&run)?,
         Some(action @ ("approve" | "rerun")) => {
-            request.operator()?.resume(run, asked, action == "rerun")?
+            request
+                .operator()?
+                .resume(run, action_request, action == "rerun")?
         }
         _ => return Err(Problem::usage("`action` must be approve, rerun or cancel").into()),
     };
@@ -168,9 +172,9 @@ pub fn trigger_page(request: &mut Request) -> HandlerResult {
     trigger_form(request, &Fields::default(), None)
 }
 
-fn trigger_form(request: &Request, given: &Fields, problem: Option<&Problem>) -> HandlerResult {
-    let (name, snapshot): (String, _) =
-        (request.param("pipeline")?, request.server.branch.snapshot());
+fn trigger_form(request: &Request, submitted: &Fields, problem: Option<&Problem>) -> HandlerResult {
+    let name: String = request.param("pipeline")?;
+    let snapshot = request.server.branch.snapshot();
     let definition = snapshot.definition()?;
     let pipeline = definition.pipeline(&name).map_err(HttpError::not_found)?;
     request.operator()?.permissions().require(&pipeline.name)?;
@@ -192,11 +196,11 @@ fn trigger_form(request: &Request, given: &Fields, problem: Option<&Problem>) ->
                         "Commit"
                         input
                             name="revision"
-                            value=[given.get("revision")]
+                            value=[submitted.get("revision")]
                             placeholder="The branch's newest";
                     }
                 }
-                (parts::parameter_fields(pipeline, given))
+                (parts::parameter_fields(pipeline, submitted))
                 (parts::secret_fields(&secrets))
                 button.primary name="action" value="trigger" { "Start the run" }
             }
@@ -205,7 +209,8 @@ fn trigger_form(request: &Request, given: &Fields, problem: Option<&Problem>) ->
 }
 
 pub fn act_on_pipeline(request: &mut Request) -> HandlerResult {
-    let (form, name): (_, String) = (request.form()?, request.param("pipeline")?);
+    let form = request.form()?;
+    let name: String = request.param("pipeline")?;
     match form.get("action") {
         Some(action @ ("pause" | "unpause")) => {
             request.operator()?.set_paused(&name, action == "pause")?;
@@ -215,13 +220,13 @@ pub fn act_on_pipeline(request: &mut Request) -> HandlerResult {
             let revision = form
                 .get("revision")
                 .map(|revision| revision.trim().to_owned());
-            let asked = Trigger {
+            let action_request = Trigger {
                 revision,
-                params: form.under("param.").collect(),
-                secrets: form.under("secret.").collect(),
+                params: form.with_prefix("param.").collect(),
+                secrets: form.with_prefix("secret.").collect(),
                 ..Trigger::default()
             };
-            match request.operator()?.trigger(Some(&name), asked) {
+            match request.operator()?.trigger(Some(&name), action_request) {
                 Ok(run) => Ok(Reply::redirect(
                     &run.as_ref().map_or("/".to_owned(), path_of),
                 )),

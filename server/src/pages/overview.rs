@@ -1,4 +1,4 @@
-//! The first page: each pipeline's recent runs, and what is out where.
+//! The overview page: each pipeline's recent runs, and what is released or deployed.
 
 use maud::{Markup, html};
 use shipway_pipeline::definition::{Definition, Pipeline, Trigger};
@@ -14,17 +14,15 @@ use crate::web::{HandlerResult, Request};
 const RECENT: u32 = 5;
 
 pub fn page(request: &mut Request) -> HandlerResult {
-    let (server, operator, snapshot) = (
-        &request.server,
-        request.operator()?,
-        request.server.branch.snapshot(),
-    );
+    let server = &request.server;
+    let operator = request.operator()?;
+    let snapshot = request.server.branch.snapshot();
     let definition = snapshot.definition.as_deref();
     let statuses = pipeline_statuses(&server.project.store, definition, RECENT)?;
     let name = definition
         .and_then(|definition| definition.name.clone())
         .unwrap_or_else(|| server.project.checkout.name());
-    let stranded: Vec<_> = server
+    let without_agent: Vec<_> = server
         .fleet
         .iter()
         .flat_map(|fleet| fleet.roster().queued)
@@ -49,10 +47,10 @@ pub fn page(request: &mut Request) -> HandlerResult {
                 @for fault in server.sources.faults().iter().chain(&snapshot.broken) {
                     (parts::problem(fault))
                 }
-                @if let Some(job) = stranded.first() {
+                @if let Some(job) = without_agent.first() {
                     p.notice.waiting {
                         a href="/agents" {
-                            (shipway_pipeline::support::problem::count(stranded.len(), "job"))
+                            (shipway_pipeline::support::problem::count(without_agent.len(), "job"))
                             " cannot start"
                         }
                         ": "
@@ -60,8 +58,8 @@ pub fn page(request: &mut Request) -> HandlerResult {
                         "."
                     }
                 }
-                (out_where(&statuses))
-                @for standing in &statuses { (pipeline(&operator, definition, standing)) }
+                (release_tiles(&statuses))
+                @for status in &statuses { (pipeline(&operator, definition, status)) }
                 @if statuses.is_empty() {
                     p.empty {
                         "There is no pipeline yet. Commit and push a "
@@ -76,7 +74,7 @@ pub fn page(request: &mut Request) -> HandlerResult {
     ))
 }
 
-fn out_where(statuses: &[PipelineStatus]) -> Markup {
+fn release_tiles(statuses: &[PipelineStatus]) -> Markup {
     let tile = |title: String, run: &Run, detail: Markup| {
         let upstreams = run
             .inputs
@@ -98,15 +96,15 @@ fn out_where(statuses: &[PipelineStatus]) -> Markup {
     };
     html! {
         ul.tiles aria-label="Released and deployed" {
-            @for standing in statuses {
-                @if let Some(run) = &standing.released {
+            @for status in statuses {
+                @if let Some(run) = &status.released {
                     (tile(
-                        format!("Released · {}", standing.name),
+                        format!("Released · {}", status.name),
                         run,
                         html! { "built " (parts::ago(run.started_at)) },
                     ))
                 }
-                @for run in &standing.deployed {
+                @for run in &status.deployed {
                     @let params: String = run
                         .inputs
                         .params
@@ -114,7 +112,7 @@ fn out_where(statuses: &[PipelineStatus]) -> Markup {
                         .map(|value| format!(" · {value}"))
                         .collect();
                     (tile(
-                        format!("Deployed · {}{params}", standing.name),
+                        format!("Deployed · {}{params}", status.name),
                         run,
                         html! { "by " (run.inputs.user) ", " (parts::ago(run.started_at)) },
                     ))
@@ -127,55 +125,56 @@ fn out_where(statuses: &[PipelineStatus]) -> Markup {
 fn pipeline(
     operator: &Operator,
     definition: Option<&Definition>,
-    standing: &PipelineStatus,
+    status: &PipelineStatus,
 ) -> Markup {
-    let target = format!("/pipelines/{}", encoded(&standing.name));
-    let (action, label) = if standing.paused_by.is_some() {
+    let may_operate = operator.permissions().may_operate(&status.name);
+    let target = format!("/pipelines/{}", encoded(&status.name));
+    let (action, label) = if status.paused_by.is_some() {
         ("unpause", "Unpause")
     } else {
         ("pause", "Pause")
     };
     html! {
-        section.card aria-label=(standing.name) {
+        section.card aria-label=(status.name) {
             header {
                 h2 {
-                    a href={ "/history?" (parts::query(&[("pipeline", &standing.name)])) } {
-                        (standing.name)
+                    a href={ "/history?" (parts::query(&[("pipeline", &status.name)])) } {
+                        (status.name)
                     }
                 }
-                @if let Some(user) = &standing.paused_by {
+                @if let Some(user) = &status.paused_by {
                     span.badge.waiting { "‖ paused by " (user) }
                 }
-                span.quiet.grow { (standing.pipeline.map(starts).unwrap_or_default()) }
-                @if let Some(pipeline) = standing.pipeline.filter(|_| operator.permissions().may_operate(&standing.name)) {
+                span.quiet.grow { (status.pipeline.map(trigger_description).unwrap_or_default()) }
+                @if let Some(pipeline) = status.pipeline && may_operate {
                     form.inline method="post" action=(target) {
                         (parts::form_key())
-                        button id={ "pause-" (standing.name) } name="action" value=(action) {
+                        button id={ "pause-" (status.name) } name="action" value=(action) {
                             (label)
                         }
-                        @if !pipeline.is_promotion() && standing.paused_by.is_none() {
-                            a.button id={ "trigger-" (standing.name) } href=(target) { "Run…" }
+                        @if !pipeline.is_promotion() && status.paused_by.is_none() {
+                            a.button id={ "trigger-" (status.name) } href=(target) { "Run…" }
                         }
                     }
                 }
             }
             ol.runs {
-                @for run in &standing.recent {
-                    (parts::row(
+                @for run in &status.recent {
+                    (parts::run_row(
                         run,
                         &format!("#{}", run.number),
                         promote_button(operator, definition, run),
                     ))
                 }
             }
-            @if standing.recent.is_empty() {
+            @if status.recent.is_empty() {
                 p.empty { "No runs yet." }
             }
         }
     }
 }
 
-fn starts(pipeline: &Pipeline) -> String {
+fn trigger_description(pipeline: &Pipeline) -> String {
     let upstream = pipeline
         .upstream
         .iter()
@@ -188,12 +187,13 @@ fn starts(pipeline: &Pipeline) -> String {
         (_, true) => "on new commits".to_owned(),
         (_, false) => format!("after {upstream}"),
     };
-    pipeline.schedule.as_ref().map_or(how.clone(), |schedule| {
-        format!("{how}, and at {} UTC", **schedule)
-    })
+    match &pipeline.schedule {
+        Some(schedule) => format!("{how}, and at {} UTC", **schedule),
+        None => how,
+    }
 }
 
-/// The manual pipelines to which this operator may still promote `run`.
+/// Returns the manual pipelines to which this operator may still promote `run`.
 pub fn targets<'d>(
     operator: &Operator,
     definition: &'d Definition,
@@ -204,12 +204,13 @@ pub fn targets<'d>(
         .iter()
         .any(|stage| stage.status == Status::Passed)
         && run.status != Status::Failed;
-    let pipeline = definition
-        .find(&run.pipeline)
-        .filter(|_| has_passed_a_stage && !run.purged);
-    let mut targets = pipeline
-        .map(|pipeline| definition.promotions_of(pipeline))
-        .unwrap_or_default();
+    if !has_passed_a_stage || run.purged {
+        return Vec::new();
+    }
+    let Some(pipeline) = definition.find(&run.pipeline) else {
+        return Vec::new();
+    };
+    let mut targets = definition.promotions_of(pipeline);
     targets.retain(|target| {
         operator.permissions().may_operate(&target.name) && !(run.released && target.publishes())
     });

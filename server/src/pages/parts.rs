@@ -1,4 +1,4 @@
-//! Pieces that several pages have.
+//! Markup that several pages share.
 
 use jiff::Timestamp;
 use maud::{Markup, html};
@@ -14,8 +14,8 @@ use crate::links::path_of;
 use crate::view::duration;
 use crate::web::{Fields, Request, idempotency};
 
-/// Each status has a sign of its own, so that colour is never the only difference.
-pub fn sign(status: Status) -> &'static str {
+/// Each status has its own symbol, so that colour is never the only difference.
+pub fn status_symbol(status: Status) -> &'static str {
     match status {
         Status::Passed => "✓",
         Status::Failed => "✕",
@@ -28,10 +28,10 @@ pub fn sign(status: Status) -> &'static str {
     }
 }
 
-pub fn mark(status: Status) -> Markup {
+pub fn status_icon(status: Status) -> Markup {
     html! {
         span class={ "mark " (status) } role="img" aria-label=(status) title=(status) {
-            (sign(status))
+            (status_symbol(status))
         }
     }
 }
@@ -39,7 +39,7 @@ pub fn mark(status: Status) -> Markup {
 pub fn badge(status: Status) -> Markup {
     html! {
         span class={ "badge " (status) } {
-            span aria-hidden="true" { (sign(status)) " " }
+            span aria-hidden="true" { (status_symbol(status)) " " }
             (status)
         }
     }
@@ -60,12 +60,12 @@ pub fn ago(time: Timestamp) -> Markup {
 pub fn problem(problem: &Problem) -> Markup {
     html! {
         div.notice.(if problem.kind == Kind::Waiting { "waiting" } else { "failed" }) role="alert" {
-            (explained(problem))
+            (message_and_hint(problem))
         }
     }
 }
 
-fn explained(problem: &Problem) -> Markup {
+fn message_and_hint(problem: &Problem) -> Markup {
     html! {
         span.text { (without_url_credentials(&problem.to_string())) }
         @if let Some(hint) = &problem.hint {
@@ -83,18 +83,18 @@ pub fn checks<'c>(checks: impl Iterator<Item = &'c Check>) -> Markup {
             @for check in failed.into_iter().chain(others) {
                 li {
                     @match &check.verdict {
-                        Verdict::Passed(_) => (mark(Status::Passed)),
+                        Verdict::Passed(_) => (status_icon(Status::Passed)),
                         Verdict::Warning(_) => span.mark.waiting role="img" aria-label="warning" {
                             "!"
                         },
-                        Verdict::Skipped(_) => (mark(Status::Skipped)),
-                        Verdict::Failed(problem) => (mark(Status::after(problem))),
+                        Verdict::Skipped(_) => (status_icon(Status::Skipped)),
+                        Verdict::Failed(problem) => (status_icon(Status::after(problem))),
                     }
                     div {
                         b { (check.name) }
                         " "
                         @match &check.verdict {
-                            Verdict::Failed(problem) => (explained(problem)),
+                            Verdict::Failed(problem) => (message_and_hint(problem)),
                             Verdict::Passed(text)
                             | Verdict::Warning(text)
                             | Verdict::Skipped(text) => {
@@ -128,7 +128,7 @@ pub fn query(pairs: &[(&str, &str)]) -> String {
 }
 
 /// A run as a row of its stages.
-pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
+pub fn run_row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
     let subject = run
         .inputs
         .changes
@@ -138,7 +138,7 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
     html! {
         li.run data-status=(run.status) data-run=(run.label()) {
             div.name {
-                (mark(run.status))
+                (status_icon(run.status))
                 a id={ "run-" (run.id) } href=(path_of(run)) { (title) }
                 @if let Some(version) = run.version() {
                     span.version { (version) }
@@ -164,7 +164,7 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
                 @if run.stages.is_empty() {
                     li {
                         a.stage.failed href=(path_of(run)) {
-                            (sign(Status::Failed))
+                            (status_symbol(Status::Failed))
                             " broken definition"
                         }
                     }
@@ -178,7 +178,7 @@ pub fn row(run: &Run, title: &str, action: Option<Markup>) -> Markup {
     }
 }
 
-/// Leads to the log of a job that has the stage's status.
+/// Links to the log of a job that has the stage's status.
 fn stage_link(run: &Run, stage: &StageRecord) -> Markup {
     let job = stage
         .jobs
@@ -189,37 +189,36 @@ fn stage_link(run: &Run, stage: &StageRecord) -> Markup {
     let label = format!("{}: {}", stage.name, stage.status);
     html! {
         a class={ "stage " (stage.status) } href=(path) aria-label=(label) {
-            (sign(stage.status)) " " (stage.name)
+            (status_symbol(stage.status)) " " (stage.name)
         }
     }
 }
 
 /// Links to the pages before and after `page`, with the rest of the query kept.
-pub fn pager(request: &Request, page: u32, has_more: bool, [back, on]: [&str; 2]) -> Markup {
+pub fn pager(
+    request: &Request,
+    page: u32,
+    has_more: bool,
+    [previous_label, next_label]: [&str; 2],
+) -> Markup {
     let link = |page: u32| {
-        let (page, kept) = (
-            page.to_string(),
-            request.query.0.iter().filter(|(name, _)| name != "page"),
-        );
+        let mut fields = request.query.0.clone();
+        fields.retain(|(name, _)| name != "page");
+        fields.push(("page".to_owned(), page.to_string()));
         format!(
             "?{}",
-            query(
-                &kept
-                    .map(|(name, value)| (&**name, &**value))
-                    .chain([("page", &*page)])
-                    .collect::<Vec<_>>()
-            )
+            serde_urlencoded::to_string(fields).unwrap_or_default()
         )
     };
     html! {
         @if page > 1 || has_more {
             nav.pager aria-label="Pages" {
                 @if page > 1 {
-                    a.button href=(link(page - 1)) rel="prev" { "← " (back) }
+                    a.button href=(link(page - 1)) rel="prev" { "← " (previous_label) }
                 }
                 span.quiet { "Page " (page) }
                 @if has_more {
-                    a.button href=(link(page + 1)) rel="next" { (on) " →" }
+                    a.button href=(link(page + 1)) rel="next" { (next_label) " →" }
                 }
             }
         }
@@ -233,12 +232,12 @@ pub fn form_key() -> Markup {
     }
 }
 
-pub fn parameter_fields(pipeline: &Pipeline, given: &Fields) -> Markup {
+pub fn parameter_fields(pipeline: &Pipeline, submitted: &Fields) -> Markup {
     html! {
         @for (name, parameter) in &pipeline.params {
             @let field = format!("param.{name}");
-            @let value = given
-                .as_sent(&field)
+            @let value = submitted
+                .get_raw(&field)
                 .or(parameter.default.as_ref().map(|default| &*default.0));
             label {
                 (name)
@@ -259,7 +258,7 @@ pub fn parameter_fields(pipeline: &Pipeline, given: &Fields) -> Markup {
     }
 }
 
-/// What is typed here never comes back in a page.
+/// Password inputs. Their values are never sent back in a page.
 pub fn secret_fields(names: &[Variable]) -> Markup {
     html! {
         @for name in names {
@@ -274,23 +273,23 @@ pub fn secret_fields(names: &[Variable]) -> Markup {
     }
 }
 
-pub fn release_fields(given: &Fields) -> Markup {
+pub fn release_fields(submitted: &Fields) -> Markup {
     html! {
         label.check {
-            input type="checkbox" name="allow_older" checked[given.get("allow_older").is_some()];
+            input type="checkbox" name="allow_older" checked[submitted.get("allow_older").is_some()];
             "Release it even if a newer build is out"
         }
         label {
             "Side branch, if the branch is protected"
             input
                 name="side_branch"
-                value=[given.get("side_branch")]
+                value=[submitted.get("side_branch")]
                 placeholder="release/{version}";
         }
     }
 }
 
-pub fn unknown_field() -> Markup {
+pub fn unknown_outcome_field() -> Markup {
     html! {
         label {
             "An action with an unknown outcome"

@@ -110,14 +110,14 @@ fn promote_request(fields: &Fields) -> Promote {
     Promote {
         to: fields.get("to").map(str::to_owned),
         with: fields
-            .under::<String>("with.")
+            .with_prefix::<String>("with.")
             .map(|(_, run)| run)
             .collect(),
-        params: fields.under("param.").collect(),
-        secrets: fields.under("secret.").collect(),
+        params: fields.with_prefix("param.").collect(),
+        secrets: fields.with_prefix("secret.").collect(),
         again: fields.get("again").is_some(),
         allow_older: fields.get("allow_older").is_some(),
-        unknown: operate::unknown(fields),
+        unknown: operate::unknown_outcome(fields),
         side_branch: fields.get("side_branch").map(str::to_owned),
         ..Promote::default()
     }

@@ -34,11 +34,11 @@ pub fn page(
             .operator()?
             .secrets_to_prompt_for(definition, target, 0..target.stages.len())?;
     let has_typed = fields
-        .under::<String>("secret.")
+        .with_prefix::<String>("secret.")
         .any(|(_, value)| !value.is_empty());
-    let awaited = if has_typed { &[] } else { &secrets[..] };
+    let missing_secrets = if has_typed { &[] } else { &secrets[..] };
     let is_unfinished = planned.is_ok_and(|plan| plan.run.number != 0 && !plan.outline.is_done);
-    let unanswered = target.params.iter().find(|(name, parameter)| {
+    let missing_param = target.params.iter().find(|(name, parameter)| {
         parameter.default.is_none() && fields.get(&format!("param.{name}")).is_none()
     });
     let title = planned.map_or_else(
@@ -53,8 +53,8 @@ pub fn page(
             div.columns.form-last {
                 div #plan data-plan aria-live="polite" {
                     @match planned {
-                        Ok(promoted) => (plan(promoted, awaited)),
-                        Err(_) if let Some((name, _)) = unanswered => p.notice.waiting {
+                        Ok(promoted) => (plan(promoted, missing_secrets)),
+                        Err(_) if let Some((name, _)) = missing_param => p.notice.waiting {
                             "Give "
                             (name)
                             " to see the plan."
@@ -88,7 +88,7 @@ pub fn page(
                                 "Deploy it again"
                             }
                         }
-                        (parts::unknown_field())
+                        (parts::unknown_outcome_field())
                     }
                     div.actions {
                         button #check name="action" value="check" formnovalidate { "Check again" }
@@ -111,10 +111,13 @@ pub fn page(
     ))
 }
 
-/// The checks that fail only for want of the secrets `to_type` are not shown as failures.
-fn plan(PromotionOutcome { run, outline }: &PromotionOutcome, to_type: &[Variable]) -> Markup {
-    let can_wait = |check: &&Check| check.awaits_secret && !to_type.is_empty();
-    let shown = || run.checks.iter().filter(|check| !can_wait(check));
+/// Checks that fail only because `missing_secrets` are not typed yet are not shown as failures.
+fn plan(
+    PromotionOutcome { run, outline }: &PromotionOutcome,
+    missing_secrets: &[Variable],
+) -> Markup {
+    let needs_typed_secret = |check: &&Check| check.awaits_secret && !missing_secrets.is_empty();
+    let shown = || run.checks.iter().filter(|check| !needs_typed_secret(check));
     let problems = shown().filter(|check| check.problem().is_some()).count();
     html! {
         @if outline.is_done {
@@ -129,9 +132,9 @@ fn plan(PromotionOutcome { run, outline }: &PromotionOutcome, to_type: &[Variabl
                     (count(problems, "problem"))
                     " in the way. Nothing has been uploaded or pushed by this attempt."
                 }
-            } @else if run.checks.iter().any(|check| can_wait(&check)) {
+            } @else if run.checks.iter().any(|check| needs_typed_secret(&check)) {
                 p.notice.waiting {
-                    "So far all checks pass. The rest need " (to_type.join(" and ")) "."
+                    "So far all checks pass. The rest need " (missing_secrets.join(" and ")) "."
                 }
             } @else {
                 p.notice.passed { "All checks pass." }
@@ -148,7 +151,7 @@ fn plan(PromotionOutcome { run, outline }: &PromotionOutcome, to_type: &[Variabl
                         }
                     }
                     @for action in &outline.actions {
-                        li.detail[action.starts_with(' ')] { (action.trim_start()) }
+                        li { (action) }
                     }
                 }
             }
@@ -186,7 +189,7 @@ fn other_builds(
         other.upstream.is_empty() && run.inputs.lineage.run_of(&other.name).is_none()
     });
     let without_select = fields
-        .under::<String>("with.")
+        .with_prefix::<String>("with.")
         .filter(|(name, _)| others.iter().all(|other| *other.name != **name));
     Ok(html! {
         @for other in &others {

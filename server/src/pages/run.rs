@@ -1,4 +1,6 @@
-//! A run: its heading, its tabs, and its summary.
+//! A run's page: its heading, its tabs and its summary.
+
+use std::collections::HashMap;
 
 use maud::{Markup, html};
 use shipway_pipeline::Result;
@@ -7,29 +9,32 @@ use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
 use shipway_pipeline::support::names::InnerPath;
 
 use super::{contents, layout, logs, map, operate, parts};
-use crate::links::path_of;
-
 use crate::client::encoded;
 use crate::fleet::Queued;
+use crate::links::path_of;
 use crate::outline::Contents;
 use crate::view::duration;
 use crate::web::{HandlerResult, Request};
 
-/// A page that a job made: the value of `tab` that shows it, its title and its path.
-type OwnTab<'r> = (String, String, &'r InnerPath);
+/// A tab that shows a page which a job saved.
+struct JobTab<'r> {
+    /// The value of the `tab` query parameter.
+    key: String,
+    title: String,
+    path: &'r InnerPath,
+}
 
 pub fn page(request: &mut Request) -> HandlerResult {
-    let (run, project) = (request.run()?, &request.server.project);
-    let (tab, own, definition) = (
-        request.query.get("tab").unwrap_or("summary"),
-        own_tabs(&run),
-        request.server.branch.snapshot().definition,
-    );
-    let content = match (tab, own.iter().find(|(key, ..)| key == tab)) {
+    let run = request.run()?;
+    let project = &request.server.project;
+    let tab = request.query.get("tab").unwrap_or("summary");
+    let job_tabs = job_tabs(&run);
+    let definition = request.server.branch.snapshot().definition;
+    let content = match (tab, job_tabs.iter().find(|job_tab| job_tab.key == tab)) {
         ("logs", _) => logs::tab(request, &run)?,
         ("artifacts", _) => contents::artifacts(request, &run)?,
         ("definition", _) => contents::definition(&project.store, &run)?,
-        (_, Some((_, title, path))) => {
+        (_, Some(JobTab { title, path, .. })) => {
             let source = format!(
                 "/view/{}/{}",
                 request.server.view_keys.issue(&run.id),
@@ -55,7 +60,7 @@ pub fn page(request: &mut Request) -> HandlerResult {
     ];
     let tabs = fixed
         .into_iter()
-        .chain(own.iter().map(|(key, title, _)| (&**key, &**title)));
+        .chain(job_tabs.iter().map(|tab| (&*tab.key, &*tab.title)));
     Ok(layout::page(
         request,
         &run.label(),
@@ -102,37 +107,34 @@ pub fn page(request: &mut Request) -> HandlerResult {
     ))
 }
 
-/// Where several jobs use one title, each is told apart by its job's name.
-fn own_tabs(run: &Run) -> Vec<OwnTab<'_>> {
-    let jobs = run
-        .stages
-        .iter()
-        .flat_map(|stage| stage.jobs.iter().map(move |job| (stage, job)));
-    let all: Vec<_> = jobs
-        .flat_map(|(stage, job)| {
-            job.tabs
-                .iter()
-                .map(move |(title, path)| (stage, job, title, path))
-        })
-        .filter(|_| !run.purged)
-        .collect();
-    let tab = |&(stage, job, title, path): &(&StageRecord, &JobRecord, &String, _)| {
-        let is_shared = all
-            .iter()
-            .filter(|(_, _, other, _)| *other == title)
-            .count()
-            > 1;
-        (
-            format!("{}/{}/{title}", stage.name, job.name),
-            if is_shared {
-                format!("{title} ({})", job.name)
-            } else {
-                title.clone()
-            },
-            path,
-        )
-    };
-    all.iter().map(tab).collect()
+/// If several jobs use one title, each tab also gets its job's name.
+fn job_tabs(run: &Run) -> Vec<JobTab<'_>> {
+    let mut tabs = Vec::new();
+    if run.purged {
+        return tabs;
+    }
+    let mut title_counts: HashMap<&String, usize> = HashMap::new();
+    for job in run.stages.iter().flat_map(|stage| &stage.jobs) {
+        for title in job.tabs.keys() {
+            *title_counts.entry(title).or_default() += 1;
+        }
+    }
+    for stage in &run.stages {
+        for job in &stage.jobs {
+            for (title, path) in &job.tabs {
+                tabs.push(JobTab {
+                    key: format!("{}/{}/{title}", stage.name, job.name),
+                    title: if title_counts[title] > 1 {
+                        format!("{title} ({})", job.name)
+                    } else {
+                        title.clone()
+                    },
+                    path,
+                });
+            }
+        }
+    }
+    tabs
 }
 
 fn summary(request: &Request, definition: Option<&Definition>, run: &Run) -> Result<Markup> {
@@ -189,7 +191,7 @@ fn summary(request: &Request, definition: Option<&Definition>, run: &Run) -> Res
                     Some(Err(problem)) => (parts::problem(&problem)),
                     None => (contents::commits("Commits", &run.inputs.changes, false)),
                 }
-                (facts(run))
+                (inputs_card(run))
             }
         }
     })
@@ -203,7 +205,7 @@ fn job(run: &Run, stage: &StageRecord, job: &JobRecord, queued: &[Queued]) -> Ma
     html! {
         div.job {
             div.line {
-                (parts::mark(job.status))
+                (parts::status_icon(job.status))
                 a.grow href=(parts::log_path(run, &stage.name, &job.name)) {
                     (parts::job_title(stage, job))
                 }
@@ -227,14 +229,14 @@ fn job(run: &Run, stage: &StageRecord, job: &JobRecord, queued: &[Queued]) -> Ma
             @for remark in job.steps.iter().flat_map(|step| &step.remarks) {
                 p.remark { (remark) }
             }
-            @if let Some(problem) = job.problem.as_ref().filter(|_| job.status != Status::Cancelled) {
+            @if let Some(problem) = &job.problem && job.status != Status::Cancelled {
                 (parts::problem(problem))
             }
         }
     }
 }
 
-fn facts(run: &Run) -> Markup {
+fn inputs_card(run: &Run) -> Markup {
     html! {
         section.card {
             header {

@@ -24,10 +24,10 @@ use crate::web::response::{internal_error, respond};
 use crate::web::{Access, Reply, Request, Server};
 
 const MAX_BODY: usize = 1 << 20;
-/// The most that GitHub sends.
+/// The largest payload that GitHub sends.
 const MAX_WEBHOOK: usize = 25 << 20;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
-/// The longest silence in an upload of an agent.
+/// How long an agent's upload may stall.
 const UPLOAD_READ_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub async fn listen(server: Arc<Server>, listener: std::net::TcpListener) -> std::io::Result<()> {
@@ -114,7 +114,7 @@ async fn read_body(body: Body, access: Access) -> Result<Box<dyn Read + Send>> {
     }
 }
 
-/// A body for a handler to read as it arrives.
+/// Returns a blocking reader that streams `body`.
 fn upload_reader(body: Body) -> impl Read + Send {
     let chunks = futures_util::stream::try_unfold(body.into_data_stream(), |mut body| async {
         let chunk = tokio::time::timeout(UPLOAD_READ_TIMEOUT, body.try_next())

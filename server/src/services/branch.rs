@@ -25,7 +25,7 @@ pub struct Branch {
     /// How long a remote may take to list its refs.
     pub poll_timeout: Duration,
     snapshot: Mutex<BranchSnapshot>,
-    /// Keeps a slow answer from replacing a newer one.
+    /// Held during a refresh, so that a slow result cannot replace a newer one.
     refreshing: Mutex<()>,
 }
 
@@ -33,21 +33,21 @@ pub struct Branch {
 pub struct BranchSnapshot {
     /// `None` until the remote has answered.
     pub head: Option<Head>,
-    /// The last one that was valid.
+    /// The last valid definition.
     pub definition: Option<Arc<Definition>>,
-    /// What is wrong with the one at `head`.
+    /// Why the definition at `head` is invalid, if it is.
     pub broken: Option<Problem>,
 }
 
 impl BranchSnapshot {
     pub fn definition(&self) -> Result<&Arc<Definition>> {
-        let none = || {
+        let unavailable = || {
             self.broken.clone().unwrap_or_else(|| {
                 Problem::waiting("the server has not read its definition yet")
                     .hint("see the overview for why")
             })
         };
-        self.definition.as_ref().ok_or_else(none)
+        self.definition.as_ref().ok_or_else(unavailable)
     }
 }
 
@@ -89,9 +89,10 @@ impl Branch {
         &self.catalog
     }
 
-    /// If the remote has not answered since the start, what builds other repositories goes on from the last valid tip.
+    /// Fetches the branch. If the remote has not answered since the start, the last valid head is
+    /// restored, so that pipelines of other repositories can still run.
     pub fn refresh(&self) -> Result<BranchSnapshot> {
-        self.ask().inspect_err(|_| {
+        self.fetch().inspect_err(|_| {
             let mut snapshot = locked(&self.snapshot);
             if snapshot.head.is_none() {
                 snapshot.head = self.last_valid_head();
@@ -112,13 +113,11 @@ impl Branch {
             .then_some(head)
     }
 
-    /// Asks the checkout's remote; a checkout without one stands in for it.
-    fn ask(&self) -> Result<BranchSnapshot> {
-        let (_alone, checkout, cancellation) = (
-            locked(&self.refreshing),
-            &self.project.checkout,
-            CancellationToken::never(),
-        );
+    /// Fetches from the checkout's remote, or from the checkout itself if it has none.
+    fn fetch(&self) -> Result<BranchSnapshot> {
+        let _refreshing = locked(&self.refreshing);
+        let checkout = &self.project.checkout;
+        let cancellation = CancellationToken::never();
         let root = checkout.root().to_string_lossy();
         let remote = self.project.remote(
             checkout
@@ -138,7 +137,8 @@ impl Branch {
                         .set_state(StateKey::Definition, &definition.text)?;
                     self.records
                         .set_state(StateKey::Head, &format!("{} {}", head.commit, head.branch))?;
-                    (snapshot.definition, snapshot.broken) = (Some(Arc::new(definition)), None);
+                    snapshot.definition = Some(Arc::new(definition));
+                    snapshot.broken = None;
                 }
                 Err(problem) => snapshot.broken = Some(problem),
             }
@@ -166,7 +166,7 @@ impl Branch {
         Ok(definition)
     }
 
-    /// The text at `commit` as a definition of nothing, to keep with a run that it broke.
+    /// Returns the text at `commit` as a definition without pipelines, to store with the run that it failed.
     pub fn unparsed(&self, commit: &ObjectId) -> Result<Definition> {
         let mut bytes = self
             .project
@@ -182,7 +182,7 @@ impl Branch {
         })
     }
 
-    /// A definition of one's own, for an engine to keep.
+    /// Returns a copy of `definition` for an engine to own.
     pub fn copy(&self, definition: &Definition) -> Result<Definition> {
         Definition::parse(&definition.file, definition.text.clone(), &self.catalog)
     }

@@ -19,12 +19,12 @@ pub struct Week {
     pub releases: usize,
     /// The median time from a released build's commit to its release.
     pub lead_time_seconds: Option<i64>,
-    /// Of the runs that passed or failed.
+    /// The number of runs that passed or failed.
     pub runs: usize,
     pub failed: usize,
 }
 
-/// Oldest first, ending with the one that `now` is in.
+/// Returns the last `WEEKS` weeks, oldest first. The last one contains `now`.
 pub fn weeks(project: &Project, now: Timestamp) -> Result<Vec<Week>> {
     let week_of = |time: Timestamp| (time.as_second() - MONDAY).div_euclid(WEEK);
     let start_of =

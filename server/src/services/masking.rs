@@ -7,7 +7,7 @@ use shipway_pipeline::support::host::Host;
 use super::branch::Branch;
 use crate::records::Records;
 
-/// Learns the secrets that are stored, and those that the branch's definition names.
+/// Registers the stored secrets, and those that the branch's definition names, for masking.
 ///
 /// Another process may store one at any time, so this is repeated for each request.
 pub fn learn_secrets(host: &Host, records: &Records, branch: &Branch) -> Result<()> {

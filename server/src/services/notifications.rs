@@ -13,7 +13,8 @@ use shipway_pipeline::{Context, Problem, Result};
 use crate::records::{Notice, Records};
 use crate::{client, credentials, view};
 
-const PAUSES: [u64; 4] = [0, 1, 10, 60];
+/// The seconds to wait before each attempt.
+const RETRY_DELAYS: [u64; 4] = [0, 1, 10, 60];
 /// How many cancelled or unfinished runs may stand between a failure and its recovery.
 const LOOK_BACK: usize = 20;
 
@@ -28,17 +29,9 @@ pub struct Notifier {
 
 impl Notifier {
     pub fn new(host: &Host, url: &str, records: &Arc<Records>) -> Result<Option<Self>> {
-        let setting = |name| {
-            Ok::<_, Problem>(
-                host.secret(name)?
-                    .map(|value| value.expose_secret().trim().to_owned())
-                    .filter(|value| !value.is_empty()),
-            )
-        };
-        let (Some(target), secret) = (
-            setting("SHIPWAY_NOTIFY_URL")?,
-            setting("SHIPWAY_NOTIFY_SECRET")?,
-        ) else {
+        let target = setting(host, "SHIPWAY_NOTIFY_URL")?;
+        let secret = setting(host, "SHIPWAY_NOTIFY_SECRET")?;
+        let Some(target) = target else {
             return Ok(None);
         };
         let target = client::http_url(&target)
@@ -53,7 +46,7 @@ impl Notifier {
 
     pub fn run_ended(&self, store: &Store, id: &RunId) -> Result<()> {
         let run = store.run(id)?;
-        // One that has been approved was told of when it reached its gate.
+        // A run that has been approved was already reported when it reached its gate.
         let has_just_passed = run.has_passed() == Some(true)
             && run
                 .stages
@@ -83,11 +76,11 @@ impl Notifier {
     }
 
     /// Sends what the server had not delivered when it stopped.
-    pub fn catch_up(&self) -> Result<()> {
+    pub fn send_pending(&self) -> Result<()> {
         self.send(self.records.notices()?)
     }
 
-    /// In the background, in order.
+    /// Sends `notices` in order, in the background.
     fn send(&self, notices: Vec<Notice>) -> Result<()> {
         let notifier = self.clone();
         let work = move || {
@@ -120,26 +113,27 @@ impl Notifier {
             let signature = hex::encode(credentials::sign(secret.as_bytes(), body.as_bytes()));
             request = request.header("x-shipway-signature-256", format!("sha256={signature}"));
         }
-        let is_delivered = |pause: &u64| {
-            std::thread::sleep(Duration::from_secs(*pause));
-            request
-                .try_clone()
-                .and_then(|request| request.send().ok())
-                .is_some_and(|answer| answer.status().is_success())
-        };
-        PAUSES
-            .iter()
-            .any(is_delivered)
-            .then_some(())
-            .ok_or_else(|| {
-                Problem::failed(format!(
-                    "SHIPWAY_NOTIFY_URL did not take the {event} of {run}"
-                ))
-            })
+        for seconds in RETRY_DELAYS {
+            std::thread::sleep(Duration::from_secs(seconds));
+            let response = request.try_clone().and_then(|request| request.send().ok());
+            if response.is_some_and(|response| response.status().is_success()) {
+                return Ok(());
+            }
+        }
+        Err(Problem::failed(format!(
+            "SHIPWAY_NOTIFY_URL did not take the {event} of {run}"
+        )))
     }
 }
 
-/// Whether the last run before it that has a verdict failed.
+fn setting(host: &Host, name: &str) -> Result<Option<String>> {
+    let value = host
+        .secret(name)?
+        .map(|value| value.expose_secret().trim().to_owned());
+    Ok(value.filter(|value| !value.is_empty()))
+}
+
+/// Whether the last earlier run that passed or failed is a failure.
 fn follows_a_failure(store: &Store, run: &Run) -> Result<bool> {
     let mut earlier = store.before(run)?;
     for _ in 0..LOOK_BACK {

@@ -1,4 +1,4 @@
-//! How each pipeline stands, for the overview and the API.
+//! The status of each pipeline, for the overview and the API.
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Definition, Pipeline, Trigger};
@@ -6,12 +6,12 @@ use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::store::{Filter, Store};
 use shipway_pipeline::support::names::Name;
 
-/// How many passed runs are looked through for the last deployment with each set of parameters.
+/// How many passed runs are searched for the last deployment with each set of parameters.
 const DEPLOYMENTS: u32 = 30;
 
 pub struct PipelineStatus<'d> {
     pub name: Name,
-    /// `None` for one that only history has.
+    /// `None` for a pipeline that exists only in the history.
     pub pipeline: Option<&'d Pipeline>,
     pub paused_by: Option<String>,
     /// Newest first.
@@ -22,51 +22,58 @@ pub struct PipelineStatus<'d> {
     pub deployed: Vec<Run>,
 }
 
-/// In the definition's order, each with up to `recent` runs.
+/// Returns the pipelines in the definition's order, each with up to `recent` runs.
 pub fn pipeline_statuses<'d>(
     store: &Store,
     definition: Option<&'d Definition>,
     recent: u32,
 ) -> Result<Vec<PipelineStatus<'d>>> {
-    let mut all: Vec<_> = definition
+    let mut pipelines: Vec<_> = definition
         .iter()
         .flat_map(|definition| &definition.pipelines)
         .map(|pipeline| (pipeline.name.clone(), Some(pipeline)))
         .collect();
-    if all.is_empty() {
-        all.extend(store.pipelines()?.into_iter().map(|name| (name, None)));
+    if pipelines.is_empty() {
+        pipelines.extend(store.pipelines()?.into_iter().map(|name| (name, None)));
     }
-    let status = |(name, pipeline): (Name, Option<&'d Pipeline>)| {
-        let mut deployed: Vec<Run> = Vec::new();
-        let deploys = |pipeline: &&Pipeline| {
-            pipeline.trigger != Trigger::Automatic
-                && !pipeline.upstream.is_empty()
-                && !pipeline.publishes()
+    let mut statuses = Vec::new();
+    for (name, pipeline) in pipelines {
+        let deployed = if pipeline.is_some_and(is_deployment) {
+            current_deployments(store, &name)?
+        } else {
+            Vec::new()
         };
-        if pipeline.filter(deploys).is_some() {
-            let mut passed = store.history(&Filter {
-                status: Some(Status::Passed),
-                ..Filter::newest(&name, DEPLOYMENTS)
-            })?;
-            // What is in place is what finished last, which a rerun of an older one may be.
-            passed.sort_by_key(|run| std::cmp::Reverse(run.finished_at));
-            for run in passed {
-                if deployed
-                    .iter()
-                    .all(|newer| newer.inputs.params != run.inputs.params)
-                {
-                    deployed.push(run);
-                }
-            }
-        }
-        Ok(PipelineStatus {
+        statuses.push(PipelineStatus {
             paused_by: store.pause(&name)?,
             recent: store.history(&Filter::newest(&name, recent))?,
             released: store.highest_released(&name)?,
             deployed,
             name,
             pipeline,
-        })
-    };
-    all.into_iter().map(status).collect()
+        });
+    }
+    Ok(statuses)
+}
+
+fn is_deployment(pipeline: &Pipeline) -> bool {
+    pipeline.trigger != Trigger::Automatic && !pipeline.upstream.is_empty() && !pipeline.publishes()
+}
+
+fn current_deployments(store: &Store, pipeline: &Name) -> Result<Vec<Run>> {
+    let mut passed = store.history(&Filter {
+        status: Some(Status::Passed),
+        ..Filter::newest(pipeline, DEPLOYMENTS)
+    })?;
+    // The current deployment is the one that finished last, which may be a rerun of an older one.
+    passed.sort_by_key(|run| std::cmp::Reverse(run.finished_at));
+    let mut current: Vec<Run> = Vec::new();
+    for run in passed {
+        if current
+            .iter()
+            .all(|newer| newer.inputs.params != run.inputs.params)
+        {
+            current.push(run);
+        }
+    }
+    Ok(current)
 }

@@ -14,7 +14,7 @@ pub struct Permissions<'a> {
 }
 
 impl Permissions<'_> {
-    /// The branch's tip says who may act, so that an old run is no way around it.
+    /// Uses the branch's current definition, so that acting on an old run cannot bypass the rules.
     pub fn may_operate(&self, pipeline: &str) -> bool {
         let definition = self.branch.snapshot().definition;
         let listed = definition
@@ -31,19 +31,19 @@ impl Permissions<'_> {
     }
 
     pub fn require(&self, pipeline: &str) -> Result<(), ServiceError> {
-        let problem = || {
-            Problem::failed(format!(
-                "{} may not operate `{pipeline}`",
-                self.account.name
-            ))
-            .hint("ask an admin, or someone in its `access.operators`")
-        };
-        self.may_operate(pipeline)
-            .then_some(())
-            .ok_or_else(|| ServiceError::Forbidden(problem()))
+        if self.may_operate(pipeline) {
+            return Ok(());
+        }
+        let problem = Problem::failed(format!(
+            "{} may not operate `{pipeline}`",
+            self.account.name
+        ))
+        .hint("ask an admin, or someone in its `access.operators`");
+        Err(ServiceError::Forbidden(problem))
     }
 
-    /// Pipelines that follow by themselves get what is typed and chosen, so those that it changes count too.
+    /// Automatic downstream pipelines inherit typed secrets and release options, so this requires
+    /// permission for each one that would use them.
     pub fn authorize_downstream(
         &self,
         pipeline: &str,
@@ -52,15 +52,17 @@ impl Permissions<'_> {
     ) -> Result<(), ServiceError> {
         let snapshot = self.branch.snapshot();
         let definition = snapshot.definition()?;
-        let is_chosen = choices.allow_older || choices.side_branch.is_some();
+        let has_release_options = choices.allow_older || choices.side_branch.is_some();
         let first = definition.find(pipeline);
-        for later in first
+        for downstream in first
             .iter()
             .flat_map(|first| definition.automatic_descendants(first))
         {
-            let mut secrets = later.stages.iter().flat_map(|stage| stage.secrets());
-            if (is_chosen && later.publishes()) || secrets.any(|name| typed.contains_key(&name)) {
-                self.require(&later.name)?;
+            let mut secrets = downstream.stages.iter().flat_map(|stage| stage.secrets());
+            if (has_release_options && downstream.publishes())
+                || secrets.any(|name| typed.contains_key(&name))
+            {
+                self.require(&downstream.name)?;
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Slowing down whoever guesses at logins.
+//! Rate limiting of failed logins.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use shipway_pipeline::support::parallel::locked;
 
 const WINDOW: Duration = Duration::from_secs(300);
-const TRIES_FOR_A_NAME: u32 = 10;
-/// More, because a whole office may come through one proxy.
-const TRIES_FROM_AN_ADDRESS: u32 = 50;
+const MAX_ATTEMPTS_PER_NAME: u32 = 10;
+/// Higher, because a whole office may come through one proxy.
+const MAX_ATTEMPTS_PER_ADDRESS: u32 = 50;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
@@ -18,7 +18,7 @@ enum Key {
     Address(Option<IpAddr>),
 }
 
-/// The tries of each name and address, since the first of its window.
+/// For each name and address: when its window began, and its attempts since then.
 #[derive(Default)]
 pub struct Throttle(Mutex<HashMap<Key, (Instant, u32)>>);
 
@@ -26,32 +26,39 @@ fn limits(name: &str, peer: Option<IpAddr>) -> [(Key, u32); 2] {
     [
         (
             Key::Name(name.chars().take(100).collect()),
-            TRIES_FOR_A_NAME,
+            MAX_ATTEMPTS_PER_NAME,
         ),
-        (Key::Address(peer), TRIES_FROM_AN_ADDRESS),
+        (Key::Address(peer), MAX_ATTEMPTS_PER_ADDRESS),
     ]
 }
 
 impl Throttle {
-    /// Counts a try before it is judged, so that many at once gain nothing. Else says how long to wait.
-    pub fn admit(&self, name: &str, peer: Option<IpAddr>, now: Instant) -> Result<(), Duration> {
-        let mut tries = locked(&self.0);
-        tries.retain(|_, (first, _)| now < *first + WINDOW);
+    /// Counts an attempt, or returns how long to wait.
+    ///
+    /// An attempt is counted before it is checked, so that parallel attempts cannot exceed the limit.
+    pub fn try_attempt(
+        &self,
+        name: &str,
+        peer: Option<IpAddr>,
+        now: Instant,
+    ) -> Result<(), Duration> {
+        let mut attempts = locked(&self.0);
+        attempts.retain(|_, (first, _)| now < *first + WINDOW);
         let limits = limits(name, peer);
-        let spent = limits
+        let exhausted = limits
             .iter()
-            .filter_map(|(key, limit)| tries.get(key).filter(|(_, count)| count >= limit));
-        if let Some(wait) = spent.map(|(first, _)| *first + WINDOW - now).max() {
+            .filter_map(|(key, limit)| attempts.get(key).filter(|(_, count)| count >= limit));
+        if let Some(wait) = exhausted.map(|(first, _)| *first + WINDOW - now).max() {
             return Err(wait);
         }
         for (key, _) in limits {
-            tries.entry(key).or_insert((now, 0)).1 += 1;
+            attempts.entry(key).or_insert((now, 0)).1 += 1;
         }
         Ok(())
     }
 
-    /// Takes back a try that was right.
-    pub fn forgive(&self, name: &str, peer: Option<IpAddr>) {
+    /// Stops counting an attempt that has succeeded.
+    pub fn record_success(&self, name: &str, peer: Option<IpAddr>) {
         for (key, _) in limits(name, peer) {
             locked(&self.0)
                 .entry(key)
@@ -66,27 +73,26 @@ mod tests {
 
     #[test]
     fn a_name_is_locked_until_its_window_ends() {
-        let (throttle, start) = (Throttle::default(), Instant::now());
+        let throttle = Throttle::default();
+        let start = Instant::now();
+        for attempt in 0..20 {
+            assert_eq!(throttle.try_attempt("a", None, start).is_ok(), attempt < 10);
+        }
+        assert_eq!(throttle.try_attempt("b", None, start), Ok(()));
         assert_eq!(
-            (0..20)
-                .filter(|_| throttle.admit("a", None, start).is_ok())
-                .count(),
-            10
-        );
-        assert_eq!(throttle.admit("b", None, start), Ok(()));
-        assert_eq!(
-            throttle.admit("a", None, start + WINDOW / 2),
+            throttle.try_attempt("a", None, start + WINDOW / 2),
             Err(WINDOW / 2)
         );
-        assert_eq!(throttle.admit("a", None, start + WINDOW), Ok(()));
+        assert_eq!(throttle.try_attempt("a", None, start + WINDOW), Ok(()));
     }
 
     #[test]
     fn an_address_cannot_try_name_after_name() {
-        let (throttle, start) = (Throttle::default(), Instant::now());
+        let throttle = Throttle::default();
+        let start = Instant::now();
         assert_eq!(
             (0..99)
-                .filter(|name| throttle.admit(&name.to_string(), None, start).is_ok())
+                .filter(|name| throttle.try_attempt(&name.to_string(), None, start).is_ok())
                 .count(),
             50
         );

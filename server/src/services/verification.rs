@@ -15,10 +15,10 @@ use shipway_pipeline::support::process::unix::{FileState, FileTime};
 
 /// A smaller file is hashed for every request.
 const MIN_CACHED_SIZE: u64 = 16 << 20;
-/// Bounds how long damage that changes no file time, such as a disk's, goes unnoticed.
+/// Limits how long damage that changes no timestamp, such as a disk fault, goes unnoticed.
 const CACHE_TIME: Duration = Duration::from_secs(60);
 
-/// Remembers the large files that were just verified, so that each range does not hash all of one.
+/// Caches recently verified large files, so that a range request does not hash the whole file again.
 #[derive(Default)]
 pub struct Verifier(Mutex<HashMap<Digest, (Fingerprint, Instant)>>);
 

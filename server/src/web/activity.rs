@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-/// For the next request's headers, on a new connection or a reused one.
+/// How long to wait for a request's headers, on a new connection or a reused one.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(15);
-/// For a client to accept more of a response.
+/// How long to wait for a client to accept more of a response.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 /// How long a client has to send its request, even when the server is full.
 const REQUEST_GRACE: Duration = Duration::from_millis(250);
-/// The same, for it to accept more of a response.
+/// How long a client has to accept more of a response, even when the server is full.
 const WRITE_GRACE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub struct Activity {
 }
 
 impl Activity {
-    /// A request's body has a timeout of its own, which is answered with an error.
+    /// Reading a body has its own timeout, which gets an error response.
     pub fn has_timed_out(&self, now: Instant) -> bool {
         let elapsed = now.saturating_duration_since(self.since);
         match self.phase {
@@ -41,18 +41,22 @@ impl Activity {
     }
 }
 
-/// The index of the connection that a full server closes to accept another, if any may be closed yet.
+/// Returns the index of the connection that a full server closes to accept another, if one may be closed.
 ///
 /// It is the oldest in the most common phase, so that a flood of one kind of connection displaces
 /// only its own kind; else the oldest idle one. A connection that is being handled stays.
 pub fn choose_to_close(all: &[Activity], now: Instant) -> Option<usize> {
-    let count = |phase| all.iter().filter(|one| one.phase == phase).count();
+    let count = |phase| {
+        all.iter()
+            .filter(|activity| activity.phase == phase)
+            .count()
+    };
     let oldest = |(phase, grace): (Phase, Duration)| {
         let (index, found) = all
             .iter()
             .enumerate()
-            .filter(|(_, one)| one.phase == phase)
-            .min_by_key(|(_, one)| one.since)?;
+            .filter(|(_, activity)| activity.phase == phase)
+            .min_by_key(|(_, activity)| activity.since)?;
         (now.saturating_duration_since(found.since) >= grace).then_some(index)
     };
     let idle = (Phase::Idle, REQUEST_GRACE);

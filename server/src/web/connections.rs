@@ -1,4 +1,4 @@
-//! Accepting connections, tracking what each is doing, and closing those that only take up room.
+//! Accepting connections, tracking what each is doing, and closing idle or stalled ones.
 
 use std::io::{self, IoSlice};
 use std::net::IpAddr;
@@ -27,8 +27,8 @@ const MAX_CONNECTIONS: u64 = 16_384;
 /// A download takes three descriptors, and polling and jobs need the rest.
 const FILES_PER_CONNECTION: u64 = 5;
 /// How often connections are checked for timeouts.
-const SWEEP: Duration = Duration::from_secs(1);
-const RETRY: Duration = Duration::from_millis(10);
+const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+const RETRY_DELAY: Duration = Duration::from_millis(10);
 
 /// A handle on one connection. Each request has it as an extension.
 #[derive(Clone)]
@@ -58,9 +58,9 @@ pub async fn serve(listener: TcpListener, router: Router) {
         open: Vec::new(),
         limit: limit as usize,
     };
-    let mut swept = Instant::now();
+    let mut last_sweep = Instant::now();
     loop {
-        match timeout(SWEEP, listener.accept()).await {
+        match timeout(SWEEP_INTERVAL, listener.accept()).await {
             Ok(Ok((stream, address))) => {
                 pool.make_room().await;
                 let connection = Connection::new(address.ip());
@@ -68,11 +68,11 @@ pub async fn serve(listener: TcpListener, router: Router) {
                 pool.open.push((connection, task));
             }
             // The client has gone already, or descriptors have run out for now.
-            Ok(Err(_)) => sleep(RETRY).await,
+            Ok(Err(_)) => sleep(RETRY_DELAY).await,
             Err(_) => {}
         }
-        if swept.elapsed() >= SWEEP {
-            swept = Instant::now();
+        if last_sweep.elapsed() >= SWEEP_INTERVAL {
+            last_sweep = Instant::now();
             pool.sweep();
         }
     }
@@ -121,14 +121,18 @@ impl Pool {
             if self.open.len() < self.limit {
                 return;
             }
-            let all: Vec<Activity> = self.open.iter().map(|(one, _)| one.activity()).collect();
+            let all: Vec<Activity> = self
+                .open
+                .iter()
+                .map(|(connection, _)| connection.activity())
+                .collect();
             match choose_to_close(&all, Instant::now()) {
                 Some(index) => {
                     let (_, task) = self.open.swap_remove(index);
                     task.abort();
                     let _ = task.await;
                 }
-                None => sleep(RETRY).await,
+                None => sleep(RETRY_DELAY).await,
             }
         }
     }

@@ -12,7 +12,7 @@ pub type HandlerResult = Result<Reply, HttpError>;
 
 #[derive(Debug)]
 pub struct HttpError {
-    /// `None` to go by the kind of the problem.
+    /// If `None`, the status follows from the problem.
     status: Option<StatusCode>,
     pub problem: Problem,
 }

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use shipway_pipeline::{Problem, Result};
 
-/// The names and values of a path, a query or a form.
+/// Names and values, in the order in which they were sent.
 #[derive(Default, Clone)]
 pub struct Fields(pub Vec<(String, String)>);
 
@@ -13,19 +13,19 @@ impl Fields {
         Self(serde_urlencoded::from_bytes(bytes).unwrap_or_default())
     }
 
-    /// A field that is empty counts as absent.
+    /// An empty field counts as absent.
     pub fn get(&self, name: &str) -> Option<&str> {
         self.0
             .iter()
-            .find(|(known, value)| known == name && !value.is_empty())
+            .find(|(field, value)| field == name && !value.is_empty())
             .map(|(_, value)| value.as_str())
     }
 
-    /// Also a field that is empty.
-    pub fn as_sent(&self, name: &str) -> Option<&str> {
+    /// Like `get`, but also returns an empty field.
+    pub fn get_raw(&self, name: &str) -> Option<&str> {
         self.0
             .iter()
-            .find(|(known, _)| known == name)
+            .find(|(field, _)| field == name)
             .map(|(_, value)| value.as_str())
     }
 
@@ -41,8 +41,11 @@ impl Fields {
             .ok_or_else(|| Problem::usage(format!("`{name}` is missing")))
     }
 
-    /// The fields called `{prefix}NAME`, by NAME.
-    pub fn under<K: FromStr>(&self, prefix: &'static str) -> impl Iterator<Item = (K, String)> {
+    /// Returns the fields called `{prefix}NAME`, by NAME.
+    pub fn with_prefix<K: FromStr>(
+        &self,
+        prefix: &'static str,
+    ) -> impl Iterator<Item = (K, String)> {
         self.0.iter().filter_map(move |(name, value)| {
             Some((name.strip_prefix(prefix)?.parse().ok()?, value.clone()))
         })

@@ -1,4 +1,4 @@
-//! Who is calling, and whether a route is for them.
+//! Authenticating a request, and checking that it may use a route.
 
 use shipway_pipeline::Problem;
 
@@ -11,11 +11,11 @@ use crate::records::{Role, SESSION_SECONDS};
 pub enum Access {
     Anyone,
     Role(Role),
-    /// Also anyone, where the pipeline's `access` says so.
+    /// A viewer, or anyone if the pipeline's `access` makes it public.
     ViewerOrPublic,
     /// Signed with the webhook secret.
     Signature,
-    /// With the signed address that a viewer's page gave.
+    /// With a view key in the path.
     Ticket,
     /// With the credential of a job's current attempt.
     Attempt,
@@ -34,11 +34,9 @@ pub fn admit(request: &mut Request, access: Access) -> Result<(), HttpError> {
         (None, Some(session)) => (records.with_session(session)?, true),
         (None, None) => (None, false),
     };
-    // A browser adds cookies and a remembered password by itself, also to what another site makes it send.
-    if !request.method.is_safe()
-        && access != Access::Signature
-        && !is_from_own_page(request).unwrap_or(!is_by_cookie || account.is_none())
-    {
+    // CSRF check: a browser also adds cookies and saved passwords to requests that another site triggers.
+    let is_trusted = is_same_origin(request).unwrap_or(!is_by_cookie || account.is_none());
+    if !request.method.is_safe() && access != Access::Signature && !is_trusted {
         return Err(HttpError::forbidden(
             Problem::failed("this request came from another site")
                 .hint("use the dashboard's own pages, or a token"),
@@ -47,7 +45,7 @@ pub fn admit(request: &mut Request, access: Access) -> Result<(), HttpError> {
     request.account = account;
     match access {
         Access::Role(role) => request.require(role),
-        // Each of these has a proof of its own, which its handler checks.
+        // The handlers of these routes check their own credentials.
         Access::Anyone
         | Access::ViewerOrPublic
         | Access::Signature
@@ -56,19 +54,19 @@ pub fn admit(request: &mut Request, access: Access) -> Result<(), HttpError> {
     }
 }
 
-/// `None` if the request does not say, as one from no browser does not.
-fn is_from_own_page(request: &Request) -> Option<bool> {
-    let is_own = |origin: &str| {
+/// Returns `None` if the request has neither header, as when it is not from a browser.
+fn is_same_origin(request: &Request) -> Option<bool> {
+    let is_this_server = |origin: &str| {
         origin == request.server.url
             || origin.split_once("://").map(|(_, host)| host) == request.header("host")
     };
     request
         .header("sec-fetch-site")
         .map(|site| site == "same-origin")
-        .or_else(|| request.header("origin").map(is_own))
+        .or_else(|| request.header("origin").map(is_this_server))
 }
 
-/// Cookies do not tell ports apart, so each server's has a name of its own.
+/// Cookies are shared between ports, so each server uses its own cookie name.
 fn cookie_name(server: &Server) -> String {
     format!("shipway-{}", server.id)
 }
@@ -81,7 +79,7 @@ pub fn session(request: &Request) -> Option<&str> {
         .find_map(|pair| pair.trim().strip_prefix(&name)?.strip_prefix('='))
 }
 
-/// The `Set-Cookie` value that begins a session, or with `None` ends it.
+/// Returns the `Set-Cookie` value that starts `session`, or that ends the session if it is `None`.
 pub fn cookie(server: &Server, session: Option<&str>) -> String {
     let secure = if server.url.starts_with("https:") {
         "; Secure"

@@ -8,7 +8,7 @@ use super::request::Request;
 pub const PAGE_SIZE: u32 = 50;
 const MAX_PAGE_SIZE: u32 = 1000;
 
-/// The runs that the query asks for.
+/// Returns the filter that the query describes.
 pub fn filter(request: &Request) -> Result<Filter> {
     let limit = request
         .query

@@ -29,17 +29,17 @@ pub(super) enum Content {
 }
 
 impl Reply {
-    fn of(content: Content, kind: &str) -> Self {
+    fn new(content: Content, content_type: &str) -> Self {
         Self {
             status: StatusCode::OK,
-            headers: vec![("content-type", kind.to_owned())],
+            headers: vec![("content-type", content_type.to_owned())],
             content,
             problem: None,
         }
     }
 
-    pub fn text(kind: &str, text: impl Into<Vec<u8>>) -> Self {
-        Self::of(Content::Bytes(text.into()), kind)
+    pub fn text(content_type: &str, text: impl Into<Vec<u8>>) -> Self {
+        Self::new(Content::Bytes(text.into()), content_type)
     }
 
     pub fn ok(value: &serde_json::Value) -> Self {
@@ -68,28 +68,28 @@ impl Reply {
     }
 
     /// A job's log.
-    pub fn file(path: PathBuf, kind: &str) -> Self {
-        Self::sandboxed(Content::File(path), kind)
+    pub fn file(path: PathBuf, content_type: &str) -> Self {
+        Self::sandboxed(Content::File(path), content_type)
     }
 
-    pub fn artifact(file: VerifiedFile, kind: &str) -> Self {
-        Self::sandboxed(Content::Artifact(file), kind)
+    pub fn artifact(file: VerifiedFile, content_type: &str) -> Self {
+        Self::sandboxed(Content::Artifact(file), content_type)
     }
 
-    /// Bytes that a job made. A browser gives them an origin of their own, away from the dashboard's.
-    fn sandboxed(content: Content, kind: &str) -> Self {
+    /// Content that a job made. The sandbox puts it in its own origin, apart from the dashboard.
+    fn sandboxed(content: Content, content_type: &str) -> Self {
         let policy = "sandbox allow-scripts allow-popups allow-downloads; frame-ancestors 'self'";
-        Self::of(content, kind)
+        Self::new(content, content_type)
             .header("content-security-policy", policy)
             .header("referrer-policy", "no-referrer")
     }
 
     pub fn stream(file: std::fs::File) -> Self {
-        Self::of(Content::Stream(file), "application/octet-stream")
+        Self::new(Content::Stream(file), "application/octet-stream")
     }
 
     pub fn events() -> Self {
-        Self::of(Content::Events, "text/event-stream")
+        Self::new(Content::Events, "text/event-stream")
     }
 
     /// Fails if the content is a file or a stream.
@@ -115,7 +115,7 @@ impl Reply {
         matches!(self.content, Content::Events)
     }
 
-    /// Without the long secrets. Files are left as they are: logs are masked as they are written.
+    /// Masks long secrets. Files are left as they are, since logs are masked as they are written.
     pub fn masked(mut self, secrets: &KnownSecrets) -> Self {
         if let Content::Bytes(bytes) = &mut self.content {
             *bytes = secrets

@@ -20,17 +20,17 @@ use super::state::Server;
 use crate::records::{Account, Role};
 use crate::services::actions::Operator;
 
-/// For the JSON of an attempt, which lists its artifacts. Other bodies are smaller already.
+/// The limit for an attempt's JSON, which lists its artifacts. Other bodies have a lower limit already.
 const MAX_READ: u64 = 256 << 20;
 const MAX_PAGE: u32 = 1_000_000;
 
-/// In the place of a pipeline's name: whichever fits.
-const ANY: &str = "-";
+/// As a pipeline's name in a path, this means whichever pipeline fits.
+const ANY_PIPELINE: &str = "-";
 
 pub struct Request {
     pub server: Arc<Server>,
     pub method: Method,
-    /// With its query.
+    /// The path, with its query.
     pub target: String,
     pub headers: HeaderMap,
     pub query: Fields,
@@ -69,13 +69,15 @@ impl Request {
         self.headers.get(name)?.to_str().ok()
     }
 
-    /// A part of the path. One that is malformed names nothing.
+    /// Parses a path parameter. A malformed one is a 404.
     pub fn param<T: FromStr<Err: std::fmt::Display>>(&self, name: &str) -> Result<T, HttpError> {
         self.params.required(name).map_err(HttpError::not_found)
     }
 
     pub fn pipeline(&self) -> Option<&str> {
-        self.params.get("pipeline").filter(|name| *name != ANY)
+        self.params
+            .get("pipeline")
+            .filter(|name| *name != ANY_PIPELINE)
     }
 
     pub fn selector(&self) -> Result<Selector, HttpError> {
@@ -87,14 +89,14 @@ impl Request {
             .map_err(|error| HttpError::not_found(Problem::usage(error)))
     }
 
-    /// The run that the path names.
+    /// Returns the run that the path names.
     pub fn run(&self) -> Result<Run, HttpError> {
         self.selector()?
             .find(&self.server.project.store)
             .map_err(HttpError::not_found)
     }
 
-    /// The page that the query asks for, from 1, and how many entries come before it.
+    /// Returns the requested page, counted from 1, and how many entries come before it.
     pub fn page(&self, size: u32) -> Result<(u32, u64)> {
         let page = self.query.parsed("page")?.unwrap_or(1).clamp(1, MAX_PAGE);
         Ok((page, u64::from(page - 1) * u64::from(size)))
@@ -106,22 +108,18 @@ impl Request {
 
     pub fn require(&self, role: Role) -> Result<(), HttpError> {
         let account = self.who()?;
-        let problem = || {
-            Problem::failed(format!(
-                "this needs the role {}, and {} has {}",
-                role.as_str(),
-                account.name,
-                account.role.as_str()
-            ))
-        };
-        account
-            .role
-            .includes(role)
-            .then_some(())
-            .ok_or_else(|| HttpError::forbidden(problem()))
+        if account.role.includes(role) {
+            return Ok(());
+        }
+        Err(HttpError::forbidden(Problem::failed(format!(
+            "this needs the role {}, and {} has {}",
+            role.as_str(),
+            account.name,
+            account.role.as_str()
+        ))))
     }
 
-    /// A bearer token, or the password of basic authentication.
+    /// Returns the bearer token, or the password of basic authentication.
     pub fn token(&self) -> Option<String> {
         let (scheme, value) = self.header("authorization")?.split_once(' ')?;
         if !scheme.eq_ignore_ascii_case("basic") {
@@ -154,7 +152,7 @@ impl Request {
         Ok(bytes)
     }
 
-    /// No body at all is an empty object.
+    /// An empty body is read as an empty object.
     pub fn json<T: DeserializeOwned>(&mut self) -> Result<T> {
         let bytes = self.bytes()?;
         let bytes = bytes

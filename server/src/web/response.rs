@@ -58,7 +58,7 @@ pub async fn respond(server: Arc<Server>, reply: Reply, head: Parts) -> Response
                 chunk.map_err(std::io::Error::other)
             }))
         }),
-        Content::Events => events::stream(server).into_response(),
+        Content::Events => events::stream(&server).into_response(),
     };
     let headers = response.headers_mut();
     for (name, value) in DEFAULT_HEADERS {

@@ -18,7 +18,7 @@ use crate::services::view_keys::ViewKeys;
 
 /// Each part keeps its own state; nothing here changes after the start.
 pub struct Server {
-    /// For reading. Work gets a project of its own, from the launcher.
+    /// For reading. Each action gets its own project from the launcher.
     pub project: Arc<Project>,
     pub records: Arc<Records>,
     pub branch: Arc<Branch>,

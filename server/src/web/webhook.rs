@@ -1,4 +1,4 @@
-//! Checking that a webhook is from GitHub, GitLab or Gitea. It is only a cue to poll, so its body says nothing.
+//! Verifying a webhook from GitHub, GitLab or Gitea. A webhook only triggers a poll, so its body is not parsed.
 
 use axum::http::HeaderMap;
 use base64::Engine;
@@ -7,26 +7,27 @@ use base64::engine::general_purpose::STANDARD;
 use crate::credentials::{is_signed, sign};
 
 /// How old a signed timestamp may be, in seconds.
-const TOLERANCE: u64 = 300;
+const MAX_AGE_SECONDS: u64 = 300;
 
 pub fn is_genuine(secret: &str, headers: &HeaderMap, body: &[u8], now: i64) -> bool {
     let header = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
     let is_hex_signature = |text: &str| {
         hex::decode(text).is_ok_and(|signature| is_signed(secret.as_bytes(), body, &signature))
     };
-    let standard = || {
-        let (id, time) = (header("webhook-id")?, header("webhook-timestamp")?);
+    let check_standard_signature = || {
+        let id = header("webhook-id")?;
+        let time = header("webhook-timestamp")?;
         let key = STANDARD.decode(secret.strip_prefix("whsec_")?).ok()?;
         let message = [format!("{id}.{time}.").as_bytes(), body].concat();
         let mut signatures = header("webhook-signature")?
             .split(' ')
             .filter_map(|one| STANDARD.decode(one.strip_prefix("v1,")?).ok());
         Some(
-            time.parse::<i64>().ok()?.abs_diff(now) <= TOLERANCE
+            time.parse::<i64>().ok()?.abs_diff(now) <= MAX_AGE_SECONDS
                 && signatures.any(|signature| is_signed(&key, &message, &signature)),
         )
     };
-    // Compared through a signature of each, so in constant time.
+    // Comparing the HMACs of both takes constant time.
     let is_the_secret =
         |token: &str| is_signed(b"", secret.as_bytes(), &sign(b"", token.as_bytes()));
     header("x-gitea-signature").is_some_and(is_hex_signature)
@@ -34,7 +35,7 @@ pub fn is_genuine(secret: &str, headers: &HeaderMap, body: &[u8], now: i64) -> b
             .and_then(|value| value.strip_prefix("sha256="))
             .is_some_and(is_hex_signature)
         || header("x-gitlab-token").is_some_and(is_the_secret)
-        || standard() == Some(true)
+        || check_standard_signature() == Some(true)
 }
 
 #[cfg(test)]
