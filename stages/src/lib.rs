@@ -22,7 +22,7 @@ pub use steps::catalog;
 #[doc(hidden)]
 pub use versions::{Stamped, stamp_in_memory};
 
-/// Compiles a pattern once. Every pattern is a literal that the tests exercise.
+/// Compiles a pattern once. It panics on an invalid one, so use only literals that a test covers.
 macro_rules! pattern {
     ($text:expr) => {{
         static PATTERN: std::sync::LazyLock<regex::Regex> =

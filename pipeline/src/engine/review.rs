@@ -1,208 +1,227 @@
 //! Checking everything that can be known before a run publishes or deploys.
 
-use std::path::PathBuf;
-
 use super::Engine;
-use super::jobs::steps;
+use super::jobs::{RunScope, job_settings, release_context, step_services};
 use crate::definition::gates::{dropped_approval, dropped_gates};
-use crate::definition::{Definition, Pipeline, StepLocation};
+use crate::definition::{Definition, Job, Stage, Value};
+use crate::executor::journalled;
+use crate::executor::resume::{self, Action};
 use crate::model::check::Review;
 use crate::model::run::{Run, Status};
 use crate::project::secrets::Secrets;
-use crate::step::context::{RunScope, StepScope};
-use crate::support::lock::Lock;
+use crate::project::upstreams::built_under;
+use crate::step::context::{RecordedRun, StepContext, VerifyContext, VerifyPurpose};
 use crate::support::problem::count;
 use crate::{Problem, Result};
 
-impl Engine {
-    pub(super) fn publishing_lock(&self) -> PathBuf {
-        self.project.store.lock_path("publishing")
+/// Reviews what is left of a run, and the checks of its build that its definition no longer has.
+pub(super) fn review(engine: &Engine, scope: &RunScope, secrets: &Secrets) -> Review {
+    let mut review = Review::default();
+    review_upstreams(scope, &mut review);
+    review_secrets(scope, secrets, &mut review);
+    verify_into(engine, scope, VerifyPurpose::Use, &mut review);
+    if scope.pipeline.publishes() {
+        match release_context(scope) {
+            Ok(release) => (engine.releaser).review(&release, scope.pipeline, &mut review),
+            Err(problem) => review.check("branch", Err(problem)),
+        }
     }
-
-    pub(super) fn try_publishing_lock(&self) -> Result<Lock> {
-        Lock::try_take(&self.publishing_lock())?.ok_or_else(|| {
-            Problem::waiting("another promotion is under way in this store")
-                .hint("wait for it to end, then promote again")
-        })
+    for stage in &scope.pipeline.stages {
+        let first_check = review.checks.len();
+        for job in &stage.jobs {
+            if !has_passed(scope.run, stage, job) {
+                review_job(scope, secrets, stage, job, &mut review);
+            }
+        }
+        for check in &mut review.checks[first_check..] {
+            check.stage = Some(stage.name.clone());
+        }
     }
+    if let Err(problem) = review_dropped_gates(scope, secrets, &mut review) {
+        review.check("definition", Err(problem));
+    }
+    engine.masked(review)
+}
 
-    /// Reviews what is left of a run, and the gates of its build that its definition no longer has.
-    pub(super) fn review(&self, scope: &RunScope, secrets: &Secrets) -> Review {
-        let mut review = Review::default();
-        match self.upstream_obstacles(scope.run) {
-            Ok(_) if scope.run.inputs.upstreams.is_empty() => {}
-            Ok(obstacles) => {
-                let passed = scope
-                    .run
-                    .inputs
-                    .upstreams
-                    .iter()
-                    .map(|one| format!("{}/{} {}", one.pipeline, one.number, one.stage));
-                review.check_all(
-                    "upstream",
-                    obstacles,
-                    format!("passed: {}", passed.collect::<Vec<_>>().join(", ")),
-                );
-            }
-            Err(problem) => review.check("upstream", Err(problem)),
+/// Checks the tags, provenance and artifacts of `run`, with the key that `definition` names.
+pub fn verify(
+    engine: &Engine,
+    definition: &Definition,
+    run: &Run,
+    purpose: VerifyPurpose,
+) -> Result<Review> {
+    let stored = (engine.project.store).definition(run, engine.catalog.as_ref())?;
+    let definition = match definition.find(&run.pipeline) {
+        Some(_) => definition,
+        None => &stored,
+    };
+    let pipeline = definition.pipeline(&run.pipeline)?;
+    let scope = engine.scope(definition, pipeline, run, &engine.cancellation);
+    let mut review = Review::default();
+    verify_into(engine, &scope, purpose, &mut review);
+    Ok(engine.masked(review))
+}
+
+fn verify_into(engine: &Engine, scope: &RunScope, purpose: VerifyPurpose, review: &mut Review) {
+    let runs = match recorded_runs(scope) {
+        Ok(runs) => runs,
+        Err(problem) => return review.check("provenance", Err(problem)),
+    };
+    let project = scope.project;
+    let context = VerifyContext {
+        purpose,
+        definition: scope.definition,
+        pipeline: scope.pipeline,
+        runs,
+        checkout_root: project.checkout.root(),
+        mirror: &project.mirror,
+        blobs: project.store.blobs(),
+        cancellation: scope.cancellation,
+    };
+    engine.releaser.verify(&context, review);
+}
+
+/// Reads the run's upstream runs, and the run itself unless it is only planned.
+fn recorded_runs(scope: &RunScope) -> Result<Vec<RecordedRun>> {
+    let store = &scope.project.store;
+    let mut runs = store.upstream(scope.run)?;
+    if scope.run.number != 0 {
+        runs.push(store.run(&scope.run.id)?);
+    }
+    let mut recorded = Vec::new();
+    for run in runs {
+        let mut definition = None;
+        if run.candidate.is_some() {
+            definition = Some(store.definition(&run, scope.catalog)?);
         }
-        let mut needed: Vec<_> = scope
-            .pipeline
-            .stages
-            .iter()
-            .flat_map(|stage| stage.secrets())
-            .collect();
-        needed.sort();
-        needed.dedup();
-        if !needed.is_empty() && secrets.missing.is_empty() {
-            review.check(
-                "secrets",
-                Ok(format!("{} at hand", count(needed.len(), "secret"))),
-            );
-        }
-        for problem in &secrets.missing {
-            review.await_secret("secrets", problem.clone());
-        }
-        self.releaser.verify(scope, &mut review);
-        if scope.pipeline.publishes() {
-            self.releaser.review(scope, &mut review);
-        }
-        let is_open = |location: &StepLocation| {
-            let stage = scope
-                .run
-                .stages
-                .iter()
-                .find(|stage| stage.name == location.stage.name);
-            !stage.is_some_and(|stage| {
-                stage
-                    .jobs
-                    .iter()
-                    .any(|job| job.name == location.job.name && job.status == Status::Passed)
-            })
-        };
-        for location in scope.pipeline.steps().filter(is_open) {
-            let before = review.checks.len();
-            if let Err(problem) = review_step(
-                &StepScope {
-                    run: *scope,
-                    location,
-                    secrets,
-                },
-                &mut review,
-            ) {
-                review.check(&location.entry.name, Err(problem));
-            }
-            review.checks[before..]
-                .iter_mut()
-                .for_each(|check| check.stage = Some(location.stage.name.clone()));
-        }
-        let built_under = crate::project::upstreams::built_under(
-            &self.project.store,
-            self.catalog.as_ref(),
-            scope.run,
-        )
-        .unwrap_or_else(|problem| {
-            review.check("definition", Err(problem));
-            None
+        recorded.push(RecordedRun {
+            artifacts: store.artifacts(&run.id)?,
+            definition,
+            run,
         });
-        if let Some(problem) = built_under
-            .as_ref()
-            .and_then(|old| dropped_approval(old, scope.pipeline))
+    }
+    Ok(recorded)
+}
+
+fn review_upstreams(scope: &RunScope, review: &mut Review) {
+    let upstreams = &scope.run.inputs.upstreams;
+    if upstreams.is_empty() {
+        return;
+    }
+    let problems = unpassed_upstreams(scope).unwrap_or_else(|problem| vec![problem]);
+    let stages: Vec<String> = upstreams
+        .iter()
+        .map(|one| format!("{}/{} {}", one.pipeline, one.number, one.stage))
+        .collect();
+    review.check_all(
+        "upstream",
+        problems,
+        format!("passed: {}", stages.join(", ")),
+    );
+}
+
+/// Returns a problem for each upstream stage, direct or not, that has not passed.
+fn unpassed_upstreams(scope: &RunScope) -> Result<Vec<Problem>> {
+    let upstream_runs = scope.project.store.upstream(scope.run)?;
+    let all_runs = [scope.run].into_iter().chain(&upstream_runs);
+    let mut problems = Vec::new();
+    for link in all_runs.flat_map(|run| &run.inputs.upstreams) {
+        if let Some(run) = upstream_runs.iter().find(|run| run.id == link.run)
+            && let Some(reason) = run.why_not_passed(&link.stage)
         {
-            review.check("approval", Err(problem));
-        }
-        for location in built_under
-            .iter()
-            .flat_map(|old| dropped_gates(old, scope.pipeline))
-        {
-            let step_scope = StepScope {
-                run: *scope,
-                location,
-                secrets,
-            };
-            match scope.catalog.create(&location.entry.step) {
-                Ok(step) => step.review(&step_scope, &mut review),
-                Err(problem) => review.check(&location.entry.name, Err(problem)),
+            let problem = Problem::failed(reason).hint(format!(
+                "see why with `shipway show {}`, or choose another run",
+                run.label()
+            ));
+            if !problems.contains(&problem) {
+                problems.push(problem);
             }
         }
-        self.masked(review)
     }
+    Ok(problems)
+}
 
-    fn upstream_obstacles(&self, run: &Run) -> Result<Vec<Problem>> {
-        let upstream = self.project.store.upstream(run)?;
-        let mut obstacles = Vec::new();
-        for edge in [run]
-            .into_iter()
-            .chain(&upstream)
-            .flat_map(|run| &run.inputs.upstreams)
-        {
-            let Some(needed) = upstream.iter().find(|needed| needed.id == edge.run) else {
-                continue;
-            };
-            let hint = format!(
-                "see why with `shipway show {}`, or choose another run",
-                needed.label()
-            );
-            obstacles.extend(
-                needed
-                    .why_not_passed(&edge.stage)
-                    .map(|why| Problem::failed(why).hint(hint))
-                    .filter(|problem| !obstacles.contains(problem)),
-            );
-        }
-        Ok(obstacles)
+fn review_secrets(scope: &RunScope, secrets: &Secrets, review: &mut Review) {
+    let stages = scope.pipeline.stages.iter();
+    let mut needed: Vec<_> = stages.flat_map(Stage::secrets).collect();
+    needed.sort();
+    needed.dedup();
+    if !needed.is_empty() && secrets.missing.is_empty() {
+        let finding = format!("{} at hand", count(needed.len(), "secret"));
+        review.check("secrets", Ok(finding));
     }
-
-    /// Checks the tags, provenance and artifacts of `run`, with the key that `definition` names.
-    pub fn verify(&self, definition: &Definition, run: &Run) -> Result<Review> {
-        let stored = self.project.store.definition(run, self.catalog.as_ref())?;
-        let definition = if definition.find(&run.pipeline).is_some() {
-            definition
-        } else {
-            &stored
-        };
-        let pipeline: &Pipeline = definition.pipeline(&run.pipeline)?;
-        let mut review = Review::default();
-        self.releaser.verify(
-            &self.scope(definition, pipeline, run, &self.cancellation),
-            &mut review,
-        );
-        Ok(self.masked(review))
+    for problem in &secrets.missing {
+        review.await_secret("secrets", problem.clone());
     }
 }
 
-fn review_step(scope: &StepScope, review: &mut Review) -> Result<()> {
-    let location = scope.location;
-    if steps::is_done(scope)? {
-        review
-            .actions
-            .push(format!("{}: already done", location.entry.name));
-        return Ok(());
+fn has_passed(run: &Run, stage: &Stage, job: &Job) -> bool {
+    let stages = run.stages.iter().filter(|record| record.name == stage.name);
+    stages
+        .flat_map(|record| &record.jobs)
+        .any(|record| record.name == job.name && record.status == Status::Passed)
+}
+
+fn review_job(scope: &RunScope, secrets: &Secrets, stage: &Stage, job: &Job, review: &mut Review) {
+    let settings = match job_settings(scope, secrets, stage, job) {
+        Ok(settings) => settings,
+        Err(problem) => return review.check(&job.name, Err(problem)),
+    };
+    let services = step_services(scope);
+    for index in 0..settings.steps.len() {
+        let context = services.step(&settings, index, scope.cancellation);
+        if let Err(problem) = review_step(scope, secrets, &context, review) {
+            review.check(&context.entry.name, Err(problem));
+        }
     }
-    if let Some(problem) = steps::unknown_outcome(scope)? {
-        return Err(problem);
+}
+
+fn review_step(
+    scope: &RunScope,
+    secrets: &Secrets,
+    context: &StepContext,
+    review: &mut Review,
+) -> Result<()> {
+    let entry = context.entry;
+    match resume::action(journalled::state(context)?, scope.options.unknown) {
+        Action::AlreadyDone => {
+            review.actions.push(format!("{}: already done", entry.name));
+            return Ok(());
+        }
+        Action::Ask => return Err(journalled::unknown_outcome(&entry.name)),
+        Action::Run | Action::AssumeDone => {}
     }
-    if location.index == 0 && !scope.may_get_more_files() {
-        scope.fetched_files()?;
+    // What the job fetches is checked once, with its first step.
+    if context.index == 0 && !context.may_get_more_files() {
+        context.job.fetched()?;
     }
-    let lacks_a_secret = location
-        .entry
-        .values()
-        .iter()
-        .filter_map(|value| value.secret())
-        .any(|name| scope.secrets.get(name, &scope.run.pipeline.name).is_err());
-    if lacks_a_secret && !scope.secrets.missing.is_empty() {
-        review.actions.push(location.entry.name.clone());
-        review.await_secret(
-            &location.entry.name,
-            Problem::failed("cannot be checked without its secret"),
-        );
+    let mut named_secrets = entry.values().into_iter().filter_map(Value::secret);
+    let lacks_a_secret = named_secrets.any(|name| context.job.environment.secret(name).is_err());
+    if lacks_a_secret && !secrets.missing.is_empty() {
+        review.actions.push(entry.name.clone());
+        let problem = Problem::failed("cannot be checked without its secret");
+        review.await_secret(&entry.name, problem);
     } else {
-        scope
-            .run
-            .catalog
-            .create(&location.entry.step)?
-            .review(scope, review);
+        scope.catalog.create(&entry.step)?.review(context, review);
+    }
+    Ok(())
+}
+
+/// Applies the approval and the checks that the definition had when the candidate was built.
+fn review_dropped_gates(scope: &RunScope, secrets: &Secrets, review: &mut Review) -> Result<()> {
+    let Some(old) = built_under(&scope.project.store, scope.catalog, scope.run)? else {
+        return Ok(());
+    };
+    if let Some(problem) = dropped_approval(&old, scope.pipeline) {
+        review.check("approval", Err(problem));
+    }
+    for location in dropped_gates(&old, scope.pipeline) {
+        let settings = job_settings(scope, secrets, location.stage, location.job)?;
+        let context = step_services(scope).step(&settings, location.index, scope.cancellation);
+        match scope.catalog.create(&location.entry.step) {
+            Ok(step) => step.review(&context, review),
+            Err(problem) => review.check(&location.entry.name, Err(problem)),
+        }
     }
     Ok(())
 }

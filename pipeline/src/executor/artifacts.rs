@@ -1,13 +1,10 @@
-//! Saving files from a workspace by digest, and putting them back somewhere else.
+//! Storing files from a workspace by digest, and restoring them elsewhere.
 
-use std::collections::BTreeMap;
-use std::fs;
-use std::io::Read;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File};
+use std::io::{self, Read};
 use std::path::Path;
 
-use walkdir::WalkDir;
-
-use crate::definition::Pattern;
 use crate::model::artifact::{Artifact, Content};
 use crate::model::candidate::{CANDIDATE_FOLDER, OwnFile};
 use crate::store::Blobs;
@@ -16,106 +13,20 @@ use crate::support::parallel;
 use crate::support::process::{CancellationToken, unix};
 use crate::{Context, Problem, Result};
 
-/// The files, links and empty folders under `root` that `pattern` covers. Links are not followed.
-pub fn find(root: &Path, pattern: &Pattern) -> Result<Vec<InnerPath>> {
-    let base = pattern.base().within(root);
-    if base.symlink_metadata().is_err() {
-        return Ok(Vec::new());
-    }
-    let (real_root, real_parent) = (
-        root.canonicalize(),
-        pattern.base().parent().within(root).canonicalize(),
-    );
-    if !real_parent
-        .cannot("read the workspace")?
-        .starts_with(real_root.cannot("read the workspace")?)
-    {
-        return Err(Problem::failed(format!(
-            "{pattern} is reached through a link that leaves the workspace"
-        ))
-        .hint("copy the files into the workspace"));
-    }
-    let inner = |path: &Path| {
-        path.strip_prefix(root)
-            .ok()?
-            .to_str()
-            .map(|text| text.parse().unwrap_or_default())
-    };
-    let is_covered = |path: &Path| inner(path).is_some_and(|path| pattern.covers(&path));
-    let may_lead_to_a_match = |entry: &walkdir::DirEntry| {
-        let is_own_repository =
-            entry.file_name() == ".git" && entry.depth() == 1 && pattern.base().is_root();
-        !is_own_repository
-            && (pattern.depth().is_none_or(|depth| entry.depth() < depth)
-                || entry.path().ancestors().any(is_covered))
-    };
-    let mut found = Vec::new();
-    for entry in WalkDir::new(&base)
-        .follow_root_links(false)
-        .sort_by_file_name()
-        .into_iter()
-        .filter_entry(may_lead_to_a_match)
-    {
-        let entry = entry.cannot(format_args!("read {pattern}"))?;
-        let kind = entry.file_type();
-        let is_empty_folder = || {
-            kind.is_dir()
-                && fs::read_dir(entry.path()).is_ok_and(|mut inside| inside.next().is_none())
-        };
-        if !(kind.is_file() || kind.is_symlink() || is_empty_folder()) {
-            continue;
-        }
-        match inner(entry.path()) {
-            Some(path) if pattern.covers(&path) && !path.is_root() => found.push(path),
-            None if entry.path().ancestors().any(is_covered) => {
-                return Err(Problem::failed(format!(
-                    "the name of {} is not UTF-8",
-                    entry.path().display()
-                ))
-                .hint("rename it"));
-            }
-            _ => {}
-        }
-    }
-    Ok(found)
-}
-
-/// Copies `paths` into the store, as the artifacts of one job.
-pub(crate) fn save(
+/// Copies `paths` into `blobs`, as the artifacts of one job.
+pub(super) fn save(
     blobs: &Blobs,
     root: &Path,
     paths: &[InnerPath],
-    (stage, job): (&str, &str),
+    stage: &str,
+    job: &str,
     cancellation: &CancellationToken,
 ) -> Result<Vec<Artifact>> {
-    // More threads than cores, because each file waits for the disk to confirm it.
+    // More threads than cores, because each file waits for the disk to sync it.
     let artifacts = parallel::try_map(paths, parallel::cores() * 4, |path| {
         cancellation.check()?;
-        let full = path.within(root);
-        let attempt = format!("save the artifact {path}");
-        let metadata = full.symlink_metadata().cannot(&attempt)?;
-        let content = if metadata.is_symlink() {
-            let target = fs::read_link(&full)
-                .cannot(&attempt)?
-                .into_os_string()
-                .into_string();
-            Content::Link {
-                target: target
-                    .map_err(|_| "its target is not UTF-8")
-                    .cannot(&attempt)?,
-            }
-        } else if metadata.is_dir() {
-            Content::Folder
-        } else {
-            let (sha256, size) = fs::File::open(&full)
-                .and_then(|mut file| blobs.add(&mut file))
-                .cannot(&attempt)?;
-            Content::File {
-                sha256,
-                size,
-                mode: unix::mode(&metadata),
-            }
-        };
+        let content = save_content(blobs, &path.within(root))
+            .cannot(format_args!("save the artifact {path}"))?;
         Ok(Artifact {
             path: path.clone(),
             stage: stage.to_owned(),
@@ -127,6 +38,24 @@ pub(crate) fn save(
         blobs.settle()?;
     }
     Ok(artifacts)
+}
+
+fn save_content(blobs: &Blobs, path: &Path) -> io::Result<Content> {
+    let metadata = path.symlink_metadata()?;
+    if metadata.is_symlink() {
+        let target = fs::read_link(path)?.into_os_string().into_string();
+        let target = target.map_err(|_| io::Error::other("its target is not UTF-8"))?;
+        return Ok(Content::Link { target });
+    }
+    if metadata.is_dir() {
+        return Ok(Content::Folder);
+    }
+    let (sha256, size) = blobs.add(&mut File::open(path)?)?;
+    Ok(Content::File {
+        sha256,
+        size,
+        mode: unix::mode(&metadata),
+    })
 }
 
 /// Stores Shipway's own files under `candidate/`.
@@ -155,7 +84,7 @@ pub(crate) fn save_own(blobs: &Blobs, stage: &str, files: &[OwnFile]) -> Result<
     Ok(artifacts)
 }
 
-/// Writes each content at its path under `root`, checking every digest. Nothing goes through a link.
+/// Writes each content at its path under `root`, checking every digest. It follows no link.
 pub fn restore(
     open: impl Fn(&InnerPath, &Digest) -> Result<Box<dyn Read>> + Sync,
     root: &Path,
@@ -163,26 +92,21 @@ pub fn restore(
     cancellation: &CancellationToken,
 ) -> Result<()> {
     fs::create_dir_all(root).cannot(format_args!("create {}", root.display()))?;
-    let folder = |(path, content): (&InnerPath, &&Content)| {
-        if **content == Content::Folder {
-            path.clone()
+    let mut directories = BTreeSet::new();
+    let mut files = Vec::new();
+    for (path, &content) in contents {
+        if *content == Content::Folder {
+            directories.insert(path.clone());
         } else {
-            path.parent()
+            directories.insert(path.parent());
+            files.push((path, content));
         }
-    };
-    // Once these are real folders, no link below can take the place of one.
-    for folder in contents
-        .iter()
-        .map(folder)
-        .collect::<std::collections::BTreeSet<_>>()
-    {
-        create_folders(root, &folder)?;
     }
-    let contents: Vec<_> = contents
-        .iter()
-        .filter(|(_, content)| ***content != Content::Folder)
-        .collect();
-    parallel::try_map(&contents, parallel::cores(), |(path, content)| {
+    // Directories come first, so that no link can take the place of one.
+    for directory in &directories {
+        create_directories(root, directory)?;
+    }
+    parallel::try_map(&files, parallel::cores(), |&(path, content)| {
         cancellation.check()?;
         let full = path.within(root);
         let attempt = format!("write {}", full.display());
@@ -192,10 +116,13 @@ pub fn restore(
         match content {
             Content::Link { target } => unix::symlink(target, &full).cannot(&attempt),
             Content::File { sha256, mode, .. } => {
-                let mut file = fs::File::create_new(&full).cannot(&attempt)?;
-                open(path, sha256)
-                    .and_then(|mut source| sha256.copy_checked(path, &mut source, &mut file))
-                    .inspect_err(|_| drop(fs::remove_file(&full)))?;
+                let mut file = File::create_new(&full).cannot(&attempt)?;
+                let copied = open(path, sha256)
+                    .and_then(|mut source| sha256.copy_checked(path, &mut source, &mut file));
+                if copied.is_err() {
+                    let _ = fs::remove_file(&full);
+                }
+                copied?;
                 unix::set_mode(&full, *mode).cannot(&attempt)
             }
             Content::Folder => Ok(()),
@@ -204,10 +131,10 @@ pub fn restore(
     Ok(())
 }
 
-/// Creates `folder` under `root`, refusing to pass through a link.
-fn create_folders(root: &Path, folder: &InnerPath) -> Result<()> {
+/// Creates `directory` under `root`, refusing to pass through a link.
+fn create_directories(root: &Path, directory: &InnerPath) -> Result<()> {
     let mut path = root.to_owned();
-    for part in folder.split('/').filter(|part| *part != ".") {
+    for part in directory.split('/').filter(|part| *part != ".") {
         path.push(part);
         match path.symlink_metadata() {
             Ok(metadata) if metadata.is_dir() => {}

@@ -5,8 +5,9 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::runtime::JobRuntime;
+use super::spec::{JobResult, JobSpec};
 use crate::Result;
-use crate::engine::{JobResult, JobSpec};
 use crate::step::releaser::Signer;
 use crate::support::mask::Masker;
 use crate::support::names::{Name, RunId};
@@ -39,19 +40,12 @@ pub trait QueuedJob: Send + Sync {
     /// Records the job's result and lets its run continue. It may block on the store.
     fn finish(&self, result: Result<JobResult>);
 
-    /// Builds the spec without recording a start.
-    fn assignment(&self) -> Result<Assignment> {
-        Err(crate::Problem::failed(
-            "this job has no spec before it starts",
-        ))
-    }
-
-    /// Runs the job on this thread, in place of `start` and `finish`.
-    fn run_in_process(&self) {
-        self.finish(Err(crate::Problem::failed(
-            "this job runs only on an agent",
-        )));
-    }
+    /// Calls `run` with this process's services for a job that `start(None)` has started.
+    fn with_local_runtime(
+        &self,
+        assignment: &Assignment,
+        run: &dyn Fn(&JobRuntime) -> JobResult,
+    ) -> Result<JobResult>;
 }
 
 /// What an executor knows about a job before it starts.

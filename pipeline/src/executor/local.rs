@@ -5,9 +5,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
 use super::interface::{Executor, QueuedJob};
-use crate::Problem;
+use super::run::run_job;
+use super::spec::JobResult;
 use crate::support::names::RunId;
 use crate::support::parallel::locked;
+use crate::{Problem, Result};
 
 /// Starts a worker thread for each job that may run now. A worker ends when the queue is empty.
 pub struct LocalExecutor {
@@ -94,15 +96,18 @@ impl Executor for LocalExecutor {
 
 fn work(queue: &Mutex<Queue>) {
     while let Some(job) = next_job(queue) {
-        if job.cancellation().is_cancelled() {
-            job.finish(Err(Problem::cancelled()));
-        } else if catch_unwind(AssertUnwindSafe(|| job.run_in_process())).is_err() {
-            job.finish(Err(Problem::failed(
-                "Shipway crashed while it ran this job",
-            )
-            .hint("this is a bug in Shipway; please report it")));
-        }
+        let result = catch_unwind(AssertUnwindSafe(|| run(&*job))).unwrap_or_else(|_| {
+            Err(Problem::failed("Shipway crashed while it ran this job")
+                .hint("this is a bug in Shipway; please report it"))
+        });
+        job.finish(result);
     }
+}
+
+fn run(job: &dyn QueuedJob) -> Result<JobResult> {
+    job.cancellation().check()?;
+    let assignment = job.start(None)?;
+    job.with_local_runtime(&assignment, &|runtime| run_job(&assignment.spec, runtime))
 }
 
 /// Returns the next job. If there is none, the calling worker is counted as gone.

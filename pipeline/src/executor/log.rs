@@ -1,135 +1,189 @@
-//! A job's log: bytes, masked before they are stored or shown.
+//! A job's log, which is masked before it is stored or shown.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::Path;
+use std::sync::Mutex;
 
-use crate::model::event::{Event, JobId, Listener};
+use super::runtime::JobObserver;
+use crate::step::context::StepLog;
 use crate::support::mask::{MaskedStream, Masker};
+use crate::support::parallel::locked;
 use crate::{Context, Result};
 
-pub(crate) struct Log<'a> {
-    file: File,
-    job: JobId<'a>,
-    listener: &'a dyn Listener,
+/// The most that [`tail`] reads.
+const TAIL_BYTES: u64 = 8 << 10;
+
+pub(super) struct Log<'a> {
     masker: &'a Masker,
+    observer: &'a dyn JobObserver,
+    writer: Mutex<Writer<'a>>,
+    /// The current step's lines for the run's summary.
+    remarks: Mutex<Vec<String>>,
+}
+
+struct Writer<'a> {
+    file: File,
+    observer: &'a dyn JobObserver,
     stream: MaskedStream<'a>,
-    masked: Vec<u8>,
+    /// The masked bytes to write next.
+    pending: Vec<u8>,
     length: u64,
     is_mid_line: bool,
 }
 
+/// Whether the observer gets some text as output.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Echo {
+    On,
+    Off,
+}
+
 impl<'a> Log<'a> {
-    /// Opens the log to add to it: earlier attempts stay.
-    pub fn open(
-        path: &Path,
-        job: JobId<'a>,
-        masker: &'a Masker,
-        listener: &'a dyn Listener,
-    ) -> Result<Self> {
-        let open = || {
-            path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-            let file = OpenOptions::new()
-                .read(true)
-                .append(true)
-                .create(true)
-                .open(path)?;
-            file.metadata().map(|metadata| (file, metadata.len()))
-        };
-        let (file, length) = open().cannot(format_args!("open the log {}", path.display()))?;
-        Ok(Self {
+    /// Opens the log for appending, so that earlier attempts stay.
+    pub fn open(path: &Path, masker: &'a Masker, observer: &'a dyn JobObserver) -> Result<Self> {
+        let file = open_for_appending(path)?;
+        let length = file.metadata().cannot("read the job's log")?.len();
+        let writer = Writer {
             file,
-            job,
-            listener,
-            masker,
+            observer,
             stream: masker.stream(),
-            masked: Vec::new(),
+            pending: Vec::new(),
             length,
             is_mid_line: false,
+        };
+        Ok(Self {
+            masker,
+            observer,
+            writer: Mutex::new(writer),
+            remarks: Mutex::default(),
         })
     }
 
     pub fn length(&self) -> u64 {
-        self.length
+        locked(&self.writer).length
     }
 
-    pub fn last_lines(&self, lines: usize) -> Result<Vec<String>> {
-        tail(0..self.length, lines, |start| {
-            let mut file = self.file.try_clone().cannot("read a log")?;
+    /// Adds output of the job's processes.
+    pub fn output(&self, bytes: &[u8]) -> Result<()> {
+        let writer = &mut *locked(&self.writer);
+        writer.stream.push(bytes, &mut writer.pending);
+        writer.flush(Echo::On)
+    }
+
+    /// Adds a line that the observer does not get as output, because it has an event of its own.
+    pub fn record(&self, text: &str) -> Result<()> {
+        locked(&self.writer).line(&self.masker.text(text), Echo::Off)
+    }
+
+    /// Writes the output that was held back as the possible start of a secret.
+    pub fn finish(&self) -> Result<()> {
+        let writer = &mut *locked(&self.writer);
+        writer.stream.finish(&mut writer.pending);
+        writer.flush(Echo::On)?;
+        writer.end_line()
+    }
+
+    pub fn take_remarks(&self) -> Vec<String> {
+        std::mem::take(&mut *locked(&self.remarks))
+    }
+}
+
+impl StepLog for Log<'_> {
+    fn say(&self, line: &str) -> Result<()> {
+        locked(&self.writer).line(&self.masker.text(line), Echo::On)
+    }
+
+    fn remark(&self, line: &str) -> Result<()> {
+        locked(&self.remarks).push(self.masker.text(line));
+        self.record(line)
+    }
+
+    fn warn(&self, text: &str) -> Result<()> {
+        self.observer.on_warning(&self.masker.text(text));
+        self.remark(&format!("warning: {text}"))
+    }
+
+    fn progress(&self, done: u64, total: u64) {
+        self.observer.on_progress(done, total);
+    }
+
+    fn last_lines(&self, lines: usize) -> Result<Vec<String>> {
+        let writer = locked(&self.writer);
+        tail(0..writer.length, lines, |start| {
+            let mut file = writer.file.try_clone().cannot("read a log")?;
             file.seek(SeekFrom::Start(start)).cannot("read a log")?;
             Ok(Box::new(file))
         })
     }
+}
 
-    /// Adds output of the job's processes.
-    pub fn output(&mut self, bytes: &[u8]) -> Result<()> {
-        self.masked.clear();
-        self.stream.push(bytes, &mut self.masked);
-        self.store(true)
-    }
-
-    /// Adds a line of Shipway's own. Output held back stays so: the next step may finish a secret.
-    pub fn line(&mut self, text: &str) -> Result<()> {
-        self.own_line(text, true)
-    }
-
-    /// Adds a line that listeners learn of through an event of its own.
-    pub fn record(&mut self, text: &str) -> Result<()> {
-        self.own_line(text, false)
-    }
-
-    pub fn finish(&mut self) -> Result<()> {
-        self.masked.clear();
-        self.stream.finish(&mut self.masked);
-        self.store(true)?;
-        self.end_line()
-    }
-
-    fn own_line(&mut self, text: &str, is_shown: bool) -> Result<()> {
+impl Writer<'_> {
+    /// Output that is held back stays so, because the next step may print the rest of a secret.
+    fn line(&mut self, masked: &str, echo: Echo) -> Result<()> {
         self.end_line()?;
-        self.masked = (self.masker.text(text) + "\n").into_bytes();
-        self.store(is_shown)
+        self.pending.extend(masked.as_bytes());
+        self.pending.push(b'\n');
+        self.flush(echo)
     }
 
     fn end_line(&mut self) -> Result<()> {
-        self.masked = if self.is_mid_line {
-            vec![b'\n']
-        } else {
-            Vec::new()
-        };
-        self.store(true)
+        if self.is_mid_line {
+            self.pending.push(b'\n');
+        }
+        self.flush(Echo::On)
     }
 
-    fn store(&mut self, is_shown: bool) -> Result<()> {
-        let Some(&last) = self.masked.last() else {
+    fn flush(&mut self, echo: Echo) -> Result<()> {
+        let Some(&last) = self.pending.last() else {
             return Ok(());
         };
-        self.file
-            .write_all(&self.masked)
-            .cannot("write the job's log")?;
-        self.length += self.masked.len() as u64;
-        self.is_mid_line = last != b'\n';
-        if is_shown {
-            self.listener.on(&Event::Output {
-                job: self.job,
-                bytes: &self.masked,
-            });
+        let written = self.file.write_all(&self.pending);
+        if written.is_ok() {
+            self.length += self.pending.len() as u64;
+            self.is_mid_line = last != b'\n';
+            if echo == Echo::On {
+                self.observer.on_output(&self.pending);
+            }
         }
-        Ok(())
+        self.pending.clear();
+        written.cannot("write the job's log")
     }
 }
 
-/// The last `lines` lines of a part of a log, from no more than its last 8 KiB.
+/// Adds a line to the log of a job that is not running. The line must already be masked.
+pub fn append_line(path: &Path, masked: &str) -> Result<()> {
+    open_for_appending(path)?
+        .write_all(format!("{masked}\n").as_bytes())
+        .cannot("write the job's log")
+}
+
+fn open_for_appending(path: &Path) -> Result<File> {
+    let open = || {
+        if let Some(directory) = path.parent() {
+            fs::create_dir_all(directory)?;
+        }
+        OpenOptions::new()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(path)
+    };
+    open().cannot(format_args!("open the log {}", path.display()))
+}
+
+/// Returns the last `lines` lines of a part of a log, from no more than its last 8 KiB.
 ///
-/// `read` opens the log at an offset.
+/// `open_at` opens the log at an offset.
 pub fn tail(
-    part: std::ops::Range<u64>,
+    part: Range<u64>,
     lines: usize,
-    read: impl FnOnce(u64) -> Result<Box<dyn Read>>,
+    open_at: impl FnOnce(u64) -> Result<Box<dyn Read>>,
 ) -> Result<Vec<String>> {
-    let start = part.start.max(part.end.saturating_sub(8 << 10));
+    let start = part.start.max(part.end.saturating_sub(TAIL_BYTES));
     let mut bytes = Vec::new();
-    read(start)?
+    open_at(start)?
         .take(part.end.saturating_sub(start))
         .read_to_end(&mut bytes)
         .cannot("read a log")?;

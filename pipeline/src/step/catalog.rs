@@ -1,11 +1,14 @@
 //! The kinds of step that a definition may use, and the creation of steps from their specs.
 
+use std::path::Path;
+
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 
-use super::Step;
+use super::interface::Step;
+use super::site::{CandidateRole, StepSite};
 use crate::definition::{
-    Pattern, REPORTS_STEP, ReleaseSettings, StepDescription, StepKinds, StepSpec,
+    Definition, Pattern, REPORTS_STEP, ReleaseSettings, StepDescription, StepKinds, StepSpec,
 };
 use crate::support::yaml::{self, Node};
 use crate::{Problem, Result};
@@ -118,4 +121,25 @@ impl StepKinds for Catalog {
     fn check_release(&self, release: &ReleaseSettings) -> Result<(), yaml::Error> {
         (self.check_release)(release)
     }
+}
+
+/// Returns the distinct warnings of every step, for the files under `root`.
+pub fn warnings(definition: &Definition, catalog: &Catalog, root: &Path) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for pipeline in &definition.pipelines {
+        for location in pipeline.steps() {
+            let site = StepSite {
+                file: &definition.file,
+                entry: location.entry,
+                candidate_role: CandidateRole::of(definition, pipeline, location.stage),
+                root,
+            };
+            for warning in catalog.create(&location.entry.step)?.warnings(&site) {
+                if !warnings.contains(&warning) {
+                    warnings.push(warning);
+                }
+            }
+        }
+    }
+    Ok(warnings)
 }

@@ -1,18 +1,17 @@
-//! What the engine needs from whoever makes and signs release candidates.
+//! What the engine needs from the code that makes, signs and verifies release candidates.
 
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
 use crate::Result;
-use crate::definition::{ReleaseSettings, Signing};
-use crate::git::Identity;
+use crate::definition::{Pipeline, ReleaseSettings, Signing};
+use crate::git::{Identity, Mirror};
 use crate::model::artifact::Artifact;
 use crate::model::candidate::{Candidate, OwnFile, Version};
 use crate::model::check::Review;
 use crate::model::run::{Run, Source, StageRecord};
-use crate::project::Project;
-use crate::step::context::RunScope;
+use crate::step::context::{ReleaseContext, Repository, VerifyContext};
 use crate::support::process::CancellationToken;
 
 /// Makes detached OpenPGP signatures. Steps get this service, and never the key.
@@ -20,13 +19,15 @@ pub trait Signer: Send + Sync {
     fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String>;
     fn fingerprint(&self) -> String;
     fn identity(&self) -> Option<Identity>;
-    /// Something about the key that its owner should know, such as that it expires soon.
+    /// Returns something about the key that its owner should know, such as that it expires soon.
     fn warning(&self) -> Option<String>;
 }
 
-/// What a candidate is to be made from.
+/// What to make a candidate from.
 pub struct CandidateRequest<'a> {
-    pub project: &'a Project,
+    pub repository: Repository<'a>,
+    /// Whether the checkout's tags may be incomplete, so that the remote must be asked.
+    pub may_lack_tags: bool,
     pub name: String,
     pub settings: &'a ReleaseSettings,
     pub source: &'a Source,
@@ -35,28 +36,29 @@ pub struct CandidateRequest<'a> {
     pub cancellation: &'a CancellationToken,
 }
 
-/// A candidate that lacks only its number. All that could refuse it has been checked.
+/// A candidate that has passed every check, and lacks only its build number.
 pub trait Draft {
+    /// Returns the lowest version that it may get.
     fn lowest(&self) -> Version;
     fn warnings(&self) -> &[String];
     fn create(&self, run: &Run) -> Result<(Candidate, Vec<OwnFile>)>;
 }
 
 pub trait Releaser: Send + Sync {
-    /// The lowest version that a candidate could get. Needs no key.
-    fn lowest_version(&self, order: &CandidateRequest) -> Result<Version>;
+    /// Returns the lowest version that a candidate could get. It needs no key.
+    fn lowest_version(&self, request: &CandidateRequest) -> Result<Version>;
 
-    fn draft<'a>(&'a self, order: CandidateRequest<'a>) -> Result<Box<dyn Draft + 'a>>;
+    fn draft<'a>(&'a self, request: CandidateRequest<'a>) -> Result<Box<dyn Draft + 'a>>;
 
-    /// Writes the candidate's version into the manifests of its checkout at `folder`.
-    fn stamp(&self, project: &Project, candidate: &Candidate, folder: &Path) -> Result<()>;
+    /// Writes the candidate's version into the manifests of its checkout in `directory`.
+    fn stamp(&self, mirror: &Mirror, candidate: &Candidate, directory: &Path) -> Result<()>;
 
     fn has_key(&self, signing: &Signing) -> bool;
 
     /// Unlocks the key, once for the whole command.
     fn signer(&self, signing: &Signing) -> Result<Arc<dyn Signer>>;
 
-    /// The provenance of a stage that has just ended.
+    /// Returns the provenance files of a stage that has just ended.
     fn attest(
         &self,
         run: &Run,
@@ -66,8 +68,8 @@ pub trait Releaser: Send + Sync {
     ) -> Result<Vec<OwnFile>>;
 
     /// Checks the tags, provenance and artifacts of a run and of all its upstream runs.
-    fn verify(&self, scope: &RunScope, review: &mut Review);
+    fn verify(&self, context: &VerifyContext, review: &mut Review);
 
-    /// Checks that the candidate may be released now.
-    fn review(&self, scope: &RunScope, review: &mut Review);
+    /// Checks that `pipeline` may release the candidate now, as far as its own steps do not.
+    fn review(&self, release: &ReleaseContext, pipeline: &Pipeline, review: &mut Review);
 }

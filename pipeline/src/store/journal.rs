@@ -1,4 +1,4 @@
-//! The journal of a promotion: each outside action, recorded before it is taken and after.
+//! The journal table, which records each external action of a promotion before and after it is taken.
 
 use rusqlite::{Transaction, params};
 use serde::{Deserialize, Serialize};
@@ -7,84 +7,67 @@ use super::{Abort, Store, rows};
 use crate::Result;
 use crate::support::names::RunId;
 
-const EXPORT: &str = "export ";
+/// The start of the key of an entry that sets a variable for later steps.
+pub(crate) const EXPORT_PREFIX: &str = "export ";
 
-/// Takes the whole journal after each change. The change counts only if this succeeds.
-pub type JournalWatch = Box<dyn Fn(Vec<Row>) -> Result<()> + Send + Sync>;
-
-/// The part of the journal that belongs to one step.
-pub struct Journal<'s> {
-    store: &'s Store,
-    run: &'s RunId,
-    step: String,
-    is_write: bool,
-}
-
+/// What the journal holds about one action.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Entry {
     pub value: String,
-    /// If not, the action was begun and its outcome never learned.
+    /// If false, the action was started and its outcome is unknown.
     pub is_done: bool,
 }
 
-/// An entry as it is exported. Its fields are a released format.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// An entry with its keys. Exported files hold it, so its fields are a released format.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Row {
-    step: String,
-    key: String,
-    value: String,
-    is_done: bool,
-    is_write: bool,
+    pub(crate) step: String,
+    pub(crate) key: String,
+    pub(crate) value: String,
+    pub(crate) is_done: bool,
+    /// Whether its step publishes.
+    pub(crate) is_write: bool,
+}
+
+impl Row {
+    /// Returns the name and value of the variable that this row sets, if it sets one.
+    pub(crate) fn exported_variable(&self) -> Option<(String, String)> {
+        let name = self.key.strip_prefix(EXPORT_PREFIX)?;
+        Some((name.to_owned(), self.value.clone()))
+    }
+
+    pub(crate) fn belongs_to(&self, stage: &str, job: &str) -> bool {
+        self.step.starts_with(&job_prefix(stage, job))
+    }
+}
+
+fn job_prefix(stage: &str, job: &str) -> String {
+    format!("{stage}/{job}/")
 }
 
 impl Store {
-    pub(crate) fn journal<'s>(
-        &'s self,
-        run: &'s RunId,
-        step: String,
-        is_write: bool,
-    ) -> Journal<'s> {
-        Journal {
-            store: self,
-            run,
-            step,
-            is_write,
-        }
-    }
-
-    /// Whether a publishing step of `run` may have changed something outside.
+    /// Whether a publishing step of `run` may have made an external write.
     pub fn has_written(&self, run: &RunId) -> Result<bool> {
-        self.read(|connection| {
-            Ok(connection
-                .prepare_cached("SELECT 1 FROM journal WHERE run = ?1 AND is_write")?
-                .exists([run])?)
-        })
+        let sql = "SELECT 1 FROM journal WHERE run = ?1 AND is_write";
+        self.read(|connection| Ok(connection.prepare_cached(sql)?.exists([run])?))
     }
 
-    /// Replaces the entries of one job with those of `rows` that are its own.
+    /// Replaces a job's entries with those that its agent reports.
+    ///
+    /// An agent cannot publish, export a variable or act for another job, so such rows are ignored.
     pub fn replace_journal(&self, run: &RunId, stage: &str, job: &str, rows: &[Row]) -> Result<()> {
-        let prefix = format!("{stage}/{job}/");
+        let sql = "DELETE FROM journal
+                   WHERE run = ?1 AND substr(step, 1, length(?2)) = ?2 AND NOT is_write";
         self.write_durably(|transaction| {
-            transaction.execute(
-                "DELETE FROM journal
-                 WHERE run = ?1 AND substr(step, 1, length(?2)) = ?2 AND NOT is_write",
-                params![run, prefix],
-            )?;
-            let is_own = |row: &&Row| {
-                row.step.starts_with(&prefix) && !row.is_write && !row.key.starts_with(EXPORT)
-            };
-            rows.iter()
-                .filter(is_own)
-                .try_for_each(|row| adopt(transaction, run, row))
+            transaction.execute(sql, params![run, job_prefix(stage, job)])?;
+            for row in rows {
+                if row.belongs_to(stage, job) && !row.is_write && row.exported_variable().is_none()
+                {
+                    adopt(transaction, run, row)?;
+                }
+            }
+            Ok(())
         })
-    }
-
-    /// The variables that steps of `run` have set for later ones.
-    pub(crate) fn exported(&self, run: &RunId) -> Result<Vec<(String, String)>> {
-        let rows = self.journal_rows(run)?.into_iter();
-        Ok(rows
-            .filter_map(|row| Some((row.key.strip_prefix(EXPORT)?.to_owned(), row.value)))
-            .collect())
     }
 
     pub(crate) fn journal_rows(&self, run: &RunId) -> Result<Vec<Row>> {
@@ -102,9 +85,56 @@ impl Store {
             })
         })
     }
+
+    pub(crate) fn journal_entry(
+        &self,
+        run: &RunId,
+        step: &str,
+        key: &str,
+    ) -> Result<Option<Entry>> {
+        let sql = "SELECT value, is_done FROM journal WHERE run = ?1 AND step = ?2 AND key = ?3";
+        let mut found = self.read(|connection| {
+            rows(connection, sql, params![run, step, key], |row| {
+                Ok(Entry {
+                    value: row.get(0)?,
+                    is_done: row.get(1)?,
+                })
+            })
+        })?;
+        Ok(found.pop())
+    }
+
+    pub(crate) fn has_journal_entries(&self, run: &RunId, step: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM journal WHERE run = ?1 AND step = ?2";
+        self.read(|connection| Ok(connection.prepare_cached(sql)?.exists(params![run, step])?))
+    }
+
+    /// Adds or replaces an entry, and syncs it to disk.
+    pub(crate) fn put_journal_row(&self, run: &RunId, row: &Row) -> Result<()> {
+        let sql = "INSERT OR REPLACE INTO journal VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
+        let values = params![run, row.step, row.key, row.value, row.is_done, row.is_write];
+        self.write_durably(|transaction| {
+            transaction.execute(sql, values)?;
+            Ok(())
+        })
+    }
+
+    /// Removes one entry of a step, or all of them if `key` is `None`, and syncs that to disk.
+    pub(crate) fn remove_journal_entries(
+        &self,
+        run: &RunId,
+        step: &str,
+        key: Option<&str>,
+    ) -> Result<()> {
+        let sql = "DELETE FROM journal WHERE run = ?1 AND step = ?2 AND (?3 IS NULL OR key = ?3)";
+        self.write_durably(|transaction| {
+            transaction.execute(sql, params![run, step, key])?;
+            Ok(())
+        })
+    }
 }
 
-/// Adds an entry from another store. What is known to be done here stays so.
+/// Adds an entry from another store. An entry that is done here is left as it is.
 pub(super) fn adopt(transaction: &Transaction, run: &RunId, row: &Row) -> Result<(), Abort> {
     let sql = "INSERT INTO journal VALUES (?1, ?2, ?3, ?4, ?5, ?6)
                ON CONFLICT DO UPDATE SET value = ?4, is_done = ?5 WHERE NOT is_done";
@@ -113,84 +143,4 @@ pub(super) fn adopt(transaction: &Transaction, run: &RunId, row: &Row) -> Result
         params![run, row.step, row.key, row.value, row.is_done, row.is_write],
     )?;
     Ok(())
-}
-
-impl Journal<'_> {
-    pub fn get(&self, key: &str) -> Result<Option<Entry>> {
-        let sql = "SELECT value, is_done FROM journal WHERE run = ?1 AND step = ?2 AND key = ?3";
-        let entry = |row: &rusqlite::Row| {
-            Ok(Entry {
-                value: row.get(0)?,
-                is_done: row.get(1)?,
-            })
-        };
-        Ok(self
-            .store
-            .read(|connection| rows(connection, sql, params![self.run, self.step, key], entry))?
-            .pop())
-    }
-
-    pub(crate) fn is_empty(&self) -> Result<bool> {
-        let sql = "SELECT 1 FROM journal WHERE run = ?1 AND step = ?2";
-        self.store.read(|connection| {
-            Ok(!connection
-                .prepare_cached(sql)?
-                .exists(params![self.run, self.step])?)
-        })
-    }
-
-    /// The value of an action that is known to be done.
-    pub fn result(&self, key: &str) -> Result<Option<String>> {
-        Ok(self
-            .get(key)?
-            .filter(|entry| entry.is_done)
-            .map(|entry| entry.value))
-    }
-
-    /// Records, on disk, that an action is about to be taken.
-    pub fn intend(&self, key: &str, value: &str) -> Result<()> {
-        self.set(key, value, false)
-    }
-
-    pub fn done(&self, key: &str, value: &str) -> Result<()> {
-        self.set(key, value, true)
-    }
-
-    /// Sets an environment variable for the later steps of the run.
-    pub fn export(&self, name: &str, value: &str) -> Result<()> {
-        self.done(&format!("{EXPORT}{name}"), value)
-    }
-
-    /// Records that an action certainly did not happen.
-    pub fn forget(&self, key: &str) -> Result<()> {
-        self.change(
-            "DELETE FROM journal WHERE run = ?1 AND step = ?2 AND key = ?3",
-            params![self.run, self.step, key],
-        )
-    }
-
-    /// Records that nothing this step did is left.
-    pub fn clear(&self) -> Result<()> {
-        self.change(
-            "DELETE FROM journal WHERE run = ?1 AND step = ?2",
-            params![self.run, self.step],
-        )
-    }
-
-    fn set(&self, key: &str, value: &str, is_done: bool) -> Result<()> {
-        let values = params![self.run, self.step, key, value, is_done, self.is_write];
-        self.change(
-            "INSERT OR REPLACE INTO journal VALUES (?1, ?2, ?3, ?4, ?5, ?6)",
-            values,
-        )
-    }
-
-    fn change(&self, sql: &str, parameters: impl rusqlite::Params) -> Result<()> {
-        self.store
-            .write_durably(|transaction| Ok(transaction.execute(sql, parameters).map(drop)?))?;
-        match &self.store.one_job {
-            Some((_, watch)) => watch(self.store.journal_rows(self.run)?),
-            None => Ok(()),
-        }
-    }
 }

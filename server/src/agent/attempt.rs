@@ -1,18 +1,21 @@
-//! One attempt at a job: claim it, run it with the command line's own runner, and hand in the result.
+//! One attempt at a job: claim it, run it, and report the result.
 
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use reqwest::StatusCode;
 use serde::de::IgnoredAny;
-use shipway_pipeline::engine::{JobResult, JobSpec, Tools};
-use shipway_pipeline::model::event::{Event, Listener};
-use shipway_pipeline::model::run::{JobRecord, Status};
-use shipway_pipeline::project::Project;
+use shipway_pipeline::executor::{
+    self, JobObserver, JobResult, JobRuntime, JobSpec, RemoteJournal,
+};
+use shipway_pipeline::model::run::Status;
+use shipway_pipeline::step::context::Repository;
+use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::support::parallel;
 use shipway_pipeline::support::parallel::locked;
@@ -21,8 +24,9 @@ use shipway_pipeline::{Context, Problem, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 
-use super::link::{Link, ServersKey, TRANSFERS};
-use super::{Agent, PATIENCE, inputs};
+use super::cache::Contents;
+use super::link::{Link, RemoteSigner, TRANSFERS};
+use super::{Agent, REQUEST_TIMEOUT, inputs};
 use crate::client::{Method, RESPONSE_TIMEOUT, encoded};
 use crate::fleet::protocol::Claimed;
 
@@ -49,11 +53,9 @@ struct StepWatcher {
     has_started: AtomicBool,
 }
 
-impl Listener for StepWatcher {
-    fn on(&self, event: &Event) {
-        if matches!(event, Event::StepStarted { .. }) {
-            self.has_started.store(true, Ordering::SeqCst);
-        }
+impl JobObserver for StepWatcher {
+    fn on_step_started(&self, _name: &str) {
+        self.has_started.store(true, Ordering::SeqCst);
     }
 }
 
@@ -72,7 +74,7 @@ impl Agent {
         );
         let claimed = request
             .map_err(Into::into)
-            .and_then(|request| self.client.answer_to(request.timeout(PATIENCE)));
+            .and_then(|request| self.client.answer_to(request.timeout(REQUEST_TIMEOUT)));
         let Claimed { credential, spec } = match claimed {
             Ok(claimed) => claimed,
             Err(fault) if fault.status == Some(StatusCode::GONE) => return Ending::Settled,
@@ -81,33 +83,28 @@ impl Agent {
         if self.is_for_one_job {
             self.leaving.cancel();
         }
-        (self.report)(&format!("{} started", spec.label()));
+        let span =
+            tracing::info_span!("job", run = %spec.run, stage = %spec.stage, job = %spec.job);
+        let _span = span.entered();
+        tracing::info!("{} started", spec.label());
         let link = Link {
             client: self.client.with_token(credential),
             lease,
             cancellation: CancellationToken::never(),
         };
-        let outcome = self.see_to(&cache.project, &link, &spec);
-        let ending = match outcome {
-            Ok(Outcome::Finished(result)) => link
-                .persist(|client| {
-                    client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/result", &result)
-                })
-                .map(|_| {
-                    (self.report)(&format!("{} {}", spec.label(), result.record.status));
-                    Ending::Settled
-                }),
+        let ending = match self.run_with_live_log(&cache.contents, &link, &spec) {
+            Ok(Outcome::Finished(result)) => report_result(&link, &spec, &result),
             Ok(Outcome::NotStarted(problem)) => self.hand_back(ticket, &link, &spec, &problem),
             Err(problem) => Err(problem),
         };
-        if let Err(problem) = self.cache.trim(&cache.project) {
-            (self.report)(&format!("warning: {problem}"));
+        if let Err(problem) = self.cache.trim(&cache.contents) {
+            tracing::warn!("{problem}");
         }
         ending.unwrap_or_else(|problem| {
-            (self.report)(&format!(
-                "warning: {} is no longer this agent's, and its result does not count: {problem}",
+            tracing::warn!(
+                "{} is no longer this agent's, and its result does not count: {problem}",
                 spec.label()
-            ));
+            );
             Ending::Unsettled
         })
     }
@@ -121,20 +118,20 @@ impl Agent {
     ) -> Result<Ending> {
         self.cache.mark_damaged();
         locked(&self.declined).add(ticket, Instant::now());
-        (self.report)(&format!(
-            "warning: {} cannot start here, so it is handed back and the cache is rebuilt: {problem}",
+        tracing::warn!(
+            "{} cannot start here, so it is handed back and the cache is rebuilt: {problem}",
             spec.label()
-        ));
+        );
         let reason = problem.to_string();
-        link.persist(|client| {
+        link.call_with_retry(|client| {
             client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/hand-back", &reason)
         })?;
         Ok(Ending::Unsettled)
     }
 
-    /// Runs the job while its log goes to the server. It is an error if the server stops taking that.
-    fn see_to(&self, project: &Project, link: &Link, spec: &JobSpec) -> Result<Outcome> {
-        let blobs = project.store.blobs();
+    /// Runs the job while its log goes to the server. Fails if the server refuses the log.
+    fn run_with_live_log(&self, cache: &Contents, link: &Link, spec: &JobSpec) -> Result<Outcome> {
+        let blobs = &cache.blobs;
         let open = || {
             let hold = blobs.hold()?;
             let log = blobs.scratch_file().cannot("open the job's log")?;
@@ -148,7 +145,7 @@ impl Agent {
         let (ended, has_ended) = mpsc::channel();
         std::thread::scope(|threads| {
             let pump = threads.spawn(move || link.keep_alive(reader, &has_ended));
-            let outcome = self.run(project, link, spec, log.path());
+            let outcome = self.run(cache, link, spec, log.path());
             drop(ended);
             pump.join()
                 .unwrap_or_else(|_| Err(Problem::failed("its log was lost")))
@@ -156,8 +153,8 @@ impl Agent {
         })
     }
 
-    fn run(&self, project: &Project, link: &Link, spec: &JobSpec, log: &Path) -> Outcome {
-        let fetched = match inputs::fetch(project, &self.cache.fetching, link, spec) {
+    fn run(&self, cache: &Contents, link: &Link, spec: &JobSpec, log: &Path) -> Outcome {
+        let fetched = match inputs::fetch(cache, &self.cache.fetching, link, spec) {
             Ok(fetched) => fetched,
             // The server would refuse any other agent too.
             Err(fault) if fault.status.is_some() || link.cancellation.is_cancelled() => {
@@ -167,14 +164,13 @@ impl Agent {
         };
         let steps = StepWatcher::default();
         let result = append(log, &fetched)
-            .and_then(|()| run_job(project, link, spec, log, &steps))
-            .and_then(|result| send_artifacts(project, link, &result, log).map(|()| result))
+            .and_then(|()| run_job(&self.host, cache, link, spec, log, &steps))
+            .and_then(|result| send_artifacts(cache, link, &result, log).map(|()| result))
             .unwrap_or_else(|problem| failure(problem, log));
         if result.record.status == Status::Failed && !steps.has_started.into_inner() {
-            let checked = self
-                .cache
-                .check_usable(project)
-                .and_then(|()| inputs::diagnose(project, spec));
+            let checked = cache
+                .check_usable()
+                .and_then(|()| inputs::diagnose(cache, spec));
             if let Err(problem) = checked {
                 return Outcome::NotStarted(problem);
             }
@@ -183,41 +179,58 @@ impl Agent {
     }
 }
 
+fn report_result(link: &Link, spec: &JobSpec, result: &JobResult) -> Result<Ending> {
+    link.call_with_retry(|client| {
+        client.call::<IgnoredAny>(Method::POST, "/api/v1/attempt/result", result)
+    })?;
+    tracing::info!("{} {}", spec.label(), result.record.status);
+    Ok(Ending::Settled)
+}
+
 fn run_job(
-    project: &Project,
+    host: &Host,
+    cache: &Contents,
     link: &Link,
     spec: &JobSpec,
     log: &Path,
-    listener: &dyn Listener,
+    observer: &dyn JobObserver,
 ) -> Result<JobResult> {
-    let journal = link.clone();
-    spec.execute(
-        project,
-        Tools {
-            catalog: &shipway_stages::catalog(),
-            releaser: &Candidates::new(Keyring::new(project.host.clone())),
-            listener,
-            signer: spec.key.clone().map(|fingerprint| {
-                Arc::new(ServersKey {
-                    client: link.client.until(link.cancellation.clone()),
-                    fingerprint,
-                }) as _
-            }),
-            log,
-            on_journal: Box::new(move |rows| {
-                journal
-                    .persist(|client| {
-                        client.call::<IgnoredAny>(Method::PUT, "/api/v1/attempt/journal", &rows)
-                    })
-                    .map(drop)
-            }),
-            cancellation: link.cancellation.clone(),
+    let host = spec.masking_host(host);
+    let masker = host.known_secrets.masker()?;
+    let journal = RemoteJournal::new(spec.journal.clone(), |rows| {
+        link.call_with_retry(|client| {
+            client.call::<IgnoredAny>(Method::PUT, "/api/v1/attempt/journal", &rows)
+        })?;
+        Ok(())
+    });
+    let signer = spec.key.clone().map(|fingerprint| RemoteSigner {
+        client: link.client.until(link.cancellation.clone()),
+        fingerprint,
+    });
+    let runtime = JobRuntime {
+        catalog: &shipway_stages::catalog(),
+        releaser: &Candidates::new(Keyring::new(host.clone())),
+        repository: Repository {
+            checkout: &cache.checkout,
+            mirror: &cache.mirror(),
+            host: &host,
         },
-    )
+        blobs: &cache.blobs,
+        workspaces: &cache.workspaces(),
+        log,
+        masker: &masker,
+        journal: &journal,
+        history: &spec.history,
+        signer: signer.as_ref().map(|signer| signer as &dyn Signer),
+        release: None,
+        observer,
+        cancellation: &link.cancellation,
+    };
+    Ok(executor::run_job(spec, &runtime))
 }
 
-/// Sends those that the server lacks.
-fn send_artifacts(project: &Project, link: &Link, result: &JobResult, log: &Path) -> Result<()> {
+/// Uploads the artifacts that the server lacks.
+fn send_artifacts(cache: &Contents, link: &Link, result: &JobResult, log: &Path) -> Result<()> {
     let files: BTreeMap<_, _> = result
         .artifacts
         .iter()
@@ -233,8 +246,7 @@ fn send_artifacts(project: &Project, link: &Link, result: &JobResult, log: &Path
         let size = files.get(digest).copied().unwrap_or_default();
         let timeout = RESPONSE_TIMEOUT + Duration::from_secs(size / SLOWEST_BYTES_PER_SECOND);
         Ok(link.transfer(|client| {
-            let file = std::fs::File::open(project.store.blobs().path(digest))
-                .cannot("read an artifact")?;
+            let file = std::fs::File::open(cache.blobs.path(digest)).cannot("read an artifact")?;
             client.answer_to::<IgnoredAny>(
                 client
                     .request(Method::PUT, &format!("/api/v1/attempt/blobs/{digest}"))
@@ -249,18 +261,10 @@ fn send_artifacts(project: &Project, link: &Link, result: &JobResult, log: &Path
     )
 }
 
-/// The result of a job that `problem` has ended, which is also added to its log.
+/// Logs the problem that has ended a job, and returns it as the job's result.
 fn failure(problem: Problem, log: &Path) -> JobResult {
     let _ = append(log, &format!("error: {problem}"));
-    JobResult {
-        record: JobRecord {
-            status: Status::after(&problem),
-            problem: Some(problem),
-            ..JobRecord::default()
-        },
-        artifacts: Vec::new(),
-        hold: None,
-    }
+    JobResult::failure(problem)
 }
 
 fn append(log: &Path, line: &str) -> Result<()> {

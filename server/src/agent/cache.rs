@@ -1,12 +1,14 @@
-//! The folder that an agent keeps between jobs. It is checked before each, and rebuilt if it is damaged.
+//! The directory that an agent keeps between jobs. It is checked before each job, and rebuilt if
+//! it is damaged.
 
 use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use shipway_pipeline::git::Checkout;
-use shipway_pipeline::project::Project;
+use shipway_pipeline::git::{Checkout, Mirror};
+use shipway_pipeline::store::Blobs;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::lock::Lock;
 use shipway_pipeline::support::names::Digest;
@@ -14,27 +16,56 @@ use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::support::process::unix;
 use shipway_pipeline::{Context, Problem, Result};
 
-use crate::Report;
-
-/// Jobs share this lock, and a rebuild needs it alone. Several agents may use one folder.
+/// Jobs share this lock, and a rebuild needs it exclusively. Several agents may use one directory.
 const IN_USE: &str = "in-use";
-/// An empty repository, which stands in for a checkout.
+/// An empty repository, which is used in place of a checkout.
 const CHECKOUT: &str = "none";
 const WORKSPACES: &str = "workspaces";
+/// Enough that the last free blocks of a disk do not pass as free space.
+const PROBE_SIZE: usize = 128 << 10;
 
 pub struct Cache {
     home: PathBuf,
-    host: Host,
+    /// The most bytes of artifacts to keep between jobs.
     limit: u64,
-    project: Mutex<Option<Arc<Project>>>,
+    contents: Mutex<Option<Arc<Contents>>>,
     is_damaged: AtomicBool,
-    /// Two jobs of one commit fetch it once.
+    /// Held while commits are fetched, so that two jobs of one commit fetch it once.
     pub fetching: Mutex<()>,
+}
+
+/// The commits, artifacts and workspaces in the cache. An agent has no history.
+pub struct Contents {
+    pub home: PathBuf,
+    pub checkout: Checkout,
+    pub blobs: Blobs,
+}
+
+impl Contents {
+    /// Opens the mirror. One that stayed open would still report objects that have been deleted.
+    pub fn mirror(&self) -> Mirror {
+        Mirror::at(self.home.join("git"))
+    }
+
+    pub fn workspaces(&self) -> PathBuf {
+        self.home.join(WORKSPACES)
+    }
+
+    /// Fails if a directory is missing or read-only, or if the disk is full.
+    pub fn check_usable(&self) -> Result<()> {
+        let check = || {
+            self.blobs.check_writable()?;
+            tempfile::tempfile_in(self.workspaces())?.write_all(&vec![1; PROBE_SIZE])?;
+            fs::metadata(self.checkout.common_dir().join("HEAD"))
+        };
+        check().cannot(format_args!("use {}", self.home.display()))?;
+        Ok(())
+    }
 }
 
 /// A cache that has just been checked. It is not rebuilt while this exists.
 pub struct OpenCache {
-    pub project: Arc<Project>,
+    pub contents: Arc<Contents>,
     _in_use: Lock,
 }
 
@@ -48,35 +79,38 @@ enum Removal {
 }
 
 impl Cache {
-    /// In `SHIPWAY_HOME`, else in the user's cache folder; apart for each server.
-    pub fn new(server: &str, mut host: Host, limit: u64) -> Result<Self> {
-        let base = host
-            .var("SHIPWAY_HOME")
-            .map_or_else(|| host.cache_folder(), |home| Ok(home.into()))?;
+    /// Each server has its own directory, in `SHIPWAY_HOME` or else in the user's cache directory.
+    pub fn new(server: &str, host: &Host, limit: u64) -> Result<Self> {
+        let base = match host.var("SHIPWAY_HOME") {
+            Some(home) => home.into(),
+            None => host.cache_folder()?,
+        };
         let home = std::path::absolute(base.join(format!("agent-{}", Digest::of(server).short())))
             .cannot("find the agent's folder")?;
-        create_folder(&home)?;
-        host.env.insert("SHIPWAY_HOME".into(), home.clone().into());
+        create_directory(&home)?;
         Ok(Self {
             home,
-            host,
             limit,
-            project: Mutex::default(),
+            contents: Mutex::default(),
             is_damaged: AtomicBool::new(false),
             fetching: Mutex::default(),
         })
     }
 
-    /// Has the cache rebuilt before the next job.
+    pub fn home(&self) -> &Path {
+        &self.home
+    }
+
+    /// Makes the next [`open`](Self::open) rebuild the cache.
     pub fn mark_damaged(&self) {
         self.is_damaged.store(true, Ordering::SeqCst);
     }
 
     /// Checks that a job can run here, and repairs what it can, removing as little as possible.
-    pub fn open(&self, report: &Report) -> Result<OpenCache> {
-        let mut project = locked(&self.project);
+    pub fn open(&self) -> Result<OpenCache> {
+        let mut contents = locked(&self.contents);
         if self.is_damaged.load(Ordering::SeqCst) {
-            *project = None;
+            *contents = None;
             if !self.remove(Removal::Downloads)? {
                 return Err(Problem::failed(format!(
                     "{} must be rebuilt once the jobs that use it have ended",
@@ -85,57 +119,54 @@ impl Cache {
             }
             self.is_damaged.store(false, Ordering::SeqCst);
         }
-        if let Some(kept) = project.take()
+        if let Some(kept) = contents.take()
             && let Ok(opened) = self.check(kept)
         {
-            *project = Some(opened.project.clone());
+            *contents = Some(opened.contents.clone());
             return Ok(opened);
         }
-        let mut opened = self.open_again();
+        let mut opened = self.reopen();
         for removal in [Removal::Downloads, Removal::Everything] {
             let Err(problem) = &opened else { break };
             let problem = problem.clone();
             if self.remove(removal).unwrap_or(false) {
-                opened = self.open_again().inspect(|_| {
-                    report(&format!("warning: {problem}; the cache has been rebuilt"));
-                });
+                opened = self.reopen();
+                if opened.is_ok() {
+                    tracing::warn!("{problem}; the cache has been rebuilt");
+                }
             }
         }
         let opened = opened?;
-        *project = Some(opened.project.clone());
+        *contents = Some(opened.contents.clone());
         Ok(opened)
     }
 
     /// Creates whatever is missing.
-    fn open_again(&self) -> Result<OpenCache> {
-        create_folder(&self.home.join(WORKSPACES))?;
+    fn reopen(&self) -> Result<OpenCache> {
+        create_directory(&self.home.join(WORKSPACES))?;
         let _in_use = Lock::share(&self.home.join(IN_USE))?;
-        let checkout = Checkout::empty(&self.home.join(CHECKOUT))?;
-        self.check(Arc::new(Project::open(checkout, self.host.clone())?))
+        let home =
+            (self.home.canonicalize()).cannot(format_args!("open {}", self.home.display()))?;
+        self.check(Arc::new(Contents {
+            checkout: Checkout::empty(&home.join(CHECKOUT))?,
+            blobs: Blobs::create(&home)?,
+            home,
+        }))
     }
 
-    fn check(&self, project: Arc<Project>) -> Result<OpenCache> {
+    fn check(&self, contents: Arc<Contents>) -> Result<OpenCache> {
         let in_use = Lock::share(&self.home.join(IN_USE))?;
-        self.check_usable(&project)?;
+        contents.check_usable()?;
         Ok(OpenCache {
-            project,
+            contents,
             _in_use: in_use,
         })
     }
 
-    /// Fails if the folder is incomplete or cannot be written.
-    pub fn check_usable(&self, project: &Project) -> Result<()> {
-        let attempt = format!("use {}", self.home.display());
-        project.store.check_writable().cannot(&attempt)?;
-        tempfile::tempfile_in(self.home.join(WORKSPACES)).cannot(&attempt)?;
-        fs::metadata(project.checkout.common_dir().join("HEAD")).cannot(&attempt)?;
-        Ok(())
-    }
-
-    /// Says whether it could start, which it cannot while a job uses the folder.
+    /// Returns false, and removes nothing, while a job uses the directory.
     fn remove(&self, removal: Removal) -> Result<bool> {
-        create_folder(&self.home)?;
-        let Some(_alone) = Lock::try_take(&self.home.join(IN_USE))? else {
+        create_directory(&self.home)?;
+        let Some(_exclusive) = Lock::try_take(&self.home.join(IN_USE))? else {
             return Ok(false);
         };
         let entries =
@@ -151,11 +182,12 @@ impl Cache {
         Ok(true)
     }
 
-    pub fn trim(&self, project: &Project) -> Result<()> {
-        project.store.blobs().trim(self.limit)
+    /// Removes the oldest artifacts until the rest fit the limit.
+    pub fn trim(&self, contents: &Contents) -> Result<()> {
+        contents.blobs.trim(self.limit)
     }
 }
 
-fn create_folder(path: &Path) -> Result<()> {
+fn create_directory(path: &Path) -> Result<()> {
     unix::create_private_folder(path).cannot(format_args!("create {}", path.display()))
 }

@@ -1,4 +1,4 @@
-//! The jobs that an agent has handed back, and when it may claim each again. No I/O.
+//! The jobs that an agent has handed back, and when it may claim each again.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};

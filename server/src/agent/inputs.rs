@@ -2,36 +2,35 @@
 
 use std::sync::Mutex;
 
-use shipway_pipeline::engine::JobSpec;
-use shipway_pipeline::git::Mirror;
-use shipway_pipeline::project::Project;
+use shipway_pipeline::executor::JobSpec;
 use shipway_pipeline::support::names::{Digest, ObjectId};
 use shipway_pipeline::support::parallel::{self, locked};
 use shipway_pipeline::{Context, Problem, Result};
 
+use super::cache::Contents;
 use super::link::{Link, TRANSFERS};
 use crate::client::{Fault, Method};
 
-/// How many of the commits that it was last sent it tells the server of.
-const REMEMBERED: usize = 64;
+/// How many recently fetched commits the server is told about, so that it sends only newer ones.
+const REMEMBERED_COMMITS: usize = 64;
 
-/// Says what was fetched. Commits are fetched by one holder of `fetching` at a time.
+/// Returns a line for the log that says what was fetched. It holds `fetching` to fetch commits.
 pub fn fetch(
-    project: &Project,
+    cache: &Contents,
     fetching: &Mutex<()>,
     link: &Link,
     spec: &JobSpec,
 ) -> Result<String, Fault> {
     let has_new_commits = {
-        let _alone = locked(fetching);
-        fetch_source(project, link, spec)?
+        let _fetching = locked(fetching);
+        fetch_source(cache, link, spec)?
     };
     let source = if has_new_commits {
         "new commits"
     } else {
         "no commits"
     };
-    let blobs = project.store.blobs();
+    let blobs = &cache.blobs;
     let is_intact = |digest: &Digest| blobs.copy(digest, "", &mut std::io::sink()).is_ok();
     let first_fault = Mutex::new(None);
     let fetched = parallel::try_map(&Vec::from_iter(spec.blobs()), TRANSFERS, |digest| {
@@ -55,11 +54,13 @@ pub fn fetch(
     })
 }
 
-/// After a job could not be prepared: fails if the cache or its disk is the cause. This is slow.
-pub fn diagnose(project: &Project, spec: &JobSpec) -> Result<()> {
-    open_mirror(project).write_history(&spec.objects, &[], &mut std::io::sink())?;
+/// Fails if the cache or its disk is why a job could not be prepared. This is slow.
+pub fn diagnose(cache: &Contents, spec: &JobSpec) -> Result<()> {
+    cache
+        .mirror()
+        .write_history(&spec.objects, &[], &mut std::io::sink())?;
     // A copy that did not fit has been removed, so the disk does not look full.
-    let blobs = project.store.blobs();
+    let blobs = &cache.blobs;
     let largest = spec
         .blobs()
         .into_iter()
@@ -71,19 +72,16 @@ pub fn diagnose(project: &Project, spec: &JobSpec) -> Result<()> {
     Ok(())
 }
 
-/// A mirror that is kept open would still report objects whose files have been deleted.
-fn open_mirror(project: &Project) -> Mirror {
-    Mirror::at(project.store.home().join("git"))
-}
-
+/// Returns whether anything was fetched.
+///
 /// A pack arrives whole or not at all, so an object that is here has all that it refers to.
-fn fetch_source(project: &Project, link: &Link, spec: &JobSpec) -> Result<bool, Fault> {
-    let mirror = open_mirror(project);
+fn fetch_source(cache: &Contents, link: &Link, spec: &JobSpec) -> Result<bool, Fault> {
+    let mirror = cache.mirror();
     if spec.objects.iter().all(|object| mirror.has(object)) {
         return Ok(false);
     }
-    let list = project.store.home().join("commits");
-    let had: Vec<ObjectId> = std::fs::read_to_string(&list)
+    let list = cache.home.join("commits");
+    let recent: Vec<ObjectId> = std::fs::read_to_string(&list)
         .unwrap_or_default()
         .lines()
         .filter_map(|line| line.parse().ok())
@@ -91,15 +89,15 @@ fn fetch_source(project: &Project, link: &Link, spec: &JobSpec) -> Result<bool, 
         .collect();
     // Most of a job's tags are here already, and there may be thousands.
     let present = spec.objects.iter().filter(|object| mirror.has(object));
-    let known: Vec<&ObjectId> = had.iter().chain(present).collect();
+    let known: Vec<&ObjectId> = recent.iter().chain(present).collect();
     link.download(
         |client| client.json(Method::POST, "/api/v1/attempt/source", &known),
         |pack| {
             // libgit2 reports a full disk only as a write error.
             mirror
-                .read_pack(pack, &spec.edge, &link.cancellation)
+                .read_pack(pack, &spec.shallow_commits, &link.cancellation)
                 .map_err(|problem| {
-                    let home = project.store.home().display();
+                    let home = cache.home.display();
                     Problem::failed(format!("{problem}; check the free space in {home}"))
                 })
         },
@@ -107,9 +105,9 @@ fn fetch_source(project: &Project, link: &Link, spec: &JobSpec) -> Result<bool, 
     let newest: Vec<&str> = spec
         .objects
         .iter()
-        .chain(&had)
+        .chain(&recent)
         .map(|object| &**object)
-        .take(REMEMBERED)
+        .take(REMEMBERED_COMMITS)
         .collect();
     std::fs::write(&list, newest.join("\n")).cannot("note the fetched commits")?;
     Ok(true)

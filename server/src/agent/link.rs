@@ -1,5 +1,6 @@
-//! An attempt's line to the server: its lease, its live log, and the server's signing key.
+//! An attempt's connection to the server, for its lease, its live log and its signatures.
 
+use std::fs::File;
 use std::io::{self, Read};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -13,16 +14,18 @@ use shipway_pipeline::{Context, Problem, Result};
 use crate::client::{Client, Fault, Method};
 use crate::fleet::protocol::Directions;
 
+/// How many artifacts are sent or fetched at once.
 pub const TRANSFERS: usize = 8;
 const LOG_POLL: Duration = Duration::from_millis(100);
+const RETRY_DELAY: Duration = Duration::from_millis(200);
 const LOG_CHUNK: u64 = 1 << 20;
-/// How soon a cancel reaches a quiet job.
-const LONGEST_SILENCE: Duration = Duration::from_millis(500);
+/// The longest time between two calls, which is how soon a cancel reaches a quiet job.
+const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(500);
 const SIGNING_TIMEOUT: Duration = Duration::from_secs(3600);
 
 #[derive(Clone)]
 pub struct Link {
-    /// With the attempt's own credential.
+    /// It has the attempt's own credential.
     pub client: Client,
     pub lease: Duration,
     /// Cancelled when the job must stop.
@@ -30,12 +33,15 @@ pub struct Link {
 }
 
 impl Link {
-    /// Makes a call, again and again while the server is away, for as long as the lease could last.
-    pub fn persist<T>(&self, mut call: impl FnMut(&Client) -> Result<T, Fault>) -> Result<T> {
+    /// Makes a call, and retries it while the server is unavailable, for as long as a lease lasts.
+    pub fn call_with_retry<T>(
+        &self,
+        mut call: impl FnMut(&Client) -> Result<T, Fault>,
+    ) -> Result<T> {
         Ok(retry(self.lease, || call(&self.client))?)
     }
 
-    /// Like [`persist`](Self::persist), for a call that ends as soon as the job is stopped.
+    /// Like [`call_with_retry`](Self::call_with_retry), for a call that ends as soon as the job is stopped.
     pub fn transfer<T>(
         &self,
         mut call: impl FnMut(&Client) -> Result<T, Fault>,
@@ -49,7 +55,7 @@ impl Link {
         })
     }
 
-    /// A transfer whose answer goes to `save`. A failure of `save` itself, such as a full disk, is not retried.
+    /// Passes a response to `save`. A failure of `save` itself, such as a full disk, is not retried.
     pub fn download(
         &self,
         request: impl Fn(&Client) -> Result<RequestBuilder>,
@@ -65,31 +71,38 @@ impl Link {
         Ok(saved?)
     }
 
-    /// Sends the log as it grows, which also keeps the lease, until `ended` closes and all is sent.
+    /// Sends the log as it grows, which also renews the lease, until `ended` closes and all is sent.
     ///
-    /// If the server will not hear it, the job is no longer this agent's, and is stopped.
-    pub fn keep_alive(&self, mut log: std::fs::File, ended: &Receiver<()>) -> Result<()> {
-        let (mut offset, mut sent_at, mut is_behind) = (0, Instant::now(), false);
-        let mut pump = || loop {
-            let has_ended = ended.recv_timeout(if is_behind { Duration::ZERO } else { LOG_POLL })
-                != Err(RecvTimeoutError::Timeout);
+    /// If the server refuses it, the job is no longer this agent's, and is stopped.
+    pub fn keep_alive(&self, log: File, ended: &Receiver<()>) -> Result<()> {
+        let result = self.send_log(log, ended);
+        if result.is_err() {
+            self.cancellation.cancel();
+        }
+        result
+    }
+
+    fn send_log(&self, mut log: File, ended: &Receiver<()>) -> Result<()> {
+        let mut offset = 0;
+        let mut sent_at = Instant::now();
+        let mut is_behind = false;
+        loop {
+            let wait = if is_behind { Duration::ZERO } else { LOG_POLL };
+            let has_ended = ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout);
             let mut chunk = Vec::new();
             (&mut log)
                 .take(LOG_CHUNK)
                 .read_to_end(&mut chunk)
                 .cannot("read the job's log")?;
             is_behind = chunk.len() as u64 == LOG_CHUNK;
-            if !chunk.is_empty() || sent_at.elapsed() >= LONGEST_SILENCE.min(self.lease / 4) {
+            if !chunk.is_empty() || sent_at.elapsed() >= HEARTBEAT_INTERVAL.min(self.lease / 4) {
                 let target = format!("/api/v1/attempt/progress?offset={offset}");
-                let directions: Directions = self.persist(|client| {
-                    client.answer_to(
-                        client
-                            .request(Method::POST, &target)
-                            .timeout(self.lease)
-                            .body(chunk.clone()),
-                    )
+                let directions: Directions = self.call_with_retry(|client| {
+                    let request = client.request(Method::POST, &target);
+                    client.answer_to(request.timeout(self.lease).body(chunk.clone()))
                 })?;
-                (offset, sent_at) = (offset + chunk.len(), Instant::now());
+                offset += chunk.len();
+                sent_at = Instant::now();
                 if directions.must_stop {
                     self.cancellation.cancel();
                 }
@@ -97,11 +110,11 @@ impl Link {
             if has_ended && !is_behind {
                 return Ok(());
             }
-        };
-        pump().inspect_err(|_| self.cancellation.cancel())
+        }
     }
 }
 
+/// Retries transient failures until `limit` has passed since the first one.
 fn retry<T>(limit: Duration, mut call: impl FnMut() -> Result<T, Fault>) -> Result<T, Fault> {
     let mut deadline = None;
     loop {
@@ -110,20 +123,20 @@ fn retry<T>(limit: Duration, mut call: impl FnMut() -> Result<T, Fault>) -> Resu
                 if fault.is_passing()
                     && Instant::now() < *deadline.get_or_insert(Instant::now() + limit) =>
             {
-                std::thread::sleep(LOG_POLL * 2)
+                std::thread::sleep(RETRY_DELAY);
             }
             result => return result,
         }
     }
 }
 
-/// Has the server sign, as the key never leaves it.
-pub struct ServersKey {
+/// Asks the server to sign, because the key never leaves it.
+pub struct RemoteSigner {
     pub client: Client,
     pub fingerprint: String,
 }
 
-impl Signer for ServersKey {
+impl Signer for RemoteSigner {
     fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String> {
         let (reader, mut writer) = io::pipe().cannot("open a pipe")?;
         let mut unsent = reader.try_clone().cannot("open a pipe")?;
@@ -143,7 +156,7 @@ impl Signer for ServersKey {
                     "the server answered before it had all of the file to be signed",
                 ));
             }
-            // A file that was cut short has been signed all the same.
+            // If reading failed, the server has signed only a part of the file.
             feeder
                 .join()
                 .unwrap_or_else(|_| Err(io::Error::other("its thread failed")))

@@ -1,4 +1,6 @@
-//! An agent: it pulls tickets from JetStream, and gets all else from the server. It only dials out.
+//! An agent, which pulls tickets from JetStream and gets everything else from the server.
+//!
+//! It makes only outgoing connections.
 
 mod attempt;
 mod cache;
@@ -22,9 +24,9 @@ use self::cache::{Cache, OpenCache};
 use self::declined::Declined;
 use crate::client::{Client, Fault, Method};
 use crate::fleet::protocol::{Introduction, VERSION, Welcome};
-use crate::{Nats, Report, credentials};
+use crate::{Nats, credentials};
 
-const PATIENCE: Duration = Duration::from_secs(15);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub struct Settings {
     pub server: String,
@@ -40,6 +42,7 @@ pub struct Settings {
 
 struct Agent {
     client: Client,
+    host: Host,
     cache: Cache,
     introduction: Introduction,
     /// Why it takes no jobs for now.
@@ -48,16 +51,10 @@ struct Agent {
     is_for_one_job: bool,
     /// Once cancelled, it takes no more jobs.
     leaving: CancellationToken,
-    report: Report,
 }
 
 /// Works until `drain` is cancelled and its jobs have ended, or until its token is revoked.
-pub fn work(
-    settings: Settings,
-    host: Host,
-    drain: &CancellationToken,
-    report: &Report,
-) -> Result<()> {
+pub fn work(settings: Settings, mut host: Host, drain: &CancellationToken) -> Result<()> {
     let client = Client::new(&settings.server, &host)?;
     let introduction = Introduction {
         version: VERSION.to_owned(),
@@ -69,18 +66,20 @@ pub fn work(
         is_leaving: false,
         fault: None,
     };
-    let cache = Cache::new(client.origin(), host, settings.cache_size)?;
+    let cache = Cache::new(client.origin(), &host, settings.cache_size)?;
+    host.env.insert("SHIPWAY_HOME".into(), cache.home().into());
     let agent = Arc::new(Agent {
         client,
+        host,
         cache,
         introduction,
         fault: Mutex::default(),
         declined: Mutex::default(),
         is_for_one_job: settings.once,
         leaving: drain.child(),
-        report: report.clone(),
     });
-    drop(agent.open_cache());
+    // A fault is reported with the first check-in.
+    agent.open_cache();
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(1)
         .enable_all()
@@ -88,7 +87,8 @@ pub fn work(
         .cannot("start the agent")?;
     let nats = runtime.block_on(settings.nats.connect())?;
     let (welcomes, welcome) = watch::channel(None);
-    let (enrolled, has_ended) = (agent.clone(), CancellationToken::never());
+    let enrolled = agent.clone();
+    let has_ended = CancellationToken::never();
     let ended = has_ended.clone();
     let (refused, refusal) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
@@ -107,17 +107,17 @@ pub fn work(
 }
 
 impl Agent {
-    /// The cache, if a job can run in it. Otherwise the agent has a fault until a later call succeeds.
+    /// Returns the cache if a job can run in it. Otherwise the agent has a fault until a later call succeeds.
     fn open_cache(&self) -> Option<OpenCache> {
-        let opened = self.cache.open(&self.report);
+        let opened = self.cache.open();
         let fault = opened.as_ref().err().map(ToString::to_string);
         let before = std::mem::replace(&mut *locked(&self.fault), fault.clone());
         let name = &self.introduction.name;
         match (before, fault) {
             (None, Some(fault)) => {
-                (self.report)(&format!("warning: {name} takes no jobs for now: {fault}"));
+                tracing::warn!("{name} takes no jobs for now: {fault}");
             }
-            (Some(_), None) => (self.report)(&format!("{name} takes jobs again")),
+            (Some(_), None) => tracing::info!("{name} takes jobs again"),
             _ => {}
         }
         opened.ok()
@@ -137,17 +137,17 @@ impl Agent {
         self.client.answer_to(
             self.client
                 .json(Method::POST, "/api/v1/agent/check-in", &introduction)?
-                .timeout(PATIENCE),
+                .timeout(REQUEST_TIMEOUT),
         )
     }
 
-    /// Outlasts a server that is away, but not one that turns it down.
+    /// Checks in repeatedly. It retries while the server is unavailable, and fails if it is refused.
     fn stay_enrolled(
         &self,
         welcomes: &watch::Sender<Option<Welcome>>,
         ended: &CancellationToken,
     ) -> Result<()> {
-        let mut is_in_touch = None;
+        let mut was_connected = None;
         while !ended.is_cancelled() {
             let known = welcomes
                 .borrow()
@@ -155,22 +155,22 @@ impl Agent {
                 .map(|welcome| welcome.queues.clone())
                 .unwrap_or_default();
             let answer = self.check_in(known);
-            let is_news = is_in_touch.replace(answer.is_ok()) != Some(answer.is_ok());
+            let has_changed = was_connected.replace(answer.is_ok()) != Some(answer.is_ok());
             let must_pause = answer.is_err() || self.leaving.is_cancelled();
             match answer {
                 Ok(welcome) => {
-                    if is_news {
-                        (self.report)(&format!(
+                    if has_changed {
+                        tracing::info!(
                             "{} is enrolled at {}",
                             self.introduction.name,
                             self.client.origin()
-                        ));
+                        );
                     }
                     welcomes.send_replace(Some(welcome));
                 }
                 Err(fault) if !fault.is_passing() => return Err(fault.problem),
-                Err(fault) if is_news => {
-                    (self.report)(&format!("warning: {}; trying again", fault.problem))
+                Err(fault) if has_changed => {
+                    tracing::warn!("{}; trying again", fault.problem);
                 }
                 Err(_) => {}
             }

@@ -1,4 +1,4 @@
-//! Pulling tickets from JetStream, and keeping each one's lease while its job runs.
+//! Pulling tickets from JetStream, and renewing each one's lease while its job runs.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -16,46 +16,42 @@ use super::attempt::Ending;
 use crate::fleet::protocol::Welcome;
 
 /// How long one request for a ticket stays open.
-const PULL: Duration = Duration::from_secs(1);
-const PAUSE: Duration = Duration::from_millis(500);
-const TICK: Duration = Duration::from_millis(50);
+const PULL_TIMEOUT: Duration = Duration::from_secs(1);
+const RETRY_DELAY: Duration = Duration::from_millis(500);
+const SHUTDOWN_POLL: Duration = Duration::from_millis(50);
 
 type Welcomes = watch::Receiver<Option<Welcome>>;
 
 pub async fn take_jobs(agent: Arc<Agent>, nats: async_nats::Client, mut welcomes: Welcomes) {
-    let (jetstream, slots) = (
-        jetstream::new(nats.clone()),
-        Arc::new(Semaphore::new(agent.introduction.jobs)),
-    );
-    let (mut known, mut pullers) = (HashSet::new(), JoinSet::new());
+    let jetstream = jetstream::new(nats.clone());
+    let slots = Arc::new(Semaphore::new(agent.introduction.jobs));
+    let mut known = HashSet::new();
+    let mut pullers = JoinSet::new();
     while !agent.leaving.is_cancelled() {
-        let welcome = welcomes.borrow_and_update().clone();
-        for (stream, queue) in welcome.iter().flat_map(|welcome| {
-            welcome
-                .queues
-                .iter()
-                .map(|queue| (welcome.stream.clone(), queue.clone()))
-        }) {
-            if known.insert((stream.clone(), queue.clone())) {
-                let puller = Puller {
-                    agent: agent.clone(),
-                    jetstream: jetstream.clone(),
-                    slots: slots.clone(),
-                    welcomes: welcomes.clone(),
-                    stream,
-                    queue,
-                };
-                pullers.spawn(puller.run());
+        let latest = welcomes.borrow_and_update().clone();
+        if let Some(welcome) = latest {
+            for queue in welcome.queues {
+                if known.insert((welcome.stream.clone(), queue.clone())) {
+                    let puller = Puller {
+                        agent: agent.clone(),
+                        jetstream: jetstream.clone(),
+                        slots: slots.clone(),
+                        welcomes: welcomes.clone(),
+                        stream: welcome.stream.clone(),
+                        queue,
+                    };
+                    pullers.spawn(puller.run());
+                }
             }
         }
-        let _ = timeout(TICK, welcomes.changed()).await;
+        let _ = timeout(SHUTDOWN_POLL, welcomes.changed()).await;
     }
     pullers.join_all().await;
     let _ = slots.acquire_many(agent.introduction.jobs as u32).await;
-    let _ = timeout(PULL, nats.flush()).await;
+    let _ = timeout(PULL_TIMEOUT, nats.flush()).await;
 }
 
-/// Pulls from one queue, whenever the agent has room.
+/// Pulls from one queue, whenever the agent has a free slot.
 struct Puller {
     agent: Arc<Agent>,
     jetstream: jetstream::Context,
@@ -70,14 +66,14 @@ impl Puller {
         let mut consumer = None;
         while !self.agent.leaving.is_cancelled() {
             // The slot is not held during the pull, or an empty queue would starve the others.
-            drop(self.slots.acquire().await);
+            let _ = self.slots.acquire().await;
             if self.agent.leaving.is_cancelled() {
                 break;
             }
             if self.agent.has_fault() {
-                sleep(PAUSE).await;
+                sleep(RETRY_DELAY).await;
                 let agent = self.agent.clone();
-                let _ = tokio::task::spawn_blocking(move || drop(agent.open_cache())).await;
+                let _ = tokio::task::spawn_blocking(move || agent.open_cache().is_some()).await;
                 continue;
             }
             let message = match self.next(&mut consumer).await {
@@ -85,7 +81,7 @@ impl Puller {
                 Ok(None) => continue,
                 Err(_) => {
                     consumer = None;
-                    sleep(PAUSE).await;
+                    sleep(RETRY_DELAY).await;
                     continue;
                 }
             };
@@ -93,21 +89,13 @@ impl Puller {
                 .welcomes
                 .borrow()
                 .as_ref()
-                .map_or(PULL, |welcome| welcome.lease);
-            match self
-                .slots
-                .clone()
-                .try_acquire_owned()
-                .ok()
-                .filter(|_| !self.agent.leaving.is_cancelled())
+                .map_or(PULL_TIMEOUT, |welcome| welcome.lease);
+            if !self.agent.leaving.is_cancelled()
+                && let Ok(slot) = self.slots.clone().try_acquire_owned()
             {
-                Some(slot) => drop(tokio::spawn(see_through(
-                    self.agent.clone(),
-                    message,
-                    lease,
-                    slot,
-                ))),
-                None => drop(message.ack_with(AckKind::Nak(None)).await),
+                tokio::spawn(run_ticket(self.agent.clone(), message, lease, slot));
+            } else {
+                let _ = message.ack_with(AckKind::Nak(None)).await;
             }
         }
     }
@@ -127,14 +115,15 @@ impl Puller {
         let mut batch = consumer
             .batch()
             .max_messages(1)
-            .expires(PULL)
+            .expires(PULL_TIMEOUT)
             .messages()
             .await?;
-        timeout(PULL * 3, batch.next()).await?.transpose()
+        timeout(PULL_TIMEOUT * 3, batch.next()).await?.transpose()
     }
 }
 
-async fn see_through(
+/// Runs the attempt, and tells NATS meanwhile that its ticket is still being worked on.
+async fn run_ticket(
     agent: Arc<Agent>,
     message: Message,
     lease: Duration,
@@ -145,14 +134,14 @@ async fn see_through(
     let ending = loop {
         match timeout(lease / 4, &mut attempt).await {
             Ok(ending) => break ending.unwrap_or(Ending::Unsettled),
-            Err(_) => drop(message.ack_with(AckKind::Progress).await),
+            Err(_) => {
+                let _ = message.ack_with(AckKind::Progress).await;
+            }
         }
     };
-    let _ = message
-        .ack_with(if ending == Ending::Settled {
-            AckKind::Ack
-        } else {
-            AckKind::Nak(Some(PAUSE))
-        })
-        .await;
+    let acknowledgement = match ending {
+        Ending::Settled => AckKind::Ack,
+        Ending::Unsettled => AckKind::Nak(Some(RETRY_DELAY)),
+    };
+    let _ = message.ack_with(acknowledgement).await;
 }

@@ -11,9 +11,9 @@ use crate::branch::MERGE;
 pub const RELEASE: &str = "Release ";
 pub const NEXT: &str = "Prepare for next development iteration";
 
-/// `commits` without those that Shipway made, in whatever store.
+/// Returns `commits` without those that Shipway made, with this store or any other.
 ///
-/// A person may well title a commit `Release 2.0.0`, so it is known by the one that follows it.
+/// A person may also title a commit `Release 2.0.0`, so the commit after it is what identifies it.
 pub fn without_release_commits(mirror: &Mirror, mut commits: Vec<Commit>) -> Result<Vec<Commit>> {
     let mut own = Vec::new();
     for commit in &commits {
@@ -36,7 +36,7 @@ fn names_a_version(subject: &str, start: &str) -> bool {
         .is_some_and(|rest| rest.parse::<Version>().is_ok())
 }
 
-/// The parent of `next`, if that is a release and the two change the notes and nothing else.
+/// Returns the parent of `next`, if that is a release and the two change the notes and nothing else.
 fn release_before(mirror: &Mirror, next: &ObjectId) -> Result<Option<ObjectId>> {
     let [release] = &mirror.parents(next)?[..] else {
         return Ok(None);

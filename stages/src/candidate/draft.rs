@@ -1,17 +1,17 @@
-//! From a commit to a candidate: its version, two commits and a tag.
+//! Making a candidate from a commit: its version, two commits and a tag.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use shipway_pipeline::Result;
 use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::{Identity, Remote, Tag};
 use shipway_pipeline::model::candidate::{Candidate, OwnFile, Recipe, Version};
 use shipway_pipeline::model::run::{Run, SourceRef};
 use shipway_pipeline::project::release_branch;
 use shipway_pipeline::step::releaser::{CandidateRequest, Draft, Signer};
-use shipway_pipeline::support::names::{InnerPath, ObjectId};
+use shipway_pipeline::support::names::{InnerPath, ObjectId, is_ref_name};
 use shipway_pipeline::support::text::Text;
-use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::Notes;
 
 use super::commits::{NEXT, RELEASE};
@@ -21,7 +21,7 @@ use crate::openpgp::Keyring;
 use crate::versions::{self, Reading};
 
 pub struct Prepared<'a> {
-    order: CandidateRequest<'a>,
+    request: CandidateRequest<'a>,
     lowest: Version,
     recipe: Recipe,
     notes: Option<Text>,
@@ -31,26 +31,26 @@ pub struct Prepared<'a> {
     warnings: Vec<String>,
 }
 
-/// What the manifests say, with the build number raised above the tags of that line.
-pub fn lowest(order: &CandidateRequest) -> Result<Reading> {
-    let project = order.project;
-    let mut reading = with_files(&project.mirror, &order.source.commit, |files| {
-        versions::read(files, order.settings)
+/// Reads the version from the manifests, and raises its build number above that line's tags.
+pub fn lowest(request: &CandidateRequest) -> Result<Reading> {
+    let repository = request.repository;
+    let mut reading = with_files(repository.mirror, &request.source.commit, |files| {
+        versions::read(files, request.settings)
     })?;
-    let mut tags = if order.url.is_none() {
-        project.checkout.tags()
+    let mut tags = if request.url.is_none() {
+        repository.checkout.tags()
     } else {
         Vec::new()
     };
 
-    if (order.url.is_some() || project.may_lack_tags())
-        && let Some(remote) = remote(order)?
+    if (request.url.is_some() || request.may_lack_tags)
+        && let Some(remote) = remote(request)?
     {
         tags.extend(remote.list()?.tags.into_keys());
     }
     let tagged = tags
         .iter()
-        .filter_map(|tag| Version::of_tag(order.settings.tag_template(), tag));
+        .filter_map(|tag| Version::of_tag(request.settings.tag_template(), tag));
     let above = tagged
         .filter(|version| version.line == reading.lowest.line)
         .map(|version| version.build.saturating_add(1));
@@ -60,10 +60,8 @@ pub fn lowest(order: &CandidateRequest) -> Result<Reading> {
             version.line == reading.lowest.line && version >= reading.lowest
         })
     };
-    if let Some(tag) = tags
-        .iter()
-        .find(is_overlooked)
-        .filter(|_| order.settings.tag.is_none())
+    if request.settings.tag.is_none()
+        && let Some(tag) = tags.iter().find(is_overlooked)
     {
         reading.warnings.push(format!(
             "the tag {tag} has no `v`, so it does not count as a release; if it is one, set \
@@ -73,31 +71,34 @@ pub fn lowest(order: &CandidateRequest) -> Result<Reading> {
     Ok(reading)
 }
 
-fn remote<'a>(order: &CandidateRequest<'a>) -> Result<Option<Remote<'a>>> {
-    let name = order
-        .url
-        .or_else(|| order.project.checkout.default_remote(order.source.branch()));
-    name.map(|name| order.project.remote(name, order.cancellation))
+fn remote<'a>(request: &CandidateRequest<'a>) -> Result<Option<Remote<'a>>> {
+    let name = request.url.or_else(|| {
+        request
+            .repository
+            .checkout
+            .default_remote(request.source.branch())
+    });
+    name.map(|name| request.repository.remote(name, request.cancellation))
         .transpose()
 }
 
 /// Returns the release branch as text for a message, if the build is known not to be of it.
-fn other_than_release_branch(order: &CandidateRequest) -> Option<String> {
-    let checkout = &order.project.checkout;
+fn other_than_release_branch(request: &CandidateRequest) -> Option<String> {
+    let checkout = request.repository.checkout;
     let release = || {
-        let remote_name = match order.url {
+        let remote_name = match request.url {
             Some(_) => None,
-            None => checkout.default_remote(order.source.branch()),
+            None => checkout.default_remote(request.source.branch()),
         };
-        let list = || remote(order).ok()??.list().ok();
+        let list = || remote(request).ok()??.list().ok();
         release_branch::declared(
-            order.settings.branch.as_deref(),
+            request.settings.branch.as_deref(),
             checkout,
             remote_name,
             list,
         )
     };
-    match &order.source.git_ref {
+    match &request.source.git_ref {
         SourceRef::Branch(built) => release().filter(|release| release != built),
         SourceRef::PullRequest(_) => {
             Some(release().unwrap_or_else(|| "the release branch".to_owned()))
@@ -107,16 +108,17 @@ fn other_than_release_branch(order: &CandidateRequest) -> Option<String> {
 }
 
 impl<'a> Prepared<'a> {
-    pub fn new(order: CandidateRequest<'a>, keyring: &Keyring) -> Result<Self> {
-        let (project, settings) = (order.project, order.settings);
+    pub fn new(request: CandidateRequest<'a>, keyring: &Keyring) -> Result<Self> {
+        let repository = request.repository;
+        let settings = request.settings;
         let Reading {
             lowest,
             manifests,
             mut warnings,
-        } = lowest(&order)?;
+        } = lowest(&request)?;
         let recipe = Recipe {
             tag: settings.tag_template().to_owned(),
-            notes: notes_path(&order)?,
+            notes: notes_path(&request)?,
             notes_encoding: settings.notes_encoding.clone(),
             placeholders: settings.placeholders.clone(),
             heading: settings
@@ -131,7 +133,7 @@ impl<'a> Prepared<'a> {
                 .map(|rule| rule.value.clone())
                 .collect(),
         };
-        let notes = notes::read(&project.mirror, &order.source.commit, &recipe)?;
+        let notes = notes::read(repository.mirror, &request.source.commit, &recipe)?;
         if let (Some(path), Some(text)) = (&recipe.notes, &notes) {
             let parsed = notes::parse(path, text)?;
             if text.is_guessed() && !notes::pending_text(&parsed).is_ascii() {
@@ -142,7 +144,7 @@ impl<'a> Prepared<'a> {
             }
         }
         if let (Some(path), Some(text)) = (&recipe.notes, &notes)
-            && project.host.known_secrets.has_long_secret(&text.content)
+            && repository.host.known_secrets.has_long_secret(&text.content)
         {
             warnings.push(format!(
                 "{path} holds a secret, which is masked in the tag's message but not in the file; \
@@ -153,7 +155,7 @@ impl<'a> Prepared<'a> {
             Signing::Off => None,
             signing
                 if !keyring.has_key(signing)
-                    && let Some(release) = other_than_release_branch(&order) =>
+                    && let Some(release) = other_than_release_branch(&request) =>
             {
                 warnings.push(format!(
                     "there is no signing key, so this build is unsigned; only builds of {release} \
@@ -164,14 +166,14 @@ impl<'a> Prepared<'a> {
             signing => Some(keyring.signer(signing)?),
         };
         warnings.extend(signer.as_ref().and_then(|signer| signer.warning()));
-        let tagger = project
+        let tagger = repository
             .checkout
-            .identity(&project.host)
+            .identity(repository.host)
             .or_else(|| signer.as_ref()?.identity())
             .unwrap_or_else(Identity::stand_in);
         Ok(Self {
-            date: super::date(&project.host)?,
-            order,
+            date: super::date(repository.host)?,
+            request,
             lowest,
             recipe,
             notes,
@@ -181,9 +183,36 @@ impl<'a> Prepared<'a> {
         })
     }
 
+    /// Returns the files that are saved under `candidate/`.
+    fn own_files(&self, run: &Run, candidate: &Candidate, notes: &str) -> Result<Vec<OwnFile>> {
+        let repository = self.request.repository;
+        let source = &candidate.source;
+        let branch = source
+            .branch()
+            .filter(|branch| is_ref_name(branch))
+            .unwrap_or("candidate");
+        let tag_ref = format!("refs/tags/{}", candidate.tag);
+        let branch_ref = format!("refs/heads/{branch}");
+        let refs = [
+            (tag_ref.as_str(), &candidate.tag_object),
+            (branch_ref.as_str(), &candidate.next),
+        ];
+        let bundle = repository.mirror.bundle(&source.commit, &refs)?;
+        let masked_notes = repository.host.known_secrets.mask_text(notes);
+        let page = summary::page(run, candidate, &masked_notes);
+        let files = [
+            ("version", format!("{}\n", candidate.version).into_bytes()),
+            ("revision", format!("{}\n", candidate.revision).into_bytes()),
+            ("notes.md", notes.as_bytes().to_vec()),
+            ("summary.html", page.into_bytes()),
+            ("staging.bundle", bundle),
+        ];
+        Ok(files.map(|(name, bytes)| (name.to_owned(), bytes)).into())
+    }
+
     /// Commits the source's tree with `notes` in place of its own.
     fn commit(&self, parent: &ObjectId, notes: Option<String>, message: &str) -> Result<ObjectId> {
-        let mirror = &self.order.project.mirror;
+        let mirror = self.request.repository.mirror;
         let bytes = self
             .notes
             .as_ref()
@@ -191,7 +220,7 @@ impl<'a> Prepared<'a> {
             .map(|(text, content)| text.encode(&content))
             .transpose()?;
         let tree = mirror.tree(
-            &self.order.source.commit,
+            &self.request.source.commit,
             self.recipe.notes.as_ref().zip(bytes.as_deref()),
         )?;
         mirror.commit(
@@ -204,9 +233,10 @@ impl<'a> Prepared<'a> {
     }
 }
 
-/// The notes file; where that is a link, the file that it points to.
-fn notes_path(order: &CandidateRequest) -> Result<Option<InnerPath>> {
-    let (mirror, commit) = (&order.project.mirror, &order.source.commit);
+/// Returns the path of the notes, or of their target if they are a link.
+fn notes_path(request: &CandidateRequest) -> Result<Option<InnerPath>> {
+    let mirror = request.repository.mirror;
+    let commit = &request.source.commit;
     let follow = |path: &InnerPath| {
         let target = mirror
             .read_link(commit, path)
@@ -215,7 +245,7 @@ fn notes_path(order: &CandidateRequest) -> Result<Option<InnerPath>> {
             .and_then(|target| target.parse().ok());
         target.map_or_else(|| path.clone(), |target| path.parent().join(&target))
     };
-    let found = match &order.settings.notes {
+    let found = match &request.settings.notes {
         Some(path) => Some(path.clone()),
         None => notes::locate(&mirror.root_names(commit)?, |path| {
             mirror.read(commit, &follow(path)).ok()?
@@ -235,11 +265,11 @@ impl Draft for Prepared<'_> {
 
     fn create(&self, run: &Run) -> Result<(Candidate, Vec<OwnFile>)> {
         let CandidateRequest {
-            project,
+            repository,
             name,
             source,
             ..
-        } = &self.order;
+        } = &self.request;
         let version = Version {
             build: run.number,
             ..self.lowest
@@ -259,14 +289,14 @@ impl Draft for Prepared<'_> {
         )?;
 
         let pending = notes.map(notes::pending_text).unwrap_or_default();
-        // Git takes the last line like this for the start of the tag's own signature.
+        // Git would read such a line as the start of the tag's own signature.
         let pending = pending.replace("\n-----BEGIN ", "\n -----BEGIN ");
         let tag_name = self.recipe.tag.replace("{version}", &version.to_string());
         let subject = format!(
             "{} {version}",
             name.split_whitespace().collect::<Vec<_>>().join(" ")
         );
-        let secrets = &project.host.known_secrets;
+        let secrets = &repository.host.known_secrets;
         let mut tag = Tag::new(
             &tag_name,
             &revision,
@@ -284,7 +314,7 @@ impl Draft for Prepared<'_> {
             name: name.clone(),
             version,
             tag: tag_name,
-            tag_object: project.mirror.write_tag(&tag)?,
+            tag_object: repository.mirror.write_tag(&tag)?,
             source: (*source).clone(),
             revision,
             next,
@@ -294,33 +324,7 @@ impl Draft for Prepared<'_> {
             recipe: self.recipe.clone(),
         };
 
-        let branch = source
-            .branch()
-            .filter(|branch| shipway_pipeline::support::names::is_ref_name(branch))
-            .unwrap_or("candidate");
-        let refs = [
-            (
-                &*format!("refs/tags/{}", candidate.tag),
-                &candidate.tag_object,
-            ),
-            (&*format!("refs/heads/{branch}"), &candidate.next),
-        ];
-        let files = [
-            ("version", format!("{version}\n").into_bytes()),
-            ("revision", format!("{}\n", candidate.revision).into_bytes()),
-            ("notes.md", tag.body().into_bytes()),
-            (
-                "summary.html",
-                summary::page(run, &candidate, &secrets.mask_text(&tag.body())).into_bytes(),
-            ),
-            (
-                "staging.bundle",
-                project.mirror.bundle(&source.commit, &refs)?,
-            ),
-        ];
-        Ok::<_, Problem>((
-            candidate.clone(),
-            files.map(|(name, bytes)| (name.to_owned(), bytes)).into(),
-        ))
+        let files = self.own_files(run, &candidate, &tag.body())?;
+        Ok((candidate, files))
     }
 }

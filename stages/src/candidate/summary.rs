@@ -1,4 +1,4 @@
-//! `candidate/summary.html`: one page that says what a candidate is.
+//! The page `candidate/summary.html`, which describes a candidate.
 
 use maud::{DOCTYPE, PreEscaped, html};
 use shipway_pipeline::model::candidate::Candidate;

@@ -1,6 +1,8 @@
+//! The step that collects a job's `reports`.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Pattern;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::context::JobContext;
 use shipway_pipeline::step::{Needs, Outcome, Step};
 
 use crate::reports::{Report, retries, stored, trend};
@@ -8,7 +10,7 @@ use crate::reports::{Report, retries, stored, trend};
 const LISTED_TESTS: usize = 10;
 const LISTED_WARNINGS: usize = 20;
 
-/// The job key `reports`: a last step that runs whatever happened before. It is no gate.
+/// Runs last, whatever happened before. What the reports say never fails the job.
 #[derive(Debug)]
 pub struct CollectReports(pub Vec<Pattern>);
 
@@ -25,11 +27,11 @@ impl Step for CollectReports {
         }
     }
 
-    fn prepare(&self, job: &Job) -> Result<()> {
+    fn prepare(&self, job: &JobContext) -> Result<()> {
         stored::mark_stale(job.workspace(), &self.0)
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
         let (fresh, stale) = stored::fresh_and_stale(job.workspace(), &self.0)?;
         stored::warn_of_stale(job, &stale)?;
         if fresh.is_empty() {
@@ -39,16 +41,17 @@ impl Step for CollectReports {
         for path in &fresh {
             match stored::collect(job, job.workspace(), path) {
                 Ok(one) => report.merge(one),
-                Err(problem) => report.merge(stored::unread(job, path, &problem)),
+                Err(problem) => report.merge(stored::unreadable(job, path, &problem)),
             }
         }
         retries::mark_flaky(job, &mut report)?;
         stored::keep(job, stored::RESULTS, &report)?;
         explain(job, &report)?;
         // An analysis has made a page already, with the reports of the steps before it.
-        let location = job.scope.location;
-        let follows_an_analysis = (location.job.steps[..location.index].last())
-            .is_some_and(|entry| entry.step.is_analysis());
+        let earlier_steps = &job.step.job.steps[..job.step.index];
+        let follows_an_analysis = earlier_steps
+            .last()
+            .is_some_and(|previous| previous.entry.step.is_analysis());
         if !job.has_tab(stored::REPORT_TAB) || (!follows_an_analysis && report.tests.is_some()) {
             stored::keep_page(job, &report, None)?;
         }
@@ -56,7 +59,7 @@ impl Step for CollectReports {
     }
 }
 
-fn explain(job: &Job, report: &Report) -> Result<()> {
+fn explain(job: &JobContext, report: &Report) -> Result<()> {
     for warning in report.warnings.iter().take(LISTED_WARNINGS) {
         job.remark(&format!("warning: {warning}"))?;
     }
@@ -79,8 +82,8 @@ fn explain(job: &Job, report: &Report) -> Result<()> {
         job.remark(&coverage.summary())?;
         job.measure(trend::LINE_COVERAGE, report.whole_coverage());
     }
-    report
-        .mutation
-        .iter()
-        .try_for_each(|mutations| job.remark(&mutations.summary()))
+    if let Some(mutations) = &report.mutation {
+        job.remark(&mutations.summary())?;
+    }
+    Ok(())
 }

@@ -1,19 +1,22 @@
+//! The `git-push` step.
+
 use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::git::{PushOutcome, Remote};
 use shipway_pipeline::model::check::{Review, Verdict};
-use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
-use shipway_pipeline::support::names::ObjectId;
+use shipway_pipeline::support::names::{ObjectId, is_ref_name};
 use shipway_pipeline::{Problem, Result};
 
 use crate::branch::{self, Standing};
 
-const ATTEMPTS: u32 = 8;
-/// A fault that is not a lost race gets fewer tries.
-const ATTEMPTS_AFTER_A_FAULT: u32 = 3;
+const MAX_ATTEMPTS: u32 = 8;
+/// A failure other than a lost race gets fewer attempts.
+const MAX_ATTEMPTS_AFTER_ERROR: u32 = 3;
+/// The journal key of the push. Its value is the branch.
 const PUSH: &str = "push";
 
 /// Pushes the release commits and the tag, together or not at all. Merges if the branch has moved.
@@ -28,113 +31,155 @@ pub struct GitPush {
     side_branch: Option<String>,
 }
 
-/// The refs that are left to push, which is none once the release is out.
+/// The refs that are left to push. There are none once the release is out.
 type Updates = Vec<(String, ObjectId)>;
 
+/// A push that the remote did not confirm.
+struct FailedPush {
+    /// What git printed.
+    output: String,
+    /// The branch's tip before the push.
+    old_tip: Option<ObjectId>,
+}
+
 impl GitPush {
-    fn remote<'a>(&self, scope: &StepScope<'a>) -> Result<Remote<'a>> {
-        let none = || {
-            scope.problem("there is no remote to push to").hint(
+    fn remote<'a>(&self, context: &StepContext<'a>) -> Result<Remote<'a>> {
+        let remote = context.release()?.remote(self.remote.as_deref())?;
+        remote.ok_or_else(|| {
+            context.problem("there is no remote to push to").hint(
                 "add one with `git remote add origin URL`, or name one with `git-push: {remote: \
                  NAME}`",
             )
+        })
+    }
+
+    fn side_branch(&self, context: &StepContext) -> Result<Option<String>> {
+        let release = context.release()?;
+        let Some(template) = release.choices.side_branch.or(self.side_branch.as_deref()) else {
+            return Ok(None);
         };
-        scope.run.remote(self.remote.as_deref())?.ok_or_else(none)
-    }
-
-    fn side_branch(&self, scope: &StepScope) -> Result<Option<String>> {
-        let version = scope.run.candidate()?.version.to_string();
-        match scope
-            .run
-            .options
-            .side_branch
-            .as_ref()
-            .or(self.side_branch.as_ref())
-            .map(|name| name.replace("{version}", &version))
-        {
-            Some(name) if !shipway_pipeline::support::names::is_ref_name(&name) => {
-                Err(scope.problem(format!("`{name}` is not a valid branch name")))
-            }
-            name => Ok(name),
+        let name = template.replace("{version}", &release.candidate.version.to_string());
+        if !is_ref_name(&name) {
+            return Err(context.problem(format!("`{name}` is not a valid branch name")));
         }
+        Ok(Some(name))
     }
 
-    fn updates(&self, scope: &StepScope, standing: &Standing) -> Result<Updates> {
-        let (candidate, side) = (scope.run.candidate()?, self.side_branch(scope)?);
+    /// Returns the branch that the push moves.
+    fn target_branch(&self, context: &StepContext, standing: &Standing) -> Result<String> {
+        let side_branch = self.side_branch(context)?;
+        Ok(side_branch.unwrap_or_else(|| standing.branch.clone()))
+    }
+
+    fn updates(&self, context: &StepContext, standing: &Standing) -> Result<Updates> {
+        let release = context.release()?;
+        let candidate = release.candidate;
+        let side_branch = self.side_branch(context)?;
         let is_tagged = standing.is_tagged(candidate);
-        let has_begun_elsewhere = scope
-            .journal()
-            .get(PUSH)?
-            .is_some_and(|entry| entry.value != standing.branch);
-        if is_tagged && (side.is_some() || has_begun_elsewhere) {
-            return Ok(Updates::new());
+        let earlier_push = context.journal().get(PUSH)?;
+        let was_pushed_elsewhere = earlier_push.is_some_and(|push| push.value != standing.branch);
+        let mut updates = Updates::new();
+        if is_tagged && (side_branch.is_some() || was_pushed_elsewhere) {
+            return Ok(updates);
         }
-        if let Some(side) = side
-            .as_ref()
-            .filter(|side| standing.refs.branches.contains_key(*side))
+        if let Some(name) = &side_branch
+            && standing.refs.branches.contains_key(name)
         {
-            return Err(
-                Problem::failed(format!("the side branch {side} already exists"))
-                    .hint("delete it, or choose another name with --side-branch"),
-            );
+            let problem = Problem::failed(format!("the side branch {name} already exists"));
+            return Err(problem.hint("delete it, or choose another name with --side-branch"));
         }
-        let target = branch::merged(
-            scope.run.project,
-            candidate,
-            &standing.branch,
-            standing.tip.as_ref(),
-        )?;
-        let branch = (standing.tip.as_ref() != Some(&target)).then(|| {
-            (
-                format!("refs/heads/{}", side.as_ref().unwrap_or(&standing.branch)),
-                target,
-            )
-        });
-        Ok(branch
-            .into_iter()
-            .chain((!is_tagged).then(|| {
-                (
-                    format!("refs/tags/{}", candidate.tag),
-                    candidate.tag_object.clone(),
-                )
-            }))
-            .collect())
+        let tip = standing.tip.as_ref();
+        let target = branch::merged(&release.repository, candidate, &standing.branch, tip)?;
+        if tip != Some(&target) {
+            let branch = side_branch.as_ref().unwrap_or(&standing.branch);
+            updates.push((format!("refs/heads/{branch}"), target));
+        }
+        if !is_tagged {
+            let tag = format!("refs/tags/{}", candidate.tag);
+            updates.push((tag, candidate.tag_object.clone()));
+        }
+        Ok(updates)
     }
 
-    fn check(&self, scope: &StepScope, review: &mut Review) -> Result<()> {
-        let (candidate, remote) = (scope.run.candidate()?, self.remote(scope)?);
-        let standing = Standing::of(&scope.run, Some(&remote), self.branch.as_deref())?;
-        standing.review(&scope.run, review)?;
-        let branch = self
-            .side_branch(scope)?
-            .unwrap_or_else(|| standing.branch.clone());
+    fn check(&self, context: &StepContext, review: &mut Review) -> Result<()> {
+        let release = context.release()?;
+        let candidate = release.candidate;
+        let remote = self.remote(context)?;
+        let standing = Standing::of(&release, Some(&remote), self.branch.as_deref())?;
+        standing.review(&release, review)?;
+        let branch = self.target_branch(context, &standing)?;
         review.actions.push(format!(
             "push {branch} and the tag {} to {remote}",
             candidate.tag
         ));
         if standing.tip.is_none() && !standing.refs.branches.is_empty() {
-            let new = format!(
+            let warning = format!(
                 "{remote} has no branch {}, so the push creates it",
                 standing.branch
             );
-            review.add("branch", Verdict::Warning(new));
+            review.add("branch", Verdict::Warning(warning));
         }
-        let verdict = match self.updates(scope, &standing) {
-            Ok(updates)
-                if updates.iter().any(|(name, target)| {
-                    name.starts_with("refs/heads/") && *target != candidate.next
-                }) =>
-            {
-                Verdict::Passed(format!(
-                    "{} has moved on, and merges cleanly",
-                    standing.branch
-                ))
-            }
-            Ok(_) => Verdict::Passed("none is needed".to_owned()),
-            Err(problem) => Verdict::Failed(problem),
+        let is_merge = |(name, target): &(String, ObjectId)| {
+            name.starts_with("refs/heads/") && *target != candidate.next
         };
-        review.add("merge", verdict);
+        let finding = self.updates(context, &standing).map(|updates| {
+            if updates.iter().any(is_merge) {
+                format!("{} has moved on, and merges cleanly", standing.branch)
+            } else {
+                "none is needed".to_owned()
+            }
+        });
+        review.check("merge", finding);
         Ok(())
+    }
+
+    /// Pushes until the remote has the release, and returns the branch that holds it.
+    fn push(&self, job: &JobContext, remote: &Remote) -> Result<String> {
+        let context = &job.step;
+        let release = context.release()?;
+        let journal = context.journal();
+        let mut failed: Option<FailedPush> = None;
+        let mut attempts = 0;
+        loop {
+            let standing = Standing::of(&release, Some(remote), self.branch.as_deref())?;
+            let branch = self.target_branch(context, &standing)?;
+            // Only the remote can say whether a push that seemed to fail really did.
+            if failed.is_some() && !standing.is_tagged(release.candidate) {
+                journal.forget(PUSH)?;
+            }
+            let mut review = Review::default();
+            standing.review(&release, &mut review)?;
+            review.into_result()?;
+            let updates = self.updates(context, &standing)?;
+            if updates.is_empty() {
+                return Ok(branch);
+            }
+            if let Some(FailedPush { output, old_tip }) = failed {
+                let lost_a_race = old_tip != standing.tip || output.contains("cannot lock ref");
+                let may_be_transient =
+                    !output.contains("rejected]") && attempts < MAX_ATTEMPTS_AFTER_ERROR;
+                if attempts == MAX_ATTEMPTS || !(lost_a_race || may_be_transient) {
+                    return Err(refusal(remote, &branch, &output));
+                }
+                if lost_a_race {
+                    job.say("someone else pushed first; merging again")?;
+                    job.cancellation().check()?;
+                } else {
+                    job.say("the push failed; trying again")?;
+                    let backoff = Duration::from_millis(250 << attempts);
+                    job.cancellation().sleep(backoff)?;
+                }
+            }
+            attempts += 1;
+            journal.intend(PUSH, &branch)?;
+            match remote.push(&updates)? {
+                PushOutcome::Accepted => return Ok(branch),
+                PushOutcome::Refused(output) => {
+                    let old_tip = standing.tip;
+                    failed = Some(FailedPush { output, old_tip });
+                }
+            }
+        }
     }
 }
 
@@ -158,64 +203,19 @@ impl Step for GitPush {
         &["side_branch"]
     }
 
-    fn review(&self, scope: &StepScope, review: &mut Review) {
-        if let Err(problem) = self.check(scope, review) {
+    fn review(&self, context: &StepContext, review: &mut Review) {
+        if let Err(problem) = self.check(context, review) {
             review.check("remote", Err(problem));
         }
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
-        let (scope, journal) = (&job.scope, job.scope.journal());
-        let (candidate, remote) = (scope.run.candidate()?, self.remote(scope)?);
-        let mut refused: Option<(String, Option<ObjectId>)> = None;
-        let mut attempt = 0;
-        let branch = loop {
-            let standing = Standing::of(&scope.run, Some(&remote), self.branch.as_deref())?;
-            let branch = self
-                .side_branch(scope)?
-                .unwrap_or_else(|| standing.branch.clone());
-            // Only the remote can say whether a push that seemed to fail did.
-            if !standing.is_tagged(candidate) && refused.is_some() {
-                journal.forget(PUSH)?;
-            }
-            let mut review = Review::default();
-            standing.review(&scope.run, &mut review)?;
-            review.into_result()?;
-            let updates = self.updates(scope, &standing)?;
-            if updates.is_empty() {
-                break branch;
-            }
-            if let Some((said, old_tip)) = refused {
-                let has_lost_a_race = old_tip != standing.tip || said.contains("cannot lock ref");
-                let may_pass = !said.contains("rejected]") && attempt < ATTEMPTS_AFTER_A_FAULT;
-                if attempt == ATTEMPTS || !(has_lost_a_race || may_pass) {
-                    return Err(refusal(&remote, &branch, &said));
-                }
-                job.say(if has_lost_a_race {
-                    "someone else pushed first; merging again"
-                } else {
-                    "the push failed; trying again"
-                })?;
-                job.cancellation()
-                    .sleep(Duration::from_millis(if has_lost_a_race {
-                        0
-                    } else {
-                        250 << attempt
-                    }))?;
-            }
-            attempt += 1;
-            journal.intend(PUSH, &branch)?;
-            match remote.push(&updates)? {
-                PushOutcome::Accepted => break branch,
-                PushOutcome::Refused(said) => refused = Some((said, standing.tip)),
-            }
-        };
-        journal.done(PUSH, &branch)?;
-        job.remark(&format!(
-            "pushed {branch} and {} to {remote}",
-            candidate.tag
-        ))?;
-        if self.side_branch(scope)?.is_some() {
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
+        let remote = self.remote(&job.step)?;
+        let branch = self.push(job, &remote)?;
+        job.step.journal().done(PUSH, &branch)?;
+        let tag = &job.step.candidate()?.tag;
+        job.remark(&format!("pushed {branch} and {tag} to {remote}"))?;
+        if self.side_branch(&job.step)?.is_some() {
             job.remark(&format!(
                 "open a pull request from {branch}, and merge it with a merge commit"
             ))?;
@@ -224,29 +224,28 @@ impl Step for GitPush {
     }
 }
 
-fn refusal(remote: &Remote, branch: &str, said: &str) -> Problem {
-    let lower = said.to_lowercase();
-    let is_protected = [
+fn refusal(remote: &Remote, branch: &str, output: &str) -> Problem {
+    const SIGNS_OF_PROTECTION: [&str; 5] = [
         "protected",
         "gh006",
         "gh013",
         "pull request",
         "merge request",
-    ]
-    .iter()
-    .any(|sign| lower.contains(sign));
+    ];
+    let lower = output.to_lowercase();
     let side_branch =
         "add `--side-branch release/{version}` to push the tag with a branch for a pull request";
-    match is_protected {
-        true => Problem::failed(format!(
-            "the branch {branch} is protected on {remote}, so nothing was pushed:\n{said}"
+    if SIGNS_OF_PROTECTION.iter().any(|sign| lower.contains(sign)) {
+        Problem::failed(format!(
+            "the branch {branch} is protected on {remote}, so nothing was pushed:\n{output}"
         ))
-        .hint(format!("allow this account to push, or {side_branch}")),
-        false => Problem::failed(format!(
-            "{remote} refused the push, so neither {branch} nor the tag was changed:\n{said}"
+        .hint(format!("allow this account to push, or {side_branch}"))
+    } else {
+        Problem::failed(format!(
+            "{remote} refused the push, so neither {branch} nor the tag was changed:\n{output}"
         ))
         .hint(format!(
             "remove the cause and promote again; if the branch is protected, {side_branch}"
-        )),
+        ))
     }
 }

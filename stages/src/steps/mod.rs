@@ -1,4 +1,4 @@
-//! The built-in steps. A new one is a file here and a line in [`catalog`].
+//! The built-in steps. To add one, add a file here and a line to [`catalog`].
 
 mod collect_reports;
 mod git_push;

@@ -1,7 +1,9 @@
+//! The `release-notes-check` step.
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::model::check::Review;
-use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Needs, Outcome, Step};
 use shipway_pipeline::{Problem, Result};
 
@@ -12,8 +14,8 @@ use crate::notes;
 #[serde(deny_unknown_fields)]
 pub struct NotesCheck {}
 
-fn problems(scope: &StepScope) -> Result<Vec<Problem>> {
-    notes::problems(&scope.run.project.mirror, scope.run.candidate()?)
+fn problems(context: &StepContext) -> Result<Vec<Problem>> {
+    notes::problems(context.mirror(), context.candidate()?)
 }
 
 impl Step for NotesCheck {
@@ -28,22 +30,23 @@ impl Step for NotesCheck {
         }
     }
 
-    fn review(&self, scope: &StepScope, review: &mut Review) {
+    fn review(&self, context: &StepContext, review: &mut Review) {
         review.check_all(
             "release notes",
-            problems(scope).unwrap_or_else(|problem| vec![problem]),
+            problems(context).unwrap_or_else(|problem| vec![problem]),
             "ready".to_owned(),
         );
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
-        let mut problems = problems(&job.scope)?.into_iter();
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
+        let mut problems = problems(&job.step)?.into_iter();
         let Some(first) = problems.next() else {
-            return job
-                .say("the release notes are ready")
-                .map(|()| Outcome::Done);
+            job.say("the release notes are ready")?;
+            return Ok(Outcome::Done);
         };
-        problems.try_for_each(|other| job.say(&other.to_string()))?;
+        for other in problems {
+            job.say(&other.to_string())?;
+        }
         Err(first)
     }
 }

@@ -1,8 +1,10 @@
+//! The `publish` step.
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::Result;
 use shipway_pipeline::model::check::Review;
-use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
 
 /// Makes final what the uploads before it have only staged. It cannot be undone.
@@ -26,22 +28,14 @@ impl Step for Publish {
         }
     }
 
-    fn review(&self, _: &StepScope, review: &mut Review) {
+    fn review(&self, _context: &StepContext, review: &mut Review) {
         review.actions.push("make what is staged final".to_owned());
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
-        job.scope.journal().intend("publish", "")?;
-        for location in job
-            .scope
-            .run
-            .pipeline
-            .steps()
-            .filter(|location| location.phase() == Some(Phase::Stage))
-        {
-            let step = job.scope.run.catalog.create(&location.entry.step)?;
-            step.finalise(&job.acting_for(location))?;
-        }
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
+        // This entry marks the promotion as having begun what cannot be undone.
+        job.step.journal().intend("publish", "")?;
+        job.finalise_staged_uploads()?;
         Ok(Outcome::Done)
     }
 }

@@ -1,7 +1,10 @@
+//! The `run` step.
+
 use schemars::JsonSchema;
 use serde::Deserialize;
+use shipway_pipeline::definition::Value;
 use shipway_pipeline::model::check::Review;
-use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Effect, Outcome, Step, StepSite};
 use shipway_pipeline::support::problem::Kind;
 use shipway_pipeline::support::process::{Ending, Program};
@@ -51,19 +54,14 @@ impl Run {
         }
     }
 
-    /// Warns of a command that can upload, and refuses one whose staging folder a POM overrides.
-    fn check_uploads(&self, job: &Job) -> Result<()> {
-        let site = StepSite {
-            definition: job.scope.run.definition,
-            pipeline: job.scope.run.pipeline,
-            location: job.scope.location,
-            root: job.workspace(),
-        };
+    /// Warns about a command that can upload, and refuses one whose staging folder a POM overrides.
+    fn check_uploads(&self, job: &JobContext) -> Result<()> {
+        let site = job.site();
         for risk in self.upload_risks(&site) {
             if risk.is_overridden {
                 let message = format!("Maven would upload this build: {}", risk.cause);
                 return Err(Problem::failed(message)
-                    .at(&site.definition.file, site.location.entry.at.line)
+                    .at(site.file, site.entry.at.line)
                     .hint(risk.remedy));
             }
             job.warn(&describe(&risk, &site))?;
@@ -75,8 +73,17 @@ impl Run {
 fn describe(risk: &Risk, site: &StepSite) -> String {
     format!(
         "{}:{}: this Maven command can publish a build that is not promoted: {}; {}",
-        site.definition.file, site.location.entry.at.line, risk.cause, risk.remedy
+        site.file, site.entry.at.line, risk.cause, risk.remedy
     )
+}
+
+/// Returns an argument as the step's name shows it.
+fn quoted(argument: &str) -> String {
+    if argument.is_empty() || argument.contains(char::is_whitespace) {
+        format!("'{}'", argument.trim())
+    } else {
+        argument.to_owned()
+    }
 }
 
 impl Step for Run {
@@ -84,12 +91,8 @@ impl Step for Run {
         let whole = match &self.0 {
             Program::Script(script) => script.trim().to_owned(),
             Program::Arguments(arguments) => {
-                let word =
-                    |text: &String| match text.is_empty() || text.contains(char::is_whitespace) {
-                        true => format!("'{}'", text.trim()),
-                        false => text.clone(),
-                    };
-                arguments.iter().map(word).collect::<Vec<_>>().join(" ")
+                let words: Vec<String> = arguments.iter().map(|word| quoted(word)).collect();
+                words.join(" ")
             }
         };
         let first = whole.lines().next().unwrap_or_default();
@@ -104,13 +107,12 @@ impl Step for Run {
         Effect::Unknown
     }
 
-    fn review(&self, scope: &StepScope, review: &mut Review) {
-        review
-            .actions
-            .push(format!("run `{}`", scope.location.entry.name));
-        for (_, value) in &scope.location.entry.env {
-            let is_exported = matches!(value, shipway_pipeline::definition::Value::Env(name) if name.starts_with("SHIPWAY_"));
-            if let (Err(problem), false) = (scope.value(value), is_exported) {
+    fn review(&self, context: &StepContext, review: &mut Review) {
+        review.actions.push(format!("run `{}`", context.entry.name));
+        for (_, value) in &context.entry.env {
+            // An earlier step may still export it.
+            let may_be_exported = matches!(value, Value::Env(name) if name.starts_with("SHIPWAY_"));
+            if !may_be_exported && let Err(problem) = context.value(value) {
                 review.check("variables", Err(problem));
             }
         }
@@ -121,11 +123,11 @@ impl Step for Run {
         risks.iter().map(|risk| describe(risk, site)).collect()
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
         self.check_uploads(job)?;
         match job.run(&self.0)? {
             Ending::Code(0) => Ok(Outcome::Done),
-            ending @ Ending::Signal(_) if job.scope.is_journalled() => {
+            ending @ Ending::Signal(_) if job.step.is_journalled() => {
                 Err(failure(job, ending).kind(Kind::Waiting).decision_hint(
                     "find out whether it took effect, then add `--unknown retry` to run it again \
                      or `--unknown skip` to take it as done",
@@ -136,10 +138,11 @@ impl Step for Run {
     }
 }
 
-pub fn failure(job: &Job, ending: Ending) -> Problem {
-    let entry = job.scope.location.entry;
+/// Returns the problem of a step whose command did not succeed.
+pub fn failure(job: &JobContext, ending: Ending) -> Problem {
+    let entry = job.step.entry;
     let problem = Problem::failed(format!("`{}` {ending}", entry.name))
-        .at(&job.scope.run.definition.file, entry.at.line);
+        .at(&job.step.job.definition_file, entry.at.line);
     match ending {
         Ending::Code(127) => {
             problem.hint("a command was not found: install it, or commit the script")

@@ -2,7 +2,7 @@
 
 use shipway_pipeline::definition::Definition;
 use shipway_pipeline::model::run::Run;
-use shipway_pipeline::step::context::journal_key;
+use shipway_pipeline::step::journal_key;
 
 /// A run as the released version stored it.
 const RUN: &str = r#"{
@@ -80,7 +80,7 @@ fn each_kind_of_step_has_the_journal_key_that_it_had_when_released() {
     let run = run();
     let keys: Vec<String> = definition.pipelines[1]
         .steps()
-        .map(|place| journal_key(&run, place))
+        .map(|location| journal_key(&run, location))
         .collect();
     assert_eq!(
         keys,

@@ -1,97 +1,87 @@
-//! The environment variables of a job.
+//! The variables and secrets of one job of a run.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
 
+use super::gocd;
+use super::scope::RunScope;
 use crate::Result;
-use crate::definition::{Compat, Job, Stage};
-use crate::git::REPOSITORY_VARIABLES;
+use crate::definition::{Compat, Job, Stage, Value};
 use crate::project::secrets::Secrets;
-use crate::step::context::RunScope;
+use crate::step::Environment;
+use crate::support::names::{Variable, to_env_name};
 
-pub type Variables = BTreeMap<OsString, OsString>;
-
-/// What an outer Shipway told its own job, which must not pass for a fact about this run.
-const DESCRIBING_A_RUN: [&str; 10] = [
-    "VERSION",
-    "BUILD_NUMBER",
-    "TAG",
-    "REVISION",
-    "SOURCE_REVISION",
-    "NOTES_FILE",
-    "PIPELINE",
-    "STAGE",
-    "JOB",
-    "STAGED_URL",
-];
-
-/// Later ones win: the caller's, the pipeline's, parameters, the stage's, the job's, Shipway's.
-pub fn of_job(scope: &RunScope, stage: &Stage, job: &Job, secrets: &Secrets) -> Result<Variables> {
-    let is_withheld = |name: &str| {
-        let is_stale = name
-            .strip_prefix("SHIPWAY_")
-            .is_some_and(|rest| DESCRIBING_A_RUN.contains(&rest) || rest.starts_with("UPSTREAM_"));
-        is_stale || secrets.withholds(name) || REPOSITORY_VARIABLES.contains(&name)
-    };
-    let mut variables = scope.project.host.env.clone();
-    variables.retain(|name, _| {
-        let name = name.to_string_lossy();
-        !is_withheld(&name) && scope.project.host.passes_on(&name)
-    });
-    let mut set = |name: &str, value: &str| variables.insert(name.into(), value.into());
-
+/// Later variables win: the pipeline's, parameters, the stage's, the job's, secrets, Shipway's.
+pub(super) fn environment(
+    scope: &RunScope,
+    secrets: &Secrets,
+    stage: &Stage,
+    job: &Job,
+) -> Result<Environment> {
     let run = scope.run;
-    for (name, value) in [
+    let secret = |name: &Variable| secrets.get(name, &run.pipeline).map(str::to_owned);
+    let mut variables = BTreeMap::new();
+    let layers = [
         &scope.pipeline.env,
         &run.inputs.params,
         &stage.env,
         &job.env,
-    ]
-    .into_iter()
-    .flatten()
-    {
-        set(name, value);
+    ];
+    for (name, value) in layers.into_iter().flatten() {
+        variables.insert(name.to_string(), Ok(value.clone()));
     }
     for name in &job.secrets {
-        set(name, secrets.get(name, &run.pipeline)?);
+        variables.insert(name.to_string(), secret(name));
     }
     if scope.pipeline.compat == Some(Compat::Gocd) {
-        for (name, value) in super::gocd::variables(scope, stage, job)? {
-            set(&name, &value);
+        for (name, value) in gocd::variables(scope, stage, job)? {
+            variables.insert(name, Ok(value));
         }
     }
-    set("SHIPWAY_PIPELINE", &run.pipeline);
-    set("SHIPWAY_STAGE", &stage.name);
-    set("SHIPWAY_JOB", &job.name);
-    set(
-        "SHIPWAY_BUILD_NUMBER",
-        &run.version()
-            .map_or(run.number, |version| version.build)
-            .to_string(),
-    );
-    if let Some(candidate) = &run.candidate {
-        set("SHIPWAY_VERSION", &candidate.version.to_string());
-        set("SHIPWAY_TAG", &candidate.tag);
+    for (name, value) in run_variables(scope, stage, job)? {
+        variables.insert(format!("SHIPWAY_{name}"), Ok(value));
     }
-    if let (Some(revision), Some(source)) = (run.revision(), run.source_revision()) {
-        set("SHIPWAY_REVISION", revision);
-        set("SHIPWAY_SOURCE_REVISION", source);
+    let step_values = job.steps.iter().flat_map(|entry| entry.values());
+    let named = job
+        .secrets
+        .iter()
+        .chain(step_values.filter_map(Value::secret));
+    Ok(Environment {
+        variables,
+        secrets: named.map(|name| (name.clone(), secret(name))).collect(),
+        declared_secrets: secrets.declared().to_vec(),
+    })
+}
+
+/// Returns the variables that describe the run, without their `SHIPWAY_` prefix.
+fn run_variables(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<(String, String)>> {
+    let run = scope.run;
+    let mut variables = Vec::new();
+    let mut set = |name: &str, value: &str| variables.push((name.to_owned(), value.to_owned()));
+    set("PIPELINE", &run.pipeline);
+    set("STAGE", &stage.name);
+    set("JOB", &job.name);
+    let build_number = run.version().map_or(run.number, |version| version.build);
+    set("BUILD_NUMBER", &build_number.to_string());
+    if let Some(candidate) = &run.candidate {
+        set("VERSION", &candidate.version.to_string());
+        set("TAG", &candidate.tag);
+    }
+    if let Some(revision) = run.revision()
+        && let Some(source_revision) = run.source_revision()
+    {
+        set("REVISION", revision);
+        set("SOURCE_REVISION", source_revision);
     }
     for upstream in scope.project.store.upstream(run)? {
-        let prefix = format!(
-            "SHIPWAY_UPSTREAM_{}",
-            crate::support::names::to_env_name(&upstream.pipeline)
-        );
-        set(
-            &format!("{prefix}_BUILD_NUMBER"),
-            &upstream.number.to_string(),
-        );
-        upstream
-            .version()
-            .map(|version| set(&format!("{prefix}_VERSION"), &version.to_string()));
-        upstream
-            .revision()
-            .map(|revision| set(&format!("{prefix}_REVISION"), revision));
+        let prefix = format!("UPSTREAM_{}", to_env_name(&upstream.pipeline));
+        let number = upstream.number.to_string();
+        set(&format!("{prefix}_BUILD_NUMBER"), &number);
+        if let Some(version) = upstream.version() {
+            set(&format!("{prefix}_VERSION"), &version.to_string());
+        }
+        if let Some(revision) = upstream.revision() {
+            set(&format!("{prefix}_REVISION"), revision);
+        }
     }
     Ok(variables)
 }

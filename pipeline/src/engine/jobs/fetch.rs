@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::scope::RunScope;
 use crate::definition::{Fetch, Job, Stage};
-use crate::model::artifact::Artifact;
+use crate::model::artifact::{Artifact, Content};
 use crate::model::run::{Run, Status};
-use crate::step::context::RunScope;
 use crate::support::names::{InnerPath, RunId};
 use crate::{Problem, Result};
 
-pub struct Fetched {
+pub(super) struct Fetched {
     pub run: RunId,
     pub artifact: Artifact,
     /// Its path in the workspace.
@@ -19,25 +19,28 @@ pub struct Fetched {
 /// A run that a job can fetch from.
 struct Producer {
     run: Run,
+    /// The number of upstream links between the job's run and this one.
     distance: usize,
-    /// How many of its stages are known to have ended before the job began.
-    stages: usize,
+    /// How many of its stages are known to have ended before the job started.
+    ended_stages: usize,
 }
 
-/// Like [`resolve`], for a job that is about to use them: their stages can no longer be rerun.
-pub fn take(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched>> {
+/// Like [`resolve`], for a job that is about to use them. Their stages can no longer be rerun.
+pub(super) fn take(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched>> {
     let fetched = resolve(scope, stage, job)?;
-    let from_others = fetched.iter().filter(|one| one.run != scope.run.id);
-    for (run, stage) in from_others
+    let used_stages: BTreeSet<_> = fetched
+        .iter()
+        .filter(|one| one.run != scope.run.id)
         .map(|one| (&one.run, &one.artifact.stage))
-        .collect::<BTreeSet<_>>()
-    {
+        .collect();
+    for (run, stage) in used_stages {
         scope.project.store.mark_used(run, stage, scope.run)?;
     }
     Ok(fetched)
 }
 
-pub fn resolve(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched>> {
+/// Returns the artifacts that `job` fetches, ordered by their paths in the workspace.
+pub(super) fn resolve(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched>> {
     if job.fetch.is_empty() {
         return Ok(Vec::new());
     }
@@ -47,58 +50,45 @@ pub fn resolve(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<Fetched
         let locate = |problem: Problem| problem.at(&scope.definition.file, fetch.at.line);
         let (run, artifacts) = nearest(scope, &producers, fetch).map_err(locate)?;
         for artifact in artifacts {
-            let to = fetch
-                .to
-                .join(&artifact.path.under(fetch.path.base()).unwrap_or_default());
-            if fetched
-                .get(&to)
-                .is_some_and(|other| other.artifact.file() != artifact.file())
+            let below_base = artifact.path.under(fetch.path.base()).unwrap_or_default();
+            let to = fetch.to.join(&below_base);
+            if let Some(other) = fetched.get(&to)
+                && other.artifact.file() != artifact.file()
             {
-                return Err(locate(
-                    Problem::failed(format!("two different artifacts are fetched to {to}"))
-                        .hint("give one of them another `to`"),
-                ));
+                let problem =
+                    Problem::failed(format!("two different artifacts are fetched to {to}"));
+                return Err(locate(problem.hint("give one of them another `to`")));
             }
-            fetched.insert(
-                to.clone(),
-                Fetched {
-                    run: run.id.clone(),
-                    artifact,
-                    to,
-                },
-            );
+            let run = run.id.clone();
+            fetched.insert(to.clone(), Fetched { run, artifact, to });
         }
     }
     Ok(fetched.into_values().collect())
 }
 
+/// Returns the job's own run and all its upstream runs, nearest first.
 fn producers(scope: &RunScope, stage: &Stage) -> Result<Vec<Producer>> {
     let mut found = vec![Producer {
         run: scope.run.clone(),
         distance: 0,
-        stages: scope.run.stage_index(&stage.name)?,
+        ended_stages: scope.run.stage_index(&stage.name)?,
     }];
     let mut next = 0;
-    while let Some(Producer { run, distance, .. }) = found.get(next) {
-        let distance = distance + 1;
-        for upstream in run.inputs.upstreams.clone() {
-            if !found.iter().any(|known| known.run.id == upstream.run) {
+    while let Some(downstream) = found.get(next) {
+        let distance = downstream.distance + 1;
+        for upstream in downstream.run.inputs.upstreams.clone() {
+            let known = found.iter().position(|one| one.run.id == upstream.run);
+            if known.is_none() {
                 found.push(Producer {
                     run: scope.project.store.run(&upstream.run)?,
                     distance,
-                    stages: 0,
+                    ended_stages: 0,
                 });
             }
-            for producer in found
-                .iter_mut()
-                .filter(|known| known.run.id == upstream.run)
-            {
-                producer.stages = producer.stages.max(
-                    producer
-                        .run
-                        .stage_index(&upstream.stage)
-                        .map_or(0, |index| index + 1),
-                );
+            let position = known.unwrap_or(found.len() - 1);
+            let producer = &mut found[position];
+            if let Ok(index) = producer.run.stage_index(&upstream.stage) {
+                producer.ended_stages = producer.ended_stages.max(index + 1);
             }
         }
         next += 1;
@@ -106,82 +96,88 @@ fn producers(scope: &RunScope, stage: &Stage) -> Result<Vec<Producer>> {
     Ok(found)
 }
 
+/// Returns the nearest run that saved what `fetch` names, with those artifacts.
 fn nearest<'p>(
     scope: &RunScope,
     producers: &'p [Producer],
     fetch: &Fetch,
 ) -> Result<(&'p Run, Vec<Artifact>)> {
     let mut best: Option<(&Producer, Vec<Artifact>)> = None;
-    for producer in producers.iter().filter(|producer| {
-        fetch
-            .from
-            .first()
-            .is_none_or(|pipeline| *pipeline == producer.run.pipeline)
-    }) {
-        if best
-            .as_ref()
-            .is_some_and(|(best, _)| best.distance < producer.distance)
+    for producer in producers {
+        if let Some(pipeline) = fetch.from.first()
+            && *pipeline != producer.run.pipeline
+        {
+            continue;
+        }
+        if let Some((found, _)) = &best
+            && found.distance < producer.distance
         {
             break;
         }
         let mut artifacts = scope.project.store.artifacts(&producer.run.id)?;
         artifacts.retain(|artifact| {
-            fetch.path.covers(&artifact.path) && offers(producer, artifact, fetch)
+            fetch.path.covers(&artifact.path) && is_available(producer, artifact, fetch)
         });
-        let contents = |artifacts: &[Artifact]| {
-            artifacts
-                .iter()
-                .map(|one| (one.path.clone(), one.content.clone()))
-                .collect::<BTreeMap<_, _>>()
-        };
+        if artifacts.is_empty() {
+            continue;
+        }
         match &best {
-            _ if artifacts.is_empty() => {}
             None => best = Some((producer, artifacts)),
             Some((other, theirs)) if contents(theirs) != contents(&artifacts) => {
-                return Err(Problem::failed(format!(
-                    "both {} and {} saved {}",
-                    other.run.label(),
-                    producer.run.label(),
-                    fetch.path
-                ))
-                .hint(format!(
-                    "choose with `{{from: {}, path: {}, to: FOLDER}}`",
-                    other.run.pipeline, fetch.path
-                )));
+                return Err(ambiguous(&other.run, &producer.run, fetch));
             }
             Some(_) => {}
         }
     }
-    match best {
-        Some((producer, _)) if producer.run.purged => Err(Problem::failed(format!(
-            "the artifacts of {} have been purged",
-            producer.run.label()
-        ))
-        .hint("use a newer run, or raise `keep`")),
-        Some((producer, artifacts)) => Ok((&producer.run, artifacts)),
-        None => Err(Problem::failed(format!(
+    let Some((producer, artifacts)) = best else {
+        return Err(Problem::failed(format!(
             "no earlier stage or upstream run saved the artifact {}",
             fetch.path
         ))
-        .hint("list it under `artifacts` in a stage at or before the one that `upstream` names")),
+        .hint("list it under `artifacts` in a stage at or before the one that `upstream` names"));
+    };
+    if producer.run.purged {
+        let message = format!("the artifacts of {} have been purged", producer.run.label());
+        return Err(Problem::failed(message).hint("use a newer run, or raise `keep`"));
     }
+    Ok((&producer.run, artifacts))
 }
 
-fn offers(producer: &Producer, artifact: &Artifact, fetch: &Fetch) -> bool {
+fn contents(artifacts: &[Artifact]) -> BTreeMap<&InnerPath, &Content> {
+    let by_path = artifacts.iter().map(|one| (&one.path, &one.content));
+    by_path.collect()
+}
+
+fn ambiguous(first: &Run, second: &Run, fetch: &Fetch) -> Problem {
+    Problem::failed(format!(
+        "both {} and {} saved {}",
+        first.label(),
+        second.label(),
+        fetch.path
+    ))
+    .hint(format!(
+        "choose with `{{from: {}, path: {}, to: FOLDER}}`",
+        first.pipeline, fetch.path
+    ))
+}
+
+/// Whether the artifact's stage has ended, and is the stage and job that `from` names, if any.
+fn is_available(producer: &Producer, artifact: &Artifact, fetch: &Fetch) -> bool {
     let Ok(index) = producer.run.stage_index(&artifact.stage) else {
         return artifact.stage.is_empty();
     };
-    let has_ended = match fetch.from.get(1) {
+    let has_ended = index < producer.ended_stages;
+    let is_from_stage = match fetch.from.get(1) {
         Some(stage) => {
             **stage == *artifact.stage
-                && (index < producer.stages || producer.run.stages[index].status == Status::Passed)
+                && (has_ended || producer.run.stages[index].status == Status::Passed)
         }
-        None => index < producer.stages,
+        None => has_ended,
     };
     let is_from_job = fetch
         .from
         .get(2)
         .is_none_or(|job| artifact.job.split('[').next() == Some(job));
     // Otherwise a downstream run's provenance would hide the candidate's own `candidate/`.
-    has_ended && is_from_job && (!artifact.is_provenance() || producer.run.owns_candidate())
+    is_from_stage && is_from_job && (!artifact.is_provenance() || producer.run.owns_candidate())
 }

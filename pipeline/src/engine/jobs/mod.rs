@@ -1,12 +1,21 @@
-//! Running the jobs of a stage.
+//! The engine's side of a job: building its spec from the store, and recording its start and result.
 
-pub(crate) mod environment;
-pub(crate) mod fetch;
+mod batch;
+mod environment;
+mod fetch;
 mod gocd;
-mod job;
+mod history;
+pub(super) mod journal;
 mod queued;
-pub(super) mod spec;
-pub(crate) mod steps;
+mod record;
+mod release;
+mod scope;
+mod settings;
+mod spec;
 mod worktrees;
 
-pub(super) use queued::{Batch, JobRecords, submit};
+pub(super) use batch::{Batch, JobRecords};
+pub(super) use queued::submit;
+pub(super) use release::release_context;
+pub(super) use scope::RunScope;
+pub(super) use settings::{abandon_step, job_settings, step_services};

@@ -1,53 +1,21 @@
-//! Submitting the jobs of a stage to executors, and recording how each starts and ends.
+//! Submitting the jobs of a stage to executors, and serving each job that an executor starts.
 
 use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 use tracing::Span;
 
-use super::job::JobRunner;
-use super::spec::{JobResult, JobSpec};
-use crate::definition::{Job, Pipeline, Stage};
-use crate::engine::group::RunGroup;
-use crate::executor::log::Log;
-use crate::executor::{Assignment, JobInfo, QueuedJob};
-use crate::model::candidate::CANDIDATE_FOLDER;
-use crate::model::event::{Event, JobId};
-use crate::model::run::{JobRecord, Run, Status};
-use crate::step::context::RunScope;
-use crate::step::releaser::Signer;
+use super::batch::{Batch, JobRecords, SubmittedBatch};
+use super::history::StoredHistory;
+use super::record::Recorder;
+use super::release::release_context;
+use super::spec;
+use crate::executor::{Assignment, JobInfo, JobObserver, JobResult, JobRuntime, QueuedJob};
+use crate::model::event::Event;
+use crate::model::run::{JobRecord, Status};
 use crate::support::parallel::locked;
 use crate::support::process::CancellationToken;
 use crate::{Problem, Result};
-
-/// Jobs of one stage that can run in parallel.
-pub(in crate::engine) struct Batch {
-    pub group: Arc<RunGroup>,
-    pub run: Run,
-    pub stage: usize,
-    /// Positions among the stage's jobs. There is at least one.
-    pub positions: Vec<usize>,
-    pub signer: Option<Arc<dyn Signer>>,
-    pub cancellation: CancellationToken,
-}
-
-/// The record of each job of a batch, with its position in the stage.
-pub(in crate::engine) type JobRecords = Vec<(usize, JobRecord)>;
-
-type Callback = Box<dyn FnOnce(Result<JobRecords>) + Send>;
-
-struct SubmittedBatch {
-    batch: Batch,
-    pipeline: usize,
-    progress: Mutex<Progress>,
-}
-
-struct Progress {
-    unfinished: usize,
-    /// An error if the end of a job could not be recorded. No further job starts then.
-    records: Result<JobRecords>,
-    on_done: Option<Callback>,
-}
 
 struct SubmittedJob {
     info: JobInfo,
@@ -56,8 +24,8 @@ struct SubmittedJob {
     run_span: Span,
     /// Taken when the job finishes, so that an executor that keeps the job does not keep its run.
     batch: Mutex<Option<Arc<SubmittedBatch>>>,
-    /// Set once an agent has started it.
-    record: Mutex<Option<Box<JobRecord>>>,
+    /// The record of the current attempt, once its start is in the store.
+    started: Mutex<Option<Box<JobRecord>>>,
 }
 
 /// Submits the jobs of `batch`, and calls `on_done` when the last has finished.
@@ -69,16 +37,7 @@ pub(in crate::engine) fn submit(
     let Some(pipeline) = pipelines.position(|pipeline| pipeline.name == batch.run.pipeline) else {
         return on_done(Err(Problem::failed("the definition has no such pipeline")));
     };
-    let progress = Progress {
-        unfinished: batch.positions.len(),
-        records: Ok(Vec::new()),
-        on_done: Some(Box::new(on_done)),
-    };
-    let submitted = Arc::new(SubmittedBatch {
-        batch,
-        pipeline,
-        progress: Mutex::new(progress),
-    });
+    let submitted = Arc::new(SubmittedBatch::new(batch, pipeline, Box::new(on_done)));
     let batch = &submitted.batch;
     let stage = submitted.stage();
     let may_repeat = submitted.pipeline().may_repeat_jobs();
@@ -98,7 +57,7 @@ pub(in crate::engine) fn submit(
             cancellation: batch.cancellation.clone(),
             run_span: Span::current(),
             batch: Mutex::new(Some(submitted.clone())),
-            record: Mutex::default(),
+            started: Mutex::default(),
         });
         let executor = batch.group.engine.runtime.executor_for(job);
         executor.submit(queued);
@@ -109,126 +68,68 @@ pub(in crate::engine) fn submit(
     }
 }
 
-impl SubmittedBatch {
-    fn pipeline(&self) -> &Pipeline {
-        &self.batch.group.definition.pipelines[self.pipeline]
-    }
-
-    fn stage(&self) -> &Stage {
-        &self.pipeline().stages[self.batch.stage]
-    }
-
-    fn job(&self, position: usize) -> &Job {
-        &self.stage().jobs[position]
-    }
-
-    fn id(&self, position: usize) -> JobId<'_> {
-        JobId {
-            run: &self.batch.run,
-            stage: &self.stage().name,
-            job: &self.job(position).name,
-        }
-    }
-
-    fn record_before(&self, position: usize) -> &JobRecord {
-        &self.batch.run.stages[self.batch.stage].jobs[position]
-    }
-
-    fn scope(&self) -> RunScope<'_> {
-        let batch = &self.batch;
-        let group = &batch.group;
-        let engine = &group.engine;
-        engine.scope(
-            &group.definition,
-            self.pipeline(),
-            &batch.run,
-            &batch.cancellation,
-        )
-    }
-
-    fn runner(&self) -> JobRunner<'_> {
-        let group = &self.batch.group;
-        JobRunner {
-            listener: group.engine.listener.as_ref(),
-            releaser: group.engine.releaser.as_ref(),
-            secrets: &group.secrets,
-        }
-    }
-
-    fn check_no_fault(&self) -> Result<()> {
-        match &locked(&self.progress).records {
-            Ok(_) => Ok(()),
-            Err(fault) => Err(fault.clone()),
-        }
-    }
-
-    fn write_to_log(&self, position: usize, line: &str) -> Result<()> {
-        let group = &self.batch.group;
-        let id = self.id(position);
-        let store = &group.engine.project.store;
-        let path = store.log_path(&id.run.id, id.stage, id.job);
-        let listener = group.engine.listener.as_ref();
-        Log::open(&path, id, &group.secrets.masker, listener)?.record(line)
-    }
-
-    fn record_result(
-        &self,
-        position: usize,
-        mut record: JobRecord,
-        result: Result<JobResult>,
-    ) -> Result<JobRecord> {
-        let scope = self.scope();
-        let id = self.id(position);
-        match result.and_then(|result| accept(&scope, id, result)) {
-            Ok(reported) => {
-                let retries = reported.attempts.clamp(1, self.job(position).retries + 1) - 1;
-                record = JobRecord {
-                    name: record.name,
-                    agent: record.agent,
-                    started_at: record.started_at,
-                    attempts: record.attempts + retries,
-                    ..reported
-                };
-            }
-            Err(problem) => {
-                record.status = Status::after(&problem);
-                self.write_to_log(position, &format!("error: {problem}"))?;
-                record.problem = Some(problem);
-            }
-        }
-        self.runner().finish_job(&scope, id, record)
-    }
-
-    fn job_finished(&self, position: usize, recorded: Result<JobRecord>) {
-        let mut progress = locked(&self.progress);
-        match (&mut progress.records, recorded) {
-            (Ok(records), Ok(record)) => records.push((position, record)),
-            (Ok(_), Err(fault)) => progress.records = Err(fault),
-            (Err(_), _) => {}
-        }
-        progress.unfinished -= 1;
-        if progress.unfinished == 0
-            && let Some(on_done) = progress.on_done.take()
-        {
-            on_done(std::mem::replace(&mut progress.records, Ok(Vec::new())));
-        }
-    }
-}
-
 impl SubmittedJob {
     fn span(&self) -> Span {
         tracing::info_span!(parent: &self.run_span, "job", stage = %self.info.stage, job = %self.info.job)
     }
 
-    fn take_record(&self, batch: &SubmittedBatch) -> JobRecord {
-        match locked(&self.record).take() {
+    /// Fails if the job has already finished.
+    fn submitted(&self) -> Result<Arc<SubmittedBatch>> {
+        locked(&self.batch).clone().ok_or_else(Problem::cancelled)
+    }
+
+    fn recorder<'a>(&self, submitted: &'a SubmittedBatch) -> Recorder<'a> {
+        Recorder {
+            submitted,
+            position: self.position,
+        }
+    }
+
+    fn take_record(&self, submitted: &SubmittedBatch) -> JobRecord {
+        match locked(&self.started).take() {
             Some(record) => *record,
             None => JobRecord {
                 name: self.info.job.clone(),
-                attempts: batch.record_before(self.position).attempts,
+                attempts: submitted.earlier_attempts(self.position),
                 ..JobRecord::default()
             },
         }
+    }
+
+    /// A start that cannot be recorded is a fault of the store, so it does not fail the job.
+    fn record_start(&self, submitted: &SubmittedBatch, record: JobRecord) -> Result<()> {
+        if let Err(fault) = self.recorder(submitted).start(&record) {
+            submitted.set_fault(fault.clone());
+            return Err(fault);
+        }
+        *locked(&self.started) = Some(Box::new(record));
+        Ok(())
+    }
+
+    fn build_assignment(
+        &self,
+        submitted: &SubmittedBatch,
+        attempt: u32,
+        is_for_agent: bool,
+    ) -> Result<Assignment> {
+        let secrets = &submitted.batch.group.secrets;
+        let scope = submitted.scope();
+        let stage = submitted.stage();
+        let job = submitted.job(self.position);
+        let mut signer = None;
+        if job.steps.iter().any(|entry| entry.step.needs().signer) {
+            signer = submitted.batch.signer.clone();
+        }
+        let mut spec = spec::local_spec(&scope, secrets, stage, job, attempt)?;
+        if is_for_agent {
+            spec::complete_for_agent(&mut spec, &scope, stage, job, signer.as_deref())?;
+        }
+        Ok(Assignment {
+            spec,
+            signer,
+            log: self.recorder(submitted).log_path(),
+            masker: secrets.masker.clone(),
+        })
     }
 }
 
@@ -243,51 +144,55 @@ impl QueuedJob for SubmittedJob {
 
     fn start(&self, agent: Option<&str>) -> Result<Assignment> {
         let _span = self.span().entered();
-        let submitted = locked(&self.batch).clone().ok_or_else(Problem::cancelled)?;
+        let submitted = self.submitted()?;
         submitted.check_no_fault()?;
-        let assignment = self.assignment()?;
-        let group = &submitted.batch.group;
-        let id = submitted.id(self.position);
         let mut record = self.take_record(&submitted);
         record.attempts += 1;
         record.status = Status::Running;
         record.agent = agent.map(str::to_owned);
         record.started_at = Some(Timestamp::now());
-        *locked(&self.record) = Some(Box::new(record.clone()));
+        let attempt = record.attempts;
+        self.record_start(&submitted, record)?;
+        let recorder = self.recorder(&submitted);
         if let Some(agent) = agent {
-            let line = format!("--- attempt {} on {agent}", record.attempts);
-            submitted.write_to_log(self.position, &line)?;
+            recorder.write_to_log(&format!("--- attempt {attempt} on {agent}"))?;
+        } else if attempt > 1 {
+            recorder.write_to_log(&format!("--- attempt {attempt}"))?;
         }
-        group.engine.emit(&Event::JobStarted {
-            job: id,
-            record: &record,
-        })?;
-        Ok(assignment)
+        self.build_assignment(&submitted, attempt, agent.is_some())
     }
 
-    fn assignment(&self) -> Result<Assignment> {
-        let submitted = locked(&self.batch).clone().ok_or_else(Problem::cancelled)?;
-        let group = &submitted.batch.group;
-        let job = submitted.job(self.position);
-        let id = submitted.id(self.position);
-        let mut signer = None;
-        if job.steps.iter().any(|entry| entry.step.needs().signer) {
-            signer = submitted.batch.signer.clone();
-        }
-        let spec = JobSpec::new(
-            &submitted.scope(),
-            submitted.stage(),
-            job,
-            &group.secrets,
-            signer.as_deref(),
-        )?;
-        let store = &group.engine.project.store;
-        Ok(Assignment {
-            spec,
-            signer,
-            log: store.log_path(&id.run.id, id.stage, id.job),
-            masker: group.secrets.masker.clone(),
-        })
+    fn with_local_runtime(
+        &self,
+        assignment: &Assignment,
+        run: &dyn Fn(&JobRuntime) -> JobResult,
+    ) -> Result<JobResult> {
+        let _span = self.span().entered();
+        let submitted = self.submitted()?;
+        let scope = submitted.scope();
+        let project = scope.project;
+        Ok(run(&JobRuntime {
+            catalog: scope.catalog,
+            releaser: submitted.batch.group.engine.releaser.as_ref(),
+            repository: scope.repository(),
+            blobs: project.store.blobs(),
+            workspaces: &project.workspaces()?,
+            log: &assignment.log,
+            masker: &assignment.masker,
+            journal: &project.store,
+            history: &StoredHistory {
+                scope,
+                stage: submitted.stage(),
+                job: submitted.job(self.position),
+            },
+            signer: assignment.signer.as_deref(),
+            release: release_context(&scope).ok(),
+            observer: &EventObserver {
+                job: self,
+                submitted: &submitted,
+            },
+            cancellation: &self.cancellation,
+        }))
     }
 
     fn finish(&self, result: Result<JobResult>) {
@@ -296,66 +201,50 @@ impl QueuedJob for SubmittedJob {
             return;
         };
         let record = self.take_record(&submitted);
-        let mut recorded = Ok(record.clone());
-        if record.started_at.is_some() || submitted.check_no_fault().is_ok() {
-            recorded = submitted.record_result(self.position, record, result);
-        }
-        submitted.job_finished(self.position, recorded);
-    }
-
-    fn run_in_process(&self) {
-        let _span = self.span().entered();
-        let Some(submitted) = locked(&self.batch).clone() else {
-            return;
+        // After a fault, a job that has not started stays as it is in the store.
+        let recorded = match submitted.check_no_fault() {
+            Err(fault) if record.started_at.is_none() => Err(fault),
+            _ => self.recorder(&submitted).finish(record, result),
         };
-        let recorded = submitted.check_no_fault().and_then(|()| {
-            submitted.runner().run_job(
-                submitted.scope(),
-                submitted.stage(),
-                submitted.job(self.position),
-                submitted.record_before(self.position),
-                submitted.batch.signer.clone(),
-            )
-        });
-        *locked(&self.batch) = None;
         submitted.job_finished(self.position, recorded);
     }
 }
 
-/// Records an agent's artifacts, as those of its own job and no other.
-fn accept(scope: &RunScope, id: JobId, result: JobResult) -> Result<JobRecord> {
-    let (
-        store,
-        JobResult {
-            record,
-            artifacts,
-            hold: _hold,
-        },
-    ) = (&scope.project.store, result);
-    let wrong = |what: String| {
-        Err(Problem::failed(format!("the agent reported {what}"))
-            .hint("check that it runs the same Shipway as the server"))
-    };
-    if !matches!(
-        record.status,
-        Status::Passed | Status::Failed | Status::Waiting | Status::Cancelled
-    ) {
-        return wrong(format!("its job as {}", record.status));
+/// Turns the progress of a local job into the engine's events.
+struct EventObserver<'a> {
+    job: &'a SubmittedJob,
+    submitted: &'a SubmittedBatch,
+}
+
+impl EventObserver<'_> {
+    fn notify(&self, event: &Event) {
+        self.submitted.batch.group.engine.listener.on(event);
     }
-    for artifact in &artifacts {
-        let is_own = (&*artifact.stage, &*artifact.job) == (id.stage, id.job)
-            && artifact.path.split('/').next() != Some(CANDIDATE_FOLDER);
-        let is_here = artifact
-            .file()
-            .is_none_or(|(digest, size)| store.blobs().size(digest) == Some(size));
-        if !is_own || !is_here {
-            return wrong(format!(
-                "the artifact {}, which it has not sent for this job",
-                artifact.path
-            ));
-        }
+}
+
+impl JobObserver for EventObserver<'_> {
+    fn on_retry(&self, attempt: u32) -> Result<()> {
+        let mut record = self.job.take_record(self.submitted);
+        record.attempts = attempt;
+        self.job.record_start(self.submitted, record)
     }
-    store.blobs().settle()?;
-    store.add_artifacts(&scope.run.id, &artifacts)?;
-    Ok(record)
+
+    fn on_step_started(&self, name: &str) {
+        let job = self.submitted.id(self.job.position);
+        self.notify(&Event::StepStarted { job, name });
+    }
+
+    fn on_output(&self, bytes: &[u8]) {
+        let job = self.submitted.id(self.job.position);
+        self.notify(&Event::Output { job, bytes });
+    }
+
+    fn on_progress(&self, done: u64, total: u64) {
+        let job = self.submitted.id(self.job.position);
+        self.notify(&Event::Progress { job, done, total });
+    }
+
+    fn on_warning(&self, text: &str) {
+        self.notify(&Event::Warning(text));
+    }
 }

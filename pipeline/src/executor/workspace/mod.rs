@@ -17,6 +17,7 @@ use record::Record;
 
 use crate::definition::Pattern;
 use crate::git::{Contents, Worktree, Worktrees};
+use crate::step::files;
 use crate::support::lock::Lock;
 use crate::support::names::InnerPath;
 use crate::support::process::unix::{self, FileState};
@@ -100,17 +101,14 @@ impl Workspace {
         self.slot.join(WORK)
     }
 
-    pub fn claim_for(&self, run: &str) -> Result<()> {
-        self.write_beside(USER, run.as_bytes()).map(drop)
+    /// Returns the directory for files that a job's tools read but must not package.
+    pub fn side_directory(&self) -> &Path {
+        &self.slot
     }
 
-    /// Writes a file for the job beside the workspace, where no build tool will package it.
-    pub fn write_beside(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
-        let path = self.slot.join(name);
-        // An old one may have been replaced by a link.
-        let _ = fs::remove_file(&path);
-        fs::write(&path, bytes).cannot(format_args!("write {}", path.display()))?;
-        Ok(path)
+    /// Notes that the workspace holds the files of `run`, for [`take_left_by`](Self::take_left_by).
+    pub fn claim_for(&self, run: &str) -> Result<()> {
+        files::replace(&self.slot.join(USER), run.as_bytes())
     }
 
     /// Has these files removed before the next job, even from a cache. Call it before writing them.

@@ -1,9 +1,9 @@
-//! Giving cargo-mutants the changes. It applies its own configuration to them.
+//! Passing the changes to cargo-mutants, which applies its own configuration to them.
 
 use std::path::Path;
 
 use serde::Deserialize;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::context::JobContext;
 
 use super::changes::Changes;
 
@@ -18,8 +18,8 @@ struct Workspace {
     exclude: Vec<String>,
 }
 
-/// The diff with paths from the root of the Cargo workspace. Other paths silently match nothing.
-pub fn patch(job: &Job, changes: &Changes) -> Vec<u8> {
+/// Returns the diff with paths from the root of the Cargo workspace. Other paths silently match nothing.
+pub fn patch(job: &JobContext, changes: &Changes) -> Vec<u8> {
     let Some(member) = member_folder(job) else {
         return changes.patch.clone();
     };
@@ -35,8 +35,8 @@ pub fn patch(job: &Job, changes: &Changes) -> Vec<u8> {
     patch
 }
 
-/// The step's folder as seen from the root of its Cargo workspace, if it is below that.
-pub fn member_folder(job: &Job) -> Option<String> {
+/// Returns the step's directory relative to the root of its Cargo workspace, if it is below that.
+pub fn member_folder(job: &JobContext) -> Option<String> {
     let dir = job.dir();
     let is_root = |folder: &&Path| {
         workspace_at(folder).is_some_and(|workspace| {

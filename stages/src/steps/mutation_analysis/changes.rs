@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
 
 use shipway_pipeline::Result;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::LastRelease;
+use shipway_pipeline::step::context::JobContext;
 
-use super::last_release::LastRelease;
 use crate::reports::{Mutations, Tool};
 
-/// What has changed in the step's folder since the last release.
+/// What has changed in the step's directory since the last release.
 pub struct Changes {
     /// As a unified diff.
     pub patch: Vec<u8>,
@@ -18,20 +18,11 @@ pub struct Changes {
 }
 
 impl Changes {
-    pub fn since(job: &Job, release: &LastRelease) -> Result<Self> {
-        let scope = &job.scope.run;
-        let source = &scope.candidate()?.source;
-        let folder = job
-            .scope
-            .location
-            .entry
-            .dir
-            .under(&source.dir)
-            .unwrap_or_default();
-        let diff = scope
-            .project
-            .mirror
-            .diff(&release.commit(scope)?, &source.commit, &folder)?;
+    pub fn since(job: &JobContext, release: &LastRelease) -> Result<Self> {
+        let source = &job.step.candidate()?.source;
+        let directory = job.step.entry.dir.under(&source.dir).unwrap_or_default();
+        let base = job.history().last_release_commit(release)?;
+        let diff = job.step.mirror().diff(&base, &source.commit, &directory)?;
         Ok(Self {
             patch: diff.patch,
             lines: diff.lines,
@@ -45,7 +36,7 @@ impl Changes {
     /// Drops the mutants outside the changed files, and for Stryker those outside the changed lines.
     ///
     /// A tool may report more than it was asked for, such as Stryker's incremental results.
-    pub fn narrow(&self, job: &Job, tool: Option<Tool>, mutations: &mut Mutations) {
+    pub fn narrow(&self, job: &JobContext, tool: Option<Tool>, mutations: &mut Mutations) {
         // The report's names are masked, so these must be too.
         let changed: Vec<(String, &[RangeInclusive<u32>])> = self
             .lines
@@ -71,7 +62,7 @@ impl Changes {
     }
 }
 
-/// Whether `reported`, which a report may name from any folder, can be the file `changed`.
+/// Whether `reported`, which a report may name from any directory, can be the file `changed`.
 fn may_be_same(reported: &str, is_in_project: bool, changed: &str) -> bool {
     let ends_with = |long: &str, short: &str| {
         long.strip_suffix(short)
@@ -80,7 +71,7 @@ fn may_be_same(reported: &str, is_in_project: bool, changed: &str) -> bool {
     if is_in_project {
         ends_with(changed, reported) || ends_with(reported, changed)
     } else {
-        // Of a file that was not found where the report has it, only the name is certain.
+        // The file is not where the report says, so only its name can be trusted.
         ends_with(changed, reported.rsplit('/').next().unwrap_or(reported))
     }
 }

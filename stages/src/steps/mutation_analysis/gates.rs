@@ -3,12 +3,13 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::LastRelease;
+use shipway_pipeline::step::context::JobContext;
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::support::problem::{Kind, count};
 use shipway_pipeline::{Problem, Result};
 
-use super::last_release::LastRelease;
+use super::last_release;
 use crate::reports::stored::{self, Comparison};
 use crate::reports::{Coverage, Mutant, Mutations, Outcome, Report, percent, trend};
 
@@ -25,10 +26,12 @@ impl TryFrom<f64> for Percent {
     type Error = String;
 
     fn try_from(number: f64) -> Result<Self, String> {
-        (0.0..=100.0)
-            .contains(&number)
-            .then_some(Self(number))
-            .ok_or_else(|| format!("{number} is not a percentage; give a number from 0 to 100"))
+        if !(0.0..=100.0).contains(&number) {
+            return Err(format!(
+                "{number} is not a percentage; give a number from 0 to 100"
+            ));
+        }
+        Ok(Self(number))
     }
 }
 
@@ -44,14 +47,27 @@ pub struct Gates {
 enum Baseline {
     /// With the name of its release.
     Found(String, Mutations),
-    /// There provably is none, for this reason.
+    /// There certainly is none, for this reason.
     None(String),
+}
+
+impl Baseline {
+    /// Fails if the analysis is whole and yet has no score.
+    fn of(release: String, old: Mutations) -> Result<Self> {
+        if !old.is_partial
+            && let Some(flaw) = old.flaw()
+        {
+            let message = format!("{release} has no score to compare with: {flaw}");
+            return Err(Problem::failed(message).hint("point `baseline` at a complete report"));
+        }
+        Ok(Self::Found(release, old))
+    }
 }
 
 impl Gates {
     pub fn judge(
         &self,
-        job: &Job,
+        job: &JobContext,
         report: &Report,
         last_release: Option<&LastRelease>,
     ) -> Result<()> {
@@ -60,20 +76,17 @@ impl Gates {
         };
         let baseline = self.baseline(job, last_release);
         let comparison = match &baseline {
-            Ok(Baseline::Found(release, old)) if mutations.flaw().is_none() => {
-                let is_like = !old.is_partial && !mutations.is_partial;
-                let change = mutations
-                    .exact_score()
-                    .zip(old.exact_score())
-                    .filter(|_| is_like)
-                    .map(|(now, before)| now - before);
-                // Against a partial analysis, every survivor outside it would look new.
+            // Against a partial analysis, every survivor outside it would look new.
+            Ok(Baseline::Found(release, old)) if mutations.flaw().is_none() && !old.is_partial => {
+                let change = match (mutations.exact_score(), old.exact_score()) {
+                    (Some(now), Some(before)) if !mutations.is_partial => Some(now - before),
+                    _ => None,
+                };
                 Some(Comparison {
                     release: release.clone(),
                     change,
                     new_survivors: mutations.new_survivors(old),
                 })
-                .filter(|_| !old.is_partial)
             }
             _ => None,
         };
@@ -106,81 +119,77 @@ impl Gates {
         .kind(Kind::Failed))
     }
 
-    /// For where nothing was mutated. Coverage counts if there is any: the tool may be what writes it.
+    /// Judges a job that mutated nothing. Coverage may be absent, because the tool may write it.
     pub fn judge_coverage_alone(&self, report: &Report) -> Result<()> {
-        match report.coverage.is_some() || !report.unread_coverage.is_empty() {
-            true => self.check_coverage(report),
-            false => Ok(()),
+        if report.coverage.is_none() && report.unread_coverage.is_empty() {
+            return Ok(());
         }
+        self.check_coverage(report)
     }
 
-    /// A report that is compared with itself can never drop.
-    pub fn refuse_overwritten_baseline(&self, job: &Job, written: &[InnerPath]) -> Result<()> {
-        let real = |file: &str| job.dir().join(file).canonicalize().ok();
-        let named = self
-            .baseline
-            .as_ref()
-            .and_then(|value| real(&job.scope.value(value).ok()?));
-        match written
-            .iter()
-            .find(|path| named.is_some() && real(path) == named)
+    /// A score that is compared with itself can never drop.
+    pub fn refuse_overwritten_baseline(
+        &self,
+        job: &JobContext,
+        written: &[InnerPath],
+    ) -> Result<()> {
+        let real_path = |file: &str| job.dir().join(file).canonicalize().ok();
+        if let Some(value) = &self.baseline
+            && let Ok(file) = job.step.value(value)
+            && let Some(baseline) = real_path(&file)
+            && let Some(path) = written
+                .iter()
+                .find(|path| real_path(path).as_ref() == Some(&baseline))
         {
-            Some(path) => Err(Problem::failed(format!(
-                "the baseline {path} is the report that the tool has just written"
-            ))
-            .hint("keep the last release's report under another name")),
-            None => Ok(()),
+            let message =
+                format!("the baseline {path} is the report that the tool has just written");
+            return Err(
+                Problem::failed(message).hint("keep the last release's report under another name")
+            );
+        }
+        Ok(())
+    }
+
+    fn baseline(&self, job: &JobContext, last_release: Option<&LastRelease>) -> Result<Baseline> {
+        let is_first_release = last_release.is_none() && job.step.job.candidate.is_some();
+        if let Some(file) = self.baseline_file(job, is_first_release)? {
+            let hint = "point `baseline` at the mutation report of the last release";
+            let report = stored::read(job, &job.dir().join(&file), &file)
+                .map_err(|problem| problem.hint(hint))?;
+            let old = report.mutation.ok_or_else(|| {
+                Problem::failed(format!("{file} is not a mutation report")).hint(hint)
+            })?;
+            return Baseline::of("the baseline".to_owned(), old);
+        }
+        let Some(release) = last_release else {
+            return Ok(Baseline::None("this is the first release".to_owned()));
+        };
+        match last_release::analysis(job, release)? {
+            Some(old) => Baseline::of(release.version.to_string(), old),
+            None => Ok(Baseline::None(format!(
+                "the last release, {}, had no mutation analysis",
+                release.version
+            ))),
         }
     }
 
-    fn baseline(&self, job: &Job, last_release: Option<&LastRelease>) -> Result<Baseline> {
-        let is_first = last_release.is_none() && job.scope.run.run.candidate.is_some();
-        let named = self
-            .baseline
-            .as_ref()
-            .map(|value| job.scope.value(value))
-            .filter(|value| value.is_ok() || !is_first)
-            .transpose()?;
-        let (release, found) = match (
-            named.filter(|file| !is_first || job.dir().join(file).is_file()),
-            last_release,
-        ) {
-            (Some(file), _) => {
-                let hint = "point `baseline` at the mutation report of the last release";
-                let found = stored::read(job, &job.dir().join(&file), &file)
-                    .map_err(|problem| problem.hint(hint))?
-                    .mutation;
-                (
-                    "the baseline".to_owned(),
-                    Some(found.ok_or_else(|| {
-                        Problem::failed(format!("{file} is not a mutation report")).hint(hint)
-                    })?),
-                )
-            }
-            (None, Some(release)) => (release.version.to_string(), release.analysis(job)?),
-            (None, None) => return Ok(Baseline::None("this is the first release".to_owned())),
+    /// Returns the file that `baseline` names. Before the first release, it need not exist.
+    fn baseline_file(&self, job: &JobContext, is_first_release: bool) -> Result<Option<String>> {
+        let Some(value) = &self.baseline else {
+            return Ok(None);
         };
-        match found {
-            None => Ok(Baseline::None(format!(
-                "the last release, {release}, had no mutation analysis"
-            ))),
-            Some(old)
-                if !old.is_partial
-                    && let Some(flaw) = old.flaw() =>
-            {
-                Err(
-                    Problem::failed(format!("{release} has no score to compare with: {flaw}"))
-                        .hint("point `baseline` at a complete report"),
-                )
-            }
-            Some(old) => Ok(Baseline::Found(release, old)),
+        let file = job.step.value(value);
+        if is_first_release {
+            Ok(file.ok().filter(|file| job.dir().join(file).is_file()))
+        } else {
+            file.map(Some)
         }
     }
 
     fn check_score(&self, score: f64) -> Result<()> {
         match self.min_score {
-            Some(Percent(least)) if score + TOLERANCE < least => Err(Problem::failed(format!(
-                "the mutation score {} is below min_score {least}",
+            Some(Percent(minimum)) if score + TOLERANCE < minimum => Err(Problem::failed(format!(
+                "the mutation score {} is below min_score {minimum}",
                 percent(score)
             ))
             .hint("add tests that catch the survivors")),
@@ -207,9 +216,9 @@ impl Gates {
                 "list a JaCoCo, LCOV or Cobertura report under `reports`, in this job or an \
                  earlier stage",
             )),
-            (Some(Percent(least)), Some(coverage)) if coverage + TOLERANCE < least => {
+            (Some(Percent(minimum)), Some(coverage)) if coverage + TOLERANCE < minimum => {
                 Err(Problem::failed(format!(
-                    "the line coverage {} is below min_line_coverage {least}",
+                    "the line coverage {} is below min_line_coverage {minimum}",
                     percent(coverage)
                 ))
                 .hint("add tests that run the other lines"))
@@ -220,11 +229,11 @@ impl Gates {
 
     fn check_drop(
         &self,
-        job: &Job,
+        job: &JobContext,
         baseline: Result<&Baseline, &Problem>,
         comparison: Option<&Comparison>,
     ) -> Result<()> {
-        let Some(Percent(most)) = self.max_drop else {
+        let Some(Percent(maximum)) = self.max_drop else {
             return Ok(());
         };
         match (
@@ -236,10 +245,10 @@ impl Gates {
                 "max_drop skipped: an analysis of only the changed code is not comparable with \
                  another",
             ),
-            (Baseline::Found(release, _), Some(change)) if -change > most + TOLERANCE => {
+            (Baseline::Found(release, _), Some(change)) if -change > maximum + TOLERANCE => {
                 Err(Problem::failed(format!(
                     "the mutation score fell by {:.2} points since {release}, more than max_drop \
-                     {most}",
+                     {maximum}",
                     -change
                 ))
                 .hint("add tests that catch the new survivors"))
@@ -250,45 +259,43 @@ impl Gates {
 }
 
 fn explain(
-    job: &Job,
+    job: &JobContext,
     report: &Report,
     mutations: &Mutations,
     comparison: Option<&Comparison>,
 ) -> Result<()> {
     job.remark(&mutations.summary())?;
-    let (label, survivors): (_, Vec<&Mutant>) = match comparison {
-        Some(Comparison {
-            release,
-            change,
-            new_survivors,
-        }) => {
-            let change = change
-                .map(|change| format!("{change:+.2} points and "))
-                .unwrap_or_default();
-            job.remark(&format!(
-                "{change}{} since {release}",
-                count(new_survivors.len(), "new survivor")
-            ))?;
-            ("new survivor", new_survivors.clone())
-        }
-        None => ("survived", mutations.with(Outcome::Survived).collect()),
-    };
-    survivors
-        .iter()
-        .take(LISTED_SURVIVORS)
-        .try_for_each(|mutant| job.remark(&format!("  {label} {mutant}")))?;
+    let mut label = "survived";
+    let mut survivors: Vec<&Mutant> = mutations.with(Outcome::Survived).collect();
+    if let Some(comparison) = comparison {
+        label = "new survivor";
+        survivors.clone_from(&comparison.new_survivors);
+        let change = match comparison.change {
+            Some(change) => format!("{change:+.2} points and "),
+            None => String::new(),
+        };
+        let new = count(survivors.len(), label);
+        job.remark(&format!("{change}{new} since {}", comparison.release))?;
+    }
+    for mutant in survivors.iter().take(LISTED_SURVIVORS) {
+        job.remark(&format!("  {label} {mutant}"))?;
+    }
     if survivors.len() > LISTED_SURVIVORS {
         job.remark(&format!(
             "  and {} more, on the report's page",
             survivors.len() - LISTED_SURVIVORS
         ))?;
     }
-    report
-        .coverage
-        .iter()
-        .try_for_each(|coverage| job.remark(&coverage.summary()))?;
+    if let Some(coverage) = &report.coverage {
+        job.remark(&coverage.summary())?;
+    }
     match mutations.focus() {
-        Ok(focus) => focus.lines().iter().try_for_each(|line| job.remark(line)),
-        Err(why) => job.say(&format!("test focus is not shown: {why}")),
+        Ok(focus) => {
+            for line in focus.lines() {
+                job.remark(&line)?;
+            }
+            Ok(())
+        }
+        Err(reason) => job.say(&format!("test focus is not shown: {reason}")),
     }
 }

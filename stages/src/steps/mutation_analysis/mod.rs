@@ -1,4 +1,4 @@
-//! The `mutation-analysis` step: run the tool, read its reports, explain them, and gate.
+//! The `mutation-analysis` step: it runs a tool, explains its reports and checks thresholds.
 
 mod cargo_mutants;
 mod changes;
@@ -13,8 +13,8 @@ use std::num::NonZeroUsize;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::definition::{JobPart, Pattern, Value};
-use shipway_pipeline::step::context::Job;
-use shipway_pipeline::step::{Needs, Outcome, Step};
+use shipway_pipeline::step::context::JobContext;
+use shipway_pipeline::step::{LastRelease, Needs, Outcome, Step};
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::support::problem::Kind;
 use shipway_pipeline::support::process::Ending;
@@ -23,7 +23,6 @@ use shipway_pipeline::{Problem, Result};
 
 use self::changes::Changes;
 use self::gates::{Gates, Percent};
-use self::last_release::LastRelease;
 use super::run::{self, Run};
 use crate::reports::{Mutations, Report, Tool, stored};
 
@@ -94,9 +93,9 @@ impl TryFrom<Settings> for MutationAnalysis {
                     .to_owned(),
             );
         }
-        let reports = match tool.filter(|_| reports.0.is_empty()) {
-            Some(tool) => vec![tool.report().parse()?],
-            None => reports.0,
+        let reports = match tool {
+            Some(tool) if reports.0.is_empty() => vec![tool.report().parse()?],
+            _ => reports.0,
         };
         Ok(Self {
             tool,
@@ -142,15 +141,15 @@ impl Step for MutationAnalysis {
         true
     }
 
-    fn prepare(&self, job: &Job) -> Result<()> {
+    fn prepare(&self, job: &JobContext) -> Result<()> {
         stored::mark_stale(&job.dir(), &self.reports)
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
-        let part = job.scope.location.job.part;
-        let last_release = LastRelease::find(&job.scope.run, self.needs().last_release)?;
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
+        let part = job.step.job.part;
+        let last_release = job.history().last_release()?;
         let (mut report, failure) = match part {
-            JobPart::Join => (shards_together(job)?, None),
+            JobPart::Join => (merge_shards(job)?, None),
             _ => self.analyse(job, last_release.as_ref())?,
         };
         stored::keep(job, stored::ANALYSIS, &report)?;
@@ -158,14 +157,14 @@ impl Step for MutationAnalysis {
             Problem::failed("there is no mutation report among the reports")
                 .hint("correct `reports`")
         })?;
-        if let (JobPart::Shard { .. }, None, None) = (part, &mutations.unfinished, &failure) {
-            return job
-                .remark(&format!("tested {} mutants", mutations.mutants.len()))
-                .map(|()| Outcome::Done);
+        let is_shard = matches!(part, JobPart::Shard { .. });
+        if is_shard && mutations.unfinished.is_none() && failure.is_none() {
+            job.remark(&format!("tested {} mutants", mutations.mutants.len()))?;
+            return Ok(Outcome::Done);
         }
         let has_nothing_to_mutate =
             mutations.is_partial && mutations.mutants.is_empty() && mutations.unfinished.is_none();
-        // The page, and the gate on coverage, also draw on the run's other reports.
+        // The page and the coverage threshold also use the run's other reports.
         report.merge(Report {
             mutation: None,
             ..stored::others(job)?
@@ -185,20 +184,22 @@ impl Step for MutationAnalysis {
 }
 
 impl MutationAnalysis {
-    /// Runs the tool. Gives what it reported, and its own failure if it also had one.
+    /// Runs the tool. Returns its report, and its failure if it failed after writing one.
     fn analyse(
         &self,
-        job: &Job,
+        job: &JobContext,
         last_release: Option<&LastRelease>,
     ) -> Result<(Report, Option<Problem>)> {
-        let changes = last_release
-            .filter(|_| self.changed_only)
-            .map(|release| Changes::since(job, release))
-            .transpose()?;
-        if self.changed_only && changes.is_none() {
-            job.remark("this is the first release, so all of the code counts as changed")?;
+        let mut changes = None;
+        if self.changed_only {
+            match last_release {
+                Some(release) => changes = Some(Changes::since(job, release)?),
+                None => {
+                    job.remark("this is the first release, so all of the code counts as changed")?;
+                }
+            }
         }
-        let nothing = || {
+        let empty_report = || {
             Report::from(Mutations {
                 is_partial: changes.is_some(),
                 ..Mutations::default()
@@ -207,7 +208,7 @@ impl MutationAnalysis {
         let Some(invocation) =
             tools::invocation(job, self.tool, self.run.as_ref(), changes.as_ref())?
         else {
-            return Ok((nothing(), None));
+            return Ok((empty_report(), None));
         };
         let ending = job.run_with(&invocation.program, &invocation.variables)?;
 
@@ -220,11 +221,11 @@ impl MutationAnalysis {
             );
         }
         self.gates.refuse_overwritten_baseline(job, &fresh)?;
-        let is_a_part = changes.is_some() || self.shards > 1;
+        let is_partial = changes.is_some() || self.shards > 1;
         match (&mut report.mutation, stale.first()) {
             (None, _) if ending != Ending::Code(0) => Err(run::failure(job, ending)),
-            (None, _) if is_a_part && invocation.has_found_nothing(job, self.tool)? => {
-                Ok((nothing(), None))
+            (None, _) if is_partial && invocation.has_found_nothing(job, self.tool)? => {
+                Ok((empty_report(), None))
             }
             (None, Some(stale)) => Err(stale_report(stale)),
             (None, None) => {
@@ -241,41 +242,36 @@ impl MutationAnalysis {
                 }
                 let has_failed =
                     mutations.unfinished.is_none() && !tools::has_finished(mutations.tool, ending);
-                let failure = match has_failed {
-                    true => Some(run::failure(job, ending)),
-                    false => self.lacking(job, &fresh, &stale, is_a_part)?,
+                let failure = if has_failed {
+                    Some(run::failure(job, ending))
+                } else {
+                    self.missing_report(job, &fresh, &stale, is_partial)?
                 };
                 Ok((report, failure))
             }
         }
     }
 
-    /// A report that is named in full must be written, unless its module may have had no work.
-    fn lacking(
+    /// A report that is named without a glob must be written, unless its module may have had no work.
+    fn missing_report(
         &self,
-        job: &Job,
+        job: &JobContext,
         fresh: &[InnerPath],
         stale: &[InnerPath],
-        is_a_part: bool,
+        is_partial: bool,
     ) -> Result<Option<Problem>> {
         let is_unwritten = |pattern: &&Pattern| {
             !pattern.is_glob() && !fresh.iter().any(|path| pattern.covers(path))
         };
-        Ok(
-            match self
-                .reports
-                .iter()
-                .find(is_unwritten)
-                .filter(|_| !is_a_part)
-            {
-                Some(named) if stale.contains(named.base()) => Some(stale_report(named.base())),
-                Some(named) => Some(
-                    Problem::failed(format!("the tool wrote no report at {named}"))
-                        .hint("correct `reports`"),
-                ),
-                None => stored::warn_of_stale(job, stale).map(|()| None)?,
-            },
-        )
+        if !is_partial && let Some(named) = self.reports.iter().find(is_unwritten) {
+            if stale.contains(named.base()) {
+                return Ok(Some(stale_report(named.base())));
+            }
+            let problem = Problem::failed(format!("the tool wrote no report at {named}"));
+            return Ok(Some(problem.hint("correct `reports`")));
+        }
+        stored::warn_of_stale(job, stale)?;
+        Ok(None)
     }
 }
 
@@ -283,32 +279,21 @@ fn stale_report(path: &InnerPath) -> Problem {
     Problem::failed(format!(
         "the report {path} is stale: it was there before the job began"
     ))
-    .hint("have the tool write it anew, and do not commit, fetch or cache it")
+    .hint("have the tool write it again, and do not commit, fetch or cache it")
 }
 
-/// What all the shards of this job found.
-fn shards_together(job: &Job) -> Result<Report> {
-    let (scope, location) = (job.scope.run, job.scope.location);
-    let (store, mut all) = (&scope.project.store, Report::default());
-    let kept = store.artifacts(&scope.run.id)?;
-    for shard in location
-        .stage
-        .jobs
-        .iter()
-        .filter(|other| other.is_shard_of(location.job))
-    {
-        let report = stored::load(
-            store,
-            kept.iter().filter(|artifact| {
-                *artifact.stage == *location.stage.name && artifact.job == shard.name
-            }),
-        )?;
+/// Returns the reports of all this job's shards as one.
+fn merge_shards(job: &JobContext) -> Result<Report> {
+    let kept = job.history().run_data()?;
+    let mut all = Report::default();
+    for shard in &job.step.job.shards {
+        let own = kept
+            .iter()
+            .filter(|one| one.stage == job.stage_name() && one.job == *shard);
+        let report = stored::load(job, own)?;
         if report.mutation.is_none() {
-            return Err(Problem::failed(format!(
-                "the analysis is incomplete: {} has no report",
-                shard.name
-            ))
-            .hint("rerun the stage"));
+            let message = format!("the analysis is incomplete: {shard} has no report");
+            return Err(Problem::failed(message).hint("rerun the stage"));
         }
         all.merge(report);
     }

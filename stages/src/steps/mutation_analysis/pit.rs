@@ -1,22 +1,22 @@
-//! Keeping PIT to the changed classes, without overriding the project's own choice of classes.
+//! Limiting PIT to the changed classes, without overriding the project's own choice of classes.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
 use shipway_pipeline::definition::{Pattern, Value};
-use shipway_pipeline::executor::artifacts;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::context::JobContext;
+use shipway_pipeline::step::files;
 use shipway_pipeline::support::text::Text;
 use shipway_pipeline::{Problem, Result};
 
 use super::changes::Changes;
 use crate::pattern;
 
-/// Maven's arguments; none if no class has changed.
+/// Returns Maven's arguments, or none if no class has changed.
 ///
 /// `-DtargetClasses` would replace a property of that name. Where the project chooses its classes,
-/// PIT analyses them all, and the report is cut down to the changed files afterwards.
-pub fn arguments(job: &Job, changes: &Changes) -> Result<Vec<String>> {
+/// PIT analyses them all, and the report is filtered to the changed files afterwards.
+pub fn arguments(job: &JobContext, changes: &Changes) -> Result<Vec<String>> {
     let files = changes.lines.keys();
     let classes: Vec<String> = files.filter_map(|file| classes(job, file)).collect();
     let mut arguments = Vec::new();
@@ -35,24 +35,24 @@ pub fn arguments(job: &Job, changes: &Changes) -> Result<Vec<String>> {
     Ok(arguments)
 }
 
-/// The text of every file and variable of the job that can set a Maven property.
-fn maven_settings(job: &Job) -> Result<String> {
+/// Returns the text of every file and variable of the job that can set a Maven property.
+fn maven_settings(job: &JobContext) -> Result<String> {
     let mut settings = String::new();
     for pattern in ["**/pom.xml", "**/.mvn/*.config"] {
         let pattern: Pattern = pattern.parse().map_err(Problem::failed)?;
-        for path in artifacts::find(job.workspace(), &pattern)? {
+        for path in files::find(job.workspace(), &pattern)? {
             let text = text_of(&path.within(job.workspace()));
             settings.push_str(&pattern!(r"(?s)<!--.*?-->").replace_all(&text, ""));
         }
     }
     for name in ["MAVEN_ARGS", "MAVEN_OPTS"] {
         let variable = Value::Env(name.parse().map_err(Problem::failed)?);
-        settings.extend(job.scope.value(&variable));
+        settings.extend(job.step.value(&variable));
     }
     Ok(settings)
 }
 
-/// Empty if the file cannot be read.
+/// Returns empty text if the file cannot be read.
 fn text_of(path: &Path) -> String {
     let bytes = std::fs::read(path).unwrap_or_default();
     Text::decode("", &bytes, None).map_or_else(
@@ -61,13 +61,13 @@ fn text_of(path: &Path) -> String {
     )
 }
 
-/// PIT's patterns for the classes of a source file; `None` for a test or any other file.
-fn classes(job: &Job, file: &str) -> Option<String> {
+/// Returns PIT's patterns for the classes of a source file, or `None` for a test or any other file.
+fn classes(job: &JobContext, file: &str) -> Option<String> {
     let found = pattern!(r"([^/]+)\.(java|kt|scala|groovy)$").captures(file)?;
     if pattern!(r"^tests?/|(^|/)src/(test|it|[a-z]+Test)/").is_match(file) {
         return None;
     }
-    // Only Java ties a package to a folder, and not even it to `src/main/java`.
+    // The declared package comes first, because it need not match the file's directory.
     let source = text_of(&job.dir().join(file));
     let declared = pattern!(r"(?m)^\s*package\s+([\w.]+)")
         .captures(&source)
@@ -78,7 +78,7 @@ fn classes(job: &Job, file: &str) -> Option<String> {
     };
     let package = declared.or_else(by_folder).unwrap_or_default();
     if &found[2] != "java" {
-        // There a file holds classes of any name. The report is cut down to the file afterwards.
+        // In these languages a file may hold classes of any name. The report is filtered later.
         return Some(format!("{package}*"));
     }
     // A Java file may hold further classes that are not public.

@@ -1,4 +1,4 @@
-//! Keeping Stryker to the changed lines that its own configuration selects.
+//! Limiting Stryker to the changed lines that its own configuration selects.
 //!
 //! That configuration can be a program, and the command can be any script. So `stryker.cjs` does
 //! the work inside Stryker, once Stryker has resolved its configuration.
@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde_json::json;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::context::JobContext;
 use shipway_pipeline::support::process::Program;
 use shipway_pipeline::{Context, Result};
 
@@ -25,7 +25,7 @@ pub struct Hook {
 }
 
 impl Hook {
-    pub fn write(job: &Job, changes: &Changes) -> Result<Self> {
+    pub fn write(job: &JobContext, changes: &Changes) -> Result<Self> {
         let mut lines: BTreeMap<&str, Vec<[u32; 2]>> = BTreeMap::new();
         for (file, ranges) in &changes.lines {
             let ranges = ranges.iter().map(|range| [*range.start(), *range.end()]);
@@ -39,7 +39,7 @@ impl Hook {
         })
     }
 
-    /// `program`, with the script added to whatever `NODE_OPTIONS` the job has.
+    /// Returns `program` with the script added to whatever `NODE_OPTIONS` the job has.
     pub fn load_into(&self, program: Program) -> Program {
         let path = self.script.to_string_lossy();
         let for_node = path.replace('\\', r"\\").replace('"', "\\\"");
@@ -55,7 +55,7 @@ impl Hook {
         }
     }
 
-    pub fn has_left_nothing(&self) -> Result<bool> {
+    pub fn found_nothing(&self) -> Result<bool> {
         let mark = std::fs::read(&self.nothing_to_mutate).cannot("check what Stryker found")?;
         Ok(!mark.is_empty())
     }

@@ -1,8 +1,8 @@
-//! What Shipway knows of each tool: its command, its report and its exit codes.
+//! What Shipway knows about each tool: its command, its report and its exit codes.
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::JobPart;
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::context::JobContext;
 use shipway_pipeline::support::process::{Ending, Program};
 
 use super::changes::Changes;
@@ -28,9 +28,9 @@ impl Tool {
         }
     }
 
-    fn command(self, job: &Job) -> Vec<&'static str> {
+    fn command(self, job: &JobContext) -> Vec<&'static str> {
         match self {
-            // It would write its report at the workspace's root, outside the step's folder.
+            // It would write its report at the workspace's root, outside the step's directory.
             Self::CargoMutants if cargo_mutants::member_folder(job).is_some() => {
                 vec!["cargo", "mutants", "--workspace", "--output=."]
             }
@@ -60,9 +60,9 @@ impl Tool {
     }
 }
 
-/// How to run the analysis; `None` if the changes give it nothing to do.
+/// Returns how to run the analysis, or `None` if the changes leave it nothing to do.
 pub fn invocation(
-    job: &Job,
+    job: &JobContext,
     tool: Option<Tool>,
     run: Option<&Run>,
     changes: Option<&Changes>,
@@ -98,22 +98,17 @@ pub fn invocation(
         }
         variables.push(("SHIPWAY_DIFF_FILE", patch_file));
     }
-    if let JobPart::Shard { index, count } = job.scope.location.job.part {
+    if let JobPart::Shard { index, count } = job.step.job.part {
         arguments.push(format!("--shard={index}/{count}"));
         variables.push(("SHIPWAY_SHARD", format!("{index}/{count}")));
     }
-    let usual = || {
-        Some(Program::Arguments(
-            tool?
-                .command(job)
-                .into_iter()
-                .map(str::to_owned)
-                .chain(arguments)
-                .collect(),
-        ))
-    };
-    let Some(mut program) = run.map(|run| run.0.clone()).or_else(usual) else {
-        return Ok(None);
+    let mut program = match (run, tool) {
+        (Some(run), _) => run.0.clone(),
+        (None, Some(tool)) => {
+            let command = tool.command(job).into_iter().map(str::to_owned);
+            Program::Arguments(command.chain(arguments).collect())
+        }
+        (None, None) => return Ok(None),
     };
     if let Some(hook) = &stryker_hook {
         program = hook.load_into(program);
@@ -126,16 +121,16 @@ pub fn invocation(
 }
 
 impl Invocation {
-    /// Given a part of the work that holds no mutant, a tool writes no report.
+    /// Whether the tool said that its part of the work holds no mutant. It then writes no report.
     ///
-    /// Its command or its configuration may also have put it elsewhere, so only its word counts.
-    pub fn has_found_nothing(&self, job: &Job, tool: Option<Tool>) -> Result<bool> {
-        let says = |lines: usize, phrases: &[&str]| {
+    /// A missing report alone proves nothing, because the tool may have written it elsewhere.
+    pub fn has_found_nothing(&self, job: &JobContext, tool: Option<Tool>) -> Result<bool> {
+        let log_contains = |lines: usize, phrases: &[&str]| {
             let has_phrase = |line: &String| phrases.iter().any(|phrase| line.contains(phrase));
             Ok(job.last_lines(lines)?.iter().any(has_phrase))
         };
         match tool {
-            Some(Tool::CargoMutants) => says(
+            Some(Tool::CargoMutants) => log_contains(
                 20,
                 &[
                     "No mutants to filter",
@@ -143,15 +138,15 @@ impl Invocation {
                     "Diff changes no Rust source files",
                 ],
             ),
-            Some(Tool::Pit) => says(PIT_LOG_LINES, &["No mutations found"]),
-            _ => (self.stryker_hook.as_ref()).map_or(Ok(false), stryker::Hook::has_left_nothing),
+            Some(Tool::Pit) => log_contains(PIT_LOG_LINES, &["No mutations found"]),
+            _ => (self.stryker_hook.as_ref()).map_or(Ok(false), stryker::Hook::found_nothing),
         }
     }
 }
 
-/// cargo-mutants exits with 2 for survivors and 3 for timeouts, which are the gates' to judge.
+/// cargo-mutants exits with 2 for survivors and 3 for timeouts, and the thresholds judge those.
 ///
-/// PIT and Stryker exit with 1 for a threshold of their own as for a crash, and both should fail.
+/// PIT and Stryker exit with 1 both for their own thresholds and for a crash. Both should fail.
 pub fn has_finished(tool: Option<Tool>, ending: Ending) -> bool {
     matches!(
         (tool, ending),

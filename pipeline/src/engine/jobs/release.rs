@@ -1,0 +1,73 @@
+//! The release services of a run's publishing steps, backed by the store.
+
+use super::journal::has_finished;
+use super::scope::RunScope;
+use crate::Result;
+use crate::definition::Phase;
+use crate::model::candidate::{Candidate, Version};
+use crate::step::context::{ReleaseChoices, ReleaseContext, ReleaseLedger};
+use crate::step::journal_key;
+
+/// Fails if the run has no candidate.
+pub(in crate::engine) fn release_context<'a>(scope: &'a RunScope) -> Result<ReleaseContext<'a>> {
+    let candidate = scope.candidate()?;
+    let releasing = scope.definition.releasing(scope.pipeline);
+    let source = &candidate.source;
+    let default_remote = match &source.url {
+        // The stored URL has no credentials, so the definition's is preferred.
+        Some(stored) => releasing
+            .and_then(|pipeline| pipeline.sources.first()?.url.as_deref())
+            .or(Some(stored)),
+        None => (scope.project.checkout).default_remote(source.branch()),
+    };
+    Ok(ReleaseContext {
+        candidate,
+        settings: releasing.and_then(|pipeline| pipeline.release.as_ref()),
+        repository: scope.repository(),
+        choices: ReleaseChoices {
+            allow_older: scope.options.allow_older,
+            unknown: scope.options.unknown,
+            side_branch: scope.options.side_branch.as_deref(),
+        },
+        cancellation: scope.cancellation,
+        default_remote,
+        ledger: scope,
+    })
+}
+
+impl ReleaseLedger for RunScope<'_> {
+    fn newer_release(&self, candidate: &Candidate) -> Result<Option<Version>> {
+        let newer = self.project.store.released_after(candidate)?;
+        Ok(newer.map(|newer| newer.version))
+    }
+
+    fn has_begun(&self) -> Result<bool> {
+        let store = &self.project.store;
+        for location in self.pipeline.steps() {
+            if location.phase() > Some(Phase::Stage)
+                && store.has_journal_entries(&self.run.id, &journal_key(self.run, location))?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn mark_released_if_complete(&self) -> Result<()> {
+        let has = |phase| {
+            self.pipeline
+                .steps()
+                .any(|step| step.phase() == Some(phase))
+        };
+        // A pipeline that only stages releases nothing.
+        if has(Phase::Stage) && !has(Phase::Publish) {
+            return Ok(());
+        }
+        for location in self.pipeline.steps() {
+            if location.phase().is_some() && !has_finished(self, location)? {
+                return Ok(());
+            }
+        }
+        self.project.store.mark_released(self.candidate()?)
+    }
+}
