@@ -63,12 +63,6 @@ impl Args {
             cache_size: self.cache_size.0,
         };
         invocation.catch_signals()?;
-        agent::work(
-            settings,
-            host,
-            &invocation.cancellation(),
-            &shipway_server::report_to_tracing(),
-        )
-        .map(|()| Exit::Passed)
+        agent::work(settings, host, &invocation.cancellation()).map(|()| Exit::Passed)
     }
 }

@@ -1,7 +1,8 @@
 //! `shipway verify` checks a run's tag, provenance and artifacts.
 
-use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
+use shipway_pipeline::step::context::VerifyPurpose;
+use shipway_pipeline::{Result, engine};
 use shipway_server::view;
 
 use crate::exit::Exit;
@@ -21,9 +22,8 @@ impl Args {
         let definition = invocation
             .definition_if_any(project.checkout.root())?
             .map_or_else(|| project.store.definition(&run, &invocation.catalog), Ok)?;
-        let review = invocation
-            .engine(&project, ui.progress(), 1, Default::default())
-            .verify(&definition, &run)?;
+        let engine = invocation.engine(&project, ui.progress(), 1, Default::default());
+        let review = engine::verify(&engine, &definition, &run, VerifyPurpose::Use)?;
         ui.line(runs::headline(&run));
         plan::results(ui, &review.checks);
         ui.json(|| {

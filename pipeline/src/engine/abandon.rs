@@ -1,10 +1,10 @@
 //! Dropping what a promotion has only staged.
 
+use super::locks::try_publishing_lock;
 use super::{Engine, Progress, Promotion};
 use crate::definition::{Definition, StepLocation};
 use crate::model::run::{Run, Status};
 use crate::project::secrets::Secrets;
-use crate::step::context::StepScope;
 use crate::step::{Effect, Phase};
 use crate::store::Numbering;
 use crate::{Problem, Result, schedule};
@@ -18,7 +18,7 @@ impl Engine {
     ) -> Result<(Run, Vec<String>)> {
         let store = &self.project.store;
         if let Some(run) = promotion.begun_by_itself(store)? {
-            let _alone = self.try_publishing_lock()?;
+            let _alone = try_publishing_lock(&self.project.store)?;
             return self.drop_staged(&store.definition(&run, self.catalog.as_ref())?, run);
         }
         let plan = self.identify(current, promotion)?;
@@ -72,16 +72,7 @@ impl Engine {
             .iter()
             .enumerate()
             .try_for_each(|(index, &location)| {
-                let Some(what) = self
-                    .catalog
-                    .as_ref()
-                    .create(&location.entry.step)?
-                    .abandon(&StepScope {
-                        run: scope,
-                        location,
-                        secrets: &secrets,
-                    })?
-                else {
+                let Some(what) = super::jobs::abandon_step(&scope, &secrets, location)? else {
                     return Ok(());
                 };
                 // The upload's journal goes last: until then, `publish` finds out that it is gone.

@@ -202,7 +202,7 @@ impl Driver {
         let engine = &group.engine;
         let run = &self.active.run;
         let scope = engine.scope(&group.definition, self.pipeline()?, run, &self.cancellation);
-        let review = engine.review(&scope, &group.secrets);
+        let review = super::review::review(engine, &scope, &group.secrets);
         engine.emit(&Event::Reviewed {
             run,
             review: &review,

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::Engine;
-use crate::definition::Definition;
-
 use crate::Result;
+use crate::definition::Definition;
 use crate::model::run::Run;
 use crate::project::transfer;
+use crate::step::context::VerifyPurpose;
 use crate::support::problem::Kind;
 
 impl Engine {
@@ -49,12 +49,8 @@ impl Engine {
             }
             let stored = trial.store.definition(run, self.catalog.as_ref())?;
             // Whether the key is fit for a release, or the files still kept, is for promotion to judge.
-            for check in verifier
-                .verify(definition.unwrap_or(&stored), run)?
-                .checks
-                .iter()
-                .filter(|check| !matches!(&*check.name, "key" | "artifacts"))
-            {
+            let definition = definition.unwrap_or(&stored);
+            for check in super::verify(&verifier, definition, run, VerifyPurpose::Import)?.checks {
                 match check.problem() {
                     Some(problem) if problem.kind == Kind::Usage => {
                         unverified = Some(problem.message.clone())

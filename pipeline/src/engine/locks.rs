@@ -43,3 +43,10 @@ impl fmt::Display for RunLock {
         }
     }
 }
+
+pub(super) fn try_publishing_lock(store: &Store) -> Result<Lock> {
+    Lock::try_take(&store.lock_path("publishing"))?.ok_or_else(|| {
+        crate::Problem::waiting("another promotion is under way in this store")
+            .hint("wait for it to end, then promote again")
+    })
+}

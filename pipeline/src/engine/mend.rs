@@ -1,13 +1,13 @@
 //! Taking up a promotion under a definition that has been edited since its last try.
 
 use super::Engine;
-use super::jobs::steps;
+use super::jobs::{RunScope, journal};
 use super::resume::first_open_stage;
 use crate::definition::{Definition, Fetch, Job, Pipeline, Stage, StepLocation};
 use crate::model::check::{Review, Verdict};
 use crate::model::choices::Unknown;
 use crate::model::run::{Run, Status};
-use crate::step::context::{RunScope, journal_key};
+use crate::step::journal_key;
 use crate::{Problem, Result, schedule};
 
 impl Engine {
@@ -127,7 +127,7 @@ fn outdated(scope: &RunScope, new: &Pipeline) -> Result<Vec<String>> {
                 .steps()
                 .filter(|location| location.job.name == job.name)
             {
-                if steps::has_finished(scope, location)? {
+                if journal::has_finished(scope, location)? {
                     finished = location.index + 1;
                 }
             }
@@ -153,7 +153,7 @@ fn outdated(scope: &RunScope, new: &Pipeline) -> Result<Vec<String>> {
 fn forgotten_doubt(scope: &RunScope, run: &Run, new: &Pipeline) -> Result<Option<String>> {
     for location in scope.pipeline.steps() {
         let key = journal_key(scope.run, location);
-        if steps::was_cut_off(scope, location)?
+        if journal::was_cut_off(scope, location)?
             && new.steps().all(|other| journal_key(run, other) != key)
         {
             return Ok(Some(location.entry.name.clone()));
@@ -190,7 +190,7 @@ fn may_go_on_under(scope: &RunScope, current: &Definition) -> Result<bool> {
             );
         let is_fixed = before.phase().or(after.phase()).is_some()
             || has_passed(scope.run, before.stage, before.job)
-            || steps::has_finished(scope, before)?;
+            || journal::has_finished(scope, before)?;
         if is_fixed && !is_alike {
             return Ok(false);
         }

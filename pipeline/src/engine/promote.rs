@@ -101,7 +101,8 @@ impl Engine {
         plan.secrets = self.gather_secrets(&plan.definition, pipeline, &pipeline.stages)?;
         plan.secrets.refuse_in(&plan.run.inputs.params)?;
 
-        let review = self.review(
+        let review = super::review::review(
+            self,
             &self.scope(&plan.definition, pipeline, &plan.run, &self.cancellation),
             &plan.secrets,
         );
@@ -138,7 +139,7 @@ impl Engine {
         }
         let publishing = pipeline
             .publishes()
-            .then(|| self.try_publishing_lock())
+            .then(|| super::locks::try_publishing_lock(&self.project.store))
             .transpose()?;
         let blobs = store.blobs().hold()?;
         store.recover()?;

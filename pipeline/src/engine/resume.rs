@@ -2,7 +2,7 @@
 
 use super::driver::ActiveRun;
 use super::group::RunGroup;
-use super::jobs::steps;
+use super::jobs::journal;
 use super::{Engine, Finished, deployment};
 use crate::definition::Definition;
 use crate::model::run::{Run, StageRecord, Status};
@@ -202,7 +202,7 @@ impl Engine {
                 .jobs
                 .iter()
                 .filter(|job| job.status == Status::Pending))
-            .try_for_each(|job| steps::start_over(&scope, stage, &job.name))?;
+            .try_for_each(|job| journal::start_over(&scope, stage, &job.name))?;
         }
         run.problem = draft.and_then(|draft| launch.make_candidate(&*draft, &mut run).err());
         super::driver::spawn(launch, ActiveRun::new(run, lease))?.wait()

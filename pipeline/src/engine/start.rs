@@ -261,7 +261,8 @@ impl Engine {
         sources: &'s [Source],
     ) -> Option<CandidateRequest<'s>> {
         Some(CandidateRequest {
-            project: &self.project,
+            repository: self.project.as_ref().into(),
+            may_lack_tags: self.project.may_lack_tags(),
             name: definition
                 .name
                 .clone()

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::{owner, secrets};
 use crate::Result;
-use crate::git::{Checkout, Head, Mirror, Remote, Worktree, Worktrees};
+use crate::git::{Checkout, Head, Mirror, Remote, Worktrees};
 use crate::store::Store;
 use crate::support::host::Host;
-use crate::support::names::{Digest, ObjectId, slug};
+use crate::support::names::{Digest, slug};
 use crate::support::process::CancellationToken;
 
 /// A checkout, with its store and mirror.
@@ -26,11 +26,6 @@ pub enum SourceMode {
     Checkout,
     /// On a branch of the checkout's remote, which is in the mirror.
     Server(Head),
-    /// Only in the data that the server sent for one job.
-    Agent {
-        worktrees: Vec<Worktree>,
-        last_tag: Option<(String, ObjectId)>,
-    },
 }
 
 impl Project {

@@ -138,15 +138,9 @@ impl Secrets {
             .ok_or_else(|| not_set(name, self.is_served))
     }
 
-    /// Returns whether the environment variable `name` holds a secret, or the path of one.
-    pub fn withholds(&self, name: &str) -> bool {
-        let name = [name, name.strip_suffix("_FILE").unwrap_or(name)];
-        let secrets = self
-            .declared
-            .iter()
-            .map(|secret| &**secret)
-            .chain(OWN_SECRETS);
-        secrets.into_iter().any(|secret| name.contains(&secret))
+    /// Returns the name of every secret in the definition, whether or not it is set.
+    pub(crate) fn declared(&self) -> &[Variable] {
+        &self.declared
     }
 
     /// Refuses parameters that hold a secret, since parameters are stored as they are.

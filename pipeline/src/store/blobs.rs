@@ -28,6 +28,27 @@ impl Blobs {
         }
     }
 
+    /// Opens or creates the blobs under `home` without a store, as an agent's cache does.
+    pub fn create(home: &Path) -> Result<Self> {
+        let blobs = Self::new(home);
+        for directory in [&blobs.folder, &blobs.drafts, &home.join("locks")] {
+            unix::create_private_folder(directory)
+                .cannot(format_args!("create {}", directory.display()))?;
+        }
+        Ok(blobs)
+    }
+
+    /// Fails if one of its directories is missing or read-only.
+    pub fn check_writable(&self) -> io::Result<()> {
+        for directory in [&*self.folder, &self.drafts]
+            .into_iter()
+            .chain(self.lock.parent())
+        {
+            tempfile::tempfile_in(directory)?;
+        }
+        Ok(())
+    }
+
     pub fn path(&self, digest: &Digest) -> PathBuf {
         self.folder.join(&**digest)
     }

@@ -29,7 +29,8 @@ use rusqlite::{Connection, ToSql, Transaction, TransactionBehavior};
 pub use blobs::Blobs;
 pub(crate) use bundle::Carried;
 pub use database_file::DatabaseFile;
-pub use journal::{Entry, Journal, JournalWatch, Row as JournalRow};
+pub(crate) use journal::EXPORT_PREFIX;
+pub use journal::{Entry, Row as JournalRow};
 pub use purge::Purged;
 pub use queries::Filter;
 pub use reserve::free_reserve_if_disk_is_full;
@@ -55,8 +56,6 @@ pub struct Store {
     secrets: KnownSecrets,
     /// Set where a server drives the runs that this connection starts.
     served: Option<served::Served>,
-    /// On an agent: the log of its one job, and who is told of each change to the journal.
-    one_job: Option<(PathBuf, JournalWatch)>,
 }
 
 /// Why a piece of database work ended early.
@@ -98,7 +97,6 @@ impl Store {
             connection: Mutex::new(connection),
             secrets,
             served: None,
-            one_job: None,
         };
         let format = store.format()?;
         file.refuse_if_blank(format, || has_files_of_runs(&store.home))?;
@@ -118,16 +116,8 @@ impl Store {
             blobs: Blobs::new(&self.home),
             secrets: self.secrets.clone(),
             served: None,
-            one_job: None,
         };
         store.migrate(0).map(|()| store)
-    }
-
-    pub(crate) fn for_one_job(self, log: &Path, on_journal: JournalWatch) -> Self {
-        Self {
-            one_job: Some((log.to_owned(), on_journal)),
-            ..self
-        }
     }
 
     fn format(&self) -> Result<usize> {
@@ -171,9 +161,6 @@ impl Store {
     }
 
     pub fn log_path(&self, run: &RunId, stage: &str, job: &str) -> PathBuf {
-        if let Some((log, _)) = &self.one_job {
-            return log.clone();
-        }
         // A folder for each run and stage would take more of the disk than most logs do.
         self.home.join("logs").join(&run[..1]).join(format!(
             "{run}+{}+{}.log",

@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use schemars::JsonSchema;
 use serde::Serialize;
 use shipway_pipeline::Problem;
-use shipway_pipeline::engine::JobSpec;
+use shipway_pipeline::executor::JobSpec;
 
 use super::json::{Json, JsonResult};
 use crate::fleet::protocol::{Introduction, VERSION};

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use shipway_pipeline::Result;
-use shipway_pipeline::engine::JobResult;
-use shipway_pipeline::executor::Assignment;
+use shipway_pipeline::executor::{Assignment, JobResult};
 use shipway_pipeline::store::Blobs;
 use shipway_pipeline::support::names::Digest;
 

@@ -8,8 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use shipway_pipeline::engine::JobResult;
-use shipway_pipeline::executor::{Assignment, QueuedJob};
+use shipway_pipeline::executor::{Assignment, JobResult, QueuedJob};
 use shipway_pipeline::store::Blobs;
 use shipway_pipeline::support::lock::Lock;
 use shipway_pipeline::support::names::{Digest, Name};

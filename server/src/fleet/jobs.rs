@@ -7,8 +7,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use shipway_pipeline::engine::JobResult;
-use shipway_pipeline::executor::QueuedJob;
+use shipway_pipeline::executor::{JobResult, QueuedJob};
 use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Problem, Result};

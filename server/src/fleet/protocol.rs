@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use shipway_pipeline::engine::JobSpec;
+use shipway_pipeline::executor::JobSpec;
 use shipway_pipeline::support::names::Name;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

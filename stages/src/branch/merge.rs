@@ -2,7 +2,7 @@
 
 use shipway_pipeline::git::{self, Merged, Mirror};
 use shipway_pipeline::model::candidate::Candidate;
-use shipway_pipeline::project::Project;
+use shipway_pipeline::step::context::Repository;
 use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::{Problem, Result};
 use shipway_release_notes::Error;
@@ -15,12 +15,12 @@ pub const MERGE: &str = "Merge release ";
 
 /// Returns the commit that the branch at `tip` must move to in order to contain the release.
 pub fn merged(
-    project: &Project,
+    repository: &Repository,
     candidate: &Candidate,
     branch: &str,
     tip: Option<&ObjectId>,
 ) -> Result<ObjectId> {
-    let mirror = &project.mirror;
+    let mirror = repository.mirror;
     let next = &candidate.next;
     let Some(tip) = tip else {
         return Ok(next.clone());
@@ -49,15 +49,15 @@ pub fn merged(
             .hint("pull, resolve the conflict, and promote a new build"));
         }
     };
-    let author = project
+    let author = repository
         .checkout
-        .identity(&project.host)
+        .identity(repository.host)
         .unwrap_or_else(|| candidate.tagger.clone());
     mirror.commit(
         &tree,
         &[tip, next],
         &author,
-        date(&project.host)?.as_second(),
+        date(repository.host)?.as_second(),
         &format!("{MERGE}{}", candidate.version),
     )
 }

@@ -8,7 +8,7 @@ use shipway_pipeline::model::candidate::{Candidate, Version};
 use shipway_pipeline::model::check::{Review, Verdict};
 use shipway_pipeline::model::run::{Source, SourceRef};
 use shipway_pipeline::project::release_branch;
-use shipway_pipeline::step::context::RunScope;
+use shipway_pipeline::step::context::ReleaseContext;
 use shipway_pipeline::support::names::ObjectId;
 use shipway_pipeline::support::problem::count;
 use shipway_pipeline::{Problem, Result};
@@ -31,19 +31,19 @@ pub struct Standing<'a> {
 impl<'a> Standing<'a> {
     /// Fetches `branch` from `remote`. The default is the release branch.
     pub fn of(
-        scope: &RunScope,
+        context: &ReleaseContext,
         remote: Option<&'a Remote<'a>>,
         branch: Option<&str>,
     ) -> Result<Self> {
-        let candidate = scope.candidate()?;
+        let candidate = context.candidate;
         let refs = remote.map(Remote::list).transpose()?.unwrap_or_default();
-        let configured = scope
-            .release()
+        let configured = context
+            .settings
             .and_then(|release| release.branch.as_deref());
         let name = release_branch::for_release(
             branch.or(configured),
             &refs,
-            &scope.project.checkout,
+            context.repository.checkout,
             &candidate.source,
         );
         let branch = name
@@ -71,9 +71,9 @@ impl<'a> Standing<'a> {
         self.refs.tags.get(&candidate.tag) == Some(&candidate.tag_object)
     }
 
-    pub fn review(&self, scope: &RunScope, review: &mut Review) -> Result<()> {
-        let candidate = scope.candidate()?;
-        let on_branch = self.check_branch(scope, candidate, review);
+    pub fn review(&self, context: &ReleaseContext, review: &mut Review) -> Result<()> {
+        let candidate = context.candidate;
+        let on_branch = self.check_branch(context, candidate, review);
         review.check("branch", on_branch);
         match self.remote {
             Some(remote) => review.check("tag", self.check_tag(candidate, remote)),
@@ -88,12 +88,7 @@ impl<'a> Standing<'a> {
             .tags
             .keys()
             .filter_map(|tag| Version::of_tag(&candidate.recipe.tag, tag));
-        let released = scope
-            .project
-            .store
-            .released_after(candidate)?
-            .into_iter()
-            .map(|other| other.version);
+        let released = context.newer_release()?;
         let verdict = match tagged
             .chain(released)
             .filter(|other| other.line == candidate.version.line && *other > candidate.version)
@@ -105,9 +100,9 @@ impl<'a> Standing<'a> {
             )),
             // A partly published release must be finished, even if a newer one is out.
             Some(newer)
-                if scope.options.allow_older
+                if context.choices.allow_older
                     || self.is_tagged(candidate)
-                    || scope.has_begun()? =>
+                    || context.has_begun()? =>
             {
                 Verdict::Warning(format!("the newer {newer} is already released"))
             }
@@ -153,15 +148,15 @@ impl<'a> Standing<'a> {
 
     fn check_branch(
         &self,
-        scope: &RunScope,
+        context: &ReleaseContext,
         candidate: &Candidate,
         review: &mut Review,
     ) -> Result<String> {
         let source = &candidate.source;
         let branch = &self.branch;
-        let mirror = &scope.project.mirror;
-        let configured = scope
-            .release()
+        let mirror = context.repository.mirror;
+        let configured = context
+            .settings
             .and_then(|release| release.branch.as_deref());
         let may_release = match (&source.git_ref, configured) {
             (SourceRef::Branch(built), Some(only)) => built == only,
@@ -193,7 +188,7 @@ impl<'a> Standing<'a> {
         if is_on_remote(&source.commit)? || self.is_tagged(candidate) {
             return Ok(format!("{} is on {branch}", source.commit.short()));
         }
-        let checkout = &scope.project.checkout;
+        let checkout = context.repository.checkout;
         let is_new_branch = self.tip.is_none()
             && (self.refs.branches.is_empty()
                 || source.branch().is_some_and(|built| built != branch));

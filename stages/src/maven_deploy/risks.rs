@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use shipway_pipeline::step::StepSite;
+use shipway_pipeline::step::{CandidateRole, StepSite};
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Context, Result};
 
@@ -64,17 +64,13 @@ pub fn risks(script: &str, site: &StepSite) -> Vec<Risk> {
 
 /// Whether the step runs on a candidate before anyone has approved or promoted it.
 fn is_before_promotion(site: &StepSite) -> bool {
-    let ungated = site.pipeline.stages_until_gate(0, |_| false);
-    site.pipeline.release.is_some()
-        && ungated
-            .iter()
-            .any(|stage| stage.name == site.location.stage.name)
+    site.candidate_role == CandidateRole::Builds
 }
 
 /// A setting that the command leaves open. Plugin versions before 2.8 know only the general one.
 fn unset_repository(command: &Command, site: &StepSite) -> Option<&'static str> {
     let mut needed = vec![RELEASE_REPOSITORY, ANY_REPOSITORY];
-    if site.definition.releasing(site.pipeline).is_none() {
+    if site.candidate_role == CandidateRole::None {
         needed.push(SNAPSHOT_REPOSITORY);
     }
     needed
@@ -111,7 +107,7 @@ fn findings_on_disk(command: &Command, site: &StepSite) -> Result<Vec<Finding>> 
         std::fs::read(path.within(site.root)).cannot(format_args!("read {path}"))
     };
     let files = Files::new(maven_files(site.root), &read);
-    let folder = &site.location.entry.dir;
+    let folder = &site.entry.dir;
     let named = command.file.as_deref().unwrap_or(".");
     let root = files
         .beside(folder, &format!("{named}/pom.xml"))

@@ -1,6 +1,6 @@
 //! Tests that failed in one attempt at a job and passed in a later one.
 
-use shipway_pipeline::step::context::Job;
+use shipway_pipeline::step::context::JobContext;
 use shipway_pipeline::{Context, Result};
 
 use super::{Case, Report};
@@ -8,11 +8,11 @@ use super::{Case, Report};
 const FAILED_TESTS: &str = "failed tests";
 
 /// Marks those tests of the job's own `report` as flaky, and remembers its failures for a retry.
-pub fn mark_flaky(job: &Job, report: &mut Report) -> Result<()> {
+pub fn mark_flaky(job: &JobContext, report: &mut Report) -> Result<()> {
     let Some(tests) = &mut report.tests else {
         return Ok(());
     };
-    if job.scope.location.job.retries == 0 {
+    if job.step.job.retries == 0 {
         return Ok(());
     }
     let earlier: Vec<Case> = match job.retry_data(FAILED_TESTS) {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use shipway_pipeline::Result;
+use shipway_pipeline::step::Measurement;
 use shipway_pipeline::store::{Filter, Store};
 
 use super::Report;
@@ -13,9 +14,17 @@ pub const LINE_COVERAGE: &str = "line_coverage";
 const RUNS: u32 = 30;
 
 /// The scores of one job, oldest first.
-pub fn of_job(store: &Store, pipeline: &str, stage: &str, job: &str) -> Result<Vec<Point>> {
-    let key = (stage.to_owned(), job.to_owned());
-    Ok(by_job(store, pipeline)?.remove(&key).unwrap_or_default())
+pub fn points(measurements: &[Measurement]) -> Vec<Point> {
+    let point = |one: &Measurement| Point {
+        number: one.number,
+        is_released: one.is_released,
+        mutation_score: one.measures.get(MUTATION_SCORE).copied(),
+        line_coverage: one.measures.get(LINE_COVERAGE).copied(),
+    };
+    let points = measurements.iter().map(point);
+    points
+        .filter(|point| point.mutation_score.or(point.line_coverage).is_some())
+        .collect()
 }
 
 /// The scores of the job that `report` is most likely from: the only one that measures the same

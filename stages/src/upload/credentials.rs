@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use shipway_pipeline::Result;
-use shipway_pipeline::step::context::StepScope;
+use shipway_pipeline::step::context::StepContext;
 
 use super::http::Url;
 use super::settings::{Settings, resolve_optional};
@@ -15,10 +15,10 @@ pub enum Credentials {
 
 impl Credentials {
     /// Reads the credentials from the settings, or else from the user information in `url`.
-    pub fn resolve(settings: &Settings, url: &Url, scope: &StepScope) -> Result<Self> {
-        let username = resolve_optional(&settings.username, scope)?;
-        let password = resolve_optional(&settings.password, scope)?;
-        let token = resolve_optional(&settings.token, scope)?;
+    pub fn resolve(settings: &Settings, url: &Url, context: &StepContext) -> Result<Self> {
+        let username = resolve_optional(&settings.username, context)?;
+        let password = resolve_optional(&settings.password, context)?;
+        let token = resolve_optional(&settings.token, context)?;
         if let Some(username) = username
             && let Some(password) = password
         {

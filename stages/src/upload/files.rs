@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use shipway_pipeline::definition::{Pattern, Size, Value};
-use shipway_pipeline::executor::artifacts;
-use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::step::context::{JobContext, StepContext};
+use shipway_pipeline::step::files::find;
 use shipway_pipeline::support::names::{Digest, InnerPath};
 use shipway_pipeline::support::parallel;
 use shipway_pipeline::support::problem::count;
@@ -70,13 +70,13 @@ pub fn describe(files: &[File]) -> String {
     )
 }
 
-fn patterns(scope: &StepScope, from: &[Value]) -> Result<Vec<Pattern>> {
+fn patterns(context: &StepContext, from: &[Value]) -> Result<Vec<Pattern>> {
     from.iter()
         .map(|value| {
-            scope
+            context
                 .value(value)?
                 .parse()
-                .map_err(|message: String| scope.problem(message))
+                .map_err(|message: String| context.problem(message))
         })
         .collect()
 }
@@ -89,8 +89,8 @@ fn upload_path(pattern: &Pattern, path: &InnerPath) -> InnerPath {
         .unwrap_or_default()
 }
 
-fn no_files_error(scope: &StepScope, pattern: &Pattern) -> Problem {
-    scope
+fn no_files_error(context: &StepContext, pattern: &Pattern) -> Problem {
+    context
         .problem(format!("there is no file to upload in {pattern}"))
         .hint(format!(
             "add `fetch: [{}]` to this job, or correct `from`",
@@ -104,13 +104,13 @@ fn link_error(path: &InnerPath) -> Problem {
 }
 
 /// Returns the files that the job will fetch. They are read from the store, without a workspace.
-pub fn stored(scope: &StepScope, from: &[Value]) -> Result<Vec<File>> {
-    let fetched = scope.fetched_files()?;
-    let links = scope.fetched_links()?;
+pub fn stored(context: &StepContext, from: &[Value]) -> Result<Vec<File>> {
+    let fetched = context.fetched_files()?;
+    let links = context.fetched_links()?;
     let mut files = Vec::new();
-    for pattern in patterns(scope, from)? {
+    for pattern in patterns(context, from)? {
         let matching = |path: &InnerPath| {
-            path.under(&scope.location.entry.dir)
+            path.under(&context.entry.dir)
                 .filter(|path| pattern.covers(path))
         };
         if let Some(link) = links.iter().find_map(matching) {
@@ -127,27 +127,27 @@ pub fn stored(scope: &StepScope, from: &[Value]) -> Result<Vec<File>> {
             }
         }
         if files.len() == count_before {
-            return Err(no_files_error(scope, &pattern));
+            return Err(no_files_error(context, &pattern));
         }
     }
     Ok(files)
 }
 
 /// Returns the files in the job's workspace. Fetched files must still have the bytes that were tested.
-pub fn in_workspace(job: &Job, from: &[Value]) -> Result<Vec<File>> {
-    let scope = &job.scope;
-    if !scope.may_get_more_files() {
-        return stored(scope, from);
+pub fn in_workspace(job: &JobContext, from: &[Value]) -> Result<Vec<File>> {
+    let context = &job.step;
+    if !context.may_get_more_files() {
+        return stored(context, from);
     }
-    let fetched: BTreeMap<InnerPath, Digest> = scope
+    let fetched: BTreeMap<InnerPath, Digest> = context
         .fetched_files()?
         .into_iter()
         .map(|file| (file.path, file.digest))
         .collect();
     let dir = job.dir();
     let mut files = Vec::new();
-    for pattern in patterns(scope, from)? {
-        let mut found: Vec<(InnerPath, PathBuf)> = artifacts::find(&dir, &pattern)?
+    for pattern in patterns(context, from)? {
+        let mut found: Vec<(InnerPath, PathBuf)> = find(&dir, &pattern)?
             .into_iter()
             .map(|path| (path.clone(), path.within(&dir)))
             .collect();
@@ -156,13 +156,13 @@ pub fn in_workspace(job: &Job, from: &[Value]) -> Result<Vec<File>> {
         }
         found.retain(|(_, full)| full.is_file());
         if found.is_empty() {
-            return Err(no_files_error(scope, &pattern));
+            return Err(no_files_error(context, &pattern));
         }
         let read = |(path, full): &(InnerPath, PathBuf)| {
             let (digest, size) = std::fs::File::open(full)
                 .and_then(|mut file| Digest::of_stream(&mut file))
                 .cannot(format_args!("read {path}"))?;
-            let tested = fetched.get(&scope.location.entry.dir.join(path));
+            let tested = fetched.get(&context.entry.dir.join(path));
             if tested.is_some_and(|tested| *tested != digest) {
                 return Err(
                     Problem::failed(format!("{path} was changed after it was fetched"))

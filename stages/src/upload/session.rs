@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use shipway_pipeline::definition::Value;
 use shipway_pipeline::model::candidate::Candidate;
 use shipway_pipeline::model::check::{Check, Review, Verdict};
-use shipway_pipeline::step::context::{Job, StepScope};
-use shipway_pipeline::store::Journal;
+use shipway_pipeline::step::Journal;
+use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::support::names::{Digest, slug};
 use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Context, Problem, Result};
@@ -32,22 +32,22 @@ pub trait Output: Sync {
     fn progress(&self, done: u64, total: u64);
 }
 
-impl Output for Job<'_, '_> {
+impl Output for JobContext<'_> {
     fn say(&self, line: &str) -> Result<()> {
-        Job::say(self, line)
+        JobContext::say(self, line)
     }
 
     fn remark(&self, line: &str) -> Result<()> {
-        Job::remark(self, line)
+        JobContext::remark(self, line)
     }
 
     fn progress(&self, done: u64, total: u64) {
-        Job::progress(self, done, total);
+        JobContext::progress(self, done, total);
     }
 }
 
 pub struct Session<'a> {
-    pub scope: &'a StepScope<'a>,
+    pub context: &'a StepContext<'a>,
     pub candidate: &'a Candidate,
     pub url: Url,
     pub http: Http<'a>,
@@ -70,28 +70,28 @@ impl<'a> Session<'a> {
         settings: &'a Settings,
         default_url: Option<&str>,
         authorization: impl FnOnce(&Credentials) -> Option<String>,
-        scope: &'a StepScope<'a>,
+        context: &'a StepContext<'a>,
         output: Option<&'a dyn Output>,
     ) -> Result<Self> {
-        let root = scope.run.project.checkout.root();
-        let mut url = resolve_url(settings, default_url, root, scope)?;
-        let credentials = Credentials::resolve(settings, &url, scope)?;
+        let root = context.release()?.repository.checkout.root();
+        let mut url = resolve_url(settings, default_url, root, context)?;
+        let credentials = Credentials::resolve(settings, &url, context)?;
         // These fail only for URLs that cannot hold credentials.
         let _ = url.set_username("");
         let _ = url.set_password(None);
 
-        let journal = scope.journal();
+        let journal = context.journal();
         let pinned = journal.get(DESTINATION)?;
         if let Some(pinned) = &pinned
             && pinned.value != fingerprint(&url)
         {
-            return Err(scope
+            return Err(context
                 .problem(format!(
                     "this promotion began to upload to another address than {url}"
                 ))
                 .hint("set the variable that gives `url` back to what it was"));
         }
-        let ca_bundle = match resolve_optional(&settings.ca_file, scope)? {
+        let ca_bundle = match resolve_optional(&settings.ca_file, context)? {
             Some(file) => {
                 Some(std::fs::read(root.join(&file)).bad_input(format_args!("read {file}"))?)
             }
@@ -108,9 +108,9 @@ impl<'a> Session<'a> {
             }
         };
         // A review or an abandon runs outside the job, but gets the job's timeout too.
-        let cancellation = match (output, scope.location.job.timeout) {
-            (None, Some(timeout)) => scope.run.cancellation.within(timeout),
-            _ => scope.run.cancellation.clone(),
+        let cancellation = match (output, context.job.timeout) {
+            (None, Some(timeout)) => context.cancellation.within(timeout),
+            _ => context.cancellation.clone(),
         };
         Ok(Self {
             http: Http::new(
@@ -120,11 +120,11 @@ impl<'a> Session<'a> {
                 Box::new(progress),
             )?,
             has_credentials: !matches!(credentials, Credentials::None),
-            wait: Typed::resolve(&settings.wait, scope)?.map(|span| span.0),
+            wait: Typed::resolve(&settings.wait, context)?.map(|span| span.0),
             may_have_written: AtomicBool::new(pinned.is_some()),
             is_pinned: Mutex::new(pinned.is_some()),
-            candidate: scope.run.candidate()?,
-            scope,
+            candidate: context.candidate()?,
+            context,
             url,
             journal,
             settings,
@@ -369,11 +369,11 @@ fn resolve_url(
     settings: &Settings,
     default_url: Option<&str>,
     root: &Path,
-    scope: &StepScope,
+    context: &StepContext,
 ) -> Result<Url> {
-    let configured = resolve_optional(&settings.url, scope)?;
+    let configured = resolve_optional(&settings.url, context)?;
     let text = configured.as_deref().or(default_url).unwrap_or_default();
-    let url = parse_url(text, &settings.kind).map_err(|message| scope.problem(message))?;
+    let url = parse_url(text, &settings.kind).map_err(|message| context.problem(message))?;
     if let Some(path) = text.strip_prefix("file:")
         && !path.starts_with('/')
     {

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Span, Value};
-use shipway_pipeline::step::context::StepScope;
+use shipway_pipeline::step::context::StepContext;
 use shipway_pipeline::support::mask::without_url_credentials;
 use shipway_pipeline::support::yaml::{self, OneOrMany};
 
@@ -35,8 +35,11 @@ pub struct Settings {
 }
 
 /// Returns the text of an optional setting, reading the variable or secret that it names.
-pub fn resolve_optional(setting: &Option<Value>, scope: &StepScope) -> Result<Option<String>> {
-    setting.as_ref().map(|value| scope.value(value)).transpose()
+pub fn resolve_optional(setting: &Option<Value>, context: &StepContext) -> Result<Option<String>> {
+    setting
+        .as_ref()
+        .map(|value| context.value(value))
+        .transpose()
 }
 
 /// Parses the address of a registry of `kind`. Only a Maven repository may be a `file:` URL.

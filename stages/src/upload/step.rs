@@ -2,7 +2,7 @@
 
 use shipway_pipeline::definition::Value;
 use shipway_pipeline::model::check::{Review, Verdict};
-use shipway_pipeline::step::context::{Job, StepScope};
+use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
 use shipway_pipeline::{Problem, Result};
 
@@ -21,26 +21,26 @@ pub struct Upload {
 impl Upload {
     fn session<'a>(
         &'a self,
-        scope: &'a StepScope<'a>,
-        job: Option<&'a Job<'a, '_>>,
+        context: &'a StepContext<'a>,
+        job: Option<&'a JobContext<'a>>,
     ) -> Result<Session<'a>> {
         Session::open(
             &self.settings,
             self.target.default_url(),
             |credentials| self.target.authorization(credentials),
-            scope,
+            context,
             job.map(|job| job as _),
         )
     }
 
-    fn check(&self, scope: &StepScope, review: &mut Review) -> Result<()> {
-        let session = self.session(scope, None)?;
+    fn check(&self, context: &StepContext, review: &mut Review) -> Result<()> {
+        let session = self.session(context, None)?;
         review.checks.extend(session.warnings());
-        if scope.may_get_more_files() && !self.settings.from.0.is_empty() {
+        if context.may_get_more_files() && !self.settings.from.0.is_empty() {
             self.check_partially(&session, review);
             return Ok(());
         }
-        let files = files::stored(scope, &self.settings.from.0)?;
+        let files = files::stored(context, &self.settings.from.0)?;
         let mut findings = Findings::new(self.summary(), review);
         self.target.review(&session, &files, &mut findings)
     }
@@ -63,7 +63,7 @@ impl Upload {
 
     /// Returns the collisions of the fetched files. Other problems are left to the full check.
     fn collisions(&self, session: &Session) -> Vec<Problem> {
-        let Ok(files) = files::stored(session.scope, &self.settings.from.0) else {
+        let Ok(files) = files::stored(session.context, &self.settings.from.0) else {
             return Vec::new();
         };
         let mut review = Review::default();
@@ -73,7 +73,7 @@ impl Upload {
     }
 
     /// Makes the full check that had to wait until the job had all its files.
-    fn check_in_job(&self, job: &Job, session: &Session, files: &[File]) -> Result<()> {
+    fn check_in_job(&self, job: &JobContext, session: &Session, files: &[File]) -> Result<()> {
         let mut review = Review::default();
         let mut findings = Findings::new(self.summary(), &mut review);
         self.target.review(session, files, &mut findings)?;
@@ -124,16 +124,16 @@ impl Step for Upload {
         &["username", "password", "token", "ca_file", "wait"]
     }
 
-    fn review(&self, scope: &StepScope, review: &mut Review) {
-        if let Err(problem) = self.check(scope, review) {
+    fn review(&self, context: &StepContext, review: &mut Review) {
+        if let Err(problem) = self.check(context, review) {
             review.check(&self.summary(), Err(problem));
         }
     }
 
-    fn run(&self, job: &Job) -> Result<Outcome> {
-        let session = self.session(&job.scope, Some(job))?;
+    fn run(&self, job: &JobContext) -> Result<Outcome> {
+        let session = self.session(&job.step, Some(job))?;
         let files = files::in_workspace(job, &self.settings.from.0)?;
-        if job.scope.may_get_more_files() {
+        if job.step.may_get_more_files() {
             self.check_in_job(job, &session, &files)?;
         }
         let result = self.target.send(&session, &files);
@@ -144,15 +144,15 @@ impl Step for Upload {
         Ok(Outcome::Done)
     }
 
-    fn finalise(&self, job: &Job) -> Result<()> {
-        self.target.finalise(&self.session(&job.scope, Some(job))?)
+    fn finalise(&self, job: &JobContext) -> Result<()> {
+        self.target.finalise(&self.session(&job.step, Some(job))?)
     }
 
-    fn abandon(&self, scope: &StepScope) -> Result<Option<String>> {
+    fn abandon(&self, context: &StepContext) -> Result<Option<String>> {
         if self.target.phase() == Phase::Announce {
             return Ok(None);
         }
-        let files = files::stored(scope, &self.settings.from.0).unwrap_or_default();
-        self.target.abandon(&self.session(scope, None)?, &files)
+        let files = files::stored(context, &self.settings.from.0).unwrap_or_default();
+        self.target.abandon(&self.session(context, None)?, &files)
     }
 }

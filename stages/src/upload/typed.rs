@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Value;
-use shipway_pipeline::step::context::StepScope;
+use shipway_pipeline::step::context::StepContext;
 use shipway_pipeline::support::yaml::{self, Node};
 
 #[derive(Debug, Deserialize)]
@@ -34,14 +34,14 @@ impl<T: DeserializeOwned> TryFrom<Value> for Typed<T> {
 
 impl<T: DeserializeOwned> Typed<T> {
     /// Parses an optional setting, reading the variable or secret that it names.
-    pub fn resolve(setting: &Option<Self>, scope: &StepScope) -> Result<Option<T>> {
+    pub fn resolve(setting: &Option<Self>, context: &StepContext) -> Result<Option<T>> {
         let Some(setting) = setting else {
             return Ok(None);
         };
-        let text = scope.value(&setting.value)?;
+        let text = context.value(&setting.value)?;
         parse(&text)
             .map(Some)
-            .map_err(|message| scope.problem(message))
+            .map_err(|message| context.problem(message))
     }
 }
 

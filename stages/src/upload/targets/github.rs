@@ -98,10 +98,10 @@ impl GitHub {
                 base: session.url.clone(),
             });
         }
-        let configured = resolve_optional(&self.repository, session.scope)?;
+        let configured = resolve_optional(&self.repository, session.context)?;
         let remote = session
-            .scope
-            .run
+            .context
+            .release()?
             .remote(None)?
             .map(|remote| remote.address_to_show())
             .unwrap_or_default();
@@ -113,7 +113,7 @@ impl GitHub {
             .filter(|name| pattern!(r"^[\w-][\w.-]*/[\w.-]+$").is_match(name));
         let name = name.ok_or_else(|| {
             session
-                .scope
+                .context
                 .problem("cannot tell which GitHub repository is meant")
                 .hint("set `repository: OWNER/NAME`")
         })?;
@@ -324,10 +324,8 @@ fn title(session: &Session) -> String {
 
 fn notes(session: &Session) -> Result<String> {
     Ok(session
-        .scope
-        .run
-        .project
-        .mirror
+        .context
+        .mirror()
         .read_tag(&session.candidate.tag_object)?
         .body())
 }

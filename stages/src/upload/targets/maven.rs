@@ -283,7 +283,7 @@ fn read_metadata(session: &Session, path: &str) -> Result<(Metadata, Vec<u8>)> {
 }
 
 fn merge_metadata(session: &Session, path: &str, new: &Metadata) -> Result<()> {
-    let updated = crate::candidate::date(&session.scope.run.project.host)?;
+    let updated = crate::candidate::date(session.context.release()?.repository.host)?;
     for _ in 0..METADATA_ATTEMPTS {
         let outdated = || {
             let (current, _) = read_metadata(session, path)?;

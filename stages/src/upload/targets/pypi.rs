@@ -116,8 +116,8 @@ impl Target for PyPi {
 impl PyPi {
     fn index_url(&self, session: &Session) -> Result<Url> {
         if let Some(index) = &self.index {
-            return parse_url(&session.scope.value(index)?, "pypi")
-                .map_err(|message| session.scope.problem(message));
+            return parse_url(&session.context.value(index)?, "pypi")
+                .map_err(|message| session.context.problem(message));
         }
         let mut base = without_suffix(&session.url, "/legacy");
         // The public index takes uploads on a host of its own.

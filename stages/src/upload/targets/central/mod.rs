@@ -200,7 +200,7 @@ impl Target for Central {
 
 /// Returns the value of `--unknown`, with which a person decides about an unknown outcome.
 fn unknown_flag(session: &Session) -> Option<Unknown> {
-    session.scope.run.options.unknown
+    session.context.release().ok()?.choices.unknown
 }
 
 /// Looks in the journal, then in the Portal's list, then at what is published. If these leave the
@@ -330,8 +330,8 @@ fn upload(session: &Session, files: &[File]) -> Result<String, Fault> {
 }
 
 fn write_bundle(session: &Session, files: &[File]) -> Result<tempfile::NamedTempFile> {
+    let mut bundle = session.context.scratch_file()?;
     let write = || -> std::io::Result<_> {
-        let mut bundle = session.scope.run.project.store.blobs().scratch_file()?;
         let mut zip = zip::ZipWriter::new(std::io::BufWriter::new(bundle.as_file_mut()));
         for file in files {
             zip.start_file(

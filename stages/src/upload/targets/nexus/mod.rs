@@ -91,7 +91,8 @@ impl Target for Nexus {
         match staging::await_stable_state(session, &id)?.as_deref() {
             Some("released") => {}
             None if release.is_some_and(|entry| entry.is_done) => {}
-            None if was_requested && session.scope.run.options.unknown == Some(Unknown::Skip) => {}
+            None if was_requested
+                && session.context.release()?.choices.unknown == Some(Unknown::Skip) => {}
             // Some servers drop a repository as they release it.
             None if was_requested => {
                 return Err(Problem::waiting(format!(
@@ -152,7 +153,7 @@ impl Nexus {
             .first()
             .map(|module| module.group.clone())
             .unwrap_or_default();
-        let configured = resolve_optional(&self.profile, session.scope)?;
+        let configured = resolve_optional(&self.profile, session.context)?;
         let found = match &configured {
             Some(configured) => profiles.iter().find(|(_, id)| id == configured),
             None => profiles

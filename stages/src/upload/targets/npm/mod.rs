@@ -63,7 +63,7 @@ impl Target for Npm {
         } else {
             "publish"
         };
-        let access = Typed::resolve(&self.access, session.scope)?;
+        let access = Typed::resolve(&self.access, session.context)?;
         for package in &packages {
             let tag = self.dist_tag(session, package)?;
             findings.action(format!(
@@ -123,7 +123,7 @@ impl Target for Npm {
 impl Npm {
     /// The first of the wanted tag and its fallbacks that would not move backwards.
     fn is_staged(&self, session: &Session) -> Result<bool> {
-        Ok(Typed::resolve(&self.staged, session.scope)?.unwrap_or(false))
+        Ok(Typed::resolve(&self.staged, session.context)?.unwrap_or(false))
     }
 
     /// Publishes or stages one package, unless the registry already has it.
@@ -161,7 +161,7 @@ impl Npm {
 
     /// Returns the wanted dist-tag, or a fallback if that tag already names a newer version.
     fn dist_tag(&self, session: &Session, package: &Package) -> Result<String> {
-        let configured = resolve_optional(&self.tag, session.scope)?;
+        let configured = resolve_optional(&self.tag, session.context)?;
         let from_manifest = package.manifest["publishConfig"]["tag"].as_str();
         let wanted = configured.as_deref().or(from_manifest).unwrap_or("latest");
         let tags = packument(session, &package.name)?["dist-tags"].take();
@@ -199,7 +199,7 @@ impl Npm {
             manifest["readme"] = readme.into();
         }
         let data = STANDARD.encode(package.file.bytes(MAX_TARBALL)?);
-        let access = Typed::resolve(&self.access, session.scope)?.map_or_else(
+        let access = Typed::resolve(&self.access, session.context)?.map_or_else(
             || manifest["publishConfig"]["access"].clone(),
             |access| json!(access),
         );
@@ -230,7 +230,7 @@ fn package_problems(
     let mut problems = Vec::new();
     if matches!(access, Some(Access::Restricted)) && !name.starts_with('@') {
         problems.push(
-            Problem::failed(format!("{name} has no scope, so it cannot be restricted"))
+            Problem::failed(format!("{name} has no context, so it cannot be restricted"))
                 .hint("remove `access`"),
         );
     }
@@ -260,7 +260,7 @@ fn package_problems(
     problems
 }
 
-/// Appends a package's name to `base` as one path segment, such as `@scope%2fname`.
+/// Appends a package's name to `base` as one path segment, such as `@context%2fname`.
 fn package_url(base: &Url, name: &str) -> Url {
     const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b'?').add(b'#').add(b'\\');
     let segment = utf8_percent_encode(name, ESCAPED)
