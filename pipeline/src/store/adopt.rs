@@ -1,131 +1,153 @@
-//! Taking in runs from another store.
+//! Adding runs that were exported from another store.
 
 use std::collections::{BTreeMap, HashMap};
 
-use rusqlite::params;
+use rusqlite::{Transaction, params};
 
 use super::queries::load;
-use super::{Carried, Store, artifacts, journal, rows, runs};
+use super::{Abort, Carried, Store, artifacts, journal, runs};
 use crate::model::artifact::{Artifact, Content};
 use crate::model::run::{Run, Status};
+use crate::support::names::RunId;
 use crate::{Problem, Result};
 
+const USE_AN_EMPTY_STORE: &str =
+    "import into an empty store, by setting SHIPWAY_HOME to a new folder";
+
 impl Store {
-    /// Adds `carried` runs, upstream ones first, and brings those that are here up to date.
-    ///
-    /// A run keeps its number unless that is taken. A candidate's is its version, so it must.
+    /// Adds the runs, which must list upstream ones first, and updates those that are already here.
     pub(crate) fn adopt(&self, carried: &[Carried]) -> Result<()> {
         self.write_durably(|transaction| {
             let mut numbers = HashMap::new();
-            for Carried {
-                run,
-                definition_file,
-                definition,
-                artifacts: files,
-                journal: entries,
-                used,
-            } in carried
-            {
-                let mut run = self.secrets.masked(run.clone());
-                runs::add_definition(transaction, definition_file, definition)?;
-                let is_here = !rows(
-                    transaction,
-                    "SELECT 1 FROM runs WHERE id = ?1",
-                    [&run.id],
-                    |_| Ok(()),
-                )?
-                .is_empty();
-                let own = is_here.then(|| load(transaction, &run.id)).transpose()?;
-                if let Some(own) = &own {
-                    run.number = own.number;
-                    refuse_other_bytes(
-                        (own, &artifacts::list(transaction, &run.id)?),
-                        (&run, files),
-                    )?;
-                } else if runs::is_taken(transaction, &run.pipeline, run.number)? {
-                    if run.owns_candidate() {
-                        return Err(Problem::failed(format!(
-                            "this store already has another build as {}",
-                            run.label()
-                        ))
-                        .hint("import into an empty store, by setting SHIPWAY_HOME to a new folder")
-                        .into());
-                    }
-                    run.number = runs::next_number(transaction, &run.pipeline)?;
-                }
-                numbers.insert(run.id.clone(), run.number);
-                for upstream in &mut run.inputs.upstreams {
-                    let missing = || {
-                        Problem::failed(format!(
-                            "the file lacks the upstream run {}/{}",
-                            upstream.pipeline, upstream.number
-                        ))
-                    };
-                    upstream.number = *numbers.get(&upstream.run).ok_or_else(missing)?;
-                }
-                match &own {
-                    None => runs::insert(transaction, &run)?,
-                    Some(own) if own.status == Status::Running => {
-                        return Err(Problem::waiting(format!("{} is running here", own.label()))
-                            .hint("import when it has ended")
-                            .into());
-                    }
-                    Some(own)
-                        if own.status == Status::Passed || own.finished_at >= run.finished_at => {}
-                    Some(_) => {
-                        runs::update(transaction, &run)?;
-                        transaction.execute("DELETE FROM artifacts WHERE run = ?1", [&run.id])?;
-                    }
-                }
-                if artifacts::list(transaction, &run.id)?.is_empty() {
-                    artifacts::add(transaction, &run.id, files)?;
-                }
-                if own.is_none() || artifacts::list(transaction, &run.id)? == *files {
-                    transaction.execute(
-                        "UPDATE runs SET purged = purged AND ?2 OR ?3 WHERE id = ?1",
-                        params![run.id, run.purged, run.purged && !is_here],
-                    )?;
-                }
-                if let Some(candidate) = run.candidate.as_ref().filter(|_| run.owns_candidate()) {
-                    runs::add_candidate(transaction, candidate)?;
-                    transaction.execute(
-                        "UPDATE candidates SET released = released OR ?2 WHERE run = ?1",
-                        params![run.id, run.released],
-                    )?;
-                }
-                for (stage, user) in used {
-                    artifacts::mark_used(transaction, &run.id, stage, user)?;
-                }
-                entries
-                    .iter()
-                    .try_for_each(|entry| journal::adopt(transaction, &run.id, entry))?;
+            for one in carried {
+                let run = self.secrets.masked(one.run.clone());
+                adopt_run(transaction, run, one, &mut numbers)?;
             }
             Ok(())
         })
     }
 }
 
-/// A stage that was rerun on one side has made other files, and what was tested of the one says nothing of the other.
-fn refuse_other_bytes(own: (&Run, &[Artifact]), carried: (&Run, &[Artifact])) -> Result<()> {
-    let (here, there) = (passed(own), passed(carried));
-    let differs = |path: &&&str| there.get(*path).is_some_and(|other| *other != here[*path]);
-    here.keys().find(differs).map_or(Ok(()), |path| {
-        Err(Problem::failed(format!(
-            "this store has {} with another {path}: a stage was rerun after the export, or before it",
-            own.0.label()
-        ))
-        .hint("import into an empty store, by setting SHIPWAY_HOME to a new folder"))
-    })
+/// `run` is the masked copy of `carried.run`. `numbers` has the number here of each run so far.
+fn adopt_run(
+    transaction: &Transaction,
+    mut run: Run,
+    carried: &Carried,
+    numbers: &mut HashMap<RunId, u64>,
+) -> Result<(), Abort> {
+    runs::add_definition(transaction, &carried.definition_file, &carried.definition)?;
+    let existing = find_run(transaction, &run.id)?;
+    match &existing {
+        Some(existing) => {
+            run.number = existing.number;
+            let saved = artifacts::list(transaction, &run.id)?;
+            check_same_artifacts(existing, &saved, carried)?;
+        }
+        None => run.number = free_number(transaction, &run)?,
+    }
+    numbers.insert(run.id.clone(), run.number);
+    for upstream in &mut run.inputs.upstreams {
+        let Some(&number) = numbers.get(&upstream.run) else {
+            return Err(Problem::failed(format!(
+                "the file lacks the upstream run {}/{}",
+                upstream.pipeline, upstream.number
+            ))
+            .into());
+        };
+        upstream.number = number;
+    }
+    match &existing {
+        None => runs::insert(transaction, &run)?,
+        Some(existing) => update_if_newer(transaction, existing, &run)?,
+    }
+
+    if artifacts::list(transaction, &run.id)?.is_empty() {
+        artifacts::add(transaction, &run.id, &carried.artifacts)?;
+    }
+    // A run that was purged here gets its artifacts back from a file that has them.
+    let is_new = existing.is_none();
+    if is_new || artifacts::list(transaction, &run.id)? == carried.artifacts {
+        transaction.execute(
+            "UPDATE runs SET purged = purged AND ?2 OR ?3 WHERE id = ?1",
+            params![run.id, run.purged, run.purged && is_new],
+        )?;
+    }
+    if let Some(candidate) = &run.candidate
+        && run.owns_candidate()
+    {
+        runs::add_candidate(transaction, candidate)?;
+        transaction.execute(
+            "UPDATE candidates SET released = released OR ?2 WHERE run = ?1",
+            params![run.id, run.released],
+        )?;
+    }
+    for (stage, user) in &carried.used {
+        artifacts::mark_used(transaction, &run.id, stage, user)?;
+    }
+    for row in &carried.journal {
+        journal::adopt(transaction, &run.id, row)?;
+    }
+    Ok(())
 }
 
-/// What the passed stages of a run have saved, by path.
-fn passed<'a>((run, saved): (&Run, &'a [Artifact])) -> BTreeMap<&'a str, &'a Content> {
-    let has_passed = |artifact: &&Artifact| {
-        (run.stages.iter())
-            .any(|stage| *stage.name == *artifact.stage && stage.status == Status::Passed)
+fn find_run(transaction: &Transaction, id: &RunId) -> Result<Option<Run>, Abort> {
+    let mut query = transaction.prepare_cached("SELECT 1 FROM runs WHERE id = ?1")?;
+    if !query.exists([id])? {
+        return Ok(None);
+    }
+    load(transaction, id).map(Some)
+}
+
+/// A run keeps its number unless that is taken. A candidate's is in its version, so it cannot change.
+fn free_number(transaction: &Transaction, run: &Run) -> Result<u64, Abort> {
+    if !runs::is_taken(transaction, &run.pipeline, run.number)? {
+        return Ok(run.number);
+    }
+    if run.owns_candidate() {
+        let message = format!("this store already has another build as {}", run.label());
+        return Err(Problem::failed(message).hint(USE_AN_EMPTY_STORE).into());
+    }
+    runs::next_number(transaction, &run.pipeline)
+}
+
+/// Replaces a run that has not passed with a copy that finished later.
+fn update_if_newer(transaction: &Transaction, existing: &Run, run: &Run) -> Result<(), Abort> {
+    if existing.status == Status::Running {
+        let problem = Problem::waiting(format!("{} is running here", existing.label()));
+        return Err(problem.hint("import when it has ended").into());
+    }
+    if existing.status != Status::Passed && existing.finished_at < run.finished_at {
+        runs::update(transaction, run)?;
+        transaction.execute("DELETE FROM artifacts WHERE run = ?1", [&run.id])?;
+    }
+    Ok(())
+}
+
+/// A stage that was rerun in one of the stores has made other files, which the other's tests do not cover.
+fn check_same_artifacts(existing: &Run, saved: &[Artifact], carried: &Carried) -> Result<()> {
+    let imported = of_passed_stages(&carried.run, &carried.artifacts);
+    for (path, content) in of_passed_stages(existing, saved) {
+        if imported.get(path).is_some_and(|other| *other != content) {
+            return Err(Problem::failed(format!(
+                "this store has {} with another {path}: a stage was rerun after the export, or \
+                 before it",
+                existing.label()
+            ))
+            .hint(USE_AN_EMPTY_STORE));
+        }
+    }
+    Ok(())
+}
+
+/// Returns what the passed stages of a run have saved, by path.
+fn of_passed_stages<'a>(run: &Run, saved: &'a [Artifact]) -> BTreeMap<&'a str, &'a Content> {
+    let has_passed = |name: &str| {
+        let mut stages = run.stages.iter();
+        stages.any(|stage| *stage.name == *name && stage.status == Status::Passed)
     };
-    (saved.iter().filter(has_passed))
-        .filter(|artifact| !artifact.is_provenance())
+    saved
+        .iter()
+        .filter(|artifact| has_passed(&artifact.stage) && !artifact.is_provenance())
         .map(|artifact| (&*artifact.path, &artifact.content))
         .collect()
 }

@@ -1,4 +1,6 @@
-//! What an agent does during one attempt at a job. Its credential opens that job's inputs and outputs alone.
+//! The routes that an agent calls during one attempt at a job.
+//!
+//! The attempt's credential is valid only for that job's inputs and outputs.
 
 use std::io::{Read, Seek};
 
@@ -10,64 +12,68 @@ use shipway_pipeline::{Context, Problem};
 
 use crate::fleet::Attempt;
 use crate::fleet::protocol::Directions;
-use crate::web::{HandlerResult as Answer, HttpError as Refusal, Reply, Request as Call};
+use crate::web::{HandlerResult, HttpError, Reply, Request};
 
-/// The attempt that the call is from, if it is its job's current one and its agent is not revoked.
-fn attempt(call: &Call) -> Result<Attempt, Refusal> {
-    let attempt = call
+/// Returns the calling attempt, if it is its job's current one and its agent's token is still valid.
+fn current_attempt(request: &Request) -> Result<Attempt, HttpError> {
+    let fleet = request
         .server
         .fleet
         .as_ref()
-        .zip(call.token())
-        .and_then(|(fleet, credential)| fleet.attempt(&credential));
-    let attempt = attempt.ok_or_else(Refusal::unknown)?;
-    call.server
-        .records
-        .with_token(&attempt.token)?
-        .map(|_| attempt)
-        .ok_or_else(Refusal::unknown)
+        .ok_or_else(HttpError::unknown)?;
+    let credential = request.token().ok_or_else(HttpError::unknown)?;
+    let attempt = fleet.attempt(&credential).ok_or_else(HttpError::unknown)?;
+    match request.server.records.with_token(&attempt.token)? {
+        Some(_) => Ok(attempt),
+        None => Err(HttpError::unknown()),
+    }
 }
 
-pub fn progress(call: &mut Call) -> Answer {
-    let attempt = attempt(call)?;
-    let (offset, bytes) = (call.query.required("offset")?, call.bytes()?);
+/// Adds to the job's log, and renews the lease.
+pub fn progress(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let offset = request.query.required("offset")?;
+    let bytes = request.bytes()?;
     let must_stop = attempt
         .progress(offset, &bytes)
-        .ok_or_else(Refusal::unknown)??;
+        .ok_or_else(HttpError::unknown)??;
     if !bytes.is_empty() {
-        call.server.launcher.news.output.send_replace(());
+        request.server.launcher.news.output.send_replace(());
     }
     Ok(Reply::ok(&json!(Directions { must_stop })))
 }
 
-pub fn source(call: &mut Call) -> Answer {
-    let attempt = attempt(call)?;
-    let (had, home): (Vec<ObjectId>, _) = (call.json()?, call.server.project.store.home());
+/// Sends a pack of the commits that the job needs, without those that the agent has.
+pub fn source(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let known: Vec<ObjectId> = request.json()?;
+    let home = request.server.project.store.home();
     let mut pack = tempfile::tempfile_in(home).cannot("pack the commits")?;
-    // A mirror of its own, so that a long pack keeps no page waiting.
+    // A separate handle, so that writing a large pack does not block other requests.
     Mirror::at(home.join("git")).write_history(
         &attempt.assignment().spec.objects,
-        &had,
+        &known,
         &mut pack,
     )?;
     pack.rewind().cannot("pack the commits")?;
     Ok(Reply::stream(pack))
 }
 
-pub fn download(call: &mut Call) -> Answer {
-    let (attempt, digest): (_, Digest) = (attempt(call)?, call.param("digest")?);
-    match attempt.may_read(&digest) {
-        true => super::files::serve_to_agent(&call.server, &attempt.assignment().spec.run, &digest),
-        false => Err(Refusal::forbidden(Problem::failed(
-            "this job does not fetch that artifact",
-        ))),
+pub fn download(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let digest: Digest = request.param("digest")?;
+    if !attempt.may_read(&digest) {
+        let problem = Problem::failed("this job does not fetch that artifact");
+        return Err(HttpError::forbidden(problem));
     }
+    super::files::serve_to_agent(&request.server, &attempt.assignment().spec.run, &digest)
 }
 
-pub fn missing(call: &mut Call) -> Answer {
-    let attempt = attempt(call)?;
-    let (mut offered, blobs): (Vec<(Digest, u64)>, _) =
-        (call.json()?, call.server.project.store.blobs());
+/// Returns which of the offered artifacts the agent must upload.
+pub fn missing(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let mut offered: Vec<(Digest, u64)> = request.json()?;
+    let blobs = request.server.project.store.blobs();
     attempt.keep_gc_away(blobs)?;
     // A copy that has been damaged is replaced, as it is for a job on this machine.
     offered.retain(|(digest, size)| {
@@ -81,35 +87,38 @@ pub fn missing(call: &mut Call) -> Answer {
     ))
 }
 
-pub fn upload(call: &mut Call) -> Answer {
-    let (attempt, digest) = (attempt(call)?, call.param("digest")?);
-    let blobs = call.server.project.store.blobs();
+pub fn upload(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let digest = request.param("digest")?;
+    let blobs = request.server.project.store.blobs();
     attempt.keep_gc_away(blobs)?;
-    blobs.receive(&digest, &mut call.body)?;
+    blobs.receive(&digest, &mut request.body)?;
     Ok(Reply::ok(&json!({})))
 }
 
-pub fn sign(call: &mut Call) -> Answer {
-    let attempt = attempt(call)?;
-    let refuse = |why: &str| Refusal::forbidden(Problem::failed(why));
+pub fn sign(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let refuse = |why: &str| HttpError::forbidden(Problem::failed(why));
     let signer = attempt
         .assignment()
         .signer
         .as_ref()
         .ok_or_else(|| refuse("this job has no `sign` step"))?;
     let mut start = Vec::new();
-    (&mut call.body)
+    (&mut request.body)
         .take(64)
         .read_to_end(&mut start)
         .bad_input("read the request")?;
     if is_a_git_object(&start) {
         return Err(refuse("the server does not sign a git object for an agent"));
     }
-    let signature = signer.sign(&mut start.as_slice().chain(&mut call.body))?;
-    // The attempt may have ended while its file was on the way.
-    self::attempt(call).map(|_| Reply::text("text/plain", signature))
+    let signature = signer.sign(&mut start.as_slice().chain(&mut request.body))?;
+    // The attempt may have ended while the file was being sent.
+    current_attempt(request)?;
+    Ok(Reply::text("text/plain", signature))
 }
 
+/// Whether data starts like a tag or a commit. A signature of one could forge a release.
 fn is_a_git_object(start: &[u8]) -> bool {
     let is_object = |kind: &[u8]| {
         start
@@ -120,32 +129,36 @@ fn is_a_git_object(start: &[u8]) -> bool {
     is_object(b"object ") || is_object(b"tree ")
 }
 
-pub fn journal(call: &mut Call) -> Answer {
-    let attempt = attempt(call)?;
-    let (rows, spec): (Vec<JournalRow>, _) = (call.json()?, &attempt.assignment().spec);
+/// Replaces the job's journal entries.
+pub fn journal(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let rows: Vec<JournalRow> = request.json()?;
+    let spec = &attempt.assignment().spec;
     let record = || {
-        call.server
+        request
+            .server
             .project
             .store
             .replace_journal(&spec.run, &spec.stage, &spec.job, &rows)
     };
     attempt
         .while_current(record)
-        .ok_or_else(Refusal::unknown)??;
+        .ok_or_else(HttpError::unknown)??;
     Ok(Reply::ok(&json!({})))
 }
 
-pub fn result(call: &mut Call) -> Answer {
-    attempt(call)?
-        .finish(call.json()?)
-        .ok_or_else(Refusal::unknown)?;
+pub fn result(request: &mut Request) -> HandlerResult {
+    current_attempt(request)?
+        .finish(request.json()?)
+        .ok_or_else(HttpError::unknown)?;
     Ok(Reply::ok(&json!({})))
 }
 
-pub fn hand_back(call: &mut Call) -> Answer {
-    let attempt = attempt(call)?;
-    let reason: String = call.json()?;
-    attempt.hand_back(&reason).ok_or_else(Refusal::unknown)?;
-    call.server.launcher.news.tell();
+/// Returns a job that the agent could not start to the queue.
+pub fn hand_back(request: &mut Request) -> HandlerResult {
+    let attempt = current_attempt(request)?;
+    let reason: String = request.json()?;
+    attempt.hand_back(&reason).ok_or_else(HttpError::unknown)?;
+    request.server.launcher.news.notify();
     Ok(Reply::ok(&json!({})))
 }

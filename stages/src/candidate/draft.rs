@@ -20,7 +20,8 @@ use crate::notes;
 use crate::openpgp::Keyring;
 use crate::versions::{self, Reading};
 
-pub struct Prepared<'a> {
+/// Everything that a candidate is made from, apart from its build number.
+pub struct CandidateDraft<'a> {
     request: CandidateRequest<'a>,
     lowest: Version,
     recipe: Recipe,
@@ -107,7 +108,7 @@ fn other_than_release_branch(request: &CandidateRequest) -> Option<String> {
     }
 }
 
-impl<'a> Prepared<'a> {
+impl<'a> CandidateDraft<'a> {
     pub fn new(request: CandidateRequest<'a>, keyring: &Keyring) -> Result<Self> {
         let repository = request.repository;
         let settings = request.settings;
@@ -134,7 +135,9 @@ impl<'a> Prepared<'a> {
                 .collect(),
         };
         let notes = notes::read(repository.mirror, &request.source.commit, &recipe)?;
-        if let (Some(path), Some(text)) = (&recipe.notes, &notes) {
+        if let Some(path) = &recipe.notes
+            && let Some(text) = &notes
+        {
             let parsed = notes::parse(path, text)?;
             if text.is_guessed() && !notes::pending_text(&parsed).is_ascii() {
                 warnings.push(format!(
@@ -142,14 +145,12 @@ impl<'a> Prepared<'a> {
                      `release.notes_encoding`"
                 ));
             }
-        }
-        if let (Some(path), Some(text)) = (&recipe.notes, &notes)
-            && repository.host.known_secrets.has_long_secret(&text.content)
-        {
-            warnings.push(format!(
-                "{path} holds a secret, which is masked in the tag's message but not in the file; \
-                 remove it, and replace the secret"
-            ));
+            if repository.host.known_secrets.has_long_secret(&text.content) {
+                warnings.push(format!(
+                    "{path} holds a secret, which is masked in the tag's message but not in the \
+                     file; remove it, and replace the secret"
+                ));
+            }
         }
         let signer = match &settings.sign {
             Signing::Off => None,
@@ -254,7 +255,7 @@ fn notes_path(request: &CandidateRequest) -> Result<Option<InnerPath>> {
     Ok(found.as_ref().map(follow))
 }
 
-impl Draft for Prepared<'_> {
+impl Draft for CandidateDraft<'_> {
     fn lowest(&self) -> Version {
         self.lowest
     }

@@ -24,6 +24,7 @@ use crate::openpgp::Keyring;
 use crate::versions::{self, Files, Stamped};
 use crate::{branch, notes, provenance};
 
+/// The [`Releaser`] of the `shipway` binary.
 pub struct Candidates {
     keyring: Keyring,
 }
@@ -40,7 +41,10 @@ impl Releaser for Candidates {
     }
 
     fn draft<'a>(&'a self, request: CandidateRequest<'a>) -> Result<Box<dyn Draft + 'a>> {
-        Ok(Box::new(draft::Prepared::new(request, &self.keyring)?))
+        Ok(Box::new(draft::CandidateDraft::new(
+            request,
+            &self.keyring,
+        )?))
     }
 
     fn stamp(&self, mirror: &Mirror, candidate: &Candidate, directory: &Path) -> Result<()> {

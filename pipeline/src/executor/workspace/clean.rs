@@ -1,4 +1,4 @@
-//! Removing from a workspace all that is neither an untouched tracked file nor in a cache.
+//! Removing everything from a workspace except untouched tracked files and caches.
 //!
 //! Links are never followed, and no file is changed in place: it may have a hard link elsewhere.
 
@@ -13,20 +13,20 @@ use crate::definition::Pattern;
 use crate::git::{Contents, TrackedFile};
 use crate::support::process::unix::{self, FileState};
 
-/// Untracked folders past either limit are removed whole, as their paths could get too long to use.
+/// Untracked directories past either limit are removed whole, as their paths could get too long to use.
 const MAX_DEPTH: usize = 100;
 const MAX_PATH_BYTES: usize = 3000;
 
-/// What a workspace should hold. Paths start from its top, which is the empty path.
+/// What a workspace should hold. Paths are relative to its root, which is the empty path.
 pub struct Wanted<'w> {
     pub files: HashMap<&'w OsStr, &'w TrackedFile>,
     pub folders: HashSet<&'w OsStr>,
-    /// The `.git` folders, which are made anew for each job.
+    /// The `.git` directories, which are created again for each job.
     pub repositories: Vec<&'w OsStr>,
     cache: &'w [Pattern],
 }
 
-/// The wanted files and folders that are there after cleaning.
+/// The wanted files and directories that are there after cleaning.
 #[derive(Default)]
 pub struct Cleaned<'w> {
     pub files: HashMap<&'w OsStr, FileState>,
@@ -34,7 +34,7 @@ pub struct Cleaned<'w> {
 }
 
 /// Something that could not be cleaned.
-pub struct Obstacle {
+pub struct CleanError {
     pub path: PathBuf,
     pub error: io::Error,
 }
@@ -80,15 +80,15 @@ fn add_parents<'p>(folders: &mut HashSet<&'p OsStr>, path: &'p OsStr) {
     }
 }
 
-/// Cleans `root`. `new_folder` has the mode and owner that its folders should have.
+/// Cleans `root`. `new_folder` has the mode and owner that its directories should have.
 ///
-/// After an obstacle it still removes all that it can, to free the space.
+/// After a failure it still removes all that it can, to free the space.
 pub fn clean<'w>(
     root: &Path,
     wanted: &Wanted<'w>,
     record: &Record,
     new_folder: &Metadata,
-) -> Result<Cleaned<'w>, Obstacle> {
+) -> Result<Cleaned<'w>, CleanError> {
     let entries = record.entries();
     let earlier = entries.keys().copied();
     let unwanted: HashSet<&OsStr> = earlier
@@ -109,12 +109,12 @@ pub fn clean<'w>(
         new_folder,
         device: 0,
         cleaned: Cleaned::default(),
-        obstacle: None,
+        failure: None,
     };
     let result = cleaner.clean_root();
-    cleaner.note(OsStr::new(""), result);
-    match cleaner.obstacle {
-        Some(obstacle) => Err(obstacle),
+    cleaner.record_failure(OsStr::new(""), result);
+    match cleaner.failure {
+        Some(failure) => Err(failure),
         None => Ok(cleaner.cleaned),
     }
 }
@@ -129,7 +129,7 @@ struct Cleaner<'c, 'w> {
     new_folder: &'c Metadata,
     device: u64,
     cleaned: Cleaned<'w>,
-    obstacle: Option<Obstacle>,
+    failure: Option<CleanError>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -138,7 +138,7 @@ enum Outcome {
     Removed,
 }
 
-/// Whether `cache` counts at a path.
+/// Whether the job's `cache` patterns apply at a path.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Caches {
     Keep,
@@ -158,11 +158,11 @@ impl Cleaner<'_, '_> {
         }
     }
 
-    /// Remembers the first failure.
-    fn note(&mut self, path: &OsStr, result: io::Result<Outcome>) -> Outcome {
+    /// Remembers the first failure. A path that failed counts as kept.
+    fn record_failure(&mut self, path: &OsStr, result: io::Result<Outcome>) -> Outcome {
         result.unwrap_or_else(|error| {
             let path = self.root.join(path);
-            self.obstacle.get_or_insert(Obstacle { path, error });
+            self.failure.get_or_insert(CleanError { path, error });
             Outcome::Kept
         })
     }
@@ -237,7 +237,7 @@ impl Cleaner<'_, '_> {
             self.clean_inside(path, caches)?;
             return Ok(Outcome::Kept);
         }
-        // If this fails, the folder may still be empty, or hold nothing but a cache.
+        // If this fails, the directory may still be empty, or hold nothing but a cache.
         let _ = if self.wanted.is_cached(path) {
             unix::set_mode(&full, unix::mode(metadata) | 0o700)
         } else {
@@ -255,7 +255,7 @@ impl Cleaner<'_, '_> {
         }
     }
 
-    /// Gives a folder the owner and mode of a new one.
+    /// Resets a directory's owner and mode to those of a new one.
     fn restore_folder(&self, full: &Path, metadata: &Metadata) -> io::Result<()> {
         let found = FileState::of(metadata);
         let new = FileState::of(self.new_folder);
@@ -268,7 +268,7 @@ impl Cleaner<'_, '_> {
         Ok(())
     }
 
-    /// `Removed` if the folder is empty afterwards.
+    /// Returns `Removed` if the directory is empty afterwards.
     fn clean_inside(&mut self, folder: &OsStr, caches: Caches) -> io::Result<Outcome> {
         let mut outcome = Outcome::Removed;
         let mut path = OsString::new();
@@ -281,7 +281,7 @@ impl Cleaner<'_, '_> {
             }
             path.push(entry.file_name());
             let result = self.clean_entry(&path, &entry, caches);
-            if self.note(&path, result) == Outcome::Kept {
+            if self.record_failure(&path, result) == Outcome::Kept {
                 outcome = Outcome::Kept;
             }
         }

@@ -1,7 +1,7 @@
-//! A job's workspace: clean at each start, and at a stable path so that caches stay valid.
+//! A job's workspace, which is clean at each start and has a stable path so that caches stay valid.
 //!
-//! A job may do anything to its workspace, `.git` included. So what was put there is recorded
-//! beside it, and a file stays only if the record shows that nothing has touched it.
+//! A job may do anything to its workspace, `.git` included. So Shipway records what it put
+//! there, and a file stays only if the record shows that nothing has touched it.
 
 mod clean;
 mod record;
@@ -12,7 +12,7 @@ use std::fs::{self, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use clean::{Cleaned, Obstacle, Wanted};
+use clean::{CleanError, Cleaned, Wanted};
 use record::Record;
 
 use crate::definition::Pattern;
@@ -25,10 +25,11 @@ use crate::{Context, Result};
 
 const WORK: &str = "work";
 const LOCK: &str = "lock";
-const USER: &str = "user";
+/// The file that names the run whose files the workspace holds.
+const LAST_RUN: &str = "user";
 
 pub struct Workspace {
-    /// The folder that holds the workspace, its lock and its records.
+    /// The directory that holds the workspace, its lock and its records.
     slot: PathBuf,
     _lock: Lock,
 }
@@ -54,7 +55,7 @@ impl Workspace {
             worktrees.cancellation.check()?;
             let slot = folder.join(number.to_string());
             unix::create_private_folder(&slot).cannot(format_args!("create {}", slot.display()))?;
-            // A job can change the mode of this folder too.
+            // A job can change the mode of this directory too.
             let _ = unix::set_mode(&slot, 0o700);
             let Some(workspace) = Self::try_take(slot)? else {
                 continue;
@@ -66,20 +67,21 @@ impl Workspace {
                     workspace.fill(&contents, &wanted, cleaned, worktrees)?;
                     return Ok(workspace);
                 }
-                Err(obstacle) => warn(&format!(
+                Err(failure) => warn(&format!(
                     "cannot clean {}: {}. Using another workspace; to use this one again, remove \
                      that path as its owner or as root",
-                    obstacle.path.to_string_lossy().escape_debug(),
-                    obstacle.error
+                    failure.path.to_string_lossy().escape_debug(),
+                    failure.error
                 )),
             }
         }
     }
 
-    /// Takes the workspace under `folder` that is still as the job of `run` left it, if there is one.
+    /// Takes the workspace under `folder` that is still as `run` left it, if there is one.
     pub fn take_left_by(folder: &Path, run: &str) -> Result<Option<Self>> {
-        let is_left =
-            |slot: &Path| fs::read_to_string(slot.join(USER)).is_ok_and(|user| user == run);
+        let is_left = |slot: &Path| {
+            fs::read_to_string(slot.join(LAST_RUN)).is_ok_and(|last_run| last_run == run)
+        };
         let slots = (1..).map(|number: u32| folder.join(number.to_string()));
         for slot in slots.take_while(|slot| slot.exists()) {
             if is_left(&slot)
@@ -108,17 +110,17 @@ impl Workspace {
 
     /// Notes that the workspace holds the files of `run`, for [`take_left_by`](Self::take_left_by).
     pub fn claim_for(&self, run: &str) -> Result<()> {
-        files::replace(&self.slot.join(USER), run.as_bytes())
+        files::replace(&self.slot.join(LAST_RUN), run.as_bytes())
     }
 
-    /// Has these files removed before the next job, even from a cache. Call it before writing them.
+    /// Marks files for removal before the next job, even from a cache. Call it before writing them.
     pub fn remove_later<'p>(&self, paths: impl Iterator<Item = &'p InnerPath>) -> Result<()> {
         record::add_placed(&self.slot, paths.map(|path| OsStr::new(&**path)))
             .cannot(format_args!("write to {}", self.slot.display()))
     }
 
     /// The outer error is a fault of the machine, which another workspace would have too.
-    fn clean<'w>(&self, wanted: &Wanted<'w>) -> Result<Result<Cleaned<'w>, Obstacle>> {
+    fn clean<'w>(&self, wanted: &Wanted<'w>) -> Result<Result<Cleaned<'w>, CleanError>> {
         let attempt = format!("prepare {}", self.slot.display());
         self.remove_files_beside().cannot(&attempt)?;
         let new_folder = self.new_folder_metadata().cannot(&attempt)?;
@@ -126,9 +128,9 @@ impl Workspace {
         Ok(clean::clean(&self.path(), wanted, &record, &new_folder))
     }
 
-    /// Build tools search parent folders, so an earlier job's files must not stay there either.
+    /// Build tools search parent directories, so an earlier job's files must not stay there either.
     fn remove_files_beside(&self) -> io::Result<()> {
-        let own = [WORK, LOCK, USER, record::CHECKED_OUT, record::PLACED];
+        let own = [WORK, LOCK, LAST_RUN, record::CHECKED_OUT, record::PLACED];
         for entry in fs::read_dir(&self.slot)? {
             let entry = entry?;
             if !own.iter().any(|name| entry.file_name() == *name) {
@@ -138,7 +140,7 @@ impl Workspace {
         Ok(())
     }
 
-    /// The mode and owner that a new folder gets here, which depend on the umask and the file system.
+    /// Returns the mode and owner of a new directory, which depend on the umask and the file system.
     fn new_folder_metadata(&self) -> io::Result<Metadata> {
         let folder = tempfile::tempdir_in(&self.slot)?;
         let inner = folder.path().join("new");
@@ -168,7 +170,7 @@ impl Workspace {
             let path = root.join(folder);
             create_folder(&path).cannot(format_args!("create {}", path.display()))?;
         }
-        // Inner sources first: where two have the same path, theirs is the file.
+        // Inner sources come first, so that their file wins if two sources have the same path.
         for tree in contents.iter().rev() {
             tree.check_out(worktrees, &root, &mut states)?;
         }
@@ -178,7 +180,7 @@ impl Workspace {
     }
 }
 
-/// Where the file system ignores case, it may exist under another spelling. A link does not count.
+/// If the file system ignores case, the directory may exist under another spelling. A link is an error.
 fn create_folder(path: &Path) -> io::Result<()> {
     match fs::create_dir(path) {
         Err(_) if path.symlink_metadata().is_ok_and(|found| found.is_dir()) => Ok(()),

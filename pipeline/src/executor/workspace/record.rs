@@ -1,4 +1,4 @@
-//! What Shipway put in a workspace, kept beside it.
+//! The record of what Shipway put in a workspace, which is kept beside it.
 //!
 //! Nothing here is synced to disk: an entry that is lost or out of date matches no file, and the
 //! file is written again.
@@ -46,7 +46,7 @@ impl Record {
         })
     }
 
-    /// The tracked files by path, as far as the record can be read.
+    /// Returns the tracked files by path, as far as the record can be read.
     pub fn entries(&self) -> HashMap<&OsStr, Entry<'_>> {
         let mut rest = self.checked_out.strip_prefix(HEADER).unwrap_or_default();
         let mut entries = HashMap::new();
@@ -127,7 +127,7 @@ pub fn add_placed<'p>(slot: &Path, paths: impl Iterator<Item = &'p OsStr>) -> io
     list.write_all(&bytes)
 }
 
-/// No program can set a ctime, so any later change to the file gives another fingerprint.
+/// No program can set a ctime, so any later change to the file changes its fingerprint.
 fn fingerprint(file: &TrackedFile, state: &FileState) -> Fingerprint {
     let numbers = [
         state.inode,
@@ -167,7 +167,7 @@ fn split_at_nul(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 mod tests {
     use super::*;
 
-    /// Records a file whose ctime is `offset` seconds off. Says whether it still matches with
+    /// Records a file whose ctime is `offset` seconds off. Returns whether it still matches with
     /// `content` and the very same state, as on a file system with a coarse clock.
     fn matches_with(content: &str, offset: i64) -> bool {
         let slot = tempfile::tempdir().unwrap();

@@ -92,12 +92,13 @@ impl Gates {
         };
         explain(job, report, mutations, comparison.as_ref())?;
         stored::keep_page(job, report, comparison.as_ref())?;
-        let (None, Some(score)) = (mutations.flaw(), mutations.score()) else {
-            return Err(Problem::failed(format!(
-                "there is no result: {}",
-                mutations.flaw().unwrap_or_default()
-            ))
-            .hint("see the tool's output in the log"));
+        let score = match mutations.score() {
+            Some(score) if mutations.flaw().is_none() => score,
+            _ => {
+                let flaw = mutations.flaw().unwrap_or_default();
+                let problem = Problem::failed(format!("there is no result: {flaw}"));
+                return Err(problem.hint("see the tool's output in the log"));
+            }
         };
         job.measure(trend::MUTATION_SCORE, report.whole_score());
         job.measure(trend::LINE_COVERAGE, report.whole_coverage());
