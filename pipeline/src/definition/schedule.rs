@@ -35,7 +35,7 @@ impl Schedule {
         }
     }
 
-    /// Whether `stored` can be trusted as the last run's time. A future time came from a wrong clock.
+    /// Whether `stored` can be trusted as the last run's time. A future one means a wrong clock.
     pub fn may_count_from(stored: Timestamp, now: Timestamp) -> bool {
         stored.duration_since(now) <= CLOCK_TOLERANCE
     }

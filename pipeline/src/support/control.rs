@@ -1,4 +1,4 @@
-//! Tells visible text from a terminal's control characters and escape sequences.
+//! Separates visible text from a terminal's control characters and escape sequences.
 //!
 //! Masking and display share this one definition, so removing a sequence cannot reveal a secret.
 
@@ -10,8 +10,8 @@ const ESCAPE: u8 = 0x1b;
 const DELETE: u8 = 0x7f;
 /// The first byte of U+0080 to U+009F in UTF-8, and of some visible characters.
 const C1_LEAD: u8 = 0xc2;
-/// An escape sequence that has not ended after this many bytes is taken to be ordinary text.
-const LONGEST_SEQUENCE: usize = 4096;
+/// An escape sequence that has not ended after this many bytes is treated as ordinary text.
+const MAX_SEQUENCE_LENGTH: usize = 4096;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -46,7 +46,7 @@ pub fn may_have_controls(bytes: &[u8]) -> bool {
     })
 }
 
-/// The pieces of `text` that are of the `wanted` kinds.
+/// Returns the pieces of `text` that are of the `wanted` kinds.
 pub fn keep_only(text: &str, wanted: &[Kind]) -> String {
     let mut kept = Vec::with_capacity(text.len());
     for (kind, range) in pieces(text.as_bytes()) {
@@ -80,12 +80,12 @@ fn escape_sequence(bytes: &[u8]) -> (Kind, usize) {
     let mut state = State::Escape;
     for (index, &byte) in bytes.iter().enumerate().skip(1) {
         let is_malformed = matches!(byte, b'\n' | b'\r')
-            || index == LONGEST_SEQUENCE
+            || index == MAX_SEQUENCE_LENGTH
             || (!byte.is_ascii() && state != State::OscString);
         if is_malformed {
             return (Kind::Control, 1);
         }
-        // The next sequence starts here. `ESC \`, which ends a string, is one of its own.
+        // The next sequence starts here. `ESC \`, which ends a string, is a separate sequence.
         if byte == ESCAPE {
             return (Kind::Control, index);
         }

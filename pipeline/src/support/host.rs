@@ -1,4 +1,4 @@
-//! What the engine may know of the machine and the person at it. Its caller fills this in.
+//! The process's environment, user and secrets, as the engine's caller provides them.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
@@ -28,15 +28,15 @@ pub type Prompt = fn(question: &str) -> Option<String>;
 #[derive(Clone, Default)]
 pub struct Host {
     pub env: BTreeMap<OsString, OsString>,
-    /// `None` where no one can be asked.
+    /// `None` if there is no one to ask.
     pub prompt: Option<Prompt>,
-    /// Secrets that come before those of the environment. The first of a name counts.
+    /// Secrets that take precedence over the environment. For each name, the first is used.
     pub given: Vec<GivenSecret>,
-    /// The only variables that jobs inherit; `None` for all. A final `*` stands for any ending.
+    /// The variables that jobs inherit, or `None` for all. A trailing `*` matches any suffix.
     pub passed_on: Option<Vec<String>>,
-    /// Who is acting, where that is not the user of this process.
+    /// Who is acting, if that is not the user of this process.
     pub user: Option<String>,
-    /// What the store and all output are masked with.
+    /// The secrets that are masked in the store and in all output.
     pub known_secrets: KnownSecrets,
 }
 
@@ -44,13 +44,13 @@ pub struct Host {
 #[derive(Clone)]
 pub struct GivenSecret {
     pub name: Variable,
-    /// An error where a stored one cannot be opened, which stops only what needs it.
+    /// An error if a stored secret cannot be decrypted. That fails only the jobs that need it.
     pub value: Result<SecretString>,
-    /// The only pipelines that may have it; `None` for all.
+    /// The pipelines that may use it, or `None` for all.
     pub pipelines: Option<Vec<Name>>,
 }
 
-/// What jobs inherit from a server or an agent: where things are, and how to reach the outside.
+/// The variables that jobs inherit from a server or an agent: paths, locale and proxies.
 const ALLOW_LIST: &str = "PATH HOME USER LOGNAME SHELL LANG LC_* TZ TMPDIR XDG_* \
                           SOURCE_DATE_EPOCH SSL_CERT_FILE SSL_CERT_DIR HTTP_PROXY HTTPS_PROXY \
                           NO_PROXY http_proxy https_proxy no_proxy JAVA_HOME MAVEN_OPTS \
@@ -58,7 +58,8 @@ const ALLOW_LIST: &str = "PATH HOME USER LOGNAME SHELL LANG LC_* TZ TMPDIR XDG_*
                           VIRTUAL_ENV NVM_DIR GOPATH GOROOT";
 
 impl Host {
-    /// For a server or an agent: no one can be asked, and jobs inherit the allow-list and `more`.
+    /// Returns a host for a server or an agent. It never prompts, and jobs inherit only the
+    /// variables of the allow-list and `more`.
     #[must_use]
     pub fn unattended(&self, more: &[String]) -> Self {
         let allowed = ALLOW_LIST
@@ -72,7 +73,7 @@ impl Host {
         }
     }
 
-    /// For one action of a server or one job of an agent. The process does not keep its secrets.
+    /// Returns a host for one server action or agent job. Its secrets are dropped with it.
     #[must_use]
     pub fn with_secrets(&self, given: Vec<GivenSecret>) -> Self {
         Self {
@@ -82,7 +83,7 @@ impl Host {
         }
     }
 
-    /// A variable that is set to something.
+    /// Returns a variable's value, unless it is unset, empty or not UTF-8.
     pub fn var(&self, name: &str) -> Option<&str> {
         self.env
             .get(OsStr::new(name))?
@@ -90,7 +91,7 @@ impl Host {
             .filter(|value| !value.is_empty())
     }
 
-    /// The secret in the variable `name`, or in the file that `{name}_FILE` names.
+    /// Returns the secret in the variable `name`, or in the file that `{name}_FILE` names.
     pub fn secret(&self, name: &str) -> Result<Option<SecretString>> {
         if let Some(given) = self.given(name) {
             return given.value.clone().map(Some);
@@ -110,7 +111,7 @@ impl Host {
         Ok(Some(value.into()))
     }
 
-    /// Whether [`secret`](Self::secret) would read a pipe or a device, which gives its text only once.
+    /// Whether [`secret`](Self::secret) would read a pipe or a device, which can be read only once.
     pub(crate) fn is_secret_piped(&self, name: &str) -> bool {
         self.var(&format!("{name}_FILE"))
             .and_then(|file| std::fs::metadata(file).ok())
@@ -122,14 +123,14 @@ impl Host {
     }
 
     pub(crate) fn passes_on(&self, name: &str) -> bool {
-        let fits = |allowed: &String| {
+        let matches = |allowed: &String| {
             allowed
                 .strip_suffix('*')
                 .map_or(allowed == name, |start| name.starts_with(start))
         };
         self.passed_on
             .as_ref()
-            .is_none_or(|allowed| allowed.iter().any(fits))
+            .is_none_or(|allowed| allowed.iter().any(matches))
     }
 
     pub fn ask_secret(&self, what: &str) -> Option<SecretString> {
@@ -138,7 +139,7 @@ impl Host {
         Some(answer.into())
     }
 
-    /// Shipway's folder among the user's lasting data.
+    /// Returns Shipway's folder in the user's data folder.
     pub fn data_folder(&self) -> Result<PathBuf> {
         self.user_folder("XDG_DATA_HOME", ".local/share")
     }
@@ -148,11 +149,11 @@ impl Host {
     }
 
     fn user_folder(&self, variable: &str, in_home: &str) -> Result<PathBuf> {
-        let named = self
+        let configured = self
             .var(variable)
             .map(PathBuf::from)
             .filter(|folder| folder.is_absolute());
-        let folder = named.or_else(|| {
+        let folder = configured.or_else(|| {
             self.var("HOME")
                 .map(|home| PathBuf::from(home).join(in_home))
         });
@@ -174,7 +175,7 @@ fn read_secret_file(name: &str, file: &str) -> Result<String> {
     decode_secret(name, file, &bytes).map_err(|problem| problem.hint(hint))
 }
 
-/// The secret `name`, from the bytes of `file`.
+/// Decodes the secret `name` from the bytes of `file`.
 pub fn decode_secret(name: &str, file: &str, bytes: &[u8]) -> Result<String> {
     let text = Text::decode(file, bytes, None)?;
     if text.is_guessed() {
@@ -183,7 +184,7 @@ pub fn decode_secret(name: &str, file: &str, bytes: &[u8]) -> Result<String> {
         ))
         .hint("save it as UTF-8"));
     }
-    // Editors and `echo` add a line end that is no part of the secret.
+    // Editors and `echo` add a line end that is not part of the secret.
     let value = text.content.strip_suffix('\n').unwrap_or(&text.content);
     let value = value.strip_suffix('\r').unwrap_or(value);
     Ok(value.to_owned())

@@ -1,4 +1,4 @@
-//! Locks between processes. The system releases them when their holder dies, so none goes stale.
+//! File locks between processes. The system releases them when their holder dies.
 
 use std::fs::{File, OpenOptions, TryLockError};
 use std::path::Path;
@@ -11,7 +11,7 @@ use crate::{Context, Result};
 pub struct Lock(File);
 
 impl Lock {
-    /// The lock at `path`, unless someone else has it.
+    /// Takes the exclusive lock at `path`, or returns `None` if someone else has it.
     pub fn try_take(path: &Path) -> Result<Option<Self>> {
         let file = open(path)?;
         match file.try_lock() {
@@ -23,6 +23,7 @@ impl Lock {
         }
     }
 
+    /// Waits for the exclusive lock at `path`.
     pub fn take(path: &Path, cancellation: &CancellationToken) -> Result<Self> {
         loop {
             if let Some(lock) = Self::try_take(path)? {
@@ -32,7 +33,7 @@ impl Lock {
         }
     }
 
-    /// A lock that others can share, and that keeps out only [`take`](Self::take).
+    /// Waits for a shared lock at `path`, which blocks only exclusive locks.
     pub fn share(path: &Path) -> Result<Self> {
         let file = open(path)?;
         file.lock_shared()

@@ -1,4 +1,4 @@
-//! Text that has been checked once, so that it is safe wherever it goes.
+//! Validated strings: names, paths and ids that are checked when they are created.
 
 use std::borrow::{Borrow, Cow};
 use std::fmt;
@@ -82,13 +82,14 @@ checked_text!(
     Name,
     |text| {
         let is_allowed = |c: char| c.is_alphanumeric() || matches!(c, '-' | '_' | '.');
-        let starts_well = text.starts_with(|c: char| c.is_alphanumeric() || c == '_');
-        match text.len() <= 100 && starts_well && text.chars().all(is_allowed) {
-            true => Ok(text),
-            false => Err(format!(
+        let has_valid_start = text.starts_with(|c: char| c.is_alphanumeric() || c == '_');
+        if text.len() <= 100 && has_valid_start && text.chars().all(is_allowed) {
+            Ok(text)
+        } else {
+            Err(format!(
                 "`{text}` is not a valid name; use up to 100 letters, digits, `-`, `_` and `.`, \
                  starting with a letter or digit"
-            )),
+            ))
         }
     }
 );
@@ -98,9 +99,10 @@ checked_text!(
     Variable,
     |text| {
         let is_allowed = |c: char| c.is_ascii_alphanumeric() || c == '_';
-        match text.starts_with(|c: char| !c.is_ascii_digit()) && text.chars().all(is_allowed) {
-            true => Ok(text),
-            false => Err(format!("`{text}` is not a valid variable name; use letters, digits and `_`")),
+        if text.starts_with(|c: char| !c.is_ascii_digit()) && text.chars().all(is_allowed) {
+            Ok(text)
+        } else {
+            Err(format!("`{text}` is not a valid variable name; use letters, digits and `_`"))
         }
     }
 );
@@ -111,7 +113,7 @@ checked_text!(
     |text| {
         let parts: Vec<&str> = text.split('/').filter(|part| !matches!(*part, "" | ".")).collect();
         if text.is_empty() || text.contains('\0') {
-            Err("a path cannot be empty or hold a NUL; write `.` for the workspace itself".to_owned())
+            Err("a path cannot be empty or hold a NUL; write `.` for the workspace itself".into())
         } else if text.starts_with('/') || parts.contains(&"..") {
             Err(format!("`{text}` leads outside the workspace; use a relative path without `..`"))
         } else if parts.is_empty() {
@@ -135,30 +137,28 @@ checked_text!(
 );
 
 checked_text!(
-    /// What identifies a run in any store. Its number does so only in one.
+    /// A run's id, which is the same in every store. Its number may differ between stores.
     RunId,
     |text| hexadecimal(text, 32)
 );
 
 fn hexadecimal(text: String, length: usize) -> Result<String, String> {
-    match text.len() == length
-        && text
-            .bytes()
-            .all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
-    {
-        true => Ok(text),
-        false => Err(format!("`{text}` is not {length} hexadecimal digits")),
+    let is_digit = |byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
+    if text.len() == length && text.bytes().all(is_digit) {
+        Ok(text)
+    } else {
+        Err(format!("`{text}` is not {length} hexadecimal digits"))
     }
 }
 
-/// Whether git accepts `name` as the name of a tag or branch, and cannot take it for an option.
+/// Whether git accepts `name` as the name of a tag or branch, and cannot mistake it for an option.
 pub fn is_ref_name(name: &str) -> bool {
     !name.starts_with('-')
         && !name.contains('\0')
         && git2::Reference::is_valid_name(&format!("refs/tags/{name}"))
 }
 
-/// The form of a name that environment variables use: `my-app` gives `MY_APP`.
+/// Converts a name for use in an environment variable, such as `my-app` to `MY_APP`.
 pub fn to_env_name(name: &str) -> String {
     name.chars()
         .map(|c| {
@@ -182,14 +182,16 @@ impl InnerPath {
 
     #[must_use]
     pub fn join(&self, other: &Self) -> Self {
-        match (self.is_root(), other.is_root()) {
-            (true, _) => other.clone(),
-            (_, true) => self.clone(),
-            _ => Self(format!("{self}/{other}")),
+        if self.is_root() {
+            other.clone()
+        } else if other.is_root() {
+            self.clone()
+        } else {
+            Self(format!("{self}/{other}"))
         }
     }
 
-    /// The rest of this path, if it is `folder` or lies under it.
+    /// Returns this path relative to `folder`, if it is `folder` or is under it.
     pub fn under(&self, folder: &Self) -> Option<Self> {
         if folder.is_root() {
             return Some(self.clone());
@@ -210,6 +212,7 @@ impl InnerPath {
         self.rsplit('/').next().unwrap_or(self)
     }
 
+    /// Returns the file system path of this path under `root`.
     pub fn within(&self, root: &std::path::Path) -> std::path::PathBuf {
         if self.is_root() {
             root.to_owned()
@@ -258,7 +261,7 @@ impl RunId {
     }
 }
 
-/// Text as part of a file name. Different texts give different names.
+/// Converts text to a part of a file name. Different texts get different names.
 pub fn slug(text: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
     if text.len() <= 100 && text.chars().all(is_plain) && !text.starts_with('.') {

@@ -18,7 +18,8 @@ pub fn try_map<'i, T: Sync, R: Send>(
     threads: usize,
     work: impl Fn(&'i T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
-    let (next, has_failed) = (AtomicUsize::new(0), AtomicBool::new(false));
+    let next = AtomicUsize::new(0);
+    let has_failed = AtomicBool::new(false);
     let results = Mutex::new(Vec::with_capacity(items.len()));
     let worker = || {
         while !has_failed.load(Ordering::SeqCst) {

@@ -1,4 +1,4 @@
-//! Reading files as people save them, and writing them back the same way.
+//! Decodes text files in any supported encoding, and writes them back in the same encoding.
 
 use std::collections::HashMap;
 
@@ -6,69 +6,77 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::{Problem, Result};
 
-/// A file's text, with what it takes to write it back as it came.
+/// A file's text, with what is needed to write it back in its original encoding.
 #[derive(Debug, Clone)]
 pub struct Text {
     pub content: String,
     file: String,
     encoding: &'static Encoding,
-    mark: Vec<u8>,
+    bom: Vec<u8>,
     guessed: bool,
-    /// Lines that would not encode as they came: Shift_JIS has several codes for some characters.
-    spellings: HashMap<String, Vec<u8>>,
+    /// The bytes of lines that would encode differently. Shift_JIS has several codes for some
+    /// characters.
+    original_lines: HashMap<String, Vec<u8>>,
 }
 
 impl Text {
-    /// Decodes by the byte-order mark, else as UTF-16 or UTF-8 if it is that, else as `declared`.
+    /// Decodes by the byte-order mark, as UTF-16 or UTF-8 if detected, or else as `declared`.
     ///
-    /// With nothing declared, Windows-1252 is guessed: it gives every byte back unchanged.
+    /// The fallback is Windows-1252, because every byte survives a round trip through it.
     pub fn decode(file: &str, bytes: &[u8], declared: Option<&str>) -> Result<Self> {
         let refuse = |why: String| Problem::usage(format!("{file} {why}")).hint("save it as UTF-8");
         if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
             return Err(refuse("is in UTF-32, which is not supported".to_owned()));
         }
-        let (marked, mark) = Encoding::for_bom(bytes)
-            .map_or((None, 0), |(encoding, length)| (Some(encoding), length));
-        // ISO-2022-JP is ASCII with escapes, and so would pass for UTF-8.
+        let bom = Encoding::for_bom(bytes);
+        let bom_length = bom.map_or(0, |(_, length)| length);
+        // ISO-2022-JP is ASCII with escapes, so it would be accepted as UTF-8.
         let may_be_utf8 = declared.is_none() || !bytes.contains(&0x1b);
-        let known = marked
-            .or_else(|| unmarked_utf16(bytes))
-            .or_else(|| (may_be_utf8 && std::str::from_utf8(bytes).is_ok()).then_some(UTF_8));
-        let declared = declared.filter(|_| known.is_none()).map(|label| {
-            Encoding::for_label(label.as_bytes())
-                .ok_or_else(|| refuse(format!("is said to be in `{label}`, an unknown encoding")))
-        });
-        let chosen = known.or(declared.transpose()?);
+        let chosen = if let Some((encoding, _)) = bom {
+            Some(encoding)
+        } else if let Some(encoding) = unmarked_utf16(bytes) {
+            Some(encoding)
+        } else if may_be_utf8 && std::str::from_utf8(bytes).is_ok() {
+            Some(UTF_8)
+        } else if let Some(label) = declared {
+            let unknown = || refuse(format!("is said to be in `{label}`, an unknown encoding"));
+            Some(Encoding::for_label(label.as_bytes()).ok_or_else(unknown)?)
+        } else {
+            None
+        };
         let encoding = chosen.unwrap_or(WINDOWS_1252);
         let content = encoding
-            .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
+            .decode_without_bom_handling_and_without_replacement(&bytes[bom_length..])
             .ok_or_else(|| refuse(format!("is not valid {}", encoding.name())))?;
-        let mut spellings = HashMap::new();
+        let mut original_lines = HashMap::new();
         if encoding.output_encoding() != UTF_8 && !encoding.is_single_byte() {
             let lines = content
                 .split_inclusive('\n')
                 .zip(bytes.split_inclusive(|&byte| byte == b'\n'));
-            let odd = lines.filter(|(line, bytes)| encoding.encode(line).0 != *bytes);
-            spellings.extend(odd.map(|(line, bytes)| (line.to_owned(), bytes.to_vec())));
+            for (line, original) in lines {
+                if encoding.encode(line).0 != original {
+                    original_lines.insert(line.to_owned(), original.to_vec());
+                }
+            }
         }
         Ok(Self {
-            spellings,
+            original_lines,
             content: content.into_owned(),
             file: file.to_owned(),
             encoding,
-            mark: bytes[..mark].to_vec(),
+            bom: bytes[..bom_length].to_vec(),
             guessed: chosen.is_none(),
         })
     }
 
-    /// Whether the file is in some legacy encoding that nothing names.
+    /// Whether the encoding is the fallback, because it was neither detected nor declared.
     pub fn is_guessed(&self) -> bool {
         self.guessed
     }
 
-    /// `content` in this file's encoding, after its byte-order mark.
+    /// Returns `content` in this file's encoding, after its byte-order mark.
     pub fn encode(&self, content: &str) -> Result<Vec<u8>> {
-        let mut bytes = self.mark.clone();
+        let mut bytes = self.bom.clone();
         if self.encoding == UTF_16LE {
             bytes.extend(content.encode_utf16().flat_map(u16::to_le_bytes));
         } else if self.encoding == UTF_16BE {
@@ -77,23 +85,29 @@ impl Text {
             bytes.extend_from_slice(content.as_bytes());
         } else {
             for line in content.split_inclusive('\n') {
-                match (self.spellings.get(line), self.encoding.encode(line)) {
-                    (Some(original), _) => bytes.extend_from_slice(original),
-                    (None, (encoded, _, false)) => bytes.extend_from_slice(&encoded),
-                    (None, (_, _, true)) => {
-                        let (file, encoding) = (&self.file, self.encoding.name());
-                        let message =
-                            format!("{file} is in {encoding}, which cannot hold the new text");
-                        return Err(Problem::failed(message).hint("save it as UTF-8"));
-                    }
+                if let Some(original) = self.original_lines.get(line) {
+                    bytes.extend_from_slice(original);
+                    continue;
                 }
+                let (encoded, _, has_unmappable) = self.encoding.encode(line);
+                if has_unmappable {
+                    let message = format!(
+                        "{} is in {}, which cannot hold the new text",
+                        self.file,
+                        self.encoding.name()
+                    );
+                    return Err(Problem::failed(message).hint("save it as UTF-8"));
+                }
+                bytes.extend_from_slice(&encoded);
             }
         }
         Ok(bytes)
     }
 }
 
-/// Text files hold no NUL, while UTF-16 has one in every ASCII character.
+/// Detects UTF-16 without a byte-order mark.
+///
+/// Other text files hold no NUL, while UTF-16 has one in every ASCII character.
 pub fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let sample = &bytes[..bytes.len().min(512)];
     let zeros = |side: usize| {
@@ -111,7 +125,7 @@ pub fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// The line, counted from 1, that holds the byte at `offset`.
+/// Returns the line, counted from 1, that holds the byte at `offset`.
 pub fn line_at(text: &str, offset: usize) -> usize {
     text.bytes()
         .take(offset)
@@ -120,12 +134,12 @@ pub fn line_at(text: &str, offset: usize) -> usize {
         + 1
 }
 
-/// Ends a text that was shortened. Masking relies on it to find a secret that the cut divided.
+/// Ends a text that was shortened. Masking relies on it to find a secret that was cut short.
 pub const CUT_MARK: char = '…';
 
-/// The first `most` characters of `text`, marked if there were more.
-pub fn shorten(text: &str, most: usize) -> String {
-    match text.char_indices().nth(most) {
+/// Returns the first `limit` characters of `text`, followed by [`CUT_MARK`] if there were more.
+pub fn shorten(text: &str, limit: usize) -> String {
+    match text.char_indices().nth(limit) {
         Some((end, _)) => format!("{}{CUT_MARK}", &text[..end]),
         None => text.to_owned(),
     }
@@ -136,7 +150,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_encoding_reads_alike_and_is_written_back_as_it_came() {
+    fn every_encoding_decodes_to_the_same_text_and_round_trips() {
         let utf16 =
             |order: fn(u16) -> [u8; 2]| "a: é\n".encode_utf16().flat_map(order).collect::<Vec<_>>();
         for bytes in [

@@ -1,4 +1,4 @@
-//! Files that are whole or absent even after a crash, and leave no temporary file behind.
+//! Atomic file writes. After a crash the file is complete or absent, with no temporary file left.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -8,7 +8,7 @@ use tempfile::NamedTempFile;
 
 use crate::support::process::unix;
 
-/// A file that is being written, readable by its owner alone.
+/// A file that is being written, readable only by its owner.
 pub enum Draft {
     /// The system removes it if the process is killed.
     Unnamed(File),
@@ -17,12 +17,12 @@ pub enum Draft {
 }
 
 impl Draft {
-    /// In the folder of `path`.
+    /// Creates a draft in the folder of `path`.
     pub fn beside(path: &Path) -> io::Result<Self> {
-        Self::within(folder_of(path))
+        Self::in_folder(folder_of(path))
     }
 
-    fn within(folder: &Path) -> io::Result<Self> {
+    fn in_folder(folder: &Path) -> io::Result<Self> {
         match unix::create_unnamed_file(folder) {
             Some(file) => Ok(Self::Unnamed(file)),
             None => NamedTempFile::new_in(folder).map(Self::Named),
@@ -36,11 +36,13 @@ impl Draft {
         }
     }
 
-    /// Puts it at `path`, in place of any file there.
+    /// Moves it to `path`, replacing any file there.
     pub fn replace(self, path: &Path) -> io::Result<()> {
         self.file().sync_all()?;
         match self {
-            Self::Named(named) => drop(named.persist(path)?),
+            Self::Named(named) => {
+                named.persist(path)?;
+            }
             Self::Unnamed(file) => match unix::name_file(&file, path) {
                 // Only a rename replaces a file, so the draft needs a name for a moment.
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
@@ -48,7 +50,7 @@ impl Draft {
                     let named = tempfile::Builder::new().make_in(folder_of(path), name)?;
                     named.persist(path)?;
                 }
-                named => named?,
+                result => result?,
             },
         }
         Ok(())
@@ -57,18 +59,20 @@ impl Draft {
     fn create(self, path: &Path) -> io::Result<()> {
         self.file().sync_all()?;
         match self {
-            Self::Named(named) => drop(named.persist_noclobber(path)?),
+            Self::Named(named) => {
+                named.persist_noclobber(path)?;
+            }
             Self::Unnamed(file) => unix::name_file(&file, path)?,
         }
         Ok(())
     }
 }
 
-/// Creates `path`, readable by its owner alone from the start, or fails with `AlreadyExists`.
+/// Creates `path`, readable only by its owner, or fails with `AlreadyExists`.
 ///
 /// The bytes go to a file in `drafts` first, so that folder must be on the same file system.
 pub fn create(path: &Path, bytes: &[u8], drafts: &Path) -> io::Result<()> {
-    let draft = Draft::within(drafts)?;
+    let draft = Draft::in_folder(drafts)?;
     draft.file().write_all(bytes)?;
     draft.create(path)
 }

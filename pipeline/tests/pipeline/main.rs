@@ -1,4 +1,7 @@
+//! Tests of the pipeline crate's building blocks.
+
 mod masking;
+mod problems;
 mod yaml;
 
 use proptest::test_runner::{Config, RngSeed};
@@ -10,4 +13,3 @@ fn seeded() -> Config {
         ..Config::default()
     }
 }
-mod problems;

@@ -1,3 +1,5 @@
+//! Secrets are masked in every encoding, in text, streams and URLs.
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use proptest::prelude::*;
@@ -53,7 +55,7 @@ fn base64_is_masked_wherever_its_lines_are_wrapped() {
             .map(String::from_utf8_lossy)
             .collect();
         let left = masked(&[&secret], &lines.join("\n")).replace(['A', '*', '=', '\n'], "");
-        // Beyond its first 256 characters, a secret is taken to start near the start of a line.
+        // Beyond its first 256 characters, a secret is assumed to start near the start of a line.
         assert!(
             left.len() <= 2 || (length == 200 && before > 2),
             "{length} after {before}: {left}"
@@ -92,7 +94,8 @@ fn the_short_lines_of_a_secret_do_not_ruin_the_log() {
 
 #[test]
 fn output_that_cannot_begin_a_secret_is_not_held_back() {
-    let (masker, mut out) = (Masker::new([SECRET]).unwrap(), Vec::new());
+    let masker = Masker::new([SECRET]).unwrap();
+    let mut out = Vec::new();
     masker.stream().push(b"working... p@", &mut out);
     assert_eq!(out, b"working... ");
 }
@@ -110,10 +113,16 @@ proptest! {
     #![proptest_config(crate::seeded())]
 
     #[test]
-    fn a_stream_is_masked_alike_however_it_is_cut(secrets in prop::collection::vec("[abc]{2,6}", 1..4), chunks in prop::collection::vec("[abc ]{0,7}", 0..12)) {
+    fn masking_a_stream_does_not_depend_on_its_chunks(
+        secrets in prop::collection::vec("[abc]{2,6}", 1..4),
+        chunks in prop::collection::vec("[abc ]{0,7}", 0..12),
+    ) {
         let masker = Masker::new(secrets.iter().map(String::as_str)).unwrap();
-        let (mut stream, mut out) = (masker.stream(), Vec::new());
-        chunks.iter().for_each(|chunk| stream.push(chunk.as_bytes(), &mut out));
+        let mut stream = masker.stream();
+        let mut out = Vec::new();
+        for chunk in &chunks {
+            stream.push(chunk.as_bytes(), &mut out);
+        }
         stream.finish(&mut out);
         let out = String::from_utf8(out).unwrap();
         prop_assert_eq!(&out, &masker.text(&chunks.concat()));
@@ -126,13 +135,17 @@ proptest! {
     #![proptest_config(crate::seeded())]
 
     #[test]
-    fn blotting_keeps_offsets_and_hides_alike_however_the_bytes_are_cut(secrets in prop::collection::vec("[abc]{2,6}", 1..4), chunks in prop::collection::vec("[abc ]{0,7}", 0..12)) {
+    fn redacting_keeps_offsets_and_does_not_depend_on_chunks(
+        secrets in prop::collection::vec("[abc]{2,6}", 1..4),
+        chunks in prop::collection::vec("[abc ]{0,7}", 0..12),
+    ) {
         let masker = Masker::new(secrets.iter().map(String::as_str)).unwrap();
-        let (mut out, mut held) = (Vec::new(), Vec::new());
+        let mut out = Vec::new();
+        let mut held = Vec::new();
         for (index, chunk) in chunks.iter().enumerate() {
             held.extend(chunk.as_bytes());
-            let settled = masker.redact(&mut held, index + 1 == chunks.len());
-            out.extend(held.drain(..settled));
+            let final_length = masker.redact(&mut held, index + 1 == chunks.len());
+            out.extend(held.drain(..final_length));
         }
         let mut whole = chunks.concat().into_bytes();
         masker.redact(&mut whole, true);
@@ -235,7 +248,7 @@ fn a_url_is_the_same_however_its_credentials_were_masked() {
 }
 
 #[test]
-fn a_repository_keeps_the_identity_that_stores_know_it_by() {
+fn a_repository_keeps_the_identity_that_existing_stores_use() {
     assert_eq!(
         repository_identity("https://a-long-name-of-a-user:pw@e.org/a?token=b"),
         "https://a-long-name-of-a-user:********@e.org/a?token=b"
@@ -295,18 +308,18 @@ proptest! {
         let mut stream = masker.stream();
         let mut streamed = Vec::new();
         let mut held = Vec::new();
-        let mut blotted = Vec::new();
+        let mut redacted = Vec::new();
         for chunk in text.as_bytes().chunks(chunk_size) {
             stream.push(chunk, &mut streamed);
             held.extend(chunk);
-            let settled = masker.redact(&mut held, false);
-            blotted.extend(held.drain(..settled));
+            let final_length = masker.redact(&mut held, false);
+            redacted.extend(held.drain(..final_length));
         }
         stream.finish(&mut streamed);
         masker.redact(&mut held, true);
-        blotted.extend(held);
+        redacted.extend(held);
 
-        for output in [streamed, blotted] {
+        for output in [streamed, redacted] {
             let output = String::from_utf8(output).unwrap();
             prop_assert!(!output.contains(&secret));
             prop_assert!(!keep_only(&output, &[Kind::Text]).contains(&secret), "{output:?}");

@@ -1,3 +1,5 @@
+//! YAML is read exactly as typed, with positions in errors and with limits on its size.
+
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;
@@ -33,7 +35,7 @@ fn own_keys_win_over_merged_ones_and_earlier_merges_over_later() {
 }
 
 #[test]
-fn a_duplicate_key_gives_both_lines() {
+fn a_duplicate_key_is_reported_with_both_lines() {
     assert_eq!(
         error("jobs:\n  a: 1\n  b: 2\n  a: 3\n"),
         "f:4:3: duplicate key `a`: it is on line 2 and on line 4"
@@ -46,7 +48,7 @@ fn a_command_that_starts_with_a_tag_is_not_silently_changed() {
 }
 
 #[test]
-fn deep_nesting_is_refused_also_when_it_is_built_from_aliases() {
+fn deep_nesting_is_refused_even_when_it_is_built_from_aliases() {
     assert!(error(&"- ".repeat(100_000)).contains("limit of 64 levels"));
     assert!(parse(&"[".repeat(500_000)).is_err());
     let chain: String = (1..100)
@@ -78,11 +80,14 @@ proptest! {
 
     #[test]
     fn quoted_text_reads_back_as_it_was(text in "[ -~é\n\t]{0,20}") {
-        prop_assert_eq!(env(&format!("env:\n  A: {}\n", quoted(&text))), [format!("A={text}")]);
+        let document = format!("env:\n  A: {}\n", quoted(&text));
+        prop_assert_eq!(env(&document), [format!("A={text}")]);
     }
 
     #[test]
-    fn any_text_parses_or_gives_an_error_with_a_position(text in "([-a:?,\\[\\]{}&*!|>'\"# \n]|<<|: |\n  ){0,30}") {
+    fn any_text_parses_or_fails_with_a_position(
+        text in "([-a:?,\\[\\]{}&*!|>'\"# \n]|<<|: |\n  ){0,30}",
+    ) {
         if let Err(error) = parse(&text) {
             prop_assert!(error.in_file("f").location.is_some());
         }

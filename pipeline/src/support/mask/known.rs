@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use super::{MASK, Maskable, Masker, without_url_credentials};
+use super::masker::{MASK, Masker};
+use super::urls::without_url_credentials;
 use crate::Result;
 use crate::support::parallel::locked;
 
@@ -23,6 +24,11 @@ struct State {
     long: Option<Arc<Masker>>,
 }
 
+/// A value with text that may hold a secret.
+pub trait Maskable {
+    fn mask(&mut self, secrets: &KnownSecrets);
+}
+
 impl KnownSecrets {
     pub fn add(&self, value: &str) {
         let mut state = locked(&self.0);
@@ -32,24 +38,24 @@ impl KnownSecrets {
         }
     }
 
-    /// Masks all the secrets that are known now.
+    /// Returns a masker for all the secrets that are known so far.
     pub fn masker(&self) -> Result<Arc<Masker>> {
         let state = &mut *locked(&self.0);
         cached(&mut state.all, &state.values, 0)
     }
 
-    /// Masks only those of [`LONG_SECRET`] bytes or more, which is safe in output of any format.
+    /// Returns a masker for secrets of at least [`LONG_SECRET`] bytes, which is safe in any format.
     pub fn long_masker(&self) -> Result<Arc<Masker>> {
         let state = &mut *locked(&self.0);
         cached(&mut state.long, &state.values, LONG_SECRET)
     }
 
-    /// Text that only people read, without any secret or credential of a URL.
+    /// Masks all secrets and URL credentials, for text that only people read.
     pub fn mask_text(&self, text: &str) -> String {
         without_url_credentials(&mask_with(self.masker(), text))
     }
 
-    /// Text that programs may read too, without the long secrets.
+    /// Masks only the long secrets, for text that programs may read too.
     pub fn mask_long(&self, text: &str) -> String {
         mask_with(self.long_masker(), text)
     }
@@ -67,16 +73,16 @@ impl KnownSecrets {
 fn cached(
     slot: &mut Option<Arc<Masker>>,
     values: &BTreeSet<String>,
-    shortest: usize,
+    min_length: usize,
 ) -> Result<Arc<Masker>> {
     if let Some(masker) = slot {
         return Ok(masker.clone());
     }
-    let masker = Masker::of_at_least(shortest, values.iter().map(String::as_str))?;
+    let masker = Masker::with_min_length(min_length, values.iter().map(String::as_str))?;
     Ok(slot.insert(Arc::new(masker)).clone())
 }
 
-/// Without a masker, nothing is shown.
+/// If the masker could not be built, the whole text is masked.
 fn mask_with(masker: Result<Arc<Masker>>, text: &str) -> String {
     masker.map_or_else(|_| MASK.to_owned(), |masker| masker.text(text))
 }

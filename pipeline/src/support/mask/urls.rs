@@ -1,8 +1,8 @@
-//! The credentials in URLs, which are recognised by their place and need not be known secrets.
+//! Masks credentials in URLs. They are recognised by position, so they need not be known secrets.
 
 use std::ops::Range;
 
-use super::MASK;
+use super::masker::MASK;
 
 /// A user name of this length or more may be a token.
 const LONG_USER_NAME: usize = 16;
@@ -19,12 +19,13 @@ const SECRET_PARAMETERS: [&str; 8] = [
     "-key",
 ];
 
-/// `text` with the credentials in its URLs masked.
+/// Returns `text` with the credentials in its URLs masked.
 pub fn without_url_credentials(text: &str) -> String {
     replace(text, credential_ranges(text))
 }
 
-/// The part of `url` that is certainly secret. A user name may be that of a team, and be in paths.
+/// Returns the part of `url` that is certainly secret. An ordinary user name is not, since it may
+/// also appear in paths.
 pub fn url_password(url: &str) -> Option<&str> {
     let (_, rest) = url.split_once("://")?;
     let (user, password) = user_info(rest)?.split_once(':')?;
@@ -51,7 +52,7 @@ fn is_placeholder(password: &str) -> bool {
     password.starts_with("x-") && password.len() < LONG_USER_NAME
 }
 
-/// `url` with only its password masked, or its user name if there is no password.
+/// Returns `url` with only its password masked, or its user name if there is no password.
 ///
 /// Stores identify a repository by this text, so the result must never change.
 pub fn repository_identity(url: &str) -> String {
@@ -88,23 +89,21 @@ fn credential_ranges(text: &str) -> Vec<Range<usize>> {
         let start = at + "://".len();
         let rest = &text[start..separators.peek().map_or(text.len(), |next| *next)];
         let is_ssh = text[..at].ends_with("ssh");
-        let found = secret_user_info(rest, is_ssh).into_iter();
-        ranges.extend(
-            found
-                .chain(secret_parameters(rest))
-                .map(|range| start + range.start..start + range.end),
-        );
+        let in_user_info = secret_user_info(rest, is_ssh);
+        for range in in_user_info.into_iter().chain(secret_parameters(rest)) {
+            ranges.push(start + range.start..start + range.end);
+        }
     }
     ranges
 }
 
-/// What stands before the `@` of a URL. `rest` is the text after its `://`.
+/// Returns the text before the `@` of a URL. `rest` is the text after its `://`.
 fn user_info(rest: &str) -> Option<&str> {
     let authority = rest.split(|c: char| c == '/' || c.is_whitespace()).next()?;
     Some(&authority[..authority.rfind('@')?])
 }
 
-/// The same for a password with a `/` that should have been encoded, such as one in base64.
+/// Like [`user_info`], for a password with an unencoded `/`, such as one in base64.
 fn user_info_with_slash(rest: &str) -> Option<&str> {
     let url = until_end_of_url(rest);
     let (_, port) = url.split('/').next()?.split_once(':')?;

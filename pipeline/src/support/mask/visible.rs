@@ -11,7 +11,7 @@ pub struct Visible {
 }
 
 impl Visible {
-    /// `None` if it would be the same as `original`.
+    /// Returns `None` if it would be the same as `original`.
     pub fn of(original: &[u8]) -> Option<Self> {
         if !control::may_have_controls(original) {
             return None;
@@ -34,7 +34,7 @@ impl Visible {
         (visible.bytes.len() < original.len()).then_some(visible)
     }
 
-    /// Where the byte at `position` is in the original.
+    /// Returns the offset in the original of the byte at `position`.
     pub fn origin(&self, position: usize) -> usize {
         if position == self.bytes.len() {
             return self.end;

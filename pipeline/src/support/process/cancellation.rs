@@ -1,3 +1,5 @@
+//! Cancellation and timeouts for blocking work.
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -9,11 +11,12 @@ use crate::{Problem, Result};
 pub struct CancellationToken {
     own: Arc<AtomicBool>,
     inherited: Vec<Arc<AtomicBool>>,
+    /// When it times out, and the timeout to report.
     deadline: Option<(Instant, Duration)>,
 }
 
 impl CancellationToken {
-    /// Cancelled once `flag` is set, as a signal handler can do.
+    /// Returns a token that is cancelled when `flag` is set, for example by a signal handler.
     pub fn on(flag: Arc<AtomicBool>) -> Self {
         Self {
             own: flag,
@@ -22,11 +25,12 @@ impl CancellationToken {
         }
     }
 
+    /// Returns a token that only [`Self::cancel`] cancels.
     pub fn never() -> Self {
         Self::on(Arc::default())
     }
 
-    /// Stops when this one does, and can be cancelled by itself.
+    /// Returns a token that is cancelled with this one. Cancelling it does not affect this one.
     #[must_use]
     pub fn child(&self) -> Self {
         let inherited = self.inherited.iter().chain([&self.own]).cloned().collect();
@@ -37,7 +41,7 @@ impl CancellationToken {
         }
     }
 
-    /// Also stops when `limit` has passed from now.
+    /// Returns a copy that also times out after `limit`. An earlier deadline still applies.
     #[must_use]
     pub fn within(&self, limit: Duration) -> Self {
         let deadline = (Instant::now() + limit, limit);
@@ -61,18 +65,21 @@ impl CancellationToken {
             .any(|flag| flag.load(Ordering::SeqCst))
     }
 
+    /// Fails if the token is cancelled or has timed out.
     pub fn check(&self) -> Result<()> {
-        match self.deadline {
-            _ if self.is_cancelled() => Err(Problem::cancelled()),
-            Some((deadline, limit)) if Instant::now() >= deadline => Err(Problem::failed(format!(
-                "timed out after {}",
-                humantime::format_duration(limit)
-            ))),
-            _ => Ok(()),
+        if self.is_cancelled() {
+            return Err(Problem::cancelled());
         }
+        if let Some((deadline, limit)) = self.deadline
+            && Instant::now() >= deadline
+        {
+            let limit = humantime::format_duration(limit);
+            return Err(Problem::failed(format!("timed out after {limit}")));
+        }
+        Ok(())
     }
 
-    /// Waits for `pause`, or until stopped.
+    /// Waits for `pause`. Fails as soon as the token is cancelled or times out.
     pub fn sleep(&self, pause: Duration) -> Result<()> {
         let until = Instant::now() + pause;
         loop {

@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::io::{self, PipeReader, PipeWriter, Read};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use super::unix::{self, Guard};
 use super::{CancellationToken, Program};
 use crate::{Context, Problem, Result};
 
-/// How long processes get to end by themselves after being asked to.
-const GRACE: Duration = Duration::from_secs(5);
-const BUFFER: usize = 256 << 10;
-const TICK: Duration = Duration::from_millis(50);
+/// How long processes get to exit after SIGTERM, before they are killed.
+const GRACE_PERIOD: Duration = Duration::from_secs(5);
+const BUFFER_SIZE: usize = 256 << 10;
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
@@ -35,9 +35,9 @@ type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Processes that end together: on `close`, on drop, or when Shipway itself dies.
 #[derive(Default)]
-pub struct Group(Option<Members>);
+pub struct Group(Option<ActiveGroup>);
 
-struct Members {
+struct ActiveGroup {
     guard: Guard,
     output: Output,
     writer: PipeWriter,
@@ -49,7 +49,7 @@ struct Output {
 }
 
 impl Group {
-    /// Runs a program to its end. What it leaves in the background goes on until `close`.
+    /// Runs a program until it exits. Its background processes keep running until `close`.
     pub fn run(
         &mut self,
         program: &Program,
@@ -59,59 +59,67 @@ impl Group {
         sink: Sink,
     ) -> Result<Ending> {
         cancellation.check()?;
-        let mut members = match self.0.take() {
-            Some(members) => members,
-            None => Members::new().cannot("start a process group")?,
+        let mut group = match self.0.take() {
+            Some(group) => group,
+            None => ActiveGroup::new().cannot("start a process group")?,
         };
         let direct = program
             .without_shell(dir, env)
-            .and_then(|direct| members.spawn(&direct, dir, env).ok());
-        // Whatever goes wrong there, the shell says so in its own way.
-        let mut child = direct.map_or_else(|| members.spawn(program, dir, env), Ok)?;
-        let ended = unix::end_of(&child).cannot("watch a process")?;
+            .and_then(|direct| group.spawn(&direct, dir, env).ok());
+        // If that fails, the shell is used, so that the user gets the shell's usual error.
+        let mut child = match direct {
+            Some(child) => child,
+            None => group.spawn(program, dir, env)?,
+        };
+        let exit_signal = unix::watch_exit(&child).cannot("watch a process")?;
         loop {
-            let [has_output, has_ended] =
-                unix::readable([&members.output.pipe, &ended], TICK).cannot("watch a process")?;
-            if has_ended {
+            let [has_output, has_exited] =
+                unix::readable([&group.output.pipe, &exit_signal], POLL_INTERVAL)
+                    .cannot("watch a process")?;
+            if has_exited {
                 break;
             }
-            if has_output {
-                members
-                    .output
-                    .pass_on(usize::MAX, sink)
-                    .inspect_err(|_| drop((child.kill(), child.wait())))?;
+            if has_output && let Err(problem) = group.output.forward(usize::MAX, sink) {
+                kill_and_reap(&mut child);
+                return Err(problem);
             }
             if let Err(reason) = cancellation.check() {
-                members.end(sink)?;
-                let _ = (child.kill(), child.wait());
+                group.terminate(GRACE_PERIOD, sink)?;
+                kill_and_reap(&mut child);
                 return Err(reason);
             }
         }
-        members.output.drain(sink)?;
-        self.0 = Some(members);
+        group.output.drain(sink)?;
+        self.0 = Some(group);
         let status = child.wait().cannot("wait for a process")?;
         Ok(status
             .code()
             .map_or_else(|| Ending::Signal(unix::signal_of(status)), Ending::Code))
     }
 
-    /// Ends whatever is still running, gently and then by force.
+    /// Terminates the processes that are still running, and kills them after a second.
     pub fn close(&mut self, sink: Sink) -> Result<()> {
-        self.0.take().map_or(Ok(()), |members| {
-            members.end_within(Duration::from_secs(1), sink)
-        })
+        match self.0.take() {
+            Some(group) => group.terminate(Duration::from_secs(1), sink),
+            None => Ok(()),
+        }
     }
 }
 
-impl Members {
+fn kill_and_reap(child: &mut Child) {
+    let _ = child.kill();
+    let _ = child.wait();
+}
+
+impl ActiveGroup {
     fn new() -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
-        unix::widen(&pipe, BUFFER);
+        unix::set_pipe_capacity(&pipe, BUFFER_SIZE);
         Ok(Self {
             guard: Guard::new()?,
             output: Output {
                 pipe,
-                buffer: vec![0; BUFFER],
+                buffer: vec![0; BUFFER_SIZE],
             },
             writer,
         })
@@ -122,7 +130,7 @@ impl Members {
         program: &Program,
         dir: &Path,
         env: &BTreeMap<OsString, OsString>,
-    ) -> Result<std::process::Child> {
+    ) -> Result<Child> {
         let (name, arguments): (&str, Vec<&str>) = match program {
             Program::Script(script) => ("/bin/sh", vec!["-e", "-c", "--", script]),
             Program::Arguments(all) => (
@@ -130,7 +138,7 @@ impl Members {
                 all.iter().skip(1).map(|argument| &**argument).collect(),
             ),
         };
-        // A relative program is meant from the step's folder, which platforms do not agree on.
+        // Platforms differ in how they resolve a relative program, so it is joined to `dir` here.
         let mut command = if name.contains('/') {
             Command::new(dir.join(name))
         } else {
@@ -144,7 +152,7 @@ impl Members {
             .stdin(Stdio::null());
         command.stdout(self.writer.try_clone().cannot("open a pipe")?);
         command.stderr(self.writer.try_clone().cannot("open a pipe")?);
-        self.guard.admit(&mut command);
+        self.guard.add(&mut command);
         command.spawn().map_err(|error| {
             let hint = match error.kind() {
                 io::ErrorKind::ArgumentListTooLong => {
@@ -152,27 +160,26 @@ impl Members {
                 }
                 _ => "check that it is installed or committed, executable, and on the PATH",
             };
-            Problem::failed(format!("cannot start `{name}`: {error}")).hint(hint)
+            Problem::failed(format!("cannot start `{name}`: {error}"))
+                .hint(hint)
+                .caused_by(error)
         })
     }
 
-    fn end(self, sink: Sink) -> Result<()> {
-        self.end_within(GRACE, sink)
-    }
-
-    fn end_within(self, grace: Duration, sink: Sink) -> Result<()> {
+    /// Sends SIGTERM, and then SIGKILL once the processes have exited or `grace` has passed.
+    fn terminate(self, grace: Duration, sink: Sink) -> Result<()> {
         let Self {
             guard,
             mut output,
             writer,
         } = self;
         drop(writer);
-        guard.ask_to_end();
+        guard.terminate();
         let deadline = Instant::now() + grace;
         // The pipe closes when the last process that could write to it has gone.
         while let Some(left) = deadline.checked_duration_since(Instant::now()) {
             let [is_ready] = unix::readable([&output.pipe], left).cannot("watch a process")?;
-            if is_ready && output.pass_on(usize::MAX, sink)? == 0 {
+            if is_ready && output.forward(usize::MAX, sink)? == 0 {
                 break;
             }
         }
@@ -182,7 +189,8 @@ impl Members {
 }
 
 impl Output {
-    fn pass_on(&mut self, limit: usize, sink: Sink) -> Result<usize> {
+    /// Reads once, up to `limit` bytes, and sends them to `sink`. Returns their number.
+    fn forward(&mut self, limit: usize, sink: Sink) -> Result<usize> {
         let room = self.buffer.len().min(limit);
         let length = self
             .pipe
@@ -192,11 +200,11 @@ impl Output {
         Ok(length)
     }
 
-    /// Takes what has been written so far, and no more: a background process may never stop.
+    /// Forwards only what has been written so far, since a background process may never stop.
     fn drain(&mut self, sink: Sink) -> Result<()> {
         let mut left = unix::unread_bytes(&self.pipe).cannot("read a process's output")? as usize;
         while left > 0 {
-            left -= self.pass_on(left, sink)?.clamp(1, left);
+            left -= self.forward(left, sink)?.clamp(1, left);
         }
         Ok(())
     }

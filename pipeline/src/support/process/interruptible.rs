@@ -7,10 +7,11 @@ use std::time::Duration;
 use super::CancellationToken;
 use crate::{Context, Result};
 
-const POLL: Duration = Duration::from_millis(100);
-const CHUNK: usize = 256 << 10;
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+const CHUNK_SIZE: usize = 256 << 10;
 
-/// Gives the result of `work`, or an error as soon as `cancellation` does. `work` is then left to end by itself.
+/// Runs `work` on a new thread and returns its result. If `cancellation` fails first, this returns
+/// that error and leaves the thread running.
 ///
 /// `on_tick` is called about ten times a second, and once at the end.
 pub fn interruptible<T: Send + 'static>(
@@ -21,7 +22,9 @@ pub fn interruptible<T: Send + 'static>(
     cancellation.check()?;
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new()
-        .spawn(move || drop(sender.send(work())))
+        .spawn(move || {
+            let _ = sender.send(work());
+        })
         .cannot("start a thread")?;
     receive(&receiver, cancellation, on_tick)
 }
@@ -32,7 +35,7 @@ fn receive<T>(
     on_tick: impl Fn(),
 ) -> Result<T> {
     loop {
-        let received = receiver.recv_timeout(POLL);
+        let received = receiver.recv_timeout(POLL_INTERVAL);
         on_tick();
         match received {
             Err(RecvTimeoutError::Timeout) => cancellation.check()?,
@@ -41,7 +44,7 @@ fn receive<T>(
     }
 }
 
-/// A reader that fails once it is stopped, or when its source has been silent for too long.
+/// A reader that fails when it is cancelled, or when its source has been silent for too long.
 pub struct InterruptibleReader {
     /// An empty chunk marks the end.
     chunks: Receiver<io::Result<Vec<u8>>>,
@@ -59,7 +62,7 @@ impl InterruptibleReader {
     ) -> io::Result<Self> {
         let (sender, chunks) = mpsc::sync_channel(2);
         std::thread::Builder::new().spawn(move || {
-            let mut buffer = vec![0; CHUNK];
+            let mut buffer = vec![0; CHUNK_SIZE];
             loop {
                 let chunk = match source.read(&mut buffer) {
                     Err(error) if error.kind() == ErrorKind::Interrupted => continue,
@@ -87,7 +90,7 @@ impl Read for InterruptibleReader {
         if length > 0 || buffer.is_empty() || self.has_ended {
             return Ok(length);
         }
-        // A source that trickles never makes `receive` wait long enough to check.
+        // A slow but steady source never makes `receive` wait long enough to check.
         self.cancellation.check().map_err(io::Error::other)?;
         let cancellation = self.cancellation.within(self.read_timeout);
         let chunk = receive(&self.chunks, &cancellation, || {}).map_err(io::Error::other)??;
@@ -105,7 +108,7 @@ mod tests {
 
     #[test]
     fn all_of_the_source_arrives_in_order() {
-        let bytes: Vec<u8> = (0..3 * CHUNK + 7)
+        let bytes: Vec<u8> = (0..3 * CHUNK_SIZE + 7)
             .map(|index| (index % 251) as u8)
             .collect();
         let source = Cursor::new(bytes.clone());
@@ -120,14 +123,14 @@ mod tests {
     fn a_silent_source_times_out() {
         let (source, _writer) = io::pipe().unwrap();
         let mut reader =
-            InterruptibleReader::new(source, CancellationToken::never(), POLL).unwrap();
+            InterruptibleReader::new(source, CancellationToken::never(), POLL_INTERVAL).unwrap();
         let error = reader.read(&mut [0]).unwrap_err();
         assert_eq!(error.to_string(), "timed out after 100ms");
     }
 
     #[test]
     fn a_source_that_never_pauses_is_stopped_too() {
-        let cancellation = CancellationToken::never().within(POLL);
+        let cancellation = CancellationToken::never().within(POLL_INTERVAL);
         let mut reader = InterruptibleReader::new(io::repeat(0), cancellation, HOUR).unwrap();
         assert!(io::copy(&mut reader, &mut io::sink()).is_err());
     }

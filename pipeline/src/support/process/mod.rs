@@ -1,4 +1,4 @@
-//! All running of other programs.
+//! Runs other programs, and cancels work.
 
 mod cancellation;
 mod group;

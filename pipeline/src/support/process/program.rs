@@ -1,4 +1,4 @@
-//! What a step runs.
+//! The script or command that a step runs.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
@@ -6,8 +6,8 @@ use std::path::Path;
 
 use super::unix;
 
-/// What a shell does itself, and perhaps otherwise than a program of the same name.
-const SHELLS_OWN: &str = ". : alias bg break case cd chdir command continue do done echo elif \
+/// Builtins and keywords, which may behave differently from programs of the same name.
+const SHELL_BUILTINS: &str = ". : alias bg break case cd chdir command continue do done echo elif \
                           else esac eval exec exit export false fc fg fi for function getopts \
                           hash if in jobs kill local printf pwd read readonly return select set \
                           shift source test then time times trap true type ulimit umask unalias \
@@ -22,7 +22,8 @@ pub enum Program {
 }
 
 impl Program {
-    /// A script of plain words as the one program that the shell would start, which spares starting the shell.
+    /// Converts a script of plain words to the program that the shell would start, which saves
+    /// starting the shell. Returns `None` for any other script.
     pub(super) fn without_shell(
         &self,
         dir: &Path,
@@ -32,17 +33,16 @@ impl Program {
             return None;
         };
         let is_plain = |c: char| c.is_ascii_alphanumeric() || " -_./:=,+@".contains(c);
-        let words = script.strip_suffix('\n').unwrap_or(script);
-        let mut words: Vec<String> = words
-            .chars()
-            .all(is_plain)
-            .then_some(words)?
-            .split_whitespace()
-            .map(str::to_owned)
-            .collect();
-        let name = words.first().filter(|name| {
-            !name.contains('=') && !SHELLS_OWN.split_whitespace().any(|own| own == *name)
-        })?;
+        let line = script.strip_suffix('\n').unwrap_or(script);
+        if !line.chars().all(is_plain) {
+            return None;
+        }
+        let mut words: Vec<String> = line.split_whitespace().map(str::to_owned).collect();
+        let name = words.first()?;
+        let is_builtin = SHELL_BUILTINS.split_whitespace().any(|word| word == name);
+        if is_builtin || name.contains('=') {
+            return None;
+        }
         if !name.contains('/') {
             let found = std::env::split_paths(env.get(OsStr::new("PATH"))?)
                 .map(|folder| dir.join(folder).join(name))
@@ -58,7 +58,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_plain_words_that_name_a_program_go_without_a_shell() {
+    fn only_plain_words_that_name_a_program_run_without_a_shell() {
         let direct = |script: &str| {
             Program::Script(script.to_owned()).without_shell(
                 Path::new("/"),

@@ -23,6 +23,7 @@ pub struct Output {
 }
 
 impl Output {
+    /// Returns the standard output without its trailing newlines.
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.stdout)
             .trim_end_matches('\n')
@@ -71,7 +72,8 @@ impl Tool {
         self
     }
 
-    /// Gives it a process group that ends with it, or with Shipway. It then cannot prompt.
+    /// Runs it in its own process group, which is killed when it or Shipway exits. It then cannot
+    /// prompt on the terminal.
     #[must_use]
     pub fn guarded(mut self, is_guarded: bool) -> Self {
         self.is_guarded = is_guarded;
@@ -82,6 +84,7 @@ impl Tool {
         self.run(None)
     }
 
+    /// Like [`Self::output`], with `input` as its standard input.
     pub fn output_for(self, input: &mut (dyn Read + Send)) -> Result<Output> {
         self.run(Some(input))
     }
@@ -101,18 +104,20 @@ impl Tool {
             Stdio::null()
         });
         command.stdout(stdout_writer).stderr(stderr_writer);
-        let guard = is_guarded
-            .then(Guard::new)
-            .transpose()
-            .cannot("start a process group")?;
+        let guard = if is_guarded {
+            Some(Guard::new().cannot("start a process group")?)
+        } else {
+            None
+        };
         if let Some(guard) = &guard {
-            guard.admit(&mut command);
+            guard.add(&mut command);
         }
         let spawned = command.spawn();
+        // Closes this process's ends of the pipes for writing, so that reading can finish.
         drop(command);
         let mut child = spawned.map_err(|error| spawn_failure(&name, error))?;
         std::thread::scope(|scope| {
-            let feeder = input
+            let writer_thread = input
                 .zip(child.stdin.take())
                 .map(|(input, mut stdin)| scope.spawn(move || io::copy(input, &mut stdin)));
             let collected = collect(&mut stdout, &mut stderr, &cancellation, || {
@@ -124,12 +129,12 @@ impl Tool {
             }
             let status = child.wait().cannot(format_args!("wait for {name}"))?;
             let (stdout, mut errors) = collected?;
-            take_unread(&mut stderr, &mut errors).cannot(format_args!("read from {name}"))?;
-            if let Some(Ok(fed)) = feeder
-                .map(|feeder| feeder.join())
-                .filter(|_| status.success())
+            read_available(&mut stderr, &mut errors).cannot(format_args!("read from {name}"))?;
+            // A program that fails may not read all its input, which is not the error to report.
+            if let Some(Ok(copied)) = writer_thread.map(|writer_thread| writer_thread.join())
+                && status.success()
             {
-                fed.cannot(format_args!("write to {name}"))?;
+                copied.cannot(format_args!("write to {name}"))?;
             }
             Ok(Output {
                 succeeded: status.success(),
@@ -151,39 +156,45 @@ fn spawn_failure(name: &str, error: io::Error) -> Problem {
     }
 }
 
-/// Reads until both pipes close or the program ends: a daemon that it started may keep one open.
+/// Reads until both pipes close or the program exits, since a daemon may keep one open.
 fn collect(
     stdout: &mut PipeReader,
     stderr: &mut PipeReader,
     cancellation: &CancellationToken,
-    mut has_ended: impl FnMut() -> bool,
+    mut has_exited: impl FnMut() -> bool,
 ) -> Result<(Vec<u8>, Vec<u8>)> {
-    const TICK: Duration = Duration::from_millis(50);
-    let (mut output, mut errors) = (Vec::new(), Vec::new());
-    let (mut output_open, mut errors_open) = (true, true);
+    const POLL_INTERVAL: Duration = Duration::from_millis(50);
+    let mut output = Vec::new();
+    let mut errors = Vec::new();
+    let mut output_open = true;
+    let mut errors_open = true;
     while output_open || errors_open {
         cancellation.check()?;
         let ready = match (output_open, errors_open) {
-            (true, true) => unix::readable([&*stdout, &*stderr], TICK),
-            (true, false) => unix::readable([&*stdout], TICK).map(|[ready]| [ready, false]),
-            _ => unix::readable([&*stderr], TICK).map(|[ready]| [false, ready]),
+            (true, true) => unix::readable([&*stdout, &*stderr], POLL_INTERVAL),
+            (true, false) => {
+                unix::readable([&*stdout], POLL_INTERVAL).map(|[ready]| [ready, false])
+            }
+            _ => unix::readable([&*stderr], POLL_INTERVAL).map(|[ready]| [false, ready]),
         };
         let [has_output, has_errors] = ready.cannot("watch a process")?;
         if has_output {
-            output_open = take_unread(stdout, &mut output).cannot("read a process's output")? > 0;
+            output_open =
+                read_available(stdout, &mut output).cannot("read a process's output")? > 0;
         }
         if has_errors {
-            errors_open = take_unread(stderr, &mut errors).cannot("read a process's output")? > 0;
+            errors_open =
+                read_available(stderr, &mut errors).cannot("read a process's output")? > 0;
         }
-        if !has_output && !has_errors && has_ended() {
-            take_unread(stdout, &mut output).cannot("read a process's output")?;
+        if !has_output && !has_errors && has_exited() {
+            read_available(stdout, &mut output).cannot("read a process's output")?;
             break;
         }
     }
     Ok((output, errors))
 }
 
-fn take_unread(pipe: &mut PipeReader, into: &mut Vec<u8>) -> io::Result<usize> {
+fn read_available(pipe: &mut PipeReader, into: &mut Vec<u8>) -> io::Result<usize> {
     let unread = unix::unread_bytes(pipe)?;
     pipe.take(unread).read_to_end(into)
 }

@@ -1,4 +1,4 @@
-//! What only Unix offers: process groups, signals, file modes and links.
+//! Unix-specific operations: process groups, signals, file modes and links.
 
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
@@ -15,17 +15,17 @@ use rustix::process::{Pid, Signal, kill_process_group};
 
 pub use std::os::unix::fs::{lchown, symlink};
 
-/// The leader of a process group, which ends the group when this process ends in any way.
+/// The leader of a process group, which kills the group when this process exits for any reason.
 ///
 /// It waits on a pipe that only this process can write to, so even `kill -9` wakes it.
 pub(super) struct Guard {
     leader: Child,
-    _lifeline: PipeWriter,
+    _pipe: PipeWriter,
 }
 
 impl Guard {
     pub fn new() -> io::Result<Self> {
-        let (waits_on, lifeline) = io::pipe()?;
+        let (reader, writer) = io::pipe()?;
         let leader = Command::new("/bin/sh")
             .args([
                 "-c",
@@ -34,22 +34,23 @@ impl Guard {
             ])
             .env_clear()
             .current_dir("/")
-            .stdin(waits_on)
+            .stdin(reader)
             .stdout(Stdio::null())
             .stderr(Stdio::null())
             .process_group(0)
             .spawn()?;
         Ok(Self {
             leader,
-            _lifeline: lifeline,
+            _pipe: writer,
         })
     }
 
-    pub fn admit(&self, command: &mut Command) {
+    /// Makes `command` start in this group.
+    pub fn add(&self, command: &mut Command) {
         command.process_group(self.leader.id().cast_signed());
     }
 
-    pub fn ask_to_end(&self) {
+    pub fn terminate(&self) {
         self.signal(Signal::TERM);
         self.signal(Signal::CONT);
     }
@@ -71,7 +72,7 @@ impl Drop for Guard {
     }
 }
 
-/// Which of `pipes` can be read or have closed, after waiting up to `limit` for one.
+/// Waits up to `limit` for one of `pipes` to be readable or closed, and returns which ones are.
 pub(super) fn readable<const N: usize>(
     pipes: [&PipeReader; N],
     limit: Duration,
@@ -84,30 +85,25 @@ pub(super) fn readable<const N: usize>(
     }
 }
 
-/// Something that becomes readable when `child` has ended. The child is left to be waited for.
-pub(super) fn end_of(child: &Child) -> io::Result<PipeReader> {
+/// Returns a descriptor that becomes readable when `child` exits. It does not reap the child.
+pub(super) fn watch_exit(child: &Child) -> io::Result<PipeReader> {
     use rustix::process::{WaitId, WaitIdOptions, waitid};
     let process = Pid::from_child(child);
     #[cfg(target_os = "linux")]
     if let Ok(handle) = rustix::process::pidfd_open(process, rustix::process::PidfdFlags::empty()) {
         return Ok(handle.into());
     }
-    let (ended, closes_at_the_end) = io::pipe()?;
+    let (reader, writer) = io::pipe()?;
     std::thread::Builder::new().spawn(move || {
-        while waitid(
-            WaitId::Pid(process),
-            WaitIdOptions::EXITED | WaitIdOptions::NOWAIT,
-        )
-        .err()
-            == Some(rustix::io::Errno::INTR)
-        {}
-        drop(closes_at_the_end);
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
+        while let Err(rustix::io::Errno::INTR) = waitid(WaitId::Pid(process), options) {}
+        drop(writer);
     })?;
-    Ok(ended)
+    Ok(reader)
 }
 
-/// Lets a pipe hold `bytes`, where the system can, so that its two ends wait for each other less.
-pub(super) fn widen(pipe: &PipeReader, bytes: usize) {
+/// Sets a pipe's capacity where the system supports that, so that its two ends block less often.
+pub(super) fn set_pipe_capacity(pipe: &PipeReader, bytes: usize) {
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(pipe, bytes);
     #[cfg(not(target_os = "linux"))]
@@ -122,7 +118,7 @@ pub(super) fn signal_of(status: ExitStatus) -> i32 {
     status.signal().unwrap_or_default()
 }
 
-/// Makes a job that reads the terminal get an error, where it would be suspended for ever.
+/// Makes a job that reads the terminal get an error instead of being suspended.
 ///
 /// Also makes a write past the file size limit an error like that of a full disk.
 #[allow(unsafe_code)]
@@ -141,7 +137,7 @@ pub fn set_mode(path: &Path, mode: u32) -> io::Result<()> {
     fs::set_permissions(path, fs::Permissions::from_mode(mode & 0o777))
 }
 
-/// What the system keeps about a file, apart from its content.
+/// A file's metadata.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct FileState {
     pub device: u64,
@@ -183,7 +179,7 @@ impl FileState {
     }
 }
 
-/// A name or path as git and the system keep it, which need not be UTF-8.
+/// Converts the bytes of a name or path, which need not be UTF-8.
 pub fn os_str(bytes: &[u8]) -> &OsStr {
     OsStr::from_bytes(bytes)
 }
@@ -205,7 +201,7 @@ pub fn create_private_folder(path: &Path) -> io::Result<()> {
         .create(path)
 }
 
-/// A private file in `folder` that has no name yet. `None` where the system cannot make one.
+/// Creates a private file in `folder` that has no name yet, if the system supports that.
 pub fn create_unnamed_file(folder: &Path) -> Option<File> {
     #[cfg(target_os = "linux")]
     {
@@ -221,7 +217,7 @@ pub fn create_unnamed_file(folder: &Path) -> Option<File> {
     }
 }
 
-/// Gives a name to a file from [`create_unnamed_file`], or fails with `AlreadyExists`.
+/// Links a file from [`create_unnamed_file`] at `path`, or fails with `AlreadyExists`.
 pub fn name_file(file: &File, path: &Path) -> io::Result<()> {
     use rustix::fs::{AtFlags, CWD, linkat};
     let source = descriptor_path(file);
@@ -241,15 +237,14 @@ pub fn is_executable(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| metadata.is_file() && mode(&metadata) & 0o111 != 0)
 }
 
-/// Raises the limit on open files as far as is allowed: a server has one for each lock and connection.
+/// Raises the limit on open files, since a server has one for each lock and connection.
 pub fn allow_many_files() {
     use rustix::process::{Resource, getrlimit, setrlimit};
     // Some tools that jobs run close every possible descriptor, one by one.
     const ENOUGH: u64 = 65_536;
     let mut limit = getrlimit(Resource::Nofile);
-    limit.current = limit
-        .current
-        .map(|current| current.max(limit.maximum.map_or(ENOUGH, |maximum| maximum.min(ENOUGH))));
+    let wanted = limit.maximum.map_or(ENOUGH, |maximum| maximum.min(ENOUGH));
+    limit.current = limit.current.map(|current| current.max(wanted));
     let _ = setrlimit(Resource::Nofile, limit);
 }
 
@@ -260,7 +255,7 @@ pub fn machine_name() -> String {
         .into_owned()
 }
 
-/// How many files this process may have open. `None` if there is no limit.
+/// Returns how many files this process may have open, or `None` if there is no limit.
 pub fn open_file_limit() -> Option<u64> {
     rustix::process::getrlimit(rustix::process::Resource::Nofile).current
 }

@@ -3,8 +3,9 @@
 use serde::de::value::{SeqDeserializer, UsizeDeserializer};
 use serde::de::{DeserializeSeed, Deserializer, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 
-use super::shapes::{LOCATED, ONE_OR_MANY};
-use super::{Content, Error, Located, Node};
+use super::error::Error;
+use super::node::{Content, Node};
+use super::shapes::{LOCATED, Located, ONE_OR_MANY};
 
 impl Node {
     fn expected(&self, what: &str) -> Error {
@@ -74,7 +75,7 @@ impl<'de> Deserializer<'de> for &Node {
         visitor.visit_str(self.text()?)
     }
 
-    /// A key that is written is present: `release:` alone means `release: {}`.
+    /// A key without a value is still present, so `release:` alone means `release: {}`.
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         visitor.visit_some(self)
     }
@@ -185,12 +186,10 @@ impl<'de> MapAccess<'de> for Entries<'_> {
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Error> {
-        read(
-            seed,
-            self.value
-                .take()
-                .ok_or_else(|| serde::de::Error::custom("a value without a key"))?,
-        )
+        match self.value.take() {
+            Some(value) => read(seed, value),
+            None => Err(serde::de::Error::custom("a value without a key")),
+        }
     }
 }
 

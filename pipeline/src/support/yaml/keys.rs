@@ -1,7 +1,8 @@
-//! The keys that a struct accepts, which serde reveals only to a deserializer.
+//! Finds the keys that a struct accepts, which serde reveals only to a deserializer.
 
 use serde::Deserialize;
 
+/// Returns the field names of the struct `T`, or none if `T` is not a struct.
 pub fn keys<'de, T: Deserialize<'de>>() -> &'static [&'static str] {
     use serde::de::{Deserializer, Error, Visitor, value};
 

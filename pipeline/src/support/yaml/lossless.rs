@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Content, Located, Node};
+use super::node::{Content, Node};
+use super::shapes::Located;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

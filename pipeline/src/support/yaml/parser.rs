@@ -1,15 +1,18 @@
-//! Parser events to nodes, within limits.
+//! Builds a node tree from parser events, with limits on its depth and size.
 
 use std::collections::HashMap;
 
 use saphyr_parser::{Event, Marker, Parser, StrInput};
 
-use super::{Content, Error, Located, Node, Position};
+use super::error::{Error, Position};
+use super::node::{Content, Node};
+use super::shapes::Located;
 
 const MAX_DEPTH: usize = 64;
-/// With aliases expanded. A value also counts once for each 100 bytes of its text.
+/// The limit with aliases expanded. A value also counts once for each 100 bytes of its text.
 const MAX_VALUES: usize = 200_000;
 
+/// Parses a file that has one document. An empty file is an empty scalar.
 pub fn parse(text: &str) -> Result<Node, Error> {
     let mut reader = Reader {
         parser: Parser::new_from_str(text),
@@ -21,14 +24,17 @@ pub fn parse(text: &str) -> Result<Node, Error> {
         match reader.next()? {
             (Event::StreamEnd, _) => break,
             (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd, _) => {}
-            (event, at) => match (reader.node(event, at, 0)?.0, &document) {
-                (node, _) if node.as_text() == Some("") => {}
-                (node, None) => document = Some(node),
-                _ => {
+            (event, at) => {
+                let (node, _) = reader.node(event, at, 0)?;
+                if node.as_text() == Some("") {
+                    continue;
+                }
+                if document.is_some() {
                     return Err(Error::new(at, "this is a second YAML document")
                         .hint("remove the `---` above it"));
                 }
-            },
+                document = Some(node);
+            }
         }
     }
     Ok(document.unwrap_or_else(|| Node::empty(Position { line: 1, column: 1 })))
@@ -36,12 +42,12 @@ pub fn parse(text: &str) -> Result<Node, Error> {
 
 struct Reader<'a> {
     parser: Parser<'a, StrInput<'a>>,
-    anchors: HashMap<usize, Anchored>,
+    anchors: HashMap<usize, Anchor>,
     values: usize,
 }
 
 #[derive(Clone)]
-struct Anchored {
+struct Anchor {
     node: Node,
     values: usize,
     height: usize,
@@ -70,7 +76,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The node that starts with `event`, and how many levels it has below it.
+    /// Reads the node that starts with `event`. Also returns the number of levels below it.
     fn node(
         &mut self,
         event: Event<'a>,
@@ -78,7 +84,7 @@ impl<'a> Reader<'a> {
         depth: usize,
     ) -> Result<(Node, usize), Error> {
         let before = self.values;
-        self.admit(at, depth, 1)?;
+        self.check_limits(at, depth, 1)?;
         let (content, anchor, height) = match event {
             Event::Scalar(text, _, anchor, tag) => {
                 if tag.is_some_and(|tag| !tag.is_yaml_core_schema()) {
@@ -87,7 +93,7 @@ impl<'a> Reader<'a> {
                             .hint("put the whole value in quotes"),
                     );
                 }
-                self.admit(at, depth, text.len() / 100)?;
+                self.check_limits(at, depth, text.len() / 100)?;
                 (Content::Scalar(text.into_owned()), anchor, 0)
             }
             Event::SequenceStart(anchor, _) => {
@@ -102,7 +108,7 @@ impl<'a> Reader<'a> {
                 let inside =
                     || Error::new(at, "this alias is inside its own anchor").hint("move it out");
                 let target = self.anchors.get(&anchor).cloned().ok_or_else(inside)?;
-                self.admit(at, depth + target.height, target.values)?;
+                self.check_limits(at, depth + target.height, target.values)?;
                 return Ok((target.node, target.height));
             }
             _ => return Err(Error::new(at, "the YAML ends too early")),
@@ -111,7 +117,7 @@ impl<'a> Reader<'a> {
         if anchor != 0 {
             self.anchors.insert(
                 anchor,
-                Anchored {
+                Anchor {
                     node: node.clone(),
                     values: self.values - before,
                     height,
@@ -122,7 +128,8 @@ impl<'a> Reader<'a> {
     }
 
     fn children(&mut self, depth: usize) -> Result<(Vec<Node>, usize), Error> {
-        let (mut items, mut height) = (Vec::new(), 1);
+        let mut items = Vec::new();
+        let mut height = 1;
         loop {
             match self.next()? {
                 (Event::SequenceEnd | Event::MappingEnd, _) => return Ok((items, height)),
@@ -135,7 +142,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn admit(&mut self, at: Position, depth: usize, values: usize) -> Result<(), Error> {
+    /// Adds `values` to the total, and fails if that or `depth` is over its limit.
+    fn check_limits(&mut self, at: Position, depth: usize, values: usize) -> Result<(), Error> {
         self.values += values;
         if depth > MAX_DEPTH {
             return Err(Error::new(
@@ -157,9 +165,11 @@ impl<'a> Reader<'a> {
 /// Pairs keys with values. A map's own keys win over merged ones, and earlier merges over later.
 fn entries(items: Vec<Node>) -> Result<Vec<(Located<String>, Node)>, Error> {
     let mut lines = HashMap::new();
-    let (mut own, mut merged) = (Vec::new(), Vec::new());
+    let mut own = Vec::new();
+    let mut merged = Vec::new();
     for pair in items.chunks_exact(2) {
-        let (at, mut value) = (pair[0].at, pair[1].clone());
+        let at = pair[0].at;
+        let mut value = pair[1].clone();
         let key = pair[0].as_text().ok_or_else(|| {
             Error::new(at, "a key must be text").hint("quote text that starts with `{` or `[`")
         })?;

@@ -1,4 +1,4 @@
-//! The recurring shapes of a configuration value, for reading and for the JSON Schema.
+//! Generic wrappers for configuration values, with their serde and JSON Schema support.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -11,12 +11,13 @@ use serde::de::{
 };
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::{Content, Node, Position};
+use super::error::Position;
 
+/// Type names by which the deserializer recognises these wrappers.
 pub(super) const LOCATED: &str = "$located";
 pub(super) const ONE_OR_MANY: &str = "$one_or_many";
 
-/// A value with the place where it was written.
+/// A value with its position in the document.
 #[derive(Debug, Clone)]
 pub struct Located<T> {
     pub at: Position,
@@ -30,12 +31,12 @@ pub enum Either<S, L> {
     Long(L),
 }
 
-/// A list, which may be written as its only item.
+/// A list. One with a single item may be written as that item.
 #[derive(Debug, Clone, serde::Deserialize)]
 #[serde(rename = "$one_or_many")]
 pub struct OneOrMany<T>(pub Vec<T>);
 
-/// A map in the order of writing.
+/// A map that keeps the order of its keys.
 #[derive(Debug, Clone)]
 pub struct Ordered<K, V>(pub Vec<(Located<K>, V)>);
 
@@ -72,7 +73,7 @@ impl<K, V> Default for Ordered<K, V> {
     }
 }
 
-struct Shape<T>(PhantomData<T>);
+struct VisitorFor<T>(PhantomData<T>);
 
 impl<T: Serialize> Serialize for Located<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -107,11 +108,11 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Located<T> {
 
 impl<'de, S: DeserializeOwned, L: DeserializeOwned> Deserialize<'de> for Either<S, L> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Shape::<Self>(PhantomData))
+        deserializer.deserialize_any(VisitorFor::<Self>(PhantomData))
     }
 }
 
-impl<'de, S: DeserializeOwned, L: DeserializeOwned> Visitor<'de> for Shape<Either<S, L>> {
+impl<'de, S: DeserializeOwned, L: DeserializeOwned> Visitor<'de> for VisitorFor<Either<S, L>> {
     type Value = Either<S, L>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -133,11 +134,11 @@ impl<'de, S: DeserializeOwned, L: DeserializeOwned> Visitor<'de> for Shape<Eithe
 
 impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Deserialize<'de> for Ordered<K, V> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Shape::<Self>(PhantomData))
+        deserializer.deserialize_map(VisitorFor::<Self>(PhantomData))
     }
 }
 
-impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Visitor<'de> for Shape<Ordered<K, V>> {
+impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Visitor<'de> for VisitorFor<Ordered<K, V>> {
     type Value = Ordered<K, V>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -145,41 +146,11 @@ impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Visitor<'de> for Shape<Order
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose())
-            .collect::<Result<_, _>>()
-            .map(Ordered)
-    }
-}
-
-impl<'de> Deserialize<'de> for Node {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Located::deserialize(deserializer).map(|Located { at, value }| Self::new(at, value))
-    }
-}
-
-impl<'de> Deserialize<'de> for Content {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Shape::<Self>(PhantomData))
-    }
-}
-
-impl<'de> Visitor<'de> for Shape<Content> {
-    type Value = Content;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("any value")
-    }
-
-    fn visit_str<E: Error>(self, text: &str) -> Result<Content, E> {
-        Ok(Content::Scalar(text.to_owned()))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Content, A::Error> {
-        Vec::deserialize(SeqAccessDeserializer::new(items)).map(Content::List)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Content, A::Error> {
-        Ordered::deserialize(MapAccessDeserializer::new(entries)).map(|map| Content::Map(map.0))
+        let mut entries = Vec::new();
+        while let Some(entry) = map.next_entry()? {
+            entries.push(entry);
+        }
+        Ok(Ordered(entries))
     }
 }
 

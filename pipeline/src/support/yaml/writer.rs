@@ -1,10 +1,10 @@
-//! Writing YAML as a person would: short lists and maps on one line, and scripts as blocks.
+//! Writes YAML as a person would: short lists and maps on one line, and scripts as blocks.
 
 use serde_json::Value;
 
-const LONGEST_FLOW: usize = 80;
+const MAX_FLOW_LENGTH: usize = 80;
 
-/// `text` as a YAML scalar, quoted if it has to be.
+/// Returns `text` as a YAML scalar, quoted if it has to be.
 pub fn quoted(text: &str) -> String {
     match serde_yaml::to_string(text) {
         Ok(scalar) if !text.contains('\n') && scalar.trim_end().lines().count() == 1 => {
@@ -14,7 +14,7 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
-/// The lines of a map or list, each indented by `indent`.
+/// Returns the lines of a map or list, each indented by `indent` spaces.
 pub fn written(value: &Value, indent: usize) -> String {
     let margin = " ".repeat(indent);
     match value {
@@ -35,21 +35,23 @@ pub fn written(value: &Value, indent: usize) -> String {
     }
 }
 
+/// Returns the text that follows a key's `:` or an item's `-`.
 fn after_key(value: &Value, indent: usize) -> String {
     match (value, flow(value)) {
-        (Value::String(text), _) if is_fit_for_a_block(text) => {
-            let line = |line: &str| {
-                if line.is_empty() {
-                    "\n".to_owned()
-                } else {
-                    format!("{}{line}\n", " ".repeat(indent))
+        (Value::String(text), _) if can_be_block_scalar(text) => {
+            let mut block = String::from(if text.ends_with('\n') {
+                " |\n"
+            } else {
+                " |-\n"
+            });
+            for line in text.lines() {
+                if !line.is_empty() {
+                    block += &" ".repeat(indent);
+                    block += line;
                 }
-            };
-            format!(
-                " |{}\n{}",
-                if text.ends_with('\n') { "" } else { "-" },
-                text.lines().map(line).collect::<String>()
-            )
+                block.push('\n');
+            }
+            block
         }
         (Value::String(text), _) => format!(" {}\n", quoted(text)),
         (_, Some(line)) => format!(" {line}\n"),
@@ -57,7 +59,7 @@ fn after_key(value: &Value, indent: usize) -> String {
     }
 }
 
-fn is_fit_for_a_block(text: &str) -> bool {
+fn can_be_block_scalar(text: &str) -> bool {
     let is_plain =
         |c: char| c == '\n' || c == '\t' || (' '..='~').contains(&c) || c.is_alphanumeric();
     text.trim_end().contains('\n')
@@ -66,7 +68,7 @@ fn is_fit_for_a_block(text: &str) -> bool {
         && text.chars().all(is_plain)
 }
 
-/// On one line, if it is short and holds only scalars.
+/// Returns `value` on one line, if it is short and holds only scalars.
 fn flow(value: &Value) -> Option<String> {
     let text = |text: &str| {
         if text.contains([',', '[', ']', '{', '}', ':', '?']) || text == "-" {
@@ -81,30 +83,20 @@ fn flow(value: &Value) -> Option<String> {
         _ => None,
     };
     let line = match value {
-        Value::Array(items) => format!(
-            "[{}]",
-            items
-                .iter()
-                .map(scalar)
-                .collect::<Option<Vec<_>>>()?
-                .join(", ")
-        ),
+        Value::Array(items) => {
+            let items: Vec<String> = items.iter().map(scalar).collect::<Option<_>>()?;
+            format!("[{}]", items.join(", "))
+        }
         Value::Object(entries) => {
-            let entry = |(key, value): (&String, &Value)| {
-                Some(format!("{}: {}", text(key), scalar(value)?))
-            };
-            format!(
-                "{{{}}}",
-                entries
-                    .iter()
-                    .map(entry)
-                    .collect::<Option<Vec<_>>>()?
-                    .join(", ")
-            )
+            let mut pairs = Vec::new();
+            for (key, value) in entries {
+                pairs.push(format!("{}: {}", text(key), scalar(value)?));
+            }
+            format!("{{{}}}", pairs.join(", "))
         }
         other => return Some(other.to_string()),
     };
-    (line.len() <= LONGEST_FLOW).then_some(line)
+    (line.len() <= MAX_FLOW_LENGTH).then_some(line)
 }
 
 #[cfg(test)]
@@ -113,10 +105,17 @@ mod tests {
     use serde_json::json;
 
     proptest! {
-        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: proptest::test_runner::RngSeed::Fixed(10), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            cases: 2000,
+            rng_seed: proptest::test_runner::RngSeed::Fixed(10),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
 
         #[test]
-        fn any_text_is_read_back_as_it_was_written(text in r#"[-a1é~ \t\r\n:#,?'"\\{}\[\]&*!|>%@`]{0,12}"#) {
+        fn any_text_is_read_back_as_it_was_written(
+            text in r#"[-a1é~ \t\r\n:#,?'"\\{}\[\]&*!|>%@`]{0,12}"#,
+        ) {
             let document = super::written(&json!({
                 "a": text,
                 "b": [text],
@@ -125,7 +124,8 @@ mod tests {
             }), 0);
             let read = crate::support::yaml::parse(&document).unwrap();
             let texts: Vec<&str> = read.scalars().into_iter().map(|(_, text)| text).collect();
-            prop_assert_eq!(texts, ["a", &text, "b", &text, "c", "k", &text, "d", "k", &text], "{}", document);
+            let expected = ["a", &text, "b", &text, "c", "k", &text, "d", "k", &text];
+            prop_assert_eq!(texts, expected, "{}", document);
         }
     }
 }

@@ -1,12 +1,7 @@
-//! The trait for values whose text may hold a secret.
+//! Masking for strings, containers and problems.
 
-use super::KnownSecrets;
+use super::known::{KnownSecrets, Maskable};
 use crate::Problem;
-
-/// A value with text that may hold a secret.
-pub trait Maskable {
-    fn mask(&mut self, secrets: &KnownSecrets);
-}
 
 impl Maskable for String {
     fn mask(&mut self, secrets: &KnownSecrets) {
