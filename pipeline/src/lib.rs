@@ -8,6 +8,7 @@ pub mod definition;
 pub mod engine;
 pub mod executor;
 pub mod git;
+pub mod lifecycle;
 pub mod model;
 pub mod project;
 pub mod schedule;
