@@ -13,11 +13,13 @@ use shipway_pipeline::project::{Project, secrets};
 use shipway_pipeline::step::Catalog;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::mask::KnownSecrets;
+use shipway_pipeline::support::parallel;
 use shipway_pipeline::support::process::{CancellationToken, unix};
 use shipway_pipeline::{Context, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
 
 use crate::remote::Remote;
 use crate::run_reader::RunReader;
@@ -161,13 +163,32 @@ impl Invocation {
             self.interrupted.clone(),
         )
         .cannot("handle signals")?;
-        let mut signals = [SIGINT, SIGTERM]
-            .into_iter()
-            .chain(std::io::stdout().is_terminal().then_some(SIGHUP));
-        signals
-            .try_for_each(|signal| {
-                signal_hook::flag::register(signal, self.interrupted.clone()).map(drop)
-            })
-            .cannot("handle signals")
+        for signal in stop_signals() {
+            signal_hook::flag::register(signal, self.interrupted.clone())
+                .cannot("handle signals")?;
+        }
+        Ok(())
     }
+
+    /// Like [`catch_signals`](Self::catch_signals), and has `engine` record the cancel at once.
+    /// A run then ends as cancelled even if `kill -9` follows.
+    pub fn cancel_runs_on_signal(&self, engine: &Engine) -> Result<()> {
+        self.catch_signals()?;
+        let mut received = Signals::new(stop_signals()).cannot("handle signals")?;
+        let runtime = engine.runtime.clone();
+        parallel::spawn(move || {
+            for _ in received.forever() {
+                runtime.wake();
+            }
+        });
+        Ok(())
+    }
+}
+
+fn stop_signals() -> Vec<i32> {
+    let mut signals = vec![SIGINT, SIGTERM];
+    if std::io::stdout().is_terminal() {
+        signals.push(SIGHUP);
+    }
+    signals
 }

@@ -14,8 +14,4 @@ impl ChangeNotifier {
     pub fn notify(&self) {
         self.changes.send_replace(());
     }
-
-    pub fn tell(&self) {
-        self.notify();
-    }
 }

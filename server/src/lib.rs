@@ -7,7 +7,6 @@
 mod changes;
 pub mod client;
 mod credentials;
-mod report;
 
 mod links;
 mod nats;
@@ -32,6 +31,5 @@ mod startup;
 pub mod agent;
 
 pub use nats::Nats;
-pub use report::{Report, report_to_tracing};
 pub use services::admin;
 pub use startup::{ANNOUNCEMENT, Settings, serve};

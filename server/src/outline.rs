@@ -24,6 +24,12 @@ pub struct Contents {
 #[derive(Serialize, Deserialize)]
 pub struct Outline {
     pub title: String,
+    /// The builds and where they go, such as `App 1.2.3 (app/3) to production`.
+    #[serde(default)]
+    pub subject: String,
+    /// Identifies the plan. A request to promote that includes it carries out no other.
+    #[serde(default)]
+    pub fingerprint: String,
     /// Whether it publishes a release. Otherwise it is a deployment.
     pub publishes: bool,
     /// Whether it has already finished, so that nothing is left to do.
@@ -114,8 +120,11 @@ impl Outline {
             .as_ref()
             .and_then(|candidate| Contents::of(project, candidate).ok())
             .unwrap_or_default();
+        let subject = format!("{} to {}", builds.join(" and "), run.pipeline);
         Ok(Self {
-            title: format!("{verb} {} to {}", builds.join(" and "), run.pipeline),
+            title: format!("{verb} {subject}"),
+            subject,
+            fingerprint: plan.fingerprint().to_string(),
             publishes: plan.publishes(),
             is_done: plan.progress == Progress::Finished,
             contents,

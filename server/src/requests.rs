@@ -41,6 +41,9 @@ pub struct Promote {
     pub secrets: Typed,
     /// Return the plan and the checks, and change nothing.
     pub dry_run: bool,
+    /// The `fingerprint` of a dry run's plan. If the plan is now another, nothing is done.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub plan: Option<String>,
     /// Repeat a deployment.
     pub again: bool,
     /// Give up an unfinished promotion, and discard what it has staged.

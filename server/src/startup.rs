@@ -27,7 +27,7 @@ use crate::services::verification::Verifier;
 use crate::services::view_keys::ViewKeys;
 use crate::services::{admin, masking};
 use crate::web::Server;
-use crate::{Nats, client, credentials, report_to_tracing, routes};
+use crate::{Nats, client, credentials, routes};
 
 /// The poll timeout is the poll interval, clamped to this range.
 const POLL_TIMEOUT_RANGE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
@@ -84,7 +84,6 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         .build()
         .cannot("start the server")?;
     let news = ChangeNotifier::default();
-    let report = report_to_tracing();
     let fleet = settings
         .nats
         .as_ref()
@@ -99,9 +98,8 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         records: records.clone(),
         notifier: Notifier::new(&host, &url, &records)?.map(Arc::new),
         host,
-        news,
-        report: report.clone(),
-        driven: Arc::default(),
+        changes: news,
+        tracked_runs: Arc::default(),
     };
     let poll_timeout = settings
         .poll
@@ -113,7 +111,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         project.clone(),
         records.clone(),
     )?);
-    let (sources, events) = Sources::new(project.clone(), branch.clone(), launcher.news.clone());
+    let (sources, events) = Sources::new(project.clone(), branch.clone(), launcher.changes.clone());
     let sources = Arc::new(sources);
     let resumer = Arc::new(Resumer::new(
         project.clone(),

@@ -1,5 +1,8 @@
+//! `shipway cancel`: stops a run, and waits until it has stopped.
+
 use std::time::Duration;
 
+use shipway_pipeline::engine::{self, Cancelled};
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::project::Selector;
 use shipway_pipeline::{Problem, Result};
@@ -10,7 +13,8 @@ use crate::run_reader::RunReader;
 use crate::ui::Ui;
 use shipway_server::view;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const STOP_TIMEOUT: Duration = Duration::from_secs(60);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,49 +26,41 @@ impl Args {
     pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let reader = invocation.run_reader()?;
         let (run, downstream) = reader.find(&self.run)?;
-        let was = match &reader {
-            RunReader::Local(project) => project.store.cancel(&run.id)?,
-            RunReader::Server(remote) => remote
-                .act(&run.label(), "cancel", &())
-                .map(|_| Status::Running)?,
-        };
-        if !matches!(was, Status::Running | Status::Waiting) {
-            let running: Vec<String> = downstream
-                .iter()
-                .filter(|later| later.status == Status::Running)
-                .map(Run::label)
-                .collect();
-            let hint = if running.is_empty() {
-                "see what is running with `shipway history --status running`".to_owned()
-            } else {
-                format!("still running downstream: {}", running.join(", "))
-            };
-            return Err(Problem::failed(format!(
-                "{} has already ended: it is {}",
-                run.label(),
-                run.status
-            ))
-            .hint(hint));
-        }
-        let cancellation = invocation.cancellation().within(PATIENCE);
-        let run = loop {
-            let now = reader.reload(&run)?;
-            if now.status != Status::Running {
-                break now;
+        match &reader {
+            RunReader::Local(project) => {
+                if let Cancelled::Refused(problem) = engine::cancel(&project.store, &run)? {
+                    return Err(mention_running(problem, &downstream));
+                }
             }
-            let slow = |_| {
-                Problem::waiting(format!(
-                    "{} has been told to stop, and has not yet",
-                    run.label()
-                ))
-                .hint("its process may be suspended; `kill -9` is safe")
-            };
-            cancellation
-                .sleep(Duration::from_millis(20))
-                .map_err(slow)?;
-        };
+            RunReader::Server(remote) => {
+                remote.act(&run.label(), "cancel", &())?;
+            }
+        }
+        let timeout = invocation.cancellation().within(STOP_TIMEOUT);
+        let mut run = reader.reload(&run)?;
+        while run.status == Status::Running {
+            if timeout.sleep(POLL_INTERVAL).is_err() {
+                let message = format!("{} has been told to stop, and has not yet", run.label());
+                return Err(Problem::waiting(message)
+                    .hint("its process may be suspended; `kill -9` is safe"));
+            }
+            run = reader.reload(&run)?;
+        }
         ui.line(format!("{} is {}.", run.label(), run.status));
         ui.json(|| view::run(&run, &[]));
         Ok(Exit::Passed)
     }
+}
+
+/// Someone who cancels a run that has ended probably means one that follows from it.
+fn mention_running(problem: Problem, downstream: &[Run]) -> Problem {
+    let running: Vec<String> = downstream
+        .iter()
+        .filter(|later| later.status == Status::Running)
+        .map(Run::label)
+        .collect();
+    if running.is_empty() {
+        return problem;
+    }
+    problem.hint(format!("still running downstream: {}", running.join(", ")))
 }

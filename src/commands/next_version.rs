@@ -1,7 +1,7 @@
 //! `shipway next-version` prints the version that the next run would get.
 
 use shipway_pipeline::Result;
-use shipway_pipeline::engine::Request;
+use shipway_pipeline::engine::{self, Options, RunRequest};
 
 use crate::ci;
 use crate::exit::Exit;
@@ -21,15 +21,14 @@ impl Args {
     pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let project = invocation.project()?;
         let definition = invocation.definition(project.checkout.root())?;
-        let request = Request {
+        let request = RunRequest {
             pipeline: self.pipeline,
             revision: self.revision,
             build_number: ci::build_number(None, &invocation.host)?,
-            ..Request::default()
+            ..RunRequest::default()
         };
-        let version = invocation
-            .engine(&project, ui.progress(), 1, Default::default())
-            .next_version(&definition, &request)?;
+        let engine = invocation.engine(&project, ui.progress(), 1, Options::default());
+        let version = engine::next_version(&engine, &definition, &request)?;
         ui.answer(version.to_string());
         ui.json(|| serde_json::json!({"version": version}));
         Ok(Exit::Passed)

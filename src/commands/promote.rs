@@ -1,4 +1,8 @@
-use shipway_pipeline::engine::Promotion;
+//! `shipway promote`: shows the plan, asks, and carries it out.
+
+use std::sync::Arc;
+
+use shipway_pipeline::engine::{self, Abandoned, Finished, Promoted, Promotion};
 use shipway_pipeline::model::check::Check;
 use shipway_pipeline::model::run::{Run, Upstream};
 use shipway_pipeline::project::{Project, Selector};
@@ -10,7 +14,7 @@ use shipway_server::requests::{Promote, Resume};
 use super::flags::{Parameters, Publishing, conclude, follow};
 use crate::exit::Exit;
 use crate::invocation::Invocation;
-use crate::remote::{Records, Remote};
+use crate::remote::Remote;
 use crate::ui::{Ui, plan, shell_word};
 use shipway_server::view;
 
@@ -52,8 +56,8 @@ impl Args {
 
     fn run_here(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let checkout = invocation.checkout()?;
-        let definition = invocation.definition(checkout.root())?;
-        let project = std::sync::Arc::new(Project::open(checkout, invocation.host.clone())?);
+        let definition = Arc::new(invocation.definition(checkout.root())?);
+        let project = Arc::new(Project::open(checkout, invocation.host.clone())?);
         let progress = ui.progress();
         let engine = invocation.engine(
             &project,
@@ -69,16 +73,10 @@ impl Args {
             again: self.again,
         };
         if self.abandon {
-            let (run, dropped) = engine.abandon(definition, &promotion)?;
-            if project.store.has_written(&run.id)? {
-                ui.warning(
-                    "some of it may already be published, which cannot be undone; promote again \
-                     to finish it",
-                );
-            }
+            let Abandoned { run, dropped } = engine::abandon(&engine, definition, &promotion)?;
             return Ok(abandoned(ui, &run, &dropped));
         }
-        let plan = engine.plan(definition, &promotion)?;
+        let plan = engine::plan(&engine, definition, &promotion)?;
         let resume = resume_command(&plan.run, |upstream| project.store.run(&upstream.run))?;
         if let Some(exit) = self.present(
             invocation,
@@ -89,12 +87,23 @@ impl Args {
         )? {
             return Ok(exit);
         }
-        invocation.catch_signals()?;
-        let is_refused = plan.review.refusal().is_some();
-        let finished = engine.promote(plan)?;
-        if is_refused {
-            return Ok(refused(ui, &finished.run));
-        }
+        invocation.cancel_runs_on_signal(&engine)?;
+        let was_refused = plan.review.refusal().is_some();
+        let finished = match engine::promote(&engine, plan)? {
+            Promoted::Started(handle) => handle.wait()?,
+            Promoted::AlreadyDone(run) => Finished {
+                run,
+                downstream: Vec::new(),
+            },
+            Promoted::Refused(run) => {
+                // The checks were made again after the plan was shown.
+                if !was_refused {
+                    plan::results(ui, &run.checks);
+                }
+                return Ok(refused(ui, &run));
+            }
+        };
+        drop(engine);
         let definition = invocation.definition(project.checkout.root()).ok();
         Ok(conclude(
             ui,
@@ -120,6 +129,7 @@ impl Args {
             params: self.parameters.to_map(),
             secrets,
             dry_run: false,
+            plan: None,
             again: self.again,
             abandon: self.abandon,
             allow_older,
@@ -130,21 +140,15 @@ impl Args {
             let answer = remote.act(&self.run, "promote", &asked)?;
             return Ok(abandoned(ui, &answer.records.run, &answer.dropped));
         }
-        let Records {
-            run: planned,
-            outline,
-            ..
-        } = remote
-            .act(
-                &self.run,
-                "promote",
-                &Promote {
-                    dry_run: true,
-                    ..asked.clone()
-                },
-            )?
-            .records;
-        let outline = outline.ok_or_else(|| Problem::failed("the server gave no plan"))?;
+        let dry_run = Promote {
+            dry_run: true,
+            ..asked.clone()
+        };
+        let records = remote.act(&self.run, "promote", &dry_run)?.records;
+        let planned = records.run;
+        let outline = records
+            .outline
+            .ok_or_else(|| Problem::failed("the server gave no plan"))?;
         let label = |upstream: &Upstream| format!("{}/{}", upstream.pipeline, upstream.number);
         let resume = resume_command(&planned, |upstream| {
             Ok(remote
@@ -164,26 +168,26 @@ impl Args {
         // What goes out is what was shown, even if `latest` has moved on since.
         let mut shown = planned.inputs.upstreams.iter().map(label);
         let first = shown.next().unwrap_or_else(|| self.run.to_string());
-        let started = remote
-            .act(
-                &first,
-                "promote",
-                &Promote {
-                    to: Some(planned.pipeline.to_string()),
-                    with: shown.collect(),
-                    ..asked
-                },
-            )?
-            .records;
+        let mut confirmed = Promote {
+            to: Some(planned.pipeline.to_string()),
+            with: shown.collect(),
+            ..asked
+        };
+        // An older server gives no fingerprint, and would refuse the field.
+        if !outline.fingerprint.is_empty() {
+            confirmed.plan = Some(outline.fingerprint);
+        }
+        let started = remote.act(&first, "promote", &confirmed)?.records;
         if started.run.problem.is_none() {
             return follow(invocation, ui, remote, started, past, Some(&resume));
-        } else if planned.problem.is_none() {
+        }
+        if planned.problem.is_none() {
             plan::results(ui, &started.run.checks);
         }
         Ok(refused(ui, &started.run))
     }
 
-    /// Shows the plan and asks. Gives an exit code if that is the end of it.
+    /// Shows the plan and asks. Returns an exit code if the command ends here.
     fn present(
         &self,
         invocation: &Invocation,
@@ -261,34 +265,36 @@ fn already_done(ui: &Ui, run: &Run, outline: &Outline) -> Exit {
     let what = run
         .version()
         .map_or("This".to_owned(), |version| version.to_string());
-    ui.line(match outline.publishes {
-        true => format!(
-            "{what} is already {}, by {}. There is nothing to do.",
-            if run.released { "released" } else { "staged" },
-            run.label()
-        ),
-        false => format!(
-            "{what} was already deployed by {}. To repeat that, add --again.",
-            run.label()
-        ),
-    });
+    let label = run.label();
+    if outline.publishes {
+        let state = if run.released { "released" } else { "staged" };
+        ui.line(format!(
+            "{what} is already {state}, by {label}. There is nothing to do."
+        ));
+    } else {
+        ui.line(format!(
+            "{what} was already deployed by {label}. To repeat that, add --again."
+        ));
+    }
     ui.json(|| view::run(run, &[]));
     Exit::Passed
 }
 
 fn abandoned(ui: &Ui, run: &Run, dropped: &[String]) -> Exit {
-    dropped
-        .iter()
-        .for_each(|what| ui.line(format!("Dropped {what}")));
-    ui.line(format!(
-        "{} is abandoned{}.",
-        run.label(),
-        if dropped.is_empty() {
-            "; it had nothing staged"
-        } else {
-            ""
-        }
-    ));
+    for what in dropped {
+        ui.line(format!("Dropped {what}"));
+    }
+    if let Some(problem) = &run.problem {
+        let hint = problem.hint.as_deref().unwrap_or_default();
+        ui.warning(&format!("{problem}; {hint}"));
+    } else if dropped.is_empty() {
+        ui.line(format!(
+            "{} is abandoned; it had nothing staged.",
+            run.label()
+        ));
+    } else {
+        ui.line(format!("{} is abandoned.", run.label()));
+    }
     ui.json(|| view::run(run, &[]));
     Exit::Passed
 }

@@ -1,7 +1,7 @@
-//! What `approve` and `rerun` share: taking a run up again, here or on a server.
+//! What `approve` and `rerun` share: resuming a run, here or on a server.
 
-use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
+use shipway_pipeline::{Result, engine};
 
 use super::flags::{Publishing, conclude, follow};
 use crate::exit::Exit;
@@ -27,26 +27,27 @@ impl Resumption {
                 Self::Approve(stage) => ("approve", Some(stage)),
                 Self::Rerun(stage) => ("rerun", stage),
             };
-            let (run, asked) = (
-                remote.find(run)?.run,
-                publishing.request(stage, &invocation.host)?,
-            );
+            let run = remote.find(run)?.run;
+            let asked = publishing.request(stage, &invocation.host)?;
             let past = remote.reported_so_far(&run)?;
             let started = remote.act(&run.label(), action, &asked)?;
             return follow(invocation, ui, remote, started.records, past, None);
         }
         let project = invocation.project()?;
         let run = run.find(&project.store)?;
-        invocation.catch_signals()?;
-        let finished = {
-            let progress = ui.progress();
-            let engine =
-                invocation.engine(&project, progress, publishing.jobs(), publishing.options());
-            match self {
-                Self::Approve(stage) => engine.approve(&run, &stage),
-                Self::Rerun(stage) => engine.rerun(&run, stage.as_deref()),
-            }?
+        let engine = invocation.engine(
+            &project,
+            ui.progress(),
+            publishing.jobs(),
+            publishing.options(),
+        );
+        invocation.cancel_runs_on_signal(&engine)?;
+        let handle = match self {
+            Self::Approve(stage) => engine::approve(&engine, &run, &stage)?,
+            Self::Rerun(stage) => engine::rerun(&engine, &run, stage.as_deref())?,
         };
+        let finished = handle.wait()?;
+        drop(engine);
         let definition = project.store.definition(&run, &invocation.catalog).ok();
         Ok(conclude(
             ui,

@@ -1,4 +1,8 @@
-use shipway_pipeline::engine::Request;
+//! `shipway run`: runs a pipeline, and the automatic ones that follow it.
+
+use std::sync::Arc;
+
+use shipway_pipeline::engine::{self, Options, RunRequest};
 use shipway_pipeline::model::event::{Event, Listener};
 use shipway_pipeline::model::run::RunTrigger;
 use shipway_pipeline::project::Project;
@@ -39,11 +43,11 @@ impl Args {
             return self.run_on(remote, invocation, ui);
         }
         let checkout = invocation.checkout()?;
-        let definition = std::sync::Arc::new(invocation.definition(checkout.root())?);
+        let definition = Arc::new(invocation.definition(checkout.root())?);
         definition.check_for_new_builds()?;
-        let project = std::sync::Arc::new(Project::open(checkout, invocation.host.clone())?);
+        let project = Arc::new(Project::open(checkout, invocation.host.clone())?);
 
-        let request = Request {
+        let request = RunRequest {
             pipeline: self.pipeline,
             revision: self.revision,
             build_number: ci::build_number(self.build_number, &invocation.host)?,
@@ -52,22 +56,21 @@ impl Args {
             trigger: RunTrigger::Command,
             reason: None,
         };
-        invocation.catch_signals()?;
         let progress = ui.progress();
+        let jobs = self.running.jobs();
+        let engine = invocation.engine(&project, progress.clone(), jobs, Options::default());
+        invocation.cancel_runs_on_signal(&engine)?;
         let finished = std::thread::scope(|threads| {
-            // Beside the run, since it looks at every file.
+            // This looks at every file, so it runs beside the build.
             if request.revision.is_none() {
                 threads.spawn(|| warn_of_uncommitted_changes(invocation, &project, &*progress));
             }
-            invocation
-                .engine(
-                    &project,
-                    progress.clone(),
-                    self.running.jobs(),
-                    Default::default(),
-                )
-                .run(&definition, &request)
+            match engine::start(&engine, &definition, &request)? {
+                Some(handle) => handle.wait().map(Some),
+                None => Ok(None),
+            }
         })?;
+        drop(engine);
         drop(progress);
         Ok(match finished {
             Some(finished) => conclude(ui, &project.into(), Some(&definition), &finished, None),

@@ -5,14 +5,17 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use tracing::Span;
 
 use super::group::RunGroup;
 use super::jobs::{self, Batch, JobRecords};
 use super::locks::RunLock;
 use super::monitor::{Waiter, Watch};
-use super::{RunHandle, provenance};
+use super::transition::Recorded;
+use super::{RunHandle, downstream, provenance};
 use crate::definition::{Pipeline, Trigger};
+use crate::lifecycle;
 use crate::model::event::Event;
 use crate::model::run::{Run, Status};
 use crate::schedule::{self, Next};
@@ -97,9 +100,18 @@ pub(super) fn spawn_downstream(group: &Arc<RunGroup>, run: &Run, stage: usize) {
 }
 
 fn start_downstream(group: &Arc<RunGroup>, child: &Pipeline, run: &Run, stage: &str) -> Result<()> {
-    if let Some(active) = group.follow(child, run, stage)? {
-        locked(&group.outcome.downstream).push(active.run.id.clone());
-        Driver::new(group.clone(), active)?.proceed(Driver::begin);
+    let engine = &group.engine;
+    match downstream::start(engine, &group.definition, child, run, stage)? {
+        Some(Recorded::Running(run, lease)) => {
+            locked(&group.outcome.downstream).push(run.id.clone());
+            Driver::new(group.clone(), ActiveRun::new(run, lease))?.proceed(Driver::begin);
+        }
+        Some(Recorded::Ended(run)) => {
+            locked(&group.outcome.downstream).push(run.id.clone());
+            engine.announce_end(&run);
+        }
+        Some(Recorded::Refused(run, refusal)) => return Err(refusal.into_problem(&run)),
+        Some(Recorded::Unchanged) | None => {}
     }
     Ok(())
 }
@@ -228,7 +240,7 @@ impl Driver {
             run: run.clone(),
             stage: index,
             positions,
-            signer: self.group.signer(pipeline, run, index)?,
+            signer: self.group.signer(run, index)?,
             cancellation: self.cancellation.clone(),
         }))
     }
@@ -288,7 +300,12 @@ impl Driver {
     }
 
     fn finish(mut self, ending: Result<Status, Problem>) {
-        if let Err(fault) = super::begin::finish(&self.group.engine, &mut self.active.run, ending) {
+        lifecycle::end(&mut self.active.run, ending, Timestamp::now());
+        if let Err(fault) = self
+            .group
+            .engine
+            .emit(&Event::RunFinished(&self.active.run))
+        {
             self.group.report_fault(fault);
         }
     }

@@ -2,12 +2,14 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::Engine;
-use crate::Problem;
+use super::{Engine, credentials};
 use crate::definition::Definition;
+use crate::model::run::Run;
 use crate::project::secrets::Secrets;
+use crate::step::releaser::Signer;
 use crate::support::names::RunId;
 use crate::support::parallel::{Latch, LatchGuard, locked};
+use crate::{Problem, Result};
 
 /// Each run and job of the group holds a reference to it. The group has ended when the last is dropped.
 pub(super) struct RunGroup {
@@ -42,6 +44,11 @@ impl RunGroup {
             _end: outcome.ended.guard(),
             outcome,
         })
+    }
+
+    /// Returns the signer for a stage of `run`, if it needs one.
+    pub fn signer(&self, run: &Run, stage: usize) -> Result<Option<Arc<dyn Signer>>> {
+        credentials::signer(self.engine.releaser.as_ref(), &self.definition, run, stage)
     }
 
     pub fn report_fault(&self, fault: Problem) {

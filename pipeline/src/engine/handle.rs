@@ -42,12 +42,12 @@ impl RunHandle {
         let downstream_ids = std::mem::take(&mut *locked(&self.outcome.downstream));
         let mut faults = std::mem::take(&mut *locked(&self.outcome.faults));
         for id in downstream_ids.iter().chain([&self.run.id]) {
-            if let Err(fault) = store.mark_followed(id) {
+            if let Err(fault) = store.mark_settled(id) {
                 faults.push(fault);
                 break;
             }
         }
-        if let Some(fault) = combine(faults) {
+        if let Some(fault) = Problem::combine(faults) {
             return Err(self.engine.masked(fault));
         }
         let mut finished = Finished {
@@ -81,14 +81,4 @@ impl RunHandle {
         }
         project.mirror.compact(&self.engine.cancellation);
     }
-}
-
-/// One problem that names each of `faults`.
-fn combine(faults: Vec<Problem>) -> Option<Problem> {
-    let mut faults = faults.into_iter();
-    let mut combined = faults.next()?;
-    for fault in faults {
-        combined.message = format!("{}; {fault}", combined.message);
-    }
-    Some(combined)
 }

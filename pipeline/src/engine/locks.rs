@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::Result;
 use crate::store::Store;
 use crate::support::lock::Lock;
 use crate::support::names::Name;
+use crate::{Problem, Result};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(super) enum RunLock {
@@ -44,9 +44,10 @@ impl fmt::Display for RunLock {
     }
 }
 
-pub(super) fn try_publishing_lock(store: &Store) -> Result<Lock> {
-    Lock::try_take(&store.lock_path("publishing"))?.ok_or_else(|| {
-        crate::Problem::waiting("another promotion is under way in this store")
+/// Takes the publishing lock for a command, which is refused rather than kept waiting.
+pub(super) fn take_publishing_lock(store: &Store) -> Result<Lock> {
+    RunLock::Publishing.try_take(store, 0)?.ok_or_else(|| {
+        Problem::waiting("another promotion is under way in this store")
             .hint("wait for it to end, then promote again")
     })
 }

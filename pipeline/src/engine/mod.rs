@@ -1,31 +1,39 @@
-//! The engine: it carries out what the scheduler decides, and reports it as events.
+//! The engine: it gathers facts, asks the lifecycle, records the transition, and drives the run.
+//!
+//! `actions/` has the entry points. `driver.rs` takes a run through its stages, and `jobs/` submits
+//! their jobs to an executor.
 
-mod abandon;
-mod begin;
-mod deployment;
+mod actions;
+mod credentials;
+mod downstream;
 mod driver;
 mod group;
 mod handle;
-mod import;
 mod jobs;
+mod launch;
 mod locks;
-mod mend;
 mod monitor;
-mod promote;
+mod new_run;
+mod numbering;
 mod provenance;
-mod resume;
 mod review;
 mod runtime;
-mod served;
-mod start;
+mod transition;
 
 use std::sync::Arc;
 
+pub use actions::abandon::{Abandoned, abandon};
+pub use actions::cancel::{Cancelled, cancel};
+pub use actions::plan::{Plan, plan};
+pub use actions::promote::{Promoted, promote};
+pub use actions::resume::{approve, recover, rerun};
+pub use actions::start::{RunRequest, next_version, start};
+pub use actions::unattended::{FailedStart, give_up, record_failed_start, start_downstream};
+pub use actions::{Progress, Promotion};
 pub use handle::{Finished, RunHandle};
-pub use promote::{Plan, Progress, Promotion};
+pub use numbering::BuildNumber;
 pub use review::verify;
 pub use runtime::Runtime;
-pub use start::{BuildNumber, Request};
 
 use self::jobs::RunScope;
 use crate::Result;
@@ -83,6 +91,12 @@ fn emit(project: &Project, listener: &dyn Listener, event: &Event) -> Result<()>
 impl Engine {
     fn emit(&self, event: &Event) -> Result<()> {
         emit(&self.project, self.listener.as_ref(), event)
+    }
+
+    /// Tells the listener of a run that was stored as ended, without having been driven.
+    fn announce_end(&self, run: &Run) {
+        let run = self.masked(run.clone());
+        self.listener.on(&Event::RunFinished(&run));
     }
 
     fn note(&self, text: &str) {

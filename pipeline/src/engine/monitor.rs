@@ -153,7 +153,10 @@ impl State {
                 watched.is_cancel_handled = true;
                 has_new_cancel = true;
                 // After Ctrl-C this lets the run end as cancelled even if the process is killed now.
-                let _ = watched.project.store.request_cancel(id);
+                let _ = watched
+                    .project
+                    .store
+                    .write_runs(|writer| writer.request_cancel(id));
             }
         }
         has_new_cancel

@@ -31,7 +31,7 @@ fn provenance_files(group: &RunGroup, run: &Run, index: usize) -> Result<Vec<Own
     saved.retain(|artifact| {
         !artifact.is_provenance() && (artifact.stage.is_empty() || *artifact.stage == *stage.name)
     });
-    let signer = group.signer(pipeline, run, index)?;
+    let signer = group.signer(run, index)?;
     if saved.is_empty() && !group.definition.signs_provenance(pipeline, index) {
         return Ok(Vec::new());
     }

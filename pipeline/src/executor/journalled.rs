@@ -2,17 +2,15 @@
 
 use super::resume::{self, Action, StepState};
 use crate::definition::Effect;
+use crate::lifecycle::STEP_ENTRY;
 use crate::model::choices::Unknown;
 use crate::model::run::Status;
 use crate::step::context::{JobContext, StepContext};
 use crate::step::{Journal, Outcome, Step};
 use crate::{Problem, Result};
 
-/// The journal key of a step as a whole.
-const STEP: &str = "step";
-
 pub(crate) fn recorded_state(journal: &Journal) -> Result<StepState> {
-    Ok(match journal.get(STEP)? {
+    Ok(match journal.get(STEP_ENTRY)? {
         None => StepState::NotStarted,
         Some(entry) if entry.is_done => StepState::Finished,
         Some(_) => StepState::Interrupted,
@@ -37,7 +35,7 @@ pub(crate) fn start_over(journals: &[Journal]) -> Result<()> {
     }
     for journal in journals {
         if recorded_state(journal)? == StepState::Finished {
-            journal.forget(STEP)?;
+            journal.forget(STEP_ENTRY)?;
         }
     }
     Ok(())
@@ -70,13 +68,13 @@ pub(super) fn run_once(
         Action::AlreadyDone => job.say("already done")?,
         Action::AssumeDone => {
             job.remark("taken as done, by --unknown skip")?;
-            journal.done(STEP, "")?;
+            journal.done(STEP_ENTRY, "")?;
         }
         Action::Run if is_command => run_command(step, job, &journal)?,
         // A publishing step journals its own actions, and works out what is left to do.
         Action::Run => {
             step.run(job)?;
-            journal.done(STEP, "")?;
+            journal.done(STEP_ENTRY, "")?;
         }
     }
     if !is_command {
@@ -86,13 +84,13 @@ pub(super) fn run_once(
 }
 
 fn run_command(step: &dyn Step, job: &JobContext, journal: &Journal) -> Result<()> {
-    journal.intend(STEP, "")?;
+    journal.intend(STEP_ENTRY, "")?;
     let Err(problem) = step.run(job) else {
-        return journal.done(STEP, "");
+        return journal.done(STEP_ENTRY, "");
     };
     let was_stopped = job.cancellation().check().is_err();
     if resume::has_known_outcome(Status::after(&problem), was_stopped) {
-        journal.forget(STEP)?;
+        journal.forget(STEP_ENTRY)?;
     }
     Err(problem)
 }

@@ -14,6 +14,8 @@ pub struct Facts {
     pub pipeline: PipelineFacts,
     /// Whether someone asked to cancel the run since it last started.
     pub is_cancel_requested: bool,
+    /// Whether the run has been resumed under another definition since the caller read it.
+    pub is_definition_outdated: bool,
     pub writes: Writes,
     /// For a planned run: the newest stored run with the same upstream runs and parameters.
     pub duplicate: Option<Duplicate>,

@@ -75,6 +75,7 @@ fn resumable_state(facts: &Facts) -> Result<State, Refusal> {
         State::Planned => Err(Refusal::NotStored),
         State::Running => Err(Refusal::Busy),
         State::NotStarted => Err(Refusal::NotStarted),
+        _ if facts.is_definition_outdated => Err(Refusal::PlanChanged),
         state => Ok(state),
     }
 }

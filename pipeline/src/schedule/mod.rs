@@ -7,4 +7,4 @@ mod stages;
 pub use crate::model::lineage::Lineage;
 pub use fan_in::choose;
 pub use jobs::ready_jobs;
-pub use stages::{Gate, Next, gates, next, outcome, reopen, reopen_interrupted};
+pub use stages::{Gate, Next, gates, next, outcome, reopen, reopen_interrupted, reopen_whole};

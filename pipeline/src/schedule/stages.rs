@@ -89,6 +89,14 @@ pub fn reopen(stages: &mut [StageRecord], start: usize) {
     }
 }
 
+/// Like [`reopen`], but every job of the first stage runs again.
+pub fn reopen_whole(stages: &mut [StageRecord], start: usize) {
+    reopen(stages, start);
+    for job in &mut stages[start].jobs {
+        reset(job);
+    }
+}
+
 /// Makes what was cut off pending again, and nothing that had ended.
 pub fn reopen_interrupted(stages: &mut [StageRecord]) {
     let was_cut_off = |status: Status| status == Status::Interrupted;

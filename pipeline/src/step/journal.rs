@@ -1,24 +1,8 @@
 //! A step's own part of the journal, in which it records each external action.
 
 use crate::Result;
-use crate::definition::StepLocation;
-use crate::model::run::Run;
 use crate::store::{EXPORT_PREFIX, Entry, JournalRow, Store};
 use crate::support::names::RunId;
-
-/// Returns the key of a step's entries. Stores hold it, so it is a released format.
-///
-/// A step gets a new key when it is edited, and when an edit outdates its job.
-pub fn journal_key(run: &Run, location: StepLocation) -> String {
-    let job = format!("{}/{}", location.stage.name, location.job.name);
-    let round = run.rounds.get(&job).map(|round| format!("+{round}"));
-    format!(
-        "{job}/{}/{}{}",
-        location.index,
-        location.entry.digest.short(),
-        round.unwrap_or_default()
-    )
-}
 
 /// Where journals are kept. A change must survive a power cut by the time its method returns.
 pub trait JournalStorage: Sync {

@@ -19,5 +19,5 @@ pub use history::{History, HistorySnapshot, LastRelease, Measurement};
 pub use interface::{Outcome, Step};
 pub(crate) use job_settings::FetchedArtifact;
 pub use job_settings::{JobSettings, JobStep};
-pub use journal::{Journal, JournalStorage, journal_key};
+pub use journal::{Journal, JournalStorage};
 pub use site::{CandidateRole, StepSite};

@@ -140,7 +140,7 @@ pub(super) fn add(
     Ok(())
 }
 
-/// Drops the artifacts of the jobs that are about to run again, unless another run has used them.
+/// Drops the artifacts of the jobs that are about to run again.
 pub(super) fn drop_reopened(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
     // A promotion's stage may have been renamed or removed. The candidate's own files have no stage.
     let names: Vec<&str> = run
@@ -157,21 +157,6 @@ pub(super) fn drop_reopened(transaction: &Transaction, run: &Run) -> Result<(), 
         .iter()
         .filter(|stage| stage.status == Status::Pending)
     {
-        let sql = "SELECT artifacts_used_by FROM stages
-                   WHERE run = ?1 AND name = ?2 AND artifacts_used_by NOT NULL";
-        if let Some(user) = rows(transaction, sql, params![run.id, stage.name], |row| {
-            row.get::<_, String>(0)
-        })?
-        .first()
-        {
-            return Err(Problem::failed(format!(
-                "stage {} of {} cannot be rerun: {user} has used its artifacts",
-                stage.name,
-                run.label()
-            ))
-            .hint("start a new build with `shipway run`")
-            .into());
-        }
         let kept: Vec<&str> = stage
             .jobs
             .iter()

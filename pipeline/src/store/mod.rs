@@ -17,6 +17,7 @@ mod reserve;
 mod runs;
 mod served;
 mod statistics;
+mod transitions;
 mod writable;
 
 use std::path::{Path, PathBuf};
@@ -34,9 +35,10 @@ pub use journal::{Entry, Row as JournalRow};
 pub use purge::Purged;
 pub use queries::Filter;
 pub use reserve::free_reserve_if_disk_is_full;
-pub(crate) use runs::{Lease, Numbering};
+pub(crate) use runs::Lease;
 pub use served::Choices;
 pub use statistics::Tally;
+pub(crate) use transitions::{Numbering, Revision, RunReader, RunWriter};
 
 use crate::model::run::Status;
 use crate::support::lock::Lock;

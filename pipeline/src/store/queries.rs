@@ -9,7 +9,7 @@ use crate::definition::StepKinds;
 use crate::model::candidate::{Candidate, Version};
 use crate::model::lineage::Lineage;
 use crate::model::run::{JobRecord, Run, StageRecord, Status};
-use crate::support::names::{Digest, Name, RunId};
+use crate::support::names::{Name, RunId};
 use crate::{Problem, Result};
 
 /// How far back a fan-in looks for runs that belong together.
@@ -105,13 +105,6 @@ impl Store {
             "SELECT run FROM candidates WHERE version = ?1",
             [version.to_string()],
         )
-    }
-
-    /// The newest run of `pipeline` with these inputs.
-    pub(crate) fn with_identity(&self, pipeline: &str, identity: &Digest) -> Result<Option<Run>> {
-        let sql = "SELECT id FROM runs WHERE pipeline = ?1 AND identity = ?2
-                   ORDER BY sequence DESC LIMIT 1";
-        Ok(self.select(sql, params![pipeline, identity])?.pop())
     }
 
     /// Returns the runs downstream of `id`, oldest first.

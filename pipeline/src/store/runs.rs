@@ -1,19 +1,18 @@
-//! Writing runs: numbering them, recording their events, and taking them up again.
+//! Writing runs: their events, their candidates, and their end after a crash.
 
 use jiff::Timestamp;
 use rusqlite::{OptionalExtension, Transaction, params};
 
 use super::queries::{load, rank};
 use super::{Abort, Json, Store, artifacts, rows};
-use crate::definition::Definition;
+use crate::Result;
+use crate::lifecycle;
 use crate::model::artifact::Artifact;
-use crate::model::candidate::{Candidate, MAX_BUILD};
+use crate::model::candidate::Candidate;
 use crate::model::event::{Event, JobId};
 use crate::model::run::{JobRecord, Run, Status};
 use crate::support::lock::Lock;
-use crate::support::mask::Maskable;
 use crate::support::names::RunId;
-use crate::{Problem, Result};
 
 /// The right to drive a run. A `running` run whose lease is free has lost its process.
 #[derive(Debug)]
@@ -26,98 +25,9 @@ pub(crate) struct RunningRun {
     pub is_cancel_requested: bool,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub enum Numbering {
-    /// The next number, but no lower than this.
-    From(u64),
-    /// A number that another system chose.
-    Exactly(u64),
-}
-
 impl Store {
     pub fn next_number(&self, pipeline: &str) -> Result<u64> {
         self.read(|connection| next_number(connection, pipeline))
-    }
-
-    /// Numbers and stores `run`. With `once`, it gives `None` if a run with these inputs exists.
-    pub(crate) fn start(
-        &self,
-        run: &mut Run,
-        definition: &Definition,
-        numbering: Numbering,
-        once: bool,
-    ) -> Result<Option<Lease>> {
-        super::reserve::keep(&self.home);
-        self.write_durably(|transaction| {
-            let same = "SELECT 1 FROM runs WHERE pipeline = ?1 AND identity = ?2";
-            if once
-                && transaction
-                    .prepare(same)?
-                    .exists(params![run.pipeline, run.inputs.identity()])?
-            {
-                return Ok(None);
-            }
-            run.number = match numbering {
-                Numbering::From(lowest) => next_number(transaction, &run.pipeline)?.max(lowest),
-                Numbering::Exactly(number)
-                    if number <= MAX_BUILD && is_taken(transaction, &run.pipeline, number)? =>
-                {
-                    let next = next_number(transaction, &run.pipeline)?;
-                    return Err(Problem::usage(format!(
-                        "build number {number} is taken: {}/{number} exists",
-                        run.pipeline
-                    ))
-                    .hint(format!(
-                        "give {next} or higher; to move a CI counter past it, \
-                         set `release.build_offset`"
-                    ))
-                    .into());
-                }
-                Numbering::Exactly(number) => number,
-            };
-            if run.number > MAX_BUILD {
-                return Err(Problem::usage(format!(
-                    "build number {} is above the limit of {MAX_BUILD}",
-                    run.number
-                ))
-                .into());
-            }
-            run.status = Status::Running;
-            run.started_at = Timestamp::now();
-            run.mask(&self.secrets);
-            add_definition(transaction, &definition.file, &definition.text)?;
-            insert(transaction, run)?;
-            self.mark_served(transaction, &run.id)?;
-            Ok(self.try_lease(&run.id)?)
-        })
-    }
-
-    /// Takes up a run that has stopped, as `change` leaves it. Reopened jobs lose their artifacts.
-    pub(crate) fn resume(
-        &self,
-        id: &RunId,
-        definition: &Definition,
-        change: impl FnOnce(&mut Run) -> Result<()>,
-    ) -> Result<(Run, Lease)> {
-        self.recover()?;
-        self.write_durably(|transaction| {
-            let mut run = load(transaction, id)?;
-            let busy = || {
-                Problem::waiting(format!("{} is running in another process", run.label())).hint(
-                    format!("follow it with `shipway logs {} --follow`", run.label()),
-                )
-            };
-            let lease = self.try_lease(id)?.ok_or_else(busy)?;
-            change(&mut run)?;
-            run.mask(&self.secrets);
-            artifacts::drop_reopened(transaction, &run)?;
-            (run.status, run.finished_at, run.problem) = (Status::Running, None, None);
-            run.definition = add_definition(transaction, &definition.file, &definition.text)?;
-            transaction.execute("UPDATE runs SET cancel_requested = 0 WHERE id = ?1", [id])?;
-            update(transaction, &run)?;
-            self.mark_served(transaction, id)?;
-            Ok((run, lease))
-        })
     }
 
     /// Stores a change to a run whose lease the caller holds.
@@ -127,30 +37,30 @@ impl Store {
     }
 
     /// Leases are only ever tried inside a transaction, so a probe cannot turn an owner away.
-    fn try_lease(&self, id: &RunId) -> Result<Option<Lease>> {
+    pub(super) fn try_lease(&self, id: &RunId) -> Result<Option<Lease>> {
         Ok(
             Lock::try_take(&self.lock_path(&format!("run-{id}")))?
                 .map(|lock| Lease { _lock: lock }),
         )
     }
 
-    /// Marks as interrupted the runs whose process has died.
+    /// Ends the runs whose process has died.
     pub fn recover(&self) -> Result<()> {
-        let running = |connection: &rusqlite::Connection| {
-            rows(
-                connection,
-                "SELECT id FROM runs WHERE status = 'running'",
-                [],
-                |row| row.get::<_, RunId>(0),
-            )
-        };
-        if self.read(running)?.is_empty() {
+        if self.running_runs()?.is_empty() {
             return Ok(());
         }
         self.write(|transaction| {
-            for id in running(transaction)? {
-                if self.try_lease(&id)?.is_some() {
-                    self.close(transaction, load(transaction, &id)?, Status::Interrupted)?;
+            for running in running_runs(transaction)? {
+                let Some(_lease) = self.try_lease(&running.id)? else {
+                    continue;
+                };
+                let mut run = load(transaction, &running.id)?;
+                lifecycle::end_after_crash(&mut run, running.is_cancel_requested, Timestamp::now());
+                // A server resumes an interrupted run, but has nothing left to do for a cancelled one.
+                if running.is_cancel_requested {
+                    self.close(transaction, &run)?;
+                } else {
+                    self.finish(transaction, &run)?;
                 }
             }
             Ok(())
@@ -169,19 +79,10 @@ impl Store {
         })
     }
 
-    /// Ends a run that no process is driving.
-    fn close(&self, transaction: &Transaction, mut run: Run, status: Status) -> Result<(), Abort> {
-        let is_open = |status: Status| matches!(status, Status::Running | Status::Waiting);
-        for stage in run.stages.iter_mut().filter(|stage| is_open(stage.status)) {
-            stage.status = status;
-            stage
-                .jobs
-                .iter_mut()
-                .filter(|job| is_open(job.status))
-                .for_each(|job| job.status = status);
-        }
-        (run.status, run.finished_at) = (status, Some(Timestamp::now()));
-        self.finish(transaction, &run)
+    /// Stores a run that has ended with nothing left for a server to do.
+    pub(super) fn close(&self, transaction: &Transaction, run: &Run) -> Result<(), Abort> {
+        transaction.execute("UPDATE runs SET served = NULL WHERE id = ?1", [&run.id])?;
+        self.finish(transaction, run)
     }
 
     fn finish(&self, transaction: &Transaction, run: &Run) -> Result<(), Abort> {
@@ -190,42 +91,8 @@ impl Store {
         Ok(())
     }
 
-    /// Asks a running run to stop, and stops a waiting one. Gives the status that it had.
-    pub fn cancel(&self, id: &RunId) -> Result<Status> {
-        self.write(|transaction| {
-            let run = load(transaction, id)?;
-            let status = run.status;
-            match status {
-                Status::Running => drop(
-                    transaction
-                        .execute("UPDATE runs SET cancel_requested = 1 WHERE id = ?1", [id])?,
-                ),
-                Status::Waiting => self.close(transaction, run, Status::Cancelled)?,
-                _ => {}
-            }
-            Ok(status)
-        })
-    }
-
-    /// Notes that a running run has been told to stop.
-    pub(crate) fn request_cancel(&self, id: &RunId) -> Result<()> {
-        let sql = "UPDATE runs SET cancel_requested = 1 WHERE id = ?1 AND status = 'running'";
-        self.write(|transaction| {
-            transaction.execute(sql, [id])?;
-            Ok(())
-        })
-    }
-
     pub(crate) fn running_runs(&self) -> Result<Vec<RunningRun>> {
-        let sql = "SELECT id, cancel_requested FROM runs WHERE status = 'running'";
-        self.read(|connection| {
-            rows(connection, sql, [], |row| {
-                Ok(RunningRun {
-                    id: row.get(0)?,
-                    is_cancel_requested: row.get(1)?,
-                })
-            })
-        })
+        self.read(running_runs)
     }
 
     pub(crate) fn attach_candidate(&self, candidate: &Candidate, files: &[Artifact]) -> Result<()> {
@@ -277,6 +144,22 @@ impl Store {
             _ => Ok(()),
         }
     }
+}
+
+fn running_runs(connection: &rusqlite::Connection) -> Result<Vec<RunningRun>, Abort> {
+    let sql = "SELECT id, cancel_requested FROM runs WHERE status = 'running'";
+    rows(connection, sql, [], |row| {
+        Ok(RunningRun {
+            id: row.get(0)?,
+            is_cancel_requested: row.get(1)?,
+        })
+    })
+}
+
+pub(super) fn request_cancel(transaction: &Transaction, id: &RunId) -> Result<(), Abort> {
+    let sql = "UPDATE runs SET cancel_requested = 1 WHERE id = ?1 AND status = 'running'";
+    transaction.execute(sql, [id])?;
+    Ok(())
 }
 
 pub(super) fn next_number(connection: &rusqlite::Connection, pipeline: &str) -> Result<u64, Abort> {

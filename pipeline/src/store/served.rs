@@ -91,7 +91,7 @@ impl Store {
     }
 
     /// Notes that `run` has ended, and that all that follows from it has started.
-    pub fn mark_followed(&self, run: &RunId) -> Result<()> {
+    pub fn mark_settled(&self, run: &RunId) -> Result<()> {
         if !self.is_served() {
             return Ok(());
         }
@@ -107,7 +107,7 @@ impl Store {
     }
 
     /// Whether a server is still driving `run`, or one that follows from it.
-    pub fn is_owed(&self, run: &RunId) -> Result<bool> {
+    pub fn is_unsettled(&self, run: &RunId) -> Result<bool> {
         self.read(|connection| {
             Ok(connection
                 .prepare_cached("SELECT 1 FROM runs WHERE id = ?1 AND served NOT NULL")?
@@ -127,7 +127,7 @@ impl Store {
     }
 
     /// The runs that a server was driving when it stopped, oldest first. One told to stop is left out.
-    pub fn left_by_server(&self) -> Result<Vec<(RunId, Choices)>> {
+    pub fn unsettled_runs(&self) -> Result<Vec<(RunId, Choices)>> {
         let sql = "SELECT id, served FROM runs INDEXED BY served_runs
                    WHERE served NOT NULL AND NOT cancel_requested ORDER BY sequence";
         self.read(|connection| {

@@ -38,7 +38,7 @@ pub fn progress(request: &mut Request) -> HandlerResult {
         .progress(offset, &bytes)
         .ok_or_else(HttpError::unknown)??;
     if !bytes.is_empty() {
-        request.server.launcher.news.output.send_replace(());
+        request.server.launcher.changes.output.send_replace(());
     }
     Ok(Reply::ok(&json!(Directions { must_stop })))
 }
@@ -159,6 +159,6 @@ pub fn hand_back(request: &mut Request) -> HandlerResult {
     let attempt = current_attempt(request)?;
     let reason: String = request.json()?;
     attempt.hand_back(&reason).ok_or_else(HttpError::unknown)?;
-    request.server.launcher.news.notify();
+    request.server.launcher.changes.notify();
     Ok(Reply::ok(&json!({})))
 }

@@ -45,6 +45,8 @@ pub struct Promotion {
 #[derive(Serialize, JsonSchema)]
 struct Plan {
     title: String,
+    /// Send it back as `plan`, so that no other plan is carried out.
+    fingerprint: String,
     /// Whether it publishes a release. Otherwise it is a deployment.
     publishes: bool,
     /// Whether it had already finished, so that nothing is left to do.
@@ -77,6 +79,7 @@ impl From<&Outline> for Plan {
     fn from(outline: &Outline) -> Self {
         Self {
             title: outline.title.clone(),
+            fingerprint: outline.fingerprint.clone(),
             publishes: outline.publishes,
             done: outline.is_done,
             notes: outline.contents.notes.clone(),
@@ -131,13 +134,13 @@ pub fn promote(request: &mut Request) -> Result<PromoteResponse, HttpError> {
 
 pub fn approve(request: &mut Request) -> Result<Accepted<RunResponse>, HttpError> {
     let body = request.json()?;
-    let run = request.operator()?.resume(request.run()?, body, false)?;
+    let run = request.operator()?.approve(&request.run()?, body)?;
     accepted(request, run)
 }
 
 pub fn rerun(request: &mut Request) -> Result<Accepted<RunResponse>, HttpError> {
     let body = request.json()?;
-    let run = request.operator()?.resume(request.run()?, body, true)?;
+    let run = request.operator()?.rerun(&request.run()?, body)?;
     accepted(request, run)
 }
 

@@ -38,7 +38,7 @@ impl RunResponse {
     pub fn new(request: &Request, run: Run) -> Result<Self> {
         let store = &request.server.project.store;
         // This is read first, so that a settled run's list of downstream runs is complete.
-        let is_settled = run.status != Status::Running && !store.is_owed(&run.id)?;
+        let is_settled = run.status != Status::Running && !store.is_unsettled(&run.id)?;
         let downstream = store.downstream(&run.id)?;
         let mut response = Self {
             run: view::run(&run, &downstream),

@@ -158,11 +158,8 @@ pub fn act_on_run(request: &mut Request) -> HandlerResult {
     };
     let run = match form.get("action") {
         Some("cancel") => request.operator()?.cancel(&run)?,
-        Some(action @ ("approve" | "rerun")) => {
-            request
-                .operator()?
-                .resume(run, action_request, action == "rerun")?
-        }
+        Some("approve") => request.operator()?.approve(&run, action_request)?,
+        Some("rerun") => request.operator()?.rerun(&run, action_request)?,
         _ => return Err(Problem::usage("`action` must be approve, rerun or cancel").into()),
     };
     Ok(Reply::redirect(&path_of(&run)))

@@ -1,20 +1,21 @@
 //! What an operator can do, from the dashboard or the API: checked, started and audited.
 
 use std::sync::Arc;
-use std::sync::mpsc;
 
 use shipway_pipeline::definition::{Definition, Pipeline, Variables};
-use shipway_pipeline::engine::{BuildNumber, Promotion, Request};
-use shipway_pipeline::model::check::Verdict;
-use shipway_pipeline::model::run::RunTrigger;
-use shipway_pipeline::model::run::{Run, Status};
+use shipway_pipeline::engine::{
+    self, Abandoned, BuildNumber, Cancelled, Engine, Promoted, Promotion, RunHandle, RunRequest,
+};
+use shipway_pipeline::lifecycle::State;
+use shipway_pipeline::model::choices::Unknown;
+use shipway_pipeline::model::run::{Run, RunTrigger};
 use shipway_pipeline::project::{Project, Selector};
 use shipway_pipeline::store::{Choices, Filter};
 use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::{Problem, Result};
 use shipway_stages::openpgp::Keyring;
 
-use super::branch::Branch;
+use super::branch::{Branch, BranchSnapshot};
 use super::error::ServiceError;
 use super::launcher::{ActionContext, Launcher};
 use super::permissions::Permissions;
@@ -53,20 +54,6 @@ impl Operator<'_> {
         }
     }
 
-    fn require_unpaused(&self, pipeline: &str) -> Result<()> {
-        let paused = |user| {
-            Problem::failed(format!("{user} has paused `{pipeline}`")).hint(format!(
-                "unpause it first, on the overview or with `shipway unpause {pipeline}`"
-            ))
-        };
-        self.actions
-            .project
-            .store
-            .pause(pipeline)?
-            .map(paused)
-            .map_or(Ok(()), Err)
-    }
-
     fn action_context(&self) -> ActionContext {
         ActionContext {
             user: self.account.name.to_string(),
@@ -79,44 +66,25 @@ impl Operator<'_> {
         self.actions
             .records
             .audit(&self.account.name, action, subject)?;
-        self.actions.launcher.news.notify();
+        self.actions.launcher.changes.notify();
         Ok(())
     }
 
-    /// `None` if nothing has changed. Without a `pipeline`, it is the first.
+    /// Starts a run of `pipeline`, by default the first. Returns `None` if nothing has changed.
     pub fn trigger(
         &self,
         pipeline: Option<&str>,
         asked: Trigger,
     ) -> Result<Option<Run>, ServiceError> {
-        let Actions {
-            branch,
-            project,
-            launcher,
-            ..
-        } = self.actions;
-        // While this repository is silent, a pipeline of others need not wait for it again.
-        let known = branch.snapshot().definition;
-        let needs_it = |known: &Pipeline| {
-            known
-                .own_sources()
-                .iter()
-                .any(|source| source.url.is_none())
-        };
-        let is_spared = (known.as_ref().zip(pipeline))
-            .and_then(|(known, name)| known.find(name))
-            .is_some_and(|known| !needs_it(known));
-        let refreshed = match self.actions.sources.own_fault().filter(|_| is_spared) {
-            Some(fault) => Err(fault),
-            None => branch.refresh(),
-        };
+        let branch = &self.actions.branch;
+        let refreshed = self.refresh_for(pipeline);
         let snapshot = refreshed.clone().unwrap_or_else(|_| branch.snapshot());
         let current = snapshot.definition()?;
-        let pipeline = pipeline
-            .map_or(Ok(&current.pipelines[0]), |name| current.pipeline(name))
-            .map_err(ServiceError::from_lookup)?;
+        let pipeline = match pipeline {
+            Some(name) => current.pipeline(name).map_err(ServiceError::from_lookup)?,
+            None => &current.pipelines[0],
+        };
         self.permissions().require(&pipeline.name)?;
-        self.require_unpaused(&pipeline.name)?;
         self.permissions().authorize_downstream(
             &pipeline.name,
             &asked.secrets,
@@ -125,22 +93,21 @@ impl Operator<'_> {
         if asked.build_number == Some(0) {
             return Err(Problem::usage("build numbers start at 1").into());
         }
-        if snapshot.head.is_none() || needs_it(pipeline) {
+        if snapshot.head.is_none() || builds_own_repository(pipeline) {
             refreshed?;
         }
         let definition = match (&snapshot.head, pipeline.own_sources().first()) {
             (Some(head), Some(source)) if source.url.is_none() => {
-                let chosen = asked
-                    .revision
-                    .as_deref()
-                    .map(|revision| project.mirror.find_in(&head.commit, revision))
-                    .transpose()?
-                    .flatten();
-                branch.definition_at(chosen.as_ref().unwrap_or(&head.commit))?
+                let mirror = &self.actions.project.mirror;
+                let chosen = match &asked.revision {
+                    Some(revision) => mirror.find_in(&head.commit, revision)?,
+                    None => None,
+                };
+                Arc::new(branch.definition_at(chosen.as_ref().unwrap_or(&head.commit))?)
             }
-            _ => branch.copy(current)?,
+            _ => current.clone(),
         };
-        let request = Request {
+        let request = RunRequest {
             pipeline: Some(pipeline.name.to_string()),
             revision: asked.revision,
             build_number: asked.build_number.map(BuildNumber::Given),
@@ -154,15 +121,28 @@ impl Operator<'_> {
             typed: asked.secrets,
             ..self.action_context()
         };
-        let audit_details = audit_details(&action_context, &request.params);
-        let run = launcher.start(action_context, move |engine| {
-            Ok(engine
-                .run(&definition.into(), &request)?
-                .map(|finished| finished.run))
+        let details = audit_details(&action_context, &request.params);
+        let run = self.actions.launcher.start(action_context, |engine| {
+            engine::start(engine, &definition, &request)
         })?;
-        run.iter()
-            .try_for_each(|run| self.audit("trigger", &(run.label() + &audit_details)))?;
+        if let Some(run) = &run {
+            self.audit("trigger", &(run.label() + &details))?;
+        }
         Ok(run)
+    }
+
+    /// Fetches the branch. While its remote is failing, a pipeline that does not build it need not wait.
+    fn refresh_for(&self, pipeline: Option<&str>) -> Result<BranchSnapshot> {
+        let branch = &self.actions.branch;
+        if let Some(name) = pipeline
+            && let Some(known) = branch.snapshot().definition
+            && let Some(pipeline) = known.find(name)
+            && !builds_own_repository(pipeline)
+            && let Some(fault) = self.actions.sources.own_fault()
+        {
+            return Err(fault);
+        }
+        branch.refresh()
     }
 
     pub fn promote(
@@ -171,29 +151,36 @@ impl Operator<'_> {
         asked: Promote,
     ) -> Result<PromotionOutcome, ServiceError> {
         let (definition, promotion, action_context) = self.prepare(selector, &asked)?;
-        let chosen = audit_details(&action_context, &Variables::new());
-        let stale = self.actions.branch.snapshot().broken;
-        let (outlined, outline) = mpsc::channel();
-        let run = self.actions.launcher.start(action_context, move |engine| {
-            let mut plan = engine.plan(definition, &promotion)?;
-            if let Some(problem) = stale {
-                plan.review.add(
-                    "definition",
-                    Verdict::Warning(format!(
-                        "the last valid one is used, as the branch's is broken: {problem}"
-                    )),
-                );
-                plan.run.checks.clone_from(&plan.review.checks);
+        let choices = audit_details(&action_context, &Variables::new());
+        let broken_definition = self.actions.branch.snapshot().broken;
+        let mut outline = None;
+        let mut not_started = None;
+        let started = self.actions.launcher.start(action_context, |engine| {
+            let mut plan = engine::plan(engine, definition, &promotion)?;
+            if let Some(problem) = broken_definition {
+                let warning =
+                    format!("the last valid one is used, as the branch's is broken: {problem}");
+                plan.add_warning("definition", warning);
             }
-            let _ = outlined.send(Outline::of(&engine.project, &plan)?);
-            Ok(Some(if asked.dry_run {
-                plan.as_dry_run()
-            } else {
-                engine.promote(plan)?.run
-            }))
+            outline = Some(Outline::of(&engine.project, &plan)?);
+            if asked.dry_run {
+                not_started = Some(plan.as_dry_run());
+                return Ok(None);
+            }
+            if let Some(shown) = &asked.plan {
+                plan.require_fingerprint(shown)?;
+            }
+            match engine::promote(engine, plan)? {
+                Promoted::Started(handle) => Ok(Some(*handle)),
+                Promoted::Refused(run) | Promoted::AlreadyDone(run) => {
+                    not_started = Some(run);
+                    Ok(None)
+                }
+            }
         })?;
-        let (run, outline) = run
-            .zip(outline.try_recv().ok())
+        let (run, outline) = started
+            .or(not_started)
+            .zip(outline)
             .ok_or_else(|| Problem::failed("the promotion has no plan"))?;
         if !asked.dry_run && !outline.is_done {
             let action = if run.problem.is_some() {
@@ -201,9 +188,9 @@ impl Operator<'_> {
             } else {
                 "promote"
             };
-            let what = outline.title.trim_start_matches("Promote ");
             let params = audit_details(&ActionContext::default(), &run.inputs.params);
-            self.audit(action, &format!("{}: {what}{params}{chosen}", run.label()))?;
+            let subject = format!("{}: {}{params}{choices}", run.label(), outline.subject);
+            self.audit(action, &subject)?;
         }
         Ok(PromotionOutcome { run, outline })
     }
@@ -214,12 +201,10 @@ impl Operator<'_> {
         asked: &Promote,
     ) -> Result<(Run, Vec<String>), ServiceError> {
         let (definition, promotion, action_context) = self.prepare(selector, asked)?;
-        let (run, dropped) = self
-            .actions
-            .launcher
-            .with_engine(action_context, |engine| {
-                engine.abandon(definition, &promotion)
-            })?;
+        let launcher = &self.actions.launcher;
+        let Abandoned { run, dropped } = launcher.with_engine(action_context, |engine| {
+            engine::abandon(engine, definition, &promotion)
+        })?;
         self.audit("abandon", &run.label())?;
         Ok((run, dropped))
     }
@@ -229,11 +214,11 @@ impl Operator<'_> {
         &self,
         selector: Selector,
         asked: &Promote,
-    ) -> Result<(Definition, Promotion, ActionContext), ServiceError> {
+    ) -> Result<(Arc<Definition>, Promotion, ActionContext), ServiceError> {
         let Actions {
             branch, project, ..
         } = self.actions;
-        let definition = branch.copy(branch.refresh()?.definition()?)?;
+        let definition = branch.refresh()?.definition()?.clone();
         let with = asked
             .with
             .iter()
@@ -246,7 +231,7 @@ impl Operator<'_> {
             params: asked.params.clone(),
             again: asked.again,
         };
-        let target = match promotion.begun_by_itself(&project.store)? {
+        let target = match promotion.self_publishing_run(&project.store)? {
             Some(run) if asked.abandon && !asked.dry_run => run.pipeline.to_string(),
             _ => promotion
                 .target(&definition, &project.store)?
@@ -254,7 +239,6 @@ impl Operator<'_> {
                 .to_string(),
         };
         self.permissions().require(&target)?;
-        self.require_unpaused(&target)?;
         let choices = Choices {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch.clone(),
@@ -274,17 +258,38 @@ impl Operator<'_> {
         ))
     }
 
-    /// Approves the stage that `asked` names, or with `is_rerun` reruns from it.
-    pub fn resume(&self, run: Run, asked: Resume, is_rerun: bool) -> Result<Run, ServiceError> {
+    /// Approves the stage that `asked` names, by default the one that `run` waits at.
+    pub fn approve(&self, run: &Run, mut asked: Resume) -> Result<Run, ServiceError> {
+        if asked.stage.is_none()
+            && let State::AwaitingApproval { stage } = State::of(run)
+        {
+            asked.stage = Some(run.stages[stage].name.to_string());
+        }
+        self.resume("approve", run, asked, |engine, stage| match stage {
+            Some(stage) => engine::approve(engine, run, stage),
+            None => Err(Problem::failed(format!(
+                "{} is {}, not waiting for approval",
+                run.label(),
+                run.status
+            ))),
+        })
+    }
+
+    pub fn rerun(&self, run: &Run, asked: Resume) -> Result<Run, ServiceError> {
+        self.resume("rerun", run, asked, |engine, stage| {
+            engine::rerun(engine, run, stage)
+        })
+    }
+
+    /// Checks the account's rights, calls `work` with the stage that `asked` names, and audits it as `action`.
+    fn resume(
+        &self,
+        action: &str,
+        run: &Run,
+        asked: Resume,
+        work: impl FnOnce(&Engine, Option<&str>) -> Result<RunHandle>,
+    ) -> Result<Run, ServiceError> {
         self.permissions().require(&run.pipeline)?;
-        self.require_unpaused(&run.pipeline)?;
-        let waiting = run
-            .stages
-            .iter()
-            .find(|stage| stage.status == Status::Waiting)
-            .map(|stage| stage.name.to_string());
-        let stage = asked.stage.or(waiting.filter(|_| !is_rerun));
-        let subject = format!("{} {}", run.label(), stage.as_deref().unwrap_or_default());
         let choices = Choices {
             allow_older: asked.allow_older,
             side_branch: asked.side_branch,
@@ -297,44 +302,33 @@ impl Operator<'_> {
             unknown: asked.unknown,
             ..self.action_context()
         };
-        let subject =
-            subject.trim_end().to_owned() + &audit_details(&action_context, &Variables::new());
-        let started = self.actions.launcher.start(action_context, move |engine| {
-            let finished = match (is_rerun, stage) {
-                (true, stage) => engine.rerun(&run, stage.as_deref())?,
-                (false, Some(stage)) => engine.approve(&run, &stage)?,
-                (false, None) => {
-                    return Err(Problem::failed(format!(
-                        "{} is {}, not waiting for approval",
-                        run.label(),
-                        run.status
-                    )));
-                }
-            };
-            Ok(Some(finished.run))
-        })?;
-        self.audit(if is_rerun { "rerun" } else { "approve" }, &subject)?;
-        Ok(started.ok_or_else(|| Problem::failed("the run did not go on"))?)
+        let stage = asked.stage.as_deref();
+        let mut subject = run.label();
+        if let Some(stage) = stage {
+            subject += &format!(" {stage}");
+        }
+        subject += &audit_details(&action_context, &Variables::new());
+        let launcher = &self.actions.launcher;
+        let started = launcher.start(action_context, |engine| work(engine, stage).map(Some))?;
+        self.audit(action, &subject)?;
+        Ok(started.ok_or_else(|| Problem::failed("the run did not start"))?)
     }
 
     pub fn cancel(&self, run: &Run) -> Result<Run, ServiceError> {
         self.permissions().require(&run.pipeline)?;
         let store = &self.actions.project.store;
-        if !matches!(store.cancel(&run.id)?, Status::Running | Status::Waiting) {
-            return Err(Problem::failed(format!(
-                "{} has already ended: it is {}",
-                run.label(),
-                run.status
-            ))
-            .into());
+        if let Cancelled::Refused(problem) = engine::cancel(store, run)? {
+            return Err(problem.into());
         }
+        self.actions.launcher.runtime.wake();
         self.audit("cancel", &run.label())?;
         Ok(store.run(&run.id)?)
     }
 
-    /// A pipeline that goes on catches up with its newest commit and upstream runs.
+    /// A pipeline that is unpaused catches up with its newest commit and upstream runs.
     pub fn set_paused(&self, pipeline: &str, is_paused: bool) -> Result<(), ServiceError> {
-        let (store, snapshot) = (&self.actions.project.store, self.actions.branch.snapshot());
+        let store = &self.actions.project.store;
+        let snapshot = self.actions.branch.snapshot();
         let pipeline = snapshot
             .definition()?
             .pipeline(pipeline)
@@ -342,20 +336,18 @@ impl Operator<'_> {
         self.permissions().require(&pipeline.name)?;
         store.set_pause(&pipeline.name, is_paused.then_some(&self.account.name))?;
         self.audit(if is_paused { "pause" } else { "unpause" }, &pipeline.name)?;
-        for upstream in pipeline
-            .upstream
-            .iter()
-            .filter(|_| !is_paused && !pipeline.is_promotion())
-        {
-            let recent = store.history(&Filter::newest(&upstream.pipeline, 20))?;
-            let newest = recent
-                .into_iter()
-                .find(|run| run.why_not_passed(&upstream.stage).is_none());
-            newest.into_iter().try_for_each(|run| {
-                self.actions
-                    .resumer
-                    .follow_up(run, Choices::default(), false)
-            })?;
+        if !is_paused && !pipeline.is_promotion() {
+            for upstream in &pipeline.upstream {
+                let mut recent = store
+                    .history(&Filter::newest(&upstream.pipeline, 20))?
+                    .into_iter();
+                if let Some(run) = recent.find(|run| run.why_not_passed(&upstream.stage).is_none())
+                {
+                    self.actions
+                        .resumer
+                        .start_downstream(run, Choices::default())?;
+                }
+            }
         }
         self.actions.sources.send_event(TriggerEvent::Look);
         Ok(())
@@ -368,10 +360,8 @@ impl Operator<'_> {
         pipeline: &Pipeline,
         stages: std::ops::Range<usize>,
     ) -> Result<Vec<Variable>> {
-        let (host, stored) = (
-            &self.actions.launcher.host,
-            self.actions.records.secret_labels()?,
-        );
+        let host = &self.actions.launcher.host;
+        let stored = self.actions.records.secret_labels()?;
         let is_held = |name: &Variable, user| match stored.iter().find(|label| label.name == *name)
         {
             Some(label) => label.pipelines.contains(user),
@@ -402,30 +392,30 @@ impl Operator<'_> {
     }
 }
 
-/// What a person gave with an action, for the audit log. Of a secret it has only the name.
+fn builds_own_repository(pipeline: &Pipeline) -> bool {
+    let sources = pipeline.own_sources();
+    sources.iter().any(|source| source.url.is_none())
+}
+
+/// Lists what a person gave with an action, for the audit log. A secret is listed by its name only.
 fn audit_details(action_context: &ActionContext, params: &Variables) -> String {
-    let params = params.iter().map(|(name, value)| format!("{name}={value}"));
-    let typed = action_context
-        .typed
-        .keys()
-        .map(|name| format!("typed {name}"));
-    let choices = [
-        action_context
-            .choices
-            .allow_older
-            .then(|| "allow_older".to_owned()),
-        action_context
-            .choices
-            .side_branch
-            .as_ref()
-            .map(|branch| format!("side_branch {branch}")),
-        action_context
-            .unknown
-            .map(|answer| format!("unknown {answer:?}").to_lowercase()),
-    ];
-    params
-        .chain(typed)
-        .chain(choices.into_iter().flatten())
-        .map(|one| format!(", {one}"))
-        .collect()
+    let mut details = String::new();
+    for (name, value) in params {
+        details += &format!(", {name}={value}");
+    }
+    for name in action_context.typed.keys() {
+        details += &format!(", typed {name}");
+    }
+    if action_context.choices.allow_older {
+        details += ", allow_older";
+    }
+    if let Some(branch) = &action_context.choices.side_branch {
+        details += &format!(", side_branch {branch}");
+    }
+    match action_context.unknown {
+        Some(Unknown::Retry) => details += ", unknown retry",
+        Some(Unknown::Skip) => details += ", unknown skip",
+        None => {}
+    }
+    details
 }

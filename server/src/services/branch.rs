@@ -181,9 +181,4 @@ impl Branch {
             pipelines: Vec::new(),
         })
     }
-
-    /// Returns a copy of `definition` for an engine to own.
-    pub fn copy(&self, definition: &Definition) -> Result<Definition> {
-        Definition::parse(&definition.file, definition.text.clone(), &self.catalog)
-    }
 }

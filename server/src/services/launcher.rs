@@ -1,10 +1,10 @@
-//! Giving work to the engine: each action gets an engine of its own, as a command would.
+//! Hands work to the engine. Each action gets an engine of its own, as a command would.
 
 use std::path::PathBuf;
-use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Mutex};
 
-use shipway_pipeline::engine::{Engine, Options, Runtime};
+use shipway_pipeline::Result;
+use shipway_pipeline::engine::{Engine, Options, RunHandle, Runtime};
 use shipway_pipeline::git::Checkout;
 use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::model::event::{Event, Listener};
@@ -15,11 +15,9 @@ use shipway_pipeline::support::host::{GivenSecret, Host};
 use shipway_pipeline::support::names::RunId;
 use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::support::process::CancellationToken;
-use shipway_pipeline::{Context, Problem, Result};
 use shipway_stages::Candidates;
 use shipway_stages::openpgp::Keyring;
 
-use crate::Report;
 use crate::changes::ChangeNotifier;
 use crate::records::Records;
 use crate::requests::Typed;
@@ -33,14 +31,13 @@ pub struct Launcher {
     pub runtime: Arc<Runtime>,
     pub records: Arc<Records>,
     pub notifier: Option<Arc<Notifier>>,
-    pub news: ChangeNotifier,
-    pub report: Report,
-    pub driven: Arc<Mutex<Driven>>,
+    pub changes: ChangeNotifier,
+    pub tracked_runs: Arc<Mutex<TrackedRuns>>,
 }
 
 /// The runs that this server's engines have started or resumed.
 #[derive(Default)]
-pub struct Driven {
+pub struct TrackedRuns {
     /// Those whose engine is still at work. A run is listed once for each such engine.
     pub active: Vec<RunId>,
     /// Those whose engine ended with an error, so that a downstream run may not have started.
@@ -57,160 +54,170 @@ pub struct ActionContext {
     pub unknown: Option<Unknown>,
 }
 
-type Started = Result<Option<Run>>;
-
-impl Launcher {
-    /// Does `work` on this thread.
-    pub fn with_engine<T>(
-        &self,
-        action_context: ActionContext,
-        work: impl FnOnce(&Engine) -> Result<T>,
-    ) -> Result<T> {
-        self.engage(action_context, None, work)
-    }
-
-    /// Does `work` in the background. Returns when its first run has started, or else with its result.
-    pub fn start(
-        &self,
-        action_context: ActionContext,
-        work: impl FnOnce(&Engine) -> Started + Send + 'static,
-    ) -> Started {
-        let ((started, has_started), launcher) = (mpsc::channel(), self.clone());
-        let work = move || {
-            let result = launcher.engage(action_context, Some(started.clone()), work);
-            launcher.news.notify();
-            if let Err(mpsc::SendError(Err(unheard))) = started.send(result) {
-                (launcher.report)(&format!("error: {unheard}"));
-            }
-        };
-        std::thread::Builder::new()
-            .spawn(work)
-            .cannot("start a thread")?;
-        has_started
-            .recv()
-            .unwrap_or_else(|_| Err(Problem::infrastructure("the work ended without a result")))
-    }
-
-    fn engage<T>(
-        &self,
-        action_context: ActionContext,
-        started: Option<Sender<Started>>,
-        work: impl FnOnce(&Engine) -> Result<T>,
-    ) -> Result<T> {
-        let typed = action_context
-            .typed
-            .into_iter()
-            .filter(|(_, value)| !value.is_empty());
-        let typed = typed.map(|(name, value)| GivenSecret {
-            name,
-            value: Ok(value.into()),
-            pipelines: None,
-        });
-        let mut host = self
-            .host
-            .with_secrets(typed.chain(self.records.secrets()?).collect());
-        host.user = Some(action_context.user);
-        secrets::learn(action_context.snapshot.definition.as_deref(), &host);
-        let candidates = Candidates::new(Keyring::new(host.clone()));
-        let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
-        project.source_mode = action_context
-            .snapshot
-            .head
-            .map_or(SourceMode::Checkout, SourceMode::Server);
-        project.store.serve(action_context.choices.clone());
-        let Choices {
-            allow_older,
-            side_branch,
-        } = action_context.choices.clone();
-        let project = Arc::new(project);
-        let watcher = Arc::new(Watcher {
-            launcher: self.clone(),
-            project: project.clone(),
-            started,
-            runs: Mutex::default(),
-        });
-        let result = work(&Engine {
-            project: project.clone(),
-            catalog: Arc::new(shipway_stages::catalog()),
-            releaser: Arc::new(candidates),
-            listener: watcher.clone(),
-            runtime: self.runtime.clone(),
-            // The server stops by dying, and takes its runs up again when it starts.
-            cancellation: CancellationToken::never(),
-            options: Options {
-                allow_older,
-                unknown: action_context.unknown,
-                side_branch,
-                current: action_context.snapshot.definition,
-            },
-        });
-        let mut driven = locked(&self.driven);
-        for run in locked(&watcher.runs).drain(..) {
-            if let Some(index) = driven.active.iter().position(|active| *active == run) {
-                driven.active.swap_remove(index);
-            }
-            if result.is_err() {
-                driven
-                    .after_error
-                    .push((run, action_context.choices.clone()));
-            }
-        }
-        result.map_err(|problem| project.host.known_secrets.masked(problem))
-    }
-}
-
-struct Watcher {
+/// Logs the events of one engine, passes them on, and tracks its runs for as long as it lives.
+struct EngineListener {
     launcher: Launcher,
     project: Arc<Project>,
-    started: Option<Sender<Started>>,
-    /// Those that this engine has started or resumed.
     runs: Mutex<Vec<RunId>>,
 }
 
-impl Listener for Watcher {
+impl Launcher {
+    /// Does `work`, which must leave no run running.
+    pub fn with_engine<T>(
+        &self,
+        context: ActionContext,
+        work: impl FnOnce(&Engine) -> Result<T>,
+    ) -> Result<T> {
+        let (engine, _) = self.engine(context)?;
+        work(&engine).map_err(|problem| engine.project.host.known_secrets.masked(problem))
+    }
+
+    /// Does `work`, and returns the run that it has started. That run goes on in the background.
+    pub fn start(
+        &self,
+        context: ActionContext,
+        work: impl FnOnce(&Engine) -> Result<Option<RunHandle>>,
+    ) -> Result<Option<Run>> {
+        let choices = context.choices.clone();
+        let (engine, listener) = self.engine(context)?;
+        let secrets = &engine.project.host.known_secrets;
+        let Some(handle) = work(&engine).map_err(|problem| secrets.masked(problem))? else {
+            return Ok(None);
+        };
+        let run = handle.run.clone();
+        listener.track(&run.id);
+        let label = run.label();
+        handle.on_finish(move |result| {
+            if let Err(problem) = result {
+                let problem = listener.project.host.known_secrets.masked(problem);
+                tracing::error!(run = %label, "{problem}");
+                listener.retry_downstream(&choices);
+            }
+        });
+        Ok(Some(run))
+    }
+
+    fn engine(&self, context: ActionContext) -> Result<(Engine, Arc<EngineListener>)> {
+        let mut given = Vec::new();
+        for (name, value) in context.typed {
+            if !value.is_empty() {
+                given.push(GivenSecret {
+                    name,
+                    value: Ok(value.into()),
+                    pipelines: None,
+                });
+            }
+        }
+        given.extend(self.records.secrets()?);
+        let mut host = self.host.with_secrets(given);
+        host.user = Some(context.user);
+        let snapshot = context.snapshot;
+        secrets::learn(snapshot.definition.as_deref(), &host);
+        let candidates = Candidates::new(Keyring::new(host.clone()));
+        let mut project = Project::open(Checkout::discover(&self.root)?, host)?;
+        project.source_mode = snapshot
+            .head
+            .map_or(SourceMode::Checkout, SourceMode::Server);
+        project.store.serve(context.choices.clone());
+        let project = Arc::new(project);
+        let listener = Arc::new(EngineListener {
+            launcher: self.clone(),
+            project: project.clone(),
+            runs: Mutex::default(),
+        });
+        let engine = Engine {
+            project,
+            catalog: Arc::new(shipway_stages::catalog()),
+            releaser: Arc::new(candidates),
+            listener: listener.clone(),
+            runtime: self.runtime.clone(),
+            // The server has no orderly shutdown. It resumes its runs when it starts again.
+            cancellation: CancellationToken::never(),
+            options: Options {
+                allow_older: context.choices.allow_older,
+                unknown: context.unknown,
+                side_branch: context.choices.side_branch,
+                current: snapshot.definition,
+            },
+        };
+        Ok((engine, listener))
+    }
+}
+
+impl EngineListener {
+    fn track(&self, run: &RunId) {
+        let mut runs = locked(&self.runs);
+        if !runs.contains(run) {
+            runs.push(run.clone());
+            locked(&self.launcher.tracked_runs).active.push(run.clone());
+        }
+    }
+
+    /// Has the resumer start whatever should have followed from this engine's runs.
+    fn retry_downstream(&self, choices: &Choices) {
+        let runs = locked(&self.runs);
+        let mut tracked = locked(&self.launcher.tracked_runs);
+        for run in runs.iter() {
+            tracked.after_error.push((run.clone(), choices.clone()));
+        }
+    }
+
+    fn run_finished(&self, run: &Run) {
+        match &run.problem {
+            Some(problem) => tracing::info!("{} {}: {problem}", run.label(), run.status),
+            None => tracing::info!("{} {}", run.label(), run.status),
+        }
+        if let Some(notifier) = &self.launcher.notifier
+            && let Err(problem) = notifier.run_ended(&self.project.store, &run.id)
+        {
+            tracing::warn!("{problem}");
+        }
+    }
+}
+
+impl Listener for EngineListener {
     fn on(&self, event: &Event) {
-        let Launcher {
-            news,
-            report,
-            notifier,
-            ..
-        } = &self.launcher;
+        let changes = &self.launcher.changes;
         match *event {
             Event::Output { .. } | Event::StepStarted { .. } => {
-                return news.output.send_replace(());
+                changes.output.send_replace(());
+                return;
             }
             Event::Progress { .. } => return,
             Event::RunStarted(run) => {
-                locked(&self.runs).push(run.id.clone());
-                locked(&self.launcher.driven).active.push(run.id.clone());
-                report(&format!(
+                self.track(&run.id);
+                let inputs = &run.inputs;
+                tracing::info!(
                     "{} started by {} ({})",
                     run.label(),
-                    run.inputs.user,
-                    run.inputs.reason
-                ));
-                self.started
-                    .iter()
-                    .for_each(|started| drop(started.send(Ok(Some(run.clone())))));
+                    inputs.user,
+                    inputs.reason
+                );
             }
-            Event::RunFinished(run) => {
-                let why = run
-                    .problem
-                    .as_ref()
-                    .map(|problem| format!(": {problem}"))
-                    .unwrap_or_default();
-                report(&format!("{} {}{why}", run.label(), run.status));
-                if let Some(Err(problem)) = notifier
-                    .as_ref()
-                    .map(|notifier| notifier.run_ended(&self.project.store, &run.id))
-                {
-                    report(&format!("warning: {problem}"));
-                }
+            Event::RunFinished(run) => self.run_finished(run),
+            Event::JobStarted { record, .. } => {
+                let agent = record.agent.as_deref();
+                tracing::info!(attempt = record.attempts, agent, "job started");
             }
-            Event::Note(text) => report(text),
-            Event::Warning(text) => report(&format!("warning: {text}")),
+            Event::JobFinished { record, .. } => {
+                tracing::info!(status = %record.status, "job finished");
+            }
+            Event::Note(text) => tracing::info!("{text}"),
+            Event::Warning(text) => tracing::warn!("{text}"),
             _ => {}
         }
-        news.notify();
+        changes.notify();
+    }
+}
+
+impl Drop for EngineListener {
+    fn drop(&mut self) {
+        let mut tracked = locked(&self.launcher.tracked_runs);
+        for run in locked(&self.runs).iter() {
+            if let Some(index) = tracked.active.iter().position(|active| active == run) {
+                tracked.active.swap_remove(index);
+            }
+        }
+        self.launcher.changes.notify();
     }
 }

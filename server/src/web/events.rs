@@ -18,7 +18,7 @@ const STORE_POLL_INTERVAL: Duration = Duration::from_secs(2);
 
 /// Streams `change` and `output` events. They carry no data: the client fetches again, and so is authorized again.
 pub fn stream(server: &Server) -> impl IntoResponse + use<> {
-    let notifier = &server.launcher.news;
+    let notifier = &server.launcher.changes;
     let subscription = Subscription {
         project: server.project.clone(),
         changes: notifier.changes.subscribe(),

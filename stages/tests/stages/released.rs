@@ -1,8 +1,8 @@
 //! Values that stores already hold. If one changed, a resumed promotion would repeat finished work.
 
 use shipway_pipeline::definition::Definition;
+use shipway_pipeline::lifecycle::journal_key;
 use shipway_pipeline::model::run::Run;
-use shipway_pipeline::step::journal_key;
 
 /// A run as the released version stored it.
 const RUN: &str = r#"{

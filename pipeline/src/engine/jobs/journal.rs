@@ -35,10 +35,6 @@ pub(in crate::engine) fn has_finished(scope: &RunScope, location: StepLocation) 
     Ok(journalled::recorded_state(&scope.journal(location))? == StepState::Finished)
 }
 
-pub(in crate::engine) fn was_cut_off(scope: &RunScope, location: StepLocation) -> Result<bool> {
-    Ok(journalled::recorded_state(&scope.journal(location))? == StepState::Interrupted)
-}
-
 /// Makes a job that publishes nothing start from its first step. An interrupted step stays so.
 pub(in crate::engine) fn start_over(scope: &RunScope, stage: &Stage, job: &str) -> Result<()> {
     let own = stage.steps().filter(|location| location.job.name == job);

@@ -4,9 +4,9 @@ use super::journal::has_finished;
 use super::scope::RunScope;
 use crate::Result;
 use crate::definition::Phase;
+use crate::lifecycle::journal_key;
 use crate::model::candidate::{Candidate, Version};
 use crate::step::context::{ReleaseChoices, ReleaseContext, ReleaseLedger};
-use crate::step::journal_key;
 
 /// Fails if the run has no candidate.
 pub(in crate::engine) fn release_context<'a>(scope: &'a RunScope) -> Result<ReleaseContext<'a>> {

@@ -3,11 +3,12 @@
 use crate::Result;
 use crate::definition::{Definition, Pipeline, StepLocation};
 use crate::engine::Options;
+use crate::lifecycle::journal_key;
 use crate::model::candidate::Candidate;
 use crate::model::run::Run;
 use crate::project::Project;
 use crate::step::context::{Repository, no_candidate};
-use crate::step::{Catalog, Journal, journal_key};
+use crate::step::{Catalog, Journal};
 use crate::support::process::CancellationToken;
 
 /// It reaches the whole project, so it never leaves the engine.

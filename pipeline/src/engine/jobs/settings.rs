@@ -7,10 +7,11 @@ use super::release::release_context;
 use super::scope::RunScope;
 use crate::Result;
 use crate::definition::{Job, JobPart, Stage, StepLocation};
+use crate::lifecycle::journal_key;
 use crate::model::run::Status;
 use crate::project::secrets::Secrets;
 use crate::step::context::StepServices;
-use crate::step::{CandidateRole, FetchedArtifact, JobSettings, JobStep, journal_key};
+use crate::step::{CandidateRole, FetchedArtifact, JobSettings, JobStep};
 
 /// Resolves a job that is not about to run, such as one that is reviewed. It changes nothing.
 pub(in crate::engine) fn job_settings(

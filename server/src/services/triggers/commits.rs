@@ -2,7 +2,7 @@
 
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::{Definition, Pipeline, SourceSettings};
-use shipway_pipeline::engine::SERVER_USER as USER;
+use shipway_pipeline::engine::{self, FailedStart, SERVER_USER as USER};
 use shipway_pipeline::git::Head;
 use shipway_pipeline::model::run::{Run, RunTrigger, Source, SourceRef};
 use shipway_pipeline::project::Project;
@@ -202,14 +202,15 @@ pub fn record_broken(
                 ..ActionContext::default()
             },
             |engine| {
-                engine.record_failure(
-                    &definition,
-                    &pipeline,
-                    vec![source],
-                    RunTrigger::Commit,
-                    &format!("a new commit on {}", head.branch),
-                    problem.clone(),
-                )
+                let failed = FailedStart {
+                    definition: &definition,
+                    pipeline: &pipeline,
+                    sources: vec![source],
+                    trigger: RunTrigger::Commit,
+                    reason: &format!("a new commit on {}", head.branch),
+                    problem: problem.clone(),
+                };
+                engine::record_failed_start(engine, failed)
             },
         )?;
     }

@@ -1,11 +1,11 @@
-//! Resuming the runs that were cut off: by a stop of the server, or by a store that could not be written.
+//! Resumes the runs that were interrupted by a restart, or by a store that could not be written.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use shipway_pipeline::engine::SERVER_USER as USER;
+use shipway_pipeline::engine::{self, Engine, RunHandle, SERVER_USER as USER};
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::store::Choices;
@@ -57,7 +57,7 @@ impl Resumer {
         locked(&self.store_fault).clone()
     }
 
-    /// Reruns what was cut off, and starts what should have followed from what had ended: now, and from now on.
+    /// Resumes interrupted runs and starts missing downstream ones, now and then once a second.
     pub fn start(self: Arc<Self>) -> Result<()> {
         let mut attempts = HashMap::new();
         self.tick(&mut attempts);
@@ -77,44 +77,42 @@ impl Resumer {
         let fault = self.resume_all(attempts).err();
         let before = std::mem::replace(&mut *locked(&self.store_fault), fault.clone());
         if let (None, Some(problem)) = (before, fault) {
-            (self.launcher.report)(&format!(
-                "warning: {problem}; runs that were cut off resume once that is fixed"
-            ));
+            tracing::warn!("{problem}; runs that were cut off resume once that is fixed");
         }
     }
 
     fn resume_all(self: &Arc<Self>, attempts: &mut HashMap<RunId, Attempt>) -> Result<()> {
         let store = &self.project.store;
-        let driven = &self.launcher.driven;
-        let mut left = store.left_by_server()?;
+        let tracked = &self.launcher.tracked_runs;
+        let mut unsettled = store.unsettled_runs()?;
         attempts.retain(|id, attempt| {
-            !attempt.thread.is_finished() || left.iter().any(|(other, _)| other == id)
+            !attempt.thread.is_finished() || unsettled.iter().any(|(other, _)| other == id)
         });
-        left.retain(|(id, _)| {
-            !locked(driven).active.contains(id) && attempts.get(id).is_none_or(Attempt::is_due)
+        unsettled.retain(|(id, _)| {
+            !locked(tracked).active.contains(id) && attempts.get(id).is_none_or(Attempt::is_due)
         });
-        if left.is_empty() && locked(driven).after_error.is_empty() {
+        if unsettled.is_empty() && locked(tracked).after_error.is_empty() {
             return Ok(());
         }
         store.check_writable()?;
         store.recover()?;
-        let after_error = std::mem::take(&mut locked(driven).after_error);
+        let after_error = std::mem::take(&mut locked(tracked).after_error);
         for (id, choices) in after_error {
-            if !store.is_owed(&id)? {
-                self.follow_up(store.run(&id)?, choices, false)?;
+            if !store.is_unsettled(&id)? {
+                self.start_downstream(store.run(&id)?, choices)?;
             }
         }
-        for (id, choices) in left {
+        for (id, choices) in unsettled {
             let run = store.run(&id)?;
             // It has only just been started, or its engine has finished with it since it was listed.
-            if run.status == Status::Running || !store.is_owed(&id)? {
+            if run.status == Status::Running || !store.is_unsettled(&id)? {
                 continue;
             }
             let backoff = attempts
                 .get(&id)
                 .map_or(INTERVAL, |last| (last.backoff * 2).min(LONGEST_BACKOFF));
             let attempt = Attempt {
-                thread: self.spawn(run, choices, true)?,
+                thread: self.spawn(run, choices, Self::resume)?,
                 started: Instant::now(),
                 backoff,
             };
@@ -123,52 +121,55 @@ impl Resumer {
         Ok(())
     }
 
-    /// In the background. A run that cannot go on, as for a secret that was typed, waits for a person.
-    pub fn follow_up(self: &Arc<Self>, run: Run, choices: Choices, may_rerun: bool) -> Result<()> {
-        self.spawn(run, choices, may_rerun).map(drop)
+    /// Starts, in the background, the pipelines that should have followed from `run`.
+    pub fn start_downstream(self: &Arc<Self>, run: Run, choices: Choices) -> Result<()> {
+        self.spawn(run, choices, |_, engine, run| {
+            engine::start_downstream(engine, run)
+        })?;
+        Ok(())
     }
 
+    /// A run that cannot be recovered, for example because a secret was typed for it, is left to a person.
+    fn resume(&self, engine: &Engine, run: &Run) -> Result<Option<RunHandle>> {
+        if run.status != Status::Interrupted {
+            return engine::start_downstream(engine, run);
+        }
+        self.records.audit(USER, "resume", &run.label())?;
+        match engine::recover(engine, run) {
+            Ok(handle) => Ok(Some(handle)),
+            Err(problem) => {
+                engine::give_up(engine, run, &problem)?;
+                Err(problem)
+            }
+        }
+    }
+
+    /// Fetches the branch and does `work`, on a thread that ends once the work has started.
     fn spawn(
         self: &Arc<Self>,
         run: Run,
         choices: Choices,
-        may_rerun: bool,
+        work: fn(&Self, &Engine, &Run) -> Result<Option<RunHandle>>,
     ) -> Result<JoinHandle<()>> {
         let resumer = self.clone();
-        let work = move || {
-            let snapshot = resumer
-                .branch
-                .refresh()
-                .unwrap_or_else(|_| resumer.branch.snapshot());
-            let action_context = ActionContext {
+        let fetch_and_work = move || {
+            let branch = &resumer.branch;
+            let context = ActionContext {
                 user: USER.to_owned(),
-                snapshot,
+                snapshot: branch.refresh().unwrap_or_else(|_| branch.snapshot()),
                 choices,
                 ..ActionContext::default()
             };
-            let result = resumer.launcher.with_engine(action_context, |engine| {
+            let result = resumer.launcher.start(context, |engine| {
                 // A person may have rerun it while the branch was fetched.
-                let run = engine.project.store.run(&run.id)?;
-                match run.status {
-                    Status::Interrupted if may_rerun => {
-                        resumer.records.audit(USER, "resume", &run.label())?;
-                        engine
-                            .take_up(&run)
-                            .map(drop)
-                            .or_else(|problem| engine.give_up(&run, problem))
-                    }
-                    _ => engine.follow_up(&run),
-                }
+                work(&resumer, engine, &engine.project.store.run(&run.id)?)
             });
             if let Err(problem) = result {
-                (resumer.launcher.report)(&format!(
-                    "error: cannot carry on with {}: {problem}",
-                    run.label()
-                ));
+                tracing::error!("cannot resume {}: {problem}", run.label());
             }
         };
         std::thread::Builder::new()
-            .spawn(work)
+            .spawn(fetch_and_work)
             .cannot("start a thread")
     }
 }

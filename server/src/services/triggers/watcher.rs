@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
-use shipway_pipeline::engine::{Request, SERVER_USER as USER};
+use shipway_pipeline::engine::{self, FailedStart, RunRequest, SERVER_USER as USER};
 use shipway_pipeline::model::run::{Run, RunTrigger, Source};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::support::names::Name;
@@ -195,21 +195,26 @@ fn launch(
         snapshot: snapshot.clone(),
         ..ActionContext::default()
     };
-    let request = Request {
+    let request = RunRequest {
         pipeline: Some(pipeline.to_string()),
         trigger,
         reason: Some(reason.clone()),
-        ..Request::default()
+        ..RunRequest::default()
     };
-    let used = definition.clone();
-    let started = launcher.start(action_context(), move |engine| {
-        Ok(engine.run(&used, &request)?.map(|finished| finished.run))
+    let started = launcher.start(action_context(), |engine| {
+        engine::start(engine, &definition, &request)
     });
     started.or_else(|problem| {
         launcher.with_engine(action_context(), |engine| {
-            engine
-                .record_failure(&definition, pipeline, sources, trigger, &reason, problem)
-                .map(Some)
+            let failed = FailedStart {
+                definition: &definition,
+                pipeline,
+                sources,
+                trigger,
+                reason: &reason,
+                problem,
+            };
+            engine::record_failed_start(engine, failed).map(Some)
         })
     })
 }

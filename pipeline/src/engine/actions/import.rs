@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::Engine;
 use crate::Result;
 use crate::definition::Definition;
+use crate::engine::Engine;
 use crate::model::run::Run;
 use crate::project::transfer;
 use crate::step::context::VerifyPurpose;
@@ -50,7 +50,9 @@ impl Engine {
             let stored = trial.store.definition(run, self.catalog.as_ref())?;
             // Whether the key is fit for a release, or the files still kept, is for promotion to judge.
             let definition = definition.unwrap_or(&stored);
-            for check in super::verify(&verifier, definition, run, VerifyPurpose::Import)?.checks {
+            for check in
+                crate::engine::verify(&verifier, definition, run, VerifyPurpose::Import)?.checks
+            {
                 match check.problem() {
                     Some(problem) if problem.kind == Kind::Usage => {
                         unverified = Some(problem.message.clone())

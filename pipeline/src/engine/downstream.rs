@@ -1,0 +1,64 @@
+//! Starting a pipeline because a stage of one of its upstreams has passed.
+
+use super::Engine;
+use super::launch::launch;
+use super::new_run::{NewRun, parameters, upstream_stages};
+use super::transition::{self, Recorded, Request, Subject};
+use crate::Result;
+use crate::definition::{Definition, Pipeline, Variables};
+use crate::lifecycle::{Intent, Transition};
+use crate::model::run::{Run, RunTrigger};
+use crate::project::upstreams::agreeing_upstreams;
+
+/// Records a run of `child`, if `stage` of `run` completes its upstreams and it has none for them yet.
+pub(super) fn start(
+    engine: &Engine,
+    definition: &Definition,
+    child: &Pipeline,
+    run: &Run,
+    stage: &str,
+) -> Result<Option<Recorded>> {
+    let project = &engine.project;
+    let store = &project.store;
+    let wanted = upstream_stages(child);
+    let Some(upstreams) = agreeing_upstreams(store, &wanted, &run.inputs.lineage)? else {
+        return Ok(None);
+    };
+    let new_run = NewRun {
+        definition,
+        pipeline: child,
+        upstreams: &upstreams,
+        params: parameters(child, &Variables::new())?,
+        trigger: RunTrigger::Upstream,
+        reason: format!("stage {stage} of {} passed", run.label()),
+    };
+    let mut bare = new_run.without_sources(project);
+    let decision = transition::preview(store, request(engine, definition, &bare))?;
+    if matches!(decision.into_transition()?, Transition::None) {
+        return Ok(None);
+    }
+    let launched = new_run
+        .with_sources(project, &engine.cancellation, None)
+        .and_then(|planned| {
+            let request = request(engine, definition, &planned);
+            launch(engine, definition, &planned, request, None)
+        });
+    let problem = match launched {
+        Ok(recorded) => return Ok(Some(recorded)),
+        Err(problem) => problem,
+    };
+    // A full disk is not the run's failure: a server starts the run once there is space.
+    if store.is_served() {
+        store.check_writable()?;
+    }
+    // A run that could not even start still shows in history, with the reason.
+    bare.problem = Some(problem);
+    transition::record(store, request(engine, definition, &bare)).map(Some)
+}
+
+fn request<'a>(engine: &'a Engine, definition: &'a Definition, run: &'a Run) -> Request<'a> {
+    Request {
+        newest_definition: engine.options.current.as_deref(),
+        ..Request::new(Subject::Planned(run), Intent::Start, definition)
+    }
+}

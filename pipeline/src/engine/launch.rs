@@ -1,0 +1,96 @@
+//! Taking a run from a decision to a running state: its key, its number and its candidate.
+
+use super::Engine;
+use super::credentials::unlock_key;
+use super::numbering::{BuildNumber, numbering, origin_note};
+use super::transition::{self, Recorded, Request};
+use crate::definition::{Definition, Pipeline};
+use crate::executor::artifacts;
+use crate::model::run::{Run, Source};
+use crate::step::releaser::{CandidateRequest, Draft};
+use crate::{Problem, Result};
+
+/// Records `request`, after trying everything else that could refuse `run`.
+///
+/// A run that makes a candidate gets it here. If that fails, the run is returned as running with a
+/// problem, which its driver records.
+pub(super) fn launch(
+    engine: &Engine,
+    definition: &Definition,
+    run: &Run,
+    request: Request,
+    build_number: Option<BuildNumber>,
+) -> Result<Recorded> {
+    let pipeline = definition.pipeline(&run.pipeline)?;
+    // The candidate keeps a copy of its source.
+    let sources = engine.masked(run.inputs.clone()).sources;
+    let mut draft = None;
+    if run.candidate.is_none()
+        && let Some(request) = candidate_request(engine, definition, pipeline, &sources)
+    {
+        draft = Some(engine.releaser.draft(request)?);
+    }
+    match &draft {
+        Some(draft) => {
+            for warning in draft.warnings() {
+                engine.warn(warning);
+            }
+        }
+        None => unlock_key(engine.releaser.as_ref(), definition, run)?,
+    }
+    let lowest = draft.as_ref().map(|draft| draft.lowest());
+    let numbering = numbering(pipeline, lowest, build_number)?;
+    let request = Request {
+        numbering: Some(numbering),
+        ..request
+    };
+    let mut recorded = transition::record(&engine.project.store, request)?;
+    if let Recorded::Running(run, _) = &mut recorded {
+        if let Some(note) = origin_note(build_number, numbering) {
+            engine.note(&note);
+        }
+        if let Some(draft) = &draft {
+            run.problem = make_candidate(engine, draft.as_ref(), run).err();
+        }
+    }
+    Ok(recorded)
+}
+
+/// Returns `None` if `pipeline` makes no candidates.
+pub(super) fn candidate_request<'a>(
+    engine: &'a Engine,
+    definition: &Definition,
+    pipeline: &'a Pipeline,
+    sources: &'a [Source],
+) -> Option<CandidateRequest<'a>> {
+    let project = &engine.project;
+    let name = definition.name.clone();
+    let settings = pipeline.sources.first();
+    Some(CandidateRequest {
+        repository: project.as_ref().into(),
+        may_lack_tags: project.may_lack_tags(),
+        name: name.unwrap_or_else(|| project.checkout.name()),
+        settings: pipeline.release.as_ref()?,
+        source: sources.first()?,
+        url: settings.and_then(|source| source.url.as_deref()),
+        cancellation: &engine.cancellation,
+    })
+}
+
+fn make_candidate(engine: &Engine, draft: &dyn Draft, run: &mut Run) -> Result<()> {
+    let store = &engine.project.store;
+    if run.number < draft.lowest().build {
+        return Err(Problem::failed(format!(
+            "{} would make the version go backwards: the lowest free one is {}",
+            run.label(),
+            draft.lowest()
+        ))
+        .hint("start a new build"));
+    }
+    let (candidate, files) = draft.create(run)?;
+    let _hold = store.blobs().hold()?;
+    let saved = artifacts::save_own(store.blobs(), "", &files)?;
+    store.attach_candidate(&candidate, &saved)?;
+    run.candidate = Some(candidate);
+    Ok(())
+}
