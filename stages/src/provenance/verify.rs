@@ -176,7 +176,9 @@ impl Evidence<'_> {
         }
         // The rest may differ in a promotion, whose definition can be fixed between two stages.
         if is_required && found != expected {
-            return Err(invalid("tells of another build than the store does"));
+            return Err(invalid(
+                "describes a different build from the one in the store",
+            ));
         }
         Ok(true)
     }

@@ -73,7 +73,7 @@ pub fn warn_of_stale(job: &JobContext, stale: &[InnerPath]) -> Result<()> {
         return Ok(());
     };
     job.remark(&format!(
-        "warning: passed over {} that this job did not write, such as {first}",
+        "warning: ignored {} that this job did not write, such as {first}",
         count(stale.len(), "stale report"),
     ))
 }

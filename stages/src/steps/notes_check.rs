@@ -9,7 +9,7 @@ use shipway_pipeline::{Problem, Result};
 
 use crate::notes;
 
-/// Fails unless the notes that were tagged are ready: present, not empty, with no placeholder.
+/// Fails if the candidate's release notes are missing, empty or contain a placeholder.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NotesCheck {}

@@ -7,7 +7,7 @@ use shipway_pipeline::model::check::Review;
 use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Effect, Needs, Outcome, Phase, Step};
 
-/// Makes final what the uploads before it have only staged. It cannot be undone.
+/// Makes earlier staged uploads public. This cannot be undone.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Publish {}

@@ -13,7 +13,7 @@ use shipway_pipeline::{Problem, Result};
 
 use crate::maven_deploy::{self, Risk};
 
-/// A `sh -e` script, or a list of arguments for no shell. Nothing is substituted into it.
+/// A `sh -e` script, or a list of arguments to run without a shell. Nothing is substituted into it.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "Either<String, Arguments>")]
 #[schemars(with = "Either<Scalar, Vec<Scalar>>")]

@@ -1,3 +1,5 @@
+//! Tests of the built-in steps and the report readers that need no binary.
+
 mod definitions;
 mod merging;
 mod released;

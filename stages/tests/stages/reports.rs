@@ -1,3 +1,5 @@
+//! Reading test, coverage and mutation reports.
+
 use std::path::{Path, PathBuf};
 
 use proptest::prelude::*;
@@ -84,10 +86,12 @@ fn real_mutation_reports_give_their_producers_figures_even_when_given_twice() {
             ]),
             "{path:?}"
         );
-        let score = expected["score_percent"]
-            .as_f64()
-            .or(expected["derived_caught_or_timeout_percent_of_viable"].as_f64())
-            .filter(|_| expected["finished"] != false);
+        let score = if expected["finished"] == false {
+            None
+        } else {
+            let derived = expected["derived_caught_or_timeout_percent_of_viable"].as_f64();
+            expected["score_percent"].as_f64().or(derived)
+        };
         assert_eq!(
             found.score().map(|score| format!("{score:.4}")),
             score.map(|score| format!("{score:.4}")),
@@ -216,7 +220,7 @@ fn fewer_outcomes_than_were_planned_are_incomplete() {
 }
 
 #[test]
-fn a_report_reads_alike_with_a_byte_order_mark_or_in_utf16() {
+fn a_report_reads_the_same_with_a_byte_order_mark_or_in_utf16() {
     for text in samples() {
         let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
         let summary = |report: Report| serde_json::to_string(&report).unwrap();
@@ -296,7 +300,7 @@ fn a_survivor_that_only_moved_is_not_new() {
 }
 
 #[test]
-fn a_new_survivor_is_told_from_an_old_one_of_its_kind() {
+fn a_new_survivor_is_distinguished_from_an_old_one_of_its_kind() {
     let before = [("SURVIVED", "m", 10), ("KILLED", "m", 11)];
     assert_eq!(
         new_survivors(&before, &[("SURVIVED", "m", 50), ("SURVIVED", "m", 51)]),
@@ -409,7 +413,7 @@ fn a_declared_legacy_encoding_and_unmarked_utf16_read_like_utf8() {
 }
 
 #[test]
-fn a_second_report_in_one_file_is_not_passed_over() {
+fn a_second_report_in_one_file_is_not_ignored() {
     let error = try_read("<testsuite/>\n<testsuite/>").unwrap_err();
     assert!(
         error.starts_with("r:2") && error.contains("a second report"),

@@ -26,7 +26,7 @@ use self::gates::{Gates, Percent};
 use super::run::{self, Run};
 use crate::reports::{Mutations, Report, Tool, stored};
 
-/// Runs a mutation-testing tool, explains its report, and gates on it.
+/// Runs a mutation-testing tool, summarises its report, and fails if a threshold is not met.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Settings {
@@ -46,9 +46,9 @@ struct Settings {
     min_score: Option<Percent>,
     /// The lowest line coverage that passes, in percent.
     min_line_coverage: Option<Percent>,
-    /// By how many percentage points the score may be below that of the last release.
+    /// The most percentage points by which the score may fall below that of the last release.
     max_drop: Option<Percent>,
-    /// The last release's report, for where the store has no history.
+    /// The last release's report. Needed if that release is not in the store.
     baseline: Option<Value>,
 }
 
