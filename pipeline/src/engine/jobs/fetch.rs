@@ -1,5 +1,6 @@
 //! Finding the artifacts that a job fetches.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::scope::RunScope;
@@ -17,8 +18,9 @@ pub(super) struct Fetched {
 }
 
 /// A run that a job can fetch from.
-struct Producer {
-    run: Run,
+struct Producer<'a> {
+    /// The job's own run is borrowed, because it is large if the job is part of a matrix.
+    run: Cow<'a, Run>,
     /// The number of upstream links between the job's run and this one.
     distance: usize,
     /// How many of its stages are known to have ended before the job started.
@@ -67,9 +69,9 @@ pub(super) fn resolve(scope: &RunScope, stage: &Stage, job: &Job) -> Result<Vec<
 }
 
 /// Returns the job's own run and all its upstream runs, nearest first.
-fn producers(scope: &RunScope, stage: &Stage) -> Result<Vec<Producer>> {
+fn producers<'a>(scope: &RunScope<'a>, stage: &Stage) -> Result<Vec<Producer<'a>>> {
     let mut found = vec![Producer {
-        run: scope.run.clone(),
+        run: Cow::Borrowed(scope.run),
         distance: 0,
         ended_stages: scope.run.stage_index(&stage.name)?,
     }];
@@ -80,7 +82,7 @@ fn producers(scope: &RunScope, stage: &Stage) -> Result<Vec<Producer>> {
             let known = found.iter().position(|one| one.run.id == upstream.run);
             if known.is_none() {
                 found.push(Producer {
-                    run: scope.project.store.run(&upstream.run)?,
+                    run: Cow::Owned(scope.project.store.run(&upstream.run)?),
                     distance,
                     ended_stages: 0,
                 });
