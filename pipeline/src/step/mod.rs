@@ -9,6 +9,7 @@ mod interface;
 mod job_settings;
 mod journal;
 pub mod releaser;
+mod signer;
 mod site;
 
 pub use crate::definition::{Effect, Needs, Phase};

@@ -1,27 +1,18 @@
 //! What the engine needs from the code that makes, signs and verifies release candidates.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use super::signer::Signer;
 use crate::Result;
 use crate::definition::{Pipeline, ReleaseSettings, Signing};
-use crate::git::{Identity, Mirror};
+use crate::git::Mirror;
 use crate::model::artifact::Artifact;
 use crate::model::candidate::{Candidate, OwnFile, Version};
 use crate::model::check::Review;
 use crate::model::run::{Run, Source, StageRecord};
 use crate::step::context::{ReleaseContext, Repository, VerifyContext};
 use crate::support::process::CancellationToken;
-
-/// Makes detached OpenPGP signatures. Steps get this service, and never the key.
-pub trait Signer: Send + Sync {
-    fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String>;
-    fn fingerprint(&self) -> String;
-    fn identity(&self) -> Option<Identity>;
-    /// Returns something about the key that its owner should know, such as that it expires soon.
-    fn warning(&self) -> Option<String>;
-}
 
 /// What to make a candidate from.
 pub struct CandidateRequest<'a> {

@@ -14,7 +14,7 @@ use crate::step::environment::ProcessVariables;
 use crate::step::files;
 use crate::step::history::History;
 use crate::step::job_settings::JobSettings;
-use crate::step::releaser::Signer;
+use crate::step::signer::Signer;
 use crate::step::site::StepSite;
 use crate::support::mask::Masker;
 use crate::support::names::{Digest, InnerPath};
