@@ -19,6 +19,7 @@ mod fan_in;
 mod faults;
 mod git_setups;
 mod gocd;
+mod job_specs;
 mod jobs;
 mod keys;
 mod lifecycle_cancel;
