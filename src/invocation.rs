@@ -151,7 +151,7 @@ impl Invocation {
     }
 
     pub fn cancellation(&self) -> CancellationToken {
-        CancellationToken::on(self.interrupted.clone())
+        CancellationToken::from_flag(self.interrupted.clone())
     }
 
     /// From now on Ctrl-C cancels in good order. A second one ends Shipway at once, jobs and all.

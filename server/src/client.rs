@@ -156,7 +156,7 @@ impl Client {
         let timeout = request.timeout().copied().unwrap_or(RESPONSE_TIMEOUT);
         let http = self.http.clone();
         let execute = move || http.execute(request);
-        let response = interruptible(&self.cancellation.within(timeout), execute, || {})
+        let response = interruptible(&self.cancellation.with_timeout(timeout), execute, || {})
             .map_err(|stopped| unreachable(&stopped))?
             .map_err(|error| unreachable(&error))?;
         let status = response.status();

@@ -36,7 +36,7 @@ impl Args {
                 remote.act(&run.label(), "cancel", &())?;
             }
         }
-        let timeout = invocation.cancellation().within(STOP_TIMEOUT);
+        let timeout = invocation.cancellation().with_timeout(STOP_TIMEOUT);
         let mut run = reader.reload(&run)?;
         while run.status == Status::Running {
             if timeout.sleep(POLL_INTERVAL).is_err() {

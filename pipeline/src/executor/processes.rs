@@ -8,7 +8,7 @@ use crate::Result;
 use crate::step::ProcessVariables;
 use crate::step::context::ProcessRunner;
 use crate::support::parallel::locked;
-use crate::support::process::{CancellationToken, Ending, Group, Program};
+use crate::support::process::{CancellationToken, ExitReason, Group, Program};
 
 pub(super) struct HostProcesses<'a> {
     group: Mutex<Group>,
@@ -36,7 +36,7 @@ impl ProcessRunner for HostProcesses<'_> {
         dir: &Path,
         variables: &ProcessVariables,
         cancellation: &CancellationToken,
-    ) -> Result<Ending> {
+    ) -> Result<ExitReason> {
         let mut sink = |bytes: &[u8]| self.log.output(bytes);
         locked(&self.group).run(program, dir, variables, cancellation, &mut sink)
     }

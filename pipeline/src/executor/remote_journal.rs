@@ -80,7 +80,7 @@ mod tests {
 
     #[test]
     fn a_change_that_the_server_refuses_does_not_count() {
-        let run = RunId::fresh();
+        let run = RunId::random();
         let storage = RemoteJournal::new(Vec::new(), |_| Err(Problem::failed("refused")));
         let journal = journal(&storage, &run, "a");
         assert!(journal.intend("key", "").is_err());
@@ -89,7 +89,7 @@ mod tests {
 
     #[test]
     fn the_server_gets_all_rows_after_each_change() {
-        let run = RunId::fresh();
+        let run = RunId::random();
         let saved = Mutex::new(Vec::new());
         let storage = RemoteJournal::new(Vec::new(), |rows| {
             let row = |row: &JournalRow| format!("{}.{}={}", row.step, row.key, row.is_done);

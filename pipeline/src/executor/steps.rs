@@ -43,7 +43,7 @@ pub(super) fn run_all(
             continue;
         }
         if failure.is_some() && cleanup_token.is_none() && attempt.timed.check().is_err() {
-            cleanup_token = Some(attempt.runtime.cancellation.within(CLEANUP_TIMEOUT));
+            cleanup_token = Some(attempt.runtime.cancellation.with_timeout(CLEANUP_TIMEOUT));
         }
         let job = JobContext {
             step: StepContext {

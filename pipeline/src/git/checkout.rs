@@ -390,11 +390,11 @@ impl Checkout {
             "--untracked-files=normal",
             "--ignore-submodules=dirty",
         ];
-        let cancellation = CancellationToken::never().within(Duration::from_secs(3));
+        let cancellation = CancellationToken::never().with_timeout(Duration::from_secs(3));
         let text = self
             .git()
             .args(status)
-            .until(cancellation)
+            .with_cancellation(cancellation)
             .guarded(true)
             .output()
             .map(|output| output.text());

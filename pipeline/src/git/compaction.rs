@@ -34,7 +34,7 @@ impl Mirror {
                 .git(self.path())
                 .args(settings)
                 .args(["repack", "--geometric=2", "-d", "-n", "-q"])
-                .until(cancellation.clone())
+                .with_cancellation(cancellation.clone())
                 .guarded(true)
                 .output();
         }

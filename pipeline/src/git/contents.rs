@@ -281,7 +281,7 @@ impl<'t> Contents<'t> {
             git()
                 .env("GIT_CONFIG_GLOBAL", "/dev/null")
                 .env("GIT_CONFIG_NOSYSTEM", "1")
-                .until(worktrees.cancellation.clone())
+                .with_cancellation(worktrees.cancellation.clone())
         };
         let mut names = Vec::new();
         for file in files {

@@ -227,7 +227,7 @@ impl Mirror {
                 "-c",
                 "protocol.version=2",
             ])
-            .until(cancellation.clone())
+            .with_cancellation(cancellation.clone())
             .guarded(true)
     }
 

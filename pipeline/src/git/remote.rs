@@ -170,7 +170,7 @@ impl<'a> Remote<'a> {
             "GIT_CONFIG_COUNT",
             (inherited + self.settings.len()).to_string(),
         )
-        .until(self.cancellation.within(timeout))
+        .with_cancellation(self.cancellation.with_timeout(timeout))
     }
 
     fn git(&self, timeout: Duration) -> Tool {
@@ -230,7 +230,7 @@ impl<'a> Remote<'a> {
             ])
             .output();
         let output =
-            output.map_err(|problem| self.unreachable(&problem.message).kind(problem.kind))?;
+            output.map_err(|problem| self.unreachable(&problem.message).with_kind(problem.kind))?;
         if !output.succeeded {
             return Err(self.unreachable(&output.stderr));
         }

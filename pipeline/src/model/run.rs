@@ -161,7 +161,7 @@ impl Run {
         inputs: Inputs,
     ) -> Self {
         Self {
-            id: RunId::fresh(),
+            id: RunId::random(),
             pipeline,
             number: 0,
             rounds: BTreeMap::new(),

@@ -34,7 +34,7 @@ impl Secrets {
     /// Those that are set but not needed are gathered too, so that they are masked.
     pub fn gather(definition: &Definition, needed: &[Variable], host: &Host) -> Result<Self> {
         let declared = definition.secrets();
-        let is_served = host.passed_on.is_some();
+        let is_served = host.inherited_env.is_some();
         let mut values = BTreeMap::new();
         let mut missing = Vec::new();
         let mut warnings = Vec::new();

@@ -92,7 +92,7 @@ impl Environment {
         let describes_a_run = name
             .strip_prefix("SHIPWAY_")
             .is_some_and(|rest| RUN_VARIABLES.contains(&rest) || rest.starts_with("UPSTREAM_"));
-        host.passes_on(name)
+        host.is_inherited(name)
             && !describes_a_run
             && !self.is_secret(name)
             && !REPOSITORY_VARIABLES.contains(&name)

@@ -33,7 +33,7 @@ pub struct Host {
     /// Secrets that take precedence over the environment. For each name, the first is used.
     pub given: Vec<GivenSecret>,
     /// The variables that jobs inherit, or `None` for all. A trailing `*` matches any suffix.
-    pub passed_on: Option<Vec<String>>,
+    pub inherited_env: Option<Vec<String>>,
     /// Who is acting, if that is not the user of this process.
     pub user: Option<String>,
     /// The secrets that are masked in the store and in all output.
@@ -68,7 +68,7 @@ impl Host {
             .chain(more.iter().cloned());
         Self {
             prompt: None,
-            passed_on: Some(allowed.collect()),
+            inherited_env: Some(allowed.collect()),
             ..self.clone()
         }
     }
@@ -122,13 +122,13 @@ impl Host {
         self.given.iter().find(|given| *given.name == *name)
     }
 
-    pub(crate) fn passes_on(&self, name: &str) -> bool {
+    pub(crate) fn is_inherited(&self, name: &str) -> bool {
         let matches = |allowed: &String| {
             allowed
                 .strip_suffix('*')
                 .map_or(allowed == name, |start| name.starts_with(start))
         };
-        self.passed_on
+        self.inherited_env
             .as_ref()
             .is_none_or(|allowed| allowed.iter().any(matches))
     }

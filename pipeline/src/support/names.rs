@@ -253,11 +253,11 @@ impl ObjectId {
 }
 
 impl RunId {
-    pub fn fresh() -> Self {
+    pub fn random() -> Self {
         use std::hash::BuildHasher;
         // The standard library seeds this hasher from the system's random source.
-        let random = || std::hash::RandomState::new().hash_one(std::time::SystemTime::now());
-        Self(format!("{:016x}{:016x}", random(), random()))
+        let bits = || std::hash::RandomState::new().hash_one(std::time::SystemTime::now());
+        Self(format!("{:016x}{:016x}", bits(), bits()))
     }
 }
 

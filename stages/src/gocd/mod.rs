@@ -143,7 +143,7 @@ pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Resul
     }
     let blocks: Vec<String> = converted
         .into_iter()
-        .map(|(name, pipeline)| yaml::written(&serde_json::json!({name: pipeline}), 2))
+        .map(|(name, pipeline)| yaml::to_yaml(&serde_json::json!({name: pipeline}), 2))
         .collect();
     Ok(Conversion {
         definition: format!("{definition}pipelines:\n{}", blocks.join("\n")),

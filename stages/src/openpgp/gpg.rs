@@ -44,9 +44,9 @@ impl Gpg {
             warning: None,
         };
         // A trial brings the agent's prompt, or its refusal, before the build and not in the middle.
-        let trial = gpg
-            .sign(&mut &b"shipway"[..])
-            .map_err(|problem| problem.kind(shipway_pipeline::support::problem::Kind::Usage))?;
+        let trial = gpg.sign(&mut &b"shipway"[..]).map_err(|problem| {
+            problem.with_kind(shipway_pipeline::support::problem::Kind::Usage)
+        })?;
         let signer = gpg
             .certificate
             .verify(b"shipway", trial.as_bytes())

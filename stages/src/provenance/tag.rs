@@ -47,7 +47,7 @@ pub(super) fn verify(
             if let Err(problem) = key.check_still_valid("")
                 && problem.kind == Kind::Usage
             {
-                return Err(problem.kind(Kind::Failed));
+                return Err(problem.with_kind(Kind::Failed));
             }
             let message = format!("the signature of {} is not valid: {reason}", candidate.tag);
             return Err(Problem::failed(message).hint(TAMPERING_HINT));
@@ -60,7 +60,7 @@ pub(super) fn verify(
             Ok(None) => {}
             Ok(Some(warning)) => review.add("key", Verdict::Warning(warning)),
             Err(problem) if context.pipeline.publishes() => {
-                review.check("key", Err(problem.kind(Kind::Failed)));
+                review.check("key", Err(problem.with_kind(Kind::Failed)));
             }
             Err(problem) => review.add("key", Verdict::Warning(problem.message)),
         }

@@ -7,7 +7,7 @@ use shipway_pipeline::model::check::Review;
 use shipway_pipeline::step::context::{JobContext, StepContext};
 use shipway_pipeline::step::{Effect, Outcome, Step, StepSite};
 use shipway_pipeline::support::problem::Kind;
-use shipway_pipeline::support::process::{Ending, Program};
+use shipway_pipeline::support::process::{ExitReason, Program};
 use shipway_pipeline::support::yaml::{Either, Scalar};
 use shipway_pipeline::{Problem, Result};
 
@@ -126,9 +126,9 @@ impl Step for Run {
     fn run(&self, job: &JobContext) -> Result<Outcome> {
         self.check_uploads(job)?;
         match job.run(&self.0)? {
-            Ending::Code(0) => Ok(Outcome::Done),
-            ending @ Ending::Signal(_) if job.step.is_journalled() => {
-                Err(failure(job, ending).kind(Kind::Waiting).decision_hint(
+            ExitReason::Code(0) => Ok(Outcome::Done),
+            ending @ ExitReason::Signal(_) if job.step.is_journalled() => {
+                Err(failure(job, ending).with_kind(Kind::Waiting).decision_hint(
                     "find out whether it took effect, then add `--unknown retry` to run it again \
                      or `--unknown skip` to take it as done",
                 ))
@@ -139,12 +139,12 @@ impl Step for Run {
 }
 
 /// Returns the problem of a step whose command did not succeed.
-pub fn failure(job: &JobContext, ending: Ending) -> Problem {
+pub fn failure(job: &JobContext, ending: ExitReason) -> Problem {
     let entry = job.step.entry;
     let problem = Problem::failed(format!("`{}` {ending}", entry.name))
         .at(&job.step.job.definition_file, entry.at.line);
     match ending {
-        Ending::Code(127) => {
+        ExitReason::Code(127) => {
             problem.hint("a command was not found: install it, or commit the script")
         }
         _ => problem,

@@ -30,7 +30,7 @@ impl Metadata {
         let text = xml::decode(file, bytes)?;
         let document = xml::parse(file, &text.content).map_err(|problem| {
             problem
-                .kind(Kind::Failed)
+                .with_kind(Kind::Failed)
                 .hint("fix it in the repository; replacing it would erase the list of versions")
         })?;
         let root = document.root_element();

@@ -125,7 +125,7 @@ fn module_pom(module: &Coordinates, by_path: &FilesByPath) -> Result<Pom> {
         return Err(Problem::failed(format!("{module} has no POM"))
             .hint("deploy the module with Maven or Gradle"));
     };
-    read_pom(file).map_err(|problem| problem.kind(Kind::Failed))
+    read_pom(file).map_err(|problem| problem.with_kind(Kind::Failed))
 }
 
 /// Returns the required fields that neither `pom` nor any of its ancestors has.

@@ -109,7 +109,7 @@ impl<'a> Session<'a> {
         };
         // A review or an abandon runs outside the job, but gets the job's timeout too.
         let cancellation = match (output, context.job.timeout) {
-            (None, Some(timeout)) => context.cancellation.within(timeout),
+            (None, Some(timeout)) => context.cancellation.with_timeout(timeout),
             _ => context.cancellation.clone(),
         };
         Ok(Self {

@@ -97,7 +97,7 @@ fn worktrees(scope: &RunScope, job: &Job) -> Result<Vec<Worktree>> {
         return Ok(Vec::new());
     }
     let timed = match job.timeout {
-        Some(limit) => scope.cancellation.within(limit),
+        Some(limit) => scope.cancellation.with_timeout(limit),
         None => scope.cancellation.clone(),
     };
     let scope = RunScope {

@@ -19,7 +19,7 @@ use crate::step::site::StepSite;
 use crate::support::mask::Masker;
 use crate::support::names::{Digest, InnerPath};
 use crate::support::parallel::locked;
-use crate::support::process::{CancellationToken, Ending, Program};
+use crate::support::process::{CancellationToken, ExitReason, Program};
 use crate::{Context, Result};
 
 /// A step while it runs in its job.
@@ -118,12 +118,12 @@ impl<'a> JobContext<'a> {
     }
 
     /// Runs a program in the job's process group, with its output going to the log.
-    pub fn run(&self, program: &Program) -> Result<Ending> {
+    pub fn run(&self, program: &Program) -> Result<ExitReason> {
         self.run_with(program, &[])
     }
 
     /// Like [`run`](Self::run), with more environment variables.
-    pub fn run_with(&self, program: &Program, extra: &[(&str, String)]) -> Result<Ending> {
+    pub fn run_with(&self, program: &Program, extra: &[(&str, String)]) -> Result<ExitReason> {
         let mut variables = self.variables()?;
         for (name, value) in extra {
             variables.insert(name.into(), value.into());

@@ -9,7 +9,7 @@ use crate::model::artifact::Artifact;
 use crate::step::environment::ProcessVariables;
 use crate::support::lock::Lock;
 use crate::support::names::InnerPath;
-use crate::support::process::{CancellationToken, Ending, Program};
+use crate::support::process::{CancellationToken, ExitReason, Program};
 
 /// Starts a job's processes, and sends their output to its log.
 pub(crate) trait ProcessRunner: Sync {
@@ -19,7 +19,7 @@ pub(crate) trait ProcessRunner: Sync {
         dir: &Path,
         variables: &ProcessVariables,
         cancellation: &CancellationToken,
-    ) -> Result<Ending>;
+    ) -> Result<ExitReason>;
 }
 
 /// A job's log. It masks all that it is given.

@@ -17,7 +17,7 @@ pub struct CancellationToken {
 
 impl CancellationToken {
     /// Returns a token that is cancelled when `flag` is set, for example by a signal handler.
-    pub fn on(flag: Arc<AtomicBool>) -> Self {
+    pub fn from_flag(flag: Arc<AtomicBool>) -> Self {
         Self {
             own: flag,
             inherited: Vec::new(),
@@ -27,7 +27,7 @@ impl CancellationToken {
 
     /// Returns a token that only [`Self::cancel`] cancels.
     pub fn never() -> Self {
-        Self::on(Arc::default())
+        Self::from_flag(Arc::default())
     }
 
     /// Returns a token that is cancelled with this one. Cancelling it does not affect this one.
@@ -43,7 +43,7 @@ impl CancellationToken {
 
     /// Returns a copy that also times out after `limit`. An earlier deadline still applies.
     #[must_use]
-    pub fn within(&self, limit: Duration) -> Self {
+    pub fn with_timeout(&self, limit: Duration) -> Self {
         let deadline = (Instant::now() + limit, limit);
         Self {
             deadline: Some(

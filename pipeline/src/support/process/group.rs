@@ -17,12 +17,12 @@ const BUFFER_SIZE: usize = 256 << 10;
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
+pub enum ExitReason {
     Code(i32),
     Signal(i32),
 }
 
-impl std::fmt::Display for Ending {
+impl std::fmt::Display for ExitReason {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Code(code) => write!(f, "exited with code {code}"),
@@ -57,7 +57,7 @@ impl Group {
         env: &BTreeMap<OsString, OsString>,
         cancellation: &CancellationToken,
         sink: Sink,
-    ) -> Result<Ending> {
+    ) -> Result<ExitReason> {
         cancellation.check()?;
         let mut group = match self.0.take() {
             Some(group) => group,
@@ -92,9 +92,10 @@ impl Group {
         group.output.drain(sink)?;
         self.0 = Some(group);
         let status = child.wait().cannot("wait for a process")?;
-        Ok(status
-            .code()
-            .map_or_else(|| Ending::Signal(unix::signal_of(status)), Ending::Code))
+        Ok(status.code().map_or_else(
+            || ExitReason::Signal(unix::signal_of(status)),
+            ExitReason::Code,
+        ))
     }
 
     /// Terminates the processes that are still running, and kills them after a second.

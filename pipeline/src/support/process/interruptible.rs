@@ -92,7 +92,7 @@ impl Read for InterruptibleReader {
         }
         // A slow but steady source never makes `receive` wait long enough to check.
         self.cancellation.check().map_err(io::Error::other)?;
-        let cancellation = self.cancellation.within(self.read_timeout);
+        let cancellation = self.cancellation.with_timeout(self.read_timeout);
         let chunk = receive(&self.chunks, &cancellation, || {}).map_err(io::Error::other)??;
         self.has_ended = chunk.is_empty();
         self.current = Cursor::new(chunk);
@@ -130,7 +130,7 @@ mod tests {
 
     #[test]
     fn a_source_that_never_pauses_is_stopped_too() {
-        let cancellation = CancellationToken::never().within(POLL_INTERVAL);
+        let cancellation = CancellationToken::never().with_timeout(POLL_INTERVAL);
         let mut reader = InterruptibleReader::new(io::repeat(0), cancellation, HOUR).unwrap();
         assert!(io::copy(&mut reader, &mut io::sink()).is_err());
     }

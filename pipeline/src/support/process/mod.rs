@@ -8,7 +8,7 @@ mod tool;
 pub mod unix;
 
 pub use cancellation::CancellationToken;
-pub use group::{Ending, Group};
+pub use group::{ExitReason, Group};
 pub use interruptible::{InterruptibleReader, interruptible};
 pub use program::Program;
 pub use tool::{Output, Tool};

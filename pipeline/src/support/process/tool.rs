@@ -67,7 +67,7 @@ impl Tool {
     }
 
     #[must_use]
-    pub fn until(mut self, cancellation: CancellationToken) -> Self {
+    pub fn with_cancellation(mut self, cancellation: CancellationToken) -> Self {
         self.cancellation = cancellation;
         self
     }

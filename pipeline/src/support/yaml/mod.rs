@@ -17,4 +17,4 @@ pub use keys::keys;
 pub use node::Node;
 pub use parser::parse;
 pub use shapes::{Either, Located, OneOrMany, Ordered, Scalar};
-pub use writer::{quoted, written};
+pub use writer::{quoted, to_yaml};

@@ -15,7 +15,7 @@ pub fn quoted(text: &str) -> String {
 }
 
 /// Returns the lines of a map or list, each indented by `indent` spaces.
-pub fn written(value: &Value, indent: usize) -> String {
+pub fn to_yaml(value: &Value, indent: usize) -> String {
     let margin = " ".repeat(indent);
     match value {
         Value::Object(entries) => entries
@@ -25,7 +25,7 @@ pub fn written(value: &Value, indent: usize) -> String {
         Value::Array(items) => {
             let item = |item: &Value| match item {
                 Value::Object(entries) if !entries.is_empty() => {
-                    format!("{margin}- {}", &written(item, indent + 2)[indent + 2..])
+                    format!("{margin}- {}", &to_yaml(item, indent + 2)[indent + 2..])
                 }
                 _ => format!("{margin}-{}", after_key(item, indent + 2)),
             };
@@ -55,7 +55,7 @@ fn after_key(value: &Value, indent: usize) -> String {
         }
         (Value::String(text), _) => format!(" {}\n", quoted(text)),
         (_, Some(line)) => format!(" {line}\n"),
-        _ => format!("\n{}", written(value, indent)),
+        _ => format!("\n{}", to_yaml(value, indent)),
     }
 }
 
@@ -116,7 +116,7 @@ mod tests {
         fn any_text_is_read_back_as_it_was_written(
             text in r#"[-a1é~ \t\r\n:#,?'"\\{}\[\]&*!|>%@`]{0,12}"#,
         ) {
-            let document = super::written(&json!({
+            let document = super::to_yaml(&json!({
                 "a": text,
                 "b": [text],
                 "c": {"k": text},

@@ -117,7 +117,7 @@ impl Gates {
             message: messages.join(", and "),
             ..first.clone()
         }
-        .kind(Kind::Failed))
+        .with_kind(Kind::Failed))
     }
 
     /// Judges a job that mutated nothing. Coverage may be absent, because the tool may write it.

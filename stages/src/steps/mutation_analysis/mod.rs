@@ -17,7 +17,7 @@ use shipway_pipeline::step::context::JobContext;
 use shipway_pipeline::step::{LastRelease, Needs, Outcome, Step};
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::support::problem::Kind;
-use shipway_pipeline::support::process::Ending;
+use shipway_pipeline::support::process::ExitReason;
 use shipway_pipeline::support::yaml::OneOrMany;
 use shipway_pipeline::{Problem, Result};
 
@@ -217,13 +217,14 @@ impl MutationAnalysis {
         let mut report = Report::default();
         for path in &fresh {
             report.merge(
-                stored::collect(job, &dir, path).map_err(|problem| problem.kind(Kind::Failed))?,
+                stored::collect(job, &dir, path)
+                    .map_err(|problem| problem.with_kind(Kind::Failed))?,
             );
         }
         self.gates.refuse_overwritten_baseline(job, &fresh)?;
         let is_partial = changes.is_some() || self.shards > 1;
         match (&mut report.mutation, stale.first()) {
-            (None, _) if ending != Ending::Code(0) => Err(run::failure(job, ending)),
+            (None, _) if ending != ExitReason::Code(0) => Err(run::failure(job, ending)),
             (None, _) if is_partial && invocation.has_found_nothing(job, self.tool)? => {
                 Ok((empty_report(), None))
             }

@@ -3,7 +3,7 @@
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::JobPart;
 use shipway_pipeline::step::context::JobContext;
-use shipway_pipeline::support::process::{Ending, Program};
+use shipway_pipeline::support::process::{ExitReason, Program};
 
 use super::changes::Changes;
 use super::{cargo_mutants, pit, stryker};
@@ -147,9 +147,9 @@ impl Invocation {
 /// cargo-mutants exits with 2 for survivors and 3 for timeouts, and the thresholds judge those.
 ///
 /// PIT and Stryker exit with 1 both for their own thresholds and for a crash. Both should fail.
-pub fn has_finished(tool: Option<Tool>, ending: Ending) -> bool {
+pub fn has_finished(tool: Option<Tool>, ending: ExitReason) -> bool {
     matches!(
         (tool, ending),
-        (_, Ending::Code(0)) | (Some(Tool::CargoMutants), Ending::Code(2 | 3))
+        (_, ExitReason::Code(0)) | (Some(Tool::CargoMutants), ExitReason::Code(2 | 3))
     )
 }

@@ -83,7 +83,7 @@ pub fn multipart(
     file_name: &str,
     content: Part,
 ) -> (String, Vec<Part>) {
-    let boundary = RunId::fresh();
+    let boundary = RunId::random();
     let sanitize = |text: &str| text.replace(['"', '\r', '\n', '\\'], "_");
     let part_header = |name: &str| {
         format!(

@@ -170,7 +170,7 @@ impl Reply {
     fn into_problem(self) -> Problem {
         let status = self.response.status();
         let mut bytes = Vec::new();
-        let cancellation = self.cancellation.within(ERROR_BODY_TIMEOUT);
+        let cancellation = self.cancellation.with_timeout(ERROR_BODY_TIMEOUT);
         let read = InterruptibleReader::new(self.response, cancellation, ERROR_BODY_TIMEOUT)
             .and_then(|body| body.take(MAX_ERROR_BODY as u64).read_to_end(&mut bytes));
         if read.is_err()
