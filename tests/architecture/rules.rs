@@ -50,7 +50,8 @@ pub fn order_violations(source: &Crate, order: &[&str]) -> Vec<String> {
         let file = import.file.display();
         match &import.target {
             Target::Internal(path) => {
-                if let (Some(own), Some(other)) = (position(&import.module), position(&path[0]))
+                if let Some(own) = position(&import.module)
+                    && let Some(other) = position(&path[0])
                     && other > own
                 {
                     violations.push(format!("{file} imports {}", path.join("::")));
