@@ -49,3 +49,8 @@ fn assert_does_no_io(module: &str) {
 fn schedule_does_no_io() {
     assert_does_no_io("schedule");
 }
+
+#[test]
+fn lifecycle_does_no_io() {
+    assert_does_no_io("lifecycle");
+}
