@@ -316,8 +316,7 @@ impl Driver {
             let output = driver.server.as_ref().unwrap().process.said();
             let has_given_up = |run: &Run| {
                 let is_old = |old: &Run| old.label == run.label && old.status == run.status;
-                let reports_it =
-                    |line: &str| line.starts_with("error") && line.contains(&run.label);
+                let reports_it = |line: &str| line.contains("error: ") && line.contains(&run.label);
                 earlier.iter().any(is_old) || output.lines().any(reports_it)
             };
             driver
