@@ -28,7 +28,7 @@ use super::cache::Contents;
 use super::link::{Link, RemoteSigner, TRANSFERS};
 use super::{Agent, REQUEST_TIMEOUT, inputs};
 use crate::client::{Method, RESPONSE_TIMEOUT, encoded};
-use crate::fleet::protocol::Claimed;
+use crate::fleet::protocol::ClaimResponse;
 
 /// An upload that is slower than this on average times out.
 const SLOWEST_BYTES_PER_SECOND: u64 = 20_000;
@@ -70,12 +70,12 @@ impl Agent {
         let request = self.client.json(
             Method::POST,
             &format!("/api/v1/agent/claims/{}", encoded(ticket)),
-            &self.introduction,
+            &self.info,
         );
         let claimed = request
             .map_err(Into::into)
             .and_then(|request| self.client.answer_to(request.timeout(REQUEST_TIMEOUT)));
-        let Claimed { credential, spec } = match claimed {
+        let ClaimResponse::<JobSpec> { credential, spec } = match claimed {
             Ok(claimed) => claimed,
             Err(fault) if fault.status == Some(StatusCode::GONE) => return Ending::Settled,
             Err(_) => return Ending::Unsettled,

@@ -12,7 +12,7 @@ use shipway_pipeline::support::process::CancellationToken;
 use shipway_pipeline::{Context, Problem, Result};
 
 use crate::client::{Client, Fault, Method};
-use crate::fleet::protocol::Directions;
+use crate::fleet::protocol::ProgressResponse;
 
 /// How many artifacts are sent or fetched at once.
 pub const TRANSFERS: usize = 8;
@@ -97,13 +97,13 @@ impl Link {
             is_behind = chunk.len() as u64 == LOG_CHUNK;
             if !chunk.is_empty() || sent_at.elapsed() >= HEARTBEAT_INTERVAL.min(self.lease / 4) {
                 let target = format!("/api/v1/attempt/progress?offset={offset}");
-                let directions: Directions = self.call_with_retry(|client| {
+                let response: ProgressResponse = self.call_with_retry(|client| {
                     let request = client.request(Method::POST, &target);
                     client.answer_to(request.timeout(self.lease).body(chunk.clone()))
                 })?;
                 offset += chunk.len();
                 sent_at = Instant::now();
-                if directions.must_stop {
+                if response.must_stop {
                     self.cancellation.cancel();
                 }
             }

@@ -23,7 +23,7 @@ use tokio::sync::watch;
 use self::cache::{Cache, OpenCache};
 use self::declined::Declined;
 use crate::client::{Client, Fault, Method};
-use crate::fleet::protocol::{Introduction, VERSION, Welcome};
+use crate::fleet::protocol::{AgentInfo, QueueSettings, VERSION};
 use crate::{Nats, credentials};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
@@ -44,7 +44,7 @@ struct Agent {
     client: Client,
     host: Host,
     cache: Cache,
-    introduction: Introduction,
+    info: AgentInfo,
     /// Why it takes no jobs for now.
     fault: Mutex<Option<String>>,
     declined: Mutex<Declined>,
@@ -56,7 +56,7 @@ struct Agent {
 /// Works until `drain` is cancelled and its jobs have ended, or until its token is revoked.
 pub fn work(settings: Settings, mut host: Host, drain: &CancellationToken) -> Result<()> {
     let client = Client::new(&settings.server, &host)?;
-    let introduction = Introduction {
+    let info = AgentInfo {
         version: VERSION.to_owned(),
         instance: credentials::unguessable()?,
         name: settings.name,
@@ -72,7 +72,7 @@ pub fn work(settings: Settings, mut host: Host, drain: &CancellationToken) -> Re
         client,
         host,
         cache,
-        introduction,
+        info,
         fault: Mutex::default(),
         declined: Mutex::default(),
         is_for_one_job: settings.once,
@@ -86,18 +86,18 @@ pub fn work(settings: Settings, mut host: Host, drain: &CancellationToken) -> Re
         .build()
         .cannot("start the agent")?;
     let nats = runtime.block_on(settings.nats.connect())?;
-    let (welcomes, welcome) = watch::channel(None);
+    let (queue_updates, queues) = watch::channel(None);
     let enrolled = agent.clone();
     let has_ended = CancellationToken::never();
     let ended = has_ended.clone();
     let (refused, refusal) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
-        if let Err(problem) = enrolled.stay_enrolled(&welcomes, &ended) {
+        if let Err(problem) = enrolled.stay_enrolled(&queue_updates, &ended) {
             let _ = refused.send(problem);
             enrolled.leaving.cancel();
         }
     });
-    runtime.block_on(pull::take_jobs(agent.clone(), nats, welcome));
+    runtime.block_on(pull::take_jobs(agent.clone(), nats, queues));
     has_ended.cancel();
     if let Ok(problem) = refusal.try_recv() {
         return Err(problem);
@@ -112,7 +112,7 @@ impl Agent {
         let opened = self.cache.open();
         let fault = opened.as_ref().err().map(ToString::to_string);
         let before = std::mem::replace(&mut *locked(&self.fault), fault.clone());
-        let name = &self.introduction.name;
+        let name = &self.info.name;
         match (before, fault) {
             (None, Some(fault)) => {
                 tracing::warn!("{name} takes no jobs for now: {fault}");
@@ -127,16 +127,16 @@ impl Agent {
         locked(&self.fault).is_some()
     }
 
-    fn check_in(&self, queues: BTreeSet<String>) -> Result<Welcome, Fault> {
-        let introduction = Introduction {
+    fn check_in(&self, queues: BTreeSet<String>) -> Result<QueueSettings, Fault> {
+        let info = AgentInfo {
             queues,
             is_leaving: self.leaving.is_cancelled(),
             fault: locked(&self.fault).clone(),
-            ..self.introduction.clone()
+            ..self.info.clone()
         };
         self.client.answer_to(
             self.client
-                .json(Method::POST, "/api/v1/agent/check-in", &introduction)?
+                .json(Method::POST, "/api/v1/agent/check-in", &info)?
                 .timeout(REQUEST_TIMEOUT),
         )
     }
@@ -144,29 +144,29 @@ impl Agent {
     /// Checks in repeatedly. It retries while the server is unavailable, and fails if it is refused.
     fn stay_enrolled(
         &self,
-        welcomes: &watch::Sender<Option<Welcome>>,
+        queue_updates: &watch::Sender<Option<QueueSettings>>,
         ended: &CancellationToken,
     ) -> Result<()> {
         let mut was_connected = None;
         while !ended.is_cancelled() {
-            let known = welcomes
+            let known = queue_updates
                 .borrow()
                 .as_ref()
-                .map(|welcome| welcome.queues.clone())
+                .map(|queues| queues.names.clone())
                 .unwrap_or_default();
             let answer = self.check_in(known);
             let has_changed = was_connected.replace(answer.is_ok()) != Some(answer.is_ok());
             let must_pause = answer.is_err() || self.leaving.is_cancelled();
             match answer {
-                Ok(welcome) => {
+                Ok(queues) => {
                     if has_changed {
                         tracing::info!(
                             "{} is enrolled at {}",
-                            self.introduction.name,
+                            self.info.name,
                             self.client.origin()
                         );
                     }
-                    welcomes.send_replace(Some(welcome));
+                    queue_updates.send_replace(Some(queues));
                 }
                 Err(fault) if !fault.is_passing() => return Err(fault.problem),
                 Err(fault) if has_changed => {

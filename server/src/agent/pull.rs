@@ -13,41 +13,45 @@ use tokio::time::{sleep, timeout};
 
 use super::Agent;
 use super::attempt::Ending;
-use crate::fleet::protocol::Welcome;
+use crate::fleet::protocol::QueueSettings;
 
 /// How long one request for a ticket stays open.
 const PULL_TIMEOUT: Duration = Duration::from_secs(1);
 const RETRY_DELAY: Duration = Duration::from_millis(500);
 const SHUTDOWN_POLL: Duration = Duration::from_millis(50);
 
-type Welcomes = watch::Receiver<Option<Welcome>>;
+type QueueUpdates = watch::Receiver<Option<QueueSettings>>;
 
-pub async fn take_jobs(agent: Arc<Agent>, nats: async_nats::Client, mut welcomes: Welcomes) {
+pub async fn take_jobs(
+    agent: Arc<Agent>,
+    nats: async_nats::Client,
+    mut queue_updates: QueueUpdates,
+) {
     let jetstream = jetstream::new(nats.clone());
-    let slots = Arc::new(Semaphore::new(agent.introduction.jobs));
+    let slots = Arc::new(Semaphore::new(agent.info.jobs));
     let mut known = HashSet::new();
     let mut pullers = JoinSet::new();
     while !agent.leaving.is_cancelled() {
-        let latest = welcomes.borrow_and_update().clone();
-        if let Some(welcome) = latest {
-            for queue in welcome.queues {
-                if known.insert((welcome.stream.clone(), queue.clone())) {
+        let latest = queue_updates.borrow_and_update().clone();
+        if let Some(queues) = latest {
+            for queue in queues.names {
+                if known.insert((queues.stream.clone(), queue.clone())) {
                     let puller = Puller {
                         agent: agent.clone(),
                         jetstream: jetstream.clone(),
                         slots: slots.clone(),
-                        welcomes: welcomes.clone(),
-                        stream: welcome.stream.clone(),
+                        queue_updates: queue_updates.clone(),
+                        stream: queues.stream.clone(),
                         queue,
                     };
                     pullers.spawn(puller.run());
                 }
             }
         }
-        let _ = timeout(SHUTDOWN_POLL, welcomes.changed()).await;
+        let _ = timeout(SHUTDOWN_POLL, queue_updates.changed()).await;
     }
     pullers.join_all().await;
-    let _ = slots.acquire_many(agent.introduction.jobs as u32).await;
+    let _ = slots.acquire_many(agent.info.jobs as u32).await;
     let _ = timeout(PULL_TIMEOUT, nats.flush()).await;
 }
 
@@ -56,7 +60,7 @@ struct Puller {
     agent: Arc<Agent>,
     jetstream: jetstream::Context,
     slots: Arc<Semaphore>,
-    welcomes: Welcomes,
+    queue_updates: QueueUpdates,
     stream: String,
     queue: String,
 }
@@ -86,10 +90,10 @@ impl Puller {
                 }
             };
             let lease = self
-                .welcomes
+                .queue_updates
                 .borrow()
                 .as_ref()
-                .map_or(PULL_TIMEOUT, |welcome| welcome.lease);
+                .map_or(PULL_TIMEOUT, |queues| queues.lease);
             if !self.agent.leaving.is_cancelled()
                 && let Ok(slot) = self.slots.clone().try_acquire_owned()
             {

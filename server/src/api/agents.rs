@@ -4,10 +4,9 @@ use axum::http::StatusCode;
 use schemars::JsonSchema;
 use serde::Serialize;
 use shipway_pipeline::Problem;
-use shipway_pipeline::executor::JobSpec;
 
 use super::json::{Json, JsonResult};
-use crate::fleet::protocol::{Introduction, VERSION};
+use crate::fleet::protocol::{AgentInfo, ClaimResponse, VERSION};
 use crate::fleet::{Agent, Denial, Fleet, Queued};
 use crate::web::{HandlerResult, HttpError, Reply, Request};
 
@@ -17,13 +16,6 @@ pub struct Agents {
     agents: Vec<Agent>,
     /// The jobs that wait for an agent, longest wait first.
     queued: Vec<Queued>,
-}
-
-/// The agent reads this as [`Claimed`](crate::fleet::protocol::Claimed).
-#[derive(Serialize)]
-struct ClaimResponse<'a> {
-    credential: String,
-    spec: &'a JobSpec,
 }
 
 pub fn list(request: &mut Request) -> JsonResult<Agents> {
@@ -37,15 +29,15 @@ pub fn list(request: &mut Request) -> JsonResult<Agents> {
 
 pub fn check_in(request: &mut Request) -> HandlerResult {
     let token_name = request.who()?.name.clone();
-    let agent = read_introduction(request)?;
-    let welcome = fleet(request)?.check_in(&agent, token_name);
-    Ok(Reply::json(StatusCode::OK, &welcome))
+    let agent = read_agent_info(request)?;
+    let queues = fleet(request)?.check_in(&agent, token_name);
+    Ok(Reply::json(StatusCode::OK, &queues))
 }
 
 pub fn claim(request: &mut Request) -> HandlerResult {
     let ticket: String = request.param("ticket")?;
     let token = request.token().ok_or_else(HttpError::unknown)?;
-    let agent = read_introduction(request)?;
+    let agent = read_agent_info(request)?;
     match fleet(request)?.claim(&ticket, &agent, token) {
         Ok((attempt, credential)) => {
             let spec = &attempt.assignment().spec;
@@ -60,8 +52,8 @@ pub fn claim(request: &mut Request) -> HandlerResult {
     }
 }
 
-fn read_introduction(request: &mut Request) -> Result<Introduction, Problem> {
-    let agent: Introduction = request.json()?;
+fn read_agent_info(request: &mut Request) -> Result<AgentInfo, Problem> {
+    let agent: AgentInfo = request.json()?;
     if agent.version != VERSION {
         return Err(Problem::usage(format!(
             "the agent is Shipway {}, and the server {VERSION}",

@@ -11,7 +11,7 @@ use shipway_pipeline::support::names::{Digest, ObjectId};
 use shipway_pipeline::{Context, Problem};
 
 use crate::fleet::Attempt;
-use crate::fleet::protocol::Directions;
+use crate::fleet::protocol::ProgressResponse;
 use crate::web::{HandlerResult, HttpError, Reply, Request};
 
 /// Returns the calling attempt, if it is its job's current one and its agent's token is still valid.
@@ -40,7 +40,7 @@ pub fn progress(request: &mut Request) -> HandlerResult {
     if !bytes.is_empty() {
         request.server.launcher.changes.output.send_replace(());
     }
-    Ok(Reply::ok(&json!(Directions { must_stop })))
+    Ok(Reply::ok(&json!(ProgressResponse { must_stop })))
 }
 
 /// Sends a pack of the commits that the job needs, without those that the agent has.

@@ -12,7 +12,7 @@ use tokio::runtime::Handle;
 use super::attempt::Attempt;
 use super::job::Claimant;
 use super::jobs::Jobs;
-use super::protocol::{Introduction, Welcome};
+use super::protocol::{AgentInfo, QueueSettings};
 use super::publisher::Publisher;
 use super::registry::Registry;
 use super::roster::{Dispatched, Roster};
@@ -54,13 +54,13 @@ impl Fleet {
     }
 
     /// Records that the agent is connected. It waits briefly if there is nothing new to tell it.
-    pub fn check_in(&self, agent: &Introduction, token_name: Name) -> Welcome {
+    pub fn check_in(&self, agent: &AgentInfo, token_name: Name) -> QueueSettings {
         if self.registry.check_in(agent, token_name) {
             self.changes.notify();
         }
-        Welcome {
+        QueueSettings {
             stream: self.stream_name.clone(),
-            queues: self.registry.wait_for_queues(agent),
+            names: self.registry.wait_for_queues(agent),
             lease: self.lease,
         }
     }
@@ -69,7 +69,7 @@ impl Fleet {
     pub fn claim(
         &self,
         ticket: &str,
-        agent: &Introduction,
+        agent: &AgentInfo,
         token: String,
     ) -> Result<(Attempt, String), Denial> {
         let job = self.jobs.get(ticket).ok_or(Denial::Gone)?;

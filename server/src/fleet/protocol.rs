@@ -1,4 +1,4 @@
-//! What an agent and its server say to each other. Both must be of one version, so this may change freely.
+//! The messages between an agent and its server. Both must run the same version, so these may change.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -9,37 +9,44 @@ use shipway_pipeline::support::names::Name;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+/// What an agent sends when it checks in or claims a job.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Introduction {
+pub struct AgentInfo {
     pub version: String,
-    /// Tells this process from any other of the same name.
+    /// A random id that distinguishes this process from other agents with the same name.
     pub instance: String,
     pub name: Name,
     pub labels: BTreeSet<Name>,
+    /// How many jobs it can run at once.
     pub jobs: usize,
-    /// The queues that it knows of. The server holds its answer back for a while if they are all.
+    /// The queues that it knows. The server delays its response while it has no others for it.
     pub queues: BTreeSet<String>,
-    /// It takes no more jobs.
+    /// Whether it is draining: it finishes its jobs, and takes no more.
     pub is_leaving: bool,
-    /// Why it takes no jobs for now.
+    /// Why it takes no jobs at the moment.
     pub fault: Option<String>,
 }
 
+/// The response to a check-in: where the agent pulls tickets from.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Welcome {
+pub struct QueueSettings {
     pub stream: String,
-    /// The consumers whose jobs fit the agent's labels.
-    pub queues: BTreeSet<String>,
+    /// The consumers whose jobs match the agent's labels.
+    #[serde(rename = "queues")]
+    pub names: BTreeSet<String>,
     pub lease: Duration,
 }
 
-#[derive(Deserialize)]
-pub struct Claimed {
+/// The response to a claim. The server sends it with a borrowed spec.
+#[derive(Serialize, Deserialize)]
+pub struct ClaimResponse<Spec = JobSpec> {
+    /// The bearer token for the attempt's requests.
     pub credential: String,
-    pub spec: JobSpec,
+    pub spec: Spec,
 }
 
+/// The response to a report of progress.
 #[derive(Serialize, Deserialize)]
-pub struct Directions {
+pub struct ProgressResponse {
     pub must_stop: bool,
 }

@@ -8,7 +8,7 @@ use shipway_pipeline::support::names::Name;
 use shipway_pipeline::support::parallel::locked;
 
 use super::outbox::Labels;
-use super::protocol::Introduction;
+use super::protocol::AgentInfo;
 
 /// How long a check-in waits for a new queue, and so how often an idle agent checks in.
 const CHECK_IN_WAIT: Duration = Duration::from_secs(2);
@@ -26,7 +26,7 @@ pub struct Registry {
 /// An agent's latest check-in.
 #[derive(Clone)]
 pub struct CheckIn {
-    pub agent: Introduction,
+    pub agent: AgentInfo,
     /// The name of the agent's token.
     pub token: Name,
     at: Instant,
@@ -34,7 +34,7 @@ pub struct CheckIn {
 
 impl Registry {
     /// Records a check-in. Returns whether the agent is new, or its state has changed.
-    pub fn check_in(&self, agent: &Introduction, token: Name) -> bool {
+    pub fn check_in(&self, agent: &AgentInfo, token: Name) -> bool {
         let check_in = CheckIn {
             agent: agent.clone(),
             token,
@@ -53,7 +53,7 @@ impl Registry {
     }
 
     /// The queues that fit the agent's labels. If it knows them all, this first waits for a new one.
-    pub fn wait_for_queues(&self, agent: &Introduction) -> BTreeSet<String> {
+    pub fn wait_for_queues(&self, agent: &AgentInfo) -> BTreeSet<String> {
         let (queues, _) = self
             .queue_added
             .wait_timeout_while(locked(&self.queues), CHECK_IN_WAIT, |queues| {
