@@ -13,7 +13,7 @@ use shipway_pipeline::support::names::{Name, Variable};
 use crate::records::Role;
 
 /// Secrets that the server does not store. It keeps them in memory for this action only.
-pub type Typed = BTreeMap<Variable, String>;
+pub type RequestSecrets = BTreeMap<Variable, String>;
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -26,7 +26,7 @@ pub struct Trigger {
     /// If the sources are the same as in the last passed run, start nothing and return `null`.
     pub if_changed: bool,
     /// Secrets that the server does not store, including SHIPWAY_SIGNING_PASSPHRASE.
-    pub secrets: Typed,
+    pub secrets: RequestSecrets,
 }
 
 #[derive(Default, Clone, Serialize, Deserialize, JsonSchema)]
@@ -38,7 +38,7 @@ pub struct Promote {
     pub with: Vec<String>,
     pub params: Variables,
     /// Secrets that the server does not store.
-    pub secrets: Typed,
+    pub secrets: RequestSecrets,
     /// Return the plan and the checks, and change nothing.
     pub dry_run: bool,
     /// The `fingerprint` of a dry run's plan. If the plan is now another, nothing is done.
@@ -62,7 +62,7 @@ pub struct Resume {
     /// The stage to approve, or to rerun from.
     pub stage: Option<String>,
     /// Secrets that the server does not store.
-    pub secrets: Typed,
+    pub secrets: RequestSecrets,
     /// Release even if a newer build with the same MAJOR.MINOR has been released.
     pub allow_older: bool,
     /// What to do about an action whose outcome cannot be known.

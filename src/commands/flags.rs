@@ -9,7 +9,7 @@ use shipway_pipeline::support::host::{ExposeSecret, Host};
 use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::support::parallel;
 use shipway_pipeline::{Problem, Result};
-use shipway_server::requests::{Resume, Typed};
+use shipway_server::requests::{RequestSecrets, Resume};
 
 use crate::exit::Exit;
 use crate::invocation::Invocation;
@@ -55,7 +55,7 @@ impl Running {
         jobs_or_default(self.jobs)
     }
 
-    pub fn typed(&self, host: &Host) -> Result<Typed> {
+    pub fn typed(&self, host: &Host) -> Result<RequestSecrets> {
         self.secrets
             .iter()
             .map(|name| Ok((name.clone(), secret_at_hand(name, host)?)))

@@ -20,7 +20,7 @@ use shipway_stages::openpgp::Keyring;
 
 use crate::changes::ChangeNotifier;
 use crate::records::Records;
-use crate::requests::Typed;
+use crate::requests::RequestSecrets;
 use crate::services::branch::BranchSnapshot;
 use crate::services::notifications::Notifier;
 
@@ -49,7 +49,7 @@ pub struct TrackedRuns {
 pub struct ActionContext {
     pub user: String,
     pub snapshot: BranchSnapshot,
-    pub typed: Typed,
+    pub typed: RequestSecrets,
     pub choices: Choices,
     pub unknown: Option<Unknown>,
 }

@@ -6,7 +6,7 @@ use shipway_pipeline::{Problem, Result};
 use super::branch::Branch;
 use super::error::ServiceError;
 use crate::records::{Account, Role};
-use crate::requests::Typed;
+use crate::requests::RequestSecrets;
 
 pub struct Permissions<'a> {
     pub account: &'a Account,
@@ -47,7 +47,7 @@ impl Permissions<'_> {
     pub fn authorize_downstream(
         &self,
         pipeline: &str,
-        typed: &Typed,
+        typed: &RequestSecrets,
         choices: &Choices,
     ) -> Result<(), ServiceError> {
         let snapshot = self.branch.snapshot();
