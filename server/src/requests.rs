@@ -41,7 +41,7 @@ pub struct Promote {
     pub secrets: RequestSecrets,
     /// Return the plan and the checks, and change nothing.
     pub dry_run: bool,
-    /// The `fingerprint` of a dry run's plan. If the plan is now another, nothing is done.
+    /// The `fingerprint` of a dry run's plan. If the plan has changed since, the request is refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub plan: Option<String>,
     /// Repeat a deployment.

@@ -183,7 +183,16 @@ fn queue_and_cancel(checker: &mut Checker) {
     checker.post("runs/stuck/1/cancel", &Value::Null, 409);
     checker.post("pipelines/stuck/pause", &Value::Null, 200);
     checker.post("pipelines/stuck/runs", &Value::Null, 409);
-    checker.post("pipelines/stuck/unpause", &Value::Null, 200);
+    // The second request reuses the key of the first.
+    for (action, status) in [("unpause", 200), ("pause", 422)] {
+        let line = format!("POST /api/v1/pipelines/stuck/{action}");
+        let request = checker
+            .server
+            .request(&line)
+            .bearer_auth(&checker.server.token);
+        let answer = send(request.header("idempotency-key", "one")).is(status);
+        checker.check(&line, &answer);
+    }
 }
 
 fn read(checker: &mut Checker) {

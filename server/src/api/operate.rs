@@ -45,7 +45,7 @@ pub struct Promotion {
 #[derive(Serialize, JsonSchema)]
 struct Plan {
     title: String,
-    /// Send it back as `plan`, so that no other plan is carried out.
+    /// Identifies this plan. Send it as `plan` when you promote, to make sure that it has not changed.
     fingerprint: String,
     /// Whether it publishes a release. Otherwise it is a deployment.
     publishes: bool,

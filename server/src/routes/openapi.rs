@@ -53,12 +53,16 @@ fn operation(route: &Route, generator: &mut SchemaGenerator) -> Value {
     };
     let in_path = path_parameters(route).map(|name| parameter(name, "path"));
     let in_query = route.query.iter().map(|name| parameter(name, "query"));
+    let mut parameters: Vec<Value> = in_path.chain(in_query).collect();
+    if takes_idempotency_key(route) {
+        parameters.push(parameter("Idempotency-Key", "header"));
+    }
     json!({
         "summary": route.summary,
         "tags": [tag(route)],
         "x-access": access_name(route.access),
         "security": security,
-        "parameters": in_path.chain(in_query).collect::<Vec<_>>(),
+        "parameters": parameters,
         "responses": responses(route, generator),
     })
 }
@@ -71,6 +75,11 @@ fn tag(route: &Route) -> &'static str {
     } else {
         "api"
     }
+}
+
+/// A key belongs to an account, and only a request that changes something needs one.
+fn takes_idempotency_key(route: &Route) -> bool {
+    tag(route) == "api" && matches!(route.access, Access::Role(_)) && !route.method.is_safe()
 }
 
 fn access_name(access: Access) -> &'static str {
@@ -149,6 +158,12 @@ fn error_statuses(route: &Route) -> BTreeSet<u16> {
     }
     if route.body.is_some() {
         statuses.extend([400, 413]);
+    }
+    if takes_idempotency_key(route) {
+        statuses.extend([400, 422]);
+    }
+    if !route.method.is_safe() {
+        statuses.insert(507);
     }
     statuses.insert(500);
     statuses

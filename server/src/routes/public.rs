@@ -85,7 +85,7 @@ fn run_routes() -> Vec<Route> {
             operate::cancel,
             "Cancels the run",
         )
-        .errors(&[400, 409]),
+        .errors(&[409]),
         json::<Json<pipelines::Overview>>(
             "GET /api/v1/pipelines",
             VIEWER,
@@ -106,14 +106,14 @@ fn run_routes() -> Vec<Route> {
             operate::pause,
             "Pauses the pipeline, so that it starts no runs",
         )
-        .errors(&[400, 409]),
+        .errors(&[409]),
         json::<Json<operate::PauseState>>(
             "POST /api/v1/pipelines/{pipeline}/unpause",
             OPERATOR,
             operate::unpause,
             "Unpauses the pipeline",
         )
-        .errors(&[400, 409]),
+        .errors(&[409]),
         route(
             "GET /files/{pipeline}/{number}/{*path}",
             Access::ViewerOrPublic,
@@ -222,14 +222,13 @@ fn account_routes() -> Vec<Route> {
             accounts::remove_user,
             "Removes a user",
         )
-        .errors(&[400, 409]),
+        .errors(&[409]),
         json::<Json<accounts::LoginLink>>(
             "POST /api/v1/users/{name}/link",
             ADMIN,
             accounts::link,
             "Returns a new login link",
-        )
-        .errors(&[400]),
+        ),
         json::<Json<Vec<Account>>>(
             "GET /api/v1/tokens",
             ADMIN,
@@ -250,7 +249,7 @@ fn account_routes() -> Vec<Route> {
             accounts::remove_token,
             "Revokes a token",
         )
-        .errors(&[400, 409]),
+        .errors(&[409]),
         json::<Json<Vec<SecretLabel>>>(
             "GET /api/v1/secrets",
             ADMIN,
@@ -269,8 +268,7 @@ fn account_routes() -> Vec<Route> {
             ADMIN,
             accounts::remove_secret,
             "Removes a secret",
-        )
-        .errors(&[400]),
+        ),
         json::<Json<accounts::Changed>>(
             "PUT /api/v1/password",
             VIEWER,
