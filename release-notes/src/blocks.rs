@@ -1,9 +1,11 @@
-//! Cuts a CommonMark document into its top-level blocks.
+//! Splits a CommonMark document into its top-level blocks.
 
 use std::ops::Range;
 
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
+use crate::placeholder::is_default_placeholder;
+use crate::preprocess::preprocess;
 use crate::{MAX_NESTING, pattern};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,11 +18,11 @@ pub enum Kind {
     Prose,
     /// A link reference definition.
     Definition,
-    /// A comment, anchor or rule: nothing that tells of a change.
+    /// A comment, anchor or rule, none of which describes a change.
     Markup,
 }
 
-pub struct Document {
+pub struct Parsed {
     pub blocks: Vec<Block>,
     /// The first line that is nested past the limit.
     pub too_deep: Option<usize>,
@@ -51,7 +53,7 @@ impl Block {
         matches!(self.kind, Kind::Item | Kind::Prose)
     }
 
-    /// How deeply this block groups those after it: headings by level, labels below them all.
+    /// Returns the depth of a block that groups those after it: a heading's level, or 7 for a label.
     pub fn group_rank(&self) -> Option<u8> {
         match self.kind {
             Kind::Heading(level) => Some(level),
@@ -60,36 +62,48 @@ impl Block {
         }
     }
 
-    /// Whether it is a heading or label that may tell of a change itself, like `**Needs Java 17**`.
+    /// Whether it is a heading or label that may itself describe a change, like `**Needs Java 17**`.
     pub fn is_notice(&self) -> bool {
-        let only_groups = pattern!(
+        let generic_group_names = pattern!(
             r"(?i)^\W*((add(ed|itions)|change[ds]|deprecat(ed|ions)|remov(ed|als)|(bug ?)?fix(e[ds])?|improve(d|ments)|enhancements|breaking|bugs|features?|new|security|doc(s|umentation)|performance|dependencies|internal|misc(ellaneous)?|other|chores?|highlights|minor|major|patch|tests|build|ci|refactoring|and)\b\W*)+$"
         );
-        self.group_rank().is_some() && !only_groups.is_match(self.words())
+        self.group_rank().is_some() && !generic_group_names.is_match(self.words())
     }
 
     pub fn words(&self) -> &str {
         self.phrases.first().map_or("", |phrase| &phrase.words)
     }
+
+    fn start_phrase(&mut self, range: &Range<usize>) {
+        // Most blocks have one phrase, of one line, so allocate just enough for that.
+        if self.phrases.is_empty() {
+            self.phrases.reserve_exact(1);
+        }
+        self.phrases.push(Phrase {
+            start: range.start,
+            words: String::with_capacity(range.len().min(80)),
+            ..Phrase::default()
+        });
+    }
 }
 
-/// The words of list items after the offset `skim_from` are not to be relied on.
-pub fn parse(text: &str, skim_from: usize) -> Document {
-    let mark = text.len() - text.trim_start_matches('\u{feff}').len();
+/// Parses `text`. The words of list items after the offset `skim_from` may be wrong.
+pub fn parse(text: &str, skim_from: usize) -> Parsed {
+    let bom_length = text.len() - text.trim_start_matches('\u{feff}').len();
     let mut blocks = Vec::new();
-    let mut covered = mark;
-    let content = content_blocks(text, mark, skim_from);
+    let mut previous_end = bom_length;
+    let content = content_blocks(text, bom_length, skim_from);
     for mut block in content.blocks {
-        // An item that starts on its parent's line, as in `- - a`, cannot reach back before it.
-        block.range.start = block.range.start.max(covered).min(block.range.end);
-        blocks.extend(definitions(text, covered..block.range.start));
-        covered = block.range.end.max(covered);
+        // An item that starts on its parent's line, as in `- - a`, must not overlap the previous block.
+        block.range.start = block.range.start.max(previous_end).min(block.range.end);
+        blocks.extend(definitions(text, previous_end..block.range.start));
+        previous_end = block.range.end.max(previous_end);
         blocks.push(block);
     }
-    blocks.extend(definitions(text, covered..text.len()));
+    blocks.extend(definitions(text, previous_end..text.len()));
     mark_labels(text, &mut blocks);
     number_lines(text, &mut blocks);
-    Document { blocks, ..content }
+    Parsed { blocks, ..content }
 }
 
 fn count_line_ends(text: &[u8]) -> usize {
@@ -119,7 +133,7 @@ fn number_lines(text: &str, blocks: &mut [Block]) {
 }
 
 /// Whether an element counts towards the nesting limit.
-fn nests(element: TagEnd) -> bool {
+fn counts_as_nesting(element: TagEnd) -> bool {
     matches!(
         element,
         TagEnd::Item
@@ -131,17 +145,19 @@ fn nests(element: TagEnd) -> bool {
     )
 }
 
-/// The blocks other than definitions, without their lines.
-fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Document {
+/// Returns the blocks other than definitions. Their line numbers are not set yet.
+fn content_blocks(text: &str, bom_length: usize, skim_from: usize) -> Parsed {
     let mut blocks: Vec<Block> = Vec::new();
     let mut too_deep = None;
     let mut nesting = 0;
     let mut depth = 0;
     let mut in_list = false;
-    let markdown = crate::source::prepared(&text[mark..], skim_from);
+    let markdown = preprocess(&text[bom_length..], skim_from);
     for (event, range) in Parser::new_ext(&markdown, Options::ENABLE_TABLES).into_offset_iter() {
-        let range = range.start + mark..range.end + mark;
-        let kind = match &event {
+        let range = range.start + bom_length..range.end + bom_length;
+
+        // A top-level list is not a block, but each of its items is.
+        match &event {
             Event::Start(Tag::List(_)) if depth == 0 => {
                 in_list = true;
                 continue;
@@ -150,37 +166,21 @@ fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Document {
                 in_list = false;
                 continue;
             }
-            _ if depth > 0 => None,
-            Event::Start(Tag::Heading { .. }) if text[range.clone()].contains("\n~~~") => {
-                Some(Kind::Heading(3))
-            }
-            Event::Start(Tag::Heading { level, .. }) => Some(Kind::Heading(*level as u8)),
-            Event::Start(Tag::Item) if in_list => Some(Kind::Item),
-            Event::Start(Tag::HtmlBlock) if !has_visible_text(&text[range.clone()]) => {
-                Some(Kind::Markup)
-            }
-            Event::Rule => Some(Kind::Markup),
-            _ => Some(Kind::Prose),
-        };
-        if let Some(kind) = kind {
+            _ => {}
+        }
+        let starts_block = depth == 0;
+        if starts_block {
+            let kind = block_kind(&event, &text[range.clone()], in_list);
             blocks.push(Block {
                 kind,
-                range: whole_lines(text, mark, range.clone(), kind),
+                range: whole_lines(text, bom_length, range.clone(), kind),
                 line: 0,
                 phrases: Vec::new(),
             });
         }
         if let Some(block) = blocks.last_mut() {
-            if kind.is_some() || matches!(event, Event::Start(Tag::Item)) {
-                // Most blocks have one phrase, of one line.
-                block
-                    .phrases
-                    .reserve_exact(usize::from(block.phrases.is_empty()));
-                block.phrases.push(Phrase {
-                    start: range.start,
-                    words: String::with_capacity(range.len().min(80)),
-                    ..Phrase::default()
-                });
+            if starts_block || matches!(event, Event::Start(Tag::Item)) {
+                block.start_phrase(&range);
             }
             if let Some(phrase) = block.phrases.last_mut() {
                 phrase.read(&event);
@@ -189,11 +189,11 @@ fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Document {
         match event {
             Event::Start(element) => {
                 depth += 1;
-                nesting += usize::from(nests(element.to_end()));
+                nesting += usize::from(counts_as_nesting(element.to_end()));
             }
             Event::End(element) => {
                 depth -= 1;
-                nesting -= usize::from(nests(element));
+                nesting -= usize::from(counts_as_nesting(element));
             }
             _ => {}
         }
@@ -201,7 +201,20 @@ fn content_blocks(text: &str, mark: usize, skim_from: usize) -> Document {
             too_deep = Some(count_line_ends(&text.as_bytes()[..range.start]) + 1);
         }
     }
-    Document { blocks, too_deep }
+    Parsed { blocks, too_deep }
+}
+
+/// Classifies the top-level block that `event` starts.
+fn block_kind(event: &Event, source: &str, in_list: bool) -> Kind {
+    match event {
+        // reStructuredText's third level, whose underline the parser saw as dashes.
+        Event::Start(Tag::Heading { .. }) if source.contains("\n~~~") => Kind::Heading(3),
+        Event::Start(Tag::Heading { level, .. }) => Kind::Heading(*level as u8),
+        Event::Start(Tag::Item) if in_list => Kind::Item,
+        Event::Start(Tag::HtmlBlock) if !has_visible_text(source) => Kind::Markup,
+        Event::Rule => Kind::Markup,
+        _ => Kind::Prose,
+    }
 }
 
 impl Phrase {
@@ -227,10 +240,11 @@ fn has_visible_text(html: &str) -> bool {
     !visible.trim().is_empty()
 }
 
-fn whole_lines(text: &str, mark: usize, range: Range<usize>, kind: Kind) -> Range<usize> {
+/// Extends `range` to the start of its first line and to the end of its last line that has text.
+fn whole_lines(text: &str, bom_length: usize, range: Range<usize>, kind: Kind) -> Range<usize> {
     let start = text[..range.start]
         .rfind(['\r', '\n'])
-        .map_or(mark, |at| at + 1);
+        .map_or(bom_length, |at| at + 1);
     let mut source = &text[start..range.end];
     // The parser stretches a last item over the definitions that follow its list.
     if kind == Kind::Item
@@ -246,7 +260,7 @@ fn whole_lines(text: &str, mark: usize, range: Range<usize>, kind: Kind) -> Rang
     start..end
 }
 
-/// The parser reports no event for a definition, so they are what lies between the other blocks.
+/// Returns the definitions in a gap between other blocks. The parser reports no event for them.
 fn definitions(text: &str, gap: Range<usize>) -> Vec<Block> {
     let mut found: Vec<Block> = Vec::new();
     let mut at = gap.start;
@@ -269,6 +283,7 @@ fn definitions(text: &str, gap: Range<usize>) -> Vec<Block> {
     found
 }
 
+/// Reclassifies the paragraphs that are labels, or that have no visible content.
 fn mark_labels(text: &str, blocks: &mut [Block]) {
     for block in blocks.iter_mut().filter(|block| block.kind == Kind::Prose) {
         let source = text[block.range.clone()].trim();
@@ -280,7 +295,7 @@ fn mark_labels(text: &str, blocks: &mut [Block]) {
         } else if (words.ends_with(':') || is_bold)
             && !has_code
             && words.split_whitespace().count() <= 4
-            && !crate::check::is_default_placeholder(words)
+            && !is_default_placeholder(words)
         {
             block.kind = Kind::Label;
         }

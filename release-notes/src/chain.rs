@@ -1,7 +1,10 @@
-//! A release's place in the chain of links, in which each version is compared with the one before.
+//! Works out a release's link from the links of its neighbours.
+//!
+//! The links form a chain, in which each version is compared with the one before it.
 
 use crate::forge::{self, Comparison};
-use crate::{Release, heading, pattern};
+use crate::release::Release;
+use crate::{heading, pattern};
 
 /// A link of the pending section or of a release.
 #[derive(Clone, Copy)]
@@ -20,9 +23,9 @@ pub struct Previous<'n> {
 }
 
 impl<'n> Previous<'n> {
-    /// The newest of `versions` that is older than `release`. Its tag is the one that its own link
-    /// names, else one of the same form as the new tag.
-    pub fn among(
+    /// Finds the newest of `versions` that is older than `release`. Its tag is taken from its link,
+    /// or else is assumed to have the same form as the new tag.
+    pub fn find(
         versions: impl Iterator<Item = &'n str>,
         links: &[Link],
         release: &Release,
@@ -45,19 +48,22 @@ impl<'n> Previous<'n> {
 pub struct Chain<'n> {
     release: &'n Release,
     previous: Option<Previous<'n>>,
-    /// That of the next newer release, else that of the pending section.
+    /// The link of the next newer release, or else of the pending section.
     pub next: Option<Link<'n>>,
-    /// That of the newest older release that has one.
+    /// The link of the newest older release that has one.
     pub older: Option<Link<'n>>,
 }
 
 impl<'n> Chain<'n> {
     pub fn new(links: &[Link<'n>], previous: Option<Previous<'n>>, release: &'n Release) -> Self {
-        let own = order(&release.version);
+        let release_key = sort_key(&release.version);
         let newer = links
             .iter()
-            .filter(|link| link.version.is_some_and(|version| order(version) > own))
-            .min_by_key(|link| link.version.map(order));
+            .filter(|link| {
+                link.version
+                    .is_some_and(|version| sort_key(version) > release_key)
+            })
+            .min_by_key(|link| link.version.map(sort_key));
         let pending = links.iter().find(|link| link.version.is_none());
         Self {
             release,
@@ -70,38 +76,40 @@ impl<'n> Chain<'n> {
     /// The URL for the release, in the form of its neighbours' URLs.
     pub fn released_url(&self) -> Option<String> {
         if let Some(comparison) = self.next.and_then(|next| self.comparison(&next)) {
-            return Some(self.up_to_release(&comparison));
+            return Some(self.url_up_to_release(&comparison));
         }
-        self.older.or(self.next).map(|link| self.like(&link))
+        self.older.or(self.next).map(|link| self.url_like(&link))
     }
 
     /// The URL for the release, in the form of `link`.
-    pub fn like(&self, link: &Link) -> String {
+    pub fn url_like(&self, link: &Link) -> String {
         let Release { version, tag, .. } = self.release;
         match (self.comparison(link), link.version) {
-            (Some(comparison), _) => self.up_to_release(&comparison),
+            (Some(comparison), _) => self.url_up_to_release(&comparison),
             (None, Some(other)) => forge::for_version(link.url, other, version, tag),
             (None, None) => forge::for_tag(link.url, tag),
         }
     }
 
-    /// The URL of `link`, if it is a comparison, now starting at the release.
-    pub fn since_release(&self, link: &Link) -> Option<String> {
+    /// Returns the URL of `link` changed to start at the release, or `None` if it is no comparison.
+    pub fn url_since_release(&self, link: &Link) -> Option<String> {
         let comparison = self.comparison(link)?;
         Some(comparison.with_tags(Some(&self.release.tag), None))
     }
 
+    /// Parses `link` as a comparison, and decides from their names which end is the old one.
     fn comparison<'l>(&self, link: &Link<'l>) -> Option<Comparison<'l>> {
         if let Some(version) = link.version {
             return released_comparison(link.url, version);
         }
         let previous = self.previous.as_ref();
-        let own = order(&self.release.version);
+        let release_key = sort_key(&self.release.version);
         Some(Comparison::parse(link.url)?.with_old_end_by(|name| {
             let is_previous = previous.is_some_and(|previous| has_version(name, previous.version));
             // A branch such as `release/2.0` has a version too, but seldom three numbers.
-            let is_earlier_tag = version_in(name)
-                .is_some_and(|version| version.matches('.').count() >= 2 && order(version) < own);
+            let is_earlier_tag = version_in(name).is_some_and(|version| {
+                heading::has_three_numbers(version) && sort_key(version) < release_key
+            });
             (
                 is_previous,
                 is_earlier_tag || is_commit(name),
@@ -110,8 +118,8 @@ impl<'n> Chain<'n> {
         }))
     }
 
-    /// `comparison` from the previous release up to this one.
-    fn up_to_release(&self, comparison: &Comparison) -> String {
+    /// Returns the URL of `comparison` changed to run from the previous release to this one.
+    fn url_up_to_release(&self, comparison: &Comparison) -> String {
         let tag = &self.release.tag;
         let old = comparison.old_name();
         let Some(previous) = &self.previous else {
@@ -124,10 +132,10 @@ impl<'n> Chain<'n> {
             return comparison.with_tags(None, Some(tag));
         };
         // The notes need not have a section for every tag.
-        let since_previous = order(previous.version)..order(&self.release.version);
-        let is_right = has_version(&old, previous.version)
-            || version_in(&old).is_some_and(|version| since_previous.contains(&order(version)));
-        if is_right {
+        let since_previous = sort_key(previous.version)..sort_key(&self.release.version);
+        let starts_correctly = has_version(&old, previous.version)
+            || version_in(&old).is_some_and(|version| since_previous.contains(&sort_key(version)));
+        if starts_correctly {
             comparison.with_tags(None, Some(tag))
         } else {
             comparison.with_tags(previous.tag.as_deref(), Some(tag))
@@ -147,21 +155,21 @@ fn tag_of(url: &str, version: &str) -> Option<String> {
     }
 }
 
-/// Of several with the same rank, the first.
+/// Returns the newest item that is older than `release`. If several tie, it returns the first.
 fn newest_before<'v, T>(
     items: impl Iterator<Item = T>,
     version: impl Fn(&T) -> Option<&'v str>,
     release: &Release,
 ) -> Option<T> {
-    let own = order(&release.version);
-    let is_older = |other: &str| other != release.version && order(other) <= own;
+    let release_key = sort_key(&release.version);
+    let is_older = |other: &str| other != release.version && sort_key(other) <= release_key;
     items
         .filter(|item| version(item).is_some_and(is_older))
-        .min_by_key(|item| std::cmp::Reverse(version(item).map(order)))
+        .min_by_key(|item| std::cmp::Reverse(version(item).map(sort_key)))
 }
 
 /// Orders versions by their numbers, and a pre-release before its release.
-fn order(version: &str) -> (Vec<u64>, bool) {
+fn sort_key(version: &str) -> (Vec<u64>, bool) {
     let suffix = version.find(|c: char| !c.is_ascii_digit() && c != '.');
     let numbers = heading::numbers(&version[..suffix.unwrap_or(version.len())]);
     (numbers, suffix.is_none())

@@ -1,3 +1,5 @@
+//! The error type of finalising and merging.
+
 /// Why notes cannot be finalised or merged. Lines count from 1.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -36,13 +38,13 @@ pub enum Error {
         crate::MAX_NESTING
     )]
     TooDeep {
-        /// The first line that is past the limit, in whichever notes have it.
+        /// The first line that is past the limit, in whichever of the notes is too deep.
         line: usize,
     },
 }
 
 impl Error {
-    /// The line at fault; for a merge, in the branch's notes.
+    /// Returns the line that has the error. For a merge, that is a line of the branch's notes.
     pub fn line(&self) -> Option<usize> {
         match self {
             Self::DuplicatePendingSection { line }

@@ -1,4 +1,4 @@
-//! The URLs with which forges show a comparison, a tag or a branch.
+//! Reads and rewrites the URLs at which forges show a comparison, a tag or a branch.
 
 use std::ops::Range;
 
@@ -38,7 +38,7 @@ impl<'u> Comparison<'u> {
         Some(Self { url, old, new })
     }
 
-    /// Takes the end whose name has the higher `score` for the old one. A tie changes nothing.
+    /// Treats the end whose name has the higher `score` as the old one. A tie changes nothing.
     pub fn with_old_end_by<S: Ord>(mut self, score: impl Fn(&str) -> S) -> Self {
         if score(&self.new_name()) > score(&self.old_name()) {
             std::mem::swap(&mut self.old, &mut self.new);
@@ -56,10 +56,10 @@ impl<'u> Comparison<'u> {
 
     fn name(&self, end: &Range<usize>) -> String {
         let text = &self.url[end.clone()];
-        decoded(&text[self.kind_prefix(text).len()..])
+        percent_decode(&text[self.kind_prefix(text).len()..])
     }
 
-    /// The start of an end that says whether it is a tag, a branch or a commit.
+    /// Returns the prefix of `end` that says whether it is a tag, a branch or a commit.
     fn kind_prefix(&self, end: &'u str) -> &'u str {
         let prefix = if self.is_azure() {
             pattern!(r"^G[TBC]")
@@ -73,21 +73,21 @@ impl<'u> Comparison<'u> {
         self.url.contains("baseVersion=")
     }
 
-    /// The URL with the given tags at its ends. An end without one stays as it is.
+    /// Returns the URL with its ends replaced by the given tags. `None` leaves that end unchanged.
     pub fn with_tags(&self, old: Option<&str>, new: Option<&str>) -> String {
         let mut ends = [(&self.old, old), (&self.new, new)];
         ends.sort_by_key(|(end, _)| std::cmp::Reverse(end.start));
         let mut url = self.url.to_owned();
         for (end, tag) in ends {
             if let Some(tag) = tag {
-                url.replace_range(end.clone(), &self.written(tag));
+                url.replace_range(end.clone(), &self.format_end(tag));
             }
         }
         url
     }
 
-    /// `tag` as an end, written like the ends that the URL has.
-    fn written(&self, tag: &str) -> String {
+    /// Formats `tag` with the same prefix and escaping as the URL's current ends.
+    fn format_end(&self, tag: &str) -> String {
         let old = &self.url[self.old.clone()];
         let new = &self.url[self.new.clone()];
         let prefix = if self.is_azure() {
@@ -97,7 +97,7 @@ impl<'u> Comparison<'u> {
             either.replace("heads", "tags")
         };
         let is_in_query = self.url[..self.old.start].contains('?');
-        prefix + &encoded(tag, &format!("{old} {new}"), is_in_query)
+        prefix + &percent_encode(tag, &format!("{old} {new}"), is_in_query)
     }
 
     /// The page of `tag` on the same forge, if the forge is a known one.
@@ -115,7 +115,7 @@ impl<'u> Comparison<'u> {
         ];
         pages.into_iter().find_map(|(comparison, page)| {
             let repository = &self.url[..comparison.find_iter(self.url).last()?.start()];
-            let tag = encoded(tag, "", page.contains('?'));
+            let tag = percent_encode(tag, "", page.contains('?'));
             Some(format!("{repository}{page}{tag}"))
         })
     }
@@ -171,24 +171,24 @@ fn split_range(url: &str, within: Range<usize>) -> Option<Ends> {
     ))
 }
 
-/// Where the tag with `version` stands in the URL of a tag's page, files or commits.
+/// Returns the range of the tag of `version` in the URL of a tag's page, files or commits.
 fn tag_range(url: &str, version: &str) -> Option<Range<usize>> {
     let at = url.rfind(version)?;
     let page = pattern!(r"^.*(/(tags?|refs|tree|commits|log|-/releases)/|[?&](h=|version=GT))");
     Some(page.find(&url[..at])?.end()..at + version.len())
 }
 
-/// The tag that `url`, which is about `version`, names.
+/// Returns the tag of `version` that `url` names.
 pub fn tag_in(url: &str, version: &str) -> Option<String> {
-    tag_range(url, version).map(|at| decoded(&url[at]))
+    tag_range(url, version).map(|at| percent_decode(&url[at]))
 }
 
-/// `url`, which is about `old_version`, for another version and its tag.
+/// Rewrites the URL of `old_version` for another version and its tag.
 pub fn for_version(url: &str, old_version: &str, version: &str, tag: &str) -> String {
     if let Some(at) = tag_range(url, old_version)
         && tag.ends_with(version)
     {
-        let tag = encoded(tag, &url[at.clone()], url[..at.start].contains('?'));
+        let tag = percent_encode(tag, &url[at.clone()], url[..at.start].contains('?'));
         return format!("{}{tag}{}", &url[..at.start], &url[at.end..]);
     }
     let host = pattern!(r"^\w+://[^/]*").find(url);
@@ -196,22 +196,22 @@ pub fn for_version(url: &str, old_version: &str, version: &str, tag: &str) -> St
     format!("{host}{}", rest.replace(old_version, version))
 }
 
-/// `url`, which shows the commits or files of a branch, for `tag`.
+/// Rewrites the URL of a branch's commits or files so that it shows `tag`.
 pub fn for_tag(url: &str, tag: &str) -> String {
     let branch = pattern!(r"^.*/(?:commits|log|tree|src)/(branch/)?([^?#]+)").captures(url);
-    let written = encoded(tag, "", false);
+    let encoded_tag = percent_encode(tag, "", false);
     match branch {
         Some(found) => {
             let length = found[2].len() + found.get(1).map_or(0, |kind| kind.len());
             let end = found[0].len();
-            let kind = found.get(1).map_or("", |_| "tag/");
-            format!("{}{kind}{written}{}", &url[..end - length], &url[end..])
+            let kind = if found.get(1).is_some() { "tag/" } else { "" };
+            format!("{}{kind}{encoded_tag}{}", &url[..end - length], &url[end..])
         }
-        None => url.replace("HEAD", &written),
+        None => url.replace("HEAD", &encoded_tag),
     }
 }
 
-fn decoded(text: &str) -> String {
+fn percent_decode(text: &str) -> String {
     let mut bytes = Vec::with_capacity(text.len());
     let mut at = 0;
     for escape in pattern!(r"%[0-9A-Fa-f]{2}").find_iter(text) {
@@ -223,12 +223,14 @@ fn decoded(text: &str) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
-/// Escapes what would end a URL or a Markdown link, and whatever else `example` has escaped.
-fn encoded(tag: &str, example: &str, is_in_query: bool) -> String {
+/// Escapes the characters that would end a URL or a Markdown link, and those that `example` escapes.
+fn percent_encode(tag: &str, example: &str, is_in_query: bool) -> String {
     let example = example.to_ascii_uppercase();
     let mut text = String::new();
     for character in tag.chars() {
-        let escape: String = (character.to_string().bytes())
+        let escape: String = character
+            .to_string()
+            .bytes()
             .map(|byte| format!("%{byte:02X}"))
             .collect();
         if " \"#%()<>?".contains(character)

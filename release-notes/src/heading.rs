@@ -1,10 +1,11 @@
-//! What a heading means, and how to write another in its style.
+//! Finds the version and date in a heading, and writes a new heading in the same style.
 
 use std::ops::Range;
 
 use jiff::civil::Date;
 
-use crate::{Release, pattern};
+use crate::pattern;
+use crate::release::Release;
 
 const PENDING: &[&str] = &[
     "unreleased",
@@ -34,24 +35,28 @@ const MAX_PENDING_WORDS: usize = 6;
 /// Whether a heading's words name the pending section.
 pub fn is_pending(words: &str) -> bool {
     let words = words.to_lowercase();
-    let has_a_word = |phrase: &&str| {
+    // A cheap test first, because most headings are not pending.
+    let contains_first_word = |phrase: &&str| {
         phrase
             .split(' ')
             .next()
             .is_some_and(|first| words.contains(first))
     };
-    if !PENDING.iter().any(has_a_word) || (date(&words).is_some() && version(&words).is_some()) {
+    if !PENDING.iter().any(contains_first_word)
+        || (date(&words).is_some() && version(&words).is_some())
+    {
         return false;
     }
-    // A project's name may stand before a version: `Jumi 1.2.0 (unreleased)`.
-    let after_version = version(&words).map(|at| match words[..at.start].contains("unreleased") {
-        true => &words[..at.start],
-        false => &words[at.end..],
-    });
+    // A project's name may come before a version, as in `Jumi 1.2.0 (unreleased)`.
+    let without_version = match version(&words) {
+        Some(at) if words[..at.start].contains("unreleased") => &words[..at.start],
+        Some(at) => &words[at.end..],
+        None => &words,
+    };
     let rest = pattern!(
         r"\b(releasedate|release date|yyyy-mm-dd|[0-9x?]{4}-[0-9x?]{2}-[0-9x?]{2}|v?x\.y\.z)"
     )
-    .replace_all(after_version.unwrap_or(&words), " ");
+    .replace_all(without_version, " ");
     let rest: Vec<&str> = rest
         .split(|c: char| !c.is_alphabetic())
         .filter(|word| !matches!(*word, "" | "x" | "v" | "dev" | "main" | "master"))
@@ -59,30 +64,28 @@ pub fn is_pending(words: &str) -> bool {
     if rest.len() > MAX_PENDING_WORDS {
         return false;
     }
+    // What remains must be one phrase, or two as in `Next release (unreleased)`.
     (1..=rest.len()).any(|cut| {
-        let (first, second) = (rest[..cut].join(" "), rest[cut..].join(" "));
+        let first = rest[..cut].join(" ");
+        let second = rest[cut..].join(" ");
         PENDING.contains(&first.as_str())
             && (second.is_empty() || PENDING.contains(&second.as_str()))
     })
 }
 
-/// Where the first version stands in `text`.
+/// Returns the range of the first version in `text`.
 pub fn version(text: &str) -> Option<Range<usize>> {
     let text = &text[..text.floor_char_boundary(MAX_SEARCHED)];
     if !text.contains('.') {
         return None;
     }
-    // Only a date with dots can be mistaken for a version, and it ends in a month and a year.
-    let ends_a_date = |(month, year): (&str, &str)| {
-        month.len() == 2 && year.len() >= 4 && (year.starts_with("19") || year.starts_with("20"))
+    let date_range = if may_have_dotted_date(text) {
+        date(text).map(|(range, _)| range)
+    } else {
+        None
     };
-    let parts = text.split('.');
-    let dated = (parts.clone().zip(parts.skip(1)))
-        .any(ends_a_date)
-        .then(|| date(text))
-        .flatten()
-        .map(|(at, _)| at);
-    let is_dated = |at: usize| dated.as_ref().is_some_and(|date| date.contains(&at));
+
+    let is_in_date = |at: usize| date_range.as_ref().is_some_and(|date| date.contains(&at));
     // In `web-2.0 0.1.1` the first number is part of the name.
     let is_in_a_name = |found: &Range<usize>| {
         let rest = &text[found.end..];
@@ -90,30 +93,44 @@ pub fn version(text: &str) -> Option<Range<usize>> {
             && pattern!(r"^\S* [\[v]*([0-9]{1,3}\.[0-9]+\.[0-9]+)")
                 .captures(rest)
                 .and_then(|next| next.get(1))
-                .is_some_and(|next| !is_dated(found.end + next.start()))
+                .is_some_and(|next| !is_in_date(found.end + next.start()))
             && !text[..found.start].trim_matches(['[', 'v']).is_empty()
     };
     pattern!(r"[0-9]+(\.[0-9]+)+(-[A-Za-z][0-9A-Za-z]*([.-][0-9A-Za-z]+)*|(a|b|rc)[0-9]+)?")
         .find_iter(text)
         .map(|found| found.range())
-        .find(|found| !is_dated(found.start) && !is_in_a_name(found))
+        .find(|found| !is_in_date(found.start) && !is_in_a_name(found))
 }
 
-/// Whether a heading that starts with a version goes on like a title: `1.2.0 migration guide`.
+/// Only a date with dots can be mistaken for a version, and such a date ends in a month and a year.
+fn may_have_dotted_date(text: &str) -> bool {
+    let parts = text.split('.');
+    parts.clone().zip(parts.skip(1)).any(|(month, year)| {
+        month.len() == 2 && year.len() >= 4 && (year.starts_with("19") || year.starts_with("20"))
+    })
+}
+
+/// Whether `version` is at least as long as `1.2.3`.
+pub fn has_three_numbers(version: &str) -> bool {
+    version.matches('.').count() >= 2
+}
+
+/// Whether a heading that starts with a version names a topic, as `1.2.0 migration guide` does.
 ///
-/// A release may have a name, too. So unless any words `suffice`, they must be those of such a title.
-pub fn is_about_a_version(words: &str, suffice: bool) -> bool {
+/// A release may have a name after its version too, so only a few known words mark a topic, unless
+/// `any_words_count` is set.
+pub fn is_about_a_version(words: &str, any_words_count: bool) -> bool {
     let rest = version(words).map_or("", |at| &words[at.end..]);
-    let is_a_topic =
+    let is_known_topic =
         || pattern!(r"(?i)^ (to|and|users?|migrat\w*|upgrad\w*|compat\w*)\b").is_match(rest);
     rest.strip_prefix(' ')
         .is_some_and(|rest| rest.starts_with(char::is_alphabetic))
-        && (suffice || is_a_topic())
+        && (any_words_count || is_known_topic())
         && date(rest).is_none()
         && !is_pending(words)
 }
 
-/// A version's numbers, which order releases.
+/// Returns a version's numbers, for sorting.
 pub fn numbers(version: &str) -> Vec<u64> {
     let core = version.split('-').next().unwrap_or(version);
     core.split('.')
@@ -121,13 +138,13 @@ pub fn numbers(version: &str) -> Vec<u64> {
         .collect()
 }
 
-/// Where a date stands in `text`, and the format that writes another like it.
+/// Returns the range of a date in `text`, and the `strftime` format of its style.
 fn date(text: &str) -> Option<(Range<usize>, String)> {
     let numeric = [
         (pattern!(r"\b\d{4}-\d\d-\d\d\b"), "%Y-%m-%d"),
         (pattern!(r"\b\d{4}/\d\d?/\d\d?\b"), "%Y/%m/%d"),
         (pattern!(r"\b\d\d\.\d\d\.(19|20)\d\d\b"), "%d.%m.%Y"),
-        // Day or month first? Write what cannot be misread.
+        // It is unknown whether the day or the month comes first, so use an unambiguous format.
         (pattern!(r"\b\d\d?[/-]\d\d?[/-]\d{4}\b"), "%Y-%m-%d"),
     ];
     for (pattern, format) in numeric {
@@ -139,17 +156,15 @@ fn date(text: &str) -> Option<(Range<usize>, String)> {
         r"(?i)(?:^|[^.\w])((\d\d?(?:st|nd|rd|th)? )?((?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)\.?( \d\d?(?:st|nd|rd|th)?)?(,?) \d{4})\b"
     )
     .captures(text)?;
-    let format = format!(
-        "{}{}{}{} %Y",
-        found.get(2).map_or("", |_| "%-d "),
-        if found[3].len() > 3 { "%B" } else { "%b" },
-        found.get(4).map_or("", |_| " %-d"),
-        &found[5],
-    );
+    let day_before = if found.get(2).is_some() { "%-d " } else { "" };
+    let month = if found[3].len() > 3 { "%B" } else { "%b" };
+    let day_after = if found.get(4).is_some() { " %-d" } else { "" };
+    let comma = &found[5];
+    let format = format!("{day_before}{month}{day_after}{comma} %Y");
     Some((found.get(1)?.range(), format))
 }
 
-/// Where a heading's text stands within its source, without `#` marks or underline.
+/// Returns the range of a heading's text within its Markdown, without `#` marks or underline.
 pub fn title(source: &str) -> Range<usize> {
     let line = source.lines().next().unwrap_or(source);
     if source.contains('\n') {
@@ -166,7 +181,7 @@ pub fn title(source: &str) -> Range<usize> {
     start..end.max(start)
 }
 
-/// The heading `source` with another title. An underline that fitted its title still does.
+/// Replaces the text of the heading `source`. An underline as long as the old text is resized.
 pub fn retitle(source: &str, new_title: &str) -> String {
     let old = title(source);
     let mut after = source[old.end..].to_owned();
@@ -179,11 +194,11 @@ pub fn retitle(source: &str, new_title: &str) -> String {
     format!("{}{new_title}{after}", &source[..old.start])
 }
 
-/// The title of `release`, in the style of the `latest` release's title.
+/// Returns the title of `release` in the style of the `latest` release's title.
 ///
 /// If that title's version is an inline link, the new one links to `url`.
 pub fn styled_like(latest: &str, release: &Release, url: Option<&str>) -> Option<String> {
-    // An anchor is that release's own, and so is a suffix such as `-1` or `+build`.
+    // An anchor, or a suffix such as `-1` or `+build`, belongs to that release and is not copied.
     let latest = &*pattern!(r"<a [^>]*>(\s*</a>)?|</a>").replace_all(latest, "");
     let latest = latest.trim();
     let old_version = version(latest)?;
@@ -191,7 +206,7 @@ pub fn styled_like(latest: &str, release: &Release, url: Option<&str>) -> Option
     if let Some(suffix) = pattern!(r"^(-[0-9]{1,3}\b|\+[\w.]+|\.post[0-9]+)").find(rest) {
         rest = &rest[suffix.end()..];
     }
-    let mut title = dated(&latest[..old_version.start], release.date) + &release.version;
+    let mut title = with_date(&latest[..old_version.start], release.date) + &release.version;
     if let Some(link) = pattern!(r"^[*_`]*\](\([^)]*\)|\[[^\]]*\])").find(rest) {
         title += &match link.as_str().split_once('(').zip(url) {
             Some(((before, _), url)) => format!("{before}({url})"),
@@ -201,33 +216,45 @@ pub fn styled_like(latest: &str, release: &Release, url: Option<&str>) -> Option
         };
         rest = &rest[link.end()..];
     }
-    // What follows the date, or a version without one, is about that release: a name, `[YANKED]`.
-    let is_plain = |between| pattern!(r"(?i)^[^a-z]*(released?( on)?)?[^a-z]*$").is_match(between);
-    Some(match date(rest) {
-        Some((at, _)) if is_plain(&rest[..at.start]) => {
-            let time = pattern!(r"^[ T,]+\d\d?:\d\d[^)\]*_`]*").find(&rest[at.end..]);
-            let after = &rest[at.end + time.map_or(0, |time| time.end())..];
-            let unclosed = rest[..at.start].contains('(') && !closers(after).contains(')');
-            title
-                + &dated(&rest[..at.end], release.date)
-                + closers(after)
-                + if unclosed { ")" } else { "" }
-        }
-        _ if pattern!(r"(^|[^0-9#])(19|20)\d\d($|[^0-9])").is_match(rest) => {
-            format!("{title}{} ({})", closers(rest), release.date)
-        }
-        _ => title + closers(rest),
-    })
+    Some(title + &title_ending(rest, release.date))
 }
 
-fn closers(text: &str) -> &str {
+/// Returns the text to put after a new version, given the `rest` that followed the old version.
+///
+/// Only the date and closing marks are kept. Anything else, such as a name or `[YANKED]`, is about
+/// the old release.
+fn title_ending(rest: &str, new_date: Date) -> String {
+    let only_introduces_date = pattern!(r"(?i)^[^a-z]*(released?( on)?)?[^a-z]*$");
+    if let Some((at, _)) = date(rest)
+        && only_introduces_date.is_match(&rest[..at.start])
+    {
+        let time = pattern!(r"^[ T,]+\d\d?:\d\d[^)\]*_`]*").find(&rest[at.end..]);
+        let marks = closing_marks(&rest[at.end + time.map_or(0, |time| time.end())..]);
+        let mut ending = with_date(&rest[..at.end], new_date) + marks;
+        if rest[..at.start].contains('(') && !marks.contains(')') {
+            ending.push(')');
+        }
+        return ending;
+    }
+    let marks = closing_marks(rest);
+    let has_year = pattern!(r"(^|[^0-9#])(19|20)\d\d($|[^0-9])").is_match(rest);
+    if has_year {
+        format!("{marks} ({new_date})")
+    } else {
+        marks.to_owned()
+    }
+}
+
+/// Returns the closing brackets and emphasis marks at the start of `text`.
+fn closing_marks(text: &str) -> &str {
     &text[..text.len() - text.trim_start_matches([']', ')', '*', '_', '`']).len()]
 }
 
-fn dated(text: &str, day: Date) -> String {
+/// Replaces the date in `text`, if there is one, keeping its format.
+fn with_date(text: &str, new_date: Date) -> String {
     let mut text = text.to_owned();
     if let Some((at, format)) = date(&text) {
-        text.replace_range(at, &day.strftime(&format).to_string());
+        text.replace_range(at, &new_date.strftime(&format).to_string());
     }
     text
 }

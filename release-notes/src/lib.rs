@@ -1,7 +1,7 @@
 //! Read, check, finalise and merge Markdown release notes.
 //!
-//! The library does no I/O. It takes text and gives text back, in which only the bytes that had
-//! to change are different.
+//! The library does no I/O. It takes text and returns text, in which only the bytes that had to
+//! change are different.
 //!
 //! ```
 //! use shipway_release_notes::{Notes, Release, Rules};
@@ -22,23 +22,31 @@
 mod blocks;
 mod chain;
 mod check;
+mod definition;
+mod document;
 mod error;
 mod excerpt;
+mod finalise;
 mod forge;
 mod heading;
 mod links;
 mod merge;
 mod notes;
+mod placeholder;
+mod preprocess;
 mod release;
 mod remainder;
+mod rules;
+mod section;
 mod similar;
-mod source;
 mod tally;
 
-pub use check::{Problem, ProblemKind, Rules};
+pub use check::{Problem, ProblemKind};
 pub use error::Error;
-pub use notes::{Notes, Section};
+pub use notes::Notes;
 pub use release::Release;
+pub use rules::Rules;
+pub use section::Section;
 
 /// How deeply lists, block quotes, emphasis, links and images may be nested in each other.
 ///

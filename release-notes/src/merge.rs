@@ -1,180 +1,240 @@
-//! Merging a release into notes that have moved on since it was built.
+//! Merges a release into notes that have changed since it was built.
 //!
-//! A line merge files a new entry under the released heading without a conflict, so this one works
-//! on sections and entries. Entries are counted, not just found: one text may appear twice.
+//! A line-based merge would put a new entry under the released heading without reporting a
+//! conflict, so this merge works on sections and entries. It counts entries, because the same text
+//! may occur twice.
 
 use std::collections::HashSet;
 
 use crate::blocks::{Block, Kind};
-use crate::links::{self, Links, PendingLink};
-use crate::release::{PLACEHOLDER, released_heading};
-use crate::remainder::{drop_spent_notices, is_new_since, remainder};
+use crate::document::{Document, Edit};
+use crate::error::Error;
+use crate::finalise::{released_heading, released_title};
+use crate::links::{Links, PendingLink};
+use crate::placeholder::PLACEHOLDER_ENTRY;
+use crate::release::Release;
+use crate::remainder::{KnownGroups, drop_known_notices, remainder};
+use crate::rules::is_real_entry;
+use crate::section::Section;
 use crate::similar::{Index, Wording, find_rewording};
 use crate::tally::{Tally, key};
-use crate::{Error, Notes, Release, Rules, Section, heading};
+use crate::{definition, excerpt, heading};
 
 const NOTHING_LEFT: &str = "No changes beyond those listed under other releases.";
 
-impl Notes<'_> {
-    /// Merges `release`, built from these notes, into the notes of a `branch` that has moved on.
-    ///
-    /// The new section lists what was pending at build time, less the entries that another release
-    /// has listed since. Entries written after the build stay pending. Sections stay in version
-    /// order.
-    pub fn merge(&self, release: &Release, branch: &Notes) -> Result<String, Error> {
-        let built = self.releasable()?;
-        let pending = branch.only_pending()?;
-        if let Some(taken) =
-            (branch.releases()).find(|other| other.version() == Some(&release.version))
-        {
-            let version = release.version.clone();
-            return Err(Error::AlreadyReleased {
-                version,
-                line: taken.line(),
-            });
-        }
+/// Adds `release`, which was built from the notes `build`, to the notes of `branch`.
+pub fn merge(build: &Document, release: &Release, branch: &Document) -> Result<String, Error> {
+    let built = build.releasable()?;
+    let pending = branch.only_pending()?;
+    refuse_existing_version(branch, release)?;
 
-        let others: Vec<Section> = self.releases_since(branch).collect();
-        let mut elsewhere = Tally::default();
-        for other in &others {
-            elsewhere.add(other, |_, block| block.is_entry());
-        }
-        let mut listed_elsewhere = elsewhere.take_each(&built, is_real);
-        for (block, listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
-            *listed |=
-                block.kind == Kind::Definition && links::is_version_link(built.source(block));
-        }
-        let mut own = Tally::default();
-        own.add(&built, |index, block| {
-            !listed_elsewhere[index] && (is_real(block) || block.kind == Kind::Definition)
-        });
-        let mut released = own.take_each(&pending, |block| !matches!(block.kind, Kind::Heading(_)));
-        mark_corrected(&built, &mut own, &mut elsewhere, &mut listed_elsewhere);
-        refuse_rewording(&built, &own, &pending, &released)?;
+    let other_releases = releases_since(build, branch);
+    let Matches {
+        mut listed_elsewhere,
+        mut released,
+    } = match_entries(&built, &pending, &other_releases)?;
 
-        drop_spent_notices(&built, &mut listed_elsewhere, &others);
-        drop_spent_notices(&pending, &mut released, &[built]);
-        let body = remainder(
-            &built,
-            &listed_elsewhere,
-            is_new_since(&others),
-            NOTHING_LEFT,
-        );
-        let body = self.with_definitions_not_in(&body, &branch.text);
-        let title = self.released_title(release);
-        let title = if self.releases().count() < branch.releases().count() && title.contains("](") {
-            branch.released_title(release)
-        } else {
-            title
-        };
-        let section = format!(
-            "{}{}{body}",
-            released_heading(&pending, &title),
-            built.lead()
-        );
+    let other_groups = KnownGroups::of(&other_releases);
+    drop_known_notices(&built, &mut listed_elsewhere, &other_groups);
+    let body = remainder(&built, &listed_elsewhere, &other_groups, NOTHING_LEFT);
+    let body = excerpt::with_definitions(&body, &build.text, &branch.text);
+    let title = merged_title(build, release, branch);
+    let section = format!(
+        "{}{}{body}",
+        released_heading(&pending, &title),
+        built.spacing_after_heading()
+    );
 
-        let still_pending = remainder(&pending, &released, is_new_since(&[built]), PLACEHOLDER);
-        let mut edits = Vec::new();
-        if released.contains(&true) || pending.blocks.is_empty() {
-            edits.push((
-                pending.under_heading(),
-                format!("{}{still_pending}", pending.lead()),
-            ));
-        }
-        let own_numbers = heading::numbers(&release.version);
-        let mut newer = (branch.releases()).filter(|other| {
-            other
-                .version()
-                .is_some_and(|v| heading::numbers(v) > own_numbers)
-        });
-        if branch.lists_oldest_first() {
-            let at = newer.next().unwrap_or(pending).heading.range.start;
-            edits.push((at..at, format!("{section}\n\n")));
-        } else {
-            let above = newer.filter(|other| other.line() > pending.line()).last();
-            let above = above.unwrap_or(pending);
-            let at = above.body_range().end;
-            edits.push((at..at, format!("{}{section}", above.separator())));
-        }
-        let merged = branch.edited(edits);
-        let merged = Notes::parse(&merged);
-        let links = Links::of(&merged, release);
-        let mut edits = links.definition_edits(&title, PendingLink::Kept);
-        edits.extend(links.heading_edit());
-        Ok(merged.edited(edits))
+    let built_groups = KnownGroups::of(&[built]);
+    drop_known_notices(&pending, &mut released, &built_groups);
+    let mut edits = Vec::new();
+    if released.contains(&true) || pending.blocks.is_empty() {
+        let still_pending = remainder(&pending, &released, &built_groups, PLACEHOLDER_ENTRY);
+        let spacing = pending.spacing_after_heading();
+        edits.push((pending.under_heading(), format!("{spacing}{still_pending}")));
     }
+    edits.push(insert_in_version_order(branch, pending, release, &section));
+    Ok(update_links(&branch.edited(edits), release, &title))
+}
 
-    /// Like [`merge`](Self::merge), where the build also has commits that the branch lacks.
-    ///
-    /// `base` is the notes at the last commit that both have. `merge_lines(base, built, branch)`
-    /// merges the text outside the pending section, giving `None` for a conflict.
-    pub fn merge_diverged(
-        &self,
-        release: &Release,
-        base: &Notes,
-        branch: &Notes,
-        merge_lines: impl FnOnce(&str, &str, &str) -> Option<String>,
-    ) -> Result<String, Error> {
-        let built = self.releasable()?;
-        base.check_nesting()?;
-        let (ours, theirs) = match base.pending() {
-            Some(before) => {
-                let old_body = before.text[before.under_heading()].to_owned();
-                let ours = self.edited(vec![(built.under_heading(), old_body)]);
-                (ours, withdraw(&before, &built, branch)?)
-            }
-            None => (self.edited(Vec::new()), branch.edited(Vec::new())),
-        };
-        let merged =
-            merge_lines(&base.edited(Vec::new()), &ours, &theirs).ok_or(Error::Conflict)?;
-        self.merge(release, &Notes::parse(&merged))
+/// Like [`merge`], but first merges the build's other changes since `base` into the branch.
+pub fn merge_diverged(
+    build: &Document,
+    release: &Release,
+    base: &Document,
+    branch: &Document,
+    merge_lines: impl FnOnce(&str, &str, &str) -> Option<String>,
+) -> Result<String, Error> {
+    let built = build.releasable()?;
+    base.check_nesting()?;
+    let ours;
+    let theirs;
+    if let Some(base_pending) = base.pending() {
+        // The line merge must not see the build's changes to the pending section.
+        let base_body = base_pending.text[base_pending.under_heading()].to_owned();
+        ours = build.edited(vec![(built.under_heading(), base_body)]);
+        theirs = remove_withdrawn_entries(&base_pending, &built, branch)?;
+    } else {
+        ours = build.original();
+        theirs = branch.original();
     }
+    let merged = merge_lines(&base.original(), &ours, &theirs).ok_or(Error::Conflict)?;
+    merge(build, release, &Document::parse(&merged))
+}
 
-    /// The releases that `branch` has and these notes do not.
-    fn releases_since<'b>(&self, branch: &'b Notes) -> impl Iterator<Item = Section<'b>> {
-        let known: HashSet<_> = self.releases().filter_map(|old| old.version()).collect();
-        branch.releases().filter(move |other| {
-            !other
-                .version()
-                .is_some_and(|version| known.contains(version))
-        })
+fn refuse_existing_version(branch: &Document, release: &Release) -> Result<(), Error> {
+    match branch
+        .releases()
+        .find(|other| other.version() == Some(&release.version))
+    {
+        Some(existing) => Err(Error::AlreadyReleased {
+            version: release.version.clone(),
+            line: existing.line(),
+        }),
+        None => Ok(()),
     }
 }
 
-/// The branch's notes without the pending entries that the build's own commits took out.
-fn withdraw(base: &Section, built: &Section, branch: &Notes) -> Result<String, Error> {
-    let pending = branch.only_pending()?;
-    let (mut kept, mut gone) = (Tally::default(), Tally::default());
-    kept.add(built, |_, block| block.is_entry());
-    let is_kept = kept.take_each(base, is_real);
-    gone.add(base, |index, block| is_real(block) && !is_kept[index]);
-    // A placeholder that the build replaced goes too, unless it is all that the branch has.
-    let replaced = base.entries().any(|entry| !is_real(entry)) && built.entries().all(is_real);
-    let dropped: Vec<bool> = (pending
-        .blocks
-        .iter()
-        .zip(gone.take_each(&pending, Block::is_entry)))
-    .map(|(block, is_gone)| is_gone || (replaced && block.is_entry() && !is_real(block)))
-    .collect();
-    if !dropped.contains(&true) {
-        return Ok(branch.edited(Vec::new()));
+/// Returns the releases that `branch` has and `build` does not.
+fn releases_since<'b>(build: &Document, branch: &'b Document) -> Vec<Section<'b>> {
+    let known: HashSet<_> = build.releases().filter_map(|old| old.version()).collect();
+    branch
+        .releases()
+        .filter(|other| {
+            other
+                .version()
+                .is_none_or(|version| !known.contains(version))
+        })
+        .collect()
+}
+
+/// Which blocks to leave out of the two sections that a merge writes.
+struct Matches {
+    /// For each block of the built section, whether it must be left out of the new release.
+    listed_elsewhere: Vec<bool>,
+    /// For each block of the branch's pending section, whether the new release includes it.
+    released: Vec<bool>,
+}
+
+/// Looks for each built entry in the other releases, and then in the branch's pending section.
+fn match_entries(
+    built: &Section,
+    pending: &Section,
+    other_releases: &[Section],
+) -> Result<Matches, Error> {
+    let mut elsewhere = Tally::default();
+    for other in other_releases {
+        elsewhere.add(other, |_, block| block.is_entry());
     }
-    let body = remainder(&pending, &dropped, is_new_since(&[*base]), PLACEHOLDER);
+    let mut listed_elsewhere = elsewhere.take_each(built, is_real_entry);
+    // Version links are updated separately, in the branch's own list.
+    for (block, is_listed) in built.blocks.iter().zip(&mut listed_elsewhere) {
+        *is_listed |=
+            block.kind == Kind::Definition && definition::is_version_link(built.source(block));
+    }
+    let mut unmatched = Tally::default();
+    unmatched.add(built, |index, block| {
+        !listed_elsewhere[index] && (is_real_entry(block) || block.kind == Kind::Definition)
+    });
+    let released = unmatched.take_each(pending, |block| !matches!(block.kind, Kind::Heading(_)));
+    mark_corrected(built, &mut unmatched, &mut elsewhere, &mut listed_elsewhere);
+    refuse_rewording(built, &unmatched, pending, &released)?;
+    Ok(Matches {
+        listed_elsewhere,
+        released,
+    })
+}
+
+/// A link in the title depends on the neighbouring releases, and the branch may have more of them.
+fn merged_title(build: &Document, release: &Release, branch: &Document) -> String {
+    let title = released_title(build, release);
+    let has_inline_link = title.contains("](");
+    if has_inline_link && build.releases().count() < branch.releases().count() {
+        return released_title(branch, release);
+    }
+    title
+}
+
+/// Returns the edit that inserts the Markdown `section` of `release` among the branch's releases.
+fn insert_in_version_order(
+    branch: &Document,
+    pending: Section,
+    release: &Release,
+    section: &str,
+) -> Edit {
+    let numbers = heading::numbers(&release.version);
+    let mut newer = branch.releases().filter(|other| {
+        other
+            .version()
+            .is_some_and(|version| heading::numbers(version) > numbers)
+    });
+    if branch.lists_oldest_first() {
+        let start = newer.next().unwrap_or(pending).heading.range.start;
+        return (start..start, format!("{section}\n\n"));
+    }
+    let above = newer
+        .filter(|other| other.line() > pending.line())
+        .last()
+        .unwrap_or(pending);
+    let end = above.body_range().end;
+    (end..end, format!("{}{section}", above.separator()))
+}
+
+/// Updates the version links of `text`, which already has the section of `release`.
+fn update_links(text: &str, release: &Release, title: &str) -> String {
+    let document = Document::parse(text);
+    let links = Links::of(&document, release);
+    let mut edits = links.definition_edits(title, PendingLink::Kept);
+    edits.extend(links.heading_edit());
+    document.edited(edits)
+}
+
+/// Returns the branch's notes without the pending entries that the build's commits removed.
+fn remove_withdrawn_entries(
+    base: &Section,
+    built: &Section,
+    branch: &Document,
+) -> Result<String, Error> {
+    let pending = branch.only_pending()?;
+    let mut built_entries = Tally::default();
+    built_entries.add(built, |_, block| block.is_entry());
+    let is_kept = built_entries.take_each(base, is_real_entry);
+    let mut withdrawn = Tally::default();
+    withdrawn.add(base, |index, block| is_real_entry(block) && !is_kept[index]);
+    let mut dropped = withdrawn.take_each(&pending, Block::is_entry);
+    // If the build replaced a placeholder, the branch loses its placeholders too.
+    if !base.entries().all(is_real_entry) && built.entries().all(is_real_entry) {
+        for (block, is_dropped) in pending.blocks.iter().zip(&mut dropped) {
+            *is_dropped |= block.is_entry() && !is_real_entry(block);
+        }
+    }
+    if !dropped.contains(&true) {
+        return Ok(branch.original());
+    }
+    let body = remainder(
+        &pending,
+        &dropped,
+        &KnownGroups::of(&[*base]),
+        PLACEHOLDER_ENTRY,
+    );
     Ok(branch.edited(vec![(pending.body_range(), body)]))
 }
 
-/// An entry that is no longer pending may have been corrected under the release that listed it.
-/// Marks those as `listed`, and takes them from the `vanished` ones.
+/// Finds the `unmatched` entries that another release lists in corrected wording. Marks them as
+/// `listed`, and removes them from both tallies.
 fn mark_corrected(
     built: &Section,
-    vanished: &mut Tally,
+    unmatched: &mut Tally,
     elsewhere: &mut Tally,
     listed: &mut [bool],
 ) {
-    let missing: Vec<(usize, String)> = (built.blocks.iter().enumerate())
-        .filter(|(position, block)| !listed[*position] && is_real(block))
+    let missing: Vec<(usize, String)> = built
+        .blocks
+        .iter()
+        .enumerate()
+        .filter(|(position, block)| !listed[*position] && is_real_entry(block))
         .map(|(position, block)| (position, key(built, block)))
-        .filter(|(_, text)| vanished.has(text))
+        .filter(|(_, text)| unmatched.contains(text))
         .collect();
     let texts = elsewhere.texts();
     if missing.is_empty() || texts.is_empty() {
@@ -186,30 +246,34 @@ fn mark_corrected(
         let old = Wording::of(&text);
         let mut candidates = index.candidates(&old).into_iter();
         if let Some(other) = candidates.find(|&other| old.is_reworded_as(&others[other]))
-            && vanished.take(&text)
+            && unmatched.take(&text)
         {
             listed[position] = true;
             elsewhere.take(&texts[other]);
-            if !elsewhere.has(&texts[other]) {
+            if !elsewhere.contains(&texts[other]) {
                 index.remove(other);
             }
         }
     }
 }
 
-/// Fails if an entry that is new on the branch may be another wording of a `vanished` one.
+/// Fails if an entry that is new on the branch may be a rewording of an `unmatched` built entry.
 fn refuse_rewording(
     built: &Section,
-    vanished: &Tally,
+    unmatched: &Tally,
     pending: &Section,
     released: &[bool],
 ) -> Result<(), Error> {
-    let old_texts: Vec<String> = (built.entries())
+    let old_texts: Vec<String> = built
+        .entries()
         .map(|entry| key(built, entry))
-        .filter(|text| vanished.has(text))
+        .filter(|text| unmatched.contains(text))
         .collect();
-    let new_entries: Vec<&Block> = (pending.blocks.iter().zip(released))
-        .filter(|(block, released)| !**released && is_real(block))
+    let new_entries: Vec<&Block> = pending
+        .blocks
+        .iter()
+        .zip(released)
+        .filter(|(block, released)| !**released && is_real_entry(block))
         .map(|(block, _)| block)
         .collect();
     let new_texts: Vec<String> = new_entries.iter().map(|new| key(pending, new)).collect();
@@ -220,9 +284,4 @@ fn refuse_rewording(
         }),
         None => Ok(()),
     }
-}
-
-pub(crate) fn is_real(block: &Block) -> bool {
-    static RULES: std::sync::LazyLock<Rules> = std::sync::LazyLock::new(Rules::default);
-    block.is_entry() && !RULES.is_placeholder_entry(block)
 }

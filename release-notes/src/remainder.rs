@@ -1,14 +1,40 @@
-//! What is left of a section once some of its entries are taken out.
+//! Rebuilds a section's body after some of its entries are removed.
 
 use std::collections::HashSet;
 
-use crate::Section;
 use crate::blocks::{Block, Kind};
-use crate::merge::is_real;
+use crate::rules::is_real_entry;
+use crate::section::Section;
 
-/// The indexes of the entries that the heading or label at `index` groups; none for another block.
+/// The headings and labels that occur in some sections.
+pub struct KnownGroups<'s>(HashSet<(u8, &'s str)>);
+
+impl<'s> KnownGroups<'s> {
+    pub fn of(sections: &[Section<'s>]) -> Self {
+        let blocks = sections.iter().flat_map(|section| section.blocks);
+        Self(
+            blocks
+                .filter_map(|block| Some((block.group_rank()?, block.words())))
+                .collect(),
+        )
+    }
+
+    fn contains(&self, block: &Block) -> bool {
+        block
+            .group_rank()
+            .is_some_and(|rank| self.0.contains(&(rank, block.words())))
+    }
+
+    /// Whether `block` is a notice that none of the sections has.
+    fn is_new_notice(&self, block: &Block) -> bool {
+        block.is_notice() && !self.contains(block)
+    }
+}
+
+/// Returns the indexes of the entries under the block at `index`, if it is a heading or label.
 fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usize> + use<'s> {
-    let (blocks, rank) = (section.blocks, section.blocks[index].group_rank());
+    let blocks = section.blocks;
+    let rank = blocks[index].group_rank();
     let is_within = move |&next: &usize| {
         rank.is_some_and(|rank| blocks[next].group_rank().is_none_or(|deeper| deeper > rank))
     };
@@ -17,40 +43,22 @@ fn members<'s>(section: &Section<'s>, index: usize) -> impl Iterator<Item = usiz
         .filter(move |&next| blocks[next].is_entry())
 }
 
-/// Tells the notices that none of the `others` has. No release lists them yet, so they must not go.
-pub fn is_new_since<'s>(others: &[Section<'s>]) -> impl Fn(&Block) -> bool + use<'s> {
-    let is_known = is_among(others);
-    move |block| block.is_notice() && !is_known(block)
-}
-
-/// Tells the headings and labels that one of the `sections` has.
-fn is_among<'s>(sections: &[Section<'s>]) -> impl Fn(&Block) -> bool + use<'s> {
-    let known: HashSet<(u8, &str)> = (sections.iter())
-        .flat_map(|section| section.blocks)
-        .filter_map(|block| Some((block.group_rank()?, block.words())))
-        .collect();
-    move |block| (block.group_rank()).is_some_and(|rank| known.contains(&(rank, block.words())))
-}
-
-/// Also drops each label that one of the `others` lists, unless entries still stand under it.
-pub fn drop_spent_notices(section: &Section, dropped: &mut [bool], others: &[Section]) {
-    let is_listed = is_among(others);
+/// Marks each label that is a `known` notice as dropped, unless a real entry remains under it.
+pub fn drop_known_notices(section: &Section, dropped: &mut [bool], known: &KnownGroups) {
     for (index, block) in section.blocks.iter().enumerate() {
-        if block.kind == Kind::Label && block.is_notice() && is_listed(block) {
-            let is_left = |member: usize| !dropped[member] && is_real(&section.blocks[member]);
-            dropped[index] = !members(section, index).any(is_left);
+        if block.kind == Kind::Label && block.is_notice() && known.contains(block) {
+            let remains =
+                |member: usize| !dropped[member] && is_real_entry(&section.blocks[member]);
+            dropped[index] = !members(section, index).any(remains);
         }
     }
 }
 
-/// A section's body without the `dropped` blocks, nor the groups that this leaves empty, unless they
-/// must `stay`. Where no entry is left, `filler` stands in for them.
-pub fn remainder(
-    section: &Section,
-    dropped: &[bool],
-    stays: impl Fn(&Block) -> bool,
-    filler: &str,
-) -> String {
+/// Returns a section's body without the `dropped` blocks and the groups that this leaves empty.
+///
+/// A notice that is not `known` is kept even so, because it would otherwise be lost. If no entry
+/// remains, `filler` takes their place.
+pub fn remainder(section: &Section, dropped: &[bool], known: &KnownGroups, filler: &str) -> String {
     let blocks = section.blocks;
     if !dropped.contains(&true) && !blocks.is_empty() {
         return section.body().to_owned();
@@ -60,28 +68,32 @@ pub fn remainder(
         members.peek().is_some() && members.all(|member| dropped[member])
     };
     let mut kept: Vec<usize> = (0..blocks.len())
-        .filter(|&index| !dropped[index] && (!is_emptied(index) || stays(&blocks[index])))
+        .filter(|&index| {
+            !dropped[index] && (!is_emptied(index) || known.is_new_notice(&blocks[index]))
+        })
         .collect();
     if kept.iter().any(|&index| blocks[index].is_entry()) {
-        return joined(section, &kept);
+        return join_blocks(section, &kept);
     }
     kept.retain(|&index| {
-        matches!(blocks[index].kind, Kind::Definition | Kind::Markup) || stays(&blocks[index])
+        matches!(blocks[index].kind, Kind::Definition | Kind::Markup)
+            || known.is_new_notice(&blocks[index])
     });
-    match kept.is_empty() {
-        true => filler.to_owned(),
-        false => format!("{}\n\n{filler}", joined(section, &kept)),
+    if kept.is_empty() {
+        return filler.to_owned();
     }
+    format!("{}\n\n{filler}", join_blocks(section, &kept))
 }
 
-/// The `kept` blocks, of which there is at least one, spaced as they were.
-fn joined(section: &Section, kept: &[usize]) -> String {
+/// Joins the `kept` blocks with their original spacing. There must be at least one.
+fn join_blocks(section: &Section, kept: &[usize]) -> String {
     let blocks = section.blocks;
     let gap_after =
         |index: usize| &section.text[blocks[index].range.end..blocks[index + 1].range.start];
     let mut body = section.source(&blocks[kept[0]]).to_owned();
     for pair in kept.windows(2) {
-        let (before, after) = (pair[0], pair[1]);
+        let before = pair[0];
+        let after = pair[1];
         body += if blocks[before + 1].kind == blocks[after].kind {
             gap_after(before)
         } else if blocks[after - 1].kind == blocks[before].kind {

@@ -1,27 +1,27 @@
-//! Finding the entries that may be another wording of a given one.
+//! Finds the entries that may be a rewording of a given one.
 //!
-//! Comparing every pair takes time that grows with the square of their number. So among many
-//! entries, each is compared only with those that share its rarest words and letter sequences.
+//! Comparing every pair would take quadratic time. When there are many entries, each is compared
+//! only with those that share its rarest words and letter sequences.
 
 use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
-/// From this Sørensen–Dice similarity on, a new entry is taken for a rewording of a vanished one.
-const REWORDED: f64 = 0.7;
+/// The Sørensen–Dice similarity at which a new entry counts as a rewording of a removed one.
+const MIN_SIMILARITY: f64 = 0.7;
 /// How many comparisons each entry, on either side, adds to the budget of a search.
 const COMPARISONS_PER_ENTRY: usize = 16;
 /// The length of the letter sequences by which entries are indexed.
-const SEQUENCE: usize = 5;
+const SEQUENCE_LENGTH: usize = 5;
 
-/// The indexes of an old and a new text of which one may be a rewording or a part of the other.
+/// Returns the indexes of an old and a new text where one may be a rewording or a part of the other.
 pub fn find_rewording(old: &[String], new: &[String]) -> Option<(usize, usize)> {
     if old.is_empty() || new.is_empty() {
         return None;
     }
     let old: Vec<Wording> = old.iter().map(|text| Wording::of(text)).collect();
     let new: Vec<Wording> = new.iter().map(|text| Wording::of(text)).collect();
-    // A part is best found from its own words, so each direction has its search.
+    // The index finds a longer text best from the shorter one's words, so search in both directions.
     let extended = find_pair(&old, &new, |old, new| {
         old.is_reworded_as(new) || old.is_part_of(new) || new.is_part_of(old)
     });
@@ -33,21 +33,24 @@ pub fn find_rewording(old: &[String], new: &[String]) -> Option<(usize, usize)> 
     })
 }
 
-/// The index of the first of `sought` that matches one of `entries`, and the index of that one.
+/// Returns the index of the first query that matches one of `entries`, and the index of that entry.
 fn find_pair(
-    sought: &[Wording],
+    queries: &[Wording],
     entries: &[Wording],
     is_match: impl Fn(&Wording, &Wording) -> bool,
 ) -> Option<(usize, usize)> {
-    let mut index = Index::new(entries, sought.len());
-    sought.iter().enumerate().find_map(|(position, one)| {
-        let mut candidates = index.candidates(one).into_iter();
-        let found = candidates.find(|&other| is_match(one, &entries[other]))?;
-        Some((position, found))
-    })
+    let mut index = Index::new(entries, queries.len());
+    for (position, query) in queries.iter().enumerate() {
+        for candidate in index.candidates(query) {
+            if is_match(query, &entries[candidate]) {
+                return Some((position, candidate));
+            }
+        }
+    }
+    None
 }
 
-/// A bit for each value in a set. It shows cheaply that two sets have little in common.
+/// A 256-bit summary of a set, which shows cheaply that two sets have little in common.
 struct Fingerprint([u64; 4]);
 
 impl Fingerprint {
@@ -61,9 +64,11 @@ impl Fingerprint {
         Self(bits)
     }
 
-    /// At least this many of the values are not in `other`.
+    /// Returns a lower bound for the number of values that are not in `other`.
     fn missing_from(&self, other: &Self) -> usize {
-        (self.0.iter().zip(other.0))
+        self.0
+            .iter()
+            .zip(other.0)
             .map(|(own, other)| (own & !other).count_ones() as usize)
             .sum()
     }
@@ -78,14 +83,16 @@ pub struct Wording<'t> {
     /// Hashes of the words in lower case.
     words: Vec<u64>,
     word_fingerprint: Fingerprint,
-    /// The same with their positions, in sorted order.
+    /// The word hashes with their positions, sorted.
     positions: Vec<(u64, usize)>,
 }
 
 impl<'t> Wording<'t> {
     pub fn of(text: &'t str) -> Self {
         let characters = text.chars().filter(|c| !c.is_whitespace());
-        let mut pairs: Vec<u64> = (characters.clone().zip(characters.skip(1)))
+        let mut pairs: Vec<u64> = characters
+            .clone()
+            .zip(characters.skip(1))
             .map(|(first, second)| (u64::from(first) << 32) | u64::from(second))
             .collect();
         pairs.sort_unstable();
@@ -109,49 +116,52 @@ impl<'t> Wording<'t> {
     /// Whether `new` is this text with more at its end, or a similar text.
     pub fn is_reworded_as(&self, new: &Self) -> bool {
         let is_extended = self.may_be_within(new)
-            && (new.text.strip_prefix(self.text))
+            && new
+                .text
+                .strip_prefix(self.text)
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with(' '));
         is_extended || self.is_similar(new)
     }
 
-    fn may_be_within(&self, long: &Self) -> bool {
-        self.word_fingerprint.missing_from(&long.word_fingerprint) == 0
+    fn may_be_within(&self, longer: &Self) -> bool {
+        self.word_fingerprint.missing_from(&longer.word_fingerprint) == 0
     }
 
     fn is_similar(&self, other: &Self) -> bool {
         let total = self.pairs.len() + other.pairs.len();
-        let is_enough = |shared: usize| (2 * shared) as f64 / total as f64 >= REWORDED;
+        let is_enough = |shared: usize| (2 * shared) as f64 / total as f64 >= MIN_SIMILARITY;
         let missing = self.pair_fingerprint.missing_from(&other.pair_fingerprint);
         is_enough((self.pairs.len() - missing).min(other.pairs.len()))
             && is_enough(count_shared(&self.pairs, &other.pairs))
     }
 
-    /// Whether `long` has all these words in their order, whatever the case and markup.
-    fn is_part_of(&self, long: &Self) -> bool {
+    /// Whether `longer` has all these words in the same order, ignoring case and markup.
+    fn is_part_of(&self, longer: &Self) -> bool {
+        if self.words.len() < 2 || !self.may_be_within(longer) {
+            return false;
+        }
         let mut from = 0;
-        self.words.len() > 1
-            && self.may_be_within(long)
-            && self.words.iter().all(|&word| {
-                let next = long
-                    .positions
-                    .partition_point(|&other| other < (word, from));
-                match long.positions.get(next) {
-                    Some(&(found, position)) if found == word => {
-                        from = position + 1;
-                        true
-                    }
-                    _ => false,
-                }
-            })
+        for &word in &self.words {
+            let next = longer
+                .positions
+                .partition_point(|&other| other < (word, from));
+            match longer.positions.get(next) {
+                Some(&(found, position)) if found == word => from = position + 1,
+                _ => return false,
+            }
+        }
+        true
     }
 
     /// Hashes of its words and letter sequences. A rewording keeps most of them.
     fn features(&self) -> Vec<u64> {
-        let letters: Vec<char> = (self.text.chars())
+        let letters: Vec<char> = self
+            .text
+            .chars()
             .filter(|c| c.is_alphanumeric())
             .flat_map(char::to_lowercase)
             .collect();
-        let mut features: Vec<u64> = letters.windows(SEQUENCE).map(hash).collect();
+        let mut features: Vec<u64> = letters.windows(SEQUENCE_LENGTH).map(hash).collect();
         features.extend(&self.words);
         features.sort_unstable();
         features.dedup();
@@ -159,28 +169,29 @@ impl<'t> Wording<'t> {
     }
 }
 
-/// The same in every process, so that a merge has one result.
+/// Returns a hash that is the same in every process, so that merging is deterministic.
 fn hash(value: impl Hash) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
 
 /// How many items two sorted lists have in common.
-fn count_shared(mut one: &[u64], mut other: &[u64]) -> usize {
+fn count_shared(mut left: &[u64], mut right: &[u64]) -> usize {
     let mut shared = 0;
-    while let ([a, after_a @ ..], [b, after_b @ ..]) = (one, other) {
+    while let ([a, after_a @ ..], [b, after_b @ ..]) = (left, right) {
         let order = a.cmp(b);
         shared += usize::from(order == Ordering::Equal);
         if order != Ordering::Greater {
-            one = after_a;
+            left = after_a;
         }
         if order != Ordering::Less {
-            other = after_b;
+            right = after_b;
         }
     }
     shared
 }
 
-/// Searches among entries, with a number of comparisons that is linear in entries and searches.
+/// An index of entries. All searches together make a number of comparisons that is linear in the
+/// number of entries and searches.
 pub struct Index {
     /// The entries that have each feature. `None` where the budget allows comparing with all.
     by_feature: Option<HashMap<u64, Vec<usize>>>,
@@ -192,7 +203,8 @@ impl Index {
     pub fn new(entries: &[Wording], searches: usize) -> Self {
         let budget = COMPARISONS_PER_ENTRY * (entries.len() + searches);
         let comparisons_per_search = budget / searches.max(1);
-        let by_feature = (entries.len() > comparisons_per_search).then(|| {
+        let needs_index = entries.len() > comparisons_per_search;
+        let by_feature = needs_index.then(|| {
             let mut by_feature: HashMap<u64, Vec<usize>> = HashMap::new();
             for (index, entry) in entries.iter().enumerate().rev() {
                 for feature in entry.features() {
@@ -219,7 +231,9 @@ impl Index {
             let all = 0..self.is_removed.len();
             return all.filter(|&index| !self.is_removed[index]).collect();
         };
-        let mut rarest_first: Vec<(usize, u64)> = (wording.features().into_iter())
+        let mut rarest_first: Vec<(usize, u64)> = wording
+            .features()
+            .into_iter()
             .filter_map(|feature| Some((by_feature.get(&feature)?.len(), feature)))
             .collect();
         rarest_first.sort_unstable();
@@ -256,7 +270,10 @@ mod tests {
             let texts: Vec<String> = (0..count).map(|n| format!("Fix crash {n}")).collect();
             let entries: Vec<Wording> = texts.iter().map(|text| Wording::of(text)).collect();
             let mut index = Index::new(&entries, count);
-            (entries.iter().map(|entry| index.candidates(entry).len())).sum()
+            entries
+                .iter()
+                .map(|entry| index.candidates(entry).len())
+                .sum()
         };
         assert_eq!(comparisons(1000), 10 * comparisons(100));
     }
@@ -274,7 +291,7 @@ mod tests {
         fn similarity_is_that_of_sorensen_and_dice(old in "a[ab ]{0,12}b", new in "a[ab ]{0,12}b") {
             prop_assert_eq!(
                 Wording::of(&old).is_similar(&Wording::of(&new)),
-                strsim::sorensen_dice(&old, &new) >= REWORDED
+                strsim::sorensen_dice(&old, &new) >= MIN_SIMILARITY
             );
         }
     }

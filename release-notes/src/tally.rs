@@ -1,11 +1,11 @@
-//! Finding the entries of one section again in another.
+//! Counts the entries of a section, so that they can be matched with those of another.
 
 use std::collections::HashMap;
 
-use crate::Section;
 use crate::blocks::{Block, Kind};
+use crate::section::Section;
 
-/// What makes two entries the same: their text, whatever its bullet and wrapping.
+/// Returns the text by which entries are compared. Bullets and line wrapping make no difference.
 pub fn key(section: &Section, block: &Block) -> String {
     let words = section.source(block).split_whitespace();
     words
@@ -21,18 +21,19 @@ struct Occurrences {
     by_group: HashMap<usize, usize>,
 }
 
-/// Entries by their text, with the group of each occurrence.
+/// A multiset of entries that also knows under which sub-heading or label each one occurs.
 #[derive(Default)]
 pub struct Tally {
     entries: HashMap<String, Occurrences>,
-    /// A number for the words of each sub-heading or label.
+    /// An id for the text of each sub-heading or label.
     groups: HashMap<String, usize>,
 }
 
 impl Tally {
-    pub fn add(&mut self, section: &Section, counts: impl Fn(usize, &Block) -> bool) {
-        for (index, (block, group)) in self.grouped(section).into_iter().enumerate() {
-            if counts(index, block) {
+    /// Adds the blocks of `section` for which `include(index, block)` is true.
+    pub fn add(&mut self, section: &Section, include: impl Fn(usize, &Block) -> bool) {
+        for (index, (block, group)) in self.with_groups(section).into_iter().enumerate() {
+            if include(index, block) {
                 let occurrences = self.entries.entry(key(section, block)).or_default();
                 occurrences.total += 1;
                 *occurrences.by_group.entry(group).or_default() += 1;
@@ -40,11 +41,11 @@ impl Tally {
         }
     }
 
-    pub fn has(&self, text: &str) -> bool {
+    pub fn contains(&self, text: &str) -> bool {
         self.entries.get(text).is_some_and(|found| found.total > 0)
     }
 
-    /// The texts that have an occurrence left, in sorted order.
+    /// Returns the texts that still have an occurrence, sorted.
     pub fn texts(&self) -> Vec<String> {
         let left = self.entries.iter().filter(|(_, found)| found.total > 0);
         let mut texts: Vec<String> = left.map(|(text, _)| text.clone()).collect();
@@ -54,7 +55,9 @@ impl Tally {
 
     /// Removes one occurrence, if there is one.
     pub fn take(&mut self, text: &str) -> bool {
-        (self.entries.get_mut(text)).is_some_and(|found| decrement(&mut found.total))
+        self.entries
+            .get_mut(text)
+            .is_some_and(|found| decrement(&mut found.total))
     }
 
     fn take_from_group(&mut self, text: &str, group: usize) -> bool {
@@ -63,41 +66,47 @@ impl Tally {
         })
     }
 
-    /// Takes an occurrence for each block that counts, and says which got one.
+    /// Removes one occurrence for each included block, and returns for each block of `section`
+    /// whether there was one to remove.
     ///
-    /// One text may stand under two sub-headings, so those in the same group are served first.
-    pub fn take_each(&mut self, section: &Section, counts: impl Fn(&Block) -> bool) -> Vec<bool> {
-        let in_own_group: Vec<bool> = (self.grouped(section).into_iter())
-            .map(|(block, group)| {
-                counts(block) && self.take_from_group(&key(section, block), group)
-            })
-            .collect();
-        (section.blocks.iter().zip(in_own_group))
-            .map(|(block, is_taken)| is_taken || (counts(block) && self.take(&key(section, block))))
-            .collect()
-    }
-
-    /// Each block, with the number of the sub-heading or label that it stands under.
-    fn grouped<'s>(&mut self, section: &Section<'s>) -> Vec<(&'s Block, usize)> {
-        let mut group = self.group_number("");
-        let with_group = |block: &'s Block| {
-            if block.group_rank().is_some() {
-                group = self.group_number(block.words());
+    /// The same text may occur under two sub-headings, so matches within a group are taken first.
+    pub fn take_each(&mut self, section: &Section, include: impl Fn(&Block) -> bool) -> Vec<bool> {
+        let mut taken = Vec::with_capacity(section.blocks.len());
+        for (block, group) in self.with_groups(section) {
+            taken.push(include(block) && self.take_from_group(&key(section, block), group));
+        }
+        for (block, is_taken) in section.blocks.iter().zip(&mut taken) {
+            if !*is_taken && include(block) {
+                *is_taken = self.take(&key(section, block));
             }
-            (block, group)
-        };
-        section.blocks.iter().map(with_group).collect()
+        }
+        taken
     }
 
-    fn group_number(&mut self, words: &str) -> usize {
+    /// Pairs each block with the id of the sub-heading or label above it.
+    fn with_groups<'s>(&mut self, section: &Section<'s>) -> Vec<(&'s Block, usize)> {
+        let mut group = self.group_id("");
+        let mut blocks = Vec::with_capacity(section.blocks.len());
+        for block in section.blocks {
+            if block.group_rank().is_some() {
+                group = self.group_id(block.words());
+            }
+            blocks.push((block, group));
+        }
+        blocks
+    }
+
+    fn group_id(&mut self, words: &str) -> usize {
         let next = self.groups.len();
         *self.groups.entry(words.to_owned()).or_insert(next)
     }
 }
 
-/// Subtracts one, and says whether there was one to subtract.
+/// Subtracts one unless the count is zero, and returns whether it did.
 fn decrement(count: &mut usize) -> bool {
-    let had_one = *count > 0;
-    *count -= usize::from(had_one);
-    had_one
+    if *count == 0 {
+        return false;
+    }
+    *count -= 1;
+    true
 }

@@ -1,3 +1,5 @@
+//! Checking whether the pending section is ready.
+
 use shipway_release_notes::{Notes, ProblemKind, Rules};
 
 fn problems(text: &str, rules: &Rules) -> Vec<(usize, ProblemKind)> {

@@ -1,3 +1,5 @@
+//! Real projects' notes, from the corpus that `SHIPWAY_CORPUS` names.
+
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
@@ -22,7 +24,8 @@ fn corpus() -> Vec<(String, String, Value)> {
 fn real_files_give_their_expected_values() {
     for (name, text, expected) in corpus() {
         let notes = Notes::parse(&text);
-        let (pending, latest) = (notes.pending(), notes.releases().next().unwrap());
+        let pending = notes.pending();
+        let latest = notes.releases().next().unwrap();
         let problems = notes.check(&Rules::default());
         let placeholder = problems.iter().find_map(|problem| match &problem.kind {
             ProblemKind::Placeholder(text) => Some(text),
@@ -67,8 +70,8 @@ fn finalising_real_files_changes_only_the_heading_and_its_link() {
         let heading = line as usize - 1;
         let underlined = expected["pending_heading"]["style"] == "setext";
         let finalised = Notes::parse(&text).finalise(&release("99.0.1")).unwrap();
-        let (before, after): (Vec<_>, Vec<_>) =
-            (text.split('\n').collect(), finalised.split('\n').collect());
+        let before: Vec<_> = text.split('\n').collect();
+        let after: Vec<_> = finalised.split('\n').collect();
         assert_eq!(before.len(), after.len(), "{name}");
         assert!(after[heading].contains("99.0.1"), "{name}");
         for index in (0..before.len()).filter(|&index| before[index] != after[index]) {

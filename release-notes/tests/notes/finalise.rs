@@ -1,3 +1,5 @@
+//! Turning the pending section into a release, and opening the next one.
+
 use shipway_release_notes::Notes;
 
 use crate::release;

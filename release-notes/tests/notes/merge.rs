@@ -1,3 +1,5 @@
+//! Merging a release into a branch that has changed since the build.
+
 use shipway_release_notes::{Error, Notes};
 
 use crate::release;
@@ -105,7 +107,8 @@ fn links_form_one_chain_whatever_the_order_of_promotions() {
 
 #[test]
 fn unpushed_entries_are_released_and_unpushed_removals_respected() {
-    let (base, built) = (notes("- apples\n- withdrawn"), notes("- apples\n- local"));
+    let base = notes("- apples\n- withdrawn");
+    let built = notes("- apples\n- local");
     let branch = notes("- apples\n- withdrawn\n- theirs");
     let take_theirs =
         |base: &str, ours: &str, theirs: &str| (base == ours).then(|| theirs.to_owned());
@@ -194,10 +197,8 @@ fn a_link_moves_with_the_entry_that_uses_it() {
 
 #[test]
 fn a_new_entry_that_resembles_one_still_listed_is_no_rewording() {
-    let (old, new) = (
-        "- Support version 1 of the format",
-        "- Support version 2 of the format",
-    );
+    let old = "- Support version 1 of the format";
+    let new = "- Support version 2 of the format";
     let result = merged(&notes(&format!("{old}\n{new}")), "1.0.1", &notes(old));
     assert_eq!(
         result.unwrap(),
@@ -207,10 +208,8 @@ fn a_new_entry_that_resembles_one_still_listed_is_no_rewording() {
 
 #[test]
 fn an_entry_still_pending_is_released_though_another_release_has_a_similar_one() {
-    let (own, other) = (
-        "- Support version 1 of the format",
-        "## 1.0.2\n\n- Support version 2 of the format",
-    );
+    let own = "- Support version 1 of the format";
+    let other = "## 1.0.2\n\n- Support version 2 of the format";
     let result = merged(&notes(own), "1.0.1", &notes(&format!("{own}\n\n{other}")));
     assert_eq!(
         result.unwrap(),

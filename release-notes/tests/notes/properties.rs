@@ -1,3 +1,5 @@
+//! Properties that hold for generated notes.
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use shipway_release_notes::{Notes, Rules, Section};
@@ -60,7 +62,9 @@ proptest! {
     #[test]
     fn no_entry_is_lost_doubled_or_miscredited(actions in prop::collection::vec(action(), 0..30)) {
         let mut branch = "# Notes\n\n## Unreleased\n\n- TBD\n\n## 0.9.0\n\nFirst.\n".to_owned();
-        let (mut written, mut unreleased, mut released) = (Vec::new(), Vec::new(), Vec::new());
+        let mut written = Vec::new();
+        let mut unreleased = Vec::new();
+        let mut released = Vec::new();
         for (step, action) in actions.into_iter().enumerate() {
             match action {
                 Action::Write(place, group) => {

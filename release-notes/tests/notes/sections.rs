@@ -1,3 +1,5 @@
+//! Finding the pending and released sections.
+
 use shipway_release_notes::{Notes, Rules};
 
 fn versions(text: &str) -> Vec<String> {

@@ -1,4 +1,4 @@
-//! The text that the CommonMark parser is given. It has the file's offsets, but not always its bytes.
+//! Rewrites the text before the CommonMark parser sees it. Bytes may change, but offsets never do.
 
 use std::borrow::Cow;
 
@@ -7,8 +7,8 @@ use crate::{MAX_NESTING, pattern};
 /// No list marker within the nesting limit starts this far into its line.
 const MAX_MARKER_OFFSET: usize = 20 * MAX_NESTING;
 
-/// `text` for the parser, with no inline markup in the list items that start after `skim_from`.
-pub fn prepared(text: &str, skim_from: usize) -> Cow<'_, str> {
+/// Returns the text to parse. List items after the offset `skim_from` lose their inline markup.
+pub fn preprocess(text: &str, skim_from: usize) -> Cow<'_, str> {
     let mut markdown = Cow::Borrowed(text);
     if text.contains("\n~~~") {
         replace_tilde_underlines(text, markdown.to_mut());
@@ -17,15 +17,15 @@ pub fn prepared(text: &str, skim_from: usize) -> Cow<'_, str> {
     if skim_from < text.len() {
         let mut bytes = markdown.into_owned().into_bytes();
         for line in bytes[skim_from..].split_mut(|&byte| byte == b'\n').skip(1) {
-            skim(line);
+            blank_inline_markup(line);
         }
         markdown = String::from_utf8(bytes).map_or(Cow::Borrowed(text), Cow::Owned);
     }
     markdown
 }
 
-/// The parser's work for each line grows with the number of open lists and quotes. So markers far
-/// past the limit become text. Enough of them stay for the limit to be seen as exceeded.
+/// Turns list and quote markers far past the nesting limit into text, because the parser's work for
+/// each line grows with the number of open ones. Enough remain to show that the limit is exceeded.
 fn limit_nesting(text: &str, markdown: &mut Cow<str>) {
     let mut start = 0;
     for line in text.as_bytes().split(|byte| matches!(byte, b'\n' | b'\r')) {
@@ -81,18 +81,19 @@ fn replace_tilde_underlines(text: &str, markdown: &mut String) {
     }
 }
 
-/// Code, emphasis and links are most of the parser's work. In an item that starts with a word they
-/// cannot change where any block begins or ends, except that `]]>` ends a CDATA block.
-fn skim(line: &mut [u8]) {
+/// Replaces the code, emphasis and link marks in a list item, which are most of the parser's work.
+///
+/// In an item that starts with a word, they cannot change where any block begins or ends. The
+/// exception is `]]>`, which ends a CDATA block.
+fn blank_inline_markup(line: &mut [u8]) {
     if let [b'-' | b'*', b' ', first, rest @ ..] = line
         && first.is_ascii_alphabetic()
         && !rest.contains(&b'>')
     {
         for byte in rest {
-            *byte = match *byte {
-                b'`' | b'*' | b'_' | b'[' | b']' => b'.',
-                other => other,
-            };
+            if matches!(*byte, b'`' | b'*' | b'_' | b'[' | b']') {
+                *byte = b'.';
+            }
         }
     }
 }

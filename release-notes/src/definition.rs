@@ -1,0 +1,30 @@
+//! Reads link reference definitions such as `[1.0.0]: https://example.org/v1.0.0`.
+
+use std::ops::Range;
+
+use crate::heading;
+
+/// Whether `source` defines the link of a version or of the pending section.
+pub fn is_version_link(source: &str) -> bool {
+    parse_version_link(source).is_some()
+}
+
+/// Returns the label and the range of the URL, if `source` defines a version link.
+pub fn parse_version_link(source: &str) -> Option<(&str, Range<usize>)> {
+    split(source).filter(|(label, _)| is_version_label(label))
+}
+
+fn is_version_label(label: &str) -> bool {
+    heading::is_pending(label)
+        || heading::version(label).is_some_and(|at| at.start <= 1 && at.end == label.len())
+}
+
+/// Returns the label of a definition and the range of its URL.
+fn split(definition: &str) -> Option<(&str, Range<usize>)> {
+    let (label, rest) = definition.trim_start().strip_prefix('[')?.split_once(']')?;
+    let rest = rest.strip_prefix(':')?.trim_start();
+    let rest = rest.strip_prefix('<').unwrap_or(rest);
+    let url = rest.split(|c: char| c.is_whitespace() || c == '>').next()?;
+    let start = definition.len() - rest.len();
+    (!url.is_empty()).then_some((label, start..start + url.len()))
+}
