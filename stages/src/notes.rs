@@ -1,4 +1,4 @@
-//! A project's release notes as a file: finding it, reading it and checking it.
+//! Finds, reads and checks a project's release notes file.
 
 use shipway_pipeline::git::Mirror;
 use shipway_pipeline::model::candidate::{Candidate, Recipe};
@@ -11,7 +11,7 @@ use shipway_release_notes::{Notes, Release, Rules};
 pub(crate) const CHECK: &str = "release-notes-check";
 const MAX_BYTES: usize = 16 << 20;
 
-/// In order of preference, without case, `-` and `_`.
+/// The usual file names in order of preference, in lower case and without `-` and `_`.
 const NAMES: [&str; 7] = [
     "releasenotes",
     "changelog",
@@ -22,41 +22,50 @@ const NAMES: [&str; 7] = [
     "readme",
 ];
 
-/// The notes among the files at a project's root. One with a pending section is preferred.
+/// Picks the notes from the files at a project's root, preferring a file with a pending section.
+///
+/// A README is used only if it has a pending section and there is no other candidate. Next to a
+/// changelog, an `Upcoming` section in a README is a road map.
 pub fn locate(
     names: &[InnerPath],
     read: impl Fn(&InnerPath) -> Option<Vec<u8>>,
 ) -> Option<InnerPath> {
-    let rank = |name: &InnerPath| {
-        let lower = name.to_lowercase().replace(['-', '_'], "");
-        let stem = lower.split('.').next().unwrap_or_default();
-        NAMES
-            .iter()
-            .position(|known| *known == stem)
-            .filter(|_| may_be_notes(name))
-    };
-    let mut found: Vec<(usize, &InnerPath)> = names
+    let mut ranked: Vec<(usize, &InnerPath)> = names
         .iter()
         .filter_map(|name| Some((rank(name)?, name)))
         .collect();
-    found.sort();
+    ranked.sort();
+    let (readmes, changelogs): (Vec<_>, Vec<_>) = ranked
+        .into_iter()
+        .partition(|(rank, _)| NAMES[*rank] == "readme");
     let has_pending = |name: &InnerPath| {
         read(name)
             .and_then(|bytes| decode(name, &bytes, None).ok())
             .is_some_and(|text| Notes::parse(&text.content).pending().is_some())
     };
-    let is_readme = |rank: usize| rank == NAMES.len() - 1;
-    // Beside a changelog, what a README has under `Upcoming` is a road map.
-    if found.first().is_some_and(|(rank, _)| !is_readme(*rank)) {
-        found.retain(|(rank, _)| !is_readme(*rank));
-    }
-    let with_pending = found.iter().find(|(_, name)| has_pending(name));
-    with_pending
-        .or(found.first().filter(|(rank, _)| !is_readme(*rank)))
-        .map(|(_, name)| (*name).clone())
+    let candidates = if changelogs.is_empty() {
+        &readmes
+    } else {
+        &changelogs
+    };
+    let &(_, name) = candidates
+        .iter()
+        .find(|(_, name)| has_pending(name))
+        .or(changelogs.first())?;
+    Some(name.clone())
 }
 
-fn may_be_notes(path: &InnerPath) -> bool {
+/// Returns the position of a file's name in [`NAMES`], or `None` if the file cannot be the notes.
+fn rank(path: &InnerPath) -> Option<usize> {
+    if !has_text_extension(path) {
+        return None;
+    }
+    let name = path.to_lowercase().replace(['-', '_'], "");
+    let stem = name.split('.').next().unwrap_or_default();
+    NAMES.iter().position(|known| *known == stem)
+}
+
+fn has_text_extension(path: &InnerPath) -> bool {
     let extension = path
         .file_name()
         .split_once('.')
@@ -86,14 +95,13 @@ pub fn parse<'t>(file: &str, text: &'t Text) -> Result<Notes<'t>> {
     Ok(notes)
 }
 
-/// The pending section as it is shown outside the file: with the definitions of its links, and
-/// with LF as its line end.
+/// Returns the pending section for use outside the file, with its link definitions and LF line ends.
 pub fn pending_text(notes: &Notes) -> String {
     let body = notes.pending().map_or("", |pending| pending.body());
     notes.with_definitions(body).replace("\r\n", "\n")
 }
 
-/// The first lines of `text` with the definitions of their links, in at most `max_bytes`.
+/// Returns as many lines of `text` as fit in `max_bytes` together with their link definitions.
 pub fn shortened(text: &str, max_bytes: usize) -> String {
     let notes = Notes::parse(text);
     let mut length = max_bytes;
@@ -112,14 +120,14 @@ pub fn rules(placeholders: Option<&[String]>) -> Rules {
     placeholders.map_or_else(Rules::default, |words| Rules::default().placeholders(words))
 }
 
-/// A problem of the notes, with its remedy as the hint.
+/// Converts a problem in the notes to an error, with the remedy as its hint.
 pub fn problem(file: &str, found: &shipway_release_notes::Problem) -> Problem {
-    let text = found.to_string();
-    let (message, remedy) = text.rsplit_once("; ").unwrap_or((&text, ""));
-    Problem::failed(message).at(file, found.line).hint(remedy)
+    Problem::failed(found.message())
+        .at(file, found.line)
+        .hint(found.remedy())
 }
 
-/// The notes that a recipe names, as they are in `commit`.
+/// Reads the notes that `recipe` names from `commit`.
 pub(crate) fn read(mirror: &Mirror, commit: &ObjectId, recipe: &Recipe) -> Result<Option<Text>> {
     let Some(path) = &recipe.notes else {
         return Ok(None);
@@ -148,33 +156,31 @@ pub(crate) fn release(
     }
 }
 
-/// What was wrong with the notes when `candidate` was tagged.
+/// Returns the problems that the notes had when `candidate` was tagged.
 pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Problem>> {
     let recipe = &candidate.recipe;
-    let then = "commit that, and promote the new build: a candidate's notes never change";
-    let (Some(path), Some(text)) = (
-        &recipe.notes,
-        read(mirror, &candidate.source.commit, recipe)?,
-    ) else {
+    let next_step = "commit that, and promote the new build: a candidate's notes never change";
+    let text = read(mirror, &candidate.source.commit, recipe)?;
+    let Some((path, text)) = recipe.notes.as_ref().zip(text) else {
         let name = recipe.notes.as_deref().unwrap_or("RELEASE-NOTES.md");
         return Ok(vec![
             Problem::failed(format!(
                 "the build has no release notes: its commit has no {name}"
             ))
             .hint(format!(
-                "write {name} with an `## Unreleased` section; {then}"
+                "write {name} with an `## Unreleased` section; {next_step}"
             )),
         ]);
     };
     let notes = parse(path, &text)?;
     let version = candidate.version.to_string();
-    if let Some(taken) = notes
+    if let Some(existing) = notes
         .releases()
         .find(|release| release.version() == Some(&version))
     {
         return Ok(vec![
             Problem::failed(format!("version {version} already has a section"))
-                .at(path, taken.line())
+                .at(path, existing.line())
                 .hint(
                     "fetch its tag, set `release.tag` to the form that your tags have, or raise \
                      the manifest's version; then build again",
@@ -182,17 +188,10 @@ pub(crate) fn problems(mirror: &Mirror, candidate: &Candidate) -> Result<Vec<Pro
         ]);
     }
     let found = notes.check(&rules(recipe.placeholders.as_deref()));
-    let explain = |problem: Problem| Problem {
-        hint: problem
-            .hint
-            .as_ref()
-            .map(|remedy| format!("{remedy}; {then}")),
-        ..problem
+    let with_next_step = |found: &shipway_release_notes::Problem| {
+        problem(path, found).hint(format!("{}; {next_step}", found.remedy()))
     };
-    Ok(found
-        .iter()
-        .map(|one| explain(problem(path, one)))
-        .collect())
+    Ok(found.iter().map(with_next_step).collect())
 }
 
 #[cfg(test)]

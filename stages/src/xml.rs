@@ -1,4 +1,4 @@
-//! Small XML documents, such as POMs, read whole and with positions.
+//! Reads small XML documents, such as POMs, into a tree that keeps their positions.
 
 use std::borrow::Cow;
 
@@ -11,30 +11,24 @@ use crate::pattern;
 
 /// The parser is recursive, so deeper elements could overflow the stack.
 const MAX_DEPTH: usize = 128;
-/// The most that a DOCTYPE's length times the number of entity references may be.
+/// Limits entity expansion, which is estimated as the DOCTYPE's length times the number of references.
 const MAX_ENTITY_TEXT: usize = 1 << 20;
 
-/// Decodes by the byte-order mark or the XML declaration.
+/// Decodes a file in the encoding that its byte-order mark or XML declaration names.
 pub fn decode(file: &str, bytes: &[u8]) -> Result<Text> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
     let declared = pattern!(r#"^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)"#)
         .captures(&head)
         .map(|found| found[1].to_lowercase());
-    // Maven puts up with a stray legacy byte in a file that claims to be Unicode.
-    Text::decode(
-        file,
-        bytes,
-        declared
-            .as_deref()
-            .filter(|label| !label.starts_with("utf")),
-    )
+    // Maven tolerates stray legacy bytes in a file that claims to be Unicode, so ignore that claim.
+    let encoding = declared.filter(|label| !label.starts_with("utf"));
+    Text::decode(file, bytes, encoding.as_deref())
 }
 
-/// `text` with each position unchanged, but without the HTML entities that only Maven accepts.
+/// Replaces the HTML entities that only Maven accepts with underscores, so that offsets stay valid.
 pub fn without_html_entities(text: &str) -> Cow<'_, str> {
-    pattern!(r"&([A-Za-z][A-Za-z0-9]*);").replace_all(text, |found: &regex::Captures| match &found
-        [1]
-    {
+    let entity = pattern!(r"&([A-Za-z][A-Za-z0-9]*);");
+    entity.replace_all(text, |found: &regex::Captures| match &found[1] {
         "amp" | "lt" | "gt" | "quot" | "apos" => found[0].to_owned(),
         _ => "_".repeat(found[0].len()),
     })
@@ -98,13 +92,13 @@ pub fn children<'a, 't>(node: Node<'a, 't>, name: &str) -> impl Iterator<Item = 
         .filter(move |child| child.tag_name().name() == name)
 }
 
-/// The element at a `/`-separated path of names under `node`.
+/// Returns the element at a `/`-separated path of names under `node`.
 pub fn find<'a, 't>(node: Node<'a, 't>, path: &str) -> Option<Node<'a, 't>> {
     path.split('/')
         .try_fold(node, |node, name| children(node, name).next())
 }
 
-/// The elements inside the one at `path`.
+/// Returns the child elements of the element at `path`.
 pub fn items<'a, 't>(
     node: Node<'a, 't>,
     path: &str,
@@ -115,13 +109,14 @@ pub fn items<'a, 't>(
         .filter(Node::is_element)
 }
 
-/// The first text in an element that is not only spacing.
+/// Returns the first text node of `element` that is not only white space.
 pub fn text_node<'a, 't>(element: Node<'a, 't>) -> Option<Node<'a, 't>> {
     element
         .children()
         .find(|child| child.is_text() && child.text().is_some_and(|text| !text.trim().is_empty()))
 }
 
+/// Returns the trimmed text of the element at `path`.
 pub fn text<'a>(node: Node<'a, '_>, path: &str) -> Option<&'a str> {
     text_node(find(node, path)?)?.text().map(str::trim)
 }
