@@ -1,4 +1,4 @@
-//! The public side of a key: whether it is fit to sign, and whether it did.
+//! A public key: checks that it may sign, and verifies its signatures.
 
 use std::time::{Duration, SystemTime};
 
@@ -21,6 +21,7 @@ use shipway_pipeline::{Context, Problem, Result};
 
 static POLICY: StandardPolicy = StandardPolicy::new();
 const EXPIRY_WARNING: Duration = Duration::from_secs(30 * 86_400);
+const USE_ANOTHER_KEY: &str = "sign with another key; `shipway key generate` makes one";
 
 #[derive(Debug, Clone)]
 pub struct Certificate(pub(super) Cert);
@@ -32,31 +33,10 @@ pub(super) struct SigningKey {
 }
 
 impl Certificate {
-    /// The certificates in armored, binary or base64 `bytes`, which messages call `origin`.
+    /// Parses the certificates in armored, binary or Base64 `bytes`. Errors name them as `origin`.
     pub fn parse_all(origin: &str, bytes: &[u8]) -> Result<Vec<Self>> {
-        let parse = |bytes: &[u8]| {
-            CertParser::from_bytes(bytes)
-                .ok()?
-                .map(|cert| cert.ok().map(Self))
-                .collect::<Option<Vec<_>>>()
-                .filter(|all| !all.is_empty())
-        };
-        let as_text = || {
-            // CI settings often hold a key on one line, with its line ends written out.
-            let text = Text::decode(origin, bytes, None)
-                .ok()?
-                .content
-                .replace("\\n", "\n");
-            let lines: Vec<&str> = text.lines().map(str::trim).collect();
-            parse(lines.join("\n").as_bytes()).or_else(|| {
-                parse(
-                    &base64::engine::general_purpose::STANDARD
-                        .decode(lines.concat())
-                        .ok()?,
-                )
-            })
-        };
-        parse(bytes).or_else(as_text).ok_or_else(|| {
+        let parsed = parse_certificates(bytes).or_else(|| parse_mangled_text(origin, bytes));
+        parsed.ok_or_else(|| {
             Problem::usage(format!(
                 "{origin} is not an OpenPGP key, nor the path of one"
             ))
@@ -71,7 +51,7 @@ impl Certificate {
         self.0.fingerprint().to_hex()
     }
 
-    /// The public key alone, armored.
+    /// Returns the armored public key, without any secrets.
     pub fn armored(&self) -> Result<String> {
         let bytes = self.0.armored().to_vec().cannot("write the public key")?;
         String::from_utf8(bytes).cannot("write the public key")
@@ -86,82 +66,91 @@ impl Certificate {
             .ok()?
             .userid()
             .clone();
-        let email = user.email().ok().flatten().map(str::to_owned);
-        let name = user
-            .name()
-            .ok()
-            .flatten()
-            .map(str::to_owned)
-            .or(email.clone())?;
+        let email = user.email().ok().flatten()?;
+        let name = user.name().ok().flatten().unwrap_or(email);
         Some(Identity {
-            name,
-            email: email?,
+            name: name.to_owned(),
+            email: email.to_owned(),
         })
     }
 
-    /// The keys that may sign now: the primary one first, as Maven Central prefers, then the newest.
+    /// Returns the keys that may sign now, or an error that explains why there are none.
+    ///
+    /// The primary key comes first, as Maven Central prefers it, and then the newest subkey.
     pub(super) fn signing_keys(&self) -> Result<Vec<SigningKey>> {
-        let refuse = |why: String, hint: &str| {
-            Problem::usage(format!("the signing key {} {why}", self.fingerprint())).hint(hint)
-        };
-        let extend = format!(
-            "extend it with `gpg --quick-set-expire {0} 2y` and, for subkeys, `gpg \
-             --quick-set-expire {0} 2y '*'`, then export it again",
-            self.fingerprint()
-        );
         let valid = self
             .0
             .with_policy(&POLICY, None)
-            .map_err(|error| self.rejected(&format!("{error:#}")))?;
+            .map_err(|error| self.rejected_by_policy(&format!("{error:#}")))?;
         if let RevocationStatus::Revoked(_) = valid.revocation_status() {
-            return Err(refuse(
-                "has been revoked".to_owned(),
-                "sign with another key; `shipway key generate` makes one",
-            ));
+            return Err(self.unusable("has been revoked").hint(USE_ANOTHER_KEY));
         }
-        let own_expiry = valid.primary_key().key_expiration_time();
+        let primary_expiry = valid.primary_key().key_expiration_time();
         if valid.alive().is_err() {
-            return Err(refuse(
-                own_expiry.map_or("is not valid yet".to_owned(), |time| {
-                    format!("expired on {}", day(time))
-                }),
-                &extend,
-            ));
+            let reason = match primary_expiry {
+                Some(time) => format!("expired on {}", format_date(time)),
+                None => "is not valid yet".to_owned(),
+            };
+            return Err(self.unusable(&reason).hint(self.how_to_extend()));
         }
-        let capable = || valid.keys().for_signing();
-        let mut usable: Vec<_> = capable().supported().alive().revoked(false).collect();
+        let mut usable: Vec<_> = valid
+            .keys()
+            .for_signing()
+            .supported()
+            .alive()
+            .revoked(false)
+            .collect();
+        if usable.is_empty() {
+            return Err(self.no_usable_key(&valid));
+        }
         usable.sort_by_key(|key| (!key.primary(), std::cmp::Reverse(key.key().creation_time())));
-        if !usable.is_empty() {
-            let expiry = |own: Option<SystemTime>| own.into_iter().chain(own_expiry).min();
-            return Ok(usable
-                .iter()
-                .map(|key| SigningKey {
-                    key: key.key().clone(),
-                    expires: expiry(key.key_expiration_time()),
-                })
-                .collect());
+        Ok(usable
+            .iter()
+            .map(|key| SigningKey {
+                key: key.key().clone(),
+                expires: key
+                    .key_expiration_time()
+                    .into_iter()
+                    .chain(primary_expiry)
+                    .min(),
+            })
+            .collect())
+    }
+
+    /// Explains why a valid certificate has no key that may sign.
+    fn no_usable_key(&self, valid: &ValidCert) -> Problem {
+        let signing_keys = || valid.keys().for_signing();
+        let last_expiry = signing_keys()
+            .revoked(false)
+            .supported()
+            .filter_map(|key| key.key_expiration_time())
+            .max();
+        if let Some(time) = last_expiry {
+            let reason = format!(
+                "has a signing subkey, but it expired on {}",
+                format_date(time)
+            );
+            self.unusable(&reason).hint(self.how_to_extend())
+        } else if signing_keys().revoked(true).next().is_some() {
+            self.unusable("has only revoked signing subkeys")
+                .hint("add one with `gpg --quick-add-key`")
+        } else if self.is_bound_by_sha1() {
+            self.sha1_error()
+        } else {
+            self.unusable("has no part that can sign with a supported algorithm")
+                .hint("add an Ed25519 or RSA signing subkey with `gpg --quick-add-key`")
         }
-        Err(
-            match capable()
-                .revoked(false)
-                .supported()
-                .filter_map(|key| key.key_expiration_time())
-                .max()
-            {
-                Some(time) => refuse(
-                    format!("has a signing subkey, but it expired on {}", day(time)),
-                    &extend,
-                ),
-                None if capable().revoked(true).next().is_some() => refuse(
-                    "has only revoked signing subkeys".to_owned(),
-                    "add one with `gpg --quick-add-key`",
-                ),
-                None if self.is_bound_by_sha1() => self.rejected(""),
-                None => refuse(
-                    "has no part that can sign with a supported algorithm".to_owned(),
-                    "add an Ed25519 or RSA signing subkey with `gpg --quick-add-key`",
-                ),
-            },
+    }
+
+    fn unusable(&self, reason: &str) -> Problem {
+        Problem::usage(format!("the signing key {} {reason}", self.fingerprint()))
+    }
+
+    fn how_to_extend(&self) -> String {
+        format!(
+            "extend it with `gpg --quick-set-expire {0} 2y` and, for subkeys, `gpg \
+             --quick-set-expire {0} 2y '*'`, then export it again",
+            self.fingerprint()
         )
     }
 
@@ -173,8 +162,20 @@ impl Certificate {
             .any(|signature| signature.hash_algo() == HashAlgorithm::SHA1)
     }
 
-    fn rejected(&self, cause: &str) -> Problem {
+    fn sha1_error(&self) -> Problem {
         let fingerprint = self.fingerprint();
+        self.unusable("is bound by SHA-1 self-signatures, which are no longer safe")
+            .hint(format!(
+                "renew them with `gpg --cert-digest-algo SHA256 --quick-set-expire {fingerprint} \
+                 2y`, repeat that with '*' at the end for subkeys, and export the key again"
+            ))
+    }
+
+    /// Explains why the policy rejects the certificate. The library's `cause` is the last resort.
+    fn rejected_by_policy(&self, cause: &str) -> Problem {
+        if self.is_bound_by_sha1() {
+            return self.sha1_error();
+        }
         let key = self.0.primary_key().key();
         let cause = match key.mpis() {
             mpi::PublicKey::ECDSA { curve, .. } | mpi::PublicKey::EdDSA { curve, .. }
@@ -184,48 +185,34 @@ impl Certificate {
             }
             _ if key.creation_time() > SystemTime::now() => &format!(
                 "it was made on {}, which this machine's clock has not reached",
-                day(key.creation_time())
+                format_date(key.creation_time())
             ),
             _ => cause,
         };
-        match self.is_bound_by_sha1() {
-            true => Problem::usage(format!(
-                "the signing key {fingerprint} is bound by SHA-1 self-signatures, which are no \
-                 longer safe"
-            ))
-            .hint(format!(
-                "renew them with `gpg --cert-digest-algo SHA256 --quick-set-expire {fingerprint} \
-                 2y`, repeat that with '*' at the end for subkeys, and export the key again"
-            )),
-            false => Problem::usage(format!(
-                "the signing key {fingerprint} is not acceptable: {cause}"
-            ))
-            .hint("sign with another key; `shipway key generate` makes one"),
-        }
+        self.unusable(&format!("is not acceptable: {cause}"))
+            .hint(USE_ANOTHER_KEY)
     }
 
-    /// Checks a detached signature, and gives the fingerprint of the key or subkey that made it.
+    /// Checks a detached signature, and returns the fingerprint of the key or subkey that made it.
     pub fn verify(&self, data: &[u8], signature: &[u8]) -> Result<String, String> {
-        let verify = || {
-            let mut verifier = DetachedVerifierBuilder::from_bytes(signature)?.with_policy(
-                &POLICY,
-                None,
-                Judge {
-                    cert: &self.0,
-                    signer: None,
-                },
-            )?;
+        let verify = || -> sequoia_openpgp::Result<_> {
+            let recorder = SignerRecorder {
+                cert: &self.0,
+                signer: None,
+            };
+            let mut verifier = DetachedVerifierBuilder::from_bytes(signature)?
+                .with_policy(&POLICY, None, recorder)?;
             verifier.verify_bytes(data)?;
             Ok(verifier.into_helper().signer)
         };
-        let signer: sequoia_openpgp::Result<_> = verify();
-        signer
-            .map_err(|error| format!("{error:#}"))?
-            .unwrap_or(Err("there is no signature".to_owned()))
-            .map(|signer| signer.to_hex())
+        match verify() {
+            Ok(Some(signer)) => Ok(signer?.to_hex()),
+            Ok(None) => Err("there is no signature".to_owned()),
+            Err(error) => Err(format!("{error:#}")),
+        }
     }
 
-    /// Checks that the key or subkey `signer` is still valid. Gives a warning if it soon will not be.
+    /// Checks that the key or subkey `signer` is still valid. Returns a warning if it expires soon.
     pub fn check_still_valid(&self, signer: &str) -> Result<Option<String>> {
         let keys = self.signing_keys()?;
         let key = keys
@@ -245,24 +232,46 @@ impl Certificate {
         Some(format!(
             "the signing key {} expires on {}; builds cannot be promoted after that",
             self.fingerprint(),
-            day(time)
+            format_date(time)
         ))
     }
 }
 
-fn day(time: SystemTime) -> String {
+/// Returns `None` unless `bytes` holds at least one certificate, and all of them are valid.
+fn parse_certificates(bytes: &[u8]) -> Option<Vec<Certificate>> {
+    let mut certificates = Vec::new();
+    for cert in CertParser::from_bytes(bytes).ok()? {
+        certificates.push(Certificate(cert.ok()?));
+    }
+    (!certificates.is_empty()).then_some(certificates)
+}
+
+/// Parses a key as CI settings often hold it: indented, with literal `\n`, or in Base64.
+fn parse_mangled_text(origin: &str, bytes: &[u8]) -> Option<Vec<Certificate>> {
+    let text = Text::decode(origin, bytes, None).ok()?;
+    let text = text.content.replace("\\n", "\n");
+    let lines: Vec<&str> = text.lines().map(str::trim).collect();
+    if let Some(certificates) = parse_certificates(lines.join("\n").as_bytes()) {
+        return Some(certificates);
+    }
+    let decoded = base64::engine::general_purpose::STANDARD.decode(lines.concat());
+    parse_certificates(&decoded.ok()?)
+}
+
+fn format_date(time: SystemTime) -> String {
     jiff::Timestamp::try_from(time)
         .unwrap_or_default()
         .strftime("%Y-%m-%d")
         .to_string()
 }
 
-struct Judge<'c> {
+/// Records who made a good signature, or else why the first signature is bad.
+struct SignerRecorder<'c> {
     cert: &'c Cert,
     signer: Option<Result<Fingerprint, String>>,
 }
 
-impl VerificationHelper for Judge<'_> {
+impl VerificationHelper for SignerRecorder<'_> {
     fn get_certs(&mut self, _: &[KeyHandle]) -> sequoia_openpgp::Result<Vec<Cert>> {
         Ok(vec![self.cert.clone()])
     }

@@ -4,10 +4,13 @@ use std::io::Read;
 
 use shipway_pipeline::git::Identity;
 use shipway_pipeline::step::releaser::Signer;
+use shipway_pipeline::support::problem::Kind;
 use shipway_pipeline::support::process::Tool;
 use shipway_pipeline::{Problem, Result};
 
-use super::Certificate;
+use super::certificate::Certificate;
+
+const TEST_MESSAGE: &[u8] = b"shipway";
 
 pub struct Gpg {
     key: String,
@@ -15,6 +18,7 @@ pub struct Gpg {
     warning: Option<String>,
 }
 
+/// Exports the certificate of `key` from gpg. Exactly one key must match.
 pub fn certificate(key: &str) -> Result<Certificate> {
     let exported = Tool::new("gpg")
         .args(["--batch", "--export", "--", key.trim_end_matches('!')])
@@ -23,15 +27,15 @@ pub fn certificate(key: &str) -> Result<Certificate> {
         Problem::usage(format!("gpg has no key `{key}`"))
             .hint("find its id with `gpg --list-secret-keys`, and put that in `release.sign`")
     };
-    match <[Certificate; 1]>::try_from(
-        Certificate::parse_all("gpg's export", &exported.stdout).map_err(|_| unknown())?,
-    ) {
-        Ok([only]) => Ok(only),
-        Err(_) => Err(
+    let mut matches =
+        Certificate::parse_all("gpg's export", &exported.stdout).map_err(|_| unknown())?;
+    if matches.len() > 1 {
+        return Err(
             Problem::usage(format!("gpg has several keys that match `{key}`"))
                 .hint("name one by its fingerprint"),
-        ),
+        );
     }
+    matches.pop().ok_or_else(unknown)
 }
 
 impl Gpg {
@@ -43,16 +47,16 @@ impl Gpg {
             certificate,
             warning: None,
         };
-        // A trial brings the agent's prompt, or its refusal, before the build and not in the middle.
-        let trial = gpg.sign(&mut &b"shipway"[..]).map_err(|problem| {
-            problem.with_kind(shipway_pipeline::support::problem::Kind::Usage)
-        })?;
+        // Sign once now, so that the agent prompts or refuses before the build and not during it.
+        let signature = gpg
+            .sign(&mut &*TEST_MESSAGE)
+            .map_err(|problem| problem.with_kind(Kind::Usage))?;
         let signer = gpg
             .certificate
-            .verify(b"shipway", trial.as_bytes())
-            .map_err(|why| {
+            .verify(TEST_MESSAGE, signature.as_bytes())
+            .map_err(|reason| {
                 Problem::usage(format!(
-                    "gpg's signature with `{key}` is not acceptable: {why}"
+                    "gpg's signature with `{key}` is not acceptable: {reason}"
                 ))
             })?;
         gpg.warning = gpg.certificate.check_still_valid(&signer)?;
@@ -73,17 +77,17 @@ impl Signer for Gpg {
             &self.key,
         ];
         let output = Tool::new("gpg").args(arguments).output_for(data)?;
-        match output.succeeded {
-            true => Ok(output.text() + "\n"),
-            false => Err(Problem::failed(format!(
-                "gpg cannot sign with `{}`: {}",
-                self.key, output.stderr
-            ))
-            .hint(
-                "check that `echo | gpg --clearsign` works here; on a terminal, export \
-                 GPG_TTY=$(tty)",
-            )),
+        if output.succeeded {
+            return Ok(output.text() + "\n");
         }
+        Err(Problem::failed(format!(
+            "gpg cannot sign with `{}`: {}",
+            self.key, output.stderr
+        ))
+        .hint(
+            "check that `echo | gpg --clearsign` works here; on a terminal, export \
+                 GPG_TTY=$(tty)",
+        ))
     }
 
     fn fingerprint(&self) -> String {

@@ -1,4 +1,4 @@
-//! Where the signing key comes from.
+//! Finds, unlocks and generates the signing key.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -6,17 +6,19 @@ use std::sync::{Arc, Mutex};
 use shipway_pipeline::definition::Signing;
 use shipway_pipeline::git::Identity;
 use shipway_pipeline::step::releaser::Signer;
-use shipway_pipeline::support::host::{ExposeSecret, Host};
+use shipway_pipeline::support::host::{ExposeSecret, Host, SecretString};
+use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::support::process::unix;
 use shipway_pipeline::support::whole_file;
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::Certificate;
+use super::certificate::Certificate;
 use super::gpg::{self, Gpg};
 use super::secret::{self, SecretKey};
 
 const KEY: &str = "SHIPWAY_SIGNING_KEY";
+const KEY_FILE: &str = "SHIPWAY_SIGNING_KEY_FILE";
 const PASSPHRASE: &str = "SHIPWAY_SIGNING_PASSPHRASE";
 
 pub struct Keyring {
@@ -38,97 +40,91 @@ impl Keyring {
     }
 
     pub fn has_key(&self, signing: &Signing) -> bool {
-        match signing {
-            Signing::Gpg(key) => gpg::certificate(key).is_ok(),
-            _ => {
-                self.host
-                    .var(KEY)
-                    .or(self.host.var(&format!("{KEY}_FILE")))
-                    .is_some()
-                    || self.generated_path().is_ok_and(|path| path.exists())
-            }
+        if let Signing::Gpg(key) = signing {
+            return gpg::certificate(key).is_ok();
         }
+        self.host.var(KEY).is_some()
+            || self.host.var(KEY_FILE).is_some()
+            || self.generated_path().is_ok_and(|path| path.exists())
     }
 
-    /// The name of the secret that would unlock the key, if it is locked and that is not set.
-    pub fn missing_passphrase(
-        &self,
-        signing: &Signing,
-    ) -> Option<shipway_pipeline::support::names::Variable> {
+    /// Returns the name of the passphrase's secret, if the key is locked and that secret is not set.
+    pub fn missing_passphrase(&self, signing: &Signing) -> Option<Variable> {
         let is_unset = self
             .host
             .secret(PASSPHRASE)
             .is_ok_and(|found| found.is_none());
-        let mut is_asked = false;
-        if let (Signing::Key, true, Ok(certificate)) =
-            (signing, is_unset, self.certificate(signing))
-        {
-            let _ = SecretKey::unlock(certificate, |_: &str| {
-                is_asked = true;
-                Err(Problem::cancelled())
-            });
+        if *signing != Signing::Key || !is_unset {
+            return None;
         }
-        PASSPHRASE.parse().ok().filter(|_| is_asked)
+        let certificate = self.certificate(signing).ok()?;
+        // Unlocking asks for a passphrase only if the key needs one.
+        let mut needs_passphrase = false;
+        let _ = SecretKey::unlock(certificate, |_: &str| {
+            needs_passphrase = true;
+            Err(Problem::cancelled())
+        });
+        if needs_passphrase {
+            PASSPHRASE.parse().ok()
+        } else {
+            None
+        }
     }
 
-    /// The certificate of the signing key at hand. It needs no passphrase.
+    /// Returns the certificate of the configured signing key. This needs no passphrase.
     pub fn certificate(&self, signing: &Signing) -> Result<Certificate> {
         if let Signing::Gpg(key) = signing {
             return gpg::certificate(key);
         }
         let (origin, bytes) = self.read_key()?;
         let mut all = Certificate::parse_all(&origin, &bytes)?;
+        // Prefer a certificate that has its secret, and then one that may sign.
         all.sort_by_key(|certificate| {
             (!certificate.0.is_tsk(), certificate.signing_keys().is_err())
         });
         Ok(all.swap_remove(0))
     }
 
+    /// Returns the name of the key's source, for messages, and the key's bytes.
     fn read_key(&self) -> Result<(String, Vec<u8>)> {
-        let from_file = |path: &Path| {
-            let unreadable = |error| {
-                Problem::usage(format!(
-                    "cannot read the signing key {}: {error}",
-                    path.display()
-                ))
-                .hint(format!("correct {KEY}"))
-            };
-            Ok((
-                path.display().to_string(),
-                std::fs::read(path).map_err(unreadable)?,
-            ))
-        };
-        match (self.host.var(KEY), self.host.var(&format!("{KEY}_FILE"))) {
-            (Some(path), _) if Path::new(path).exists() => from_file(Path::new(path)),
-            (Some(text), _) => Ok((KEY.to_owned(), text.into())),
-            (None, Some(path)) => from_file(Path::new(path)),
-            (None, None) if self.has_key(&Signing::Key) => from_file(&self.generated_path()?),
-            (None, None) => Err(Problem::usage("there is no signing key").hint(format!(
-                "make one with `shipway key generate`, or set {KEY} to yours, or set \
-                 `release.sign: false`"
-            ))),
+        if let Some(value) = self.host.var(KEY) {
+            if Path::new(value).exists() {
+                return read_key_file(Path::new(value));
+            }
+            return Ok((KEY.to_owned(), value.into()));
         }
+        if let Some(path) = self.host.var(KEY_FILE) {
+            return read_key_file(Path::new(path));
+        }
+        if self.has_key(&Signing::Key) {
+            return read_key_file(&self.generated_path()?);
+        }
+        Err(Problem::usage("there is no signing key").hint(format!(
+            "make one with `shipway key generate`, or set {KEY} to yours, or set \
+             `release.sign: false`"
+        )))
     }
 
+    /// Reads the passphrase from its secret, or else asks for it on the terminal.
+    fn passphrase(&self, fingerprint: &str) -> Result<SecretString> {
+        if let Some(passphrase) = self.host.secret(PASSPHRASE)? {
+            return Ok(passphrase);
+        }
+        let prompt = format!("Passphrase for the signing key {fingerprint}");
+        self.host.ask_secret(&prompt).ok_or_else(|| {
+            Problem::usage(format!("the signing key {fingerprint} needs a passphrase")).hint(
+                format!("set {PASSPHRASE}, or run on a terminal to be asked"),
+            )
+        })
+    }
+
+    /// Returns the unlocked key. The lock is held while unlocking, so a passphrase is asked for once.
     pub(crate) fn signer(&self, signing: &Signing) -> Result<Arc<dyn Signer>> {
         let mut unlocked = locked(&self.unlocked);
         if let Some((_, signer)) = unlocked.iter().find(|(known, _)| known == signing) {
             return Ok(signer.clone());
         }
-        let passphrase = |fingerprint: &str| {
-            let locked = || {
-                Problem::usage(format!("the signing key {fingerprint} needs a passphrase")).hint(
-                    format!("set {PASSPHRASE}, or run on a terminal to be asked"),
-                )
-            };
-            self.host
-                .secret(PASSPHRASE)?
-                .or_else(|| {
-                    self.host
-                        .ask_secret(&format!("Passphrase for the signing key {fingerprint}"))
-                })
-                .ok_or_else(locked)
-        };
+        let passphrase = |fingerprint: &str| self.passphrase(fingerprint);
         let signer: Arc<dyn Signer> = match signing {
             Signing::Gpg(key) => Arc::new(Gpg::unlock(key)?),
             _ => Arc::new(SecretKey::unlock(self.certificate(signing)?, passphrase)?),
@@ -137,7 +133,7 @@ impl Keyring {
         Ok(signer)
     }
 
-    /// Makes a key, locked by `SHIPWAY_SIGNING_PASSPHRASE` if that is set. It never replaces one.
+    /// Generates a key, locked with `SHIPWAY_SIGNING_PASSPHRASE` if that is set. Fails if one exists.
     pub fn generate(&self, owner: &Identity) -> Result<Certificate> {
         let path = self.generated_path()?;
         if path.exists() {
@@ -162,5 +158,16 @@ impl Keyring {
         };
         write().cannot(format_args!("write {}", path.display()))?;
         Ok(certificate)
+    }
+}
+
+fn read_key_file(path: &Path) -> Result<(String, Vec<u8>)> {
+    let name = path.display().to_string();
+    match std::fs::read(path) {
+        Ok(bytes) => Ok((name, bytes)),
+        Err(error) => Err(
+            Problem::usage(format!("cannot read the signing key {name}: {error}"))
+                .hint(format!("correct {KEY}")),
+        ),
     }
 }

@@ -1,4 +1,4 @@
-//! All use of OpenPGP.
+//! Loads OpenPGP keys, signs with them and verifies signatures.
 
 mod certificate;
 mod gpg;

@@ -1,4 +1,4 @@
-//! Signing in process, with a secret key.
+//! Signs with a secret key that is held in memory.
 
 use std::io::Read;
 
@@ -14,7 +14,7 @@ use shipway_pipeline::step::releaser::Signer;
 use shipway_pipeline::support::host::{ExposeSecret, SecretString};
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::Certificate;
+use super::certificate::Certificate;
 
 pub struct SecretKey {
     certificate: Certificate,
@@ -30,10 +30,12 @@ impl SecretKey {
     ) -> Result<Self> {
         let fingerprint = certificate.fingerprint();
         let keys = certificate.signing_keys()?;
-        let Some(chosen) = keys
-            .into_iter()
-            .find(|chosen| chosen.key.optional_secret().is_some_and(is_real))
-        else {
+        let Some(chosen) = keys.into_iter().find(|chosen| {
+            chosen
+                .key
+                .optional_secret()
+                .is_some_and(|secret| !is_stub(secret))
+        }) else {
             return Err(Problem::usage(format!(
                 "the key {fingerprint} has no secret for any part of it that may sign"
             ))
@@ -47,7 +49,7 @@ impl SecretKey {
             .parts_into_secret()
             .bad_input("read the signing key")?;
         if !key.has_unencrypted_secret() {
-            let wrong = |_| {
+            let wrong_passphrase = |_| {
                 Problem::usage(format!(
                     "the passphrase does not unlock the signing key {fingerprint}"
                 ))
@@ -55,7 +57,7 @@ impl SecretKey {
             };
             key = key
                 .decrypt_secret(&passphrase(&fingerprint)?.expose_secret().into())
-                .map_err(wrong)?;
+                .map_err(wrong_passphrase)?;
         }
         Ok(Self {
             warning: certificate.expiry_warning(chosen.expires),
@@ -65,14 +67,17 @@ impl SecretKey {
     }
 }
 
-/// GnuPG leaves a stub that no passphrase opens for a key that is offline or on a card.
-fn is_real(secret: &SecretKeyMaterial) -> bool {
-    !matches!(secret, SecretKeyMaterial::Encrypted(locked) if matches!(locked.s2k(), S2K::Private { .. }))
+/// For a key that is offline or on a card, GnuPG exports a stub that no passphrase unlocks.
+fn is_stub(secret: &SecretKeyMaterial) -> bool {
+    match secret {
+        SecretKeyMaterial::Encrypted(encrypted) => matches!(encrypted.s2k(), S2K::Private { .. }),
+        SecretKeyMaterial::Unencrypted(_) => false,
+    }
 }
 
 impl Signer for SecretKey {
     fn sign(&self, data: &mut (dyn Read + Send)) -> Result<String> {
-        // The larger curves need a hash as long as themselves; otherwise SHA-256 is the fastest.
+        // The larger curves need a hash of their own size. For other keys, SHA-256 is the fastest.
         let hash = match self.pair.public().pk_algo() {
             PublicKeyAlgorithm::ECDSA | PublicKeyAlgorithm::Ed448 => HashAlgorithm::SHA512,
             _ => HashAlgorithm::SHA256,
@@ -109,7 +114,8 @@ impl Signer for SecretKey {
     }
 }
 
-/// A new Ed25519 key in the version 4 format, which GnuPG reads, and its armored secret form.
+/// Generates an Ed25519 key in the version 4 format, which GnuPG reads. Returns the certificate and
+/// the armored secret key.
 pub fn generate(
     owner: &Identity,
     passphrase: Option<&SecretString>,
