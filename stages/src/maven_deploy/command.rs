@@ -1,10 +1,10 @@
-//! The Maven commands in a script, as far as they can be told without running a shell.
+//! Finds the Maven commands in a script, as far as that is possible without running a shell.
 
 use std::collections::BTreeMap;
 
 use crate::pattern;
 
-/// The deploy plugin's settings that choose a repository. The last two outrank the first.
+/// The deploy plugin's settings that choose a repository. The last two override the first.
 pub const ANY_REPOSITORY: &str = "altDeploymentRepository";
 pub const RELEASE_REPOSITORY: &str = "altReleaseDeploymentRepository";
 pub const SNAPSHOT_REPOSITORY: &str = "altSnapshotDeploymentRepository";
@@ -30,6 +30,16 @@ pub struct Command {
     pub disabled_profiles: Vec<String>,
 }
 
+/// Returns Maven's arguments for a build that is deployed only to `repository`.
+///
+/// They stop at `verify` and name the goal, so no plugin that is bound to `deploy` runs. They set
+/// all three repositories, so no property in the settings or a POM can override them.
+pub fn staging_arguments(repository: &str) -> String {
+    let settings = REPOSITORY_SETTINGS.map(|name| format!("\"-D{name}={repository}\""));
+    format!("verify deploy:deploy {}", settings.join(" "))
+}
+
+/// Returns the Maven commands in `script` that deploy. Comments and quotes are ignored.
 pub fn deploying_commands(script: &str) -> Vec<Command> {
     let script = pattern!(r"\\\r?\n").replace_all(script, " ");
     let script = pattern!(r"(?m)(^|\s)#.*").replace_all(&script, "");
@@ -53,10 +63,10 @@ fn parse(line: &str) -> Option<Command> {
     let mut file = None;
     let mut disabled_profiles = Vec::new();
     while let Some(word) = words.next() {
-        if let Some(definition) = option(word, "-D", "--define", &mut words) {
+        if let Some(definition) = option_value(word, "-D", "--define", &mut words) {
             let (name, value) = definition.split_once('=').unwrap_or((definition, "true"));
             properties.insert(name.to_owned(), value.to_owned());
-        } else if let Some(list) = option(word, "-P", "--activate-profiles", &mut words) {
+        } else if let Some(list) = option_value(word, "-P", "--activate-profiles", &mut words) {
             let disabled = list
                 .split(',')
                 .filter_map(|id| id.trim_start_matches('\\').strip_prefix(['!', '-']));
@@ -80,8 +90,8 @@ fn parse(line: &str) -> Option<Command> {
     })
 }
 
-/// The value of an option, whether it is attached or in the next word.
-fn option<'w>(
+/// Returns the value of an option, which is either attached to `word` or the next word.
+fn option_value<'w>(
     word: &'w str,
     short: &str,
     long: &str,

@@ -1,4 +1,4 @@
-//! What the plugins in a build's POMs do about uploading.
+//! Finds the plugins in a build's POMs that upload, or that change how the build is deployed.
 
 use roxmltree::Node;
 use shipway_pipeline::Result;
@@ -10,7 +10,7 @@ use crate::versions::{self, Files};
 use crate::xml;
 
 const DEPLOY_PLUGIN: &str = "maven-deploy-plugin";
-/// It uploads when the build ends, whichever phase it is bound to.
+/// This plugin uploads when the build ends, whichever phase it is bound to.
 const ARTIFACTORY_PLUGIN: &str = "artifactory-maven-plugin";
 
 /// Plugins that replace the deploy plugin without being bound to a phase.
@@ -51,8 +51,8 @@ pub enum Behaviour {
     ReplacesDeploy,
     /// It does something of its own in the `deploy` phase.
     RunsInDeploy,
-    /// The deploy plugin's configuration names a repository, which outranks the command line.
-    FixesRepository,
+    /// The deploy plugin's configuration names a repository, which overrides the command line.
+    OverridesRepository,
     UploadsInInstall,
     UploadsBeforeInstall,
     /// The deploy plugin is turned off in the POM that replaces it.
@@ -72,10 +72,10 @@ pub struct Finding {
 
 impl std::fmt::Display for Finding {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let does = match self.behaviour {
+        let description = match self.behaviour {
             Behaviour::ReplacesDeploy => "takes over the `deploy` phase",
             Behaviour::RunsInDeploy => "can upload in the `deploy` phase",
-            Behaviour::FixesRepository => {
+            Behaviour::OverridesRepository => {
                 "names a repository in its <configuration>, which outranks the command line"
             }
             Behaviour::UploadsInInstall => "uploads in the `install` phase",
@@ -87,11 +87,12 @@ impl std::fmt::Display for Finding {
         if let Some(profile) = &self.profile {
             write!(f, ", profile {profile}")?;
         }
-        write!(f, ") {does}")
+        write!(f, ") {description}")
     }
 }
 
-/// Looks at every module, profile and parent in the repository, of the build whose root is `path`.
+/// Examines the build whose root POM is `path`: all its modules and profiles, and the parents that
+/// are in the repository.
 pub fn findings(files: &Files, path: &InnerPath) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
     for (path, text) in versions::poms(files, path)? {
@@ -99,9 +100,9 @@ pub fn findings(files: &Files, path: &InnerPath) -> Result<Vec<Finding>> {
         let document = xml::parse(&path, &text)?;
         let project = document.root_element();
         let is_deploy_skipped = skips_deploy(project);
-        for holder in std::iter::once(project).chain(xml::items(project, "profiles")) {
-            let profile = (holder != project).then(|| xml::text(holder, "id").unwrap_or("default"));
-            for plugin in plugins(holder) {
+        for parent in std::iter::once(project).chain(xml::items(project, "profiles")) {
+            let profile = (parent != project).then(|| xml::text(parent, "id").unwrap_or("default"));
+            for plugin in plugins(parent) {
                 let name = xml::text(plugin, "artifactId").unwrap_or_default();
                 let finding = |plugin_name: &str, behaviour| Finding {
                     location: format!("{path}:{}", line_at(&text, plugin.range().start)),
@@ -109,11 +110,9 @@ pub fn findings(files: &Files, path: &InnerPath) -> Result<Vec<Finding>> {
                     profile: profile.map(str::to_owned),
                     behaviour,
                 };
-                findings.extend(
-                    behaviours(name, plugin)
-                        .into_iter()
-                        .map(|one| finding(name, one)),
-                );
+                for behaviour in behaviours(name, plugin) {
+                    findings.push(finding(name, behaviour));
+                }
                 if is_deploy_skipped && REPLACEMENTS.contains(&name) {
                     findings.push(finding(DEPLOY_PLUGIN, Behaviour::DisablesDeploy));
                 }
@@ -124,14 +123,14 @@ pub fn findings(files: &Files, path: &InnerPath) -> Result<Vec<Finding>> {
 }
 
 /// The plugins and extensions of a project or profile.
-fn plugins<'a, 't>(holder: Node<'a, 't>) -> impl Iterator<Item = Node<'a, 't>> {
+fn plugins<'a, 't>(parent: Node<'a, 't>) -> impl Iterator<Item = Node<'a, 't>> {
     [
         "build/plugins",
         "build/pluginManagement/plugins",
         "build/extensions",
     ]
     .into_iter()
-    .flat_map(move |list| xml::items(holder, list))
+    .flat_map(move |list| xml::items(parent, list))
 }
 
 fn skips_deploy(project: Node) -> bool {
@@ -155,7 +154,7 @@ fn behaviours(name: &str, plugin: Node) -> Vec<Behaviour> {
         }
     }
     if name == DEPLOY_PLUGIN && names_a_repository(plugin) {
-        found.push(Behaviour::FixesRepository);
+        found.push(Behaviour::OverridesRepository);
     }
     for execution in xml::items(plugin, "executions") {
         if let Some(behaviour) = execution_behaviour(name, execution)
@@ -178,7 +177,7 @@ fn execution_behaviour(plugin: &str, execution: Node) -> Option<Behaviour> {
             phase == Some("none") || xml::text(execution, "configuration/skip") == Some("true");
         match id {
             Some("default-cli") if names_a_repository(execution) => {
-                return Some(Behaviour::FixesRepository);
+                return Some(Behaviour::OverridesRepository);
             }
             Some("default-deploy") if is_skipped => return Some(Behaviour::ExcludesModule),
             Some("default-deploy") => goals.push("deploy"),
@@ -204,10 +203,11 @@ fn execution_behaviour(plugin: &str, execution: Node) -> Option<Behaviour> {
     }
 }
 
-/// A value that is just the property of the same name leaves the choice to the command line.
-fn names_a_repository(holder: Node) -> bool {
+/// Whether a plugin or execution configures a repository. A value that is only the property of the
+/// same name does not count, because it leaves the choice to the command line.
+fn names_a_repository(parent: Node) -> bool {
     REPOSITORY_SETTINGS.iter().any(|setting| {
-        xml::text(holder, &format!("configuration/{setting}"))
+        xml::text(parent, &format!("configuration/{setting}"))
             .is_some_and(|value| value != format!("${{{setting}}}"))
     })
 }

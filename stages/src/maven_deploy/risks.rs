@@ -1,4 +1,4 @@
-//! Whether a `run` step's Maven command can upload a build that is not promoted.
+//! Checks whether a `run` step's Maven command could upload a build that is not promoted.
 
 use std::path::Path;
 
@@ -8,10 +8,10 @@ use shipway_pipeline::{Context, Result};
 
 use super::command::{
     self, ANY_REPOSITORY, Command, Deploy, RELEASE_REPOSITORY, REPOSITORY_SETTINGS,
-    SNAPSHOT_REPOSITORY,
+    SNAPSHOT_REPOSITORY, staging_arguments,
 };
 use super::plugins::{self, Behaviour, Finding};
-use super::staging_arguments;
+
 use crate::versions::Files;
 
 const DEFAULT_REPOSITORY: &str = "staging::default::file:$PWD/staging";
@@ -20,7 +20,7 @@ const DEFAULT_REPOSITORY: &str = "staging::default::file:$PWD/staging";
 pub struct Risk {
     pub cause: String,
     pub remedy: String,
-    /// The command does all that it can to stage, and a POM would send the files elsewhere.
+    /// Whether the command stages correctly, but a POM would send the files elsewhere.
     pub is_overridden: bool,
 }
 
@@ -31,27 +31,29 @@ pub fn risks(script: &str, site: &StepSite) -> Vec<Risk> {
             .iter()
             .filter_map(|&name| command.properties.get(name))
             .find(|repository| repository.contains("file:"));
-        // Elsewhere, a command that names no folder is meant to upload.
+        // In any other stage, a command that names no folder is meant to upload.
         if folder.is_none() && !is_before_promotion(site) {
             continue;
         }
         let arguments = staging_arguments(folder.map_or(DEFAULT_REPOSITORY, String::as_str));
         let rewrite = format!("write `mvn -B {arguments}` instead");
         let unset = unset_repository(&command, site);
-        risks.extend(unset.map(|name| Risk {
-            cause: format!(
-                "it does not set {name}, so settings.xml or a POM can choose the repository"
-            ),
-            remedy: rewrite.clone(),
-            is_overridden: false,
-        }));
-        // Maven reports a POM that cannot be read, and then uploads nothing.
+        if let Some(name) = unset {
+            risks.push(Risk {
+                cause: format!(
+                    "it does not set {name}, so settings.xml or a POM can choose the repository"
+                ),
+                remedy: rewrite.clone(),
+                is_overridden: false,
+            });
+        }
+        // An unreadable POM is no risk: Maven reports it, and uploads nothing.
         for finding in findings_on_disk(&command, site).unwrap_or_default() {
             if let Some(remedy) = remedy(&finding, &command, &rewrite) {
                 risks.push(Risk {
                     cause: finding.to_string(),
                     remedy,
-                    is_overridden: finding.behaviour == Behaviour::FixesRepository
+                    is_overridden: finding.behaviour == Behaviour::OverridesRepository
                         && command.deploy == Deploy::Goal
                         && unset.is_none()
                         && folder.is_some(),
@@ -67,7 +69,8 @@ fn is_before_promotion(site: &StepSite) -> bool {
     site.candidate_role == CandidateRole::Builds
 }
 
-/// A setting that the command leaves open. Plugin versions before 2.8 know only the general one.
+/// Returns a repository setting that the command must set but does not. The general setting is always
+/// needed, because plugin versions before 2.8 know no other.
 fn unset_repository(command: &Command, site: &StepSite) -> Option<&'static str> {
     let mut needed = vec![RELEASE_REPOSITORY, ANY_REPOSITORY];
     if site.candidate_role == CandidateRole::None {
@@ -78,7 +81,7 @@ fn unset_repository(command: &Command, site: &StepSite) -> Option<&'static str> 
         .find(|&name| !command.properties.contains_key(name))
 }
 
-/// What to do about a finding, or `None` if it does not affect the command.
+/// Returns what to do about a finding, or `None` if it does not affect the command.
 fn remedy(finding: &Finding, command: &Command, rewrite: &str) -> Option<String> {
     if finding
         .profile
@@ -92,7 +95,7 @@ fn remedy(finding: &Finding, command: &Command, rewrite: &str) -> Option<String>
             Behaviour::ReplacesDeploy | Behaviour::RunsInDeploy | Behaviour::UploadsInInstall,
             Deploy::Phase,
         ) => return Some(rewrite.to_owned()),
-        (Behaviour::FixesRepository, _) => "move that setting to the POM's <properties>",
+        (Behaviour::OverridesRepository, _) => "move that setting to the POM's <properties>",
         (Behaviour::UploadsBeforeInstall, _) => "bind it to the `deploy` phase",
         _ => return None,
     };
@@ -120,13 +123,14 @@ fn maven_files(root: &Path) -> Vec<InnerPath> {
     let mut found = Vec::new();
     let mut folders = vec![InnerPath::root()];
     while let Some(folder) = folders.pop() {
-        for entry in std::fs::read_dir(folder.within(root))
-            .into_iter()
-            .flatten()
-            .flatten()
-        {
-            let name = entry.file_name().to_string_lossy().parse::<InnerPath>();
-            let (Ok(name), Ok(kind)) = (name, entry.file_type()) else {
+        let Ok(entries) = std::fs::read_dir(folder.within(root)) else {
+            continue;
+        };
+        for entry in entries.flatten() {
+            let Ok(name) = entry.file_name().to_string_lossy().parse::<InnerPath>() else {
+                continue;
+            };
+            let Ok(kind) = entry.file_type() else {
                 continue;
             };
             if kind.is_dir() && !matches!(&*name, ".git" | "node_modules" | "target") {

@@ -19,7 +19,7 @@ pub(super) fn staging(mvn: &str, findings: &[Finding]) -> Staging {
     let avoids_deploy_plugin = findings.iter().any(|finding| {
         matches!(
             finding.behaviour,
-            Behaviour::FixesRepository | Behaviour::DisablesDeploy
+            Behaviour::OverridesRepository | Behaviour::DisablesDeploy
         )
     });
     let mut commands = Vec::new();
@@ -40,7 +40,7 @@ pub(super) fn staging(mvn: &str, findings: &[Finding]) -> Staging {
                      first step, which stops the run."
                 }
             },
-            Behaviour::FixesRepository | Behaviour::DisablesDeploy => {
+            Behaviour::OverridesRepository | Behaviour::DisablesDeploy => {
                 "So the build installs into an empty local repository, and stages every module \
                  from there, even one that skips deployment. Without that setting, `init` \
                  writes a faster command."
