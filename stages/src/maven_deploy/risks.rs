@@ -113,8 +113,8 @@ fn findings_on_disk(command: &Command, site: &StepSite) -> Result<Vec<Finding>> 
     let folder = &site.entry.dir;
     let named = command.file.as_deref().unwrap_or(".");
     let root = files
-        .beside(folder, &format!("{named}/pom.xml"))
-        .or_else(|| files.beside(folder, named));
+        .find_relative(folder, &format!("{named}/pom.xml"))
+        .or_else(|| files.find_relative(folder, named));
     root.map_or(Ok(Vec::new()), |root| plugins::findings(&files, &root))
 }
 

@@ -1,13 +1,16 @@
-//! Reading a project's version from its manifests, and stamping another into them.
+//! Reads a project's version from its manifests, and stamps another version into them.
 //!
-//! Each ecosystem only says where versions stand, as byte ranges. Nothing else in a file changes.
+//! Each ecosystem only reports the byte ranges of versions, so nothing else in a file changes.
 
 mod cargo;
+mod files;
+mod manifest;
 mod maven;
 mod npm;
 mod plain;
 mod python;
-mod survey;
+mod stamper;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod toml;
@@ -21,22 +24,21 @@ use shipway_pipeline::support::yaml;
 use shipway_pipeline::{Problem, Result};
 
 pub(crate) use cargo::private_crates;
+pub use files::Files;
 pub(crate) use npm::npm_members;
-pub use survey::Files;
-use survey::{Declared, Survey};
+use stamper::{Declared, Scan, Stamper};
+use syntax::parse_version;
 
-use crate::pattern;
+/// Scans a manifest and those that it refers to.
+type Scanner = fn(&mut Stamper, &InnerPath) -> Result<Scan>;
 
-/// Looks at one manifest and those that it leads to. Says why, if it holds no version.
-type Ecosystem = fn(&mut Survey, &InnerPath) -> Result<Option<Problem>>;
-
-const ECOSYSTEMS: [(&str, Ecosystem); 6] = [
-    ("pom.xml", maven::survey),
-    ("Cargo.toml", cargo::survey),
-    ("package.json", npm::survey),
-    ("pyproject.toml", python::survey),
-    ("gradle.properties", plain::gradle),
-    ("VERSION", plain::version_file),
+const SCANNERS: [(&str, Scanner); 6] = [
+    ("pom.xml", maven::scan),
+    ("Cargo.toml", cargo::scan),
+    ("package.json", npm::scan),
+    ("pyproject.toml", python::scan),
+    ("gradle.properties", plain::scan_gradle_properties),
+    ("VERSION", plain::scan_version_file),
 ];
 
 /// What a project's manifests say.
@@ -49,48 +51,49 @@ pub struct Reading {
     pub warnings: Vec<String>,
 }
 
+/// Reads the project's version from the configured manifests, or else from the detected ones.
 pub fn read(files: &Files, settings: &ReleaseSettings) -> Result<Reading> {
-    let mut survey = Survey::new(files, "0.0.0");
-    let (mut manifests, mut without_version) = (Vec::new(), Vec::new());
+    let mut stamper = Stamper::new(files, "0.0.0");
+    let mut manifests = Vec::new();
+    let mut without_version = Vec::new();
     for path in settings.manifests.clone().unwrap_or_else(|| detect(files)) {
-        match look_at(&mut survey, &path)? {
-            None => manifests.push(path),
-            Some(problem) if settings.manifests.is_some() => return Err(problem),
-            Some(problem) => without_version.push(problem),
+        match scan(&mut stamper, &path)? {
+            Scan::Versioned => manifests.push(path),
+            Scan::Unversioned(problem) if settings.manifests.is_some() => return Err(problem),
+            Scan::Unversioned(problem) => without_version.push(problem),
         }
     }
     for rule in &settings.stamp.0 {
-        plain::by_rule(&mut survey, rule)?;
+        plain::apply_rule(&mut stamper, rule)?;
     }
-    let Survey {
+    let Stamper {
         declared,
         mut warnings,
         ..
-    } = survey;
-    let line = match (settings.version, declared.is_empty()) {
-        (None, true) => {
+    } = stamper;
+    let line = match settings.version {
+        Some(line) => line,
+        None if declared.is_empty() => {
             return Err(without_version
                 .into_iter()
                 .next()
                 .unwrap_or_else(no_manifest));
         }
-        (None, false) => agreed_line(&declared)?,
-        (Some(line), is_unstamped) => {
-            let unstamped = without_version.iter().filter(|_| is_unstamped);
-            warnings.extend(unstamped.map(|problem| {
-                format!(
-                    "{problem}, so nothing is stamped; the build must take it from \
-                     $SHIPWAY_VERSION"
-                )
-            }));
-            line
-        }
+        None => agreed_line(&declared)?,
     };
-    let own_builds = declared
+    if declared.is_empty() {
+        for problem in without_version {
+            warnings.push(format!(
+                "{problem}, so nothing is stamped; the build must take it from $SHIPWAY_VERSION"
+            ));
+        }
+    }
+    let build = declared
         .iter()
-        .filter_map(|one| parse(&one.version))
-        .filter(|version| version.line == line);
-    let build = own_builds.map(|version| version.build).fold(1, u64::max);
+        .filter_map(|declaration| parse_version(&declaration.version))
+        .filter(|version| version.line == line)
+        .map(|version| version.build)
+        .fold(1, u64::max);
     Ok(Reading {
         lowest: Version { line, build },
         manifests,
@@ -98,7 +101,7 @@ pub fn read(files: &Files, settings: &ReleaseSettings) -> Result<Reading> {
     })
 }
 
-/// The files that change, with `version` in them; and warnings about the release.
+/// Stamps `version` into the manifests and into the files that `rules` name.
 pub fn stamp(
     files: &Files,
     manifests: &[InnerPath],
@@ -106,21 +109,22 @@ pub fn stamp(
     version: Version,
 ) -> Result<Stamped> {
     let version = version.to_string();
-    let mut survey = Survey::new(files, &version);
+    let mut stamper = Stamper::new(files, &version);
     for path in manifests {
-        look_at(&mut survey, path)?.map_or(Ok(()), Err)?;
+        if let Scan::Unversioned(problem) = scan(&mut stamper, path)? {
+            return Err(problem);
+        }
     }
-    rules
-        .iter()
-        .try_for_each(|rule| plain::by_rule(&mut survey, rule))?;
+    for rule in rules {
+        plain::apply_rule(&mut stamper, rule)?;
+    }
     Ok(Stamped {
-        files: survey.edited()?,
-        warnings: survey.warnings,
+        files: stamper.edited_files()?,
+        warnings: stamper.warnings,
     })
 }
 
-/// Reads and stamps files that are held in memory, as a run does those of a commit. Gives the
-/// files that change. This is the entry point for fuzzing.
+/// Reads and stamps files in memory, as a run does with a commit. This is the entry point for fuzzing.
 pub fn stamp_in_memory(contents: &BTreeMap<InnerPath, Vec<u8>>, build: u64) -> Result<Stamped> {
     let read_file = |path: &InnerPath| Ok(contents.get(path).cloned().unwrap_or_default());
     let files = Files::new(contents.keys().cloned().collect(), &read_file);
@@ -134,14 +138,16 @@ pub fn stamp_in_memory(contents: &BTreeMap<InnerPath, Vec<u8>>, build: u64) -> R
 
 /// The path and text of each POM in the Maven build whose root is at `path`.
 pub(crate) fn poms(files: &Files, path: &InnerPath) -> Result<Vec<(InnerPath, String)>> {
-    maven::poms(&mut Survey::new(files, ""), path)
+    maven::poms(&mut Stamper::new(files, ""), path)
 }
 
 pub struct Stamped {
+    /// The files that changed, with their new content.
     pub files: Vec<(InnerPath, Vec<u8>)>,
     pub warnings: Vec<String>,
 }
 
+/// Checks the regexes in `release.stamp`.
 pub fn check_settings(settings: &ReleaseSettings) -> Result<(), yaml::Error> {
     for rule in &settings.stamp.0 {
         plain::compile(rule).map_err(|problem| {
@@ -152,7 +158,7 @@ pub fn check_settings(settings: &ReleaseSettings) -> Result<(), yaml::Error> {
 }
 
 fn detect(files: &Files) -> Vec<InnerPath> {
-    let names = ECOSYSTEMS.iter().map(|(name, _)| *name);
+    let names = SCANNERS.iter().map(|(name, _)| *name);
     let mut found: Vec<InnerPath> = names.filter_map(|name| files.find(name)).collect();
     if files.find("pom.xml").is_none() {
         found.extend(files.find("parent/pom.xml"));
@@ -160,21 +166,18 @@ fn detect(files: &Files) -> Vec<InnerPath> {
     found
 }
 
-fn look_at(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
-    let known = ECOSYSTEMS
-        .iter()
-        .find(|(name, _)| *name == path.file_name());
-    let other = || {
-        let names: Vec<&str> = ECOSYSTEMS.iter().map(|(name, _)| *name).collect();
-        Problem::usage(format!(
+fn scan(stamper: &mut Stamper, path: &InnerPath) -> Result<Scan> {
+    let Some((_, scanner)) = SCANNERS.iter().find(|(name, _)| *name == path.file_name()) else {
+        let names: Vec<&str> = SCANNERS.iter().map(|(name, _)| *name).collect();
+        return Err(Problem::usage(format!(
             "{path} is not a kind of manifest that Shipway knows"
         ))
         .hint(format!(
             "name one of {}, or use `release.stamp`",
             names.join(", ")
-        ))
+        )));
     };
-    known.ok_or_else(other)?.1(survey, path)
+    scanner(stamper, path)
 }
 
 fn no_manifest() -> Problem {
@@ -188,43 +191,31 @@ fn no_manifest() -> Problem {
     )
 }
 
-/// `1.2`, `1.2.3`, `v1.2.3-dev` or `1.2-SNAPSHOT`.
-fn parse(text: &str) -> Option<Version> {
-    let found =
-        pattern!(r"^v?([0-9]+)\.([0-9]+)(?:\.([0-9]+)(\.post|\.0*[1-9])?)?").captures(text)?;
-    let build = found
-        .get(3)
-        .map_or(Some(0), |build| build.as_str().parse::<u64>().ok())?;
-    // `1.2.3.post1` and `1.2.3.4` come after 1.2.3.
-    let build = build.saturating_add(found.get(4).is_some().into());
-    Some(Version {
-        line: Line {
-            major: found[1].parse().ok()?,
-            minor: found[2].parse().ok()?,
-        },
-        build,
-    })
-}
-
+/// Returns the MAJOR.MINOR that all declarations share. Auxiliary ones count only if there is no other.
 fn agreed_line(declared: &[Declared]) -> Result<Line> {
-    let has_main = declared.iter().any(|one| !one.is_auxiliary);
+    let has_main = declared.iter().any(|declaration| !declaration.is_auxiliary);
     let mut first: Option<(&Declared, Line)> = None;
-    for one in declared.iter().filter(|one| !one.is_auxiliary || !has_main) {
+    for declaration in declared
+        .iter()
+        .filter(|declaration| !declaration.is_auxiliary || !has_main)
+    {
         let unreadable = || {
             Problem::usage(format!(
                 "the version `{}` does not start with MAJOR.MINOR",
-                one.version
+                declaration.version
             ))
-            .at(&one.file, one.line)
+            .at(&declaration.file, declaration.line)
             .hint("write it like 1.0, or set `release.version`")
         };
-        let line = parse(&one.version).ok_or_else(unreadable)?.line;
-        let (other, agreed) = *first.get_or_insert((one, line));
+        let line = parse_version(&declaration.version)
+            .ok_or_else(unreadable)?
+            .line;
+        let (other, agreed) = *first.get_or_insert((declaration, line));
         if agreed != line {
             return Err(Problem::usage(format!(
-                "the manifests disagree on MAJOR.MINOR: {one}, but {other}"
+                "the manifests disagree on MAJOR.MINOR: {declaration}, but {other}"
             ))
-            .at(&one.file, one.line)
+            .at(&declaration.file, declaration.line)
             .hint("make them agree, or choose with `release.version` or `release.manifests`"));
         }
     }

@@ -1,49 +1,52 @@
-//! Versions that a pattern finds: `gradle.properties`, a `VERSION` file, and configured rules.
+//! Finds versions with regexes: in `gradle.properties`, a `VERSION` file, and configured files.
 
 use regex::{Regex, RegexBuilder};
 use shipway_pipeline::definition::StampRule;
 use shipway_pipeline::support::names::InnerPath;
 use shipway_pipeline::{Problem, Result};
 
-use super::survey::Survey;
+use super::stamper::{Scan, Stamper};
+use super::syntax::parse_version;
 use crate::pattern;
 
-pub fn gradle(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
+pub fn scan_gradle_properties(stamper: &mut Stamper, path: &InnerPath) -> Result<Scan> {
     let field =
         pattern!(r"(?mR)^[ \t]*(?:version|VERSION_NAME)(?:[ \t]*[=:][ \t]*|[ \t]+)([^\s=:]\S*)");
-    let absent = || {
+    if declare_all(stamper, path, field)? {
+        return Ok(Scan::Versioned);
+    }
+    Ok(Scan::Unversioned(
         Problem::usage("there is no version field to stamp")
             .at(path, 1)
-            .hint("add `version=0.1.0` here, and take it out of the build script")
-    };
-    Ok((!declare_all(survey, path, field)?).then(absent))
+            .hint("add `version=0.1.0` here, and take it out of the build script"),
+    ))
 }
 
-pub fn version_file(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
-    let absent = || {
+pub fn scan_version_file(stamper: &mut Stamper, path: &InnerPath) -> Result<Scan> {
+    if declare_all(stamper, path, pattern!(r"(?mR)^[ \t]*v?([0-9]\S*)[ \t]*$"))? {
+        return Ok(Scan::Versioned);
+    }
+    Ok(Scan::Unversioned(
         Problem::usage("there is no version to stamp")
             .at(path, 1)
-            .hint("write it on a line of its own, like 0.1.0")
-    };
-    Ok((!declare_all(survey, path, pattern!(r"(?mR)^[ \t]*v?([0-9]\S*)[ \t]*$"))?).then(absent))
+            .hint("write it on a line of its own, like 0.1.0"),
+    ))
 }
 
-pub fn by_rule(survey: &mut Survey, rule: &StampRule) -> Result<()> {
-    let absent = || {
-        Problem::usage(format!(
+/// Stamps the versions that a rule in `release.stamp` finds. It is an error if there are none.
+pub fn apply_rule(stamper: &mut Stamper, rule: &StampRule) -> Result<()> {
+    let before = stamper.declared.len();
+    if !declare_all(stamper, &rule.file, &compile(rule)?)? {
+        return Err(Problem::usage(format!(
             "the regex `{}` finds no version in {}",
             rule.regex, rule.file
         ))
-        .hint("correct it in `release.stamp`")
-    };
-    let before = survey.declared.len();
-    declare_all(survey, &rule.file, &compile(rule)?)?
-        .then_some(())
-        .ok_or_else(absent)?;
-    // Such a file often holds a stand-in, like `dev`, that says nothing of MAJOR.MINOR.
-    for declared in &mut survey.declared[before..] {
+        .hint("correct it in `release.stamp`"));
+    }
+    // Such a file often holds a placeholder like `dev`, which says nothing about MAJOR.MINOR.
+    for declared in &mut stamper.declared[before..] {
         declared.is_auxiliary =
-            super::parse(&declared.version).is_none() || declared.version.starts_with("0.0.0");
+            parse_version(&declared.version).is_none() || declared.version.starts_with("0.0.0");
     }
     Ok(())
 }
@@ -66,15 +69,15 @@ pub fn compile(rule: &StampRule) -> Result<Regex> {
     }
 }
 
-/// Declares the first group of each match, and says whether there was one.
-fn declare_all(survey: &mut Survey, path: &InnerPath, regex: &Regex) -> Result<bool> {
-    let manifest = survey.open(path)?;
-    let before = survey.declared.len();
+/// Declares the first group of each match, and returns whether there was one.
+fn declare_all(stamper: &mut Stamper, path: &InnerPath, regex: &Regex) -> Result<bool> {
+    let manifest = stamper.open(path)?;
+    let before = stamper.declared.len();
     for version in regex
         .captures_iter(manifest.content())
         .filter_map(|found| found.get(1))
     {
-        survey.declare(&manifest, version.range(), false);
+        stamper.declare(&manifest, version.range(), false);
     }
-    Ok(survey.declared.len() > before)
+    Ok(stamper.declared.len() > before)
 }

@@ -1,97 +1,29 @@
-//! What the ecosystems find in a project: declared versions, and the edits that would change them.
+//! Collects the versions that a project declares, and the edits that stamp a new version.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use globset::{GlobBuilder, GlobSetBuilder};
 use shipway_pipeline::support::names::InnerPath;
-use shipway_pipeline::support::text::{Text, line_at};
+use shipway_pipeline::support::text::line_at;
 use shipway_pipeline::{Problem, Result};
 
-const MAX_MANIFEST: usize = 64 << 20;
-/// A longer pattern of members matches nothing.
-const MAX_GLOB: usize = 1024;
+use super::files::Files;
+use super::manifest::Manifest;
 
-/// The regular files of a commit, read from git or from a workspace.
-pub struct Files<'a> {
-    paths: std::collections::BTreeSet<InnerPath>,
-    read: &'a dyn Fn(&InnerPath) -> Result<Vec<u8>>,
+/// The result of scanning a manifest, and the manifests that it refers to.
+pub enum Scan {
+    Versioned,
+    /// It has no version to stamp, for this reason.
+    Unversioned(Problem),
 }
 
-impl<'a> Files<'a> {
-    pub fn new(paths: Vec<InnerPath>, read: &'a dyn Fn(&InnerPath) -> Result<Vec<u8>>) -> Self {
-        Self {
-            paths: paths.into_iter().collect(),
-            read,
-        }
-    }
-
-    pub fn find(&self, path: &str) -> Option<InnerPath> {
-        self.paths.get(path).cloned()
-    }
-
-    /// The file at `relative` from `folder`, where `..` may be used.
-    pub(crate) fn beside(&self, folder: &InnerPath, relative: &str) -> Option<InnerPath> {
-        let mut parts: Vec<&str> = Vec::new();
-        for part in folder.split('/').chain(relative.split(['/', '\\'])) {
-            match part {
-                "" | "." => {}
-                ".." => drop(parts.pop()?),
-                _ => parts.push(part),
-            }
-        }
-        self.find(&parts.join("/"))
-    }
-
-    /// The files at `relative` from `folder` and from each folder above it, nearest first.
-    pub(super) fn at_or_above<'f>(
-        &'f self,
-        folder: &InnerPath,
-        relative: &'f str,
-    ) -> impl Iterator<Item = InnerPath> + use<'f, 'a> {
-        let above = |folder: &InnerPath| (!folder.is_root()).then(|| folder.parent());
-        std::iter::successors(Some(folder.clone()), above)
-            .filter_map(move |folder| self.beside(&folder, relative))
-    }
-
-    /// The files called `name`, in any folder.
-    pub(crate) fn named<'f>(&'f self, name: &'f str) -> impl Iterator<Item = &'f InnerPath> {
-        self.paths
-            .iter()
-            .filter(move |path| path.file_name() == name)
-    }
-
-    /// The files called `name` in the folders under `root` that `glob` matches.
-    pub(super) fn members(&self, root: &InnerPath, glob: &str, name: &str) -> Vec<InnerPath> {
-        if glob.len() > MAX_GLOB {
-            return Vec::new();
-        }
-        // A set reports a glob that is too complex, where a single matcher would panic.
-        let glob = GlobBuilder::new(glob.trim_start_matches("./").trim_end_matches('/'))
-            .literal_separator(true)
-            .build()
-            .and_then(|glob| GlobSetBuilder::new().add(glob).build());
-        let Ok(glob) = glob else {
-            return Vec::new();
-        };
-        let is_member = |path: &&InnerPath| {
-            path.file_name() == name
-                && path
-                    .parent()
-                    .under(root)
-                    .is_some_and(|folder| glob.is_match(&*folder))
-        };
-        self.paths.iter().filter(is_member).cloned().collect()
-    }
-}
-
-/// A version that a manifest gives as the project's own.
+/// A version that a manifest declares as the project's own.
 pub struct Declared {
     pub file: InnerPath,
     pub line: usize,
     pub version: String,
-    /// Of a package that is never published, which need not agree with the others.
+    /// Whether it need not agree with the others, as for a package that is never published.
     pub is_auxiliary: bool,
 }
 
@@ -101,24 +33,11 @@ impl std::fmt::Display for Declared {
     }
 }
 
-pub struct Manifest {
-    pub path: InnerPath,
-    pub text: Text,
-}
-
-impl Manifest {
-    pub fn content(&self) -> &str {
-        &self.text.content
-    }
-
-    pub fn problem(&self, offset: usize, message: impl Into<String>) -> Problem {
-        Problem::usage(message).at(&self.path, line_at(self.content(), offset))
-    }
-}
-
+/// Replacement texts, by the start and end of the range that they replace.
 type Edits = BTreeMap<(usize, usize), String>;
 
-pub struct Survey<'a> {
+/// Records edits without applying them, so every range refers to a file's original text.
+pub struct Stamper<'a> {
     pub files: &'a Files<'a>,
     /// The version to stamp.
     pub version: &'a str,
@@ -127,7 +46,7 @@ pub struct Survey<'a> {
     opened: BTreeMap<InnerPath, (Rc<Manifest>, Edits)>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Stamper<'a> {
     pub fn new(files: &'a Files<'a>, version: &'a str) -> Self {
         Self {
             files,
@@ -142,39 +61,19 @@ impl<'a> Survey<'a> {
         if let Some((manifest, _)) = self.opened.get(path) {
             return Ok(manifest.clone());
         }
-        if self.files.find(path).is_none() {
-            return Err(
-                Problem::usage(format!("the commit has no file {path} to stamp"))
-                    .hint("commit it, or correct its path under `release`"),
-            );
-        }
-        let bytes = (self.files.read)(path)?;
-        if bytes.len() > MAX_MANIFEST {
-            return Err(Problem::usage(format!(
-                "{path} is larger than the limit of 64 MiB for a manifest"
-            )));
-        }
-        let text = if path.ends_with(".xml") {
-            crate::xml::decode(path, &bytes)?
-        } else {
-            Text::decode(path, &bytes, None)?
-        };
-        let manifest = Rc::new(Manifest {
-            path: path.clone(),
-            text,
-        });
+        let manifest = Rc::new(Manifest::read(self.files, path)?);
         self.opened
             .insert(path.clone(), (manifest.clone(), Edits::new()));
         Ok(manifest)
     }
 
     /// Opens the file at `relative` from `folder`, if the commit has it.
-    pub fn open_beside(
+    pub fn open_relative(
         &mut self,
         folder: &InnerPath,
         relative: &str,
     ) -> Result<Option<Rc<Manifest>>> {
-        let path = self.files.beside(folder, relative);
+        let path = self.files.find_relative(folder, relative);
         path.map(|path| self.open(&path)).transpose()
     }
 
@@ -194,16 +93,16 @@ impl<'a> Survey<'a> {
             .is_some_and(|(_, edits)| edits.contains_key(&(range.start, range.end)))
     }
 
-    /// Adds a warning, unless it has been given already.
+    /// Adds a warning, unless it is a duplicate.
     pub fn warn(&mut self, warning: String) {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
     }
 
-    /// Stamps the version at `range`, and takes it as the project's own.
+    /// Stamps the version at `range`, and records it as the project's own.
     pub fn declare(&mut self, manifest: &Manifest, range: Range<usize>, is_auxiliary: bool) {
-        self.note(
+        self.record_declared(
             manifest,
             range.start,
             &manifest.content()[range.clone()],
@@ -212,7 +111,14 @@ impl<'a> Survey<'a> {
         self.stamp(manifest, range);
     }
 
-    pub fn note(&mut self, manifest: &Manifest, offset: usize, version: &str, is_auxiliary: bool) {
+    /// Records a version as the project's own, without stamping it.
+    pub fn record_declared(
+        &mut self,
+        manifest: &Manifest,
+        offset: usize,
+        version: &str,
+        is_auxiliary: bool,
+    ) {
         let line = line_at(manifest.content(), offset);
         self.declared.push(Declared {
             file: manifest.path.clone(),
@@ -222,7 +128,7 @@ impl<'a> Survey<'a> {
         });
     }
 
-    /// A manifest's text with the edits so far.
+    /// Returns a manifest's text with the edits so far applied.
     pub fn edited_text(&self, manifest: &Manifest) -> Result<String> {
         let edits = self.opened.get(&manifest.path).map(|(_, edits)| edits);
         let mut text = String::new();
@@ -240,22 +146,15 @@ impl<'a> Survey<'a> {
         Ok(text + &manifest.content()[copied..])
     }
 
-    pub fn edited(&self) -> Result<Vec<(InnerPath, Vec<u8>)>> {
-        self.opened
-            .values()
-            .filter(|(_, edits)| !edits.is_empty())
-            .map(|(manifest, _)| {
+    /// Returns the new content of each edited file, in its original encoding.
+    pub fn edited_files(&self) -> Result<Vec<(InnerPath, Vec<u8>)>> {
+        let mut files = Vec::new();
+        for (manifest, edits) in self.opened.values() {
+            if !edits.is_empty() {
                 let bytes = manifest.text.encode(&self.edited_text(manifest)?)?;
-                Ok((manifest.path.clone(), bytes))
-            })
-            .collect()
+                files.push((manifest.path.clone(), bytes));
+            }
+        }
+        Ok(files)
     }
-}
-
-/// Whether `version` meets a requirement in Cargo's syntax.
-pub fn satisfies(version: &str, requirement: &str) -> bool {
-    let parsed = semver::VersionReq::parse(requirement)
-        .ok()
-        .zip(semver::Version::parse(version).ok());
-    parsed.is_some_and(|(requirement, version)| requirement.matches(&version))
 }

@@ -1,122 +1,13 @@
-use proptest::prelude::*;
-use shipway_pipeline::support::yaml;
-
-use super::*;
+//! Reading and stamping the manifests of each ecosystem.
 
 mod lock_files;
 mod poms;
+mod support;
 
-type Project = Vec<(&'static str, Vec<u8>)>;
+use proptest::prelude::*;
 
-/// Stamps build 7. Gives all the files afterwards, and the warnings.
-fn stamped(project: &Project, settings: &str) -> Result<(Project, Vec<String>)> {
-    let read = |path: &InnerPath| {
-        Ok(project
-            .iter()
-            .find(|(name, _)| *name == &**path)
-            .unwrap()
-            .1
-            .clone())
-    };
-    let files = Files::new(
-        project
-            .iter()
-            .map(|(name, _)| name.parse().unwrap())
-            .collect(),
-        &read,
-    );
-    let settings: ReleaseSettings = yaml::parse(settings).unwrap().read().unwrap();
-    let reading = super::read(&files, &settings)?;
-    let rules: Vec<StampRule> = settings
-        .stamp
-        .0
-        .iter()
-        .map(|rule| rule.value.clone())
-        .collect();
-    let changed = stamp(
-        &files,
-        &reading.manifests,
-        &rules,
-        Version {
-            build: 7,
-            ..reading.lowest
-        },
-    )?
-    .files;
-    let after = |(name, bytes): &(&'static str, Vec<u8>)| {
-        (
-            *name,
-            changed
-                .iter()
-                .find(|(path, _)| **path == **name)
-                .map_or(bytes, |(_, new)| new)
-                .clone(),
-        )
-    };
-    Ok((project.iter().map(after).collect(), reading.warnings))
-}
-
-/// Files in which `«old»` must become 1.0.7, `‹old›` must vanish, and nothing else may change.
-fn sides(files: &[(&'static str, String)], encode: impl Fn(&str) -> Vec<u8>) -> (Project, Project) {
-    let before = |text: &str| text.replace(['«', '»', '‹', '›'], "");
-    let after = |text: &str| {
-        pattern!("‹.*?›")
-            .replace_all(&pattern!("«.*?»").replace_all(text, "1.0.7"), "")
-            .into_owned()
-    };
-    files
-        .iter()
-        .map(|(name, text)| {
-            (
-                (*name, encode(&before(text))),
-                (*name, encode(&after(text))),
-            )
-        })
-        .unzip()
-}
-
-#[track_caller]
-fn assert_stamps(files: &[(&'static str, String)], settings: &str) -> Vec<String> {
-    let (before, expected) = sides(files, |text| text.into());
-    let (after, warnings) = stamped(&before, settings).unwrap();
-    let text = |project: Project| {
-        project
-            .into_iter()
-            .map(|(_, bytes)| String::from_utf8(bytes).unwrap())
-            .collect::<Vec<_>>()
-    };
-    assert_eq!(text(after), text(expected));
-    warnings
-}
-
-fn refusal(files: &[(&'static str, String)], settings: &str) -> String {
-    let problem = stamped(&sides(files, |text| text.into()).0, settings).unwrap_err();
-    format!("{problem} / {}", problem.hint.clone().unwrap_or_default())
-}
-
-fn gav(element: &str, group: &str, artifact: &str, version: &str) -> String {
-    format!(
-        "<{element}><groupId>{group}</groupId><artifactId>{artifact}</artifactId><version>{version}</version></{element}>\n"
-    )
-}
-
-fn root_pom(version: &str, rest: &str) -> (&'static str, String) {
-    (
-        "pom.xml",
-        gav("project", "g", "root", version).replace("</project>", &format!("\n{rest}</project>")),
-    )
-}
-
-fn module(path: &'static str, parent_version: &str, rest: &str) -> (&'static str, String) {
-    (
-        path,
-        format!(
-            "<project>{}<artifactId>{}</artifactId>{rest}</project>",
-            gav("parent", "g", "root", parent_version),
-            &path[..1]
-        ),
-    )
-}
+use self::support::*;
+use super::*;
 
 fn maven() -> Vec<(&'static str, String)> {
     let own = |group| gav("dependency", group, "a", "«1.0-SNAPSHOT»");
@@ -336,7 +227,7 @@ fn every_manifest_is_written_back_in_its_own_encoding_and_line_ends() {
         .iter()
         .flat_map(|files| encodings.map(|encode| (files, encode)))
     {
-        let (before, expected) = sides(files, encode);
+        let (before, expected) = before_and_after(files, encode);
         assert!(
             stamped(&before, "").unwrap().0 == expected,
             "{}",
@@ -350,7 +241,7 @@ proptest! {
 
     #[test]
     fn a_damaged_manifest_is_refused_or_stamped_for_good(kind in 0..4usize, file: prop::sample::Index, at: prop::sample::Index, length in 0..12usize) {
-        let mut project = sides(&[maven, cargo, npm, others][kind](), |text| text.into()).0;
+        let mut project = before_and_after(&[maven, cargo, npm, others][kind](), |text| text.into()).0;
         let file = file.index(project.len());
         let bytes = &mut project[file].1;
         let at = at.index(bytes.len());
@@ -367,7 +258,7 @@ fn an_outside_dependency_that_borrows_the_projects_property_is_pinned() {
         "<properties><v>1.0.0</v></properties>{}",
         gav("dependency", "other", "a", "${v}")
     );
-    let (before, _) = sides(&[root_pom("${v}", &rest)], |text| text.into());
+    let (before, _) = before_and_after(&[root_pom("${v}", &rest)], |text| text.into());
     let after = String::from_utf8(stamped(&before, "{}").unwrap().0.remove(0).1).unwrap();
     assert!(
         after.contains("<v>1.0.7</v>") && after.contains(&gav("dependency", "other", "a", "1.0.0")),
@@ -410,16 +301,10 @@ fn the_members_of_a_uv_workspace_are_stamped() {
 #[test]
 fn numbering_starts_after_a_post_release() {
     assert_eq!(
-        ["1.2.3.post1", "1.2.3.4", "1.2.3.0", "1.2.3.dev1"].map(|text| parse(text).unwrap().build),
+        ["1.2.3.post1", "1.2.3.4", "1.2.3.0", "1.2.3.dev1"]
+            .map(|text| parse_version(text).unwrap().build),
         [4, 4, 3, 3]
     );
-}
-
-fn files(files: &[(&'static str, &str)]) -> Vec<(&'static str, String)> {
-    files
-        .iter()
-        .map(|&(name, text)| (name, text.to_owned()))
-        .collect()
 }
 
 #[test]

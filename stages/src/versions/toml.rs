@@ -1,11 +1,12 @@
-//! TOML with the positions of its strings.
+//! Reads TOML files, keeping the positions of their strings.
 
 use std::ops::Range;
 
 use shipway_pipeline::Result;
 use toml_edit::{Document, Item, Value};
 
-use super::survey::{Manifest, Survey};
+use super::manifest::Manifest;
+use super::stamper::Stamper;
 
 pub fn parse(manifest: &Manifest) -> Result<Document<String>> {
     Document::parse(manifest.content().to_owned()).map_err(|error| {
@@ -42,9 +43,12 @@ pub fn entries(item: Option<&Item>) -> impl Iterator<Item = (&str, &Item)> {
         .flat_map(|table| table.iter())
 }
 
-/// Where a string's text stands, inside its quotes.
-pub fn inside(manifest: &Manifest, value: &Value) -> Option<Range<usize>> {
-    let span = value.span().filter(|_| value.is_str())?;
+/// Returns the range of a string without its quotes, or `None` if the value is no string.
+pub fn string_range(manifest: &Manifest, value: &Value) -> Option<Range<usize>> {
+    if !value.is_str() {
+        return None;
+    }
+    let span = value.span()?;
     let raw = &manifest.content()[span.clone()];
     let quotes = if raw.starts_with("\"\"\"") || raw.starts_with("'''") {
         3
@@ -54,8 +58,8 @@ pub fn inside(manifest: &Manifest, value: &Value) -> Option<Range<usize>> {
     Some(span.start + quotes..span.end - quotes)
 }
 
-pub fn range(manifest: &Manifest, item: &Item, path: &str) -> Option<Range<usize>> {
-    inside(manifest, find(item, path)?.as_value()?)
+pub fn string_range_at(manifest: &Manifest, item: &Item, path: &str) -> Option<Range<usize>> {
+    string_range(manifest, find(item, path)?.as_value()?)
 }
 
 /// The `[[package]]` tables of a lock file.
@@ -66,12 +70,13 @@ pub fn packages(lock: &Document<String>) -> impl Iterator<Item = &toml_edit::Tab
         .flatten()
 }
 
-pub fn stamp_locked(survey: &mut Survey, lock: &Manifest, package: &dyn toml_edit::TableLike) {
+/// Stamps the `version` key of a package in a lock file.
+pub fn stamp_version(stamper: &mut Stamper, lock: &Manifest, package: &dyn toml_edit::TableLike) {
     if let Some(range) = package
         .get("version")
         .and_then(Item::as_value)
-        .and_then(|version| inside(lock, version))
+        .and_then(|version| string_range(lock, version))
     {
-        survey.stamp(lock, range);
+        stamper.stamp(lock, range);
     }
 }

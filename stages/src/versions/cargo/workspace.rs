@@ -1,4 +1,4 @@
-//! The manifests of a Cargo workspace, and the path dependencies between them.
+//! Finds the manifests of a Cargo workspace, and the path dependencies between them.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -7,7 +7,8 @@ use shipway_pipeline::Result;
 use shipway_pipeline::support::names::InnerPath;
 use toml_edit::{Document, Item};
 
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 use crate::versions::toml;
 
 pub struct Member {
@@ -16,8 +17,8 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn open(survey: &mut Survey, path: &InnerPath) -> Result<Self> {
-        let manifest = survey.open(path)?;
+    pub fn open(stamper: &mut Stamper, path: &InnerPath) -> Result<Self> {
+        let manifest = stamper.open(path)?;
         Ok(Self {
             document: toml::parse(&manifest)?,
             manifest,
@@ -35,26 +36,32 @@ impl Member {
             None => own,
         };
         publish.is_some_and(|publish| {
-            publish.as_bool() == Some(false) || publish.as_array().is_some_and(|to| to.is_empty())
+            publish.as_bool() == Some(false)
+                || publish
+                    .as_array()
+                    .is_some_and(|registries| registries.is_empty())
         })
     }
 }
 
-/// Every manifest that Cargo reads for the one at `path`: its members, then their path dependencies.
-pub fn reachable(survey: &mut Survey, path: &InnerPath) -> Result<Vec<Member>> {
-    let mut found = members(survey, path)?;
-    let mut seen: BTreeSet<InnerPath> = found.iter().map(|one| one.manifest.path.clone()).collect();
+/// Returns the manifests that Cargo reads for `path`: its members, then their path dependencies.
+pub fn reachable(stamper: &mut Stamper, path: &InnerPath) -> Result<Vec<Member>> {
+    let mut found = members(stamper, path)?;
+    let mut seen: BTreeSet<InnerPath> = found
+        .iter()
+        .map(|member| member.manifest.path.clone())
+        .collect();
     let mut next = 0;
     while let Some(member) = found.get(next) {
         let item = member.document.as_item();
         let targets: Vec<InnerPath> = dependencies(item)
             .into_iter()
             .chain(patches(item))
-            .filter_map(|(_, dependency)| target(survey, member, dependency))
+            .filter_map(|(_, dependency)| dependency_manifest(stamper, member, dependency))
             .filter(|path| seen.insert(path.clone()))
             .collect();
-        // Cargo does not read every one, such as a dependency's own dev-dependency.
-        found.extend(targets.iter().flat_map(|path| Member::open(survey, path)));
+        // Skip unreadable ones, as Cargo may not need them. It ignores a dependency's dev-dependencies.
+        found.extend(targets.iter().flat_map(|path| Member::open(stamper, path)));
         next += 1;
     }
     Ok(found)
@@ -64,9 +71,10 @@ pub fn patches(manifest: &Item) -> impl Iterator<Item = (&str, &Item)> {
     toml::entries(manifest.get("patch")).flat_map(|(_, patches)| toml::entries(Some(patches)))
 }
 
-/// The root first. In a workspace, path dependencies under it are members even if unlisted.
-pub fn members(survey: &mut Survey, path: &InnerPath) -> Result<Vec<Member>> {
-    let mut members = vec![Member::open(survey, path)?];
+/// Returns the root and then the other members. Path dependencies under a workspace's root are members
+/// even if they are not listed.
+pub fn members(stamper: &mut Stamper, path: &InnerPath) -> Result<Vec<Member>> {
+    let mut members = vec![Member::open(stamper, path)?];
     let root = members[0].document.as_item().clone();
     let folder = path.parent();
     if root.get("workspace").is_none() {
@@ -80,7 +88,7 @@ pub fn members(survey: &mut Survey, path: &InnerPath) -> Result<Vec<Member>> {
         path.under(&folder).is_some() && !excluded.iter().any(|other| path.under(other).is_some())
     };
     for glob in toml::texts(&root, "workspace.members") {
-        let listed = survey
+        let listed = stamper
             .files
             .members(&folder, glob, "Cargo.toml")
             .into_iter();
@@ -91,13 +99,12 @@ pub fn members(survey: &mut Survey, path: &InnerPath) -> Result<Vec<Member>> {
     while let Some(member) = members.get(next) {
         let targets = dependencies(member.document.as_item())
             .into_iter()
-            .filter_map(|(_, dependency)| target(survey, member, dependency));
+            .filter_map(|(_, dependency)| dependency_manifest(stamper, member, dependency));
         wanted.extend(targets.filter(is_inside));
-        for path in std::mem::take(&mut wanted)
-            .into_iter()
-            .filter(|path| seen.insert(path.clone()))
-        {
-            members.push(Member::open(survey, &path)?);
+        for path in wanted.drain(..) {
+            if seen.insert(path.clone()) {
+                members.push(Member::open(stamper, &path)?);
+            }
         }
         next += 1;
     }
@@ -113,24 +120,32 @@ pub fn dependencies(manifest: &Item) -> Vec<(&str, &Item)> {
         "build_dependencies",
     ];
     let platforms = toml::entries(manifest.get("target")).map(|(_, platform)| platform);
-    let holders = [manifest]
-        .into_iter()
+    let parents = std::iter::once(manifest)
         .chain(manifest.get("workspace"))
         .chain(platforms);
-    holders
-        .flat_map(|holder| {
-            kinds
-                .iter()
-                .flat_map(|kind| toml::entries(holder.get(kind)))
-                .collect::<Vec<_>>()
-        })
-        .collect()
+    let mut found = Vec::new();
+    for parent in parents {
+        for kind in kinds {
+            found.extend(toml::entries(parent.get(kind)));
+        }
+    }
+    found
 }
 
 /// The manifest that a path dependency names.
-pub fn target(survey: &Survey, member: &Member, dependency: &Item) -> Option<InnerPath> {
-    survey.files.beside(
+pub fn dependency_manifest(
+    stamper: &Stamper,
+    member: &Member,
+    dependency: &Item,
+) -> Option<InnerPath> {
+    stamper.files.find_relative(
         &member.manifest.path.parent(),
         &format!("{}/Cargo.toml", toml::text(dependency, "path")?),
     )
+}
+
+/// A stamped crate, with its version before stamping.
+pub struct Crate {
+    pub name: String,
+    pub version: String,
 }

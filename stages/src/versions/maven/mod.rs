@@ -1,6 +1,7 @@
-//! Maven: every module of the build, and every reference to one.
+//! Stamps every module of a Maven build, and every reference to one.
 
 mod build;
+mod load;
 mod pom;
 mod range;
 mod references;
@@ -13,52 +14,56 @@ use shipway_pipeline::support::text::line_at;
 use shipway_pipeline::{Problem, Result};
 
 use self::build::Build;
+use self::load::load_build;
 use self::pom::Field;
-use self::references::{Target, Use};
+use self::references::{Target, Usage};
 use self::scope::Scope;
-use super::survey::Survey;
+use super::stamper::{Scan, Stamper};
 use crate::pattern;
 
-/// A field, by its file and offset.
+/// The properties that follow `${revision}` in Maven's CI-friendly versions.
+const SUFFIX_PROPERTIES: [&str; 2] = ["sha1", "changelist"];
+
+/// Identifies a field by its file and offset.
 type FieldId<'b> = (&'b InnerPath, usize);
 
-pub fn survey(survey: &mut Survey, path: &InnerPath) -> Result<Option<Problem>> {
-    let build = Build::read(survey, path)?;
+pub fn scan(stamper: &mut Stamper, path: &InnerPath) -> Result<Scan> {
+    let build = load_build(stamper, path)?;
     for pom in 0..build.poms.len() {
-        stamp_module(survey, &build, pom)?;
+        stamp_module(stamper, &build, pom)?;
     }
-    let (followers, kept): (Vec<Use>, Vec<Use>) = references::uses(&build)?
+    let (to_modules, kept): (Vec<Usage>, Vec<Usage>) = references::usages(&build)?
         .into_iter()
-        .partition(|used| used.target == Target::Module);
+        .partition(|usage| usage.target == Target::Module);
     let kept_properties: BTreeSet<FieldId> = kept
         .iter()
-        .flat_map(|used| &used.version.properties)
-        .map(|field| id(field))
+        .flat_map(|usage| &usage.version.properties)
+        .map(|field| field_id(field))
         .collect();
-    for used in &followers {
-        stamp_reference(survey, &build, used, &kept_properties);
+    for usage in &to_modules {
+        stamp_reference(stamper, &build, usage, &kept_properties);
     }
-    for used in &kept {
-        keep_reference(survey, used);
+    for usage in &kept {
+        keep_reference(stamper, usage);
     }
-    Ok(None)
+    Ok(Scan::Versioned)
 }
 
 /// The path and text of each POM in the build whose root is at `path`.
-pub fn poms(survey: &mut Survey, path: &InnerPath) -> Result<Vec<(InnerPath, String)>> {
-    let poms = Build::read(survey, path)?.poms;
+pub fn poms(stamper: &mut Stamper, path: &InnerPath) -> Result<Vec<(InnerPath, String)>> {
+    let poms = load_build(stamper, path)?.poms;
     Ok(poms
         .iter()
         .map(|pom| (pom.manifest.path.clone(), pom.manifest.content().to_owned()))
         .collect())
 }
 
-fn id(field: &Field) -> FieldId<'_> {
+fn field_id(field: &Field) -> FieldId<'_> {
     (&field.manifest.path, field.range.start)
 }
 
-fn is_edited(survey: &Survey, field: &Field) -> bool {
-    survey.is_edited(&field.manifest, &field.range)
+fn is_edited(stamper: &Stamper, field: &Field) -> bool {
+    stamper.is_edited(&field.manifest, &field.range)
 }
 
 fn location(field: &Field) -> String {
@@ -66,8 +71,8 @@ fn location(field: &Field) -> String {
     format!("{}:{line}", field.manifest.path)
 }
 
-/// Stamps a POM's own version, and takes it as the project's.
-fn stamp_module(survey: &mut Survey, build: &Build, index: usize) -> Result<()> {
+/// Stamps a POM's own version, and records it as the project's.
+fn stamp_module(stamper: &mut Stamper, build: &Build, index: usize) -> Result<()> {
     let pom = &build.poms[index];
     let parent = build.parent(index);
     let inherited = parent.and_then(|_| pom.parent_version());
@@ -81,7 +86,7 @@ fn stamp_module(survey: &mut Survey, build: &Build, index: usize) -> Result<()> 
             .problem(0, "there is no version field to stamp")
             .hint(
                 "add a <version> to this POM; one inherited from outside the repository cannot be \
-             changed",
+                 changed",
             ));
     };
     let (scope, version) = first_defined(build, index, field)?;
@@ -90,17 +95,17 @@ fn stamp_module(survey: &mut Survey, build: &Build, index: usize) -> Result<()> 
         && let Some(parent_field) = build.version(parent)
         && !range::selects(&version, &first_defined(build, parent, parent_field)?.1)
     {
-        survey.warn(format!(
+        stamper.warn(format!(
             "{}: the parent's version {version} is stamped, because the module inherits it; give \
              the module its own <version> to keep that parent",
             location(field)
         ));
     }
-    stamp_own_version(survey, build, scope, field)?;
+    stamp_own_version(stamper, build, scope, field)?;
     let is_unpublished_root = index == 0
         && (!pom.modules.is_empty() || pom.discovers_modules)
         && (0..build.poms.len()).all(|other| build.parent(other) != Some(index));
-    survey.note(
+    stamper.record_declared(
         &pom.manifest,
         field.range.start,
         &version,
@@ -109,7 +114,7 @@ fn stamp_module(survey: &mut Survey, build: &Build, index: usize) -> Result<()> 
     Ok(())
 }
 
-/// The field's value without a profile, or else in the first profile that defines it.
+/// Resolves a field without a profile, or else in the first profile that defines it.
 fn first_defined<'b>(build: &'b Build, pom: usize, field: &Field) -> Result<(Scope<'b>, String)> {
     for scope in Scope::all(build, pom) {
         let resolved = scope.resolve_field(field)?;
@@ -120,9 +125,9 @@ fn first_defined<'b>(build: &'b Build, pom: usize, field: &Field) -> Result<(Sco
     Err(undefined(field))
 }
 
-/// Makes `field` come out as the new version under every profile.
+/// Makes `field` resolve to the new version under every profile.
 fn stamp_own_version(
-    survey: &mut Survey,
+    stamper: &mut Stamper,
     build: &Build,
     scope: Scope,
     field: &Field,
@@ -130,22 +135,25 @@ fn stamp_own_version(
     let mut pending = vec![field];
     let mut seen = BTreeSet::new();
     while let Some(field) = pending.pop() {
-        if !seen.insert(id(field)) || follows_the_project(build, scope, &field.text) {
+        if !seen.insert(field_id(field)) || tracks_project_version(build, scope, &field.text) {
             continue;
         }
-        let definitions = sole_property(&field.text).map(|name| scope.definitions(name));
-        match definitions {
-            Some(definitions) if !definitions.is_empty() => pending.extend(definitions),
-            _ if field.text.is_empty() => return Err(undefined(field)),
-            _ => {
-                survey.stamp(&field.manifest, field.range.clone());
-                continue;
+        let definitions = sole_property(&field.text)
+            .map(|name| scope.definitions(name))
+            .unwrap_or_default();
+        if definitions.is_empty() {
+            if field.text.is_empty() {
+                return Err(undefined(field));
             }
+            stamper.stamp(&field.manifest, field.range.clone());
+            continue;
         }
-        for suffix in ["sha1", "changelist"] {
-            if field.text.contains(&format!("}}${{{suffix}}}")) {
+        pending.extend(definitions);
+        // The first property gets the whole version, so the suffixes must be empty.
+        for suffix in SUFFIX_PROPERTIES {
+            if has_suffix(field, suffix) {
                 for definition in scope.definitions(suffix) {
-                    survey.replace(&definition.manifest, definition.range.clone(), "");
+                    stamper.replace(&definition.manifest, definition.range.clone(), "");
                 }
             }
         }
@@ -153,66 +161,72 @@ fn stamp_own_version(
     Ok(())
 }
 
-/// Changes the property behind a reference, unless something else needs that property's value.
-fn stamp_reference(survey: &mut Survey, build: &Build, used: &Use, kept: &BTreeSet<FieldId>) {
-    let mut field = used.field;
+/// Stamps the property that a reference uses. If a `kept` reference needs that property's value, stamps
+/// the reference itself instead.
+fn stamp_reference(stamper: &mut Stamper, build: &Build, usage: &Usage, kept: &BTreeSet<FieldId>) {
+    let mut field = usage.field;
     // This chain ends, because the reference has been resolved within the limits.
-    while !follows_the_project(build, used.scope, &field.text) {
-        let property = sole_property(&field.text).and_then(|name| used.scope.property(name));
-        let has_unstamped_suffix = ["sha1", "changelist"].iter().any(|suffix| {
-            let definition = used.scope.property(suffix);
-            field.text.contains(&format!("}}${{{suffix}}}"))
-                && !definition.is_some_and(|definition| is_edited(survey, definition))
+    while !tracks_project_version(build, usage.scope, &field.text) {
+        let property = sole_property(&field.text).and_then(|name| usage.scope.property(name));
+        let has_unstamped_suffix = SUFFIX_PROPERTIES.iter().any(|suffix| {
+            let definition = usage.scope.property(suffix);
+            has_suffix(field, suffix)
+                && !definition.is_some_and(|definition| is_edited(stamper, definition))
         });
         match property {
             Some(property)
                 if !has_unstamped_suffix
-                    && (is_edited(survey, property) || !kept.contains(&id(property))) =>
+                    && (is_edited(stamper, property) || !kept.contains(&field_id(property))) =>
             {
                 field = property;
             }
-            _ => return survey.stamp(&field.manifest, field.range.clone()),
+            _ => return stamper.stamp(&field.manifest, field.range.clone()),
         }
     }
 }
 
-/// A reference that borrows one of the project's stamped properties keeps the version it had.
-fn keep_reference(survey: &mut Survey, used: &Use) {
-    let field = used.field;
-    let version = &used.version;
-    if is_edited(survey, field) {
+/// Keeps a reference at its old version. If it uses a stamped property, the old value is written out.
+fn keep_reference(stamper: &mut Stamper, usage: &Usage) {
+    let field = usage.field;
+    let version = &usage.version;
+    if is_edited(stamper, field) {
         return;
     }
     if version
         .properties
         .iter()
-        .any(|property| is_edited(survey, property))
+        .any(|property| is_edited(stamper, property))
     {
-        survey.replace(
+        stamper.replace(
             &field.manifest,
             field.range.clone(),
             &crate::xml::escape(&version.text),
         );
     }
-    if version.text.ends_with("-SNAPSHOT") && !is_built_in(&field.text) {
-        survey.warn(format!(
+    if version.text.ends_with("-SNAPSHOT") && !is_version_expression(&field.text) {
+        stamper.warn(format!(
             "{}: the release depends on the outside snapshot {}:{}",
             location(field),
-            used.name,
+            usage.name,
             version.text
         ));
-    } else if used.target == Target::OtherVersion
+    } else if usage.target == Target::OtherVersion
         && !version.is_complete
-        && !used.scope.has_profile()
+        && !usage.scope.has_profile()
     {
-        survey.warn(format!(
+        stamper.warn(format!(
             "{}: the version `{}` of {} uses a property that is not defined in this build, so it \
              is not stamped",
             location(field),
             field.text,
-            used.name
+            usage.name
         ));
     }
+}
+
+/// Whether `field` has `${suffix}` directly after another expression.
+fn has_suffix(field: &Field, suffix: &str) -> bool {
+    field.text.contains(&format!("}}${{{suffix}}}"))
 }
 
 /// The name in `${name}`, which may be followed by Maven's `${sha1}` and `${changelist}`.
@@ -221,13 +235,14 @@ fn sole_property(text: &str) -> Option<&str> {
     Some(found.get(1)?.as_str())
 }
 
-fn is_built_in(text: &str) -> bool {
+/// Whether `text` is an expression such as `${project.version}` or `${project.parent.version}`.
+fn is_version_expression(text: &str) -> bool {
     pattern!(r"^\[?\$\{(project\.|pom\.)?(parent\.)?version\}(\]|,\s*\))?$").is_match(text)
 }
 
-/// Whether an expression gives the new version without being edited.
-fn follows_the_project(build: &Build, scope: Scope, text: &str) -> bool {
-    if !is_built_in(text) {
+/// Whether an expression resolves to the new version without being edited.
+fn tracks_project_version(build: &Build, scope: Scope, text: &str) -> bool {
+    if !is_version_expression(text) {
         return false;
     }
     if text.contains("parent.") {
@@ -242,18 +257,18 @@ fn inherits_this_build(build: &Build, scope: Scope) -> bool {
     let Some(parent) = build.parent(scope.pom) else {
         return false;
     };
-    let (Some(_), Some(named), Some(actual)) =
-        (&pom.version, pom.parent_version(), build.version(parent))
-    else {
+    // A POM without a version of its own is stamped through its `<parent>`.
+    if pom.version.is_none() {
+        return true;
+    }
+    let Some((named, actual)) = pom.parent_version().zip(build.version(parent)) else {
         return true;
     };
-    match (
-        scope.resolve_field(named),
-        Scope::of(build, parent).resolve_field(actual),
-    ) {
-        (Ok(named), Ok(actual)) => range::selects(&named.text, &actual.text),
-        _ => false,
-    }
+    let Ok(named) = scope.resolve_field(named) else {
+        return false;
+    };
+    let actual = Scope::of(build, parent).resolve_field(actual);
+    actual.is_ok_and(|actual| range::selects(&named.text, &actual.text))
 }
 
 fn undefined(field: &Field) -> Problem {

@@ -1,4 +1,4 @@
-//! What a POM says about versions, with positions.
+//! Reads the parts of a POM that concern versions, keeping their positions.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,10 +7,10 @@ use std::rc::Rc;
 use roxmltree::Node;
 use shipway_pipeline::{Problem, Result};
 
-use crate::versions::survey::Manifest;
+use crate::versions::manifest::Manifest;
 use crate::xml;
 
-/// The text of an element, and where it stands.
+/// The text of an element, and its position.
 #[derive(Clone)]
 pub struct Field {
     pub manifest: Rc<Manifest>,
@@ -48,9 +48,9 @@ pub struct Pom {
     pub artifact: String,
     pub version: Option<Field>,
     pub parent: Option<Parent>,
-    /// Those of every profile too.
+    /// This includes the modules of every profile.
     pub modules: Vec<Field>,
-    /// Whether Maven 4 takes each folder beside it that has a POM as a module.
+    /// Whether Maven 4 treats each subfolder that has a POM as a module.
     pub discovers_modules: bool,
     pub properties: Properties,
     pub profiles: Vec<Profile>,
@@ -86,6 +86,28 @@ impl Field {
     }
 }
 
+impl Parent {
+    fn read(manifest: &Rc<Manifest>, element: Node) -> Self {
+        Self {
+            group: owned_text(element, "groupId"),
+            artifact: owned_text(element, "artifactId"),
+            version: version(manifest, element),
+            path: xml::find(element, "relativePath")
+                .map_or("..".to_owned(), |path| Field::read(manifest, path).text),
+        }
+    }
+}
+
+impl Profile {
+    fn read(manifest: &Rc<Manifest>, element: Node) -> Self {
+        Self {
+            id: owned_text(element, "id").unwrap_or_default(),
+            is_active_by_default: xml::text(element, "activation/activeByDefault") == Some("true"),
+            properties: properties(manifest, element),
+        }
+    }
+}
+
 impl Pom {
     pub fn read(manifest: &Rc<Manifest>) -> Result<Self> {
         let text = xml::without_html_entities(manifest.content());
@@ -95,7 +117,7 @@ impl Pom {
         let profiles: Vec<Node> = xml::items(project, "profiles").collect();
         let module_lists: Vec<Node> = std::iter::once(&project)
             .chain(&profiles)
-            .flat_map(|&holder| ["modules", "subprojects"].map(|list| xml::find(holder, list)))
+            .flat_map(|&element| ["modules", "subprojects"].map(|list| xml::find(element, list)))
             .flatten()
             .collect();
         Ok(Self {
@@ -103,13 +125,7 @@ impl Pom {
             group: owned_text(project, "groupId"),
             artifact: owned_text(project, "artifactId").unwrap_or_default(),
             version: version(manifest, project),
-            parent: parent.map(|parent| Parent {
-                group: owned_text(parent, "groupId"),
-                artifact: owned_text(parent, "artifactId"),
-                version: version(manifest, parent),
-                path: xml::find(parent, "relativePath")
-                    .map_or("..".to_owned(), |path| Field::read(manifest, path).text),
-            }),
+            parent: parent.map(|parent| Parent::read(manifest, parent)),
             modules: module_lists
                 .iter()
                 .flat_map(|list| list.children().filter(Node::is_element))
@@ -121,12 +137,7 @@ impl Pom {
             properties: properties(manifest, project),
             profiles: profiles
                 .iter()
-                .map(|&profile| Profile {
-                    id: owned_text(profile, "id").unwrap_or_default(),
-                    is_active_by_default: xml::text(profile, "activation/activeByDefault")
-                        == Some("true"),
-                    properties: properties(manifest, profile),
-                })
+                .map(|&profile| Profile::read(manifest, profile))
                 .collect(),
             references: project
                 .descendants()
@@ -134,6 +145,12 @@ impl Pom {
                 .filter_map(|node| reference(manifest, node))
                 .collect(),
         })
+    }
+
+    /// Returns the group that this file names, as its own or in its `<parent>`.
+    pub fn written_group(&self) -> Option<&str> {
+        let of_parent = || self.parent.as_ref()?.group.as_deref();
+        self.group.as_deref().or_else(of_parent)
     }
 
     pub fn parent_version(&self) -> Option<&Field> {
@@ -145,8 +162,8 @@ fn owned_text(node: Node, name: &str) -> Option<String> {
     xml::text(node, name).map(str::to_owned)
 }
 
-fn version(manifest: &Rc<Manifest>, holder: Node) -> Option<Field> {
-    let field = Field::read(manifest, xml::find(holder, "version")?);
+fn version(manifest: &Rc<Manifest>, element: Node) -> Option<Field> {
+    let field = Field::read(manifest, xml::find(element, "version")?);
     (!field.text.is_empty()).then_some(field)
 }
 
@@ -157,8 +174,8 @@ fn is_maven_4(project: Node) -> bool {
     model.is_some_and(|model| model.starts_with("4.") && model != "4.0.0")
 }
 
-fn properties(manifest: &Rc<Manifest>, holder: Node) -> Properties {
-    xml::items(holder, "properties")
+fn properties(manifest: &Rc<Manifest>, element: Node) -> Properties {
+    xml::items(element, "properties")
         .map(|element| {
             let name = element.tag_name().name().to_owned();
             (name, Field::read(manifest, element))

@@ -1,4 +1,4 @@
-//! Whether a Maven version or range selects a given version.
+//! Decides whether a Maven version or range selects a given version.
 
 use std::cmp::Ordering;
 
@@ -12,12 +12,10 @@ pub fn selects(requirement: &str, version: &str) -> bool {
     intervals.any(|interval| {
         let bounds = &interval[2];
         let (lower, upper) = bounds.split_once(',').unwrap_or((bounds, bounds));
-        is_within(
-            version,
-            lower.trim(),
-            Ordering::Greater,
-            &interval[1] == "[",
-        ) && is_within(version, upper.trim(), Ordering::Less, &interval[3] == "]")
+        let includes_lower = &interval[1] == "[";
+        let includes_upper = &interval[3] == "]";
+        is_within(version, lower.trim(), Ordering::Greater, includes_lower)
+            && is_within(version, upper.trim(), Ordering::Less, includes_upper)
     })
 }
 

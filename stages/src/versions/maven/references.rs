@@ -1,4 +1,4 @@
-//! Which references mean a module of this build, and which mean something from a repository.
+//! Classifies each reference as pointing to a module of this build or to something in a repository.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -19,7 +19,7 @@ pub enum Target {
 }
 
 /// A reference as one POM sees it. An inherited one may mean something else in each POM.
-pub struct Use<'b> {
+pub struct Usage<'b> {
     pub scope: Scope<'b>,
     /// `group:artifact`.
     pub name: String,
@@ -31,43 +31,43 @@ pub struct Use<'b> {
 /// The versions that each `group:artifact` of the build has, under any profile.
 struct Modules(BTreeMap<String, BTreeSet<String>>);
 
-pub fn uses(build: &Build) -> Result<Vec<Use<'_>>> {
+pub fn usages(build: &Build) -> Result<Vec<Usage<'_>>> {
     let modules = Modules::of(build)?;
     let varying = varying_names(build);
-    let mut uses = Vec::new();
+    let mut usages = Vec::new();
     // For each POM, the references that may mean something else in a profile or a child.
-    let mut variable: Vec<Vec<&Reference>> = Vec::new();
+    let mut context_dependent: Vec<Vec<&Reference>> = Vec::new();
     for (index, pom) in build.poms.iter().enumerate() {
         let scope = Scope::of(build, index);
         let mut own = Vec::new();
         for reference in &pom.references {
             let name = full_name(scope, reference)?;
-            let used = modules.classify(scope, name.text.clone(), &reference.version)?;
+            let usage = modules.classify(scope, name.text.clone(), &reference.version)?;
             let varies = |resolved: &Resolved| {
                 !resolved.is_complete || resolved.names.iter().any(|name| varying.contains(&**name))
             };
-            if varies(&name) || (used.target != Target::Outside && varies(&used.version)) {
+            if varies(&name) || (usage.target != Target::Outside && varies(&usage.version)) {
                 own.push(reference);
             }
-            uses.push(used);
+            usages.push(usage);
         }
-        variable.push(own);
+        context_dependent.push(own);
     }
     for index in 0..build.poms.len() {
         for scope in Scope::all(build, index) {
-            uses.extend(modules.parent_use(build, scope)?);
+            usages.extend(modules.parent_usage(build, scope)?);
             let owners = build
                 .lineage(index)
                 .filter(|&owner| owner != index || scope.has_profile());
-            for reference in owners.flat_map(|owner| &variable[owner]) {
+            for reference in owners.flat_map(|owner| &context_dependent[owner]) {
                 let name = full_name(scope, reference)?.text;
                 if modules.0.contains_key(&name) {
-                    uses.push(modules.classify(scope, name, &reference.version)?);
+                    usages.push(modules.classify(scope, name, &reference.version)?);
                 }
             }
         }
     }
-    Ok(uses)
+    Ok(usages)
 }
 
 /// The names in `${…}` whose value is not the same in every POM and profile.
@@ -112,7 +112,7 @@ impl Modules {
         Ok(Self(modules))
     }
 
-    fn classify<'b>(&self, scope: Scope<'b>, name: String, field: &'b Field) -> Result<Use<'b>> {
+    fn classify<'b>(&self, scope: Scope<'b>, name: String, field: &'b Field) -> Result<Usage<'b>> {
         let version = scope.resolve_field(field)?;
         let target = match self.0.get(&name) {
             Some(built) if built.iter().any(|own| range::selects(&version.text, own)) => {
@@ -121,7 +121,7 @@ impl Modules {
             Some(_) => Target::OtherVersion,
             None => Target::Outside,
         };
-        Ok(Use {
+        Ok(Usage {
             scope,
             name,
             field,
@@ -130,10 +130,13 @@ impl Modules {
         })
     }
 
-    /// A parent that gives the POM its version is left out: that is the POM's own version.
-    fn parent_use<'b>(&self, build: &'b Build, scope: Scope<'b>) -> Result<Option<Use<'b>>> {
+    /// Classifies the POM's `<parent>`, unless the POM inherits its version from it.
+    fn parent_usage<'b>(&self, build: &'b Build, scope: Scope<'b>) -> Result<Option<Usage<'b>>> {
         let pom = &build.poms[scope.pom];
-        let (Some(_), Some(field)) = (&pom.version, pom.parent_version()) else {
+        if pom.version.is_none() {
+            return Ok(None);
+        }
+        let Some(field) = pom.parent_version() else {
             return Ok(None);
         };
         let name = scope.resolve(

@@ -1,4 +1,4 @@
-//! Resolving `${…}` as Maven does for one POM, within limits.
+//! Resolves `${…}` expressions as Maven does for one POM, with limits on depth and size.
 
 use std::collections::BTreeSet;
 
@@ -7,11 +7,11 @@ use shipway_pipeline::Result;
 use super::build::Build;
 use super::pom::{Field, Pom};
 
-/// How many properties deep a value may be defined. It also ends circular definitions.
+/// How deeply properties may refer to other properties. This also stops circular definitions.
 const MAX_DEPTH: usize = 64;
 /// How many expressions one value may expand.
 const MAX_EXPANSIONS: usize = 1000;
-/// The longest value that expansion may give, in bytes.
+/// The longest value that expansion may produce, in bytes.
 const MAX_LENGTH: usize = 4096;
 
 /// A POM with its inherited properties, and with at most one profile chosen.
@@ -44,7 +44,7 @@ enum Limit {
 }
 
 impl<'b> Scope<'b> {
-    /// With only the profiles that are active by default.
+    /// The scope in which only the default profiles are active.
     pub fn of(build: &'b Build, pom: usize) -> Self {
         Self {
             build,
@@ -75,7 +75,7 @@ impl<'b> Scope<'b> {
         self.profile.is_some()
     }
 
-    /// The definition that is in force.
+    /// The definition that takes effect.
     pub fn property(&self, name: &str) -> Option<&'b Field> {
         let declared = || self.poms().find_map(|pom| self.own_property(pom, name));
         self.build.overrides.get(name).or_else(declared)
@@ -105,7 +105,7 @@ impl<'b> Scope<'b> {
             properties: Vec::new(),
             names: Vec::new(),
         };
-        let fault = match self.expand(text, 0, &mut resolved) {
+        let reason = match self.expand(text, 0, &mut resolved) {
             Ok(()) => return Ok(resolved),
             Err(Limit::Depth) => {
                 format!("is circular, or nested beyond the limit of {MAX_DEPTH} levels")
@@ -115,7 +115,7 @@ impl<'b> Scope<'b> {
             ),
         };
         Err(near
-            .problem(format!("`{text}` uses a property that {fault}"))
+            .problem(format!("`{text}` uses a property that {reason}"))
             .hint("give the property a plain value"))
     }
 
@@ -170,7 +170,7 @@ impl<'b> Scope<'b> {
         into.push(rest)
     }
 
-    /// With a prefix, the model outranks a property of the same name; without one, it does not.
+    /// With a `project.` or `pom.` prefix the model is tried first, and otherwise the properties are.
     fn definition(&self, name: &str) -> Option<Definition<'b>> {
         let prefixed = name.strip_prefix("project.").or(name.strip_prefix("pom."));
         if let Some(value) = prefixed.and_then(|path| self.model(path)) {

@@ -1,4 +1,4 @@
-//! JSON with the positions of its strings.
+//! Reads JSON files, keeping the positions of their strings.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde_json::value::RawValue;
 use shipway_pipeline::{Problem, Result};
 
-use crate::versions::survey::Manifest;
+use crate::versions::manifest::Manifest;
 
 /// An object whose values still point into the manifest's text.
 pub type Object<'t> = BTreeMap<String, &'t RawValue>;
@@ -22,7 +22,7 @@ pub const DEPENDENCY_KINDS: [&str; 4] = [
 pub struct Entry {
     pub key: String,
     pub value: String,
-    /// Where the value stands, inside its quotes.
+    /// The range of the value, without its quotes.
     pub range: Range<usize>,
 }
 
@@ -60,7 +60,7 @@ pub fn entries(manifest: &Manifest, parent: &Object) -> Vec<Entry> {
         .collect()
 }
 
-/// Where `key` stands, inside its quotes. `None` if it is written with escapes.
+/// Returns the range of `key` without its quotes, or `None` if it is written with escapes.
 pub fn key_range(manifest: &Manifest, parent: &Object, key: &str) -> Option<Range<usize>> {
     let before = &manifest.content()[..offset(manifest, parent.get(key)?.get())];
     let end = before.rfind('"')?;
@@ -75,6 +75,7 @@ pub fn requirements(manifest: &Manifest, package: &Object) -> Vec<Entry> {
         .collect()
 }
 
+/// Returns the position of `raw`, which must be a slice of the manifest's text.
 fn offset(manifest: &Manifest, raw: &str) -> usize {
     raw.as_ptr().addr() - manifest.content().as_ptr().addr()
 }

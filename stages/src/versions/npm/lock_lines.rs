@@ -1,7 +1,7 @@
-//! The lock files of pnpm and Yarn, read line by line with positions.
+//! Reads the lock files of pnpm and Yarn line by line, keeping positions.
 //!
-//! They are written by programs, with one key a line. The YAML reader is not used, because Yarn 1's
-//! format is not YAML and a real lock file can pass that reader's limit on size.
+//! These files are generated, with one key on each line. The YAML reader is not used, because Yarn 1's
+//! format is not YAML and a real lock file can exceed that reader's size limit.
 
 use std::ops::Range;
 
@@ -34,22 +34,22 @@ impl<'t> Line<'t> {
     }
 
     /// The lines under the child called `key`.
-    pub fn under(&self, key: &str) -> &[Self] {
+    pub fn children_of(&self, key: &str) -> &[Self] {
         self.child(key).map_or(&[], |child| &child.children)
     }
 }
 
-/// The lines that are not indented.
+/// Returns the top-level lines, each with its indented lines as children.
 pub fn parse(text: &str) -> Vec<Line<'_>> {
     let mut top = Vec::new();
     let mut offset = 0;
-    for written in text.split_inclusive('\n') {
-        let content = written.trim();
-        let indent = written.len() - written.trim_start().len();
+    for raw in text.split_inclusive('\n') {
+        let content = raw.trim();
+        let indent = raw.len() - raw.trim_start().len();
         if !content.is_empty() && !content.starts_with('#') {
             insert(&mut top, split(content, offset + indent, indent), 0);
         }
-        offset += written.len();
+        offset += raw.len();
     }
     top
 }
@@ -83,13 +83,13 @@ fn split(content: &str, start: usize, indent: usize) -> Line<'_> {
     }
 }
 
-fn token(written: &str, start: usize) -> Token<'_> {
+fn token(raw: &str, start: usize) -> Token<'_> {
     let unquoted = ['"', '\''].into_iter().find_map(|quote| {
-        let inside = written.strip_prefix(quote)?.strip_suffix(quote)?;
+        let inside = raw.strip_prefix(quote)?.strip_suffix(quote)?;
         (!inside.contains(quote)).then_some(inside)
     });
     let start = start + usize::from(unquoted.is_some());
-    let text = unquoted.unwrap_or(written);
+    let text = unquoted.unwrap_or(raw);
     Token {
         text,
         range: start..start + text.len(),

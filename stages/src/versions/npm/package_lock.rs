@@ -1,40 +1,41 @@
-//! `package-lock.json` and `npm-shrinkwrap.json`.
+//! Stamps `package-lock.json` and `npm-shrinkwrap.json`.
 
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::InnerPath;
 
 use super::json::{self, Object};
 use super::packages::Packages;
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 
 pub const NAMES: [&str; 2] = ["package-lock.json", "npm-shrinkwrap.json"];
 
 /// The manifests that a lock file may repeat.
 pub struct Members<'m> {
-    /// Those whose version is stamped.
+    /// The manifests whose version is stamped.
     pub stamped: &'m [InnerPath],
-    /// Those whose requirements are stamped.
+    /// The manifests whose requirements are stamped.
     pub all: &'m [InnerPath],
 }
 
 /// Changes nothing in a lock file that holds none of the stamped packages.
 pub fn stamp(
-    survey: &mut Survey,
+    stamper: &mut Stamper,
     path: &InnerPath,
     members: &Members,
     packages: &Packages,
 ) -> Result<()> {
-    let lock = survey.open(path)?;
+    let lock = stamper.open(path)?;
     let top = json::parse(&lock)?;
     let entries = json::object(&top, "packages");
     let folder = path.parent();
-    let files = survey.files;
-    let manifest_of = |key: &str| files.beside(&folder, &format!("{key}/package.json"));
+    let files = stamper.files;
+    let manifest_of = |key: &str| files.find_relative(&folder, &format!("{key}/package.json"));
     let is_among = |paths: &[InnerPath], key: &str| {
         manifest_of(key).is_some_and(|manifest| paths.contains(&manifest))
     };
     if is_among(members.stamped, "") {
-        stamp_version(survey, &lock, &top);
+        stamp_version(stamper, &lock, &top);
     }
     if !entries.keys().any(|key| is_among(members.stamped, key)) {
         return Ok(());
@@ -42,34 +43,36 @@ pub fn stamp(
     for key in entries.keys() {
         let entry = json::object(&entries, key);
         if is_among(members.stamped, key) {
-            stamp_version(survey, &lock, &entry);
+            stamp_version(stamper, &lock, &entry);
         }
         let is_member = is_among(members.all, key);
         for requirement in json::requirements(&lock, &entry) {
             let name = &requirement.key;
             let specifier = if is_member {
                 packages.restamp(name, &requirement.value)
-            } else if key.contains("node_modules/") && finds_a_link(&entries, key, name, packages) {
+            } else if key.contains("node_modules/")
+                && resolves_to_link(&entries, key, name, packages)
+            {
                 packages.restamp_if_broken(name, &requirement.value)
             } else {
                 None
             };
             if let Some(specifier) = specifier {
-                survey.replace(&lock, requirement.range, &specifier);
+                stamper.replace(&lock, requirement.range, &specifier);
             }
         }
     }
     Ok(())
 }
 
-fn stamp_version(survey: &mut Survey, lock: &Manifest, holder: &Object) {
-    if let Some(version) = json::entry(lock, holder, "version") {
-        survey.stamp(lock, version.range);
+fn stamp_version(stamper: &mut Stamper, lock: &Manifest, package: &Object) {
+    if let Some(version) = json::entry(lock, package, "version") {
+        stamper.stamp(lock, version.range);
     }
 }
 
-/// Whether the package installed at `folder` gets `name` as a link to one of the project's own.
-fn finds_a_link(entries: &Object, folder: &str, name: &str, packages: &Packages) -> bool {
+/// Whether, for the package installed at `folder`, `name` resolves to a link to a stamped package.
+fn resolves_to_link(entries: &Object, folder: &str, name: &str, packages: &Packages) -> bool {
     if !packages.contains(name) {
         return false;
     }

@@ -1,4 +1,4 @@
-//! How a requirement changes when the project's packages get a new version.
+//! Decides how a requirement changes when the project's packages get a new version.
 //!
 //! Manifests and lock files all go through the same rule, so they still agree afterwards.
 
@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use super::range;
 use crate::pattern;
 
-/// Where a lock file says that a requirement is met from.
+/// Where a lock file resolves a requirement from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Workspace,
@@ -19,14 +19,14 @@ pub struct Packages<'a> {
     new_version: &'a str,
     /// Their versions before stamping, by name.
     versions: BTreeMap<String, String>,
-    /// By the name and specifier of a requirement.
+    /// The origin of each requirement, by its name and specifier.
     origins: BTreeMap<(String, String), Origin>,
 }
 
 /// A specifier such as `^1.0.0`, `workspace:^1.0.0` or `npm:other@^1.0.0`.
 struct Specifier<'t> {
     package: &'t str,
-    /// All that stands before the range.
+    /// The text before the range.
     prefix: &'t str,
     range: &'t str,
 }
@@ -60,7 +60,7 @@ impl<'a> Packages<'a> {
         self.versions.contains_key(name)
     }
 
-    /// Records what a lock file says. Where it says both, the workspace wins.
+    /// Records a requirement's origin. If it has both origins, the workspace wins.
     pub fn record_origin(&mut self, name: &str, specifier: &str, origin: Origin) {
         if self.contains(Specifier::parse(name, specifier).package) {
             let known = self
@@ -81,16 +81,16 @@ impl<'a> Packages<'a> {
             Some(origin) => *origin == Origin::Registry,
             None => is_registry_alias,
         };
-        // A range that the package does not satisfy means another release.
+        // A range that the old version does not satisfy refers to another release.
         let version = self.versions.get(specifier.package)?;
         if is_from_registry || !range::allows(specifier.range, version) {
             return None;
         }
-        let range = range::moved_to(specifier.range, self.new_version)?;
+        let range = range::updated_for(specifier.range, self.new_version)?;
         Some(format!("{}{range}", specifier.prefix))
     }
 
-    /// As [`Self::restamp`], but only if the new version would not satisfy the requirement.
+    /// Like [`Self::restamp`], but only if the new version would not satisfy the requirement.
     pub fn restamp_if_broken(&self, name: &str, text: &str) -> Option<String> {
         if range::allows(Specifier::parse(name, text).range, self.new_version) {
             return None;

@@ -1,9 +1,10 @@
-//! `pnpm-lock.yaml`, which repeats each member's specifiers, the catalogs and the overrides.
+//! Stamps `pnpm-lock.yaml`, which repeats each member's specifiers, the catalogs and the overrides.
 
 use super::json::DEPENDENCY_KINDS;
-use super::outline::Line;
+use super::lock_lines::Line;
 use super::packages::{Origin, Packages};
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 
 /// Records which requirements are links, since pnpm takes a plain range from the registry unless
 /// it is set up to link.
@@ -34,35 +35,35 @@ pub fn record_origins(lock: &[Line], packages: &mut Packages) {
     }
 }
 
-pub fn stamp(survey: &mut Survey, file: &Manifest, lock: &[Line], packages: &Packages) {
+pub fn stamp(stamper: &mut Stamper, file: &Manifest, lock: &[Line], packages: &Packages) {
     // Each pair is a package's name and the line that holds its specifier.
     let mut requirements: Vec<(&str, &Line)> = Vec::new();
-    let mut described: Vec<&Line> = Vec::new();
+    let mut with_specifier_child: Vec<&Line> = Vec::new();
     for importer in importers(lock) {
-        described.extend(dependencies(importer));
+        with_specifier_child.extend(dependencies(importer));
         let listed = section(importer, "specifiers");
         requirements.extend(listed.map(|line| (line.key.text, line)));
     }
-    described.extend(section(lock, "catalogs").flat_map(|catalog| &catalog.children));
-    for entry in described {
+    with_specifier_child.extend(section(lock, "catalogs").flat_map(|catalog| &catalog.children));
+    for entry in with_specifier_child {
         requirements.extend(entry.child("specifier").map(|line| (entry.key.text, line)));
     }
     for (name, line) in requirements {
         if let Some(specifier) = packages.restamp(name, line.value.text) {
-            survey.replace(file, line.value.range.clone(), &specifier);
+            stamper.replace(file, line.value.range.clone(), &specifier);
         }
     }
     for line in section(lock, "overrides") {
         let (key, value) = packages.restamp_override(line.key.text, line.value.text);
         for (token, text) in [(&line.key, key), (&line.value, value)] {
             if let Some(text) = text {
-                survey.replace(file, token.range.clone(), &text);
+                stamper.replace(file, token.range.clone(), &text);
             }
         }
     }
 }
 
-/// The lines under `key`, which a file of several documents has more than once.
+/// Returns the lines under `key`, which occurs once in each YAML document of the file.
 fn section<'l, 't>(lock: &'l [Line<'t>], key: &'l str) -> impl Iterator<Item = &'l Line<'t>> {
     lock.iter()
         .filter(move |line| line.key.text == key)

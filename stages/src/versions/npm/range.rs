@@ -1,9 +1,10 @@
-//! Version ranges in npm's syntax.
+//! Evaluates and updates version ranges in npm's syntax.
 
 use crate::pattern;
-use crate::versions::survey::satisfies;
+use crate::versions::syntax::satisfies;
 
-/// To npm a bare version is exact, where to Cargo it is the start of a range.
+/// Whether `version` is in `range`. The range is translated to Cargo's syntax, in which a bare version
+/// needs `=` to be exact.
 pub fn allows(range: &str, version: &str) -> bool {
     range.split("||").map(str::trim).any(|alternative| {
         if let Some((lowest, highest)) = alternative.split_once(" - ") {
@@ -22,10 +23,10 @@ pub fn allows(range: &str, version: &str) -> bool {
     })
 }
 
-/// The range for a package that moves to `version`, or `None` if it stays as it is.
+/// Returns `range` updated for a package's new `version`, or `None` if it needs no change.
 ///
-/// An exact, `^` or `~` range names the new version. Any other changes only if it stops fitting.
-pub fn moved_to(range: &str, version: &str) -> Option<String> {
+/// An exact, `^` or `~` range always gets the new version. Others change only if it does not fit.
+pub fn updated_for(range: &str, version: &str) -> Option<String> {
     let single = pattern!(r"^(\s*(?:\^|~>?|>=|=)?\s*v?)([0-9]+(?:\.[0-9]+){0,2}(?:[-+]\S+)?)\s*$");
     let fits = allows(range, version);
     let Some(found) = single.captures(range) else {

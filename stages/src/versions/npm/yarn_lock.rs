@@ -1,12 +1,15 @@
-//! `yarn.lock`. Yarn 2 and later refuse an immutable install unless the text is exactly what they
-//! would write, so descriptors stay sorted and values are quoted by their rule.
+//! Stamps `yarn.lock`.
+//!
+//! Yarn 2 and later refuse an immutable install unless the text is exactly what they would write, so
+//! descriptors stay sorted and values are quoted as Yarn quotes them.
 
 use std::collections::BTreeSet;
 
 use super::json::DEPENDENCY_KINDS;
-use super::outline::{Line, Token};
+use super::lock_lines::{Line, Token};
 use super::packages::{Origin, Packages};
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 
 pub fn record_origins(lock: &[Line], packages: &mut Packages) {
     for entry in lock {
@@ -21,51 +24,54 @@ pub fn record_origins(lock: &[Line], packages: &mut Packages) {
     }
 }
 
-pub fn stamp(survey: &mut Survey, file: &Manifest, lock: &[Line], packages: &Packages) {
+pub fn stamp(stamper: &mut Stamper, file: &Manifest, lock: &[Line], packages: &Packages) {
     if lock.iter().any(|entry| entry.key.text == "__metadata") {
         for entry in lock {
-            stamp_entry(survey, file, entry, packages);
+            stamp_entry(stamper, file, entry, packages);
         }
     } else {
         for entry in lock {
-            stamp_classic_entry(survey, file, entry, packages);
+            stamp_classic_entry(stamper, file, entry, packages);
         }
     }
 }
 
 /// Yarn 1 lists no workspace members, only packages that are copied in with `file:`.
-fn stamp_classic_entry(survey: &mut Survey, file: &Manifest, entry: &Line, packages: &Packages) {
+fn stamp_classic_entry(stamper: &mut Stamper, file: &Manifest, entry: &Line, packages: &Packages) {
     let is_own_copy = descriptors(entry)
         .any(|(name, specifier)| packages.contains(name) && specifier.starts_with("file:"));
     if is_own_copy && let Some(version) = entry.child("version") {
-        survey.stamp(file, version.value.range.clone());
+        stamper.stamp(file, version.value.range.clone());
     }
-    for line in DEPENDENCY_KINDS.iter().flat_map(|kind| entry.under(kind)) {
+    for line in DEPENDENCY_KINDS
+        .iter()
+        .flat_map(|kind| entry.children_of(kind))
+    {
         let specifier = if is_own_copy {
             packages.restamp(line.key.text, line.value.text)
         } else {
             packages.restamp_if_broken(line.key.text, line.value.text)
         };
         if let Some(specifier) = specifier {
-            survey.replace(file, line.value.range.clone(), &specifier);
+            stamper.replace(file, line.value.range.clone(), &specifier);
         }
     }
 }
 
-fn stamp_entry(survey: &mut Survey, file: &Manifest, entry: &Line, packages: &Packages) {
-    let mut lines: Vec<&Line> = entry.under("dependencies").iter().collect();
+fn stamp_entry(stamper: &mut Stamper, file: &Manifest, entry: &Line, packages: &Packages) {
+    let mut lines: Vec<&Line> = entry.children_of("dependencies").iter().collect();
     if is_local(entry) {
-        lines.extend(entry.under("peerDependencies"));
-        stamp_descriptors(survey, file, entry, packages);
+        lines.extend(entry.children_of("peerDependencies"));
+        stamp_descriptors(stamper, file, entry, packages);
     }
     for line in lines {
         if let Some(specifier) = packages.restamp(line.key.text, line.value.text) {
-            replace_value(survey, file, &line.value, &specifier);
+            replace_value(stamper, file, &line.value, &specifier);
         }
     }
 }
 
-fn stamp_descriptors(survey: &mut Survey, file: &Manifest, entry: &Line, packages: &Packages) {
+fn stamp_descriptors(stamper: &mut Stamper, file: &Manifest, entry: &Line, packages: &Packages) {
     let mut is_changed = false;
     let mut sorted = BTreeSet::new();
     for (name, specifier) in descriptors(entry) {
@@ -77,7 +83,7 @@ fn stamp_descriptors(survey: &mut Survey, file: &Manifest, entry: &Line, package
         ));
     }
     if is_changed {
-        survey.replace(
+        stamper.replace(
             file,
             entry.key.range.clone(),
             &Vec::from_iter(sorted).join(", "),
@@ -86,12 +92,12 @@ fn stamp_descriptors(survey: &mut Survey, file: &Manifest, entry: &Line, package
 }
 
 /// Drops the quotes of a range that needed them only for its `>`.
-fn replace_value(survey: &mut Survey, file: &Manifest, value: &Token, text: &str) {
+fn replace_value(stamper: &mut Stamper, file: &Manifest, value: &Token, text: &str) {
     let mut range = value.range.clone();
     if value.is_quoted && text.starts_with('^') {
         range = range.start - 1..range.end + 1;
     }
-    survey.replace(file, range, text);
+    stamper.replace(file, range, text);
 }
 
 /// Whether Yarn reads the entry's package from a folder of the repository.

@@ -1,4 +1,4 @@
-//! Requirements that pin one of the project's own Python packages.
+//! Stamps the requirements that pin one of the project's own Python packages.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,7 +7,8 @@ use shipway_pipeline::Result;
 use toml_edit::Item;
 
 use crate::pattern;
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 use crate::versions::toml;
 
 const LISTS: [&str; 4] = [
@@ -28,11 +29,11 @@ impl Packages {
             .insert(normalised_name(name), normalised_version(version));
     }
 
-    /// Stamps the `==` or `<=` clauses at `specifier` that name the version that `name` had.
-    /// A pin of any other version means an earlier release.
+    /// Stamps the `==` and `<=` clauses in `specifier` that name the package's old version. A pin of
+    /// any other version refers to an earlier release, and is left alone.
     pub fn stamp_specifier(
         &self,
-        survey: &mut Survey,
+        stamper: &mut Stamper,
         file: &Manifest,
         name: &str,
         specifier: Range<usize>,
@@ -44,7 +45,7 @@ impl Packages {
             .captures_iter(&file.content()[specifier.clone()]);
         for version in clauses.filter_map(|clause| clause.get(1)) {
             if normalised_version(version.as_str()) == *current {
-                survey.stamp(
+                stamper.stamp(
                     file,
                     specifier.start + version.start()..specifier.start + version.end(),
                 );
@@ -53,7 +54,7 @@ impl Packages {
     }
 }
 
-pub fn stamp(survey: &mut Survey, manifest: &Manifest, packages: &Packages) -> Result<()> {
+pub fn stamp(stamper: &mut Stamper, manifest: &Manifest, packages: &Packages) -> Result<()> {
     let document = toml::parse(manifest)?;
     let find = |key| toml::find(document.as_item(), key);
     let grouped = TABLES_OF_LISTS
@@ -65,13 +66,13 @@ pub fn stamp(survey: &mut Survey, manifest: &Manifest, packages: &Packages) -> R
     let requirement = pattern!(r"^\s*([\w.-]+)\s*(?:\[[^\]]*\])?([^;@]*)");
     for range in lists
         .flatten()
-        .filter_map(|value| toml::inside(manifest, value))
+        .filter_map(|value| toml::string_range(manifest, value))
     {
         if let Some(found) = requirement.captures(&manifest.content()[range.clone()])
             && let Some(specifier) = found.get(2)
         {
             let specifier = range.start + specifier.start()..range.start + specifier.end();
-            packages.stamp_specifier(survey, manifest, &found[1], specifier);
+            packages.stamp_specifier(stamper, manifest, &found[1], specifier);
         }
     }
     Ok(())
@@ -83,7 +84,7 @@ fn normalised_name(name: &str) -> String {
         .into_owned()
 }
 
-/// The same text for the usual spellings of one version, such as `1.0.dev0` and `1.0.0-dev`.
+/// Maps the usual spellings of a version, such as `1.0.dev0` and `1.0.0-dev`, to the same text.
 fn normalised_version(version: &str) -> String {
     let version = version.trim_start_matches('v').to_lowercase();
     let mut parts: Vec<&str> = Vec::new();

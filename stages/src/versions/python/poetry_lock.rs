@@ -1,10 +1,11 @@
-//! `poetry.lock`, which holds a hash of the requirements in `pyproject.toml`.
+//! Updates `poetry.lock`, which holds a hash of the requirements in `pyproject.toml`.
 
 use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 use shipway_pipeline::Result;
 
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 use crate::versions::toml;
 
 const PROJECT_KEYS: [&str; 3] = ["requires-python", "dependencies", "optional-dependencies"];
@@ -17,38 +18,41 @@ const POETRY_KEYS: [&str; 5] = [
 ];
 
 /// Which parts of the manifest a version of Poetry hashes.
-#[derive(Clone, Copy)]
-enum Recipe {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum HashScheme {
     WithoutGroups,
     WithGroups,
 }
 
-/// Keeps the lock file valid after pins are stamped. One that was out of date stays so.
-pub fn update_hash(survey: &mut Survey, manifest: &Manifest) -> Result<()> {
-    let Some(path) = survey.files.beside(&manifest.path.parent(), "poetry.lock") else {
+/// Keeps the lock file valid after pins are stamped. A hash that was already outdated is left alone.
+pub fn update_hash(stamper: &mut Stamper, manifest: &Manifest) -> Result<()> {
+    let Some(path) = stamper
+        .files
+        .find_relative(&manifest.path.parent(), "poetry.lock")
+    else {
         return Ok(());
     };
-    let edited = survey.edited_text(manifest)?;
-    for recipe in [Recipe::WithGroups, Recipe::WithoutGroups] {
-        let (Some(old), Some(new)) = (hash(manifest.content(), recipe), hash(&edited, recipe))
-        else {
+    let edited = stamper.edited_text(manifest)?;
+    for scheme in [HashScheme::WithGroups, HashScheme::WithoutGroups] {
+        let Some((old, new)) = hash(manifest.content(), scheme).zip(hash(&edited, scheme)) else {
             continue;
         };
         if old == new {
             continue;
         }
-        let lock = survey.open(&path)?;
+        let lock = stamper.open(&path)?;
         let document = toml::parse(&lock)?;
-        if let Some(range) = toml::range(&lock, document.as_item(), "metadata.content-hash")
+        if let Some(range) =
+            toml::string_range_at(&lock, document.as_item(), "metadata.content-hash")
             && lock.content()[range.clone()] == old
         {
-            survey.replace(&lock, range, &new);
+            stamper.replace(&lock, range, &new);
         }
     }
     Ok(())
 }
 
-fn hash(manifest: &str, recipe: Recipe) -> Option<String> {
+fn hash(manifest: &str, scheme: HashScheme) -> Option<String> {
     let manifest: Value = toml_edit::de::from_str(manifest).ok()?;
     let mut content = Map::new();
     let project = pick(&manifest["project"], &PROJECT_KEYS);
@@ -58,7 +62,9 @@ fn hash(manifest: &str, recipe: Recipe) -> Option<String> {
     let groups = manifest["dependency-groups"]
         .as_object()
         .filter(|groups| !groups.is_empty());
-    if let (Some(groups), Recipe::WithGroups) = (groups, recipe) {
+    if scheme == HashScheme::WithGroups
+        && let Some(groups) = groups
+    {
         content.insert("dependency-groups".to_owned(), groups.clone().into());
     }
     // Only the parts above are ever stamped, so without them the hash cannot change.
@@ -78,7 +84,7 @@ fn pick(table: &Value, keys: &[&str]) -> Map<String, Value> {
         .collect()
 }
 
-/// JSON as Python writes it with sorted keys: spaces after separators, and only ASCII.
+/// Formats JSON as Python does with sorted keys: spaces after separators, and only ASCII.
 fn python_json(value: &Value) -> String {
     match value {
         Value::Array(items) => {

@@ -1,30 +1,31 @@
-//! `uv.lock`, which repeats the versions and requirements of packages in the repository.
+//! Stamps `uv.lock`, which repeats the versions and requirements of packages in the repository.
 
 use shipway_pipeline::Result;
 use shipway_pipeline::support::names::InnerPath;
 use toml_edit::{InlineTable, Item, TableLike, Value};
 
 use super::pins::Packages;
-use crate::versions::survey::{Manifest, Survey};
+use crate::versions::manifest::Manifest;
+use crate::versions::stamper::Stamper;
 use crate::versions::toml;
 
 /// The manifests that a lock file may repeat.
 pub struct Projects<'p> {
-    /// Those whose version is stamped.
+    /// The manifests whose version is stamped.
     pub stamped: &'p [InnerPath],
-    /// Those whose pins are stamped.
+    /// The manifests whose pins are stamped.
     pub all: &'p [InnerPath],
 }
 
 pub fn stamp(
-    survey: &mut Survey,
+    stamper: &mut Stamper,
     path: &InnerPath,
     projects: &Projects,
     packages: &Packages,
 ) -> Result<()> {
-    let lock = survey.open(path)?;
+    let lock = stamper.open(path)?;
     let document = toml::parse(&lock)?;
-    let files = survey.files;
+    let files = stamper.files;
     let comes_from = |manifests: &[InnerPath], package: &dyn TableLike| {
         let folder = package.get("source").and_then(|source| {
             ["editable", "virtual", "directory"]
@@ -32,11 +33,13 @@ pub fn stamp(
                 .find_map(|kind| toml::text(source, kind))
         });
         folder
-            .and_then(|folder| files.beside(&path.parent(), &format!("{folder}/pyproject.toml")))
+            .and_then(|folder| {
+                files.find_relative(&path.parent(), &format!("{folder}/pyproject.toml"))
+            })
             .is_some_and(|manifest| manifests.contains(&manifest))
     };
     let mut requirements = Vec::new();
-    let own_manifest = files.beside(&path.parent(), "pyproject.toml");
+    let own_manifest = files.find_relative(&path.parent(), "pyproject.toml");
     if own_manifest.is_some_and(|manifest| projects.all.contains(&manifest)) {
         requirements.extend(
             document
@@ -47,12 +50,12 @@ pub fn stamp(
     }
     for package in toml::packages(&document) {
         if comes_from(projects.stamped, package) {
-            toml::stamp_locked(survey, &lock, package);
+            toml::stamp_version(stamper, &lock, package);
         }
-        // A dependency has a version where the lock file holds several of that name.
+        // A dependency has a version if the lock file holds several packages of that name.
         for dependency in package.iter().flat_map(|(_, item)| listed_tables(item)) {
             if comes_from(projects.stamped, dependency) {
-                toml::stamp_locked(survey, &lock, dependency);
+                toml::stamp_version(stamper, &lock, dependency);
             }
         }
         if comes_from(projects.all, package) {
@@ -65,13 +68,13 @@ pub fn stamp(
         }
     }
     for requirement in requirements {
-        stamp_requirement(survey, &lock, requirement, packages);
+        stamp_requirement(stamper, &lock, requirement, packages);
     }
     Ok(())
 }
 
 fn stamp_requirement(
-    survey: &mut Survey,
+    stamper: &mut Stamper,
     lock: &Manifest,
     requirement: &InlineTable,
     packages: &Packages,
@@ -79,9 +82,11 @@ fn stamp_requirement(
     let name = requirement.get("name").and_then(Value::as_str);
     let specifier = requirement
         .get("specifier")
-        .and_then(|value| toml::inside(lock, value));
-    if let (Some(name), Some(specifier)) = (name, specifier) {
-        packages.stamp_specifier(survey, lock, name, specifier);
+        .and_then(|value| toml::string_range(lock, value));
+    if let Some(name) = name
+        && let Some(specifier) = specifier
+    {
+        packages.stamp_specifier(stamper, lock, name, specifier);
     }
 }
 

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::{assert_stamps, files, sides, stamped};
+use super::support::{assert_stamps, before_and_after, files, stamped};
 
 const ROOT: (&str, &str) = ("package.json", r#"{"workspaces": ["a", "b"]}"#);
 const A: (&str, &str) = (
@@ -87,7 +87,7 @@ fn yarns_descriptors_stay_sorted_and_unique() {
         \"b@workspace:b\":\n  resolution: \"b@workspace:b\"\n  dependencies:\n    \"@x/a\": \"npm:^1.0\"\n  \
         peerDependencies:\n    \"@x/a\": \">=1.0.0 <1.0.1\"\n";
     let project = files(&[("yarn.lock", before), ROOT, A, ("b/package.json", b)]);
-    let after = stamped(&sides(&project, |text| text.into()).0, "")
+    let after = stamped(&before_and_after(&project, |text| text.into()).0, "")
         .unwrap()
         .0;
     let expected = before
@@ -218,7 +218,7 @@ fn a_registry_crate_of_the_new_version_stays_distinct() {
         ("Cargo.lock", lock),
         ("Cargo.toml", "[package]\nname = 'a'\nversion = '1.0.0'\n"),
     ]);
-    let after = stamped(&sides(&project, |text| text.into()).0, "")
+    let after = stamped(&before_and_after(&project, |text| text.into()).0, "")
         .unwrap()
         .0;
     assert!(String::from_utf8_lossy(&after[0].1).contains("['a 1.0.7 (registry+r)']"));

@@ -1,6 +1,6 @@
 //! References between Maven modules, and the limits on reading them.
 
-use super::{assert_stamps, files, gav, module, refusal, root_pom};
+use super::support::{assert_stamps, files, gav, module, refusal, root_pom};
 
 const OWN: &str = "«1.0-SNAPSHOT»";
 const MODULES: &str = "<modules><module>a</module><module>b</module></modules>";
