@@ -1,21 +1,61 @@
-//! The commands that stage a Maven build, given what its POMs do about uploading.
+//! The recipe for a Maven project. Its commands depend on what the POMs do about uploading.
 
-use crate::maven_deploy::{Behaviour, Finding, staging_arguments};
+use crate::maven_deploy::{self, Behaviour, Finding, staging_arguments};
+use crate::scaffold::project::Project;
+use crate::scaffold::recipe::{Analysis, MAVEN_UPLOAD, Recipe, mutation_step};
+
+pub const ROOT_POMS: [&str; 2] = ["pom.xml", "parent/pom.xml"];
 
 /// Copies this build's modules, which are the ones with local metadata, out of `.m2`.
 const COPY_INSTALLED: &str = "mkdir -p staging && (cd .m2 && find . -type d -name \
     \"$SHIPWAY_VERSION\" -exec test -f {}/../maven-metadata-local.xml \\; -print | tar -cf - -T -) \
     | tar -xf - -C staging";
-const REFUSAL: &str = "echo 'A Maven plugin would upload during the build. Bind it to the deploy \
+
+const STOP_COMMAND: &str = "echo 'A Maven plugin would upload during the build. Bind it to the deploy \
     phase, then remove this step.' >&2; exit 1";
 
-pub(super) struct Staging {
-    pub commands: Vec<String>,
-    pub remarks: Vec<String>,
+pub fn recipe(project: &Project) -> Recipe {
+    let program = if project.has("mvnw") { "./mvnw" } else { "mvn" };
+    let mut mvn = format!("{program} -B");
+    let mut pit_settings = Vec::new();
+    if !project.has("pom.xml") {
+        mvn += " -f parent/pom.xml";
+        pit_settings.push(format!(
+            "run: {mvn} test-compile org.pitest:pitest-maven:mutationCoverage -DoutputFormats=XML"
+        ));
+    }
+    // An unreadable POM is reported later, when its version is read.
+    let findings = ROOT_POMS
+        .iter()
+        .find_map(|path| project.files.find(path))
+        .and_then(|root| maven_deploy::findings(project.files, &root).ok());
+    let staging = staging(&mvn, &findings.unwrap_or_default());
+    Recipe {
+        ecosystem: "Maven",
+        commands: staging.commands,
+        packages: "staging",
+        is_signed: true,
+        cache: None,
+        analysis: Analysis {
+            is_set_up: ROOT_POMS
+                .iter()
+                .any(|pom| project.text(pom).contains("pitest-maven")),
+            steps: mutation_step("pit", &pit_settings),
+            how_to_set_up: "add the pitest-maven plugin to the POM",
+        },
+        upload: MAVEN_UPLOAD,
+        release: Vec::new(),
+        remarks: staging.remarks,
+    }
 }
 
-/// `mvn` is the command with its options so far.
-pub(super) fn staging(mvn: &str, findings: &[Finding]) -> Staging {
+struct Staging {
+    commands: Vec<String>,
+    remarks: Vec<String>,
+}
+
+/// Returns the commands that build into `staging/`. `mvn` is the program with its first options.
+fn staging(mvn: &str, findings: &[Finding]) -> Staging {
     let avoids_deploy_plugin = findings.iter().any(|finding| {
         matches!(
             finding.behaviour,
@@ -29,13 +69,13 @@ pub(super) fn staging(mvn: &str, findings: &[Finding]) -> Staging {
         let would_upload = finding.behaviour == Behaviour::UploadsBeforeInstall
             || (finding.behaviour == Behaviour::UploadsInInstall && avoids_deploy_plugin);
         let outcome = match finding.behaviour {
-            _ if would_upload => match finding.profile.as_deref().filter(|id| is_plain(id)) {
+            _ if would_upload => match finding.profile.as_deref().filter(|id| is_shell_safe(id)) {
                 Some(id) => {
                     disabled_profiles.push(format!("!{id}"));
                     "The build turns that profile off."
                 }
                 None => {
-                    commands = vec![REFUSAL.to_owned()];
+                    commands = vec![STOP_COMMAND.to_owned()];
                     "Before the first run, bind it to the `deploy` phase and remove the build's \
                      first step, which stops the run."
                 }
@@ -69,8 +109,8 @@ pub(super) fn staging(mvn: &str, findings: &[Finding]) -> Staging {
     Staging { commands, remarks }
 }
 
-/// Whether a profile's id can stand in a command without escaping.
-fn is_plain(id: &str) -> bool {
+/// Whether a profile's id can be used in a command without escaping.
+fn is_shell_safe(id: &str) -> bool {
     id.chars()
         .all(|c| c.is_alphanumeric() || matches!(c, '-' | '_' | '.'))
 }

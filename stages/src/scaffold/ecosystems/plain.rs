@@ -1,0 +1,28 @@
+//! The recipe for a project of no known ecosystem, which only packs the source.
+
+use crate::scaffold::recipe::{Analysis, Recipe, Upload};
+
+pub fn recipe() -> Recipe {
+    Recipe {
+        ecosystem: "plain",
+        commands: vec![
+            "mkdir -p dist && git ls-files -z | tar -czf \"dist/source-$SHIPWAY_VERSION.tar.gz\" \
+             --null -T -"
+                .to_owned(),
+        ],
+        packages: "dist",
+        is_signed: true,
+        cache: None,
+        analysis: Analysis::unknown_tool(),
+        upload: Upload {
+            kind: "maven",
+            settings: &["url: {env: REPO_URL}  # any server that takes HTTP PUT, or a file: URL"],
+        },
+        release: Vec::new(),
+        remarks: vec![
+            "No Maven, Gradle, Cargo, npm or Python project was found, so the build only packs \
+             the source: put your commands in."
+                .to_owned(),
+        ],
+    }
+}
