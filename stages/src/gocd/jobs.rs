@@ -1,12 +1,13 @@
-//! Jobs and their tasks.
+//! Converts jobs.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use shipway_pipeline::support::names::slug;
 
-use super::pipelines::Variables;
+use super::config::PipelineContext;
+use super::output::{Object, set};
 use super::section::Section;
-use super::tasks::{step, unconverted, when};
-use super::{Config, artifacts, set};
+use super::variables::Variables;
+use super::{artifacts, tasks};
 
 pub const KEYS: [&str; 9] = [
     "tasks",
@@ -21,32 +22,9 @@ pub const KEYS: [&str; 9] = [
 ];
 const MAX_INSTANCES: u64 = 1000;
 
-pub struct Surrounding<'a> {
-    pub config: &'a Config<'a>,
-    pub pipeline: &'a Section<'a>,
-    /// Those that stay parameters, and so are variables.
-    pub parameters: &'a [&'a str],
-}
-
-/// A pipeline's jobs, each with the name of its stage.
-pub fn of<'a>(pipeline: &Section<'a>) -> Vec<(&'a str, Section<'a>)> {
-    let of_stage = |stage: Section<'a>| {
-        stage
-            .get("jobs")
-            .map_or(vec![stage], |jobs| jobs.entries())
-            .into_iter()
-            .map(move |job| (stage.name, job))
-    };
-    pipeline
-        .named_items("stages")
-        .into_iter()
-        .flat_map(of_stage)
-        .collect()
-}
-
-pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> Map<String, Value> {
+pub fn convert(context: &PipelineContext, outer: &Variables, job: &Section) -> Object {
     if let Some(minutes) = job.text("timeout").filter(|minutes| minutes != "0") {
-        job.differs_at(
+        job.report_key(
             "timeout",
             &format!(
                 "GoCD counts {minutes} minutes without output, and Shipway the total time; set a \
@@ -54,16 +32,14 @@ pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> M
             ),
         );
     }
-    job.differs_at(
+    job.report_key(
         "elastic_profile_id",
         "there are no elastic profiles; use `runs_on` and agents started with `--once`",
     );
-    let (mut variables, mut converted) = (outer.within(job), Map::new());
-    set(
-        &mut converted,
-        "runs_on",
-        job.list("resources").iter().map(label).collect::<Vec<_>>(),
-    );
+    let mut variables = outer.nested(job);
+    let mut converted = Object::new();
+    let labels: Vec<String> = job.list("resources").iter().map(label).collect();
+    set(&mut converted, "runs_on", labels);
     match job.text("run_instances").map(|count| count.parse()) {
         Some(Ok(count @ 1..=MAX_INSTANCES)) => {
             set(
@@ -73,7 +49,7 @@ pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> M
             );
             set(&mut variables.plain, "GO_JOB_RUN_COUNT", count);
         }
-        Some(_) => job.differs_at(
+        Some(_) => job.report_key(
             "run_instances",
             "the job runs once, not on every agent; use a `matrix` for copies",
         ),
@@ -81,42 +57,45 @@ pub fn convert(surrounding: &Surrounding, outer: &Variables, job: &Section) -> M
     }
     set(&mut converted, "env", variables.plain);
     set(&mut converted, "secrets", variables.secrets);
-    let (mut fetches, mut steps) = (Vec::new(), Vec::new());
+    let (fetches, steps) = convert_tasks(context, job);
+    set(&mut converted, "fetch", fetches);
+    set(&mut converted, "steps", steps);
+    converted.extend(artifacts::convert(job));
+    converted
+}
+
+/// Returns the job's `fetch` and its `steps`, of which there is always at least one.
+fn convert_tasks(context: &PipelineContext, job: &Section) -> (Vec<Value>, Vec<Value>) {
+    let mut fetches = Vec::new();
+    let mut steps = Vec::new();
     for task in job.named_items("tasks") {
-        task.differs_at(
+        task.report_key(
             "on_cancel",
             "nothing runs after a cancel; the job's processes get TERM, which a script can trap",
         );
         if task.name != "fetch" {
-            steps.push(step(&task, surrounding.parameters));
+            steps.push(tasks::convert(&task, context.parameters));
             continue;
-        } else if !steps.is_empty() || when(&task).is_some() {
-            task.differs("this fetch happens before the job's first step");
         }
-        match artifacts::fetches(surrounding, &task) {
-            Ok(found) => fetches.extend(found),
-            Err(why) => steps.push(unconverted(&task, why)),
+        if !steps.is_empty() || tasks::condition(&task).is_some() {
+            task.report("this fetch happens before the job's first step");
+        }
+        match artifacts::convert_fetch(context, &task) {
+            Ok(converted) => fetches.extend(converted),
+            Err(reason) => steps.push(tasks::failing_step(&task, reason)),
         }
     }
-    set(&mut converted, "fetch", fetches);
-    set(
-        &mut converted,
-        "steps",
-        if steps.is_empty() {
-            vec![json!({"run": "true"})]
-        } else {
-            steps
-        },
-    );
-    converted.extend(artifacts::saved(job));
-    converted
+    if steps.is_empty() {
+        steps.push(json!({"run": "true"}));
+    }
+    (fetches, steps)
 }
 
 fn label(resource: &Section) -> String {
     let name = resource.value();
     let label = slug(&name.split_whitespace().collect::<Vec<_>>().join("-"));
     if label != name {
-        resource.differs(&format!("the resource `{name}` becomes the label {label}"));
+        resource.report(&format!("the resource `{name}` becomes the label {label}"));
     }
     label
 }

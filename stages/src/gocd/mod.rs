@@ -1,55 +1,38 @@
-//! Converting GoCD's YAML into a `pipeline.yaml`. What has no exact equivalent is listed, never just dropped.
+//! Converts GoCD's YAML into a `pipeline.yaml`.
+//!
+//! Anything that has no exact equivalent is reported as a difference, and never silently dropped.
 
 mod artifacts;
+mod config;
 mod environments;
 mod jobs;
 mod materials;
+mod output;
+mod parameters;
 mod pipelines;
 mod section;
+mod stages;
 mod tasks;
 mod timer;
+mod variables;
 
-use std::collections::BTreeMap;
-
-use serde_json::{Map, Value};
 use shipway_pipeline::support::problem::suggest;
 use shipway_pipeline::support::yaml::{self, Node};
 use shipway_pipeline::{Problem, Result};
 
+use self::config::Config;
+pub use self::config::Surroundings;
 use self::section::{Differences, Section};
 
 const LATEST_FORMAT: u32 = 10;
 
 pub struct Conversion {
     pub definition: String,
-    /// Each has the file and line that it is about.
+    /// What has no exact equivalent, each with its file and line.
     pub differences: Vec<Problem>,
 }
 
-/// The checkout that the definition is for.
-#[derive(Default)]
-pub struct Surroundings {
-    /// The URLs of its remotes. A material with one of them is "this repository".
-    pub urls: Vec<String>,
-    pub branch: Option<String>,
-    /// The last counter that GoCD gave each pipeline.
-    pub counters: BTreeMap<String, u64>,
-}
-
-/// All the pipelines and environments of all the files.
-struct Config<'a> {
-    pipelines: Vec<Section<'a>>,
-    environments: Vec<Section<'a>>,
-    surroundings: &'a Surroundings,
-}
-
-impl<'a> Config<'a> {
-    fn pipeline(&self, name: &str) -> Option<&Section<'a>> {
-        self.pipelines.iter().find(|pipeline| pipeline.name == name)
-    }
-}
-
-/// `files` are names with their texts.
+/// Converts `files`, which are pairs of a name and a text.
 pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Result<Conversion> {
     let documents = files
         .iter()
@@ -62,102 +45,82 @@ pub fn convert(files: &[(String, String)], surroundings: &Surroundings) -> Resul
         surroundings,
     };
     for ((file, _), document) in files.iter().zip(&documents) {
-        let root = Section::root(file, document, &differences);
-        if root.get("pipelines").or(root.get("environments")).is_none() {
-            return Err(Problem::usage(
-                "this is not GoCD's YAML: it has neither `pipelines` nor `environments`",
-            )
-            .at(file, 1)
-            .hint("give `*.gocd.yaml` files; GoCD can export a pipeline as one"));
-        }
-        root.knows(&["format_version", "pipelines", "environments", "common"]);
-        if let Some(version) = root.text("format_version")
-            && !matches!(version.parse(), Ok(1..=LATEST_FORMAT))
-        {
-            root.differs_at(
-                "format_version",
-                &format!("{version} is not known, and is read as {LATEST_FORMAT}"),
-            );
-        }
-        config.environments.extend(root.children("environments"));
-        for pipeline in root.children("pipelines") {
-            if config.pipeline(pipeline.name).is_some() {
-                return Err(Problem::usage(format!(
-                    "the pipeline {} is defined twice",
-                    pipeline.name
-                ))
-                .at(file, pipeline.line)
-                .hint("give each file once"));
-            } else if pipeline.list("stages").is_empty() {
-                pipeline
-                    .get("template")
-                    .unwrap_or(pipeline)
-                    .differs(&format!(
-                        "the pipeline {} is left out: its stages are not in the file; copy them \
-                         in from the template",
-                        pipeline.name
-                    ));
-            } else {
-                config.pipelines.push(pipeline.with_own_parameters());
-            }
-        }
+        add_file(
+            &mut config,
+            file,
+            Section::root(file, document, &differences),
+        )?;
     }
-    if let Some(name) = surroundings
-        .counters
-        .keys()
-        .find(|name| config.pipeline(name).is_none())
-    {
-        return Err(
-            Problem::usage(format!("there is no pipeline {name} for `--counter`")).hint(suggest(
-                name,
-                config.pipelines.iter().map(|pipeline| pipeline.name),
-            )),
-        );
-    } else if config.pipelines.is_empty() {
-        return Err(differences
-            .sorted()
-            .pop()
-            .unwrap_or_else(|| Problem::usage("these files hold no pipeline")));
+    check_counters(&config)?;
+    if config.pipelines.is_empty() {
+        let reason = differences.take_sorted().pop();
+        return Err(reason.unwrap_or_else(|| Problem::usage("these files hold no pipeline")));
     }
-    environments::list_differences(&config);
-    let mut converted: Vec<(&str, Map<String, Value>)> = config
+    environments::report_differences(&config);
+    let mut converted: Vec<_> = config
         .pipelines
         .iter()
         .map(|pipeline| (pipeline.name, pipelines::convert(&config, pipeline)))
         .collect();
-    // `shipway run` starts the first.
+    // `shipway run` starts the first pipeline, so that should be one without an upstream.
     converted.sort_by_key(|(_, pipeline)| pipeline.contains_key("upstream"));
-    let differences = differences.sorted();
-    let mut definition = String::from(
-        "# Converted from GoCD. Each job starts in a clean workspace; `cache` keeps paths from \
-         run to run.\n",
-    );
-    if !differences.is_empty() {
-        definition += "#\n# Without an exact equivalent:\n";
-        definition.extend(differences.iter().map(|difference| {
-            format!(
-                "#   {}\n",
-                difference.to_string().replace(char::is_control, " ")
-            )
-        }));
-    }
-    let blocks: Vec<String> = converted
-        .into_iter()
-        .map(|(name, pipeline)| yaml::to_yaml(&serde_json::json!({name: pipeline}), 2))
-        .collect();
+    let differences = differences.take_sorted();
     Ok(Conversion {
-        definition: format!("{definition}pipelines:\n{}", blocks.join("\n")),
+        definition: output::render(converted, &differences),
         differences,
     })
 }
 
-/// Sets `key`, unless the value is empty.
-fn set(map: &mut Map<String, Value>, key: &str, value: impl Into<Value>) {
-    let value = value.into();
-    if !(value.is_null()
-        || value.as_array().is_some_and(Vec::is_empty)
-        || value.as_object().is_some_and(Map::is_empty))
-    {
-        map.insert(key.to_owned(), value);
+/// Adds the pipelines and environments of one file to `config`.
+fn add_file<'a>(config: &mut Config<'a>, file: &str, root: Section<'a>) -> Result<()> {
+    if root.get("pipelines").or(root.get("environments")).is_none() {
+        return Err(Problem::usage(
+            "this is not GoCD's YAML: it has neither `pipelines` nor `environments`",
+        )
+        .at(file, 1)
+        .hint("give `*.gocd.yaml` files; GoCD can export a pipeline as one"));
     }
+    root.report_unknown_keys(&["format_version", "pipelines", "environments", "common"]);
+    if let Some(version) = root.text("format_version")
+        && !matches!(version.parse(), Ok(1..=LATEST_FORMAT))
+    {
+        root.report_key(
+            "format_version",
+            &format!("{version} is not known, and is read as {LATEST_FORMAT}"),
+        );
+    }
+    config.environments.extend(root.children("environments"));
+    for pipeline in root.children("pipelines") {
+        let name = pipeline.name;
+        if config.pipeline(name).is_some() {
+            return Err(
+                Problem::usage(format!("the pipeline {name} is defined twice"))
+                    .at(file, pipeline.line)
+                    .hint("give each file once"),
+            );
+        }
+        if pipeline.list("stages").is_empty() {
+            let place = pipeline.get("template").unwrap_or(pipeline);
+            place.report(&format!(
+                "the pipeline {name} is left out: its stages are not in the file; copy them in \
+                 from the template"
+            ));
+        } else {
+            config.pipelines.push(pipeline.with_own_parameters());
+        }
+    }
+    Ok(())
+}
+
+fn check_counters(config: &Config) -> Result<()> {
+    for name in config.surroundings.counters.keys() {
+        if config.pipeline(name).is_none() {
+            let known = config.pipelines.iter().map(|pipeline| pipeline.name);
+            return Err(
+                Problem::usage(format!("there is no pipeline {name} for `--counter`"))
+                    .hint(suggest(name, known)),
+            );
+        }
+    }
+    Ok(())
 }

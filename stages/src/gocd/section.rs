@@ -1,4 +1,4 @@
-//! A part of a GoCD file, which knows where it stands and so can say how Shipway differs there.
+//! Reads a part of a GoCD file leniently, and reports differences at its file and line.
 
 use std::cell::RefCell;
 
@@ -7,34 +7,50 @@ use shipway_pipeline::support::yaml::Node;
 
 use crate::pattern;
 
+/// Collects what has no exact equivalent in Shipway.
 #[derive(Default)]
 pub struct Differences(RefCell<Vec<Problem>>);
 
 impl Differences {
-    pub fn sorted(&self) -> Vec<Problem> {
+    /// Returns the differences in the order of their files and lines, without duplicates.
+    pub fn take_sorted(&self) -> Vec<Problem> {
         let mut all = self.0.take();
         all.sort_by_key(|difference| {
-            (
-                difference
-                    .location
-                    .as_ref()
-                    .map(|at| (at.file.clone(), at.line)),
-                difference.message.clone(),
-            )
+            let position = difference
+                .location
+                .as_ref()
+                .map(|at| (at.file.clone(), at.line));
+            (position, difference.message.clone())
         });
         all.dedup();
         all
     }
 }
 
+/// A part of a text value.
+pub struct Piece<'a> {
+    pub text: String,
+    /// The parameter whose value this is, if it is not literal text.
+    pub parameter: Option<&'a str>,
+}
+
+impl Piece<'_> {
+    fn literal(text: &str) -> Self {
+        Self {
+            text: text.to_owned(),
+            parameter: None,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Section<'a> {
-    /// The key that it is the value of.
+    /// The key under which it appears.
     pub name: &'a str,
     pub line: usize,
     pub node: &'a Node,
     file: &'a str,
-    /// Those of the pipeline that it is in.
+    /// The parameters of the enclosing pipeline.
     parameters: Option<&'a Node>,
     differences: &'a Differences,
 }
@@ -75,12 +91,13 @@ impl<'a> Section<'a> {
         self.entries().into_iter().find(|entry| entry.name == key)
     }
 
+    /// Returns the entries of the map under `key`. Any other value is reported.
     pub fn children(&self, key: &str) -> Vec<Self> {
         let Some(map) = self.get(key) else {
             return Vec::new();
         };
         if map.node.entries().is_empty() && !map.is_blank() {
-            map.differs(&format!("`{key}` is left out: it should be a map of names"));
+            map.report(&format!("`{key}` is left out: it should be a map of names"));
         }
         map.entries()
     }
@@ -94,36 +111,34 @@ impl<'a> Section<'a> {
         !self.node.entries().is_empty() || !self.node.items().is_empty()
     }
 
-    /// The items under `key`, with aliased lists spliced in. One that lacks its dash counts too.
+    /// Returns the items under `key`. A single value counts as a list of one.
     pub fn list(&self, key: &str) -> Vec<Self> {
-        match self.get(key).filter(|list| !list.is_blank()) {
-            Some(only) if only.node.items().is_empty() => vec![only],
-            list => list.map(|list| list.items()).unwrap_or_default(),
+        match self.get(key) {
+            None => Vec::new(),
+            Some(value) if value.is_blank() => Vec::new(),
+            Some(value) => value.flattened(),
         }
     }
 
-    fn items(&self) -> Vec<Self> {
-        let item = |node: &'a Node| Self {
-            line: node.at.line,
-            node,
-            ..*self
-        };
-        let spliced = |item: Self| {
-            if item.node.items().is_empty() {
-                vec![item]
-            } else {
-                item.items()
-            }
-        };
-        self.node
-            .items()
-            .iter()
-            .map(item)
-            .flat_map(spliced)
-            .collect()
+    /// Returns the items of a list, or else the value itself. Nested lists, which YAML aliases
+    /// produce, are flattened.
+    fn flattened(self) -> Vec<Self> {
+        if self.node.items().is_empty() {
+            return vec![self];
+        }
+        let mut items = Vec::new();
+        for node in self.node.items() {
+            let item = Self {
+                line: node.at.line,
+                node,
+                ..self
+            };
+            items.extend(item.flattened());
+        }
+        items
     }
 
-    /// Stages, tasks and artifacts are lists of maps with one key each.
+    /// Returns the items of a list of maps with one key each, as stages, tasks and artifacts are.
     pub fn named_items(&self, key: &str) -> Vec<Self> {
         let named = |item: Self| match item.node.as_text() {
             Some(name) => vec![Self { name, ..item }],
@@ -132,40 +147,45 @@ impl<'a> Section<'a> {
         self.list(key).into_iter().flat_map(named).collect()
     }
 
-    /// Its text, with the pipeline's parameters put in.
+    /// Returns the text, with the pipeline's parameters substituted.
     pub fn value(&self) -> String {
-        self.pieces().into_iter().map(|(text, _)| text).collect()
+        self.pieces().into_iter().map(|piece| piece.text).collect()
     }
 
-    /// Its text in pieces, each with the parameter that it comes from, if it does.
-    pub fn pieces(&self) -> Vec<(String, Option<&'a str>)> {
+    /// Splits the text into literal parts and the values of the parameters that it uses.
+    pub fn pieces(&self) -> Vec<Piece<'a>> {
         if self.is_nested() {
-            self.differs(&format!("`{}` is left out: it should be text", self.name));
+            self.report(&format!("`{}` is left out: it should be text", self.name));
         }
-        let (text, mut pieces, mut at) = (self.node.as_text().unwrap_or_default(), Vec::new(), 0);
+        let text = self.node.as_text().unwrap_or_default();
+        let mut pieces = Vec::new();
+        let mut copied = 0;
         for found in pattern!(r"##|#\{([^}]*)\}").captures_iter(text) {
             let whole = found.get_match();
-            pieces.push((text[at..whole.start()].to_owned(), None));
-            at = whole.end();
-            let name = found.get(1).map(|name| name.as_str());
-            pieces.push(
-                match (
-                    name,
-                    name.and_then(|name| self.parameters?.get(name)?.as_text()),
-                ) {
-                    (None, _) => ("#".to_owned(), None),
-                    (_, Some(value)) => (value.to_owned(), name),
-                    (Some(name), None) => {
-                        self.differs(&format!(
-                            "the parameter {name} is not defined, so it is left as it is"
-                        ));
-                        (whole.as_str().to_owned(), None)
-                    }
-                },
-            );
+            pieces.push(Piece::literal(&text[copied..whole.start()]));
+            pieces.push(match found.get(1) {
+                Some(name) => self.substitute(name.as_str(), whole.as_str()),
+                None => Piece::literal("#"),
+            });
+            copied = whole.end();
         }
-        pieces.push((text[at..].to_owned(), None));
+        pieces.push(Piece::literal(&text[copied..]));
         pieces
+    }
+
+    /// Returns the value of the parameter `name`, or else the `reference` to it unchanged.
+    fn substitute(&self, name: &'a str, reference: &str) -> Piece<'a> {
+        let value = self.parameters.and_then(|all| all.get(name)?.as_text());
+        let Some(value) = value else {
+            self.report(&format!(
+                "the parameter {name} is not defined, so it is left as it is"
+            ));
+            return Piece::literal(reference);
+        };
+        Piece {
+            text: value.to_owned(),
+            parameter: Some(name),
+        }
     }
 
     pub fn text(&self, key: &str) -> Option<String> {
@@ -174,27 +194,28 @@ impl<'a> Section<'a> {
             .filter(|text| !text.is_empty())
     }
 
-    /// Which of the `known` words it is, in any case. Any other is listed, and taken for `otherwise`.
-    pub fn word(&self, known: &[&'static str], otherwise: &'static str) -> &'static str {
+    /// Returns the `known` word that the text equals, ignoring case. Any other text is reported, and
+    /// `default` is returned.
+    pub fn word(&self, known: &[&'static str], default: &'static str) -> &'static str {
         let text = self.value();
         let found = known.iter().find(|word| word.eq_ignore_ascii_case(&text));
         found.copied().unwrap_or_else(|| {
-            self.differs(&format!(
-                "`{text}` is none of {}, and is taken for {otherwise}",
+            self.report(&format!(
+                "`{text}` is none of {}, and is taken for {default}",
                 known.join(", ")
             ));
-            otherwise
+            default
         })
     }
 
-    /// A YAML 1.1 boolean. Any other value is listed, and taken for none.
+    /// Reads a YAML 1.1 boolean. Any other value is reported, and treated as missing.
     pub fn flag(&self, key: &str) -> Option<bool> {
         let text = self.text(key)?;
         match &*text.to_lowercase() {
             "true" | "y" | "yes" | "on" => Some(true),
             "false" | "n" | "no" | "off" => Some(false),
             _ => {
-                self.differs_at(
+                self.report_key(
                     key,
                     &format!("`{text}` is neither true nor false, and is left out"),
                 );
@@ -203,18 +224,19 @@ impl<'a> Section<'a> {
         }
     }
 
-    pub fn differs(&self, how: &str) {
+    /// Records a difference at this line.
+    pub fn report(&self, message: &str) {
         self.differences
             .0
             .borrow_mut()
-            .push(Problem::usage(how).at(self.file, self.line));
+            .push(Problem::usage(message).at(self.file, self.line));
     }
 
-    /// Says `how`, if it has `key`.
-    pub fn differs_at(&self, key: &str, how: &str) {
-        self.get(key)
-            .iter()
-            .for_each(|value| value.differs(&format!("`{key}`: {how}")));
+    /// Records a difference at `key`, if that key is present.
+    pub fn report_key(&self, key: &str, message: &str) {
+        if let Some(value) = self.get(key) {
+            value.report(&format!("`{key}`: {message}"));
+        }
     }
 
     /// Whether it is a map, or has no value. An item such as `- rake` is only a name.
@@ -222,10 +244,10 @@ impl<'a> Section<'a> {
         !self.node.entries().is_empty() || self.is_blank() || self.node.as_text() == Some(self.name)
     }
 
-    /// Lists every key that the conversion does not look at, and a value that is not a map.
-    pub fn knows(&self, keys: &[&str]) {
+    /// Reports every key that is not one of `keys`, and a value that is not a map.
+    pub fn report_unknown_keys(&self, keys: &[&str]) {
         if !self.is_map_or_blank() {
-            self.differs(&format!(
+            self.report(&format!(
                 "the value of `{}` is left out: it should be a map",
                 self.name
             ));
@@ -235,7 +257,7 @@ impl<'a> Section<'a> {
             .iter()
             .filter(|entry| !keys.contains(&entry.name))
         {
-            entry.differs(&format!(
+            entry.report(&format!(
                 "`{}` has no equivalent, and is left out",
                 entry.name
             ));

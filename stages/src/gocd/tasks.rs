@@ -1,18 +1,19 @@
-//! Tasks, as steps.
+//! Converts tasks to steps.
 
 use serde_json::{Map, Value, json};
 
+use super::output::set;
 use super::section::Section;
-use super::set;
 
-const OF_ANY_TASK: [&str; 2] = ["run_if", "on_cancel"];
+const COMMON_KEYS: [&str; 2] = ["run_if", "on_cancel"];
 /// The plugin that the `script` task is short for.
 const SCRIPT_PLUGIN: &str = "script-executor";
 const DEFAULT_SHELL: &str = "bash";
 
-/// A step that fails, so that a build cannot pass without the work.
-pub fn unconverted(task: &Section, why: &str) -> Value {
-    task.differs(&format!("{why}; a step that fails stands in its place"));
+/// Returns a step that fails in place of a task that cannot be converted, so that a build cannot pass
+/// without that task's work.
+pub fn failing_step(task: &Section, reason: &str) -> Value {
+    task.report(&format!("{reason}; a step that fails stands in its place"));
     let mut step = Map::new();
     set(&mut step, "name", format!("unconverted {} task", task.name));
     set(
@@ -20,20 +21,20 @@ pub fn unconverted(task: &Section, why: &str) -> Value {
         "run",
         "echo 'Replace this step: see the top of pipeline.yaml' >&2; exit 1",
     );
-    set(&mut step, "when", when(task));
+    set(&mut step, "when", condition(task));
     step.into()
 }
 
-pub fn step(task: &Section, parameters: &[&str]) -> Value {
+pub fn convert(task: &Section, parameters: &[&str]) -> Value {
     let command = match command(task, parameters) {
         Ok(command) => command,
-        Err(why) => return unconverted(task, &why),
+        Err(reason) => return failing_step(task, &reason),
     };
     let mut step = Map::from_iter([("run".to_owned(), command)]);
     if task.name != "plugin" {
         set(&mut step, "dir", task.text("working_directory"));
     }
-    set(&mut step, "when", when(task));
+    set(&mut step, "when", condition(task));
     step.into()
 }
 
@@ -44,7 +45,7 @@ fn command(task: &Section, parameters: &[&str]) -> Result<Value, String> {
         "plugin" => plugin(task),
         "exec" if task.text("command").is_none() => Err("this task has no command".to_owned()),
         "exec" => {
-            knows(task, &["command", "arguments", "working_directory"]);
+            report_unknown_keys(task, &["command", "arguments", "working_directory"]);
             let program = task.get("command").into_iter();
             let words: Vec<Section> = program.chain(task.list("arguments")).collect();
             Ok(exec(&words, parameters))
@@ -54,13 +55,16 @@ fn command(task: &Section, parameters: &[&str]) -> Result<Value, String> {
     }
 }
 
-fn knows(task: &Section, own_keys: &[&str]) {
-    task.knows(&[own_keys, &OF_ANY_TASK].concat());
+fn report_unknown_keys(task: &Section, own_keys: &[&str]) {
+    task.report_unknown_keys(&[own_keys, &COMMON_KEYS].concat());
 }
 
 fn plugin(task: &Section) -> Result<Value, String> {
     let configuration = task.get("configuration");
-    match configuration.and_then(|one| one.text("id")).as_deref() {
+    match configuration
+        .and_then(|configuration| configuration.text("id"))
+        .as_deref()
+    {
         Some(SCRIPT_PLUGIN) => {}
         Some(other) => return Err(format!("the plugin {other} has no equivalent")),
         None => return Err("this task names no plugin".to_owned()),
@@ -68,23 +72,24 @@ fn plugin(task: &Section) -> Result<Value, String> {
     let no_script = "this task has no `script` among its `options`";
     let options = task.get("options").ok_or(no_script)?;
     let text = options.get("script").ok_or(no_script)?;
-    knows(task, &["configuration", "options"]);
-    options.knows(&["script", "shtype"]);
+    report_unknown_keys(task, &["configuration", "options"]);
+    options.report_unknown_keys(&["script", "shtype"]);
     if let Some(configuration) = configuration {
-        configuration.knows(&["id", "version"]);
+        configuration.report_unknown_keys(&["id", "version"]);
     }
     let shell = options.text("shtype");
     script(&text, shell.as_deref().unwrap_or(DEFAULT_SHELL))
 }
 
-/// A script does not go to `run`'s own shell, which stops at the first failure.
+/// Passes the script to its own shell. The shell of a `run` step stops at the first failing command,
+/// and GoCD's does not.
 fn script(script: &Section, shell: &str) -> Result<Value, String> {
     if script.is_nested() {
         return Err("this script is not text".to_owned());
     }
     let text = script.value();
     let first_line = text.lines().next().unwrap_or_default();
-    let named: Vec<&str> = first_line
+    let interpreter: Vec<&str> = first_line
         .strip_prefix("#!")
         .map(|line| line.split_whitespace().collect())
         .unwrap_or_default();
@@ -93,11 +98,11 @@ fn script(script: &Section, shell: &str) -> Result<Value, String> {
         ["sh", "bash", "dash", "ksh", "zsh"].contains(&program)
     };
     // GoCD runs the script as a file, so options in its first line, such as `-e`, count.
-    let mut words = if named.iter().any(is_shell) {
-        named
+    let mut words = if interpreter.iter().any(is_shell) {
+        interpreter
     } else {
-        if !named.is_empty() {
-            script.differs(&format!(
+        if !interpreter.is_empty() {
+            script.report(&format!(
                 "a script goes to {shell}, unless its first line names another shell"
             ));
         }
@@ -116,12 +121,12 @@ fn build_tool(task: &Section) -> Result<Value, String> {
     let file = task.text("build_file");
     let mut words = Vec::new();
     if task.name == "nant" {
-        knows(task, &[&keys[..], &["nant_path"]].concat());
+        report_unknown_keys(task, &[&keys[..], &["nant_path"]].concat());
         let folder = task.text("nant_path");
         words.push(folder.map_or("nant".to_owned(), |folder| format!("{folder}/nant")));
         words.extend(file.map(|file| format!("-buildfile:{file}")));
     } else {
-        knows(task, &keys);
+        report_unknown_keys(task, &keys);
         words.push(task.name.to_owned());
         words.extend(file.into_iter().flat_map(|file| ["-f".to_owned(), file]));
     }
@@ -130,8 +135,8 @@ fn build_tool(task: &Section) -> Result<Value, String> {
     Ok(json!(words))
 }
 
-/// `None` for the default, which is to run while all has passed.
-pub fn when(task: &Section) -> Option<&'static str> {
+/// Returns the step's `when`, or `None` for the default of running while nothing has failed.
+pub fn condition(task: &Section) -> Option<&'static str> {
     match task
         .get("run_if")?
         .word(&["passed", "failed", "any"], "passed")
@@ -142,30 +147,46 @@ pub fn when(task: &Section) -> Option<&'static str> {
     }
 }
 
-/// A line for the shell where that is the same and reads better, or where it takes a parameter.
+/// Returns a shell command line if the words need no quoting or use a parameter. Otherwise, returns
+/// a list of arguments.
 fn exec(words: &[Section], parameters: &[&str]) -> Value {
-    let is_plain = |text: &str| {
-        text.chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-_./:=,+@".contains(c))
-    };
     let texts: Vec<String> = words.iter().map(Section::value).collect();
-    let stays = |name: &&str| parameters.contains(name);
-    let takes_a_parameter = words
+    let uses_parameter = words.iter().flat_map(Section::pieces).any(|piece| {
+        piece
+            .parameter
+            .is_some_and(|name| parameters.contains(&name))
+    });
+    let needs_quoting = texts
         .iter()
-        .flat_map(Section::pieces)
-        .any(|(_, name)| name.filter(stays).is_some());
-    if !takes_a_parameter && !texts.iter().all(|text| is_plain(text) && !text.is_empty()) {
+        .any(|text| text.is_empty() || !is_shell_safe(text));
+    if needs_quoting && !uses_parameter {
         return json!(texts);
     }
-    let piece = |(text, name): (String, Option<&str>)| match name.filter(stays) {
-        Some(name) => format!("\"${name}\""),
-        None if is_plain(&text) => text,
-        None => format!("'{}'", text.replace('\'', r"'\''")),
-    };
-    let word = |word: &Section| {
-        Some(word.pieces().into_iter().map(piece).collect::<String>())
-            .filter(|word| !word.is_empty())
-            .unwrap_or_else(|| "''".to_owned())
-    };
-    words.iter().map(word).collect::<Vec<_>>().join(" ").into()
+    let words: Vec<String> = words
+        .iter()
+        .map(|word| shell_word(word, parameters))
+        .collect();
+    words.join(" ").into()
+}
+
+/// Quotes `word` for the shell, with references to the variables of `parameters`.
+fn shell_word(word: &Section, parameters: &[&str]) -> String {
+    let mut quoted = String::new();
+    for piece in word.pieces() {
+        quoted += &match piece.parameter {
+            Some(name) if parameters.contains(&name) => format!("\"${name}\""),
+            _ if is_shell_safe(&piece.text) => piece.text,
+            _ => format!("'{}'", piece.text.replace('\'', r"'\''")),
+        };
+    }
+    if quoted.is_empty() {
+        "''".to_owned()
+    } else {
+        quoted
+    }
+}
+
+fn is_shell_safe(text: &str) -> bool {
+    text.chars()
+        .all(|c| c.is_ascii_alphanumeric() || "-_./:=,+@".contains(c))
 }

@@ -1,7 +1,8 @@
-//! Quartz timers as cron schedules.
+//! Converts Quartz timers to cron schedules.
 
 use shipway_pipeline::definition::Schedule;
 
+const WEEKDAY_FIELD: usize = 4;
 const WEEKDAYS: [&str; 7] = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"];
 /// The lowest and highest value of each field of cron.
 const RANGES: [(&str, &str); 5] = [
@@ -12,64 +13,65 @@ const RANGES: [(&str, &str); 5] = [
     ("SUN", "SAT"),
 ];
 
-/// `None` if it needs seconds, years, or Quartz's `L`, `W` or `#`.
-pub fn schedule(quartz: &str) -> Option<String> {
+/// Returns `None` if the timer uses seconds, years, or Quartz's `L`, `W` or `#`.
+pub fn to_cron(quartz: &str) -> Option<String> {
     let quartz = quartz.to_uppercase();
-    let (["0" | "00", minute, hour, day, month, weekday]
-    | ["0" | "00", minute, hour, day, month, weekday, "*"]) =
-        quartz.split_whitespace().collect::<Vec<_>>()[..]
-    else {
+    let fields: Vec<&str> = quartz.split_whitespace().collect();
+    let [second, minute, hour, day, month, weekday, ref year @ ..] = fields[..] else {
         return None;
     };
+    if !matches!(second, "0" | "00") || !matches!(year, [] | ["*"]) {
+        return None;
+    }
     if day.contains(['L', 'W']) || weekday.contains(['L', '#']) {
         return None;
     }
-    let part = |text: &str, field: usize| {
-        let (range, step) = text
-            .split_once('/')
-            .map_or((text, None), |(range, step)| (range, Some(step)));
-        // Quartz counts weekdays from 1, and cron from 0.
-        let end = |end: &str| match end.parse::<usize>() {
-            Ok(number) if field == 4 => WEEKDAYS
-                .get(number.checked_sub(1)?)
-                .map(|name| (*name).to_owned()),
-            _ => Some(end.replace('?', "*")),
-        };
-        let (range, (lowest, highest)) = (
-            range
-                .split('-')
-                .map(end)
-                .collect::<Option<Vec<_>>>()?
-                .join("-"),
-            RANGES[field],
-        );
-        Some(match step {
-            None => range,
-            Some(step) if range == lowest || range.is_empty() => format!("*/{step}"),
-            Some(step) if range == "*" || range.contains('-') => format!("{range}/{step}"),
-            Some(step) => format!("{range}-{highest}/{step}"),
-        })
-    };
-    let field = |(field, text): (usize, &str)| {
-        Some(
-            text.split(',')
-                .map(|text| part(text, field))
-                .collect::<Option<Vec<_>>>()?
-                .join(","),
-        )
-    };
-    let cron = [minute, hour, day, month, weekday]
-        .into_iter()
-        .enumerate()
-        .map(field)
-        .collect::<Option<Vec<_>>>()?
-        .join(" ");
+    let mut converted = Vec::new();
+    for (field, text) in [minute, hour, day, month, weekday].into_iter().enumerate() {
+        let items: Option<Vec<String>> = text
+            .split(',')
+            .map(|item| convert_item(item, field))
+            .collect();
+        converted.push(items?.join(","));
+    }
+    let cron = converted.join(" ");
     Schedule::try_from(cron.clone()).is_ok().then_some(cron)
+}
+
+/// Converts one item of a field's list, such as `5`, `2-6` or `0/15`.
+fn convert_item(item: &str, field: usize) -> Option<String> {
+    let Some((range, step)) = item.split_once('/') else {
+        return convert_range(item, field);
+    };
+    let range = convert_range(range, field)?;
+    let (lowest, highest) = RANGES[field];
+    Some(if range == lowest || range.is_empty() {
+        format!("*/{step}")
+    } else if range == "*" || range.contains('-') {
+        format!("{range}/{step}")
+    } else {
+        format!("{range}-{highest}/{step}")
+    })
+}
+
+fn convert_range(range: &str, field: usize) -> Option<String> {
+    let mut values = Vec::new();
+    for value in range.split('-') {
+        // Quartz numbers weekdays from 1 and cron from 0, so they are written as names.
+        if field == WEEKDAY_FIELD
+            && let Ok(number) = value.parse::<usize>()
+        {
+            values.push(WEEKDAYS.get(number.checked_sub(1)?)?.to_string());
+        } else {
+            values.push(value.replace('?', "*"));
+        }
+    }
+    Some(values.join("-"))
 }
 
 #[cfg(test)]
 mod tests {
-    use super::schedule;
+    use super::to_cron;
 
     #[test]
     fn weekdays_and_steps_keep_their_meaning() {
@@ -79,7 +81,7 @@ mod tests {
             ("0 0 22 ? * wed,1", "0 22 * * WED,SUN"),
         ];
         for (quartz, cron) in cases {
-            assert_eq!(schedule(quartz).as_deref(), Some(cron));
+            assert_eq!(to_cron(quartz).as_deref(), Some(cron));
         }
     }
 
@@ -94,7 +96,7 @@ mod tests {
             "0 0 0 ? * 0",
             "nightly",
         ] {
-            assert_eq!(schedule(quartz), None, "{quartz}");
+            assert_eq!(to_cron(quartz), None, "{quartz}");
         }
     }
 }
