@@ -1,14 +1,14 @@
-//! Line coverage.
+//! Line coverage, merged from any number of reports.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{percent, share};
+use super::percent::{percent, percentage};
 
-/// Whether each line that could run did, by file.
+/// For each file, whether each executable line ran.
 pub type Files = BTreeMap<String, BTreeMap<u32, bool>>;
-/// By the file, or the set of files, whose totals they come from.
+/// Corrections, keyed by the file or set of files whose totals they come from.
 pub type Corrections = BTreeMap<String, Correction>;
 
 #[derive(Debug, Default)]
@@ -25,7 +25,7 @@ pub struct Correction {
 }
 
 impl Correction {
-    /// `None` unless the totals have more missed lines, or fewer covered ones, than are listed.
+    /// Returns `None` unless the totals have more missed lines, or fewer covered ones, than are listed.
     pub(super) fn between(listed: LineCounts, stated: LineCounts) -> Option<Self> {
         let correction = Self {
             covered: stated.covered - listed.covered,
@@ -66,13 +66,13 @@ impl LineCounts {
     }
 }
 
-/// Whether a count of hits means that the line ran. Counters that race can go below zero.
+/// Whether a hit count means that the line ran. A race between counters can make it negative.
 pub(super) fn is_hit(hits: f64) -> bool {
     hits > 0.0
 }
 
 impl Coverage {
-    /// A line that several reports or classes list is one line, covered if any of them ran it.
+    /// Records a line. If several reports or classes list it, it is covered if any of them ran it.
     pub(super) fn add(&mut self, file: &str, line: u32, is_covered: bool) {
         if let Some(lines) = self.files.get_mut(file) {
             *lines.entry(line).or_default() |= is_covered;
@@ -82,7 +82,7 @@ impl Coverage {
         }
     }
 
-    /// Takes one report's own totals for its result, if they are worse than its lines.
+    /// Applies the corrections from one report's totals, if they lower its coverage.
     pub(super) fn correct(&mut self, corrections: Corrections) {
         let listed = self.percent().unwrap_or(100.0);
         self.corrections = corrections;
@@ -124,11 +124,11 @@ impl Coverage {
     }
 
     pub fn percent(&self) -> Option<f64> {
-        share(self.covered(), self.total())
+        percentage(self.covered(), self.total())
     }
 
     pub fn summary(&self) -> String {
-        let Some(share) = self.percent() else {
+        let Some(value) = self.percent() else {
             return "line coverage has no result: the report lists no line".to_owned();
         };
         let basis = if self.corrections.is_empty() {
@@ -138,7 +138,7 @@ impl Coverage {
         };
         format!(
             "line coverage {} = {} covered / {} lines{basis}",
-            percent(share),
+            percent(value),
             self.covered(),
             self.total()
         )

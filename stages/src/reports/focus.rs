@@ -1,12 +1,13 @@
 //! Test focus: how precisely the tests point at a fault.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{Mutations, Tool};
+use super::mutation::{Mutations, Tool};
 
-const LISTED: usize = 5;
+const MAX_LISTED: usize = 5;
 
 #[derive(Debug, Serialize)]
 pub struct Focus<'m> {
@@ -20,78 +21,98 @@ pub struct Focus<'m> {
 }
 
 impl Mutations {
-    /// The focus of the tests, or why it cannot be told.
+    /// Returns the focus of the tests, or the reason why the report cannot show it.
     pub fn focus(&self) -> Result<Focus<'_>, &'static str> {
-        let names = self.tests.as_ref().ok_or(match self.tool {
-            Some(Tool::Pit) => {
-                "the report names only the first test that kills each mutant; set PIT's \
-                 fullMutationMatrix to get them all"
-            }
-            Some(Tool::Stryker) => {
-                "the report names only the first test that kills each mutant; set Stryker's \
-                 disableBail to get them all"
-            }
-            _ => {
-                "the report does not say which tests kill each mutant, as PIT's with \
-                 fullMutationMatrix and Stryker's with disableBail do"
-            }
-        })?;
-        let killers: Vec<BTreeSet<usize>> = (self.mutants.iter())
-            .map(|mutant| {
-                mutant
-                    .killers
-                    .iter()
-                    .map(|&test| test as usize)
-                    .filter(|&test| test < names.len())
-                    .collect()
-            })
-            .filter(|tests: &BTreeSet<usize>| !tests.is_empty())
-            .collect();
-        if killers.is_empty() {
+        let names = self.tests.as_ref().ok_or(why_no_matrix(self.tool))?;
+        let matrix = KillMatrix::new(self, names.len());
+        if matrix.killers.is_empty() {
             return Err("no test killed a mutant");
         }
-        let mut kills = vec![Vec::new(); names.len()];
-        for (mutant, tests) in killers.iter().enumerate() {
-            tests.iter().for_each(|&test| kills[test].push(mutant));
-        }
-        let narrowest: Vec<usize> = killers
-            .iter()
-            .map(|tests| {
-                tests
-                    .iter()
-                    .map(|&test| kills[test].len())
-                    .min()
-                    .unwrap_or_default()
-            })
-            .collect();
-        let mut widest_first: Vec<usize> = (0..names.len()).collect();
-        widest_first.sort_by_key(|&test| (std::cmp::Reverse(kills[test].len()), &names[test]));
-        let those = |holds: &dyn Fn(&[usize]) -> bool| {
-            widest_first
-                .iter()
-                .filter(|&&test| holds(&kills[test]))
-                .map(|&test| &*names[test])
-                .collect()
+        let total_kills: usize = matrix.killers.iter().map(BTreeSet::len).sum();
+        let mut focus = Focus {
+            tests_per_mutant: total_kills as f64 / matrix.killers.len() as f64,
+            overlapping: Vec::new(),
+            never_fail_alone: Vec::new(),
+            always_fail_together: Vec::new(),
+            kill_nothing: Vec::new(),
         };
-        let mut groups: BTreeMap<&[usize], Vec<&str>> = BTreeMap::new();
-        for &test in widest_first.iter().filter(|&&test| !kills[test].is_empty()) {
-            groups.entry(&kills[test]).or_default().push(&names[test]);
+        let narrowest = matrix.narrowest_killer_sizes();
+        let mut widest_first: Vec<usize> = (0..names.len()).collect();
+        widest_first.sort_by_key(|&test| (Reverse(matrix.kills[test].len()), &names[test]));
+        let mut by_kills: BTreeMap<&[usize], Vec<&str>> = BTreeMap::new();
+        for test in widest_first {
+            let name = &*names[test];
+            let kills = &matrix.kills[test];
+            if kills.is_empty() {
+                focus.kill_nothing.push(name);
+                continue;
+            }
+            if kills.iter().all(|&mutant| narrowest[mutant] < kills.len()) {
+                focus.overlapping.push(name);
+            }
+            if kills.iter().all(|&mutant| matrix.killers[mutant].len() > 1) {
+                focus.never_fail_alone.push(name);
+            }
+            by_kills.entry(kills).or_default().push(name);
         }
-        Ok(Focus {
-            tests_per_mutant: killers.iter().map(BTreeSet::len).sum::<usize>() as f64
-                / killers.len() as f64,
-            overlapping: those(&|own| {
-                !own.is_empty() && own.iter().all(|&mutant| narrowest[mutant] < own.len())
-            }),
-            never_fail_alone: those(&|own| {
-                !own.is_empty() && own.iter().all(|&mutant| killers[mutant].len() > 1)
-            }),
-            always_fail_together: groups
-                .into_values()
-                .filter(|group| group.len() > 1)
-                .collect(),
-            kill_nothing: those(&<[usize]>::is_empty),
-        })
+        focus.always_fail_together = by_kills
+            .into_values()
+            .filter(|group| group.len() > 1)
+            .collect();
+        Ok(focus)
+    }
+}
+
+fn why_no_matrix(tool: Option<Tool>) -> &'static str {
+    match tool {
+        Some(Tool::Pit) => {
+            "the report names only the first test that kills each mutant; set PIT's \
+             fullMutationMatrix to get them all"
+        }
+        Some(Tool::Stryker) => {
+            "the report names only the first test that kills each mutant; set Stryker's \
+             disableBail to get them all"
+        }
+        _ => {
+            "the report does not say which tests kill each mutant, as PIT's with \
+             fullMutationMatrix and Stryker's with disableBail do"
+        }
+    }
+}
+
+/// Which tests kill which mutants, by index. Mutants that no test kills are left out.
+struct KillMatrix {
+    /// For each mutant, the tests that kill it.
+    killers: Vec<BTreeSet<usize>>,
+    /// For each test, the mutants that it kills.
+    kills: Vec<Vec<usize>>,
+}
+
+impl KillMatrix {
+    fn new(mutations: &Mutations, test_count: usize) -> Self {
+        let mut killers = Vec::new();
+        let mut kills = vec![Vec::new(); test_count];
+        for mutant in &mutations.mutants {
+            let tests = mutant.killers.iter().map(|&test| test as usize);
+            let tests: BTreeSet<usize> = tests.filter(|&test| test < test_count).collect();
+            if tests.is_empty() {
+                continue;
+            }
+            for &test in &tests {
+                kills[test].push(killers.len());
+            }
+            killers.push(tests);
+        }
+        Self { killers, kills }
+    }
+
+    /// Returns, for each mutant, the smallest number of kills among the tests that kill it.
+    fn narrowest_killer_sizes(&self) -> Vec<usize> {
+        let narrowest = |tests: &BTreeSet<usize>| {
+            let sizes = tests.iter().map(|&test| self.kills[test].len());
+            sizes.min().unwrap_or_default()
+        };
+        self.killers.iter().map(narrowest).collect()
     }
 }
 
@@ -128,20 +149,15 @@ impl Focus<'_> {
     }
 
     pub fn lines(&self) -> Vec<String> {
-        let line = |(finding, tests): (&str, Vec<String>)| {
-            let more = if tests.len() > LISTED {
-                format!("; and {} more", tests.len() - LISTED)
-            } else {
-                String::new()
-            };
-            format!(
-                "  tests that {finding}: {}{more}",
-                tests[..tests.len().min(LISTED)].join("; ")
-            )
-        };
-        [format!("test focus: {}", self.headline())]
-            .into_iter()
-            .chain(self.findings().into_iter().map(line))
-            .collect()
+        let mut lines = vec![format!("test focus: {}", self.headline())];
+        for (finding, tests) in self.findings() {
+            let listed = &tests[..tests.len().min(MAX_LISTED)];
+            let mut line = format!("  tests that {finding}: {}", listed.join("; "));
+            if tests.len() > MAX_LISTED {
+                line += &format!("; and {} more", tests.len() - MAX_LISTED);
+            }
+            lines.push(line);
+        }
+        lines
     }
 }

@@ -1,15 +1,17 @@
-//! A [`Report`] as runs store it. This is a released format: fields may only be added.
+//! The JSON in which runs store a [`Report`]. This is a released format: fields may only be added.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::ser::SerializeMap;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::coverage::{Corrections, Files};
-use super::{Coverage, Mutations, Report, Tests};
+use super::coverage::{Corrections, Coverage, Files};
+use super::mutation::Mutations;
+use super::report::Report;
+use super::test_results::Tests;
 
 #[derive(Deserialize)]
-pub struct Fields {
+struct Fields {
     mutation: Option<Mutations>,
     coverage: Option<Files>,
     #[serde(default)]
@@ -22,9 +24,10 @@ pub struct Fields {
     warnings: BTreeSet<String>,
 }
 
-impl From<Fields> for Report {
-    fn from(fields: Fields) -> Self {
-        Self {
+impl<'de> Deserialize<'de> for Report {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let fields = Fields::deserialize(deserializer)?;
+        Ok(Self {
             mutation: fields.mutation,
             coverage: fields.coverage.map(|files| Coverage {
                 files,
@@ -34,7 +37,7 @@ impl From<Fields> for Report {
             sources: fields.sources,
             unread_coverage: fields.unread_coverage,
             warnings: fields.warnings,
-        }
+        })
     }
 }
 
@@ -43,10 +46,10 @@ impl Serialize for Report {
         let coverage = self.coverage.as_ref();
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("mutation", &self.mutation)?;
-        map.serialize_entry("coverage", &coverage.map(|all| &all.files))?;
+        map.serialize_entry("coverage", &coverage.map(|coverage| &coverage.files))?;
         map.serialize_entry("tests", &self.tests)?;
         map.serialize_entry("sources", &self.sources)?;
-        if let Some(coverage) = coverage.filter(|all| !all.corrections.is_empty()) {
+        if let Some(coverage) = coverage.filter(|coverage| !coverage.corrections.is_empty()) {
             map.serialize_entry("coverage_corrections", &coverage.corrections)?;
         }
         if !self.unread_coverage.is_empty() {

@@ -1,4 +1,4 @@
-//! From the names that a report uses to the project's own files.
+//! Maps the file names in a report to the project's files.
 
 use std::collections::HashMap;
 use std::io::Read;
@@ -19,12 +19,12 @@ const SOURCE_FOLDERS: [&str; 6] = [
     "src",
 ];
 const MAX_SOURCE: u64 = 1 << 20;
-/// How many of the last parts of a folder's path, or of a module's name, are tried.
-const MAX_ENDS: usize = 32;
+/// How many suffixes of a folder's path or a module's name are tried.
+const MAX_SUFFIXES: usize = 32;
 
-/// Two modules may both have a `src/index.js`, so a name is looked for near its report.
+/// Finds files relative to the report, because two modules may both have a `src/index.js`.
 ///
-/// It takes names as the report has them, and gives masked ones.
+/// Its methods take unmasked names, as the report has them, and return masked ones.
 pub struct Locator<'a> {
     /// `None` for a report that belongs to no project.
     root: Option<PathBuf>,
@@ -40,33 +40,33 @@ pub struct Locator<'a> {
 /// The folders that a Cobertura report's names start at.
 #[derive(Default)]
 pub struct SourceFolders {
-    written: Vec<String>,
-    /// For each that the project has, the ends of its path that may be the project's own.
-    ends: Vec<Vec<String>>,
+    declared: Vec<String>,
+    /// For each folder that the project has, the suffixes of its path that exist in the project.
+    suffixes: Vec<Vec<String>>,
 }
 
 impl SourceFolders {
     pub fn count(&self) -> usize {
-        self.written.len()
+        self.declared.len()
     }
 }
 
 impl<'a> Locator<'a> {
     pub fn new(root: &Path, report: &Path, mask: Mask<'a>) -> Self {
         let root = root.canonicalize().unwrap_or_else(|_| root.to_owned());
-        let inside = report
+        let report_folder = report
             .canonicalize()
             .ok()
             .and_then(|report| Some(report.strip_prefix(&root).ok()?.parent()?.to_owned()))
             .unwrap_or_default();
         Self {
-            folders: inside.ancestors().map(Path::to_owned).collect(),
+            folders: report_folder.ancestors().map(Path::to_owned).collect(),
             root: Some(root),
             ..Self::without_project(mask)
         }
     }
 
-    /// One that finds nothing, and never touches the disk.
+    /// Creates a locator that finds nothing and never reads the disk.
     pub fn without_project(mask: Mask<'a>) -> Self {
         Self {
             root: None,
@@ -78,18 +78,16 @@ impl<'a> Locator<'a> {
         }
     }
 
-    /// The file's path from the project's root, else the name as it is.
+    /// Returns the file's path from the project's root, or the given name if the file is not found.
     pub fn file(&mut self, name: &str) -> Arc<str> {
-        if let Some(file) = self
-            .not_found
-            .get(name)
-            .cloned()
-            .or_else(|| self.find(name))
-        {
+        if let Some(file) = self.not_found.get(name) {
+            return file.clone();
+        }
+        if let Some(file) = self.find(name) {
             return file;
         }
         let masked = self.mask.text(name).replace('\\', "/");
-        let file: Arc<str> = self.inside(&masked).unwrap_or(&masked).into();
+        let file: Arc<str> = self.relative_to_root(&masked).unwrap_or(&masked).into();
         self.not_found.insert(name.to_owned(), file.clone());
         file
     }
@@ -100,7 +98,7 @@ impl<'a> Locator<'a> {
             return known.clone();
         }
         let file = self.search(name, Path::is_file).map(|path| {
-            // Where the report spells a secret with backslashes, the path would not match it.
+            // A secret that contains backslashes does not match once they are turned into slashes.
             let masked: Arc<str> = match self.mask.if_secret(name) {
                 Some(masked) if name.contains('\\') => masked.replace('\\', "/").into(),
                 _ => self.mask.text(&path).into(),
@@ -114,7 +112,7 @@ impl<'a> Locator<'a> {
         file
     }
 
-    fn inside<'n>(&self, name: &'n str) -> Option<&'n str> {
+    fn relative_to_root<'n>(&self, name: &'n str) -> Option<&'n str> {
         let relative = Path::new(name).strip_prefix(self.root.as_ref()?).ok()?;
         relative.to_str()
     }
@@ -122,7 +120,7 @@ impl<'a> Locator<'a> {
     fn search(&self, name: &str, exists: fn(&Path) -> bool) -> Option<String> {
         let root = self.root.as_ref()?;
         let name = name.replace('\\', "/");
-        if let Some(relative) = self.inside(&name) {
+        if let Some(relative) = self.relative_to_root(&name) {
             return exists(&root.join(relative)).then(|| relative.to_owned());
         }
         let inner: InnerPath = name.parse().ok()?;
@@ -138,7 +136,7 @@ impl<'a> Locator<'a> {
     ///
     /// A module's folder is often the end of its name: `core` for `shop-core`.
     pub fn file_in_module(&mut self, module: &str, name: &str) -> Arc<str> {
-        for folder in ends(module, &['/', '-', ':']) {
+        for folder in suffixes(module, &['/', '-', ':']) {
             if self.search(folder, Path::is_dir).is_none() {
                 continue;
             }
@@ -153,28 +151,29 @@ impl<'a> Locator<'a> {
             .unwrap_or_else(|| self.file(&format!("{module}/{name}")))
     }
 
-    /// The folder may be another machine's, so any end of its path can be the project's own.
+    /// Adds a source folder. The report may come from another machine, so any suffix of the folder's
+    /// path may be its place in the project.
     pub fn add_source(&self, sources: &mut SourceFolders, folder: &str) {
-        if sources.written.iter().any(|known| known == folder) {
+        if sources.declared.iter().any(|known| known == folder) {
             return;
         }
-        sources.written.push(folder.to_owned());
-        let own: Vec<String> = ends(folder.trim_end_matches(['/', '\\']), &['/', '\\'])
-            .filter(|end| self.search(end, Path::is_dir).is_some())
+        sources.declared.push(folder.to_owned());
+        let existing: Vec<String> = suffixes(folder.trim_end_matches(['/', '\\']), &['/', '\\'])
+            .filter(|suffix| self.search(suffix, Path::is_dir).is_some())
             .map(str::to_owned)
             .collect();
-        if !own.is_empty() {
-            sources.ends.push(own);
+        if !existing.is_empty() {
+            sources.suffixes.push(existing);
         }
     }
 
     /// The project's files called `name` under each of `sources`, or else near the report.
     pub fn files_under(&mut self, sources: &SourceFolders, name: &str) -> Vec<Arc<str>> {
         let mut files = Vec::new();
-        for ends in &sources.ends {
-            let found = ends
+        for suffixes in &sources.suffixes {
+            let found = suffixes
                 .iter()
-                .find_map(|end| self.find(&format!("{end}/{name}")));
+                .find_map(|suffix| self.find(&format!("{suffix}/{name}")));
             files.extend(found.filter(|file| !files.contains(file)));
         }
         if files.is_empty() {
@@ -187,7 +186,7 @@ impl<'a> Locator<'a> {
     ///
     /// It starts with its source folder, so that two packages' files of one name stay apart.
     pub fn file_outside(&mut self, sources: &SourceFolders, name: &str) -> Arc<str> {
-        let [only] = sources.written.as_slice() else {
+        let [only] = sources.declared.as_slice() else {
             return self.file(name);
         };
         if name.starts_with('/') {
@@ -205,36 +204,36 @@ impl<'a> Locator<'a> {
         self.file(path.trim_start_matches("./").trim_start_matches('/'))
     }
 
-    /// A file's text, masked. A report cannot make this read anything outside the project.
+    /// Returns a file's masked text. A report cannot make this read anything outside the project.
     pub fn source(&self, file: &str) -> Option<String> {
         let root = self.root.as_ref()?;
         let file = self.real_paths.get(file).map_or(file, String::as_str);
-        let path = file
-            .parse::<InnerPath>()
-            .ok()?
-            .within(root)
-            .canonicalize()
-            .ok()
-            .filter(|path| path.starts_with(root) && path.is_file())?;
+        let inner: InnerPath = file.parse().ok()?;
+        let path = inner.within(root).canonicalize().ok()?;
+        if !path.starts_with(root) || !path.is_file() {
+            return None;
+        }
         let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .ok()?
-            .take(MAX_SOURCE + 1)
-            .read_to_end(&mut bytes)
-            .ok()
-            .filter(|&length| length as u64 <= MAX_SOURCE)?;
+        let source = std::fs::File::open(path).ok()?;
+        source.take(MAX_SOURCE + 1).read_to_end(&mut bytes).ok()?;
+        if bytes.len() as u64 > MAX_SOURCE {
+            return None;
+        }
         let text = Text::decode(file, &bytes, None).ok()?;
         Some(self.mask.source(&text.content))
     }
 }
 
 /// `name`, and what follows each of its last separators, longest first.
-fn ends<'n>(name: &'n str, separators: &[char]) -> impl Iterator<Item = &'n str> + use<'n> {
-    let mut ends: Vec<&str> = name
+fn suffixes<'n>(name: &'n str, separators: &[char]) -> impl Iterator<Item = &'n str> + use<'n> {
+    let mut suffixes: Vec<&str> = name
         .rmatch_indices(separators)
-        .take(MAX_ENDS)
+        .take(MAX_SUFFIXES)
         .map(|(at, _)| &name[at + 1..])
         .collect();
-    ends.push(name);
-    ends.into_iter().rev().filter(|end| !end.is_empty())
+    suffixes.push(name);
+    suffixes
+        .into_iter()
+        .rev()
+        .filter(|suffix| !suffix.is_empty())
 }

@@ -1,8 +1,8 @@
-//! The copy of a report file that a run keeps.
+//! Writes the masked copy of a report file that a run keeps.
 //!
-//! Masking its bytes misses a secret that is escaped, split by CDATA sections, or in another
-//! encoding. So each value is decoded, and written again if it holds one. The file may be cut off
-//! or of no known format, so nothing here refuses its syntax.
+//! Masking the raw bytes would miss a secret that is escaped, split by CDATA sections, or in another
+//! encoding. So each value is decoded, and rewritten if it holds a secret. The file may be truncated
+//! or of an unknown format, so no syntax is rejected.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
@@ -10,14 +10,14 @@ use std::path::Path;
 use quick_xml::escape::escape;
 use regex::Captures;
 
-use super::formats::{self, limits, xml};
+use super::formats::{encoding, limits, xml};
 use super::text::Mask;
 use crate::pattern;
 
-/// Writes the file as UTF-8, with its values masked. Gives whether any held a secret.
+/// Writes the file as UTF-8, with its values masked. Returns whether any held a secret.
 pub fn write(path: &Path, mask: Mask, out: impl Write) -> io::Result<bool> {
-    let decoded = formats::decoded(std::fs::File::open(path)?)?;
-    let (first, source) = formats::first_byte(decoded)?;
+    let decoded = encoding::decoded(std::fs::File::open(path)?)?;
+    let (first, source) = encoding::first_byte(decoded)?;
     let mut copier = Copier {
         source: BufReader::new(source),
         out,
@@ -25,9 +25,9 @@ pub fn write(path: &Path, mask: Mask, out: impl Write) -> io::Result<bool> {
         has_secret: false,
     };
     match first {
-        Some(b'<') => copier.xml()?,
-        Some(b'{' | b'[') => copier.json()?,
-        _ => copier.lines()?,
+        Some(b'<') => copier.copy_xml()?,
+        Some(b'{' | b'[') => copier.copy_json()?,
+        _ => copier.copy_lines()?,
     }
     copier.out.flush()?;
     Ok(copier.has_secret)
@@ -41,7 +41,7 @@ struct Copier<'a, R, W> {
 }
 
 impl<R: BufRead, W: Write> Copier<'_, R, W> {
-    /// Adds to `value` up to and including the next `end`. Gives whether there was one.
+    /// Appends to `value` up to and including the next `end`. Returns whether it found one.
     fn read_until(&mut self, end: u8, value: &mut Vec<u8>) -> io::Result<bool> {
         let room = limits::MAX_VALUE.saturating_sub(value.len());
         let length = (&mut self.source)
@@ -59,7 +59,7 @@ impl<R: BufRead, W: Write> Copier<'_, R, W> {
             .write_all(masked.as_ref().map_or(original, String::as_bytes))
     }
 
-    fn lines(&mut self) -> io::Result<()> {
+    fn copy_lines(&mut self) -> io::Result<()> {
         loop {
             let mut line = Vec::new();
             let has_more = self.read_until(b'\n', &mut line)?;
@@ -70,7 +70,7 @@ impl<R: BufRead, W: Write> Copier<'_, R, W> {
         }
     }
 
-    fn json(&mut self) -> io::Result<()> {
+    fn copy_json(&mut self) -> io::Result<()> {
         loop {
             let mut between = Vec::new();
             let has_string = self.read_until(b'"', &mut between)?;
@@ -83,24 +83,24 @@ impl<R: BufRead, W: Write> Copier<'_, R, W> {
             let text = String::from_utf8_lossy(&string);
             let content = text.strip_suffix('"').unwrap_or(&text);
             let masked = self.mask.if_secret(&json_unescaped(content));
-            // The opening quote is out already.
+            // The opening quote has already been written.
             let quoted = masked.map(|text| serde_json::Value::from(text).to_string().split_off(1));
             self.write(&string, quoted)?;
         }
     }
 
-    fn xml(&mut self) -> io::Result<()> {
+    fn copy_xml(&mut self) -> io::Result<()> {
         // Text, CDATA sections and comments since the last tag, and then the next tag.
         let mut pending = Vec::new();
         while self.read_until(b'<', &mut pending)? {
             let start = pending.len() - 1;
             if self.read_markup(start, &mut pending)? == Markup::Tag {
-                self.xml_text(&pending[..start])?;
-                self.xml_tag(&pending[start..])?;
+                self.write_xml_text(&pending[..start])?;
+                self.write_xml_tag(&pending[start..])?;
                 pending.clear();
             }
         }
-        self.xml_text(&pending)
+        self.write_xml_text(&pending)
     }
 
     /// Reads to the end of the markup that begins at `start`.
@@ -123,30 +123,29 @@ impl<R: BufRead, W: Write> Copier<'_, R, W> {
         Ok(Markup::Tag)
     }
 
-    fn xml_text(&mut self, bytes: &[u8]) -> io::Result<()> {
+    fn write_xml_text(&mut self, bytes: &[u8]) -> io::Result<()> {
         if bytes.trim_ascii().is_empty() {
             return self.out.write_all(bytes);
         }
-        let written = String::from_utf8_lossy(bytes);
+        let raw = String::from_utf8_lossy(bytes);
         let decode = |found: &Captures| match found.get(1) {
             Some(cdata) => cdata.as_str().to_owned(),
             None if found[0].starts_with('&') => xml::unescaped(&found[0]),
             None => String::new(),
         };
         let text = pattern!(r"(?s)<!\[CDATA\[(.*?)(?:\]\]>|$)|<!--.*?(?:-->|$)|&#?\w+;")
-            .replace_all(&written, decode);
+            .replace_all(&raw, decode);
         let masked = self.mask.if_secret(&text);
         self.write(bytes, masked.map(|text| escape(text).into_owned()))
     }
 
-    fn xml_tag(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let written = String::from_utf8_lossy(bytes);
-        if written.starts_with("<?xml ") {
-            let declaration =
-                pattern!(r#"(encoding\s*=\s*["'])[^"']*"#).replace(&written, "${1}UTF-8");
+    fn write_xml_tag(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let raw = String::from_utf8_lossy(bytes);
+        if raw.starts_with("<?xml ") {
+            let declaration = pattern!(r#"(encoding\s*=\s*["'])[^"']*"#).replace(&raw, "${1}UTF-8");
             return self.out.write_all(declaration.as_bytes());
         }
-        if self.mask.if_secret(&xml::unescaped(&written)).is_none() {
+        if self.mask.if_secret(&xml::unescaped(&raw)).is_none() {
             return self.out.write_all(bytes);
         }
         let mask_value = |found: &Captures| {
@@ -157,7 +156,7 @@ impl<R: BufRead, W: Write> Copier<'_, R, W> {
                 None => found[0].to_owned(),
             }
         };
-        let masked = pattern!(r#""[^"]*"?|'[^']*'?"#).replace_all(&written, mask_value);
+        let masked = pattern!(r#""[^"]*"?|'[^']*'?"#).replace_all(&raw, mask_value);
         self.write(bytes, Some(masked.into_owned()))
     }
 }
@@ -169,7 +168,7 @@ enum Markup {
     InText,
 }
 
-/// The quotation mark that is open after `bytes`, if `quote` was before them.
+/// Returns the quotation mark that is open after `bytes`, given the one that was open before them.
 fn open_quote(mut quote: Option<u8>, bytes: &[u8]) -> Option<u8> {
     for &byte in bytes {
         if quote == Some(byte) {
@@ -186,7 +185,7 @@ fn ends_with_escaped_quote(string: &[u8]) -> bool {
     before.take_while(|&&byte| byte == b'\\').count() % 2 == 1
 }
 
-/// An escape that is not valid stays as it is written.
+/// Decodes the escapes of a JSON string. An invalid escape is left as it is.
 fn json_unescaped(content: &str) -> std::borrow::Cow<'_, str> {
     let decode = |found: &Captures| {
         serde_json::from_str(&format!("\"{}\"", &found[0])).unwrap_or_else(|_| found[0].to_owned())

@@ -1,12 +1,13 @@
 //! Mutants, their score, and which survivors are new.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{percent, share};
+use super::interner::TestNames;
+use super::percent::{percent, percentage};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -31,9 +32,9 @@ pub enum Outcome {
 pub struct Mutant {
     pub file: Arc<str>,
     pub line: u32,
-    /// What tells it from others of its kind on that line.
+    /// Distinguishes it from other mutants of the same kind on that line.
     pub position: u32,
-    /// What it changes, wherever that moves: the function's name, or the mutated code.
+    /// The function's name or the mutated code, which identifies the mutant even if the code moves.
     pub subject: Arc<str>,
     pub description: Arc<str>,
     pub outcome: Outcome,
@@ -53,7 +54,7 @@ pub struct Mutations {
     pub tests: Option<Vec<Arc<str>>>,
     /// Why the analysis has no score, if it stopped early.
     pub unfinished: Option<String>,
-    /// Mutants that the tool has yet to test, although it gives a score.
+    /// Mutants that the tool has yet to test, although it reports a score.
     pub pending: usize,
     /// Whether it covers only the code that changed.
     pub is_partial: bool,
@@ -74,24 +75,20 @@ impl Mutant {
         &*self.status == "Pending"
     }
 
-    /// Another module's tests may catch what this one's miss, or catch it too.
-    fn merge(&mut self, twin: Self) {
-        let says_more = matches!(
-            (self.outcome, twin.outcome),
+    /// Merges another report's result for this mutant. It is detected if any module's tests detect it.
+    fn merge(&mut self, duplicate: Self) {
+        let is_stronger = matches!(
+            (self.outcome, duplicate.outcome),
             (Outcome::Excluded | Outcome::Survived, Outcome::Detected)
                 | (Outcome::Excluded, Outcome::Survived)
         );
-        if self.is_pending() || says_more {
-            *self = twin;
-        } else if self.status == twin.status {
-            self.killers.extend(twin.killers);
+        if self.is_pending() || is_stronger {
+            *self = duplicate;
+        } else if self.status == duplicate.status {
+            self.killers.extend(duplicate.killers);
             self.killers.sort_unstable();
             self.killers.dedup();
         }
-    }
-
-    fn kind(&self) -> (&str, &str) {
-        (&self.subject, &self.description)
     }
 }
 
@@ -103,27 +100,28 @@ impl std::fmt::Display for Mutant {
 
 impl Mutations {
     pub(super) fn merge(&mut self, mut other: Self) {
-        if other.mutants.is_empty() || self.mutants.is_empty() {
-            if self.mutants.is_empty() {
-                (self.tool, self.tests) = (other.tool, other.tests.take());
+        if self.mutants.is_empty() {
+            self.tool = other.tool;
+            self.tests = other.tests.take();
+        } else if !other.mutants.is_empty() {
+            if self.tool != other.tool {
+                self.tool = None;
             }
-        } else {
-            self.tool = self.tool.filter(|tool| other.tool == Some(*tool));
             self.merge_tests(&mut other);
         }
-        // Two mutants of one report may look alike; each has at most one twin in another.
+        // Two mutants of one report may look alike, so each is paired with at most one in the other.
         let mut known: HashMap<_, Vec<usize>> = HashMap::new();
         for (index, mutant) in self.mutants.iter().enumerate().rev() {
             known.entry(mutant.identity()).or_default().push(index);
         }
-        let twins: Vec<Option<usize>> = other
+        let duplicates: Vec<Option<usize>> = other
             .mutants
             .iter()
             .map(|mutant| known.get_mut(&mutant.identity())?.pop())
             .collect();
         let mut pending = self.pending.saturating_add(other.pending);
-        for (mutant, twin) in other.mutants.into_iter().zip(twins) {
-            let Some(own) = twin.map(|index| &mut self.mutants[index]) else {
+        for (mutant, duplicate) in other.mutants.into_iter().zip(duplicates) {
+            let Some(own) = duplicate.map(|index| &mut self.mutants[index]) else {
                 self.mutants.push(mutant);
                 continue;
             };
@@ -137,24 +135,20 @@ impl Mutations {
         self.is_partial |= other.is_partial;
     }
 
-    /// Makes `other` count tests as this does. The matrix is whole only if both are.
+    /// Renumbers the killers in `other` to match the merged list of tests. That list is kept only
+    /// if both reports have one.
     fn merge_tests(&mut self, other: &mut Self) {
-        self.tests = self
-            .tests
-            .take()
-            .zip(other.tests.take())
-            .map(|(own, theirs)| {
-                let mut names = Names::from_iter(own);
-                let indexes: Vec<u32> = theirs.iter().map(|name| names.index(name)).collect();
-                for killer in other
-                    .mutants
-                    .iter_mut()
-                    .flat_map(|mutant| &mut mutant.killers)
-                {
-                    *killer = indexes.get(*killer as usize).copied().unwrap_or_default();
-                }
-                names.all
-            });
+        let Some((own_tests, other_tests)) = self.tests.take().zip(other.tests.take()) else {
+            return;
+        };
+        let mut names = TestNames::new(own_tests);
+        let indexes: Vec<u32> = other_tests.iter().map(|name| names.index(name)).collect();
+        for mutant in &mut other.mutants {
+            for killer in &mut mutant.killers {
+                *killer = indexes.get(*killer as usize).copied().unwrap_or_default();
+            }
+        }
+        self.tests = Some(names.all);
     }
 
     pub fn with(&self, outcome: Outcome) -> impl Iterator<Item = &Mutant> {
@@ -181,10 +175,13 @@ impl Mutations {
     }
 
     pub fn exact_score(&self) -> Option<f64> {
-        share(self.detected(), self.counted()).filter(|_| self.unfinished.is_none())
+        if self.unfinished.is_some() {
+            return None;
+        }
+        percentage(self.detected(), self.counted())
     }
 
-    /// The score as its tool states it. PIT's is whole, and 100 only if nothing survived.
+    /// Returns the score as its tool states it. PIT rounds, but to 100 only if nothing survived.
     pub fn score(&self) -> Option<f64> {
         self.exact_score().map(|score| match self.tool {
             Some(Tool::Pit) if score < 100.0 => score.round().min(99.0),
@@ -192,20 +189,21 @@ impl Mutations {
         })
     }
 
-    /// Why this cannot pass a gate, if it cannot.
+    /// Returns the reason why the analysis cannot pass a gate, whatever its score.
     pub fn flaw(&self) -> Option<String> {
-        let pending = || {
-            (self.pending > 0).then(|| {
-                format!(
-                    "the analysis is incomplete: {} mutants were not tested",
-                    self.pending
-                )
-            })
-        };
-        self.unfinished
-            .clone()
-            .or_else(pending)
-            .or_else(|| (self.counted() == 0).then(|| "there is no viable mutant".to_owned()))
+        if let Some(reason) = &self.unfinished {
+            return Some(reason.clone());
+        }
+        if self.pending > 0 {
+            let pending = self.pending;
+            return Some(format!(
+                "the analysis is incomplete: {pending} mutants were not tested"
+            ));
+        }
+        if self.counted() == 0 {
+            return Some("there is no viable mutant".to_owned());
+        }
+        None
     }
 
     /// The score with its formula, and each status.
@@ -239,108 +237,74 @@ impl Mutations {
         }
     }
 
-    /// The survivors that `baseline` does not have. Lines play no part, so moved code is not new.
+    /// Returns the survivors that `baseline` does not have.
+    ///
+    /// Line numbers are ignored, so a survivor in code that has only moved is not new.
     pub fn new_survivors<'m>(&'m self, baseline: &Self) -> Vec<&'m Mutant> {
-        let mut old: HashMap<_, &Mutant> = baseline.ranked_survivors().into_iter().collect();
-        let mut unmatched: Vec<&Mutant> = Vec::new();
-        for (place, mutant) in self.ranked_survivors() {
+        let mut old: HashMap<Place, &Mutant> = survivors_by_place(baseline).into_iter().collect();
+        let mut unmatched = Vec::new();
+        for (place, mutant) in survivors_by_place(self) {
             if old.remove(&place).is_none() {
                 unmatched.push(mutant);
             }
         }
-        // An old survivor whose group is as it was has been caught, and excuses no other.
-        let group = |one: &Mutant| {
-            (
-                one.file.clone(),
-                one.subject.clone(),
-                one.description.clone(),
-            )
-        };
-        let sizes = |mutations: &Self| {
-            let mut sizes: HashMap<_, usize> = HashMap::new();
-            for mutant in &mutations.mutants {
-                *sizes.entry(group(mutant)).or_default() += 1;
-            }
-            sizes
-        };
-        let (before, now) = (sizes(baseline), sizes(self));
-        let mut moved: HashMap<_, usize> = HashMap::new();
+        // An unmatched old survivor may have moved, but only if its group has changed in size.
+        // Otherwise a test has caught it.
+        let sizes_before = group_sizes(baseline);
+        let sizes_now = group_sizes(self);
+        let mut moved: HashMap<Change, usize> = HashMap::new();
         for mutant in old.into_values() {
             let group = group(mutant);
-            if before.get(&group) != now.get(&group) {
-                *moved.entry(mutant.kind()).or_default() += 1;
+            if sizes_before.get(&group) != sizes_now.get(&group) {
+                *moved.entry(change(mutant)).or_default() += 1;
             }
         }
-        unmatched.retain(|mutant| {
-            moved
-                .get_mut(&mutant.kind())
-                .filter(|left| **left > 0)
-                .map(|left| *left -= 1)
-                .is_none()
-        });
-        unmatched
-    }
-
-    /// Each survivor in source order, with its file, its kind, and its rank among those of both.
-    fn ranked_survivors(&self) -> Vec<(Rank<'_>, &Mutant)> {
-        let mut ordered: Vec<&Mutant> = self.mutants.iter().collect();
-        ordered.sort_by_key(|mutant| mutant.identity());
-        let mut seen: HashMap<_, usize> = HashMap::new();
-        let mut ranked = Vec::new();
-        for mutant in ordered {
-            let rank = seen
-                .entry((&*mutant.file, mutant.kind()))
-                .and_modify(|rank| *rank += 1)
-                .or_default();
-            ranked.extend(
-                (mutant.outcome == Outcome::Survived)
-                    .then_some(((&*mutant.file, mutant.kind(), *rank), mutant)),
-            );
+        let mut new = Vec::new();
+        for mutant in unmatched {
+            match moved.get_mut(&change(mutant)) {
+                Some(remaining) if *remaining > 0 => *remaining -= 1,
+                _ => new.push(mutant),
+            }
         }
-        ranked
+        new
     }
 }
 
-type Rank<'m> = (&'m str, (&'m str, &'m str), usize);
+/// What a mutant changes, wherever that code is: its subject and its description.
+type Change<'m> = (&'m str, &'m str);
+/// The mutants that make the same change in the same file.
+type Group<'m> = (&'m str, Change<'m>);
+/// A mutant's group, and its index within that group in source order.
+type Place<'m> = (Group<'m>, usize);
 
-/// Shares the text that many mutants repeat.
-#[derive(Default)]
-pub(super) struct Words(HashSet<Arc<str>>);
+fn change(mutant: &Mutant) -> Change<'_> {
+    (&mutant.subject, &mutant.description)
+}
 
-impl Words {
-    pub fn get(&mut self, text: &str) -> Arc<str> {
-        self.0.get(text).cloned().unwrap_or_else(|| {
-            let word: Arc<str> = text.into();
-            self.0.insert(word.clone());
-            word
-        })
+fn group(mutant: &Mutant) -> Group<'_> {
+    (&mutant.file, change(mutant))
+}
+
+fn group_sizes(mutations: &Mutations) -> HashMap<Group<'_>, usize> {
+    let mut sizes = HashMap::new();
+    for mutant in &mutations.mutants {
+        *sizes.entry(group(mutant)).or_default() += 1;
     }
+    sizes
 }
 
-/// Numbers the names of tests.
-#[derive(Default)]
-pub(super) struct Names {
-    pub all: Vec<Arc<str>>,
-    indexes: HashMap<Arc<str>, u32>,
-}
-
-impl Names {
-    pub fn index(&mut self, name: &str) -> u32 {
-        self.indexes.get(name).copied().unwrap_or_else(|| {
-            let (name, index): (Arc<str>, _) = (name.into(), self.all.len() as u32);
-            self.all.push(name.clone());
-            self.indexes.insert(name, index);
-            index
-        })
-    }
-}
-
-impl FromIterator<Arc<str>> for Names {
-    fn from_iter<I: IntoIterator<Item = Arc<str>>>(names: I) -> Self {
-        let all: Vec<Arc<str>> = names.into_iter().collect();
-        Self {
-            indexes: all.iter().cloned().zip(0..).collect(),
-            all,
+/// Returns the survivors in source order, each with its place.
+fn survivors_by_place(mutations: &Mutations) -> Vec<(Place<'_>, &Mutant)> {
+    let mut ordered: Vec<&Mutant> = mutations.mutants.iter().collect();
+    ordered.sort_by_key(|mutant| mutant.identity());
+    let mut seen: HashMap<Group, usize> = HashMap::new();
+    let mut survivors = Vec::new();
+    for mutant in ordered {
+        let index = seen.entry(group(mutant)).or_default();
+        if mutant.outcome == Outcome::Survived {
+            survivors.push(((group(mutant), *index), mutant));
         }
+        *index += 1;
     }
+    survivors
 }

@@ -1,8 +1,8 @@
-//! The one line that says why a test failed.
+//! Finds the one line that says why a test failed.
 
 use crate::pattern;
 
-/// Messages that producers write for every failure.
+/// Messages that test runners write for any failure, and that say nothing about the cause.
 const GENERIC: [&str; 7] = [
     "collection failure",
     "error",
@@ -21,7 +21,10 @@ pub fn find<'a>(message: &'a str, details: &'a str) -> &'a str {
     let Some(summary) = first_line(message) else {
         return from_details().unwrap_or_default();
     };
-    if GENERIC.iter().any(|one| summary.eq_ignore_ascii_case(one)) {
+    if GENERIC
+        .iter()
+        .any(|generic| summary.eq_ignore_ascii_case(generic))
+    {
         from_details().unwrap_or(summary)
     } else if first_line(details) == Some(summary) {
         pytest_assertion(details).unwrap_or(summary)
@@ -36,12 +39,12 @@ fn lines(text: &str) -> impl Iterator<Item = &str> + Clone {
         .map(str::trim)
 }
 
-/// Passes over Go's progress lines, and the bare `file:line` that googletest starts with.
+/// Returns the first informative line, skipping Go's progress lines and googletest's bare `file:line`.
 fn first_line(text: &str) -> Option<&str> {
-    let says_nothing = pattern!(r"^(=== [A-Z]+ |--- FAIL: |\S+\.\w+:\d+$)");
+    let is_noise = pattern!(r"^(=== [A-Z]+ |--- FAIL: |\S+\.\w+:\d+$)");
     let mut lines = lines(text).filter(|line| !line.is_empty());
     let first = lines.clone().next();
-    lines.find(|line| !says_nothing.is_match(line)).or(first)
+    lines.find(|line| !is_noise.is_match(line)).or(first)
 }
 
 /// pytest marks an exception's lines with `E`. Of chained exceptions, the last one failed the test.

@@ -1,11 +1,11 @@
-//! The results of tests.
+//! Test cases and their verdicts, merged from any number of reports.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use shipway_pipeline::support::problem::count;
 
-/// From best to worst.
+/// The result of a test. The variants are ordered from best to worst.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
@@ -27,7 +27,7 @@ pub struct Case {
     pub message: String,
     /// The stack trace. Like the other texts, it is shortened if it is long.
     pub details: String,
-    /// Found before the texts were shortened. Read it with [`Case::reason`].
+    /// This is extracted before the texts are shortened. Read it with [`Case::reason`].
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub(super) reason: String,
     /// What a failed or flaky test printed, or else what its suite did.
@@ -54,19 +54,19 @@ impl Verdict {
 
 impl Case {
     pub fn title(&self) -> String {
-        let holder = if self.class.is_empty() {
+        let prefix = if self.class.is_empty() {
             &self.suite
         } else {
             &self.class
         };
-        if holder.is_empty() || self.name.starts_with(holder) {
+        if prefix.is_empty() || self.name.starts_with(prefix) {
             self.name.clone()
         } else {
-            format!("{holder} {}", self.name)
+            format!("{prefix} {}", self.name)
         }
     }
 
-    fn fails_unlike(&self, other: &Self) -> bool {
+    fn fails_differently_from(&self, other: &Self) -> bool {
         self.verdict.min(other.verdict) >= Verdict::Failed && self.reason() != other.reason()
     }
 
@@ -85,26 +85,25 @@ impl Case {
 }
 
 impl Tests {
-    /// A test that two reports have counts once, with its worse verdict.
+    /// Adds another report's cases. A test that both have counts once, with its worse verdict.
     ///
-    /// Two that fail for different reasons both stay: two modules may use one name.
+    /// If it fails for different reasons, both cases are kept, because two modules may use one name.
     pub(super) fn merge(&mut self, other: Self) {
-        let suites: std::collections::HashSet<&str> =
-            other.0.iter().map(|case| &*case.suite).collect();
+        let suites: HashSet<&str> = other.0.iter().map(|case| &*case.suite).collect();
         let mut known: HashMap<_, Vec<usize>> = HashMap::new();
-        for (index, case) in self
-            .0
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, case)| suites.contains(&*case.suite))
-        {
-            known.entry(case.key()).or_default().push(index);
+        for (index, case) in self.0.iter().enumerate().rev() {
+            if suites.contains(&*case.suite) {
+                known.entry(case.key()).or_default().push(index);
+            }
         }
         for case in other.0 {
             match known.get_mut(&case.key()).and_then(Vec::pop) {
-                Some(twin) if case.fails_unlike(&self.0[twin]) => self.0.push(case),
-                Some(twin) if case.verdict > self.0[twin].verdict => self.0[twin] = case,
+                Some(duplicate) if case.fails_differently_from(&self.0[duplicate]) => {
+                    self.0.push(case)
+                }
+                Some(duplicate) if case.verdict > self.0[duplicate].verdict => {
+                    self.0[duplicate] = case
+                }
                 Some(_) => {}
                 None => self.0.push(case),
             }
@@ -113,7 +112,7 @@ impl Tests {
 
     /// Marks as flaky the tests that pass here and are among the `failures` of an earlier attempt.
     ///
-    /// Gives those of `failures` that have no result here.
+    /// Returns those of `failures` that have no result here.
     pub(super) fn mark_flaky(&mut self, failures: Vec<Case>) -> Vec<Case> {
         let mut earlier: HashMap<_, Vec<Case>> = HashMap::new();
         for case in failures {
@@ -121,7 +120,9 @@ impl Tests {
         }
         // Of two tests with one name, the one that still fails is the one that failed before.
         for case in self.troubled() {
-            earlier.get_mut(&case.key()).and_then(Vec::pop);
+            if let Some(failures) = earlier.get_mut(&case.key()) {
+                failures.pop();
+            }
         }
         for case in &mut self.0 {
             if case.verdict == Verdict::Passed
@@ -152,19 +153,19 @@ impl Tests {
     }
 
     pub fn summary(&self) -> String {
-        let verdicts = [
+        let mut summary = count(self.0.len(), "test");
+        for verdict in [
             Verdict::Passed,
             Verdict::Failed,
             Verdict::Error,
             Verdict::Flaky,
             Verdict::Skipped,
-        ]
-        .map(|verdict| (self.count(verdict), verdict.word()));
-        verdicts
-            .iter()
-            .filter(|(number, _)| *number > 0)
-            .fold(count(self.0.len(), "test"), |text, (number, word)| {
-                format!("{text}, {number} {word}")
-            })
+        ] {
+            let number = self.count(verdict);
+            if number > 0 {
+                summary += &format!(", {number} {}", verdict.word());
+            }
+        }
+        summary
     }
 }

@@ -1,4 +1,4 @@
-//! The one way from a report's text to the model: decode it, mask it, and only then change it.
+//! Masks and shortens the text of reports. Text is decoded first, then masked, and only then changed.
 
 use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -18,7 +18,7 @@ const MAX_CAUSE: usize = 300;
 pub struct Mask<'a>(pub &'a dyn Fn(&str) -> String);
 
 impl Mask<'_> {
-    /// For where no secrets are known.
+    /// The mask to use when no secrets are known.
     pub const NONE: Mask<'static> = Mask(&str::to_owned);
 
     /// `text` without secrets and without colour codes.
@@ -36,7 +36,7 @@ impl Mask<'_> {
         (masked != without_colours(text)).then_some(masked)
     }
 
-    /// Masks source code. Lines keep their numbers, also after a secret of several lines.
+    /// Masks source code. Line numbers are preserved, even after a secret that spans several lines.
     pub fn source(self, source: &str) -> String {
         let masked = (self.0)(source);
         if line_breaks(&masked) == line_breaks(source) {
@@ -81,7 +81,7 @@ fn without_colours(text: &str) -> Cow<'_, str> {
 
 /// A whole value of a report, with its escapes decoded. It may hold secrets.
 ///
-/// Numbers and keywords are read from it as it is, so that a secret such as `1` changes no result.
+/// Numbers and keywords are read without masking, so that a secret such as `1` changes no result.
 #[derive(Default, PartialEq, Hash, Deserialize)]
 #[serde(transparent)]
 pub struct Raw(String);
@@ -93,7 +93,7 @@ impl Raw {
         mask.text(&self.0)
     }
 
-    /// Masked, and then without the spacing around it.
+    /// Masks the value, and then trims it.
     pub fn trimmed(&self, mask: Mask) -> String {
         self.masked(mask).trim().to_owned()
     }
@@ -105,10 +105,12 @@ impl Raw {
     /// Whether it is one of `keywords`, in any letter case.
     pub fn is_one_of(&self, keywords: &[&str]) -> bool {
         let word = self.0.trim();
-        keywords.iter().any(|one| word.eq_ignore_ascii_case(one))
+        keywords
+            .iter()
+            .any(|keyword| word.eq_ignore_ascii_case(keyword))
     }
 
-    /// For comparing, and for looking up files. No part of it may reach the model.
+    /// Use this only to compare values and look up files. No part of it may be stored or shown.
     pub fn unmasked(&self) -> &str {
         &self.0
     }
@@ -120,16 +122,16 @@ impl From<String> for Raw {
     }
 }
 
-/// Tells values apart without keeping their text.
+/// Returns a hash by which values can be compared without keeping their text.
 pub fn fingerprint(value: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()
 }
 
-/// The start and the end of masked text that is over `limit` bytes, with a mark between them.
+/// Shortens masked text that is over `limit` bytes to its start and its end, with a mark between them.
 ///
-/// Of the lines in between, those that name an assertion or a root cause are kept.
+/// Lines in the middle that name an assertion or a root cause are kept.
 pub fn cut_middle(text: &str, limit: usize) -> String {
     if text.len() <= limit {
         return text.to_owned();
@@ -141,13 +143,13 @@ pub fn cut_middle(text: &str, limit: usize) -> String {
         count => format!("[… {count} characters cut …]"),
     };
     let mut shortened = head.to_owned();
-    let mut done = 0;
+    let mut copied = 0;
     let causes = pattern!(r"\n(?:E {3}|Caused by: ).*").find_iter(middle);
     for cause in causes.take(KEPT_CAUSES) {
         let kept = &cause.as_str()[..cause.as_str().floor_char_boundary(MAX_CAUSE)];
-        shortened.push_str(&mark(&middle[done..cause.start()]));
+        shortened.push_str(&mark(&middle[copied..cause.start()]));
         shortened.push_str(kept);
-        done = cause.start() + kept.len();
+        copied = cause.start() + kept.len();
     }
-    shortened + &mark(&middle[done..]) + tail
+    shortened + &mark(&middle[copied..]) + tail
 }

@@ -1,4 +1,4 @@
-//! One job's scores over recent runs. They outlive the runs' artifacts.
+//! Reads a job's scores from recent runs. The scores are kept after a run's artifacts are purged.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ use super::page::Point;
 
 pub const MUTATION_SCORE: &str = "mutation_score";
 pub const LINE_COVERAGE: &str = "line_coverage";
-const RUNS: u32 = 30;
+const MAX_RUNS: u32 = 30;
 
 /// The scores of one job, oldest first.
 pub fn points(measurements: &[Measurement]) -> Vec<Point> {
@@ -27,8 +27,10 @@ pub fn points(measurements: &[Measurement]) -> Vec<Point> {
         .collect()
 }
 
-/// The scores of the job that `report` is most likely from: the only one that measures the same
-/// thing, or else the only one whose latest figure is the report's. Empty if that is unclear.
+/// Returns the scores of the job that `report` most likely comes from, or none if that is unclear.
+///
+/// That is the only job that measures the same thing, or else the only one whose latest figure equals
+/// the report's.
 pub fn for_report(store: &Store, report: &Report) -> Result<Vec<Point>> {
     let is_mutation = report.mutation.is_some();
     let figure = if is_mutation {
@@ -53,7 +55,7 @@ pub fn for_report(store: &Store, report: &Report) -> Result<Vec<Point>> {
     if trends.len() > 1 {
         trends.retain(|points| latest(points) == figure);
     }
-    // An analysis records the coverage of the job that measured it again.
+    // An analysis job repeats the coverage of the job that measured it, so the two count as one.
     trends.dedup_by(|one, other| {
         let coverage = |point: &Point| (point.number, point.line_coverage);
         !is_mutation && one.iter().map(coverage).eq(other.iter().map(coverage))
@@ -64,10 +66,14 @@ pub fn for_report(store: &Store, report: &Report) -> Result<Vec<Point>> {
     })
 }
 
-/// By the names of the stage and the job.
+/// Returns a pipeline's scores by the names of the stage and the job.
 fn by_job(store: &Store, pipeline: &str) -> Result<BTreeMap<(String, String), Vec<Point>>> {
     let mut trends: BTreeMap<_, Vec<Point>> = BTreeMap::new();
-    for run in store.history(&Filter::newest(pipeline, RUNS))?.iter().rev() {
+    for run in store
+        .history(&Filter::newest(pipeline, MAX_RUNS))?
+        .iter()
+        .rev()
+    {
         for stage in &run.stages {
             for job in &stage.jobs {
                 let point = Point {

@@ -1,4 +1,4 @@
-//! Shipway's own `analysis.json`, given as a report or a baseline.
+//! Reads Shipway's own `analysis.json` when it is used as a report or a baseline.
 
 use std::sync::Arc;
 
@@ -7,22 +7,27 @@ use crate::reports::{Coverage, Report};
 
 pub const FORMAT: u32 = 1;
 
-/// The run that wrote it may have had other secrets.
+/// Masks a stored report again, because the run that wrote it may have known other secrets.
 pub fn masked(mut report: Report, mask: Mask) -> Report {
-    let shared = |text: &mut Arc<str>| {
+    let mask_in_place = |text: &mut Arc<str>| {
         if let Some(masked) = mask.if_secret(text) {
             *text = masked.into();
         }
     };
     if let Some(mutations) = &mut report.mutation {
         for mutant in &mut mutations.mutants {
-            shared(&mut mutant.file);
-            shared(&mut mutant.subject);
-            shared(&mut mutant.description);
-            shared(&mut mutant.status);
+            mask_in_place(&mut mutant.file);
+            mask_in_place(&mut mutant.subject);
+            mask_in_place(&mut mutant.description);
+            mask_in_place(&mut mutant.status);
         }
-        mutations.tests.iter_mut().flatten().for_each(shared);
-        mutations.unfinished = mutations.unfinished.as_ref().map(|why| mask.text(why));
+        for test in mutations.tests.iter_mut().flatten() {
+            mask_in_place(test);
+        }
+        mutations.unfinished = mutations
+            .unfinished
+            .as_ref()
+            .map(|reason| mask.text(reason));
     }
     for case in report.tests.iter_mut().flat_map(|tests| &mut tests.0) {
         for text in [
@@ -51,7 +56,11 @@ pub fn masked(mut report: Report, mask: Mask) -> Report {
             .iter()
             .map(|file| mask.text(file))
             .collect(),
-        warnings: report.warnings.iter().map(|one| mask.text(one)).collect(),
+        warnings: report
+            .warnings
+            .iter()
+            .map(|warning| mask.text(warning))
+            .collect(),
         ..report
     }
 }

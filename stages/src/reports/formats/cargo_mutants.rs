@@ -1,4 +1,4 @@
-//! The `outcomes.json` of cargo-mutants.
+//! Reads the `outcomes.json` of cargo-mutants.
 
 use std::path::Path;
 
@@ -6,13 +6,13 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::limits;
+use crate::reports::interner::Interner;
 use crate::reports::locate::Locator;
-use crate::reports::mutation::Words;
 use crate::reports::text::{Mask, Raw};
 use crate::reports::{Mutant, Mutations, Outcome, Tool};
 
 #[derive(Deserialize)]
-#[serde(try_from = "Written")]
+#[serde(try_from = "RawEntry")]
 pub struct Entry {
     /// `None` for the baseline.
     change: Option<Box<Change>>,
@@ -20,7 +20,7 @@ pub struct Entry {
 }
 
 #[derive(Deserialize)]
-struct Written {
+struct RawEntry {
     scenario: Scenario,
     summary: Option<Raw>,
 }
@@ -58,59 +58,58 @@ struct Position {
     column: u32,
 }
 
-impl TryFrom<Written> for Entry {
+impl TryFrom<RawEntry> for Entry {
     type Error = &'static str;
 
-    fn try_from(written: Written) -> Result<Self, Self::Error> {
-        let summary = written.summary.ok_or(
+    fn try_from(raw: RawEntry) -> Result<Self, Self::Error> {
+        let summary = raw.summary.ok_or(
             "it has the layout of an old cargo-mutants, without summaries: run a newer one",
         )?;
         Ok(Self {
-            change: if let Scenario::Mutant(change) = written.scenario {
-                Some(change)
-            } else {
-                None
+            change: match raw.scenario {
+                Scenario::Mutant(change) => Some(change),
+                Scenario::Baseline => None,
             },
             summary,
         })
     }
 }
 
-/// What the report says of itself. Older versions say less.
+/// The totals that the report states. Older versions of the tool state fewer.
 pub struct Totals {
     pub mutants: Option<u64>,
     pub caught: Option<u64>,
     pub missed: Option<u64>,
     pub timeout: Option<u64>,
-    /// How newer versions show that they were interrupted.
+    /// Whether there is a start time but no end time, as after an interruption.
     pub has_no_end: bool,
 }
 
 impl Totals {
-    /// How they contradict `entries`, if they are worse.
+    /// Describes how the totals contradict `entries`, if they show a worse result.
     fn mismatch(&self, entries: &[Entry]) -> Option<String> {
         let mutants = || entries.iter().filter(|entry| entry.change.is_some());
-        let with = |summary| {
+        let count = |summary| {
             let matching = mutants().filter(|entry| entry.summary.is_one_of(&[summary]));
             matching.count() as u64
         };
-        let too_few = [
-            (self.missed, with("MissedMutant"), "missed"),
-            (self.timeout, with("Timeout"), "timed out"),
+        let describe = |stated: u64, listed: u64, what: &str| {
+            format!("the report's totals count {stated} {what}, but it lists {listed}")
+        };
+        for (stated, listed, what) in [
+            (self.missed, count("MissedMutant"), "missed"),
+            (self.timeout, count("Timeout"), "timed out"),
             (self.mutants, mutants().count() as u64, "in all"),
-        ]
-        .into_iter()
-        .find(|(stated, listed, _)| *stated > Some(*listed));
-        let caught = with("CaughtMutant");
-        let too_many = self
-            .caught
-            .is_some_and(|stated| stated < caught)
-            .then_some((self.caught, caught, "caught"));
-        let (stated, listed, what) = too_few.or(too_many)?;
-        Some(format!(
-            "the report's totals count {} {what}, but it lists {listed}",
-            stated?
-        ))
+        ] {
+            if let Some(stated) = stated
+                && stated > listed
+            {
+                return Some(describe(stated, listed, what));
+            }
+        }
+        let stated = self.caught?;
+        let listed = count("CaughtMutant");
+        (stated < listed).then(|| describe(stated, listed, "caught"))
     }
 }
 
@@ -126,7 +125,7 @@ pub fn read(
         unfinished: totals.mismatch(&entries),
         ..Mutations::default()
     };
-    let mut words = Words::default();
+    let mut strings = Interner::default();
     for Entry { change, summary } in entries {
         let Some(change) = change else {
             if !summary.is_one_of(&["Success"]) {
@@ -148,15 +147,17 @@ pub fn read(
             || format!("replace with {}", change.replacement.masked(mask)),
             |(_, description)| description.to_owned(),
         );
-        let function = change.function.map(|one| one.function_name.masked(mask));
+        let function = change
+            .function
+            .map(|function| function.function_name.masked(mask));
         mutations.mutants.push(Mutant {
             file: locator.file(limits::path(&change.file)?),
             line: change.span.start.line,
             position: change.span.start.column,
-            subject: words.get(&function.unwrap_or_default()),
-            description: words.get(&description),
+            subject: strings.intern(&function.unwrap_or_default()),
+            description: strings.intern(&description),
             outcome,
-            status: words.get(&summary.masked(mask)),
+            status: strings.intern(&summary.masked(mask)),
             killers: Vec::new(),
         });
     }

@@ -1,117 +1,21 @@
-//! Line coverage in XML: JaCoCo's and Cobertura's. Both are counted from their lines, and then
-//! checked against their totals.
+//! Reads line coverage from Cobertura's XML.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::BufRead;
 use std::sync::Arc;
 
-use shipway_pipeline::support::names::Digest;
-
+use super::error::ParseError;
+use super::limits;
+use super::line_coverage::{apply_totals, disambiguated, number};
 use super::xml::{Element, Reader, Visit};
-use super::{Flaw, limits};
 use crate::reports::Coverage;
-use crate::reports::coverage::{Correction, LineCounts, is_hit};
+use crate::reports::coverage::{LineCounts, is_hit};
 use crate::reports::locate::{Locator, SourceFolders};
 use crate::reports::text::fingerprint;
 
-/// Producers cut `line-rate` to as few as two decimals.
+/// Tools truncate `line-rate` to as few as two decimals.
 const RATE_PRECISION: f64 = 0.01;
 const MAX_SOURCES: usize = 10_000;
-
-fn number<T: std::str::FromStr>(line: &Element, attribute: &str) -> Result<T, String> {
-    line.get(attribute)
-        .parse()
-        .ok_or_else(|| format!("a line has no number in `{attribute}`"))
-}
-
-fn check_totals(coverage: &mut Coverage, stated: LineCounts) {
-    let Some(correction) = Correction::between(coverage.counts(), stated) else {
-        return;
-    };
-    let files: Vec<&str> = coverage.files.keys().map(String::as_str).collect();
-    let key = if files.is_empty() {
-        format!("{} and {}", stated.covered, stated.missed)
-    } else {
-        Digest::of(&*files.join("\n")).short().to_string()
-    };
-    coverage.correct([(key, correction)].into());
-}
-
-/// The name of the file that follows `earlier` other files called `name`.
-fn numbered(name: Arc<str>, earlier: usize) -> Arc<str> {
-    if earlier == 0 {
-        name
-    } else {
-        format!("{name} ({})", earlier + 1).into()
-    }
-}
-
-/// Each `<sourcefile>` is a file of its own, although those of two groups may have one name.
-pub fn jacoco(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Coverage, Flaw> {
-    let mut coverage = Coverage::default();
-    let mut report_name = String::new();
-    let mut groups: Vec<String> = Vec::new();
-    let mut package = String::new();
-    let mut file: Arc<str> = "".into();
-    let mut seen: HashMap<Arc<str>, usize> = HashMap::new();
-    let mut depth = 0;
-    let mut stated = None;
-    reader.walk(|visit| {
-        let element = match visit {
-            Visit::Open(element) => element,
-            Visit::Close(element, _) => {
-                depth -= 1;
-                if element.name == "group" {
-                    groups.pop();
-                }
-                return Ok(());
-            }
-        };
-        depth += 1;
-        let name = || limits::path(element.get("name"));
-        match &*element.name {
-            "report" => name()?.clone_into(&mut report_name),
-            "group" => {
-                let outer = groups.last().map_or("", String::as_str);
-                let group = format!("{outer}/{}", name()?).into();
-                groups.push(limits::path(&group)?.trim_start_matches('/').to_owned());
-            }
-            "package" => name()?.clone_into(&mut package),
-            "sourcefile" => {
-                let path = format!("{package}/{}", name()?);
-                let path = path.trim_start_matches('/');
-                let located = match groups.last() {
-                    Some(group) => locator.file_in_module(group, path),
-                    None if report_name.is_empty() => locator.file(path),
-                    // Several modules' reports may have been copied into one folder.
-                    None => locator
-                        .find(path)
-                        .unwrap_or_else(|| locator.file_in_module(&report_name, path)),
-                };
-                let earlier = seen.entry(located.clone()).or_default();
-                file = numbered(located, *earlier);
-                *earlier += 1;
-            }
-            "line" => {
-                let is_covered = element.get("ci").parse().is_some_and(is_hit);
-                coverage.add(&file, number(element, "nr")?, is_covered);
-            }
-            "counter" if depth == 2 && element.get("type").is_one_of(&["LINE"]) => {
-                let total = |name| limits::line_total(element.get(name));
-                stated = Some(LineCounts {
-                    covered: total("covered")?.unwrap_or_default().into(),
-                    missed: total("missed")?.unwrap_or_default().into(),
-                });
-            }
-            _ => {}
-        }
-        Ok(())
-    })?;
-    if let Some(stated) = stated {
-        check_totals(&mut coverage, stated);
-    }
-    Ok(coverage)
-}
 
 #[derive(Default)]
 struct Cobertura {
@@ -120,7 +24,7 @@ struct Cobertura {
     package: u64,
     file: Arc<str>,
     /// The files that each `filename` has stood for so far.
-    namesakes: HashMap<String, Namesakes>,
+    same_named: HashMap<String, SameNamedFiles>,
     is_in_method: bool,
     /// Methods repeat lines of their class, or add their own first line, so these count only
     /// where the class lists none.
@@ -130,16 +34,16 @@ struct Cobertura {
     rate: Option<f64>,
 }
 
-struct Namesakes {
+struct SameNamedFiles {
     /// The project's files of this name, one for each source folder that has it.
     found: Vec<Arc<str>>,
     /// The index of the file that is being listed, with its package and its classes.
     current: usize,
     package: u64,
-    classes: std::collections::HashSet<u64>,
+    classes: HashSet<u64>,
 }
 
-pub fn cobertura(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Coverage, Flaw> {
+pub fn read(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<Coverage, ParseError> {
     let mut state = Cobertura::default();
     reader.walk(|visit| match visit {
         Visit::Open(element) => state.open(element, locator),
@@ -157,7 +61,7 @@ pub fn cobertura(reader: Reader<impl BufRead>, locator: &mut Locator) -> Result<
         }
     })?;
     if let Some(stated) = state.stated.or_else(|| state.counts_by_rate()) {
-        check_totals(&mut state.coverage, stated);
+        apply_totals(&mut state.coverage, stated);
     }
     Ok(state.coverage)
 }
@@ -193,14 +97,14 @@ impl Cobertura {
         Ok(())
     }
 
-    /// With several source folders, a `filename` that comes again in another package, or for the
-    /// same class, is another folder's file.
+    /// Returns the file of a class. With several source folders, a `filename` that repeats in another
+    /// package, or for the same class, is a different folder's file.
     fn file_of(&mut self, class: &Element, locator: &mut Locator) -> Result<Arc<str>, String> {
         let name = limits::path(class.get("filename"))?;
-        let namesakes = self
-            .namesakes
+        let same_named = self
+            .same_named
             .entry(name.to_owned())
-            .or_insert_with(|| Namesakes {
+            .or_insert_with(|| SameNamedFiles {
                 found: locator.files_under(&self.sources, name),
                 current: 0,
                 package: self.package,
@@ -208,17 +112,21 @@ impl Cobertura {
             });
         let class = fingerprint(class.get("name"));
         let is_ambiguous =
-            self.sources.count() > 1 && namesakes.found.len() != 1 && !name.starts_with('/');
-        if is_ambiguous && (namesakes.package != self.package || namesakes.classes.contains(&class))
+            self.sources.count() > 1 && same_named.found.len() != 1 && !name.starts_with('/');
+        if is_ambiguous
+            && (same_named.package != self.package || same_named.classes.contains(&class))
         {
-            namesakes.current += 1;
-            namesakes.package = self.package;
-            namesakes.classes = Default::default();
+            same_named.current += 1;
+            same_named.package = self.package;
+            same_named.classes = Default::default();
         }
-        namesakes.classes.insert(class);
-        Ok(match namesakes.found.get(namesakes.current) {
+        same_named.classes.insert(class);
+        Ok(match same_named.found.get(same_named.current) {
             Some(found) => found.clone(),
-            None => numbered(locator.file_outside(&self.sources, name), namesakes.current),
+            None => disambiguated(
+                locator.file_outside(&self.sources, name),
+                same_named.current,
+            ),
         })
     }
 
@@ -231,7 +139,7 @@ impl Cobertura {
         }
     }
 
-    /// For a report that states no counts, and a rate that is lower than rounding explains.
+    /// Derives totals from `line-rate`, if that is lower than the listed lines by more than rounding.
     fn counts_by_rate(&self) -> Option<LineCounts> {
         let rate = self.rate?;
         let total = self.coverage.total();

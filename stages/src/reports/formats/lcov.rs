@@ -1,17 +1,18 @@
-//! LCOV's tracefile.
+//! Reads LCOV tracefiles.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, Read};
 use std::sync::Arc;
 
-use super::{Flaw, limits};
+use super::error::ParseError;
+use super::limits;
 use crate::reports::Coverage;
 use crate::reports::coverage::{Correction, Corrections, LineCounts, is_hit};
 use crate::reports::locate::Locator;
 
 const MAX_LINE: usize = 1 << 20;
-const END: &str = "end_of_record";
-const UNKNOWN: &str = "it is of no known format";
+const END_OF_RECORD: &str = "end_of_record";
+const UNKNOWN_FORMAT: &str = "it is of no known format";
 
 struct Record {
     file: Arc<str>,
@@ -28,34 +29,34 @@ struct Tracefile {
     has_records: bool,
 }
 
-pub fn read(mut source: impl BufRead, locator: &mut Locator) -> Result<Coverage, Flaw> {
+pub fn read(mut source: impl BufRead, locator: &mut Locator) -> Result<Coverage, ParseError> {
     let mut tracefile = Tracefile::default();
     let mut bytes = Vec::new();
     let mut line = 0;
     loop {
         bytes.clear();
         line += 1;
-        let flaw = |why| Flaw { line, why };
+        let error_here = |reason| ParseError { line, reason };
         let length = (&mut source)
             .take(MAX_LINE as u64)
             .read_until(b'\n', &mut bytes)
-            .map_err(|error| flaw(error.to_string()))?;
+            .map_err(|error| error_here(error.to_string()))?;
         if length == 0 {
-            return tracefile.finish().map_err(flaw);
+            return tracefile.finish().map_err(error_here);
         }
         tracefile
             .add_line(String::from_utf8_lossy(&bytes).trim(), locator)
-            .map_err(flaw)?;
+            .map_err(error_here)?;
         if length == MAX_LINE {
-            return Err(flaw("a line is over the limit of 1 MiB".to_owned()));
+            return Err(error_here("a line is over the limit of 1 MiB".to_owned()));
         }
     }
 }
 
 impl Tracefile {
     fn add_line(&mut self, mut line: &str, locator: &mut Locator) -> Result<(), String> {
-        // Files that lack their last line break run together when they are concatenated.
-        if let Some(rest) = line.strip_prefix(END) {
+        // If tracefiles without a final line break are concatenated, the next record starts on this line.
+        if let Some(rest) = line.strip_prefix(END_OF_RECORD) {
             self.end_record()?;
             line = rest;
         }
@@ -63,7 +64,9 @@ impl Tracefile {
         let (key, value) = line.split_once(':').unwrap_or((line, ""));
         match (key, &mut self.open) {
             ("SF" | "KF" | "TN", Some(record)) if key != "TN" || !record.lines.is_empty() => {
-                return Err(format!("the record before this line has no {END}"));
+                return Err(format!(
+                    "the record before this line has no {END_OF_RECORD}"
+                ));
             }
             ("SF" | "KF", None) => {
                 self.open = Some(Record {
@@ -86,13 +89,13 @@ impl Tracefile {
             ("LH", Some(record)) => record.hit = limits::line_total(&value.to_owned().into())?,
             ("" | "TN", _) | (_, Some(_)) => {}
             (_, None) if key.starts_with('#') => {}
-            (_, None) => return Err(UNKNOWN.to_owned()),
+            (_, None) => return Err(UNKNOWN_FORMAT.to_owned()),
         }
         Ok(())
     }
 
     fn end_record(&mut self) -> Result<(), String> {
-        let record = self.open.take().ok_or(UNKNOWN)?;
+        let record = self.open.take().ok_or(UNKNOWN_FORMAT)?;
         self.has_records = true;
         let listed = LineCounts::of_lines(record.lines.values());
         let stated = LineCounts::of_total(
@@ -113,7 +116,7 @@ impl Tracefile {
             return Err("it is cut off".to_owned());
         }
         if !self.has_records {
-            return Err(UNKNOWN.to_owned());
+            return Err(UNKNOWN_FORMAT.to_owned());
         }
         self.coverage.correct(self.corrections);
         Ok(self.coverage)

@@ -1,11 +1,11 @@
-//! What a report may not exceed. All are far above what tools write.
+//! The limits on a report's size and depth. They are far above what real tools write.
 
 use std::io::{self, Read};
 
 use crate::reports::text::Raw;
 
 pub const MAX_DEPTH: usize = 256;
-/// Of one text, tag or string, in bytes. A value is held whole, because it is masked whole.
+/// The most bytes in one text, tag or string. A value must fit in memory to be masked.
 pub const MAX_VALUE: usize = 256 << 20;
 const MAX_PATH: usize = 4096;
 
@@ -20,7 +20,7 @@ pub fn too_long() -> String {
     )
 }
 
-/// `name`, unless it is too long for a file or a folder.
+/// Returns the unmasked `name`, unless it is too long to be a path.
 pub fn path(name: &Raw) -> Result<&str, String> {
     if name.unmasked().len() > MAX_PATH {
         return Err(format!("a file name is over the limit of {MAX_PATH} bytes"));
@@ -28,7 +28,7 @@ pub fn path(name: &Raw) -> Result<&str, String> {
     Ok(name.unmasked())
 }
 
-/// A stated number of lines; `None` if the report states none.
+/// Parses a total number of lines. Returns `None` if the report states none.
 pub fn line_total(total: &Raw) -> Result<Option<u32>, String> {
     match total.parse::<f64>() {
         Some(lines) if lines > f64::from(u32::MAX) => {
@@ -38,7 +38,8 @@ pub fn line_total(total: &Raw) -> Result<Option<u32>, String> {
     }
 }
 
-/// Passes JSON through, and fails past a limit. serde's own limit skips the values that it ignores.
+/// Passes JSON through, and fails when it exceeds a limit. serde's own limit on depth does not apply
+/// to the values that it ignores.
 pub struct LimitedJson<R> {
     source: R,
     depth: usize,

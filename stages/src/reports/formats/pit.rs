@@ -1,11 +1,12 @@
-//! PIT's `mutations.xml`.
+//! Reads PIT's `mutations.xml`.
 
 use std::io::BufRead;
 
+use super::error::ParseError;
+use super::limits;
 use super::xml::{Element, Reader, Visit};
-use super::{Flaw, limits};
+use crate::reports::interner::{Interner, TestNames};
 use crate::reports::locate::Locator;
-use crate::reports::mutation::{Names, Words};
 use crate::reports::text::Mask;
 use crate::reports::{Mutant, Mutations, Outcome, Tool};
 
@@ -22,7 +23,7 @@ const SURVIVED: [&str; 2] = ["SURVIVED", "NO_COVERAGE"];
 
 #[derive(Default)]
 struct Fields {
-    /// These two are not masked: they are needed to find the file.
+    /// This and `class` are not masked, because they are needed to find the file.
     source_file: String,
     class: String,
     method: String,
@@ -38,20 +39,20 @@ pub fn read(
     reader: Reader<impl BufRead>,
     locator: &mut Locator,
     mask: Mask,
-) -> Result<Mutations, Flaw> {
+) -> Result<Mutations, ParseError> {
     let mut mutations = Mutations {
         tool: Some(Tool::Pit),
         ..Mutations::default()
     };
-    let mut words = Words::default();
-    let mut tests = Names::default();
+    let mut strings = Interner::default();
+    let mut tests = TestNames::default();
     let mut fields = Fields::default();
     let mut has_matrix = false;
     reader.walk(|visit| {
         let Visit::Close(element, text) = visit else {
             return Ok(());
         };
-        let mut indexes = || {
+        let mut test_indexes = || {
             text.trimmed(mask)
                 .split('|')
                 .filter(|name| !name.is_empty())
@@ -68,10 +69,13 @@ pub fn read(
             "lineNumber" => fields.line = text.parse().unwrap_or_default(),
             "index" => fields.index = text.parse().unwrap_or_default(),
             "killingTests" => {
-                fields.killers = indexes();
+                fields.killers = test_indexes();
                 has_matrix = true;
             }
-            "succeedingTests" | "coveringTests" => drop(indexes()),
+            // Registers the names, so that tests that kill nothing are known too.
+            "succeedingTests" | "coveringTests" => {
+                test_indexes();
+            }
             "mutation" => {
                 let status = element.get("status");
                 if status.unmasked().is_empty() {
@@ -80,7 +84,7 @@ pub fn read(
                 let has_result = status.is_one_of(&DETECTED) || status.is_one_of(&SURVIVED);
                 mutations.pending += usize::from(!has_result);
                 let fields = std::mem::take(&mut fields);
-                let mutant = fields.into_mutant(element, &mut words, locator, mask);
+                let mutant = fields.into_mutant(element, &mut strings, locator, mask);
                 mutations.mutants.push(mutant);
             }
             _ => {}
@@ -106,7 +110,7 @@ impl Fields {
     fn into_mutant(
         self,
         mutation: &Element,
-        words: &mut Words,
+        strings: &mut Interner,
         locator: &mut Locator,
         mask: Mask,
     ) -> Mutant {
@@ -114,7 +118,7 @@ impl Fields {
         let file = locator
             .find(&source_path(&self.class, &self.source_file))
             .unwrap_or_else(|| locator.file(&source_path(&class, &self.source_file)));
-        // The compiler numbers lambdas and anonymous classes in source order, which moves with the code.
+        // The numbers of lambdas and anonymous classes change when code moves, so they are removed.
         let subject = format!("{}.{}{}", simple_name(&class), self.method, self.signature);
         let subject = crate::pattern!(r"\$[0-9]+").replace_all(&subject, "$$");
         let status = mutation.get("status");
@@ -124,8 +128,8 @@ impl Fields {
             file,
             line: self.line,
             position: self.index,
-            subject: words.get(&subject),
-            description: words.get(if self.description.is_empty() {
+            subject: strings.intern(&subject),
+            description: strings.intern(if self.description.is_empty() {
                 &self.mutator
             } else {
                 &self.description
@@ -135,8 +139,8 @@ impl Fields {
             } else {
                 Outcome::Survived
             },
-            status: words.get(&status.masked(mask)),
-            // After a timeout or a memory error the list is not whole.
+            status: strings.intern(&status.masked(mask)),
+            // After a timeout or a memory error the list is incomplete.
             killers: if status.is_one_of(&["KILLED"]) {
                 self.killers
             } else {

@@ -1,4 +1,4 @@
-//! The JSON of Stryker's mutation-testing report schema, which other tools write too.
+//! Reads the JSON of Stryker's mutation-testing report schema, which other tools write too.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -6,8 +6,8 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 
 use super::limits;
+use crate::reports::interner::Interner;
 use crate::reports::locate::Locator;
-use crate::reports::mutation::Words;
 use crate::reports::text::{Mask, Raw, fingerprint};
 use crate::reports::{Mutant, Mutations, Outcome, Report, Tool};
 
@@ -19,7 +19,7 @@ const EXCLUDED: [&str; 5] = [
     "BuildError",
     "Skipped",
 ];
-const LONGEST_CODE: usize = 60;
+const MAX_EXCERPT: usize = 60;
 /// Minified code has all its mutants on one line. Past this column, their code is not quoted.
 const MAX_COLUMN: usize = 2_000;
 
@@ -41,7 +41,7 @@ impl<'de> Deserialize<'de> for Files {
                 while let Some(entry) = map.next_entry()? {
                     files.push(entry);
                 }
-                files.sort_by(|one, other| one.0.unmasked().cmp(other.0.unmasked()));
+                files.sort_by(|left, other| left.0.unmasked().cmp(other.0.unmasked()));
                 Ok(Files(files))
             }
         }
@@ -55,12 +55,12 @@ pub type TestFiles = BTreeMap<String, TestFile>;
 pub struct File {
     #[serde(default)]
     source: Raw,
-    mutants: Vec<Written>,
+    mutants: Vec<RawMutant>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Written {
+struct RawMutant {
     mutator_name: Raw,
     replacement: Option<Raw>,
     location: Location,
@@ -138,11 +138,10 @@ pub fn read(
     let has_matrix = config.is_some_and(|config| {
         config.disable_bail && config.test_runner.as_deref() != Some("command")
     });
-    let tests: Vec<&Test> = test_files
-        .values()
-        .flat_map(|file| &file.tests)
-        .filter(|_| has_matrix)
-        .collect();
+    let mut tests: Vec<&Test> = Vec::new();
+    if has_matrix {
+        tests.extend(test_files.values().flat_map(|file| &file.tests));
+    }
     let indexes: HashMap<TestId, u32> = tests.iter().map(|test| test.id).zip(0..).collect();
     let names = has_matrix.then(|| {
         tests
@@ -155,7 +154,7 @@ pub fn read(
         tests: names,
         ..Mutations::default()
     };
-    let mut words = Words::default();
+    let mut strings = Interner::default();
     let mut sources = BTreeMap::new();
     for (name, File { source, mutants }) in files.0 {
         limits::path(&name)?;
@@ -165,24 +164,24 @@ pub fn read(
             .unwrap_or_else(|| locator.file(relative(&name.masked(mask), root)));
         let masked_source = mask.source(source.unmasked());
         let code = Code::new(&source, &masked_source);
-        for written in mutants {
-            let status = &written.status;
+        for raw in mutants {
+            let status = &raw.status;
             let outcome = outcome(status);
             mutations.pending += usize::from(outcome.is_none());
             let mut killers = Vec::new();
             if status.is_one_of(&["Killed"]) {
-                let ids = written.killed_by.iter().flatten();
+                let ids = raw.killed_by.iter().flatten();
                 killers.extend(ids.filter_map(|id| indexes.get(id)));
             }
-            let start = &written.location.start;
+            let start = &raw.location.start;
             mutations.mutants.push(Mutant {
                 file: file.clone(),
                 line: start.line,
                 position: start.column,
-                subject: words.get(&shortened(code.line(start.line).chars())),
-                description: words.get(&code.describe(&written, mask)),
+                subject: strings.intern(&shortened(code.line(start.line).chars())),
+                description: strings.intern(&code.describe(&raw, mask)),
                 outcome: outcome.unwrap_or(Outcome::Excluded),
-                status: words.get(&status.masked(mask)),
+                status: strings.intern(&status.masked(mask)),
                 killers,
             });
         }
@@ -224,7 +223,10 @@ struct Code<'a> {
 impl<'a> Code<'a> {
     fn new(source: &Raw, masked: &'a str) -> Self {
         let lines: Vec<&str> = masked.lines().collect();
-        let lines_with_secrets = (source.unmasked().lines().zip(1..))
+        let lines_with_secrets = source
+            .unmasked()
+            .lines()
+            .zip(1..)
             .filter(|(line, number)| lines.get(*number as usize - 1) != Some(line))
             .map(|(_, number)| number)
             .collect();
@@ -239,23 +241,25 @@ impl<'a> Code<'a> {
         line.copied().unwrap_or_default()
     }
 
-    fn describe(&self, mutant: &Written, mask: Mask) -> String {
+    fn describe(&self, mutant: &RawMutant, mask: Mask) -> String {
         let mutator = mutant.mutator_name.masked(mask);
         let Location { start, end } = &mutant.location;
         let lines = start.line..=end.line.max(start.line);
-        // There the columns do not fit the masked line, and the replacement may be most of a secret.
-        let is_near_secret = self.lines_with_secrets.range(lines).next().is_some();
-        let (Some(replacement), false) = (&mutant.replacement, is_near_secret) else {
+        // On a masked line the columns are wrong, and the replacement may be most of a secret.
+        if self.lines_with_secrets.range(lines).next().is_some() {
+            return mutator;
+        }
+        let Some(replacement) = &mutant.replacement else {
             return mutator;
         };
         let new = shortened(replacement.masked(mask).chars());
-        match self.start_of(&mutant.location).as_str() {
+        match self.excerpt(&mutant.location).as_str() {
             "" => format!("{mutator}: `{new}`"),
             original => format!("replace `{original}` with `{new}`"),
         }
     }
 
-    fn start_of(&self, Location { start, end }: &Location) -> String {
+    fn excerpt(&self, Location { start, end }: &Location) -> String {
         let skipped = start.column.saturating_sub(1) as usize;
         if skipped > MAX_COLUMN {
             return String::new();
@@ -269,7 +273,7 @@ impl<'a> Code<'a> {
     }
 }
 
-/// The start of masked code, on one line.
+/// Returns the start of masked code on one line, with runs of white space collapsed.
 fn shortened(code: impl Iterator<Item = char>) -> String {
     let mut short = String::new();
     let mut length = 0;
@@ -281,7 +285,7 @@ fn shortened(code: impl Iterator<Item = char>) -> String {
         }
         let space = std::mem::take(&mut is_after_space).then_some(' ');
         for next in space.into_iter().chain([character]) {
-            if length == LONGEST_CODE {
+            if length == MAX_EXCERPT {
                 return short + "…";
             }
             short.push(next);

@@ -1,4 +1,4 @@
-//! XML as a stream of elements. A DOCTYPE is passed over and never loaded.
+//! Reads XML as a stream of elements. A DOCTYPE is skipped, and never loaded.
 
 use std::borrow::Cow;
 use std::io::{BufRead, Take};
@@ -6,7 +6,7 @@ use std::io::{BufRead, Take};
 use quick_xml::errors::{Error, IllFormedError};
 use quick_xml::events::{BytesStart, Event};
 
-use super::Flaw;
+use super::error::ParseError;
 use super::limits::{self, MAX_DEPTH, MAX_VALUE};
 use crate::reports::text::Raw;
 
@@ -28,10 +28,10 @@ impl Element {
             .html_attributes()
             .with_checks(false)
             .flatten()
-            .map(|one| {
+            .map(|attribute| {
                 (
-                    text(one.key.as_ref()).into_owned(),
-                    unescaped(&text(&one.value)).into(),
+                    text(attribute.key.as_ref()).into_owned(),
+                    unescaped(&text(&attribute.value)).into(),
                 )
             })
             .collect();
@@ -77,13 +77,13 @@ pub fn unescaped(escaped: &str) -> String {
     if let Ok(plain) = quick_xml::escape::unescape(escaped) {
         return plain.into_owned();
     }
-    let each = |found: &regex::Captures| match quick_xml::escape::unescape(&found[0]) {
+    let unescape_one = |found: &regex::Captures| match quick_xml::escape::unescape(&found[0]) {
         Ok(plain) => plain.into_owned(),
         Err(_) if found[0].starts_with("&#") => String::new(),
         Err(_) => found[0].to_owned(),
     };
     crate::pattern!(r"&#?\w+;")
-        .replace_all(escaped, each)
+        .replace_all(escaped, unescape_one)
         .into_owned()
 }
 
@@ -120,7 +120,7 @@ impl<R: BufRead> Reader<R> {
     }
 
     /// The name of the root element.
-    pub fn root(&mut self) -> Result<String, Flaw> {
+    pub fn root(&mut self) -> Result<String, ParseError> {
         while self.open.is_empty() {
             self.step(&mut |_| Ok(()))?;
         }
@@ -128,11 +128,13 @@ impl<R: BufRead> Reader<R> {
     }
 
     /// Visits the root element and all in it. `visit` may refuse what it sees.
-    pub fn walk(mut self, mut visit: impl FnMut(Visit) -> Result<(), String>) -> Result<(), Flaw> {
-        self.open
-            .first()
-            .map_or(Ok(()), |root| visit(Visit::Open(root)))
-            .map_err(|why| self.flaw(&why))?;
+    pub fn walk(
+        mut self,
+        mut visit: impl FnMut(Visit) -> Result<(), String>,
+    ) -> Result<(), ParseError> {
+        if let Some(root) = self.open.first() {
+            visit(Visit::Open(root)).map_err(|reason| self.error_here(&reason))?;
+        }
         while !self.open.is_empty() {
             self.step(&mut visit)?;
         }
@@ -142,19 +144,21 @@ impl<R: BufRead> Reader<R> {
             self.start_value();
             match self.reader.read_event_into(&mut self.buffer) {
                 Ok(Event::Start(_) | Event::Decl(_)) => {
-                    return Err(self.flaw("a second report follows the first in the same file"));
+                    return Err(
+                        self.error_here("a second report follows the first in the same file")
+                    );
                 }
                 Ok(Event::Eof) => return Ok(()),
                 Ok(_) => self.end_value()?,
-                Err(error) => return Err(self.flaw(&describe(&error))),
+                Err(error) => return Err(self.error_here(&describe(&error))),
             }
         }
     }
 
-    fn flaw(&self, why: &str) -> Flaw {
-        Flaw {
+    fn error_here(&self, reason: &str) -> ParseError {
+        ParseError {
             line: self.line,
-            why: format!("{why}, at byte {}", self.reader.buffer_position()),
+            reason: format!("{reason}, at byte {}", self.reader.buffer_position()),
         }
     }
 
@@ -163,15 +167,18 @@ impl<R: BufRead> Reader<R> {
         self.reader.get_mut().set_limit(MAX_VALUE as u64);
     }
 
-    fn end_value(&mut self) -> Result<(), Flaw> {
+    fn end_value(&mut self) -> Result<(), ParseError> {
         if self.reader.get_ref().limit() == 0 {
-            return Err(self.flaw(&limits::too_long()));
+            return Err(self.error_here(&limits::too_long()));
         }
         self.line += self.buffer.iter().filter(|&&byte| byte == b'\n').count();
         Ok(())
     }
 
-    fn step(&mut self, visit: &mut impl FnMut(Visit) -> Result<(), String>) -> Result<(), Flaw> {
+    fn step(
+        &mut self,
+        visit: &mut impl FnMut(Visit) -> Result<(), String>,
+    ) -> Result<(), ParseError> {
         self.start_value();
         let open = &mut self.open;
         let mut add_text = |more: &str| open.last_mut().map_or(Ok(()), |last| last.add_text(more));
@@ -195,6 +202,6 @@ impl<R: BufRead> Reader<R> {
             Err(error) => Err(describe(&error)),
         };
         self.end_value()?;
-        visited.map_err(|why| self.flaw(&why))
+        visited.map_err(|reason| self.error_here(&reason))
     }
 }

@@ -1,4 +1,4 @@
-//! The trend over runs, as inline SVG.
+//! Draws the scores of recent runs as inline SVG.
 
 use maud::{Markup, html};
 
@@ -18,40 +18,57 @@ pub struct Point {
     pub line_coverage: Option<f64>,
 }
 
-pub fn trend(points: &[Point]) -> Markup {
-    let values = |value: fn(&Point) -> Option<f64>| {
+/// One line of the chart.
+struct Series {
+    class: &'static str,
+    legend: &'static str,
+    /// The index of each point that has this score, and the score.
+    values: Vec<(usize, f64)>,
+}
+
+/// Returns the series that have at least one value.
+fn series(points: &[Point]) -> Vec<Series> {
+    let values = |score: fn(&Point) -> Option<f64>| {
         points
             .iter()
             .enumerate()
-            .filter_map(|(index, point)| Some((index, value(point)?)))
-            .collect::<Vec<_>>()
+            .filter_map(|(index, point)| Some((index, score(point)?)))
+            .collect()
     };
-    let series = [
-        (
-            "mutation",
-            "── Mutation score",
-            values(|point| point.mutation_score),
-        ),
-        (
-            "coverage",
-            "╌╌ Line coverage",
-            values(|point| point.line_coverage),
-        ),
+    let mut all = vec![
+        Series {
+            class: "mutation",
+            legend: "── Mutation score",
+            values: values(|point| point.mutation_score),
+        },
+        Series {
+            class: "coverage",
+            legend: "╌╌ Line coverage",
+            values: values(|point| point.line_coverage),
+        },
     ];
-    let series = || series.iter().filter(|(.., values)| !values.is_empty());
-    if !series().any(|(.., values)| values.len() > 1) {
+    all.retain(|series| !series.values.is_empty());
+    all
+}
+
+/// Returns the chart, or nothing if no score has two values.
+pub fn trend(points: &[Point]) -> Markup {
+    let series = series(points);
+    if series.iter().all(|series| series.values.len() < 2) {
         return html! {};
     }
-    let lowest = series()
-        .flat_map(|(.., values)| values)
+    let lowest = series
+        .iter()
+        .flat_map(|series| &series.values)
         .map(|(_, value)| *value)
         .fold(100.0, f64::min);
+    // The y axis starts at a multiple of 20 below the lowest value.
     let floor = ((lowest - 1.0) / 20.0).floor().max(0.0) * 20.0;
     let x = |index: usize| {
         (LEFT + 12.0 + (RIGHT - LEFT - 24.0) * index as f64 / (points.len() - 1) as f64).round()
     };
     let y = |value: f64| (BOTTOM - (BOTTOM - TOP) * (value - floor) / (100.0 - floor)).round();
-    let corners = |values: &[(usize, f64)]| -> String {
+    let coordinates = |values: &[(usize, f64)]| -> String {
         values
             .iter()
             .map(|&(index, value)| format!("{},{} ", x(index), y(value)))
@@ -73,10 +90,10 @@ pub fn trend(points: &[Point]) -> Markup {
                     text x=(x(index)) y=(BOTTOM + 33.0) text-anchor="middle" { "▲" }
                 }
             }
-            @for (class, _, values) in series() {
-                g class=(class) {
-                    polyline points=(corners(values)) {}
-                    @for &(index, value) in values {
+            @for line in &series {
+                g class=(line.class) {
+                    polyline points=(coordinates(&line.values)) {}
+                    @for &(index, value) in &line.values {
                         circle cx=(x(index)) cy=(y(value)) r="3.5" {
                             title { "Run " (points[index].number) ": " (percent(value)) }
                         }
@@ -85,8 +102,8 @@ pub fn trend(points: &[Point]) -> Markup {
             }
         }
         p {
-            @for (class, name, _) in series() {
-                span class=(class) { (name) }
+            @for line in &series {
+                span class=(line.class) { (line.legend) }
                 " \u{2003}"
             }
             span.quiet {

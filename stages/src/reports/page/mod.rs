@@ -1,19 +1,18 @@
-//! A report as one self-contained HTML page, with no script.
+//! Renders a report as one self-contained HTML page, with no script.
 
 mod chart;
+mod modules;
 mod source;
-
-use std::collections::BTreeMap;
 
 pub use chart::Point;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::stored::Comparison;
-use super::{Mutant, Mutations, Outcome, Report, Tests, Verdict, module, percent, share};
+use super::{Mutant, Mutations, Report, Tests, Verdict, percent};
 
-const LISTED: usize = 200;
+const MAX_LISTED: usize = 200;
 /// Whatever a report holds, the page can load nothing and run nothing.
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 pub struct Page<'a> {
     pub title: &'a str,
@@ -33,23 +32,20 @@ impl Page<'_> {
                 head {
                     meta charset="utf-8";
                     meta name="viewport" content="width=device-width";
-                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    meta http-equiv="Content-Security-Policy" content=(CONTENT_SECURITY_POLICY);
                     title { (self.title) }
                     style { (PreEscaped(include_str!("style.css"))) }
                 }
                 body {
                     h1 { (self.title) }
                     (self.tiles())
-                    @for warning in self.report.warnings.iter().take(LISTED) {
+                    @for warning in self.report.warnings.iter().take(MAX_LISTED) {
                         p { span.tag { "warning" } (warning) }
                     }
                     @if let Some(tests) = &self.report.tests { (troubled_tests(tests)) }
-                    @if let Some(comparison) = self.comparison.filter(|_| !new_survivors.is_empty()) {
-                        h2 { "Survivors that are new since " (comparison.release) }
-                        (list(new_survivors.iter().copied().map(survivor_link)))
-                    }
+                    (self.new_survivors())
                     (chart::trend(self.trend))
-                    (self.modules())
+                    (modules::table(self.report))
                     @if let Some(mutations) = &self.report.mutation {
                         (focus(mutations))
                         (source::survivors(mutations, &self.report.sources, new_survivors))
@@ -58,6 +54,17 @@ impl Page<'_> {
             }
         };
         page.into_string()
+    }
+
+    fn new_survivors(&self) -> Markup {
+        html! {
+            @if let Some(comparison) = self.comparison {
+                @if !comparison.new_survivors.is_empty() {
+                    h2 { "Survivors that are new since " (comparison.release) }
+                    (list(comparison.new_survivors.iter().copied().map(survivor_link)))
+                }
+            }
+        }
     }
 
     fn tiles(&self) -> Markup {
@@ -103,84 +110,6 @@ impl Page<'_> {
             }
         }
     }
-
-    fn modules(&self) -> Markup {
-        // For each module: covered and all lines, then detected and counted mutants.
-        let mut modules: BTreeMap<&str, [(usize, usize); 2]> = BTreeMap::new();
-        let mut add = |file, column: usize, is_good: bool| {
-            let (good, all) = &mut modules.entry(module(file)).or_default()[column];
-            (*good, *all) = (*good + usize::from(is_good), *all + 1);
-        };
-        for (file, lines) in self
-            .report
-            .coverage
-            .iter()
-            .flat_map(|coverage| &coverage.files)
-        {
-            lines
-                .values()
-                .for_each(|&is_covered| add(file, 0, is_covered));
-        }
-        for mutant in self
-            .report
-            .mutation
-            .iter()
-            .flat_map(|all| &all.mutants)
-            .filter(|mutant| mutant.outcome != Outcome::Excluded)
-        {
-            add(&mutant.file, 1, mutant.outcome == Outcome::Detected);
-        }
-        let columns = [
-            (
-                0,
-                "coverage",
-                "Line coverage",
-                self.report.coverage.is_some(),
-            ),
-            (
-                1,
-                "mutation",
-                "Mutation coverage",
-                self.report.mutation.is_some(),
-            ),
-        ];
-        let columns = || columns.iter().filter(|(.., is_shown)| *is_shown);
-        html! {
-            @if !modules.is_empty() {
-                h2 { "Modules" }
-                table.modules {
-                    tr {
-                        th { "Module" }
-                        @for (_, _, title, _) in columns() {
-                            th { (title) }
-                        }
-                    }
-                    @for (name, counts) in &modules {
-                        tr {
-                            td {
-                                code { (name) }
-                            }
-                            @for (column, class, ..) in columns() {
-                                @let (good, all) = counts[*column];
-                                td {
-                                    @if let Some(share) = share(good, all) {
-                                        (percent(share))
-                                        " "
-                                        small { (good) "/" (all) }
-                                        span class={ "bar " (class) } {
-                                            span style={ "width:" (format!("{share:.0}")) "%" } {}
-                                        }
-                                    } @else {
-                                        span.quiet { "none" }
-                                    }
-                                }
-                            }
-                        }
-                    }
-                }
-            }
-        }
-    }
 }
 
 fn survivor_link(mutant: &Mutant) -> Markup {
@@ -197,7 +126,7 @@ fn troubled_tests(tests: &Tests) -> Markup {
         @if !troubled.is_empty() {
             h2 { "Failed and flaky tests" }
         }
-        @for case in troubled.iter().take(LISTED) {
+        @for case in troubled.iter().take(MAX_LISTED) {
             details {
                 summary {
                     span class={ "tag " (case.verdict.word()) } { (case.verdict.word()) }
@@ -217,8 +146,8 @@ fn troubled_tests(tests: &Tests) -> Markup {
                 }
             }
         }
-        @if troubled.len() > LISTED {
-            p.quiet { "and " (troubled.len() - LISTED) " more" }
+        @if troubled.len() > MAX_LISTED {
+            p.quiet { "and " (troubled.len() - MAX_LISTED) " more" }
         }
     }
 }
@@ -240,10 +169,10 @@ fn focus(mutations: &Mutations) -> Markup {
 }
 
 fn list(items: impl ExactSizeIterator<Item = Markup>) -> Markup {
-    let more = items.len().saturating_sub(LISTED);
+    let more = items.len().saturating_sub(MAX_LISTED);
     html! {
         ul {
-            @for item in items.take(LISTED) {
+            @for item in items.take(MAX_LISTED) {
                 li { (item) }
             }
             @if more > 0 {

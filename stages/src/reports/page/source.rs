@@ -1,4 +1,4 @@
-//! The source, with survivors marked in place.
+//! Renders the source code with its surviving mutants marked.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -11,9 +11,9 @@ use crate::reports::{Mutant, Mutations, Outcome};
 /// More would make a page that browsers struggle with.
 const MAX_SURVIVORS: usize = 2_000;
 /// Longer files show only the lines around their survivors.
-const WHOLE_FILE: usize = 80;
-const CONTEXT: u32 = 3;
-const OPEN_FILES: usize = 5;
+const MAX_WHOLE_FILE_LINES: usize = 80;
+const CONTEXT_LINES: u32 = 3;
+const MAX_EXPANDED_FILES: usize = 5;
 
 pub fn anchor(mutant: &Mutant) -> String {
     format!("{}-{}", Digest::of(&*mutant.file).short(), mutant.line)
@@ -49,7 +49,7 @@ pub fn survivors(
         }
         @for (file, by_line) in &files {
             @let mutants = || by_line.values().flatten();
-            details open[files.len() <= OPEN_FILES || mutants().any(|mutant| is_new(mutant))] {
+            details open[files.len() <= MAX_EXPANDED_FILES || mutants().any(|mutant| is_new(mutant))] {
                 summary {
                     code { (file) }
                     " "
@@ -73,11 +73,14 @@ fn listing(
     let last = lines.len() as u32;
     let text_at = |number: u32| lines.get(number.wrapping_sub(1) as usize).copied();
     let mut shown: BTreeSet<u32> = by_line.keys().copied().collect();
-    match lines.len() <= WHOLE_FILE {
-        true => shown.extend(1..=last),
-        false => shown.extend(by_line.keys().flat_map(|&line| {
-            line.saturating_sub(CONTEXT).max(1)..=line.saturating_add(CONTEXT).min(last)
-        })),
+    if lines.len() <= MAX_WHOLE_FILE_LINES {
+        shown.extend(1..=last);
+    } else {
+        for &line in by_line.keys() {
+            let start = line.saturating_sub(CONTEXT_LINES).max(1);
+            let end = line.saturating_add(CONTEXT_LINES).min(last);
+            shown.extend(start..=end);
+        }
     }
     html! {
         table.source {

@@ -1,13 +1,13 @@
-//! One `<testcase>`, and the ways in which producers mark its outcome.
+//! Reads one `<testcase>`. Test runners mark its outcome in many different ways.
 
-use super::super::xml::Element;
+use crate::reports::formats::xml::Element;
 use crate::reports::text::{Mask, Raw, cut_middle, fingerprint};
 use crate::reports::{Case, Verdict, reason};
 
 const MAX_NAME: usize = 1_000;
 pub const MAX_TEXT: usize = 4_000;
 
-/// The values of `status` and `result` that are no pass.
+/// The values of `status` and `result` that mean something other than a pass.
 const STATUSES: [(Verdict, &[&str]); 4] = [
     (
         Verdict::Error,
@@ -78,7 +78,7 @@ pub struct ListedCase {
 pub struct OpenCase {
     case: Case,
     id: u64,
-    /// What its attributes say.
+    /// The verdict in its attributes, as opposed to its children.
     status: Option<Verdict>,
     failures: u64,
     is_skipped: bool,
@@ -86,7 +86,7 @@ pub struct OpenCase {
     stack_trace: String,
 }
 
-pub fn name_in(element: &Element, attribute: &str, mask: Mask) -> String {
+pub fn masked_name(element: &Element, attribute: &str, mask: Mask) -> String {
     cut_middle(&element.get(attribute).masked(mask), MAX_NAME)
 }
 
@@ -99,8 +99,8 @@ impl OpenCase {
         Self {
             case: Case {
                 suite: suite.to_owned(),
-                class: name_in(element, "classname", mask),
-                name: name_in(element, "name", mask),
+                class: masked_name(element, "classname", mask),
+                name: masked_name(element, "name", mask),
                 ..Case::default()
             },
             id: fingerprint((element.get("classname"), element.get("name"))),
@@ -147,7 +147,7 @@ impl OpenCase {
         let mut case = self.case;
         let is_skipped = self.is_skipped || self.status == Some(Verdict::Skipped);
         if let Some(status) = self.status.filter(|status| *status > case.verdict) {
-            // A child says better than an attribute whether it was a failure or an error.
+            // Only a child element reliably tells a failure from an error, so it takes precedence.
             if case.verdict < Verdict::Failed {
                 case.verdict = status;
             }

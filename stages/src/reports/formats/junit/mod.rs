@@ -1,4 +1,4 @@
-//! JUnit XML. The `testcase` elements are counted, and then checked against the suites' totals.
+//! Reads JUnit XML. The `testcase` elements are counted, and then checked against the suites' totals.
 
 mod case;
 mod suite;
@@ -7,12 +7,12 @@ use std::io::BufRead;
 
 use self::case::OpenCase;
 use self::suite::Suite;
-use super::Flaw;
+use super::error::ParseError;
 use super::xml::{Element, Reader, Visit};
 use crate::reports::text::{Mask, Raw};
 use crate::reports::{Case, Report, Tests};
 
-pub fn read(reader: Reader<impl BufRead>, mask: Mask) -> Result<Report, Flaw> {
+pub fn read(reader: Reader<impl BufRead>, mask: Mask) -> Result<Report, ParseError> {
     let mut state = State {
         mask,
         suites: Vec::new(),

@@ -1,11 +1,11 @@
-//! One `<testsuite>`: its repeated cases, its own outcome and its totals.
+//! Reads one `<testsuite>`: its repeated cases, its own outcome and its totals.
 
 use std::collections::{HashMap, HashSet};
 
 use shipway_pipeline::support::problem::count;
 
-use super::super::xml::Element;
-use super::case::{Counts, ListedCase, MAX_TEXT, OpenCase, name_in};
+use super::case::{Counts, ListedCase, MAX_TEXT, OpenCase, masked_name};
+use crate::reports::formats::xml::Element;
 use crate::reports::text::Mask;
 use crate::reports::{Case, Verdict};
 
@@ -24,7 +24,7 @@ const GRADLE_ATTRIBUTES: [&str; 8] = [
     "time",
 ];
 
-/// The producers whose habits change what a report means.
+/// The test runners whose reports need special handling.
 #[derive(Clone, Copy, PartialEq)]
 enum Producer {
     /// Its `tests` counts assertions.
@@ -38,7 +38,7 @@ enum Producer {
 /// What it means that a suite has one name twice.
 #[derive(Clone, Copy, PartialEq)]
 enum Repeat {
-    /// They may be two tests, so a pass excuses no failure.
+    /// They may be two tests, so a pass does not cancel a failure.
     AnotherTest,
     /// One test ran again.
     AnotherRun,
@@ -48,9 +48,9 @@ enum Repeat {
 
 pub struct Suite {
     pub name: String,
-    /// Takes the children that are not in a case.
+    /// The suite's own outcome and output, from the children that are not in a case.
     pub own: OpenCase,
-    /// Of its cases and of the suites in it.
+    /// The counts of its cases and nested suites.
     pub listed: Counts,
     cases: Vec<(u64, Case)>,
     producer: Producer,
@@ -82,7 +82,7 @@ impl Suite {
         };
         let skipped = ["skipped", "skips", "skip", "disabled", "ignored"].map(total);
         Self {
-            name: name_in(element, "name", mask),
+            name: masked_name(element, "name", mask),
             own: OpenCase::new(element, "", mask),
             listed: Counts::default(),
             cases: Vec::new(),
@@ -112,7 +112,7 @@ impl Suite {
 
     pub fn finish(mut self) -> Finished {
         let own = std::mem::take(&mut self.own).finish();
-        let mut cases = self.join_repeats();
+        let mut cases = self.merge_repeats();
         let tests = self.tests.unwrap_or_default();
         if !cases.is_empty() && self.skipped >= tests.max(self.listed.tests) {
             self.skip_all(&mut cases);
@@ -134,7 +134,7 @@ impl Suite {
             });
         }
         cases.extend(self.unlisted_failures());
-        share_output(&own.case, &mut cases);
+        copy_suite_output(&own.case, &mut cases);
         Finished {
             cases,
             warning: self.warning(),
@@ -167,22 +167,22 @@ impl Suite {
                 Producer::Gradle => crate::pattern!(r"^\w+(\(\))?$").is_match(&case.name),
                 _ => crate::pattern!(r"^\w+\(\)$").is_match(&case.name),
             };
-        let is_excused = self.failures == Some(0) && self.stated_failures() == 0;
+        let states_no_failures = self.failures == Some(0) && self.stated_failures() == 0;
         if self.producer == Producer::Pytest {
             Repeat::Retry
         } else if self.producer == Producer::Go || is_method {
             Repeat::AnotherRun
         } else if self.producer != Producer::Catch2 && self.tests == Some(distinct_names as u64) {
             Repeat::Retry
-        } else if is_excused && case.verdict > Verdict::Passed {
+        } else if states_no_failures && case.verdict > Verdict::Passed {
             Repeat::AnotherRun
         } else {
             Repeat::AnotherTest
         }
     }
 
-    /// Makes one case of the attempts at one test.
-    fn join_repeats(&mut self) -> Vec<Case> {
+    /// Merges the attempts at each test into one case.
+    fn merge_repeats(&mut self) -> Vec<Case> {
         let listed = std::mem::take(&mut self.cases);
         let distinct_names = HashSet::<u64>::from_iter(listed.iter().map(|(id, _)| *id)).len();
         let mut cases: Vec<Case> = Vec::new();
@@ -190,13 +190,13 @@ impl Suite {
         for (id, case) in listed {
             if let Some(&index) = latest.get(&id) {
                 let repeat = self.meaning_of_repeat(&cases[index], distinct_names);
-                // These producers leave a retried failure out of the totals, so one in them stands.
+                // A retried failure is left out of the totals, so a failure that they count is a real one.
                 let is_counted_failure = repeat == Repeat::Retry
                     && cases[index].verdict >= Verdict::Failed
                     && case.verdict < Verdict::Failed
                     && self.stated_failures() > 0;
                 if repeat != Repeat::AnotherTest && !is_counted_failure {
-                    join(&mut cases[index], case, repeat);
+                    merge_attempt(&mut cases[index], case, repeat);
                     continue;
                 }
             }
@@ -249,7 +249,7 @@ impl Suite {
     }
 }
 
-fn join(earlier: &mut Case, later: Case, repeat: Repeat) {
+fn merge_attempt(earlier: &mut Case, later: Case, repeat: Repeat) {
     match (earlier.verdict, later.verdict) {
         (Verdict::Passed, Verdict::Passed) if repeat == Repeat::Retry => {
             earlier.verdict = Verdict::Flaky;
@@ -272,7 +272,7 @@ fn join(earlier: &mut Case, later: Case, repeat: Repeat) {
 }
 
 /// Gradle and Ant keep output by suite, not by case.
-fn share_output(suite: &Case, cases: &mut [Case]) {
+fn copy_suite_output(suite: &Case, cases: &mut [Case]) {
     let without_output = cases.iter_mut().filter(|case| {
         case.verdict > Verdict::Passed && case.stdout.is_empty() && case.stderr.is_empty()
     });
