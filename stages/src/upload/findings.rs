@@ -20,11 +20,11 @@ pub enum Presence {
 
 impl Presence {
     /// Returns whether the upload is already done. A collision is an error.
-    pub fn is_uploaded(self) -> Result<bool> {
+    pub fn is_uploaded(&self) -> Result<bool> {
         match self {
             Self::Absent => Ok(false),
             Self::Identical => Ok(true),
-            Self::Collision(problem) => Err(problem),
+            Self::Collision(problem) => Err(problem.clone()),
         }
     }
 }
