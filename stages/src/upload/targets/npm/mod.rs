@@ -230,7 +230,7 @@ fn package_problems(
     let mut problems = Vec::new();
     if matches!(access, Some(Access::Restricted)) && !name.starts_with('@') {
         problems.push(
-            Problem::failed(format!("{name} has no context, so it cannot be restricted"))
+            Problem::failed(format!("{name} has no scope, so it cannot be restricted"))
                 .hint("remove `access`"),
         );
     }
@@ -260,7 +260,7 @@ fn package_problems(
     problems
 }
 
-/// Appends a package's name to `base` as one path segment, such as `@context%2fname`.
+/// Appends a package's name to `base` as one path segment, such as `@scope%2fname`.
 fn package_url(base: &Url, name: &str) -> Url {
     const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b'?').add(b'#').add(b'\\');
     let segment = utf8_percent_encode(name, ESCAPED)
