@@ -53,7 +53,8 @@ impl Block {
         matches!(self.kind, Kind::Item | Kind::Prose)
     }
 
-    /// Returns the depth of a block that groups those after it: a heading's level, or 7 for a label.
+    /// Returns the depth of a block that groups those after it: a heading's level, or 7 for a
+    /// label.
     pub fn group_rank(&self) -> Option<u8> {
         match self.kind {
             Kind::Heading(level) => Some(level),
@@ -62,7 +63,8 @@ impl Block {
         }
     }
 
-    /// Whether it is a heading or label that may itself describe a change, like `**Needs Java 17**`.
+    /// Whether it is a heading or label that may itself describe a change, like `**Needs Java
+    /// 17**`.
     pub fn is_notice(&self) -> bool {
         let generic_group_names = pattern!(
             r"(?i)^\W*((add(ed|itions)|change[ds]|deprecat(ed|ions)|remov(ed|als)|(bug ?)?fix(e[ds])?|improve(d|ments)|enhancements|breaking|bugs|features?|new|security|doc(s|umentation)|performance|dependencies|internal|misc(ellaneous)?|other|chores?|highlights|minor|major|patch|tests|build|ci|refactoring|and)\b\W*)+$"
@@ -94,7 +96,8 @@ pub fn parse(text: &str, skim_from: usize) -> Parsed {
     let mut previous_end = bom_length;
     let content = content_blocks(text, bom_length, skim_from);
     for mut block in content.blocks {
-        // An item that starts on its parent's line, as in `- - a`, must not overlap the previous block.
+        // An item that starts on its parent's line, as in `- - a`, must not overlap the previous
+        // block.
         block.range.start = block.range.start.max(previous_end).min(block.range.end);
         blocks.extend(definitions(text, previous_end..block.range.start));
         previous_end = block.range.end.max(previous_end);

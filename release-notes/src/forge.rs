@@ -223,7 +223,8 @@ fn percent_decode(text: &str) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
-/// Escapes the characters that would end a URL or a Markdown link, and those that `example` escapes.
+/// Escapes the characters that would end a URL or a Markdown link, and those that `example`
+/// escapes.
 fn percent_encode(tag: &str, example: &str, is_in_query: bool) -> String {
     let example = example.to_ascii_uppercase();
     let mut text = String::new();

@@ -14,14 +14,16 @@ const COMPARISONS_PER_ENTRY: usize = 16;
 /// The length of the letter sequences by which entries are indexed.
 const SEQUENCE_LENGTH: usize = 5;
 
-/// Returns the indexes of an old and a new text where one may be a rewording or a part of the other.
+/// Returns the indexes of an old and a new text where one may be a rewording or a part of the
+/// other.
 pub fn find_rewording(old: &[String], new: &[String]) -> Option<(usize, usize)> {
     if old.is_empty() || new.is_empty() {
         return None;
     }
     let old: Vec<Wording> = old.iter().map(|text| Wording::of(text)).collect();
     let new: Vec<Wording> = new.iter().map(|text| Wording::of(text)).collect();
-    // The index finds a longer text best from the shorter one's words, so search in both directions.
+    // The index finds a longer text best from the shorter one's words, so search in both
+    // directions.
     let extended = find_pair(&old, &new, |old, new| {
         old.is_reworded_as(new) || old.is_part_of(new) || new.is_part_of(old)
     });
@@ -177,7 +179,9 @@ fn hash(value: impl Hash) -> u64 {
 /// How many items two sorted lists have in common.
 fn count_shared(mut left: &[u64], mut right: &[u64]) -> usize {
     let mut shared = 0;
-    while let ([a, after_a @ ..], [b, after_b @ ..]) = (left, right) {
+    while let [a, after_a @ ..] = left
+        && let [b, after_b @ ..] = right
+    {
         let order = a.cmp(b);
         shared += usize::from(order == Ordering::Equal);
         if order != Ordering::Greater {

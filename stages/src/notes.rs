@@ -95,7 +95,8 @@ pub fn parse<'t>(file: &str, text: &'t Text) -> Result<Notes<'t>> {
     Ok(notes)
 }
 
-/// Returns the pending section for use outside the file, with its link definitions and LF line ends.
+/// Returns the pending section for use outside the file, with its link definitions and LF line
+/// ends.
 pub fn pending_text(notes: &Notes) -> String {
     let body = notes.pending().map_or("", |pending| pending.body());
     notes.with_definitions(body).replace("\r\n", "\n")

@@ -11,7 +11,8 @@ use crate::pattern;
 
 /// The parser is recursive, so deeper elements could overflow the stack.
 const MAX_DEPTH: usize = 128;
-/// Limits entity expansion, which is estimated as the DOCTYPE's length times the number of references.
+/// Limits entity expansion, which is estimated as the DOCTYPE's length times the number of
+/// references.
 const MAX_ENTITY_TEXT: usize = 1 << 20;
 
 /// Decodes a file in the encoding that its byte-order mark or XML declaration names.

@@ -151,8 +151,8 @@ fn trace_tab(tab: &Section, artifacts: &[Artifact]) -> Result<(String, InnerPath
     Ok((artifact.source.to_string(), page))
 }
 
-/// Returns the `fetch` entries that put the same files in the same places as the fetch `task`, or the
-/// reason why there are none.
+/// Returns the `fetch` entries that put the same files in the same places as the fetch `task`, or
+/// the reason why there are none.
 pub fn convert_fetch(
     context: &PipelineContext,
     task: &Section,

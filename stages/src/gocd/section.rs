@@ -194,8 +194,8 @@ impl<'a> Section<'a> {
             .filter(|text| !text.is_empty())
     }
 
-    /// Returns the `known` word that the text equals, ignoring case. Any other text is reported, and
-    /// `default` is returned.
+    /// Returns the `known` word that the text equals, ignoring case. Any other text is reported,
+    /// and `default` is returned.
     pub fn word(&self, known: &[&'static str], default: &'static str) -> &'static str {
         let text = self.value();
         let found = known.iter().find(|word| word.eq_ignore_ascii_case(&text));

@@ -10,8 +10,8 @@ const COMMON_KEYS: [&str; 2] = ["run_if", "on_cancel"];
 const SCRIPT_PLUGIN: &str = "script-executor";
 const DEFAULT_SHELL: &str = "bash";
 
-/// Returns a step that fails in place of a task that cannot be converted, so that a build cannot pass
-/// without that task's work.
+/// Returns a step that fails in place of a task that cannot be converted, so that a build cannot
+/// pass without that task's work.
 pub fn failing_step(task: &Section, reason: &str) -> Value {
     task.report(&format!("{reason}; a step that fails stands in its place"));
     let mut step = Map::new();
@@ -81,8 +81,8 @@ fn plugin(task: &Section) -> Result<Value, String> {
     script(&text, shell.as_deref().unwrap_or(DEFAULT_SHELL))
 }
 
-/// Passes the script to its own shell. The shell of a `run` step stops at the first failing command,
-/// and GoCD's does not.
+/// Passes the script to its own shell. The shell of a `run` step stops at the first failing
+/// command, and GoCD's does not.
 fn script(script: &Section, shell: &str) -> Result<Value, String> {
     if script.is_nested() {
         return Err("this script is not text".to_owned());

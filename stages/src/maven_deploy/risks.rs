@@ -69,8 +69,8 @@ fn is_before_promotion(site: &StepSite) -> bool {
     site.candidate_role == CandidateRole::Builds
 }
 
-/// Returns a repository setting that the command must set but does not. The general setting is always
-/// needed, because plugin versions before 2.8 know no other.
+/// Returns a repository setting that the command must set but does not. The general setting is
+/// always needed, because plugin versions before 2.8 know no other.
 fn unset_repository(command: &Command, site: &StepSite) -> Option<&'static str> {
     let mut needed = vec![RELEASE_REPOSITORY, ANY_REPOSITORY];
     if site.candidate_role == CandidateRole::None {

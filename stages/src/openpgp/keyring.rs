@@ -48,7 +48,8 @@ impl Keyring {
             || self.generated_path().is_ok_and(|path| path.exists())
     }
 
-    /// Returns the name of the passphrase's secret, if the key is locked and that secret is not set.
+    /// Returns the name of the passphrase's secret, if the key is locked and that secret is not
+    /// set.
     pub fn missing_passphrase(&self, signing: &Signing) -> Option<Variable> {
         let is_unset = self
             .host
@@ -118,7 +119,8 @@ impl Keyring {
         })
     }
 
-    /// Returns the unlocked key. The lock is held while unlocking, so a passphrase is asked for once.
+    /// Returns the unlocked key. The lock is held while unlocking, so a passphrase is asked for
+    /// once.
     pub(crate) fn signer(&self, signing: &Signing) -> Result<Arc<dyn Signer>> {
         let mut unlocked = locked(&self.unlocked);
         if let Some((_, signer)) = unlocked.iter().find(|(known, _)| known == signing) {
@@ -133,7 +135,8 @@ impl Keyring {
         Ok(signer)
     }
 
-    /// Generates a key, locked with `SHIPWAY_SIGNING_PASSPHRASE` if that is set. Fails if one exists.
+    /// Generates a key, locked with `SHIPWAY_SIGNING_PASSPHRASE` if that is set. Fails if one
+    /// exists.
     pub fn generate(&self, owner: &Identity) -> Result<Certificate> {
         let path = self.generated_path()?;
         if path.exists() {

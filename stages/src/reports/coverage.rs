@@ -25,7 +25,8 @@ pub struct Correction {
 }
 
 impl Correction {
-    /// Returns `None` unless the totals have more missed lines, or fewer covered ones, than are listed.
+    /// Returns `None` unless the totals have more missed lines, or fewer covered ones, than are
+    /// listed.
     pub(super) fn between(listed: LineCounts, stated: LineCounts) -> Option<Self> {
         let correction = Self {
             covered: stated.covered - listed.covered,

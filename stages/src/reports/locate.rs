@@ -151,8 +151,8 @@ impl<'a> Locator<'a> {
             .unwrap_or_else(|| self.file(&format!("{module}/{name}")))
     }
 
-    /// Adds a source folder. The report may come from another machine, so any suffix of the folder's
-    /// path may be its place in the project.
+    /// Adds a source folder. The report may come from another machine, so any suffix of the
+    /// folder's path may be its place in the project.
     pub fn add_source(&self, sources: &mut SourceFolders, folder: &str) {
         if sources.declared.iter().any(|known| known == folder) {
             return;

@@ -1,8 +1,8 @@
 //! Writes the masked copy of a report file that a run keeps.
 //!
-//! Masking the raw bytes would miss a secret that is escaped, split by CDATA sections, or in another
-//! encoding. So each value is decoded, and rewritten if it holds a secret. The file may be truncated
-//! or of an unknown format, so no syntax is rejected.
+//! Masking the raw bytes would miss a secret that is escaped, split by CDATA sections, or in
+//! another encoding. So each value is decoded, and rewritten if it holds a secret. The file may be
+//! truncated or of an unknown format, so no syntax is rejected.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;

@@ -75,7 +75,8 @@ impl Mutant {
         &*self.status == "Pending"
     }
 
-    /// Merges another report's result for this mutant. It is detected if any module's tests detect it.
+    /// Merges another report's result for this mutant. It is detected if any module's tests detect
+    /// it.
     fn merge(&mut self, duplicate: Self) {
         let is_stronger = matches!(
             (self.outcome, duplicate.outcome),
@@ -109,7 +110,8 @@ impl Mutations {
             }
             self.merge_tests(&mut other);
         }
-        // Two mutants of one report may look alike, so each is paired with at most one in the other.
+        // Two mutants of one report may look alike, so each is paired with at most one in the
+        // other.
         let mut known: HashMap<_, Vec<usize>> = HashMap::new();
         for (index, mutant) in self.mutants.iter().enumerate().rev() {
             known.entry(mutant.identity()).or_default().push(index);

@@ -39,7 +39,8 @@ fn lines(text: &str) -> impl Iterator<Item = &str> + Clone {
         .map(str::trim)
 }
 
-/// Returns the first informative line, skipping Go's progress lines and googletest's bare `file:line`.
+/// Returns the first informative line, skipping Go's progress lines and googletest's bare
+/// `file:line`.
 fn first_line(text: &str) -> Option<&str> {
     let is_noise = pattern!(r"^(=== [A-Z]+ |--- FAIL: |\S+\.\w+:\d+$)");
     let mut lines = lines(text).filter(|line| !line.is_empty());

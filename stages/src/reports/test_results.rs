@@ -87,7 +87,8 @@ impl Case {
 impl Tests {
     /// Adds another report's cases. A test that both have counts once, with its worse verdict.
     ///
-    /// If it fails for different reasons, both cases are kept, because two modules may use one name.
+    /// If it fails for different reasons, both cases are kept, because two modules may use one
+    /// name.
     pub(super) fn merge(&mut self, other: Self) {
         let suites: HashSet<&str> = other.0.iter().map(|case| &*case.suite).collect();
         let mut known: HashMap<_, Vec<usize>> = HashMap::new();

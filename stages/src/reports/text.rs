@@ -1,4 +1,5 @@
-//! Masks and shortens the text of reports. Text is decoded first, then masked, and only then changed.
+//! Masks and shortens the text of reports. Text is decoded first, then masked, and only then
+//! changed.
 
 use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -129,7 +130,8 @@ pub fn fingerprint(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// Shortens masked text that is over `limit` bytes to its start and its end, with a mark between them.
+/// Shortens masked text that is over `limit` bytes to its start and its end, with a mark between
+/// them.
 ///
 /// Lines in the middle that name an assertion or a root cause are kept.
 pub fn cut_middle(text: &str, limit: usize) -> String {

@@ -29,8 +29,8 @@ pub fn points(measurements: &[Measurement]) -> Vec<Point> {
 
 /// Returns the scores of the job that `report` most likely comes from, or none if that is unclear.
 ///
-/// That is the only job that measures the same thing, or else the only one whose latest figure equals
-/// the report's.
+/// That is the only job that measures the same thing, or else the only one whose latest figure
+/// equals the report's.
 pub fn for_report(store: &Store, report: &Report) -> Result<Vec<Point>> {
     let is_mutation = report.mutation.is_some();
     let figure = if is_mutation {

@@ -133,7 +133,8 @@ pub fn stored(context: &StepContext, from: &[Value]) -> Result<Vec<File>> {
     Ok(files)
 }
 
-/// Returns the files in the job's workspace. Fetched files must still have the bytes that were tested.
+/// Returns the files in the job's workspace. Fetched files must still have the bytes that were
+/// tested.
 pub fn in_workspace(job: &JobContext, from: &[Value]) -> Result<Vec<File>> {
     let context = &job.step;
     if !context.may_get_more_files() {

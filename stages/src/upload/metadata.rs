@@ -123,7 +123,8 @@ impl Metadata {
         merged
     }
 
-    /// Whether everything in `new` is listed. Order is ignored, because a server may rewrite the file.
+    /// Whether everything in `new` is listed. Order is ignored, because a server may rewrite the
+    /// file.
     pub fn includes(&self, new: &Self) -> bool {
         new.versions
             .iter()

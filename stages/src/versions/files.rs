@@ -69,7 +69,8 @@ impl<'a> Files<'a> {
         if glob.len() > MAX_GLOB {
             return Vec::new();
         }
-        // A `GlobSet` returns an error for a glob that is too complex, whereas a `GlobMatcher` panics.
+        // A `GlobSet` returns an error for a glob that is too complex, whereas a `GlobMatcher`
+        // panics.
         let glob = GlobBuilder::new(glob.trim_start_matches("./").trim_end_matches('/'))
             .literal_separator(true)
             .build()

@@ -124,7 +124,8 @@ pub fn stamp(
     })
 }
 
-/// Reads and stamps files in memory, as a run does with a commit. This is the entry point for fuzzing.
+/// Reads and stamps files in memory, as a run does with a commit. This is the entry point for
+/// fuzzing.
 pub fn stamp_in_memory(contents: &BTreeMap<InnerPath, Vec<u8>>, build: u64) -> Result<Stamped> {
     let read_file = |path: &InnerPath| Ok(contents.get(path).cloned().unwrap_or_default());
     let files = Files::new(contents.keys().cloned().collect(), &read_file);
@@ -191,7 +192,8 @@ fn no_manifest() -> Problem {
     )
 }
 
-/// Returns the MAJOR.MINOR that all declarations share. Auxiliary ones count only if there is no other.
+/// Returns the MAJOR.MINOR that all declarations share. Auxiliary ones count only if there is no
+/// other.
 fn agreed_line(declared: &[Declared]) -> Result<Line> {
     let has_main = declared.iter().any(|declaration| !declaration.is_auxiliary);
     let mut first: Option<(&Declared, Line)> = None;

@@ -97,8 +97,8 @@ impl Cobertura {
         Ok(())
     }
 
-    /// Returns the file of a class. With several source folders, a `filename` that repeats in another
-    /// package, or for the same class, is a different folder's file.
+    /// Returns the file of a class. With several source folders, a `filename` that repeats in
+    /// another package, or for the same class, is a different folder's file.
     fn file_of(&mut self, class: &Element, locator: &mut Locator) -> Result<Arc<str>, String> {
         let name = limits::path(class.get("filename"))?;
         let same_named = self
@@ -139,7 +139,8 @@ impl Cobertura {
         }
     }
 
-    /// Derives totals from `line-rate`, if that is lower than the listed lines by more than rounding.
+    /// Derives totals from `line-rate`, if that is lower than the listed lines by more than
+    /// rounding.
     fn counts_by_rate(&self) -> Option<LineCounts> {
         let rate = self.rate?;
         let total = self.coverage.total();

@@ -65,7 +65,8 @@ pub fn read(
     }
 }
 
-/// Removes the unexpected value that serde quotes. It is escaped, so a mask would miss a secret in it.
+/// Removes the unexpected value that serde quotes. It is escaped, so a mask would miss a secret in
+/// it.
 fn without_quoted_value(error: serde_json::Error) -> ParseError {
     let quoted =
         crate::pattern!(r"(?s)^(invalid type|invalid value|unknown variant).*(, expected )");

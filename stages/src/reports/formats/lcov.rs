@@ -55,7 +55,8 @@ pub fn read(mut source: impl BufRead, locator: &mut Locator) -> Result<Coverage,
 
 impl Tracefile {
     fn add_line(&mut self, mut line: &str, locator: &mut Locator) -> Result<(), String> {
-        // If tracefiles without a final line break are concatenated, the next record starts on this line.
+        // If tracefiles without a final line break are concatenated, the next record starts on this
+        // line.
         if let Some(rest) = line.strip_prefix(END_OF_RECORD) {
             self.end_record()?;
             line = rest;

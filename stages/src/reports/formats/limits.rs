@@ -38,8 +38,8 @@ pub fn line_total(total: &Raw) -> Result<Option<u32>, String> {
     }
 }
 
-/// Passes JSON through, and fails when it exceeds a limit. serde's own limit on depth does not apply
-/// to the values that it ignores.
+/// Passes JSON through, and fails when it exceeds a limit. serde's own limit on depth does not
+/// apply to the values that it ignores.
 pub struct LimitedJson<R> {
     source: R,
     depth: usize,

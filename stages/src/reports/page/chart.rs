@@ -1,4 +1,4 @@
-//! Draws the scores of recent runs as inline SVG.
+//! Plots the scores of recent runs as inline SVG.
 
 use maud::{Markup, html};
 

@@ -122,7 +122,8 @@ impl ScriptChecker {
         }
     }
 
-    /// Whether running the scripts `names` would publish. Adds a remark for each package that would.
+    /// Whether running the scripts `names` would publish. Adds a remark for each package that
+    /// would.
     fn would_publish(&mut self, names: &[&str], consequence: &str) -> bool {
         let mut found = false;
         for (path, manifest) in &self.manifests {

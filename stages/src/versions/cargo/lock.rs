@@ -18,7 +18,8 @@ pub fn stamp(stamper: &mut Stamper, path: &InnerPath, crates: &[&Crate]) -> Resu
     };
     let unused_patches =
         toml::find(document.as_item(), "patch.unused").and_then(Item::as_array_of_tables);
-    // If another source has the same crate at the new version, references to it must name the source.
+    // If another source has the same crate at the new version, references to it must name the
+    // source.
     let mut same_version_elsewhere = Vec::new();
     for package in toml::packages(&document).chain(unused_patches.into_iter().flatten()) {
         let name = field(package, "name");

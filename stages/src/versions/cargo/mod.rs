@@ -95,8 +95,8 @@ fn declare(stamper: &mut Stamper, members: &[Member]) -> Crates {
     crates
 }
 
-/// Stamps the requirements on `crates` in every manifest that Cargo reads for `root`, and in its lock
-/// file.
+/// Stamps the requirements on `crates` in every manifest that Cargo reads for `root`, and in its
+/// lock file.
 fn stamp_dependents(stamper: &mut Stamper, root: &InnerPath, crates: &Crates) -> Result<()> {
     let manifests = workspace::reachable(stamper, root)?;
     let used: Vec<&Crate> = manifests
@@ -130,7 +130,8 @@ fn stamp_requirements(stamper: &mut Stamper, member: &Member, crates: &Crates, p
         let name = toml::text(dependency, "package").unwrap_or(name);
         let needs_stamp = match dependency_manifest(stamper, member, dependency) {
             Some(path) => crates.contains_key(&path),
-            // A requirement on a patched crate changes only if the old version fitted and the new does not.
+            // A requirement on a patched crate changes only if the old version fitted and the new
+            // does not.
             None => {
                 !satisfies(stamper.version, old_requirement)
                     && patched.iter().any(|stamped| {

@@ -60,7 +60,8 @@ pub fn reachable(stamper: &mut Stamper, path: &InnerPath) -> Result<Vec<Member>>
             .filter_map(|(_, dependency)| dependency_manifest(stamper, member, dependency))
             .filter(|path| seen.insert(path.clone()))
             .collect();
-        // Skip unreadable ones, as Cargo may not need them. It ignores a dependency's dev-dependencies.
+        // Skip unreadable ones, as Cargo may not need them. It ignores a dependency's
+        // dev-dependencies.
         found.extend(targets.iter().flat_map(|path| Member::open(stamper, path)));
         next += 1;
     }
@@ -71,8 +72,8 @@ pub fn patches(manifest: &Item) -> impl Iterator<Item = (&str, &Item)> {
     toml::entries(manifest.get("patch")).flat_map(|(_, patches)| toml::entries(Some(patches)))
 }
 
-/// Returns the root and then the other members. Path dependencies under a workspace's root are members
-/// even if they are not listed.
+/// Returns the root and then the other members. Path dependencies under a workspace's root are
+/// members even if they are not listed.
 pub fn members(stamper: &mut Stamper, path: &InnerPath) -> Result<Vec<Member>> {
     let mut members = vec![Member::open(stamper, path)?];
     let root = members[0].document.as_item().clone();

@@ -146,8 +146,8 @@ fn locate(files: &Files, folder: &InnerPath, relative: &str) -> Option<InnerPath
         .or_else(|| files.find_relative(folder, relative))
 }
 
-/// Whether `parent` may refer to `pom`. A name with a property may match anything, because it cannot
-/// be resolved until the parent is known.
+/// Whether `parent` may refer to `pom`. A name with a property may match anything, because it
+/// cannot be resolved until the parent is known.
 fn is_named_by(pom: &Pom, parent: &Parent) -> bool {
     let same_group = match (pom.written_group(), parent.group.as_deref()) {
         (Some(own), Some(named)) => own == named || own.contains("${") || named.contains("${"),

@@ -161,8 +161,8 @@ fn stamp_own_version(
     Ok(())
 }
 
-/// Stamps the property that a reference uses. If a `kept` reference needs that property's value, stamps
-/// the reference itself instead.
+/// Stamps the property that a reference uses. If a `kept` reference needs that property's value,
+/// stamps the reference itself instead.
 fn stamp_reference(stamper: &mut Stamper, build: &Build, usage: &Usage, kept: &BTreeSet<FieldId>) {
     let mut field = usage.field;
     // This chain ends, because the reference has been resolved within the limits.
@@ -185,7 +185,8 @@ fn stamp_reference(stamper: &mut Stamper, build: &Build, usage: &Usage, kept: &B
     }
 }
 
-/// Keeps a reference at its old version. If it uses a stamped property, the old value is written out.
+/// Keeps a reference at its old version. If it uses a stamped property, the old value is written
+/// out.
 fn keep_reference(stamper: &mut Stamper, usage: &Usage) {
     let field = usage.field;
     let version = &usage.version;

@@ -170,7 +170,8 @@ impl<'b> Scope<'b> {
         into.push(rest)
     }
 
-    /// With a `project.` or `pom.` prefix the model is tried first, and otherwise the properties are.
+    /// With a `project.` or `pom.` prefix the model is tried first, and otherwise the properties
+    /// are.
     fn definition(&self, name: &str) -> Option<Definition<'b>> {
         let prefixed = name.strip_prefix("project.").or(name.strip_prefix("pom."));
         if let Some(value) = prefixed.and_then(|path| self.model(path)) {

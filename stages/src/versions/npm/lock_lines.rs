@@ -1,7 +1,7 @@
 //! Reads the lock files of pnpm and Yarn line by line, keeping positions.
 //!
-//! These files are generated, with one key on each line. The YAML reader is not used, because Yarn 1's
-//! format is not YAML and a real lock file can exceed that reader's size limit.
+//! These files are generated, with one key on each line. The YAML reader is not used, because Yarn
+//! 1's format is not YAML and a real lock file can exceed that reader's size limit.
 
 use std::ops::Range;
 

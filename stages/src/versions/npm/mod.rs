@@ -24,7 +24,8 @@ use super::stamper::{Scan, Stamper};
 /// How deep npm's `overrides` may be nested.
 const MAX_OVERRIDE_DEPTH: usize = 32;
 
-/// Returns the root `package.json` and those of its workspace, or only the root if it is unreadable.
+/// Returns the root `package.json` and those of its workspace, or only the root if it is
+/// unreadable.
 pub fn npm_members(files: &Files) -> Vec<InnerPath> {
     let Some(root) = files.find("package.json") else {
         return Vec::new();
@@ -131,8 +132,8 @@ fn enclosing_workspace(stamper: &mut Stamper, path: &InnerPath) -> Option<Vec<In
         .find(|members| members.contains(path))
 }
 
-/// Records which requirements the lock files resolve from a registry, and then stamps those files and
-/// the catalogs.
+/// Records which requirements the lock files resolve from a registry, and then stamps those files
+/// and the catalogs.
 fn stamp_pnpm_and_yarn(
     stamper: &mut Stamper,
     members: &[InnerPath],

@@ -3,8 +3,8 @@
 use crate::pattern;
 use crate::versions::syntax::satisfies;
 
-/// Whether `version` is in `range`. The range is translated to Cargo's syntax, in which a bare version
-/// needs `=` to be exact.
+/// Whether `version` is in `range`. The range is translated to Cargo's syntax, in which a bare
+/// version needs `=` to be exact.
 pub fn allows(range: &str, version: &str) -> bool {
     range.split("||").map(str::trim).any(|alternative| {
         if let Some((lowest, highest)) = alternative.split_once(" - ") {

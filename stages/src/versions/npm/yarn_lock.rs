@@ -1,7 +1,7 @@
 //! Stamps `yarn.lock`.
 //!
-//! Yarn 2 and later refuse an immutable install unless the text is exactly what they would write, so
-//! descriptors stay sorted and values are quoted as Yarn quotes them.
+//! Yarn 2 and later refuse an immutable install unless the text is exactly what they would write,
+//! so descriptors stay sorted and values are quoted as Yarn quotes them.
 
 use std::collections::BTreeSet;
 

@@ -29,8 +29,8 @@ impl Packages {
             .insert(normalised_name(name), normalised_version(version));
     }
 
-    /// Stamps the `==` and `<=` clauses in `specifier` that name the package's old version. A pin of
-    /// any other version refers to an earlier release, and is left alone.
+    /// Stamps the `==` and `<=` clauses in `specifier` that name the package's old version. A pin
+    /// of any other version refers to an earlier release, and is left alone.
     pub fn stamp_specifier(
         &self,
         stamper: &mut Stamper,

@@ -24,7 +24,8 @@ enum HashScheme {
     WithGroups,
 }
 
-/// Keeps the lock file valid after pins are stamped. A hash that was already outdated is left alone.
+/// Keeps the lock file valid after pins are stamped. A hash that was already outdated is left
+/// alone.
 pub fn update_hash(stamper: &mut Stamper, manifest: &Manifest) -> Result<()> {
     let Some(path) = stamper
         .files

@@ -1,4 +1,5 @@
-//! Reads JUnit XML. The `testcase` elements are counted, and then checked against the suites' totals.
+//! Reads JUnit XML. The `testcase` elements are counted, and then checked against the suites'
+//! totals.
 
 mod case;
 mod suite;

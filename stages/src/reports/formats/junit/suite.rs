@@ -190,7 +190,8 @@ impl Suite {
         for (id, case) in listed {
             if let Some(&index) = latest.get(&id) {
                 let repeat = self.meaning_of_repeat(&cases[index], distinct_names);
-                // A retried failure is left out of the totals, so a failure that they count is a real one.
+                // A retried failure is left out of the totals, so one that the totals count is
+                // real.
                 let is_counted_failure = repeat == Repeat::Retry
                     && cases[index].verdict >= Verdict::Failed
                     && case.verdict < Verdict::Failed

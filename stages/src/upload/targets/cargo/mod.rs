@@ -68,7 +68,8 @@ impl Target for Cargo {
             let request = publish_request(session, &url, krate)?;
             let is_uploaded = || presence(session, krate)?.is_uploaded();
             session.ensure(is_uploaded, || publish(session, &request))?;
-            // The next crate may depend on this one, and only the index confirms which bytes were stored.
+            // The next crate may depend on this one, and only the index confirms which bytes were
+            // stored.
             session.poll(
                 &format!("{} {} to show in the index", krate.name, krate.version),
                 INDEX_WAIT,
