@@ -77,7 +77,7 @@ impl Sign {
         let mut paths = Vec::new();
         for pattern in &self.0 {
             let mut found = files::find_regular(dir, pattern)?;
-            found.retain(|path| layout::is_signable(path));
+            found.retain(layout::is_signable);
             if found.is_empty() {
                 let problem = Problem::failed(format!("there is no file to sign in {pattern}"));
                 return Err(problem.hint("build or fetch it before this step, or correct the path"));
