@@ -7,10 +7,6 @@ use super::record::{Fields, Record};
 use crate::ui::Ui;
 use crate::ui::escape::{self, Colours};
 
-const MESSAGE: &str = "message";
-/// As in any other error message, even short secrets are masked in these.
-const ERROR_FIELDS: [&str; 2] = ["error", "cause"];
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     Text,
@@ -32,12 +28,11 @@ impl Format {
 }
 
 fn text(record: &Record, ui: &Ui) -> String {
-    let mut fields = sanitized(&record.fields, ui);
-    let message = fields.shift_remove(MESSAGE).unwrap_or_default();
-    let message = message.as_str().unwrap_or_default().replace('\n', "\\n");
+    let message = message(record, ui).replace('\n', "\\n");
     if record.is_announcement {
         return message;
     }
+    let fields = sanitized(&record.fields, ui);
     let mut line = format!("{} {}: {message}", time(record), level(record));
     let spans = record.spans.iter().map(|(_, fields)| sanitized(fields, ui));
     for (name, value) in spans.flatten().chain(fields) {
@@ -57,6 +52,7 @@ fn json(record: &Record, ui: &Ui) -> String {
     let mut object = Map::new();
     object.insert("time".to_owned(), time(record).into());
     object.insert("level".to_owned(), level(record).into());
+    object.insert("message".to_owned(), message(record, ui).into());
     for (name, value) in sanitized(&record.fields, ui) {
         object.entry(name).or_insert(value);
     }
@@ -70,15 +66,21 @@ fn json(record: &Record, ui: &Ui) -> String {
     escape::inert_json(&Value::Object(object).to_string())
 }
 
+fn message(record: &Record, ui: &Ui) -> String {
+    let message = record.fields.message();
+    if record.is_announcement {
+        // A short secret may occur in an address by chance, and the address must keep working.
+        return ui.safe(message, Colours::Remove);
+    }
+    ui.safe(&ui.secrets.mask_text(message), Colours::Remove)
+}
+
 /// Masks each value before it is quoted, since quoting could hide a secret from the masker.
 fn sanitized(fields: &Fields, ui: &Ui) -> Map<String, Value> {
     let mut safe = Map::new();
-    for (name, value) in &fields.0 {
+    for (name, value) in fields.values() {
         let value = match value {
-            Value::String(text) if ERROR_FIELDS.contains(name) => {
-                ui.safe(&ui.secrets.mask_text(text), Colours::Remove).into()
-            }
-            Value::String(text) => ui.safe(text, Colours::Remove).into(),
+            Value::String(text) => ui.safe(&ui.secrets.mask_text(text), Colours::Remove).into(),
             other => other.clone(),
         };
         safe.insert((*name).to_owned(), value);
@@ -105,6 +107,7 @@ mod tests {
     use shipway_pipeline::support::mask::KnownSecrets;
 
     use super::*;
+    use crate::ui::log::record::MESSAGE;
 
     fn line(format: Format, text: &str) -> String {
         let secrets = KnownSecrets::default();

@@ -8,7 +8,7 @@ use std::time::Duration;
 use shipway_pipeline::{Context, Result};
 
 use super::format::Format;
-use super::record::Record;
+use super::record::{MESSAGE, Record};
 use crate::ui::Ui;
 
 /// How many records may wait for the reader before more are dropped.
@@ -71,7 +71,7 @@ fn write_all(messages: Receiver<Message>, dropped: &AtomicU64, ui: &Ui, format: 
         if count > 0 {
             let mut record = Record::new(tracing::Level::WARN);
             record.fields.set(
-                "message",
+                MESSAGE,
                 "log lines were dropped because the output was not read in time",
             );
             record.fields.set("count", count);

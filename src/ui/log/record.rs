@@ -8,6 +8,9 @@ use serde_json::Value;
 use tracing::Level;
 use tracing::field::{Field, Visit};
 
+/// The field in which `tracing` puts the text of an event.
+pub const MESSAGE: &str = "message";
+
 pub struct Record {
     pub time: Timestamp,
     pub level: Level,
@@ -32,9 +35,21 @@ impl Record {
 
 /// The values of an event or a span, in the order in which they were set.
 #[derive(Clone, Default)]
-pub struct Fields(pub Vec<(&'static str, Value)>);
+pub struct Fields(Vec<(&'static str, Value)>);
 
 impl Fields {
+    pub fn message(&self) -> &str {
+        let field = self.0.iter().find(|(name, _)| *name == MESSAGE);
+        field
+            .and_then(|(_, value)| value.as_str())
+            .unwrap_or_default()
+    }
+
+    /// Returns all fields except the message.
+    pub fn values(&self) -> impl Iterator<Item = &(&'static str, Value)> {
+        self.0.iter().filter(|(name, _)| *name != MESSAGE)
+    }
+
     pub fn set(&mut self, name: &'static str, value: impl Into<Value>) {
         self.0.retain(|(known, _)| *known != name);
         self.0.push((name, value.into()));
