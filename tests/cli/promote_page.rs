@@ -58,3 +58,27 @@ fn choosing_another_run_changes_the_plan_and_what_is_deployed() {
     browser.click("#go:enabled");
     assert_eq!(deployed_api(&server), 1);
 }
+
+#[test]
+fn a_plan_that_changed_after_it_was_shown_is_shown_again_and_not_run() {
+    let sandbox = Sandbox::new(DEFINITION);
+    let (server, browser) = open_promote_page(&sandbox);
+    browser.will_show("#title", "api/2");
+    let changed = "name: deploy, steps: [{run: 'echo elsewhere'}]";
+    sandbox
+        .replace(
+            "pipeline.yaml",
+            "name: deploy, steps: [{run: 'true'}]",
+            changed,
+        )
+        .push();
+    server.will_be("api/3", "failed");
+
+    browser.click("#go");
+    browser.will_show("#plan", "The plan changed");
+    browser.will_show("#plan", "echo elsewhere");
+    assert!(server.run("deploy/1").is_null());
+
+    browser.click("#go");
+    assert_eq!(deployed_api(&server), 2);
+}

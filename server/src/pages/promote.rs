@@ -5,7 +5,8 @@ use maud::html;
 use shipway_pipeline::definition::Pipeline;
 use shipway_pipeline::model::run::Run;
 
-use super::{layout, operate, parts, promote_form};
+use super::promote_form::{self, Planned};
+use super::{layout, operate, parts};
 use crate::links::path_of;
 use crate::requests::Promote;
 use crate::services::actions::PromotionOutcome;
@@ -75,7 +76,29 @@ fn promote(request: &Request, fields: &Fields) -> HandlerResult {
     {
         return Ok(Reply::redirect(&path_of(run)));
     }
+    if outcome.is_err()
+        && let Some(reply) = show_if_plan_changed(request, fields)?
+    {
+        return Ok(reply);
+    }
     show(request, fields, outcome)
+}
+
+/// Plans again, and shows the result if it is not the plan that the form was sent for.
+fn show_if_plan_changed(request: &Request, fields: &Fields) -> Result<Option<Reply>, HttpError> {
+    let Some(shown) = fields.get("plan") else {
+        return Ok(None);
+    };
+    match request
+        .operator()?
+        .promote(request.selector()?, dry_run(fields))
+    {
+        Ok(outcome) if outcome.outline.fingerprint != shown => {
+            let page = promote_form::page(request, fields, Planned::Changed(&outcome))?;
+            Ok(Some(page.status(StatusCode::CONFLICT)))
+        }
+        _ => Ok(None),
+    }
 }
 
 /// Shows the form again, with the plan or with the reason that there is none.
@@ -85,14 +108,14 @@ fn show(
     planned: Result<PromotionOutcome, ServiceError>,
 ) -> HandlerResult {
     let error = match planned {
-        Ok(outcome) => return promote_form::page(request, fields, Ok(&outcome)),
+        Ok(outcome) => return promote_form::page(request, fields, Planned::Ready(&outcome)),
         Err(error) => HttpError::from(error),
     };
     let status = error.status(&request.method);
     if status == StatusCode::FORBIDDEN {
         return Err(error);
     }
-    let page = promote_form::page(request, fields, Err(&error.problem))?;
+    let page = promote_form::page(request, fields, Planned::Failed(&error.problem))?;
     if error.problem.is_infrastructure() {
         return Ok(page.failed(status, error.problem));
     }
@@ -102,6 +125,7 @@ fn show(
 fn dry_run(fields: &Fields) -> Promote {
     Promote {
         dry_run: true,
+        plan: None,
         ..promote_request(fields)
     }
 }
@@ -119,6 +143,7 @@ fn promote_request(fields: &Fields) -> Promote {
         allow_older: fields.get("allow_older").is_some(),
         unknown: operate::unknown_outcome(fields),
         side_branch: fields.get("side_branch").map(str::to_owned),
+        plan: fields.get("plan").map(str::to_owned),
         ..Promote::default()
     }
 }

@@ -16,11 +16,22 @@ use crate::web::{Fields, HandlerResult, Request};
 
 const OFFERED_RUNS: u32 = 30;
 
-pub fn page(
-    request: &Request,
-    fields: &Fields,
-    planned: Result<&PromotionOutcome, &Problem>,
-) -> HandlerResult {
+/// The result of planning the promotion.
+#[derive(Clone, Copy)]
+pub enum Planned<'a> {
+    Ready(&'a PromotionOutcome),
+    /// The button was pressed for an earlier plan, and this one has replaced it.
+    Changed(&'a PromotionOutcome),
+    Failed(&'a Problem),
+}
+
+pub fn page(request: &Request, fields: &Fields, planned: Planned) -> HandlerResult {
+    let has_changed = matches!(planned, Planned::Changed(_));
+    let planned = match planned {
+        Planned::Ready(outcome) | Planned::Changed(outcome) => Ok(outcome),
+        Planned::Failed(problem) => Err(problem),
+    };
+    let fingerprint = planned.map_or("", |outcome| &outcome.outline.fingerprint);
     let store = &request.server.project.store;
     let promotion = planned.ok().map(|outcome| &outcome.run);
     // For `latest`, the plan may have chosen an older run than the address names.
@@ -52,6 +63,11 @@ pub fn page(
             h1 #title data-plan { (title) }
             div.columns.form-last {
                 div #plan data-plan aria-live="polite" {
+                    @if has_changed {
+                        p.notice.waiting role="alert" {
+                            "The plan changed after it was shown, so nothing was done. This is the new plan."
+                        }
+                    }
                     @match planned {
                         Ok(promoted) => (plan(promoted, missing_secrets)),
                         Err(_) if let Some((name, _)) = missing_param => p.notice.waiting {
@@ -71,6 +87,7 @@ pub fn page(
                     data-promotion
                 {
                     (parts::form_key())
+                    input #fingerprint type="hidden" name="plan" value=(fingerprint) data-plan;
                     input type="hidden" name="to" value=(target.name);
                     (other_builds(store, definition, target, &run, promotion, fields)?)
                     (parts::parameter_fields(target, fields))
