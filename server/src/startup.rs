@@ -71,11 +71,8 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         Some(url) => client::origin(url)?,
         None => format!("http://{address}"),
     };
-    records.set_state(StateKey::Url, &url)?;
-    let id = records
-        .state(StateKey::Id)?
-        .map_or_else(|| credentials::random::<6>().map(hex::encode), Ok)?;
-    records.set_state(StateKey::Id, &id)?;
+    records.state.set(StateKey::Url, &url)?;
+    let id = server_id(&records)?;
 
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
@@ -83,12 +80,17 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         .enable_all()
         .build()
         .cannot("start the server")?;
-    let news = ChangeNotifier::default();
-    let fleet = settings
-        .nats
-        .as_ref()
-        .map(|nats| Fleet::connect(runtime.handle(), nats, &id, settings.lease, news.clone()))
-        .transpose()?;
+    let changes = ChangeNotifier::default();
+    let fleet = match &settings.nats {
+        Some(nats) => Some(Fleet::connect(
+            runtime.handle(),
+            nats,
+            &id,
+            settings.lease,
+            changes.clone(),
+        )?),
+        None => None,
+    };
     let launcher = Launcher {
         root: project.checkout.root().to_owned(),
         runtime: Runtime::new(
@@ -98,7 +100,7 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         records: records.clone(),
         notifier: Notifier::new(&host, &url, &records)?.map(Arc::new),
         host,
-        changes: news,
+        changes,
         tracked_runs: Arc::default(),
     };
     let poll_timeout = settings
@@ -168,18 +170,28 @@ pub fn serve(checkout: Checkout, host: Host, settings: Settings) -> Result<()> {
         .cannot("serve")
 }
 
+/// Returns the server's id, which is created at its first start.
+fn server_id(records: &Records) -> Result<String> {
+    if let Some(id) = records.state.get(StateKey::Id)? {
+        return Ok(id);
+    }
+    let id = hex::encode(credentials::random::<6>()?);
+    records.state.set(StateKey::Id, &id)?;
+    Ok(id)
+}
+
 fn print_first_login_link(records: &Records) -> Result<()> {
-    if records.state(StateKey::HasLoggedIn)?.is_some() {
+    if records.state.get(StateKey::HasLoggedIn)?.is_some() {
         return Ok(());
     }
-    let users = records.accounts(Kind::User)?;
+    let users = records.accounts.list(Kind::User)?;
     let name = match users.into_iter().find(|user| user.role == Role::Admin) {
         Some(user) => user.name,
         None => {
             let added = ["admin", "administrator"]
                 .iter()
                 .filter_map(|name| name.parse().ok())
-                .find(|name| records.add_user(name, Role::Admin).is_ok());
+                .find(|name| records.accounts.add_user(name, Role::Admin).is_ok());
             let Some(name) = added else { return Ok(()) };
             name
         }

@@ -10,6 +10,7 @@ use super::json::{Json, JsonResult};
 use crate::records::{Account, AuditEntry, Kind, Role, SecretLabel};
 use crate::requests::NewPassword;
 use crate::services::admin::AdminRequest;
+use crate::services::passwords;
 use crate::web::listing::PAGE_SIZE;
 use crate::web::{Request, session};
 
@@ -54,11 +55,11 @@ fn perform<T: DeserializeOwned>(change: AdminRequest, request: &Request) -> Json
 
 pub fn audit(request: &mut Request) -> JsonResult<Vec<AuditEntry>> {
     let (_, skip) = request.page(PAGE_SIZE)?;
-    Ok(Json(request.server.records.audit_entries(PAGE_SIZE, skip)?))
+    Ok(Json(request.server.records.audit.entries(PAGE_SIZE, skip)?))
 }
 
 pub fn users(request: &mut Request) -> JsonResult<Vec<Account>> {
-    Ok(Json(request.server.records.accounts(Kind::User)?))
+    Ok(Json(request.server.records.accounts.list(Kind::User)?))
 }
 
 pub fn add_user(request: &mut Request) -> JsonResult<CreatedUser> {
@@ -75,7 +76,7 @@ pub fn link(request: &mut Request) -> JsonResult<LoginLink> {
 }
 
 pub fn tokens(request: &mut Request) -> JsonResult<Vec<Account>> {
-    Ok(Json(request.server.records.accounts(Kind::Token)?))
+    Ok(Json(request.server.records.accounts.list(Kind::Token)?))
 }
 
 pub fn add_token(request: &mut Request) -> JsonResult<CreatedToken> {
@@ -88,7 +89,7 @@ pub fn remove_token(request: &mut Request) -> JsonResult<Changed> {
 }
 
 pub fn secrets(request: &mut Request) -> JsonResult<Vec<SecretLabel>> {
-    Ok(Json(request.server.records.secret_labels()?))
+    Ok(Json(request.server.records.vault.labels()?))
 }
 
 pub fn set_secret(request: &mut Request) -> JsonResult<SecretLabel> {
@@ -104,7 +105,7 @@ pub fn set_password(request: &mut Request) -> JsonResult<Changed> {
     let NewPassword { password } = request.json()?;
     let user = request.who()?;
     let records = &request.server.records;
-    records.set_password(user, session(request), &password)?;
+    passwords::change(records, user, session(request), &password)?;
     Ok(Json(Changed {
         name: user.name.to_string(),
     }))

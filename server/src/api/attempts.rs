@@ -23,7 +23,12 @@ fn current_attempt(request: &Request) -> Result<Attempt, HttpError> {
         .ok_or_else(HttpError::unknown)?;
     let credential = request.token().ok_or_else(HttpError::unknown)?;
     let attempt = fleet.attempt(&credential).ok_or_else(HttpError::unknown)?;
-    match request.server.records.with_token(&attempt.token)? {
+    match request
+        .server
+        .records
+        .accounts
+        .find_by_token(&attempt.token)?
+    {
         Some(_) => Ok(attempt),
         None => Err(HttpError::unknown()),
     }

@@ -100,7 +100,7 @@ fn render(request: &Request, outcome: Result<Value>) -> HandlerResult {
                     header {
                         h2 { (title) }
                     }
-                    @for account in records.accounts(kind)? {
+                    @for account in records.accounts.list(kind)? {
                         (entry(
                             kind.as_str(),
                             &account.name,
@@ -132,7 +132,7 @@ fn render(request: &Request, outcome: Result<Value>) -> HandlerResult {
                     h2 { "Secrets" }
                     span.quiet { "Encrypted, and never shown" }
                 }
-                @for label in records.secret_labels()? {
+                @for label in records.vault.labels()? {
                     (entry(
                         "secret",
                         &label.name,

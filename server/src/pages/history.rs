@@ -83,7 +83,7 @@ pub fn page(request: &mut Request) -> HandlerResult {
 
 pub fn audit(request: &mut Request) -> HandlerResult {
     let (page, skip) = request.page(PAGE_SIZE)?;
-    let audit_entries = request.server.records.audit_entries(PAGE_SIZE + 1, skip)?;
+    let audit_entries = request.server.records.audit.entries(PAGE_SIZE + 1, skip)?;
     Ok(layout::page(
         request,
         "Audit log",

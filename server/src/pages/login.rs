@@ -8,6 +8,7 @@ use shipway_pipeline::Problem;
 
 use super::{layout, parts};
 use crate::records::{Account, Kind, Role, StateKey};
+use crate::services::passwords;
 use crate::web::{HandlerResult, Reply, Request, cookie, session};
 
 pub fn form(next: &str, problem: Option<&Problem>) -> Reply {
@@ -52,7 +53,7 @@ pub fn submit(request: &mut Request) -> HandlerResult {
     let throttle = &request.server.throttle;
 
     // A token cannot be guessed, so other people's failed attempts need not lock it out.
-    let token = records.with_token(password)?;
+    let token = records.accounts.find_by_token(password)?;
     if token.is_none()
         && let Err(wait) = throttle.try_attempt(name, request.peer, Instant::now())
     {
@@ -65,7 +66,7 @@ pub fn submit(request: &mut Request) -> HandlerResult {
     let is_token = token.is_some();
     let found = match token {
         Some(account) => Some(account),
-        None => records.with_password(name, password)?,
+        None => records.accounts.find_by_password(name, password)?,
     };
     match found.filter(|account| account.role != Role::Agent) {
         Some(account) => {
@@ -80,7 +81,9 @@ pub fn submit(request: &mut Request) -> HandlerResult {
         }
         None => {
             // The name is not recorded: it may be a password typed into the wrong field.
-            records.audit("unknown", "fail to log in", &peer_description(request))?;
+            records
+                .audit
+                .record("unknown", "fail to log in", &peer_description(request))?;
             Ok(form(
                 next,
                 Some(&Problem::failed("the name, password or token is wrong")),
@@ -109,7 +112,7 @@ pub fn by_link(request: &mut Request) -> HandlerResult {
     let code: String = request.param("code")?;
     // A link preview sends HEAD, which must not use up the link.
     let found = if request.method == "GET" {
-        request.server.records.with_link(&code)?
+        request.server.records.sessions.redeem_link(&code)?
     } else {
         None
     };
@@ -127,19 +130,24 @@ pub fn by_link(request: &mut Request) -> HandlerResult {
 
 fn start_session(request: &Request, account: &Account, next: &str) -> HandlerResult {
     let records = &request.server.records;
-    records.audit(&account.name, "log in", &peer_description(request))?;
+    records
+        .audit
+        .record(&account.name, "log in", &peer_description(request))?;
     if account.role == Role::Admin {
-        records.set_state(StateKey::HasLoggedIn, "")?;
+        records.state.set(StateKey::HasLoggedIn, "")?;
     }
     Ok(Reply::redirect(next).header(
         "set-cookie",
-        cookie(&request.server, Some(&records.new_session(&account.name)?)),
+        cookie(
+            &request.server,
+            Some(&records.sessions.start(&account.name)?),
+        ),
     ))
 }
 
 pub fn log_out(request: &mut Request) -> HandlerResult {
     if let Some(session) = session(request) {
-        request.server.records.end_pass(session)?;
+        request.server.records.sessions.end(session)?;
     }
     Ok(Reply::redirect("/login").header("set-cookie", cookie(&request.server, None)))
 }
@@ -193,10 +201,13 @@ pub fn set_password(request: &mut Request) -> HandlerResult {
     let account = request.who()?;
     let records = &request.server.records;
     let password = fields.get("password").unwrap_or_default();
-    match records.set_password(account, session(request), password) {
+    match passwords::change(records, account, session(request), password) {
         Ok(()) => Ok(account_page(request, Some(Ok(())))?.header(
             "set-cookie",
-            cookie(&request.server, Some(&records.new_session(&account.name)?)),
+            cookie(
+                &request.server,
+                Some(&records.sessions.start(&account.name)?),
+            ),
         )),
         Err(problem) if problem.is_infrastructure() => Err(problem.into()),
         refused => Ok(account_page(request, Some(refused))?.status(StatusCode::BAD_REQUEST)),

@@ -1,20 +1,24 @@
 //! The notices that the outgoing webhook has yet to deliver.
 
+use std::sync::Arc;
+
 use shipway_pipeline::Result;
 
-use super::Records;
+use super::database::Database;
 
 pub struct Notice {
     sequence: i64,
     pub event: String,
-    /// The label of the run that it tells of.
+    /// The label of the run that it is about.
     pub run: String,
     pub body: String,
 }
 
-impl Records {
-    pub(crate) fn add_notice(&self, event: &str, run: String, body: String) -> Result<Notice> {
-        let sequence = self.with(|connection| {
+pub struct Outbox(pub(super) Arc<Database>);
+
+impl Outbox {
+    pub fn add(&self, event: &str, run: String, body: String) -> Result<Notice> {
+        let sequence = self.0.with_connection(|connection| {
             connection
                 .prepare_cached("INSERT INTO outbox VALUES (NULL, ?1, ?2, ?3)")?
                 .insert([event, &run, &body])
@@ -28,9 +32,9 @@ impl Records {
     }
 
     /// Oldest first.
-    pub(crate) fn notices(&self) -> Result<Vec<Notice>> {
+    pub fn pending(&self) -> Result<Vec<Notice>> {
         let sql = "SELECT sequence, event, run, body FROM outbox ORDER BY sequence";
-        self.rows(sql, [], |row| {
+        self.0.rows(sql, [], |row| {
             Ok(Notice {
                 sequence: row.get(0)?,
                 event: row.get(1)?,
@@ -40,8 +44,9 @@ impl Records {
         })
     }
 
-    pub(crate) fn remove_notice(&self, notice: &Notice) -> Result<()> {
-        self.change("DELETE FROM outbox WHERE sequence = ?1", [notice.sequence])
+    pub fn remove(&self, notice: &Notice) -> Result<()> {
+        self.0
+            .execute("DELETE FROM outbox WHERE sequence = ?1", [notice.sequence])
             .map(drop)
     }
 }

@@ -1,20 +1,22 @@
-//! Stored secrets, sealed with a key that is kept outside the store and so outside its backups.
+//! Stored secrets. They are encrypted with a key that is kept outside the store, and so outside its backups.
+
+use std::sync::Arc;
 
 use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use rusqlite::params;
 use serde::Serialize;
-use shipway_pipeline::support::host::GivenSecret;
+use shipway_pipeline::support::host::{GivenSecret, Host};
 use shipway_pipeline::support::names::{Name, Variable};
 use shipway_pipeline::support::process::unix;
 use shipway_pipeline::support::whole_file;
 use shipway_pipeline::{Context, Problem, Result};
 
-use super::Records;
+use super::database::Database;
 use crate::credentials;
 
 const KEY_FILE: &str = "secrets.key";
 
-/// All that may be shown of a secret.
+/// The parts of a secret that may be shown.
 #[derive(Serialize, serde::Deserialize, schemars::JsonSchema)]
 pub struct SecretLabel {
     pub name: Variable,
@@ -22,57 +24,66 @@ pub struct SecretLabel {
 }
 
 impl SecretLabel {
-    /// Sealed along with the value, so that an edit of the database cannot widen its use.
-    fn bound(&self) -> Aad<String> {
+    /// Authenticated with the value, so that editing the database cannot give a secret to another pipeline.
+    fn associated_data(&self) -> Aad<String> {
         Aad::from(serde_json::json!([self.name, self.pipelines]).to_string())
     }
 }
 
-impl Records {
-    pub(crate) fn set_secret(
-        &self,
-        name: &Variable,
-        pipelines: &[Name],
-        value: &str,
-    ) -> Result<()> {
+pub struct Vault {
+    pub(super) database: Arc<Database>,
+    /// Locates the encryption key.
+    pub(super) host: Host,
+}
+
+impl Vault {
+    pub fn set(&self, name: &Variable, pipelines: &[Name], value: &str) -> Result<()> {
         let label = SecretLabel {
             name: name.clone(),
             pipelines: pipelines.to_vec(),
         };
-        let (nonce, mut sealed) = (
-            credentials::random::<NONCE_LEN>()?,
-            value.as_bytes().to_vec(),
-        );
-        self.make_key()?;
+        let nonce = credentials::random::<NONCE_LEN>()?;
+        let mut sealed = value.as_bytes().to_vec();
+        self.create_key_if_missing()?;
         (self.key()?.seal_in_place_append_tag(
             Nonce::assume_unique_for_key(nonce),
-            label.bound(),
+            label.associated_data(),
             &mut sealed,
         ))
         .map_err(|error| error.to_string())
         .cannot("encrypt the secret")?;
         let listed = pipelines.join(" ");
-        self.change(
-            "INSERT OR REPLACE INTO secrets VALUES (?1, ?2, ?3)",
-            params![name, listed, [&nonce[..], &sealed].concat()],
-        )
-        .map(drop)
+        self.database
+            .execute(
+                "INSERT OR REPLACE INTO secrets VALUES (?1, ?2, ?3)",
+                params![name, listed, [&nonce[..], &sealed].concat()],
+            )
+            .map(drop)
     }
 
-    pub(crate) fn remove_secret(&self, name: &Variable) -> Result<bool> {
-        self.change("DELETE FROM secrets WHERE name = ?1", [name])
+    pub fn remove(&self, name: &Variable) -> Result<bool> {
+        self.database
+            .execute("DELETE FROM secrets WHERE name = ?1", [name])
     }
 
-    pub(crate) fn secret_labels(&self) -> Result<Vec<SecretLabel>> {
-        Ok(self.sealed()?.into_iter().map(|(label, _)| label).collect())
+    pub fn labels(&self) -> Result<Vec<SecretLabel>> {
+        Ok(self
+            .encrypted()?
+            .into_iter()
+            .map(|(label, _)| label)
+            .collect())
     }
 
-    pub(crate) fn secrets(&self) -> Result<Vec<GivenSecret>> {
-        let open = |label: &SecretLabel, mut sealed: Vec<u8>| {
+    pub fn decrypt_all(&self) -> Result<Vec<GivenSecret>> {
+        let decrypt = |label: &SecretLabel, mut sealed: Vec<u8>| {
             let key = self.key()?;
             let value = sealed.split_first_chunk_mut().and_then(|(nonce, rest)| {
-                key.open_in_place(Nonce::assume_unique_for_key(*nonce), label.bound(), rest)
-                    .ok()
+                key.open_in_place(
+                    Nonce::assume_unique_for_key(*nonce),
+                    label.associated_data(),
+                    rest,
+                )
+                .ok()
             });
             let value = value.ok_or_else(|| {
                 Problem::usage(format!(
@@ -83,16 +94,16 @@ impl Records {
             })?;
             Ok(String::from_utf8_lossy(value).into_owned().into())
         };
-        let given = |(label, sealed): (SecretLabel, Vec<u8>)| GivenSecret {
-            value: open(&label, sealed),
+        let to_secret = |(label, sealed): (SecretLabel, Vec<u8>)| GivenSecret {
+            value: decrypt(&label, sealed),
             name: label.name,
             pipelines: Some(label.pipelines),
         };
-        Ok(self.sealed()?.into_iter().map(given).collect())
+        Ok(self.encrypted()?.into_iter().map(to_secret).collect())
     }
 
-    fn sealed(&self) -> Result<Vec<(SecretLabel, Vec<u8>)>> {
-        self.rows(
+    fn encrypted(&self) -> Result<Vec<(SecretLabel, Vec<u8>)>> {
+        self.database.rows(
             "SELECT name, pipelines, sealed FROM secrets ORDER BY name",
             [],
             |row| {
@@ -126,16 +137,17 @@ impl Records {
         })
     }
 
-    fn make_key(&self) -> Result<()> {
-        let (folder, key) = (self.host.data_folder()?, credentials::unguessable()?);
+    fn create_key_if_missing(&self) -> Result<()> {
+        let folder = self.host.data_folder()?;
+        let key = credentials::unguessable()?;
         let path = folder.join(KEY_FILE);
         let write = || {
             unix::create_private_folder(&folder)?;
             whole_file::create(&path, format!("{key}\n").as_bytes(), &folder)
         };
-        match path.exists() {
-            true => Ok(()),
-            false => write().cannot(format_args!("write {}", path.display())),
+        if path.exists() {
+            return Ok(());
         }
+        write().cannot(format_args!("write {}", path.display()))
     }
 }

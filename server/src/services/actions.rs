@@ -15,7 +15,7 @@ use shipway_pipeline::support::names::Variable;
 use shipway_pipeline::{Problem, Result};
 use shipway_stages::openpgp::Keyring;
 
-use super::branch::{Branch, BranchSnapshot};
+use super::branch::{Branch, BranchSnapshot, builds_served_repository};
 use super::error::ServiceError;
 use super::launcher::{ActionContext, Launcher};
 use super::permissions::Permissions;
@@ -65,7 +65,8 @@ impl Operator<'_> {
     fn audit(&self, action: &str, subject: &str) -> Result<()> {
         self.actions
             .records
-            .audit(&self.account.name, action, subject)?;
+            .audit
+            .record(&self.account.name, action, subject)?;
         self.actions.launcher.changes.notify();
         Ok(())
     }
@@ -93,7 +94,7 @@ impl Operator<'_> {
         if asked.build_number == Some(0) {
             return Err(Problem::usage("build numbers start at 1").into());
         }
-        if snapshot.head.is_none() || builds_own_repository(pipeline) {
+        if snapshot.head.is_none() || builds_served_repository(pipeline) {
             refreshed?;
         }
         let definition = match (&snapshot.head, pipeline.own_sources().first()) {
@@ -137,7 +138,7 @@ impl Operator<'_> {
         if let Some(name) = pipeline
             && let Some(known) = branch.snapshot().definition
             && let Some(pipeline) = known.find(name)
-            && !builds_own_repository(pipeline)
+            && !builds_served_repository(pipeline)
             && let Some(fault) = self.actions.sources.own_fault()
         {
             return Err(fault);
@@ -349,7 +350,7 @@ impl Operator<'_> {
                 }
             }
         }
-        self.actions.sources.send_event(TriggerEvent::Look);
+        self.actions.sources.send_event(TriggerEvent::Check);
         Ok(())
     }
 
@@ -361,7 +362,7 @@ impl Operator<'_> {
         stages: std::ops::Range<usize>,
     ) -> Result<Vec<Variable>> {
         let host = &self.actions.launcher.host;
-        let stored = self.actions.records.secret_labels()?;
+        let stored = self.actions.records.vault.labels()?;
         let is_held = |name: &Variable, user| match stored.iter().find(|label| label.name == *name)
         {
             Some(label) => label.pipelines.contains(user),
@@ -390,11 +391,6 @@ impl Operator<'_> {
         }
         Ok(names)
     }
-}
-
-fn builds_own_repository(pipeline: &Pipeline) -> bool {
-    let sources = pipeline.own_sources();
-    sources.iter().any(|source| source.url.is_none())
 }
 
 /// Lists what a person gave with an action, for the audit log. A secret is listed by its name only.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use shipway_pipeline::definition::Definition;
+use shipway_pipeline::definition::{Definition, Pipeline};
 use shipway_pipeline::git::{Head, TagSource};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::project::release_branch;
@@ -61,7 +61,7 @@ impl Branch {
         records: Arc<Records>,
     ) -> Result<Self> {
         let catalog = shipway_stages::catalog();
-        let definition = match records.state(StateKey::Definition)? {
+        let definition = match records.state.get(StateKey::Definition)? {
             Some(text) => Definition::parse(&file, text, &catalog),
             None => Definition::load(&file.within(project.checkout.root()), &file, &catalog),
         };
@@ -101,7 +101,7 @@ impl Branch {
     }
 
     fn last_valid_head(&self) -> Option<Head> {
-        let text = self.records.state(StateKey::Head).ok()??;
+        let text = self.records.state.get(StateKey::Head).ok()??;
         let (commit, branch) = text.split_once(' ')?;
         let head = Head {
             branch: branch.to_owned(),
@@ -134,9 +134,11 @@ impl Branch {
             match self.definition_at(&head.commit) {
                 Ok(definition) => {
                     self.records
-                        .set_state(StateKey::Definition, &definition.text)?;
+                        .state
+                        .set(StateKey::Definition, &definition.text)?;
                     self.records
-                        .set_state(StateKey::Head, &format!("{} {}", head.commit, head.branch))?;
+                        .state
+                        .set(StateKey::Head, &format!("{} {}", head.commit, head.branch))?;
                     snapshot.definition = Some(Arc::new(definition));
                     snapshot.broken = None;
                 }
@@ -181,4 +183,12 @@ impl Branch {
             pipelines: Vec::new(),
         })
     }
+}
+
+/// Whether `pipeline` checks out the repository whose branch the server follows.
+pub fn builds_served_repository(pipeline: &Pipeline) -> bool {
+    pipeline
+        .own_sources()
+        .iter()
+        .any(|source| source.url.is_none())
 }

@@ -108,7 +108,7 @@ impl Launcher {
                 });
             }
         }
-        given.extend(self.records.secrets()?);
+        given.extend(self.records.vault.decrypt_all()?);
         let mut host = self.host.with_secrets(given);
         host.user = Some(context.user);
         let snapshot = context.snapshot;

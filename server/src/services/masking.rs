@@ -12,7 +12,7 @@ use crate::records::Records;
 /// Another process may store one at any time, so this is repeated for each request.
 pub fn learn_secrets(host: &Host, records: &Records, branch: &Branch) -> Result<()> {
     let host = Host {
-        given: records.secrets()?,
+        given: records.vault.decrypt_all()?,
         ..host.clone()
     };
     secrets::learn(branch.snapshot().definition.as_deref(), &host);

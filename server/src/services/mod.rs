@@ -11,6 +11,7 @@ pub mod launcher;
 pub mod masking;
 pub mod notifications;
 pub mod overview;
+pub mod passwords;
 pub mod permissions;
 pub mod throttle;
 pub mod triggers;

@@ -72,12 +72,12 @@ impl Notifier {
             "run": view::run(&run, &[]),
         })
         .to_string();
-        self.send(vec![self.records.add_notice(event, run.label(), body)?])
+        self.send(vec![self.records.outbox.add(event, run.label(), body)?])
     }
 
     /// Sends what the server had not delivered when it stopped.
     pub fn send_pending(&self) -> Result<()> {
-        self.send(self.records.notices()?)
+        self.send(self.records.outbox.pending()?)
     }
 
     /// Sends `notices` in order, in the background.
@@ -86,7 +86,7 @@ impl Notifier {
         let work = move || {
             for notice in notices {
                 let delivered = notifier.deliver(&notice);
-                if let Err(problem) = notifier.records.remove_notice(&notice).and(delivered) {
+                if let Err(problem) = notifier.records.outbox.remove(&notice).and(delivered) {
                     tracing::warn!("{problem}");
                 }
             }

@@ -30,8 +30,8 @@ impl Access {
 pub fn admit(request: &mut Request, access: Access) -> Result<(), HttpError> {
     let records = &request.server.records;
     let (account, is_by_cookie) = match (request.token(), session(request)) {
-        (Some(token), _) => (records.with_token(&token)?, false),
-        (None, Some(session)) => (records.with_session(session)?, true),
+        (Some(token), _) => (records.accounts.find_by_token(&token)?, false),
+        (None, Some(session)) => (records.sessions.account(session)?, true),
         (None, None) => (None, false),
     };
     // CSRF check: a browser also adds cookies and saved passwords to requests that another site triggers.

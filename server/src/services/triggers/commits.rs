@@ -14,21 +14,22 @@ use shipway_stages::without_release_commits;
 
 use super::sources::Sources;
 use crate::records::{Records, StateKey};
-use crate::services::branch::{Branch, BranchSnapshot};
+use crate::services::branch::{Branch, BranchSnapshot, builds_served_repository};
 use crate::services::launcher::{ActionContext, Launcher};
 
-/// How many new commits are looked at for one that is worth a build.
-const DEPTH: usize = 200;
+/// How many new commits are searched for one that needs a build.
+const MAX_COMMITS: usize = 200;
+const NEW_COMMIT: &str = "a new commit";
 /// The pipeline under which a broken definition shows, if there has never been a valid one.
-const NAMELESS: &str = "pipeline.yaml";
+const FALLBACK_PIPELINE: &str = "pipeline.yaml";
 
-/// A source of a pipeline, and where its branch stands.
-pub struct Watched {
+/// A source of a pipeline, and the head of its branch.
+pub struct SourceHead {
     settings: SourceSettings,
     head: Head,
 }
 
-impl Watched {
+impl SourceHead {
     pub fn source(&self) -> Source {
         Source {
             url: self.settings.url.as_deref().map(without_url_credentials),
@@ -49,20 +50,20 @@ impl Watched {
     }
 }
 
-/// The sources that start `pipeline`; none while any of them cannot be reached.
-pub fn tips(
+/// Returns the sources that trigger `pipeline`, or none while any of them is unreachable.
+pub fn heads(
     sources: &Sources,
     snapshot: &BranchSnapshot,
     definition: &Definition,
     pipeline: &Pipeline,
-) -> Vec<Watched> {
+) -> Vec<SourceHead> {
     let watch = |settings: SourceSettings| {
         let head = if settings.url.is_some() {
             sources.head(&settings)
         } else {
             snapshot.head.clone()
         };
-        head.map(|head| Watched { settings, head })
+        head.map(|head| SourceHead { settings, head })
     };
     definition
         .watched_sources(pipeline)
@@ -72,78 +73,82 @@ pub fn tips(
         .unwrap_or_default()
 }
 
-/// Why `pipeline` should run now, if it should. Commits that are no reason are marked as seen.
-pub fn news(
+/// Returns why `pipeline` should run now. If it should not, its sources' commits are marked as seen.
+pub fn reason_to_run(
     project: &Project,
     records: &Records,
     sources: &Sources,
     pipeline: &Pipeline,
-    tips: &[Watched],
+    heads: &[SourceHead],
 ) -> Result<Option<String>> {
-    let (store, mirror) = (&project.store, &project.mirror);
-    for watched in tips {
-        let (commit, paths) = (&watched.head.commit, &watched.settings.paths.0);
-        let repository = watched.settings.repository();
-        let marked = records
-            .state(StateKey::Seen {
-                pipeline: &pipeline.name,
-                repository: &repository,
-            })?
-            .and_then(|text| text.parse().ok());
-        if marked.as_ref() == Some(commit) {
-            continue;
-        }
-        let last = store.history(&Filter::newest(&pipeline.name, 1))?.pop();
-        let built = watched.built_by(last.as_ref());
-        let reason = match marked.as_ref().or(built).filter(|seen| mirror.has(seen)) {
-            _ if built == Some(commit)
-                || (marked.is_none() && store.has_built(&pipeline.name, commit)?) =>
-            {
-                None
-            }
-            // It stood for a broken definition, whose mending need not touch its `paths`.
-            _ if !paths.is_empty() && last.as_ref().is_some_and(|run| run.stages.is_empty()) => {
-                Some("a mended definition")
-            }
-            // Its first run comes from its upstream.
-            None if !pipeline.upstream.is_empty() => None,
-            None => Some("a new commit"),
-            Some(seen) if mirror.contains(commit, seen)? => {
-                let mut reason = None;
-                let all = mirror.log(commit, Some(seen), paths, DEPTH)?;
-                // A merge can drop the branch's changes, and differ in nothing from its first parent.
-                if all.is_empty() && mirror.differs(seen, commit, paths)? {
-                    reason = Some("a new commit");
-                }
-                for new in without_release_commits(mirror, all)? {
-                    if !store.has_built(&pipeline.name, &new.id)? {
-                        reason = Some("a new commit");
-                        break;
-                    }
-                }
-                reason
-            }
-            Some(seen) => (paths.is_empty() || mirror.differs(seen, commit, paths)?)
-                .then_some("rewritten history"),
+    for watched in heads {
+        let key = StateKey::Seen {
+            pipeline: &pipeline.name,
+            repository: &watched.settings.repository(),
         };
-        if let Some(reason) = reason {
-            return Ok(Some(format!("{reason} on {}", watched.head.branch)));
+        let seen = records.state.get(key)?.and_then(|text| text.parse().ok());
+        if let Some(change) = change_to_build(project, pipeline, watched, seen.as_ref())? {
+            return Ok(Some(format!("{change} on {}", watched.head.branch)));
         }
     }
-    mark_seen(records, sources, &pipeline.name, tips, None).map(|()| None)
+    mark_seen(records, sources, &pipeline.name, heads, None)?;
+    Ok(None)
 }
 
-/// A run takes the newest commit of another repository, which may be newer than the poll's.
+/// Describes the change since the commit `seen`, if it needs a build.
+fn change_to_build(
+    project: &Project,
+    pipeline: &Pipeline,
+    watched: &SourceHead,
+    seen: Option<&ObjectId>,
+) -> Result<Option<&'static str>> {
+    let Project { store, mirror, .. } = project;
+    let commit = &watched.head.commit;
+    let paths = &watched.settings.paths.0;
+    if seen == Some(commit) {
+        return Ok(None);
+    }
+    let last_run = store.history(&Filter::newest(&pipeline.name, 1))?.pop();
+    let built = watched.built_by(last_run.as_ref());
+    if built == Some(commit) || (seen.is_none() && store.has_built(&pipeline.name, commit)?) {
+        return Ok(None);
+    }
+    // The last run records a broken definition, and the fix need not touch `paths`.
+    if !paths.is_empty() && last_run.as_ref().is_some_and(|run| run.stages.is_empty()) {
+        return Ok(Some("a fixed definition"));
+    }
+    let Some(base) = seen.or(built).filter(|base| mirror.has(base)) else {
+        // A downstream pipeline's first run is started by its upstream.
+        return Ok(pipeline.upstream.is_empty().then_some(NEW_COMMIT));
+    };
+    if !mirror.contains(commit, base)? {
+        let has_changed = paths.is_empty() || mirror.differs(base, commit, paths)?;
+        return Ok(has_changed.then_some("rewritten history"));
+    }
+    let commits = mirror.log(commit, Some(base), paths, MAX_COMMITS)?;
+    // A merge that drops the branch's changes is not in the log, as it equals its first parent.
+    if commits.is_empty() && mirror.differs(base, commit, paths)? {
+        return Ok(Some(NEW_COMMIT));
+    }
+    for new in without_release_commits(mirror, commits)? {
+        if !store.has_built(&pipeline.name, &new.id)? {
+            return Ok(Some(NEW_COMMIT));
+        }
+    }
+    Ok(None)
+}
+
+/// Marks what `run` built as seen, else the heads. A run may have fetched a newer commit than the poll.
 pub fn mark_seen(
     records: &Records,
     sources: &Sources,
     pipeline: &Name,
-    tips: &[Watched],
+    heads: &[SourceHead],
     run: Option<&Run>,
 ) -> Result<()> {
-    for watched in tips {
+    for watched in heads {
         let commit = watched.built_by(run).unwrap_or(&watched.head.commit);
-        records.set_state(
+        records.state.set(
             StateKey::Seen {
                 pipeline,
                 repository: &watched.settings.repository(),
@@ -151,13 +156,13 @@ pub fn mark_seen(
             commit,
         )?;
         if *commit != watched.head.commit {
-            sources.moved(&watched.settings, commit);
+            sources.update_head(&watched.settings, commit);
         }
     }
     Ok(())
 }
 
-/// Shows a definition that does not parse as a failed run, once for each commit.
+/// Records an invalid definition as a failed run, once for each commit.
 pub fn record_broken(
     project: &Project,
     records: &Records,
@@ -165,32 +170,31 @@ pub fn record_broken(
     launcher: &Launcher,
     snapshot: &BranchSnapshot,
 ) -> Result<()> {
-    let (Some(head), Some(problem)) = (&snapshot.head, &snapshot.broken) else {
+    let BranchSnapshot {
+        head: Some(head),
+        broken: Some(problem),
+        ..
+    } = snapshot
+    else {
         return Ok(());
     };
     let mirror = &project.mirror;
-    if records.state(StateKey::Broken)?.as_deref() == Some(&head.commit) {
+    if records.state.get(StateKey::Broken)?.as_deref() == Some(&head.commit) {
         return Ok(());
     }
-    let is_own =
+    let is_release_commit =
         without_release_commits(mirror, mirror.log(&head.commit, None, &[], 1)?)?.is_empty();
-    if !is_own {
-        let builds_it = |pipeline: &&Pipeline| {
-            pipeline
-                .own_sources()
-                .iter()
-                .any(|source| source.url.is_none())
-        };
+    if !is_release_commit {
         let known = snapshot
             .definition
             .iter()
             .flat_map(|definition| &definition.pipelines)
-            .find(builds_it);
+            .find(|pipeline| builds_served_repository(pipeline));
         let pipeline = known.map_or_else(
-            || NAMELESS.parse().map_err(Problem::failed),
+            || FALLBACK_PIPELINE.parse().map_err(Problem::failed),
             |pipeline| Ok(pipeline.name.clone()),
         )?;
-        let source = Watched {
+        let source = SourceHead {
             settings: SourceSettings::default(),
             head: head.clone(),
         }
@@ -207,12 +211,12 @@ pub fn record_broken(
                     pipeline: &pipeline,
                     sources: vec![source],
                     trigger: RunTrigger::Commit,
-                    reason: &format!("a new commit on {}", head.branch),
+                    reason: &format!("{NEW_COMMIT} on {}", head.branch),
                     problem: problem.clone(),
                 };
                 engine::record_failed_start(engine, failed)
             },
         )?;
     }
-    records.set_state(StateKey::Broken, &head.commit)
+    records.state.set(StateKey::Broken, &head.commit)
 }

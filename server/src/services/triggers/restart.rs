@@ -134,7 +134,7 @@ impl Resumer {
         if run.status != Status::Interrupted {
             return engine::start_downstream(engine, run);
         }
-        self.records.audit(USER, "resume", &run.label())?;
+        self.records.audit.record(USER, "resume", &run.label())?;
         match engine::recover(engine, run) {
             Ok(handle) => Ok(Some(handle)),
             Err(problem) => {

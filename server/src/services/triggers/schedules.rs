@@ -16,13 +16,15 @@ pub fn mark_scheduled(
     schedule: &str,
     time: Timestamp,
 ) -> Result<()> {
-    records.set_state(
+    records.state.set(
         StateKey::Scheduled { pipeline },
         &format!("{time} {schedule}"),
     )
 }
 
-/// A time that passed while the server was down is made up for, once. A new schedule starts from now,
+/// Returns the time until `schedule` is next due.
+///
+/// Times that were missed while the server was down cause one run. A new schedule starts from now,
 /// and so does one whose last time is in the future.
 pub fn until_due(
     store: &Store,
@@ -30,20 +32,20 @@ pub fn until_due(
     pipeline: &str,
     schedule: &Schedule,
 ) -> Result<Option<Duration>> {
-    let (mark, now) = (
-        records.state(StateKey::Scheduled { pipeline })?,
-        Timestamp::now(),
-    );
-    let marked = mark.as_deref().and_then(|mark| mark.split_once(' '));
-    let last = match marked
-        .filter(|(_, known)| *known == schedule.to_string())
+    let now = Timestamp::now();
+    let text = schedule.to_string();
+    let stored = records.state.get(StateKey::Scheduled { pipeline })?;
+    let stored_time = stored
+        .as_deref()
+        .and_then(|stored| stored.split_once(' '))
+        .filter(|(_, stored_schedule)| *stored_schedule == text)
         .and_then(|(time, _)| time.parse().ok())
-        .filter(|time| Schedule::may_count_from(*time, now))
-    {
-        Some(last) => last,
-        None => mark_scheduled(records, pipeline, &schedule.to_string(), now).map(|()| now)?,
-    };
-    // A kill may have come between a scheduled run's start and its mark.
+        .filter(|time| Schedule::may_count_from(*time, now));
+    if stored_time.is_none() {
+        mark_scheduled(records, pipeline, &text, now)?;
+    }
+    let last = stored_time.unwrap_or(now);
+    // The server may have been killed after a scheduled run started and before its time was stored.
     let newest = store.history(&Filter::newest(pipeline, 1))?.pop();
     let last = newest
         .filter(|run| run.inputs.trigger == RunTrigger::Schedule)

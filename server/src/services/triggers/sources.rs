@@ -1,4 +1,4 @@
-//! Polling each repository, on a thread of its own so that a dead one stalls no other.
+//! Polling each repository on its own thread, so that an unreachable one does not stall the others.
 
 use std::collections::BTreeMap;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -15,10 +15,13 @@ use shipway_pipeline::{Problem, Result};
 use crate::changes::ChangeNotifier;
 use crate::services::branch::Branch;
 
-/// Why the triggers should wake.
+/// Why the watcher should wake up.
 pub enum TriggerEvent {
+    /// Poll all repositories now.
     Poll,
-    Look,
+    /// Check again which pipelines are due.
+    Check,
+    /// The attempt to start this pipeline has ended.
     Started(Name),
 }
 
@@ -26,7 +29,6 @@ pub struct Sources {
     project: Arc<Project>,
     branch: Arc<Branch>,
     changes: ChangeNotifier,
-
     /// By repository.
     states: Mutex<BTreeMap<String, State>>,
     events: Sender<TriggerEvent>,
@@ -34,10 +36,10 @@ pub struct Sources {
 
 #[derive(Default)]
 struct State {
-    answer: Option<Result<Head>>,
+    last_result: Option<Result<Head>>,
     is_polling: bool,
-    /// A cue came during the poll, perhaps for a push that the poll was too early for.
-    is_wanted_again: bool,
+    /// A poll was requested during this one, perhaps for a push that this one missed.
+    poll_again: bool,
 }
 
 impl Sources {
@@ -59,28 +61,28 @@ impl Sources {
         )
     }
 
-    pub fn send_event(&self, send_event: TriggerEvent) {
-        let _ = self.events.send(send_event);
+    pub fn send_event(&self, event: TriggerEvent) {
+        let _ = self.events.send(event);
     }
 
     /// Why the last poll of each unreachable repository failed.
     pub fn faults(&self) -> Vec<Problem> {
         locked(&self.states)
             .values()
-            .filter_map(|state| state.answer.clone()?.err())
+            .filter_map(|state| state.last_result.clone()?.err())
             .collect()
     }
 
     /// Why the last poll of this repository failed, if it did.
     pub fn own_fault(&self) -> Option<Problem> {
         let own = SourceSettings::default().repository();
-        locked(&self.states).get(&own)?.answer.clone()?.err()
+        locked(&self.states).get(&own)?.last_result.clone()?.err()
     }
 
-    /// Takes in what a run has learned of a repository since its last poll.
-    pub(super) fn moved(&self, source: &SourceSettings, commit: &ObjectId) {
+    /// Records a newer commit that a run has fetched since the last poll.
+    pub(super) fn update_head(&self, source: &SourceSettings, commit: &ObjectId) {
         if let Some(State {
-            answer: Some(Ok(head)),
+            last_result: Some(Ok(head)),
             ..
         }) = locked(&self.states).get_mut(&source.repository())
         {
@@ -91,56 +93,62 @@ impl Sources {
     pub(super) fn head(&self, source: &SourceSettings) -> Option<Head> {
         locked(&self.states)
             .get(&source.repository())?
-            .answer
+            .last_result
             .clone()?
             .ok()
     }
 
     pub(super) fn poll_all(self: &Arc<Self>) {
-        let watched = watched(self.branch.snapshot().definition.as_deref());
+        let watched = watched_sources(self.branch.snapshot().definition.as_deref());
         locked(&self.states)
             .retain(|repository, state| state.is_polling || watched.contains_key(repository));
-        watched.into_values().for_each(|source| self.poll(source));
+        for source in watched.into_values() {
+            self.poll(source);
+        }
     }
 
     /// Polls the sources that a changed definition has added.
     pub(super) fn poll_new(self: &Arc<Self>, definition: &Definition) {
-        let mut watched = watched(Some(definition));
+        let mut watched = watched_sources(Some(definition));
         watched.retain(|repository, _| !locked(&self.states).contains_key(repository));
-        watched.into_values().for_each(|source| self.poll(source));
+        for source in watched.into_values() {
+            self.poll(source);
+        }
     }
 
     fn poll(self: &Arc<Self>, source: SourceSettings) {
         let mut states = locked(&self.states);
         let state = states.entry(source.repository()).or_default();
         if state.is_polling {
-            state.is_wanted_again = true;
+            state.poll_again = true;
             return;
         }
         let sources = self.clone();
-        let keep_asking = move || {
+        let poll_until_current = move || {
             loop {
-                let answer = Some(sources.ask(&source));
+                let last_result = Some(sources.fetch_head(&source));
                 let mut states = locked(&sources.states);
                 let state = states.entry(source.repository()).or_default();
-                if state.answer != answer {
-                    if let Some(Err(problem)) = &answer {
+                if state.last_result != last_result {
+                    if let Some(Err(problem)) = &last_result {
                         tracing::warn!("{problem}");
                     }
-                    state.answer = answer;
+                    state.last_result = last_result;
                     sources.changes.notify();
-                    sources.send_event(TriggerEvent::Look);
+                    sources.send_event(TriggerEvent::Check);
                 }
-                state.is_polling = std::mem::take(&mut state.is_wanted_again);
+                state.is_polling = std::mem::take(&mut state.poll_again);
                 if !state.is_polling {
                     break;
                 }
             }
         };
-        state.is_polling = std::thread::Builder::new().spawn(keep_asking).is_ok();
+        state.is_polling = std::thread::Builder::new()
+            .spawn(poll_until_current)
+            .is_ok();
     }
 
-    fn ask(&self, source: &SourceSettings) -> Result<Head> {
+    fn fetch_head(&self, source: &SourceSettings) -> Result<Head> {
         let Some(url) = &source.url else {
             let head = self.branch.refresh()?.head;
             return head.ok_or_else(|| Problem::failed("the branch has no commit"));
@@ -154,7 +162,7 @@ impl Sources {
     }
 }
 
-fn watched(definition: Option<&Definition>) -> BTreeMap<String, SourceSettings> {
+fn watched_sources(definition: Option<&Definition>) -> BTreeMap<String, SourceSettings> {
     let sources = definition.into_iter().flat_map(|definition| {
         definition
             .pipelines

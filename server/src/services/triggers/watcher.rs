@@ -6,7 +6,7 @@ use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use shipway_pipeline::definition::{Definition, Pipeline, Schedule};
+use shipway_pipeline::definition::{Definition, Pipeline};
 use shipway_pipeline::engine::{self, FailedStart, RunRequest, SERVER_USER as USER};
 use shipway_pipeline::model::run::{Run, RunTrigger, Source};
 use shipway_pipeline::project::Project;
@@ -17,7 +17,7 @@ use super::commits;
 use super::schedules::{mark_scheduled, until_due};
 use super::sources::{Sources, TriggerEvent};
 use crate::records::Records;
-use crate::services::branch::{Branch, BranchSnapshot};
+use crate::services::branch::{Branch, BranchSnapshot, builds_served_repository};
 use crate::services::launcher::{ActionContext, Launcher};
 
 /// The longest wait for a schedule without reading the clock, which may be set meanwhile.
@@ -45,14 +45,14 @@ impl Watcher {
                     self.sources.poll_all();
                 }
                 let wait = self
-                    .look(&mut starting)
+                    .start_due_pipelines(&mut starting)
                     .min(next_poll.saturating_duration_since(Instant::now()));
                 match events.recv_timeout(wait) {
                     Ok(TriggerEvent::Poll) => next_poll = Instant::now(),
                     Ok(TriggerEvent::Started(pipeline)) => {
                         starting.remove(&pipeline);
                     }
-                    Ok(TriggerEvent::Look) | Err(_) => {}
+                    Ok(TriggerEvent::Check) | Err(_) => {}
                 }
             }
         };
@@ -63,87 +63,86 @@ impl Watcher {
     }
 
     /// Starts what is due. Returns the time until the next schedule.
-    fn look(&self, starting: &mut HashSet<Name>) -> Duration {
+    fn start_due_pipelines(&self, starting: &mut HashSet<Name>) -> Duration {
         let snapshot = self.branch.snapshot();
-        let log = |problem| tracing::error!("{problem}");
-        self.project
-            .store
-            .recover()
-            .and_then(|()| {
-                commits::record_broken(
-                    &self.project,
-                    &self.records,
-                    &self.branch,
-                    &self.launcher,
-                    &snapshot,
-                )
-            })
-            .unwrap_or_else(log);
+        if let Err(problem) = self.record_failures(&snapshot) {
+            tracing::error!("{problem}");
+        }
         let mut wait = Duration::MAX;
-        for definition in snapshot
-            .definition
-            .iter()
-            .filter(|_| snapshot.head.is_some())
-        {
-            self.sources.poll_new(definition);
-            for pipeline in &definition.pipelines {
-                match self.look_at(starting, &snapshot, definition, pipeline) {
-                    Ok(Some(next)) => wait = wait.min(next).min(CLOCK_CHECK),
-                    Ok(None) => {}
-                    Err(problem) => log(problem),
-                }
+        let BranchSnapshot {
+            head: Some(_),
+            definition: Some(definition),
+            ..
+        } = &snapshot
+        else {
+            return wait;
+        };
+        self.sources.poll_new(definition);
+        for pipeline in &definition.pipelines {
+            match self.start_if_due(starting, &snapshot, definition, pipeline) {
+                Ok(Some(next)) => wait = wait.min(next).min(CLOCK_CHECK),
+                Ok(None) => {}
+                Err(problem) => tracing::error!("{problem}"),
             }
         }
         wait
     }
 
-    fn look_at(
+    /// Records the runs whose process has died, and a broken definition.
+    fn record_failures(&self, snapshot: &BranchSnapshot) -> Result<()> {
+        self.project.store.recover()?;
+        commits::record_broken(
+            &self.project,
+            &self.records,
+            &self.branch,
+            &self.launcher,
+            snapshot,
+        )
+    }
+
+    /// Returns the time until the pipeline's schedule is due, if it has one and is not started now.
+    fn start_if_due(
         &self,
         starting: &mut HashSet<Name>,
         snapshot: &BranchSnapshot,
         definition: &Arc<Definition>,
         pipeline: &Pipeline,
     ) -> Result<Option<Duration>> {
-        // The last valid definition goes on building other repositories, but not this one.
-        let is_broken = snapshot.broken.is_some()
-            && pipeline
-                .own_sources()
-                .iter()
-                .any(|source| source.url.is_none());
+        // The last valid definition is still used to build other repositories, but not this one.
+        let is_broken = snapshot.broken.is_some() && builds_served_repository(pipeline);
         if is_broken
             || starting.contains(&pipeline.name)
             || self.project.store.pause(&pipeline.name)?.is_some()
         {
             return Ok(None);
         }
-        let wait = pipeline
-            .schedule
-            .as_ref()
-            .map(|schedule| until_due(&self.project.store, &self.records, &pipeline.name, schedule))
-            .transpose()?
-            .flatten();
-        let tips = commits::tips(&self.sources, snapshot, definition, pipeline);
-        let (trigger, reason) = match (
-            commits::news(&self.project, &self.records, &self.sources, pipeline, &tips)?,
-            &pipeline.schedule,
-        ) {
-            (Some(reason), _) => (RunTrigger::Commit, reason),
-            (None, Some(schedule)) if wait == Some(Duration::ZERO) => {
-                (RunTrigger::Schedule, format!("schedule {}", **schedule))
+        let mut wait = None;
+        let mut due_schedule = None;
+        if let Some(schedule) = pipeline.schedule.as_deref() {
+            wait = until_due(&self.project.store, &self.records, &pipeline.name, schedule)?;
+            if wait == Some(Duration::ZERO) {
+                due_schedule = Some(schedule.to_string());
             }
-            _ => return Ok(wait),
+        }
+        let heads = commits::heads(&self.sources, snapshot, definition, pipeline);
+        let new_commit = commits::reason_to_run(
+            &self.project,
+            &self.records,
+            &self.sources,
+            pipeline,
+            &heads,
+        )?;
+        let (trigger, reason) = match (new_commit, &due_schedule) {
+            (Some(reason), _) => (RunTrigger::Commit, reason),
+            (None, Some(schedule)) => (RunTrigger::Schedule, format!("schedule {schedule}")),
+            (None, None) => return Ok(wait),
         };
-        let due = pipeline
-            .schedule
-            .as_deref()
-            .filter(|_| wait == Some(Duration::ZERO))
-            .map(Schedule::to_string);
         let watcher = self.clone();
         let snapshot = snapshot.clone();
         let definition = definition.clone();
         let name = pipeline.name.clone();
         let start = move || {
-            let sources = tips.iter().map(commits::Watched::source).collect();
+            let sources = heads.iter().map(commits::SourceHead::source).collect();
             let result = launch(
                 &watcher.launcher,
                 &snapshot,
@@ -158,16 +157,17 @@ impl Watcher {
                     &watcher.records,
                     &watcher.sources,
                     &name,
-                    &tips,
+                    &heads,
                     run.as_ref(),
                 )?;
-                due.map_or(Ok(()), |schedule| {
-                    mark_scheduled(&watcher.records, &name, &schedule, Timestamp::now())
-                })
+                if let Some(schedule) = due_schedule {
+                    mark_scheduled(&watcher.records, &name, &schedule, Timestamp::now())?;
+                }
+                Ok(())
             });
             if let Err(problem) = result {
                 tracing::error!("cannot start {name}: {problem}");
-                // Not even the failure was recorded, so it is tried again; not at once, as the disk may be full.
+                // Even the failure was not recorded, so this is retried. It waits first, as the disk may be full.
                 std::thread::sleep(watcher.branch.poll_timeout);
             }
             watcher.sources.send_event(TriggerEvent::Started(name));
