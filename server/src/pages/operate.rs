@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 use shipway_pipeline::definition::{Definition, Pipeline};
+use shipway_pipeline::lifecycle::State;
 use shipway_pipeline::model::choices::Unknown;
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::{Problem, Result};
@@ -17,15 +18,13 @@ use crate::web::{Fields, HandlerResult, HttpError, Reply, Request};
 pub fn buttons(operator: &Operator, current: Option<&Definition>, run: &Run) -> Result<Markup> {
     let actions = operator.actions;
     let may_operate = operator.permissions().may_operate(&run.pipeline);
-    let gate = run.stages.iter().position(|stage| {
-        run.problem.is_none()
-            && stage.status == Status::Waiting
-            && stage.jobs.iter().all(|job| job.status == Status::Pending)
-    });
-    let has_started =
-        run.inputs.lineage.run_of(&run.pipeline).is_some() && !run.inputs.sources.is_empty();
+    let state = State::of(run);
+    let gate = match state {
+        State::AwaitingApproval { stage } => Some(stage),
+        _ => None,
+    };
     let can_resume =
-        may_operate && has_started && !matches!(run.status, Status::Passed | Status::Running);
+        may_operate && !matches!(state, State::Passed | State::Running | State::NotStarted);
     let used = if can_resume {
         actions
             .project

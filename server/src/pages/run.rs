@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use maud::{Markup, html};
 use shipway_pipeline::Result;
 use shipway_pipeline::definition::Definition;
+use shipway_pipeline::lifecycle::State;
 use shipway_pipeline::model::run::{JobRecord, Run, StageRecord, Status};
 use shipway_pipeline::support::names::InnerPath;
 
@@ -198,10 +199,11 @@ fn summary(request: &Request, definition: Option<&Definition>, run: &Run) -> Res
 }
 
 fn job(run: &Run, stage: &StageRecord, job: &JobRecord, queued: &[Queued]) -> Markup {
-    let is_gate = stage.status == Status::Waiting && job.status == Status::Pending;
+    let is_gate = job.status == Status::Pending
+        && matches!(State::of(run), State::AwaitingApproval { stage: gate } if run.stages[gate].name == stage.name);
     let waiting = queued
         .iter()
-        .find(|one| one.name.stage == stage.name && one.name.job == job.name);
+        .find(|queued| queued.name.stage == stage.name && queued.name.job == job.name);
     html! {
         div.job {
             div.line {
