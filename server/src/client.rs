@@ -68,7 +68,7 @@ pub struct Fault {
 
 impl Fault {
     /// Whether a retry may succeed.
-    pub fn is_passing(&self) -> bool {
+    pub fn is_retryable(&self) -> bool {
         self.problem.kind != Kind::Cancelled
             && self.status.is_none_or(|status| status.is_server_error())
     }

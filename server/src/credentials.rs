@@ -18,7 +18,7 @@ pub fn random<const N: usize>() -> Result<[u8; N]> {
 }
 
 /// Returns 256 random bits, in hex.
-pub fn unguessable() -> Result<String> {
+pub fn random_token() -> Result<String> {
     random::<32>().map(hex::encode)
 }
 

@@ -73,7 +73,9 @@ impl Remote {
         let mut busy = Some(Instant::now());
         loop {
             let mut now = match self.reload(&start.run) {
-                Err(fault) if fault.is_passing() && last_running.elapsed() < RECONNECT_TIMEOUT => {
+                Err(fault)
+                    if fault.is_retryable() && last_running.elapsed() < RECONNECT_TIMEOUT =>
+                {
                     std::thread::sleep(POLL_INTERVAL);
                     continue;
                 }

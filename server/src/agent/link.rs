@@ -120,7 +120,7 @@ fn retry<T>(limit: Duration, mut call: impl FnMut() -> Result<T, Fault>) -> Resu
     loop {
         match call() {
             Err(fault)
-                if fault.is_passing()
+                if fault.is_retryable()
                     && Instant::now() < *deadline.get_or_insert(Instant::now() + limit) =>
             {
                 std::thread::sleep(RETRY_DELAY);

@@ -58,7 +58,7 @@ pub fn work(settings: Settings, mut host: Host, drain: &CancellationToken) -> Re
     let client = Client::new(&settings.server, &host)?;
     let info = AgentInfo {
         version: VERSION.to_owned(),
-        instance: credentials::unguessable()?,
+        instance: credentials::random_token()?,
         name: settings.name,
         labels: settings.labels,
         jobs: if settings.once { 1 } else { settings.jobs },
@@ -168,7 +168,7 @@ impl Agent {
                     }
                     queue_updates.send_replace(Some(queues));
                 }
-                Err(fault) if !fault.is_passing() => return Err(fault.problem),
+                Err(fault) if !fault.is_retryable() => return Err(fault.problem),
                 Err(fault) if has_changed => {
                     tracing::warn!("{}; trying again", fault.problem);
                 }

@@ -48,7 +48,7 @@ pub struct Changed {
 
 /// Makes a change as the caller. The result is JSON, which the command line shares.
 fn perform<T: DeserializeOwned>(change: AdminRequest, request: &Request) -> JsonResult<T> {
-    let result = change.perform(&request.server.records, &request.who()?.name)?;
+    let result = change.perform(&request.server.records, &request.require_account()?.name)?;
     let body = serde_json::from_value(result).cannot("describe the change")?;
     Ok(Json(body))
 }
@@ -103,7 +103,7 @@ pub fn remove_secret(request: &mut Request) -> JsonResult<Changed> {
 
 pub fn set_password(request: &mut Request) -> JsonResult<Changed> {
     let NewPassword { password } = request.json()?;
-    let user = request.who()?;
+    let user = request.require_account()?;
     let records = &request.server.records;
     passwords::change(records, user, session(request), &password)?;
     Ok(Json(Changed {

@@ -28,7 +28,7 @@ pub fn list(request: &mut Request) -> JsonResult<Agents> {
 }
 
 pub fn check_in(request: &mut Request) -> HandlerResult {
-    let token_name = request.who()?.name.clone();
+    let token_name = request.require_account()?.name.clone();
     let agent = read_agent_info(request)?;
     let queues = fleet(request)?.check_in(&agent, token_name);
     Ok(Reply::json(StatusCode::OK, &queues))
@@ -36,7 +36,7 @@ pub fn check_in(request: &mut Request) -> HandlerResult {
 
 pub fn claim(request: &mut Request) -> HandlerResult {
     let ticket: String = request.param("ticket")?;
-    let token = request.token().ok_or_else(HttpError::unknown)?;
+    let token = request.token().ok_or_else(HttpError::unauthorized)?;
     let agent = read_agent_info(request)?;
     match fleet(request)?.claim(&ticket, &agent, token) {
         Ok((attempt, credential)) => {

@@ -20,9 +20,11 @@ fn current_attempt(request: &Request) -> Result<Attempt, HttpError> {
         .server
         .fleet
         .as_ref()
-        .ok_or_else(HttpError::unknown)?;
-    let credential = request.token().ok_or_else(HttpError::unknown)?;
-    let attempt = fleet.attempt(&credential).ok_or_else(HttpError::unknown)?;
+        .ok_or_else(HttpError::unauthorized)?;
+    let credential = request.token().ok_or_else(HttpError::unauthorized)?;
+    let attempt = fleet
+        .attempt(&credential)
+        .ok_or_else(HttpError::unauthorized)?;
     match request
         .server
         .records
@@ -30,7 +32,7 @@ fn current_attempt(request: &Request) -> Result<Attempt, HttpError> {
         .find_by_token(&attempt.token)?
     {
         Some(_) => Ok(attempt),
-        None => Err(HttpError::unknown()),
+        None => Err(HttpError::unauthorized()),
     }
 }
 
@@ -41,7 +43,7 @@ pub fn progress(request: &mut Request) -> HandlerResult {
     let bytes = request.bytes()?;
     let must_stop = attempt
         .progress(offset, &bytes)
-        .ok_or_else(HttpError::unknown)??;
+        .ok_or_else(HttpError::unauthorized)??;
     if !bytes.is_empty() {
         request.server.launcher.changes.output.send_replace(());
     }
@@ -148,14 +150,14 @@ pub fn journal(request: &mut Request) -> HandlerResult {
     };
     attempt
         .while_current(record)
-        .ok_or_else(HttpError::unknown)??;
+        .ok_or_else(HttpError::unauthorized)??;
     Ok(Reply::ok(&json!({})))
 }
 
 pub fn result(request: &mut Request) -> HandlerResult {
     current_attempt(request)?
         .finish(request.json()?)
-        .ok_or_else(HttpError::unknown)?;
+        .ok_or_else(HttpError::unauthorized)?;
     Ok(Reply::ok(&json!({})))
 }
 
@@ -163,7 +165,9 @@ pub fn result(request: &mut Request) -> HandlerResult {
 pub fn hand_back(request: &mut Request) -> HandlerResult {
     let attempt = current_attempt(request)?;
     let reason: String = request.json()?;
-    attempt.hand_back(&reason).ok_or_else(HttpError::unknown)?;
+    attempt
+        .hand_back(&reason)
+        .ok_or_else(HttpError::unauthorized)?;
     request.server.launcher.changes.notify();
     Ok(Reply::ok(&json!({})))
 }

@@ -80,7 +80,7 @@ impl Fleet {
         if !job.submitted.info().labels.is_subset(&agent.labels) {
             return Err(Denial::NotNow);
         }
-        let secret = credentials::unguessable().map_err(|_| Denial::NotNow)?;
+        let secret = credentials::random_token().map_err(|_| Denial::NotNow)?;
         let claimant = Claimant {
             name: agent.name.clone(),
             instance: agent.instance.clone(),

@@ -53,7 +53,7 @@ impl Jobs {
     }
 
     pub fn add(&self, submitted: Arc<dyn QueuedJob>) {
-        let ticket = match credentials::unguessable() {
+        let ticket = match credentials::random_token() {
             Ok(ticket) => Ticket::from(ticket),
             Err(problem) => return self.report(submitted, Err(problem)),
         };

@@ -22,7 +22,7 @@ pub fn page(request: &mut Request) -> HandlerResult {
 
 pub fn submit(request: &mut Request) -> HandlerResult {
     let form = request.form()?;
-    let user = &request.who()?.name;
+    let user = &request.require_account()?.name;
     match admin_request(&form).and_then(|change| change.perform(&request.server.records, user)) {
         Err(problem) if problem.is_infrastructure() => Err(problem.into()),
         outcome => render(request, outcome),

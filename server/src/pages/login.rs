@@ -157,7 +157,7 @@ pub fn account(request: &mut Request) -> HandlerResult {
 }
 
 fn account_page(request: &Request, outcome: Option<Result<(), Problem>>) -> HandlerResult {
-    let account = request.who()?;
+    let account = request.require_account()?;
     Ok(layout::page(
         request,
         "Account",
@@ -198,7 +198,7 @@ fn account_page(request: &Request, outcome: Option<Result<(), Problem>>) -> Hand
 
 pub fn set_password(request: &mut Request) -> HandlerResult {
     let fields = request.form()?;
-    let account = request.who()?;
+    let account = request.require_account()?;
     let records = &request.server.records;
     let password = fields.get("password").unwrap_or_default();
     match passwords::change(records, account, session(request), password) {

@@ -15,7 +15,7 @@ pub struct Accounts(pub(super) Arc<Database>);
 impl Accounts {
     /// Returns the token. Only its hash is stored.
     pub fn add_token(&self, name: &Name, role: Role) -> Result<String> {
-        let token = format!("shipway_{}", credentials::unguessable()?);
+        let token = format!("shipway_{}", credentials::random_token()?);
         self.add(name, role, Some(&token))?;
         Ok(token)
     }

@@ -8,7 +8,7 @@ use shipway_pipeline::support::names::Name;
 
 use super::account::{Account, COLUMNS, from_row};
 use super::database::Database;
-use crate::credentials::{fingerprint, unguessable};
+use crate::credentials::{fingerprint, random_token};
 
 const LINK_SECONDS: i64 = 86_400;
 pub const SESSION_SECONDS: i64 = 14 * 86_400;
@@ -81,7 +81,7 @@ impl Sessions {
     }
 
     fn issue(&self, account: &Name, credential: Credential) -> Result<String> {
-        let secret = unguessable()?;
+        let secret = random_token()?;
         let is_link = credential == Credential::Link;
         self.0
             .execute("DELETE FROM passes WHERE expires <= unixepoch()", [])?;

@@ -139,7 +139,7 @@ impl Vault {
 
     fn create_key_if_missing(&self) -> Result<()> {
         let folder = self.host.data_folder()?;
-        let key = credentials::unguessable()?;
+        let key = credentials::random_token()?;
         let path = folder.join(KEY_FILE);
         let write = || {
             unix::create_private_folder(&folder)?;

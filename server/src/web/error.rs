@@ -25,7 +25,7 @@ impl HttpError {
         }
     }
 
-    pub fn unknown() -> Self {
+    pub fn unauthorized() -> Self {
         let problem = Problem::usage("this needs a valid token or login").hint(
             "send `Authorization: Bearer TOKEN`; the command line takes it from SHIPWAY_TOKEN",
         );

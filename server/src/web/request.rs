@@ -102,12 +102,12 @@ impl Request {
         Ok((page, u64::from(page - 1) * u64::from(size)))
     }
 
-    pub fn who(&self) -> Result<&Account, HttpError> {
-        self.account.as_ref().ok_or_else(HttpError::unknown)
+    pub fn require_account(&self) -> Result<&Account, HttpError> {
+        self.account.as_ref().ok_or_else(HttpError::unauthorized)
     }
 
     pub fn require(&self, role: Role) -> Result<(), HttpError> {
-        let account = self.who()?;
+        let account = self.require_account()?;
         if account.role.includes(role) {
             return Ok(());
         }
@@ -132,7 +132,7 @@ impl Request {
     pub fn operator(&self) -> Result<Operator<'_>, HttpError> {
         Ok(Operator {
             actions: &self.server.actions,
-            account: self.who()?,
+            account: self.require_account()?,
         })
     }
 
