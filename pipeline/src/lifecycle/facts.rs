@@ -31,6 +31,7 @@ pub struct Facts {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct PipelineFacts {
     pub stages: Vec<StageFacts>,
+    pub has_upstream: bool,
     /// For a manual pipeline that works on an earlier build: its first upstream pipeline.
     pub promotes: Option<Name>,
     /// Whether its candidate is an upstream run's, as it has no source or release of its own.
@@ -80,6 +81,7 @@ impl PipelineFacts {
         }
         Self {
             stages,
+            has_upstream: !pipeline.upstream.is_empty(),
             promotes,
             uses_upstream_build: pipeline.sources.is_empty() && pipeline.release.is_none(),
             stages_uploads: pipeline

@@ -31,8 +31,12 @@ pub(super) fn prepare(facts: &Facts) -> Run {
 }
 
 /// After a cancel, each stage that has not passed needs a new approval.
+///
+/// A plain build is exempt: it has no upstream to deploy and publishes nothing.
 pub(super) fn withdraw_cancelled_approvals(facts: &Facts, run: &mut Run) {
-    if facts.run.status != Status::Cancelled && !facts.is_cancel_requested {
+    let was_cancelled = facts.run.status == Status::Cancelled || facts.is_cancel_requested;
+    let is_plain_build = !facts.pipeline.has_upstream && !facts.pipeline.publishes();
+    if !was_cancelled || is_plain_build {
         return;
     }
     for stage in &mut run.stages {

@@ -328,6 +328,19 @@ fn a_cancel_withdraws_the_approval_and_a_failure_or_crash_does_not() {
 }
 
 #[test]
+fn only_a_build_that_publishes_nothing_keeps_its_approval_after_a_cancel() {
+    for (pipeline, is_kept) in [(DEPLOYMENT, true), (RELEASE, false)] {
+        let mut facts = facts_of(pipeline, Cancelled, &[Passed, Cancelled]);
+        facts.pipeline.has_upstream = false;
+        facts.run.stages[1].approved_by = Some("approver".to_owned());
+        assert_eq!(
+            resumed(&facts, RERUN).stages[1].approved_by.is_some(),
+            is_kept
+        );
+    }
+}
+
+#[test]
 fn a_run_that_was_told_to_stop_is_not_recovered() {
     let mut facts = facts_in(State::Interrupted, DEPLOYMENT);
     assert_eq!(
