@@ -120,7 +120,7 @@ impl Driver {
     fn new(group: Arc<RunGroup>, active: ActiveRun) -> Result<Self> {
         let engine = &group.engine;
         let run = &active.run;
-        let cancellation = engine.cancellation.child();
+        let cancellation = engine.cancellation.child_with_confirmation();
         let monitor = &engine.runtime.monitor;
         let watch = monitor.watch(&run.id, engine.project.clone(), cancellation.clone())?;
         let span = tracing::info_span!(parent: None, "run", run = %run.label());

@@ -157,6 +157,7 @@ impl State {
                     .project
                     .store
                     .write_runs(|writer| writer.request_cancel(id));
+                watched.cancellation.confirm();
             }
         }
         has_new_cancel

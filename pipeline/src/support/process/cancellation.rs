@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use crate::{Problem, Result};
 
+const CONFIRMATION_TIMEOUT: Duration = Duration::from_secs(1);
+
 /// Tells work that it has been cancelled or has run out of time.
 #[derive(Debug, Clone)]
 pub struct CancellationToken {
@@ -13,6 +15,8 @@ pub struct CancellationToken {
     inherited: Vec<Arc<AtomicBool>>,
     /// When it times out, and the timeout to report.
     deadline: Option<(Instant, Duration)>,
+    /// If present, it is set once the cancel has been stored.
+    confirmed: Option<Arc<AtomicBool>>,
 }
 
 impl CancellationToken {
@@ -22,6 +26,7 @@ impl CancellationToken {
             own: flag,
             inherited: Vec::new(),
             deadline: None,
+            confirmed: None,
         }
     }
 
@@ -38,6 +43,34 @@ impl CancellationToken {
             own: Arc::default(),
             inherited,
             deadline: self.deadline,
+            confirmed: self.confirmed.clone(),
+        }
+    }
+
+    /// Like [`Self::child`], for an owner that stores a cancel and then calls [`Self::confirm`].
+    #[must_use]
+    pub(crate) fn child_with_confirmation(&self) -> Self {
+        Self {
+            confirmed: Some(Arc::default()),
+            ..self.child()
+        }
+    }
+
+    pub(crate) fn confirm(&self) {
+        if let Some(confirmed) = &self.confirmed {
+            confirmed.store(true, Ordering::SeqCst);
+        }
+    }
+
+    /// If the token is cancelled, waits briefly until that has been stored, so that it survives `kill -9`.
+    pub(super) fn wait_for_confirmation(&self) {
+        let Some(confirmed) = &self.confirmed else {
+            return;
+        };
+        let deadline = Instant::now() + CONFIRMATION_TIMEOUT;
+        while self.is_cancelled() && !confirmed.load(Ordering::SeqCst) && Instant::now() < deadline
+        {
+            std::thread::sleep(Duration::from_millis(1));
         }
     }
 

@@ -84,6 +84,7 @@ impl Group {
                 return Err(problem);
             }
             if let Err(reason) = cancellation.check() {
+                cancellation.wait_for_confirmation();
                 group.terminate(GRACE_PERIOD, sink)?;
                 kill_and_reap(&mut child);
                 return Err(reason);
