@@ -6,12 +6,13 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde_json::Value;
-use shipway_pipeline::project::Project;
-use shipway_pipeline::engine::{Engine, Options, Workers};
-use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::engine::{self, Engine, Options, Runtime};
 use shipway_pipeline::git::Checkout;
+use shipway_pipeline::model::event::{Event, Listener};
+use shipway_pipeline::project::Project;
 use shipway_pipeline::support::host::Host;
 use shipway_pipeline::support::names::Digest;
 use shipway_pipeline::support::process::CancellationToken;
@@ -102,12 +103,13 @@ fn import(folder: &Path, file: &Path) {
     let checkout = Checkout::empty(&folder.join("checkout")).unwrap();
     let project = Project::open(checkout, host.clone()).unwrap();
     let engine = Engine {
-        project: &project,
-        catalog: &shipway_stages::catalog(),
-        releaser: &Candidates::new(Keyring::new(host)),
-        listener: &NullListener,
+        project: Arc::new(project),
+        catalog: Arc::new(shipway_stages::catalog()),
+        releaser: Arc::new(Candidates::new(Keyring::new(host))),
+        listener: Arc::new(NullListener),
+        runtime: Runtime::new(1, None),
         cancellation: CancellationToken::never(),
-        options: Options::on(Workers::new(1, None)),
+        options: Options::default(),
     };
-    let _ = engine.import(None, file);
+    let _ = engine::import(&engine, None, file);
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use shipway_pipeline::Result;
+use shipway_pipeline::engine::{self, Options};
 use shipway_server::view;
 
 use crate::exit::Exit;
@@ -20,9 +21,8 @@ impl Args {
     pub fn run(self, invocation: &Invocation, ui: &Ui) -> Result<Exit> {
         let project = invocation.project()?;
         let definition = invocation.definition_if_any(project.checkout.root())?;
-        let run = invocation
-            .engine(&project, ui.progress(), 1, Default::default())
-            .import(definition.as_ref(), &self.exported)?;
+        let engine = invocation.engine(&project, ui.progress(), 1, Options::default());
+        let run = engine::import(&engine, definition.as_ref(), &self.exported)?;
         let downstream = project.store.downstream(&run.id)?;
         ui.line(format!(
             "Imported from {}:\n{}\n",
