@@ -4,6 +4,7 @@ use console::style;
 use shipway_pipeline::definition::Definition;
 use shipway_pipeline::engine::Finished;
 use shipway_pipeline::executor::log;
+use shipway_pipeline::lifecycle::State;
 use shipway_pipeline::model::event::JobId;
 use shipway_pipeline::model::run::{JobRecord, Run, Status};
 use shipway_pipeline::step::Phase;
@@ -93,21 +94,17 @@ fn explain(ui: &Ui, reader: &RunReader, id: JobId, job: &JobRecord) {
 }
 
 fn recovery_command(run: &Run, resume: Option<&str>) -> String {
-    let is_at_gate = |stage: &&shipway_pipeline::model::run::StageRecord| {
-        stage.status == Status::Waiting
-            && stage.jobs.iter().all(|job| job.status == Status::Pending)
-    };
-    let failed = run
-        .stages
-        .iter()
-        .find(|stage| stage.jobs.iter().any(needs_attention));
-    match (run.stages.iter().find(is_at_gate), resume, failed) {
-        (Some(gate), ..) if run.problem.is_none() => {
-            format!("shipway approve {} {}", run.label(), gate.name)
-        }
-        (_, Some(resume), _) => resume.to_owned(),
-        (.., Some(stage)) => format!("shipway logs {} {}", run.label(), stage.name),
-        _ => format!("shipway rerun {}", run.label()),
+    let label = run.label();
+    if let State::AwaitingApproval { stage } = State::of(run) {
+        return format!("shipway approve {label} {}", run.stages[stage].name);
+    }
+    if let Some(resume) = resume {
+        return resume.to_owned();
+    }
+    let mut stages = run.stages.iter();
+    match stages.find(|stage| stage.jobs.iter().any(needs_attention)) {
+        Some(stage) => format!("shipway logs {label} {}", stage.name),
+        None => format!("shipway rerun {label}"),
     }
 }
 

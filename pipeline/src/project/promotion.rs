@@ -2,8 +2,9 @@
 
 use super::selector::{Selector, Which};
 use crate::definition::{Definition, Pipeline};
+use crate::lifecycle::State;
 use crate::model::lineage::Lineage;
-use crate::model::run::{Run, Status};
+use crate::model::run::Run;
 use crate::store::Store;
 use crate::{Problem, Result};
 
@@ -34,11 +35,7 @@ pub fn chosen_runs(
 pub fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline> {
     match definition.promotions_of(definition.pipeline(&run.pipeline)?)[..] {
         [only] => Ok(only),
-        [] if let Some(gate) = run
-            .stages
-            .iter()
-            .find(|stage| stage.status == Status::Waiting) =>
-        {
+        [] if let State::AwaitingApproval { stage } = State::of(run) => {
             Err(Problem::usage(format!(
                 "no manual pipeline follows `{}`; it waits at a stage of its own",
                 run.pipeline
@@ -46,7 +43,7 @@ pub fn target<'d>(definition: &'d Definition, run: &Run) -> Result<&'d Pipeline>
             .hint(format!(
                 "use `shipway approve {} {}`",
                 run.label(),
-                gate.name
+                run.stages[stage].name
             )))
         }
         [] => Err(
