@@ -256,6 +256,7 @@ impl Driver {
     }
 
     fn wait_for_jobs(self, batch: Batch) {
+        self.release_memory();
         let stage = batch.stage;
         jobs::submit(batch, move |result| {
             parallel::spawn(move || self.proceed(|driver| driver.after_jobs(stage, result)));
@@ -270,6 +271,7 @@ impl Driver {
     }
 
     fn wait_for_lock(self, lock: RunLock) {
+        self.release_memory();
         let engine = &self.group.engine;
         let run = &self.active.run;
         engine.note(&format!("{} waits for {lock}", run.label()));
@@ -307,6 +309,15 @@ impl Driver {
             .emit(&Event::RunFinished(&self.active.run))
         {
             self.group.report_fault(fault);
+        }
+    }
+
+    /// A server may have hundreds of waiting runs, each with connections of its own.
+    fn release_memory(&self) {
+        let project = &self.group.engine.project;
+        if project.store.is_served() {
+            project.store.release_memory();
+            project.mirror.reopen();
         }
     }
 

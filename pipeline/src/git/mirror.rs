@@ -147,8 +147,9 @@ impl Mirror {
         Ok(vec![own, shared])
     }
 
-    /// libgit2 reads the shallow list only when it opens a repository.
-    pub(super) fn reopen(&self) {
+    /// Closes the repository until its next use. That frees libgit2's caches, and has it read the
+    /// shallow list again.
+    pub(crate) fn reopen(&self) {
         *locked(&self.opened) = None;
     }
 

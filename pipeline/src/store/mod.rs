@@ -154,6 +154,14 @@ impl Store {
         })
     }
 
+    /// Frees SQLite's caches.
+    pub(crate) fn release_memory(&self) {
+        let connection = locked(&self.connection);
+        connection.flush_prepared_statement_cache();
+        // The caches only stay larger if this fails.
+        let _ = connection.execute_batch("PRAGMA shrink_memory");
+    }
+
     pub fn home(&self) -> &Path {
         &self.home
     }

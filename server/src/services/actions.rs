@@ -104,7 +104,13 @@ impl Operator<'_> {
                     Some(revision) => mirror.find_in(&head.commit, revision)?,
                     None => None,
                 };
-                Arc::new(branch.definition_at(chosen.as_ref().unwrap_or(&head.commit))?)
+                let commit = chosen.as_ref().unwrap_or(&head.commit);
+                // Runs of one commit share its definition, which can be large.
+                if *commit == head.commit && snapshot.broken.is_none() {
+                    current.clone()
+                } else {
+                    Arc::new(branch.definition_at(commit)?)
+                }
             }
             _ => current.clone(),
         };
