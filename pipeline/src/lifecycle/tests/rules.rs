@@ -9,6 +9,7 @@ use crate::lifecycle::{
 };
 use crate::model::run::Status::*;
 use crate::model::run::{Run, RunTrigger, Status};
+use crate::support::names::RunId;
 
 const AT_GATE: State = State::AwaitingApproval { stage: 1 };
 const CONTINUOUS: &str = "trigger: continuous, stages: [{name: first, steps: [{push: a}]}]";
@@ -201,7 +202,7 @@ fn a_plan_is_not_carried_out_once_its_run_has_changed() {
     let changes: [fn(&mut Run); 4] = [
         |run| run.status = Cancelled,
         |run| run.finished_at = Some(at(9)),
-        |run| run.id = crate::support::names::RunId::fresh(),
+        |run| run.id = RunId::random(),
         |run| *run = planned(&definition(DEPLOYMENT)),
     ];
     for change in changes {
