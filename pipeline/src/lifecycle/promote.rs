@@ -33,6 +33,8 @@ pub(super) fn promote(facts: &Facts, intent: PromoteIntent) -> Result<Transition
     match proposed {
         Transition::Create(_) if is_new => Ok(Transition::Create(run)),
         Transition::Resume(_) if reopen::is_unchanged(&facts.run, confirmed) => {
+            // An edit may have reopened a stage that had passed.
+            reopen::withdraw_cancelled_approvals(facts, &mut run);
             reopen::refuse_if_artifacts_used(facts, &run)?;
             Ok(Transition::Resume(run))
         }

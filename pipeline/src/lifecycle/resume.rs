@@ -56,6 +56,8 @@ pub(super) fn rerun(facts: &Facts, stage: Option<&str>) -> Result<Transition, Re
     }
     let mut run = reopen::prepare(facts);
     schedule::reopen(&mut run.stages, start);
+    // A stage that had passed may be open again.
+    reopen::withdraw_cancelled_approvals(facts, &mut run);
     resume(facts, run)
 }
 

@@ -329,6 +329,20 @@ fn a_cancel_withdraws_the_approval_and_a_failure_or_crash_does_not() {
 }
 
 #[test]
+fn a_passed_stage_that_is_reopened_after_a_cancel_needs_a_new_approval() {
+    let mut facts = facts_in(State::Passed, DEPLOYMENT);
+    facts.run.status = Cancelled;
+    let mut shown = facts.run.clone();
+    shown.stages[1].status = Pending;
+    for intent in [
+        rerun("second"),
+        Intent::Promote(promote(&shown, Some(&shown))),
+    ] {
+        assert_eq!(resumed(&facts, intent).stages[1].approved_by, None);
+    }
+}
+
+#[test]
 fn only_a_build_that_publishes_nothing_keeps_its_approval_after_a_cancel() {
     for (pipeline, is_kept) in [(DEPLOYMENT, true), (RELEASE, false)] {
         let mut facts = facts_of(pipeline, Cancelled, &[Passed, Cancelled]);
