@@ -75,7 +75,7 @@ fn rerunning_a_deployment_after_a_cancel_needs_a_new_approval() {
 }
 
 #[test]
-fn rerunning_a_build_after_a_cancel_needs_a_new_approval() {
+fn rerunning_a_plain_build_after_a_cancel_keeps_its_approval() {
     let sandbox = Sandbox::new(&stages(&format!(
         "{{name: live, approval: manual, steps: [{}]}}",
         slow_step()
@@ -83,10 +83,8 @@ fn rerunning_a_build_after_a_cancel_needs_a_new_approval() {
     sandbox.shipway("run").exits(3);
     cancel_during_the_step(&sandbox, sandbox.start("approve app/1 live"), "app/1");
 
-    sandbox.shipway("rerun app/1").exits(3);
+    sandbox.shipway("rerun app/1").passes();
 
-    assert!(!sandbox.path("live").exists());
-    sandbox.shipway("approve app/1 live").passes();
     assert_eq!(sandbox.at("").read("live"), "deployed\n");
 }
 
