@@ -147,6 +147,7 @@ mod tests {
                 values: Vec::new(),
                 shards: 1,
                 is_analysis: false,
+                is_staged_until_done: false,
                 keys_excluded_from_digest: Vec::new(),
             })
         }

@@ -45,6 +45,8 @@ pub struct StepDescription {
     pub shards: usize,
     /// Whether it saves an analysis under its job's name. A job can have only one such step.
     pub is_analysis: bool,
+    /// Whether what it uploads can still be dropped until the step has finished.
+    pub is_staged_until_done: bool,
     /// The settings that may change during a promotion, such as credentials.
     pub keys_excluded_from_digest: Vec<String>,
 }
@@ -60,6 +62,7 @@ impl StepDescription {
             values: Vec::new(),
             shards: 1,
             is_analysis: false,
+            is_staged_until_done: false,
             keys_excluded_from_digest: Vec::new(),
         }
     }
@@ -132,6 +135,10 @@ impl StepSpec {
 
     pub fn shards(&self) -> usize {
         self.description.shards
+    }
+
+    pub fn is_staged_until_done(&self) -> bool {
+        self.description.is_staged_until_done
     }
 
     pub fn is_analysis(&self) -> bool {

@@ -69,6 +69,7 @@ impl Writes {
                     public.finished.push(name);
                 }
                 (_, true) => public.finished.push(name),
+                (_, false) if step.entry.step.is_staged_until_done() => public.has_staged = true,
                 (_, false) => public.unfinished.push(name),
             }
         }

@@ -100,6 +100,7 @@ impl StepKinds for Catalog {
             values: step.values().into_iter().cloned().collect(),
             shards: step.shards(),
             is_analysis: step.is_analysis(),
+            is_staged_until_done: step.is_staged_until_done(),
             keys_excluded_from_digest: excluded_keys.iter().map(ToString::to_string).collect(),
         })
     }

@@ -31,6 +31,12 @@ pub trait Step: std::fmt::Debug + Send + Sync {
         Effect::Local
     }
 
+    /// Whether what it uploads can still be dropped until the step has finished, as when it waits
+    /// for a person to approve the upload at the registry.
+    fn is_staged_until_done(&self) -> bool {
+        false
+    }
+
     fn needs(&self) -> Needs {
         Needs {
             source: true,

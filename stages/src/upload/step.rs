@@ -89,6 +89,10 @@ impl Step for Upload {
         format!("upload {}", *self.settings.kind)
     }
 
+    fn is_staged_until_done(&self) -> bool {
+        self.target.is_staged_until_done()
+    }
+
     fn effect(&self) -> Effect {
         Effect::Publishes(self.target.phase())
     }

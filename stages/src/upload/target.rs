@@ -15,6 +15,11 @@ pub trait Target: std::fmt::Debug + Send + Sync {
         Phase::Upload
     }
 
+    /// Whether what it uploads can still be dropped until the upload has finished.
+    fn is_staged_until_done(&self) -> bool {
+        false
+    }
+
     /// The address to use when `url` is not set.
     fn default_url(&self) -> Option<&'static str> {
         None

@@ -33,6 +33,17 @@ impl<T: DeserializeOwned> TryFrom<Value> for Typed<T> {
 }
 
 impl<T: DeserializeOwned> Typed<T> {
+    /// Whether the setting is `expected`, or names a variable or secret that could be.
+    pub fn may_be(&self, expected: T) -> bool
+    where
+        T: PartialEq,
+    {
+        match &self.value {
+            Value::Text(text) => parse(text) == Ok(expected),
+            Value::Env(_) | Value::Secret(_) => true,
+        }
+    }
+
     /// Parses an optional setting, reading the variable or secret that it names.
     pub fn resolve(setting: &Option<Self>, context: &StepContext) -> Result<Option<T>> {
         let Some(setting) = setting else {

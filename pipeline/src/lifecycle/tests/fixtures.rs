@@ -29,13 +29,13 @@ struct Kinds;
 
 impl StepKinds for Kinds {
     fn names(&self) -> Vec<&'static str> {
-        vec!["run", "stage", "upload", "publish", "push"]
+        vec!["run", "stage", "upload", "submit", "publish", "push"]
     }
 
     fn describe(&self, kind: &str, _: &Node) -> Result<StepDescription, yaml::Error> {
         let effect = match kind {
             "stage" => Effect::Publishes(Phase::Stage),
-            "upload" => Effect::Publishes(Phase::Upload),
+            "upload" | "submit" => Effect::Publishes(Phase::Upload),
             "publish" => Effect::Publishes(Phase::Publish),
             "push" => Effect::Publishes(Phase::Push),
             _ => Effect::Unknown,
@@ -47,6 +47,7 @@ impl StepKinds for Kinds {
             values: Vec::new(),
             shards: 1,
             is_analysis: false,
+            is_staged_until_done: kind == "submit",
             keys_excluded_from_digest: Vec::new(),
         })
     }

@@ -497,6 +497,16 @@ fn abandoning_a_public_upload_is_refused_with_what_is_public_and_how_to_finish()
 }
 
 #[test]
+fn an_upload_that_waits_for_approval_at_its_registry_can_be_abandoned_until_it_has_it() {
+    let definition = definition("trigger: manual, stages: [{name: first, steps: [{submit: a}]}]");
+    let run = stored(&definition, Failed, &[Failed]);
+    let facts = with_writes(&definition, run.clone(), &[], &[0]);
+    assert_eq!(facts.writes, Writes::Staged);
+    let facts = with_writes(&definition, run.clone(), &[0], &[]);
+    assert_eq!(outcome(&facts, abandon(&run)), "Public");
+}
+
+#[test]
 fn a_build_that_publishes_by_itself_is_finished_by_a_rerun() {
     let mut run = facts_in(State::Failed, RELEASE).run;
     give_candidate(&mut run);

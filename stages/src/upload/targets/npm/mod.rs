@@ -107,6 +107,12 @@ impl Target for Npm {
         Ok(format!("published {names} at {}", session.address()))
     }
 
+    fn is_staged_until_done(&self) -> bool {
+        self.staged
+            .as_ref()
+            .is_some_and(|staged| staged.may_be(true))
+    }
+
     fn abandon(&self, session: &Session, _: &[File]) -> Result<Option<String>> {
         let dropped = stage::reject(session)?;
         if dropped.is_empty() {
