@@ -3,6 +3,7 @@
 //! The model's registry accepts everything, so only the lifecycle keeps a build from going out twice.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
 
@@ -317,7 +318,6 @@ impl World {
 fn explore(pipeline: &str) {
     let mut seen = BTreeSet::new();
     for seed in 0..SEEDS {
-        println!("seed {seed}");
         let mut world = World {
             definition: definition(pipeline),
             runs: Vec::new(),
@@ -327,9 +327,12 @@ fn explore(pipeline: &str) {
             rng: Rng::with_seed(seed),
             seen,
         };
-        for _ in 0..COMMANDS {
-            world.run_random_command();
-        }
+        let sequence = AssertUnwindSafe(|| {
+            for _ in 0..COMMANDS {
+                world.run_random_command();
+            }
+        });
+        assert!(catch_unwind(sequence).is_ok(), "with seed {seed}");
         seen = world.seen;
     }
     for expected in [
