@@ -99,7 +99,7 @@ impl Invocation {
         }
     }
 
-    /// The top of the checkout, else the current folder. It asks no git, so that hooks stay quick.
+    /// The top of the checkout, else the current folder. It does not run git, so that hooks stay quick.
     pub fn root(&self) -> Result<PathBuf> {
         let current = std::env::current_dir().cannot("read the current folder")?;
         Ok(current
@@ -126,9 +126,10 @@ impl Invocation {
 
     /// The definition, for commands that also work without one.
     pub fn definition_if_any(&self, root: &Path) -> Result<Option<Definition>> {
-        (self.file.is_some() || self.definition_path(root).exists())
-            .then(|| self.definition(root))
-            .transpose()
+        if self.file.is_none() && !self.definition_path(root).exists() {
+            return Ok(None);
+        }
+        self.definition(root).map(Some)
     }
 
     /// An engine that runs up to `jobs` jobs at once, in this process.
@@ -154,7 +155,7 @@ impl Invocation {
         CancellationToken::from_flag(self.interrupted.clone())
     }
 
-    /// From now on Ctrl-C cancels in good order. A second one ends Shipway at once, jobs and all.
+    /// From now on Ctrl-C cancels gracefully. A second Ctrl-C ends Shipway and its jobs at once.
     pub fn catch_signals(&self) -> Result<()> {
         unix::prepare_signals();
         signal_hook::flag::register_conditional_shutdown(

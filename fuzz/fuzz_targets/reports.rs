@@ -5,7 +5,10 @@ use shipway_stages::reports::page::Page;
 use shipway_stages::reports::read_bytes;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (Ok(mut report), Ok(copy)) = (read_bytes(bytes), read_bytes(bytes)) else {
+    let Ok(mut report) = read_bytes(bytes) else {
+        return;
+    };
+    let Ok(copy) = read_bytes(bytes) else {
         return;
     };
     report.merge(copy);

@@ -1,8 +1,11 @@
 //! Shipway's engine: configuration, scheduling, the store, workspaces and processes.
 //!
 //! This is an internal part of the `shipway` binary and has no stable interface. It knows no
-//! built-in step, and never touches the terminal: steps come in through [`step::Catalog`], and
-//! all that happens goes out as [`model::event::Event`]s.
+//! built-in step, and never touches the terminal. Steps come in through [`step::Catalog`], and
+//! progress goes out as [`model::event::Event`]s.
+//!
+//! Each module imports only from those before it: `support`, `model`, `definition`, `schedule`,
+//! `lifecycle`, `git`, `store`, `project`, `step`, `executor`, `engine`.
 
 pub mod definition;
 pub mod engine;

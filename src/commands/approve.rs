@@ -1,3 +1,5 @@
+//! `shipway approve`: approves a waiting stage.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
 

@@ -1,4 +1,4 @@
-//! Flags and endings that several commands share.
+//! The flags that several commands share, and how those commands end.
 
 use std::num::NonZeroUsize;
 
@@ -58,7 +58,7 @@ impl Running {
     pub fn typed(&self, host: &Host) -> Result<RequestSecrets> {
         self.secrets
             .iter()
-            .map(|name| Ok((name.clone(), secret_at_hand(name, host)?)))
+            .map(|name| Ok((name.clone(), read_secret(name, host)?)))
             .collect()
     }
 }
@@ -67,8 +67,8 @@ pub fn jobs_or_default(jobs: Option<NonZeroUsize>) -> usize {
     jobs.map_or(parallel::cores().max(2), usize::from)
 }
 
-/// From the environment, its file, or a prompt.
-fn secret_at_hand(name: &Variable, host: &Host) -> Result<String> {
+/// Reads a secret from the environment, from its file, or from a prompt.
+fn read_secret(name: &Variable, host: &Host) -> Result<String> {
     let missing = || {
         Problem::usage(format!("the secret {name} is not set")).hint(format!(
             "set the environment variable {name} or {name}_FILE, or run on a terminal to be asked"
@@ -127,7 +127,7 @@ fn parameter(text: &str) -> Result<(Variable, String), String> {
     Ok((name.parse()?, value.to_owned()))
 }
 
-/// Ends a command that ran something.
+/// Prints the summary of a command that ran something, and returns its exit code.
 pub fn conclude(
     ui: &Ui,
     reader: &RunReader,

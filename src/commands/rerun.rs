@@ -1,3 +1,5 @@
+//! `shipway rerun`: runs the jobs that did not pass again.
+
 use shipway_pipeline::Result;
 use shipway_pipeline::project::Selector;
 

@@ -8,7 +8,7 @@ use crate::exit::Exit;
 use crate::invocation::Invocation;
 use crate::ui::Ui;
 
-/// Each with its stage.
+/// How to resume a run, and at which stage.
 pub enum Resumption {
     Approve(String),
     Rerun(Option<String>),

@@ -53,7 +53,7 @@ pub fn end_after_crash(run: &mut Run, is_cancel_requested: bool, now: Timestamp)
     close(run, status, now);
 }
 
-/// Gives `status` to a run that no process is driving, and to its running or waiting parts.
+/// Sets the status of a run that no process is driving, and of its running or waiting stages and jobs.
 pub(super) fn close(run: &mut Run, status: Status, now: Timestamp) {
     let is_open = |status: Status| matches!(status, Status::Running | Status::Waiting);
     for stage in &mut run.stages {

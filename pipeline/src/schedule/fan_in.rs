@@ -2,10 +2,10 @@
 
 use crate::model::lineage::Lineage;
 
-/// One run for each of `upstreams`, all agreeing with `fixed` and with each other.
+/// Returns one run for each of `upstreams`, all agreeing with `fixed` and with each other.
 ///
-/// `passed` gives the runs that an upstream offers, newest first, so the newest set wins. It may
-/// leave out those that disagree with the lineage it is given.
+/// `passed` returns an upstream's passed runs, newest first, so the newest set wins. It may leave
+/// out those that disagree with the lineage that it is given.
 pub fn choose<U, R, E>(
     upstreams: &[U],
     fixed: &Lineage,
@@ -14,7 +14,7 @@ pub fn choose<U, R, E>(
     let Some((first, rest)) = upstreams.split_first() else {
         return Ok(Some(Vec::new()));
     };
-    // An upstream with nothing to offer ends the search before it can multiply.
+    // If any upstream has no suitable run, stop before trying combinations of the others.
     for later in rest {
         if !passed(later, fixed)?
             .iter()
@@ -51,7 +51,8 @@ mod tests {
 
     #[test]
     fn a_repository_that_is_taken_at_two_commits_is_pinned_to_neither() {
-        let (one, other) = (lineage("1", "a"), lineage("1", "b"));
+        let one = lineage("1", "a");
+        let other = lineage("1", "b");
         assert_eq!(one.joined(&one).commit_of("origin"), Some("a"));
         let joined = one.joined(&other);
         assert_eq!(

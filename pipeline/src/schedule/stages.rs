@@ -35,29 +35,38 @@ pub fn gates(pipeline: &Pipeline) -> Vec<Gate> {
         .collect()
 }
 
+/// Decides what a run does next. `gates` has an entry for each of its `stages`.
 pub fn next(gates: &[Gate], stages: &[StageRecord], is_cancelled: bool) -> Next {
     let has = |status| stages.iter().any(|stage| stage.status == status);
-    let open = stages
+    if has(Status::Waiting) {
+        return Next::Finish(Status::Waiting);
+    }
+    if has(Status::Cancelled) {
+        return Next::Finish(Status::Cancelled);
+    }
+    let has_failed = has(Status::Failed);
+    let Some(index) = stages
         .iter()
-        .position(|stage| stage.status == Status::Pending);
-    let is_cancelled = has(Status::Cancelled) || (is_cancelled && open.is_some());
-    match open {
-        _ if has(Status::Waiting) => Next::Finish(Status::Waiting),
-        _ if is_cancelled => Next::Finish(Status::Cancelled),
-        None => Next::Finish(if has(Status::Failed) {
+        .position(|stage| stage.status == Status::Pending)
+    else {
+        return Next::Finish(if has_failed {
             Status::Failed
         } else {
             Status::Passed
-        }),
-        Some(index) if !gates[index].when.allows(has(Status::Failed)) => Next::Skip(index),
-        Some(index) if gates[index].needs_approval && stages[index].approved_by.is_none() => {
-            Next::AwaitApproval(index)
-        }
-        Some(index) => Next::Start(index),
+        });
+    };
+    if is_cancelled {
+        Next::Finish(Status::Cancelled)
+    } else if !gates[index].when.allows(has_failed) {
+        Next::Skip(index)
+    } else if gates[index].needs_approval && stages[index].approved_by.is_none() {
+        Next::AwaitApproval(index)
+    } else {
+        Next::Start(index)
     }
 }
 
-/// The status of a whole, from those of its parts.
+/// Returns the status of a stage, given those of its jobs.
 pub fn outcome(parts: impl IntoIterator<Item = Status> + Clone) -> Status {
     let worst_first = [
         Status::Cancelled,
@@ -72,19 +81,19 @@ pub fn outcome(parts: impl IntoIterator<Item = Status> + Clone) -> Status {
 
 /// Makes the stages from `start` on pending again.
 ///
-/// Passed jobs of the first stay passed, unless all did. Those of later stages ran after another
-/// outcome, so they run again, and need a new approval.
+/// The first keeps its passed jobs, unless it passed as a whole. Later stages followed an outcome
+/// that may now change, so all their jobs run again and they need a new approval.
 pub fn reopen(stages: &mut [StageRecord], start: usize) {
     for (index, stage) in stages.iter_mut().enumerate().skip(start) {
-        let keeps_passed = index == start && stage.status != Status::Passed;
+        let keeps_passed_jobs = index == start && stage.status != Status::Passed;
         stage.status = Status::Pending;
-        stage.approved_by.take_if(|_| index > start);
-        for job in stage
-            .jobs
-            .iter_mut()
-            .filter(|job| !(keeps_passed && job.status == Status::Passed))
-        {
-            reset(job);
+        if index > start {
+            stage.approved_by = None;
+        }
+        for job in &mut stage.jobs {
+            if !keeps_passed_jobs || job.status != Status::Passed {
+                reset(job);
+            }
         }
     }
 }
@@ -97,16 +106,18 @@ pub fn reopen_whole(stages: &mut [StageRecord], start: usize) {
     }
 }
 
-/// Makes what was cut off pending again, and nothing that had ended.
+/// Makes the interrupted stages and jobs pending again. Those that had ended keep their results.
 pub fn reopen_interrupted(stages: &mut [StageRecord]) {
-    let was_cut_off = |status: Status| status == Status::Interrupted;
-    for stage in stages.iter_mut().filter(|stage| was_cut_off(stage.status)) {
+    for stage in stages {
+        if stage.status != Status::Interrupted {
+            continue;
+        }
         stage.status = Status::Pending;
-        stage
-            .jobs
-            .iter_mut()
-            .filter(|job| was_cut_off(job.status))
-            .for_each(reset);
+        for job in &mut stage.jobs {
+            if job.status == Status::Interrupted {
+                reset(job);
+            }
+        }
     }
 }
 
@@ -186,7 +197,7 @@ mod tests {
     }
 
     #[test]
-    fn a_passed_clean_up_does_not_mend_a_failed_run() {
+    fn a_passed_clean_up_does_not_rescue_a_failed_run() {
         let gates = [Gate {
             when: When::Always,
             needs_approval: false,
@@ -216,7 +227,7 @@ mod tests {
     }
 
     #[test]
-    fn after_an_interruption_only_what_was_cut_off_is_reopened() {
+    fn after_an_interruption_only_the_interrupted_jobs_are_reopened() {
         let mut stages = [
             stage(Failed, &[Failed]),
             stage(Interrupted, &[Passed, Failed, Interrupted]),

@@ -48,7 +48,7 @@ use crate::support::parallel::locked;
 use crate::support::process::{CancellationToken, unix};
 use crate::{Context, Problem, Result};
 
-/// Each takes the store from the format of its position to the next.
+/// The migration at index N takes the store from format N to format N + 1.
 const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
 
 pub struct Store {
@@ -56,7 +56,7 @@ pub struct Store {
     connection: Mutex<Connection>,
     blobs: Blobs,
     secrets: KnownSecrets,
-    /// Set where a server drives the runs that this connection starts.
+    /// Set if this connection belongs to a server.
     served: Option<served::Served>,
 }
 
@@ -79,7 +79,7 @@ impl From<Problem> for Abort {
 }
 
 impl Store {
-    /// Opens or creates the store, and marks the runs whose process has died as interrupted.
+    /// Opens or creates the store, and ends the runs whose process has died.
     pub fn open(home: &Path, secrets: KnownSecrets) -> Result<Self> {
         for folder in ["locks", "logs", "blobs", "tmp"] {
             unix::create_private_folder(&home.join(folder))
@@ -109,7 +109,7 @@ impl Store {
         Ok(store)
     }
 
-    /// An empty history in memory, over the same artifacts.
+    /// Returns an empty history in memory, which shares this store's artifacts.
     pub(crate) fn scratch(&self) -> Result<Self> {
         let connection = Mutex::new(Connection::open_in_memory().cannot("open a store in memory")?);
         let store = Self {
@@ -147,9 +147,9 @@ impl Store {
             return Ok(());
         }
         self.write_durably(|transaction| {
-            pending
-                .iter()
-                .try_for_each(|migration| transaction.execute_batch(migration))?;
+            for migration in pending {
+                transaction.execute_batch(migration)?;
+            }
             Ok(transaction.pragma_update(None, "user_version", MIGRATIONS.len())?)
         })
     }
@@ -187,12 +187,12 @@ impl Store {
         self.explain(work(&locked(&self.connection)))
     }
 
-    /// One transaction, which survives the death of this process.
+    /// Runs one transaction. It survives a crash of this process.
     fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T, Abort>) -> Result<T> {
         self.explain(transact(&mut locked(&self.connection), work))
     }
 
-    /// One transaction, which with all before it also survives a power cut.
+    /// Runs one transaction. It and all earlier ones also survive a power cut.
     fn write_durably<T>(&self, work: impl FnOnce(&Transaction) -> Result<T, Abort>) -> Result<T> {
         let mut connection = locked(&self.connection);
         let strict = connection
@@ -237,7 +237,7 @@ fn transact<T>(
     Ok(value)
 }
 
-/// The rows of a query, each made into a value.
+/// Runs a query, and converts each row with `value`.
 fn rows<T>(
     connection: &Connection,
     sql: &str,

@@ -36,7 +36,7 @@ impl Store {
         self.write_durably(|transaction| update(transaction, &run))
     }
 
-    /// Leases are only ever tried inside a transaction, so a probe cannot turn an owner away.
+    /// Call this only inside a transaction, so that testing a lease never makes a real owner fail to take it.
     pub(super) fn try_lease(&self, id: &RunId) -> Result<Option<Lease>> {
         Ok(
             Lock::try_take(&self.lock_path(&format!("run-{id}")))?
@@ -67,7 +67,7 @@ impl Store {
         })
     }
 
-    /// How many runs of its pipeline with lower numbers are under way.
+    /// Counts the running runs of `pipeline` that have a lower number.
     pub(crate) fn running_before(&self, pipeline: &str, number: u64) -> Result<usize> {
         self.read(|connection| {
             Ok(connection.query_row(
@@ -113,7 +113,7 @@ impl Store {
         })
     }
 
-    /// Keeps what `event` says about a run.
+    /// Stores what `event` says about a run.
     pub(crate) fn record(&self, event: &Event) -> Result<()> {
         let stage_status = |transaction: &Transaction, run: &Run, stage: &str, status: Status| {
             transaction.execute(
@@ -240,7 +240,7 @@ pub(super) fn insert(transaction: &Transaction, run: &Run) -> Result<(), Abort> 
     update(transaction, run)
 }
 
-/// Writes all of a run that can change.
+/// Writes every part of a run that can change.
 pub(super) fn update(transaction: &Transaction, run: &Run) -> Result<(), Abort> {
     transaction.execute(
         "UPDATE runs SET status = ?2, finished_at = ?3, definition = ?4, checks = ?5,

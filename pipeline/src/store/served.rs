@@ -1,4 +1,6 @@
-//! What the store keeps for a server: the runs that it owes an ending, and the paused pipelines.
+//! What the store keeps for a server: its unsettled runs, and the paused pipelines.
+//!
+//! A run is unsettled until it has ended and its downstream runs have started.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -13,7 +15,7 @@ use crate::support::names::RunId;
 use crate::support::parallel::locked;
 use crate::{Problem, Result};
 
-/// What a person chose for a run, which must still hold when it is taken up after a restart.
+/// What a person chose for a run, which must still hold when it is resumed after a restart.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Choices {
     pub allow_older: bool,
@@ -23,12 +25,12 @@ pub struct Choices {
 /// The state of a connection through which a server drives runs.
 pub(super) struct Served {
     choices: Choices,
-    /// The runs of which an event could not be recorded, and why.
+    /// The runs that have lost an event, each with the error.
     unrecorded: Mutex<HashMap<RunId, Problem>>,
 }
 
 impl Store {
-    /// From now on, the runs that are started or resumed here are a server's to finish.
+    /// Makes this a server's connection. A server resumes the runs started through it after a restart.
     pub fn serve(&mut self, choices: Choices) {
         self.served = Some(Served {
             choices,
@@ -38,7 +40,7 @@ impl Store {
 
     /// Records `event`. On a server, a store that cannot be written interrupts a run and never fails it.
     ///
-    /// A run that has lost an event gets no ending, so it is resumed as after a crash. A failure
+    /// A run that has lost an event is never recorded as finished, so it is resumed as after a crash. A failure
     /// while the store cannot be written is not recorded, as that is probably its cause.
     pub(crate) fn record_or_interrupt(&self, event: &Event) -> Result<()> {
         let Some(served) = &self.served else {
@@ -90,7 +92,7 @@ impl Store {
         Ok(())
     }
 
-    /// Notes that `run` has ended, and that all that follows from it has started.
+    /// Records that `run` has ended and that its downstream runs have started.
     pub fn mark_settled(&self, run: &RunId) -> Result<()> {
         if !self.is_served() {
             return Ok(());
@@ -126,7 +128,7 @@ impl Store {
         })
     }
 
-    /// The runs that a server was driving when it stopped, oldest first. One told to stop is left out.
+    /// Returns the unsettled runs, oldest first, except those that were told to stop.
     pub fn unsettled_runs(&self) -> Result<Vec<(RunId, Choices)>> {
         let sql = "SELECT id, served FROM runs INDEXED BY served_runs
                    WHERE served NOT NULL AND NOT cancel_requested ORDER BY sequence";
@@ -137,7 +139,7 @@ impl Store {
         })
     }
 
-    /// Who has paused `pipeline`, if anyone has.
+    /// Returns who has paused `pipeline`, if anyone has.
     pub fn pause(&self, pipeline: &str) -> Result<Option<String>> {
         self.read(|connection| {
             Ok(rows(
@@ -150,7 +152,7 @@ impl Store {
         })
     }
 
-    /// Pauses `pipeline` in the name of `user`, or with `None` lets it go on.
+    /// Pauses `pipeline` in the name of `user`, or unpauses it if that is `None`.
     pub fn set_pause(&self, pipeline: &str, user: Option<&str>) -> Result<()> {
         self.write_durably(|transaction| {
             transaction.execute("DELETE FROM pauses WHERE pipeline = ?1", [pipeline])?;
@@ -162,7 +164,7 @@ impl Store {
         })
     }
 
-    /// A number that changes whenever another connection has written.
+    /// Returns a number that changes whenever another connection has written.
     pub fn data_version(&self) -> Result<i64> {
         self.read(|connection| {
             Ok(connection.pragma_query_value(None, "data_version", |row| row.get(0))?)

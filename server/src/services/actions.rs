@@ -216,7 +216,7 @@ impl Operator<'_> {
         Ok((run, dropped))
     }
 
-    /// Destinations come from the branch as it is now.
+    /// Checks the rights for a promotion. Its definition is the one at the tip of the branch.
     fn prepare(
         &self,
         selector: Selector,

@@ -157,7 +157,7 @@ pub fn run_in(state: State, definition: &Definition) -> Run {
     }
 }
 
-/// Gives `run` a failed check, and returns its problem.
+/// Adds a failed check to `run`, and returns its problem.
 pub fn fail_check(run: &mut Run, problem: Problem) -> Problem {
     let mut review = Review::default();
     review.add("notes", Verdict::Failed(problem.clone()));

@@ -57,7 +57,7 @@ impl Resumer {
         locked(&self.store_fault).clone()
     }
 
-    /// Resumes interrupted runs and starts missing downstream ones, now and then once a second.
+    /// Resumes interrupted runs and starts missing downstream ones, at once and then every second.
     pub fn start(self: Arc<Self>) -> Result<()> {
         let mut attempts = HashMap::new();
         self.tick(&mut attempts);
@@ -76,7 +76,9 @@ impl Resumer {
     fn tick(self: &Arc<Self>, attempts: &mut HashMap<RunId, Attempt>) {
         let fault = self.resume_all(attempts).err();
         let before = std::mem::replace(&mut *locked(&self.store_fault), fault.clone());
-        if let (None, Some(problem)) = (before, fault) {
+        if before.is_none()
+            && let Some(problem) = fault
+        {
             tracing::warn!("{problem}; runs that were cut off resume once that is fixed");
         }
     }
