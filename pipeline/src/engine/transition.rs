@@ -112,26 +112,30 @@ pub(super) fn record(store: &Store, request: Request) -> Result<Recorded> {
                 writer.close(&run)?;
                 Ok(Recorded::Ended(run))
             }
-            Ok(Transition::Create(mut run)) => {
-                let definition = definition_of(request)?;
-                let pipeline = definition.find(&run.pipeline);
-                let first_number = pipeline.map_or(1, |pipeline| pipeline.first_number);
-                let numbering = request.numbering.unwrap_or(Numbering::From(first_number));
-                let lease = writer.create(&mut run, definition, numbering)?;
+            Ok(Transition::Create(mut run) | Transition::Resume(mut run)) => {
+                let lease = store_as_running(writer, request, &mut run)?;
                 end_if_stopped(writer, run, lease)
             }
-            Ok(Transition::Resume(mut run)) => {
-                let lease = writer.resume(&mut run, definition_of(request)?)?;
-                end_if_stopped(writer, run, lease)
+            Ok(Transition::Abandon(mut run)) => {
+                let lease = store_as_running(writer, request, &mut run)?;
+                writer.request_cancel(&run.id)?;
+                Ok(Recorded::Running(run, lease))
             }
         }
     })
 }
 
-fn definition_of(request: Request<'_>) -> Result<&Definition> {
-    request
-        .definition
-        .ok_or_else(|| Problem::failed("a run cannot start without a definition"))
+fn store_as_running(writer: &RunWriter, request: Request, run: &mut Run) -> Result<Lease> {
+    let Some(definition) = request.definition else {
+        return Err(Problem::failed("a run cannot start without a definition"));
+    };
+    if State::of(run) != State::Planned {
+        return writer.resume(run, definition);
+    }
+    let pipeline = definition.find(&run.pipeline);
+    let first_number = pipeline.map_or(1, |pipeline| pipeline.first_number);
+    let numbering = request.numbering.unwrap_or(Numbering::From(first_number));
+    writer.create(run, definition, numbering)
 }
 
 /// A run that has a problem already is never seen as running, even if this process dies.

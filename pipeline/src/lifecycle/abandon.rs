@@ -24,7 +24,7 @@ pub(super) fn abandon(
             return nothing(Completion::Released);
         }
         // Another machine may have staged it. The uploads ask their registries.
-        State::Planned => return Ok(Transition::Create(run.clone())),
+        State::Planned => return Ok(Transition::Abandon(run.clone())),
         State::Passed if !facts.pipeline.publishes() => return nothing(Completion::Deployed),
         _ => {}
     }
@@ -40,5 +40,5 @@ pub(super) fn abandon(
     run.problem = None;
     reopen::withdraw_cancelled_approvals(facts, &mut run);
     reopen::refuse_if_artifacts_used(facts, &run)?;
-    Ok(Transition::Resume(run))
+    Ok(Transition::Abandon(run))
 }

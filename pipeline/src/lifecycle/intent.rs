@@ -46,6 +46,9 @@ pub enum Transition {
     Create(Run),
     /// Store the run as running again. Its pending jobs lose their artifacts.
     Resume(Run),
+    /// Store the run as running and already told to stop, while its staged uploads are dropped.
+    /// If the process dies meanwhile, the run ends as cancelled and no server resumes it.
+    Abandon(Run),
     /// Ask the process that drives the run to stop it.
     RequestCancel,
     /// Store the run, which no process is driving, as cancelled.

@@ -244,7 +244,7 @@ pub fn outcome(facts: &Facts, intent: Intent) -> String {
 
 pub fn resumed(facts: &Facts, intent: Intent) -> Run {
     match decide(facts, intent, at(20)) {
-        Ok(Transition::Resume(run)) => run,
+        Ok(Transition::Resume(run) | Transition::Abandon(run)) => run,
         other => panic!("not resumed: {other:?}"),
     }
 }

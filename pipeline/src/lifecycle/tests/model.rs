@@ -87,6 +87,7 @@ impl World {
             return false;
         };
         let index = (facts.run.number as usize).wrapping_sub(1);
+        let is_abandoned = matches!(transition, Transition::Abandon(_));
         let stored = match transition {
             Transition::None => return false,
             Transition::RequestCancel => {
@@ -110,15 +111,15 @@ impl World {
                 });
                 self.runs.last_mut().unwrap()
             }
-            Transition::Resume(run) => {
+            Transition::Resume(run) | Transition::Abandon(run) => {
                 assert_ne!(facts.run.status, Status::Running, "two drivers for one run");
                 let stored = &mut self.runs[index];
                 stored.is_approved &= !stored.is_cancel_requested;
-                stored.is_cancel_requested = false;
                 stored.run = run;
                 stored
             }
         };
+        stored.is_cancel_requested = is_abandoned;
         stored.run.status = Status::Running;
         stored.run.finished_at = None;
         if let Some(problem) = stored.run.problem.take() {
@@ -185,6 +186,9 @@ impl World {
         let stored = &mut self.runs[index];
         let is_public = self.public.keys().any(|(build, _)| *build == stored.build);
         assert!(!is_public, "a public release was abandoned");
+        if self.rng.bool() {
+            return self.restart();
+        }
         stored.journal = JournalFacts::default();
         stored.is_approved = false;
         schedule::reopen_whole(&mut stored.run.stages, 0);

@@ -474,7 +474,7 @@ fn what_is_only_staged_can_be_abandoned_until_publish_has_finished() {
     );
     let facts = with_writes(&definition, run.clone(), &[0], &[1]);
     assert_eq!(facts.writes, Writes::Staged);
-    assert_eq!(outcome(&facts, abandon(&run)), "Resume");
+    assert_eq!(outcome(&facts, abandon(&run)), "Abandon");
     let facts = with_writes(&definition, run.clone(), &[0, 1], &[]);
     assert_eq!(outcome(&facts, abandon(&run)), "Public");
 }
@@ -522,7 +522,7 @@ fn a_staged_upload_can_be_dropped_beside_a_public_one() {
     let run = stored(&definition, Failed, &[Failed]);
     let facts = with_writes(&definition, run.clone(), &[0], &[1]);
     assert!(matches!(facts.writes, Writes::Public(_)));
-    assert_eq!(outcome(&facts, abandon(&run)), "Resume");
+    assert_eq!(outcome(&facts, abandon(&run)), "Abandon");
 }
 
 #[test]
@@ -531,7 +531,7 @@ fn a_release_that_has_passed_but_only_staged_can_be_abandoned() {
     let released = Refusal::NothingToAbandon(Completion::Released);
     assert_eq!(refusal(&facts, abandon(&facts.run)), released);
     facts.run.released = false;
-    assert_eq!(outcome(&facts, abandon(&facts.run)), "Resume");
+    assert_eq!(outcome(&facts, abandon(&facts.run)), "Abandon");
 }
 
 #[test]

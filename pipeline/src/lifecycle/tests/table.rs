@@ -68,50 +68,50 @@ fn check(pipeline: &str, table: &str) {
 #[test]
 fn every_state_of_a_deployment_meets_every_intent() {
     let table = "
-    state            start          promote    approve             rerun         recover        abandon          cancel
-    Planned          NeedsPromotion Create     NotStored           NotStored     NotStored      NothingToAbandon NotStored
-    Running          AlreadyStored  InProgress Busy                Busy          Busy           Busy             RequestCancel
-    AwaitingApproval AlreadyStored  Resume     Resume              Resume        NotInterrupted Resume           Cancel
-    AwaitingOutcome  AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           Cancel
-    Refused          AlreadyStored  Resume     NotAwaitingApproval WasRefused    NotInterrupted Resume           AlreadyEnded
-    NotStarted       AlreadyStored  Resume     NotStarted          NotStarted    NotStarted     Resume           AlreadyEnded
-    Failed           AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    Cancelled        AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    Interrupted      AlreadyStored  Resume     NotAwaitingApproval Resume        Resume         Resume           AlreadyEnded
-    Passed           AlreadyStored  PlanChanged AlreadyApproved    NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
+    state            start          promote     approve             rerun         recover        abandon          cancel
+    Planned          NeedsPromotion Create      NotStored           NotStored     NotStored      NothingToAbandon NotStored
+    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel
+    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel
+    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel
+    Refused          AlreadyStored  Resume      NotAwaitingApproval WasRefused    NotInterrupted Abandon          AlreadyEnded
+    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded
+    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded
+    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
     check(DEPLOYMENT, table);
 }
 
 #[test]
 fn every_state_of_a_release_meets_every_intent() {
     let table = "
-    state            start          promote    approve             rerun         recover        abandon          cancel
-    Planned          NeedsPromotion Create     NotStored           NotStored     NotStored      Create           NotStored
-    Running          AlreadyStored  InProgress Busy                Busy          Busy           Busy             RequestCancel
-    AwaitingApproval AlreadyStored  Resume     Resume              Resume        NotInterrupted Resume           Cancel
-    AwaitingOutcome  AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           Cancel
-    Refused          AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    NotStarted       AlreadyStored  Resume     NotStarted          NotStarted    NotStarted     Resume           AlreadyEnded
-    Failed           AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    Cancelled        AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    Interrupted      AlreadyStored  Resume     NotAwaitingApproval Resume        Resume         Resume           AlreadyEnded
-    Passed           AlreadyStored  PlanChanged AlreadyApproved    NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
+    state            start          promote     approve             rerun         recover        abandon          cancel
+    Planned          NeedsPromotion Create      NotStored           NotStored     NotStored      Abandon          NotStored
+    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel
+    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel
+    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel
+    Refused          AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded
+    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded
+    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
     check(RELEASE, table);
 }
 
 #[test]
 fn every_state_of_an_automatic_pipeline_meets_every_intent() {
     let table = "
-    state            start          promote    approve             rerun         recover        abandon          cancel
-    Planned          Create         Create     NotStored           NotStored     NotStored      NothingToAbandon NotStored
-    Running          AlreadyStored  InProgress Busy                Busy          Busy           Busy             RequestCancel
-    AwaitingApproval AlreadyStored  Resume     Resume              Resume        NotInterrupted Resume           Cancel
-    AwaitingOutcome  AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           Cancel
-    Refused          AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    NotStarted       AlreadyStored  Resume     NotStarted          NotStarted    NotStarted     Resume           AlreadyEnded
-    Failed           AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    Cancelled        AlreadyStored  Resume     NotAwaitingApproval Resume        NotInterrupted Resume           AlreadyEnded
-    Interrupted      AlreadyStored  Resume     NotAwaitingApproval Resume        Resume         Resume           AlreadyEnded
-    Passed           AlreadyStored  PlanChanged AlreadyApproved    NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
+    state            start          promote     approve             rerun         recover        abandon          cancel
+    Planned          Create         Create      NotStored           NotStored     NotStored      NothingToAbandon NotStored
+    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel
+    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel
+    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel
+    Refused          AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded
+    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
+    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded
+    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
     check(&DEPLOYMENT.replace("trigger: manual, ", ""), table);
 }
