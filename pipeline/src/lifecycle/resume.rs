@@ -67,6 +67,11 @@ pub(super) fn recover(facts: &Facts) -> Result<Transition, Refusal> {
         return Err(Refusal::NotInterrupted);
     }
     refuse_if_overtaken(facts, |_| true)?;
+    // A deployment that has done nothing yet mixes with none, but only a person may put it over a newer one.
+    let mut later = facts.later_deployments.iter();
+    if let Some(newer) = later.rfind(|other| other.number > facts.run.number) {
+        return Err(Refusal::Overtaken { by: newer.clone() });
+    }
     let mut run = reopen::prepare(facts);
     schedule::reopen_interrupted(&mut run.stages);
     resume(facts, run)

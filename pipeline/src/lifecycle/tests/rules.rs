@@ -376,6 +376,15 @@ fn no_way_of_resuming_mixes_a_deployment_with_a_later_one() {
 }
 
 #[test]
+fn a_deployment_that_was_still_queued_is_not_recovered_over_a_newer_one() {
+    for (number, expected) in [(4, "Resume"), (6, "Overtaken")] {
+        let mut facts = facts_of(DEPLOYMENT, Interrupted, &[Pending, Pending]);
+        facts.later_deployments = vec![other(number, Passed)];
+        assert_eq!(outcome(&facts, Intent::Recover), expected);
+    }
+}
+
+#[test]
 fn a_later_run_is_no_obstacle_to_a_release_a_build_or_a_deployment_that_did_nothing() {
     let automatic = DEPLOYMENT.replace("trigger: manual, ", "");
     for mut facts in [

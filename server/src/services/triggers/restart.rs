@@ -9,7 +9,7 @@ use shipway_pipeline::engine::{self, Engine, RunHandle, SERVER_USER as USER};
 use shipway_pipeline::model::run::{Run, Status};
 use shipway_pipeline::project::Project;
 use shipway_pipeline::store::Choices;
-use shipway_pipeline::support::names::RunId;
+use shipway_pipeline::support::names::{Name, RunId};
 use shipway_pipeline::support::parallel::locked;
 use shipway_pipeline::{Context, Problem, Result};
 
@@ -31,7 +31,7 @@ pub struct Resumer {
 
 /// The latest try at resuming a run.
 struct Attempt {
-    thread: JoinHandle<()>,
+    thread: Arc<JoinHandle<()>>,
     started: Instant,
     backoff: Duration,
 }
@@ -104,28 +104,39 @@ impl Resumer {
                 self.start_downstream(store.run(&id)?, choices)?;
             }
         }
+        // A pipeline's runs are resumed in the order in which they started, so that they keep their turns.
+        let mut by_pipeline: HashMap<Name, Vec<(Run, Choices)>> = HashMap::new();
         for (id, choices) in unsettled {
             let run = store.run(&id)?;
-            // It has only just been started, or its engine has finished with it since it was listed.
-            if run.status == Status::Running || !store.is_unsettled(&id)? {
-                continue;
+            // It may have only just started, or its engine may have finished with it since it was listed.
+            if run.status != Status::Running && store.is_unsettled(&id)? {
+                by_pipeline
+                    .entry(run.pipeline.clone())
+                    .or_default()
+                    .push((run, choices));
             }
-            let backoff = attempts
-                .get(&id)
-                .map_or(INTERVAL, |last| (last.backoff * 2).min(LONGEST_BACKOFF));
-            let attempt = Attempt {
-                thread: self.spawn(run, choices, Self::resume)?,
-                started: Instant::now(),
-                backoff,
-            };
-            attempts.insert(id, attempt);
+        }
+        for runs in by_pipeline.into_values() {
+            let ids: Vec<RunId> = runs.iter().map(|(run, _)| run.id.clone()).collect();
+            let thread = Arc::new(self.spawn(runs, Self::resume)?);
+            for id in ids {
+                let backoff = attempts
+                    .get(&id)
+                    .map_or(INTERVAL, |last| (last.backoff * 2).min(LONGEST_BACKOFF));
+                let attempt = Attempt {
+                    thread: thread.clone(),
+                    started: Instant::now(),
+                    backoff,
+                };
+                attempts.insert(id, attempt);
+            }
         }
         Ok(())
     }
 
     /// Starts, in the background, the pipelines that should have followed from `run`.
     pub fn start_downstream(self: &Arc<Self>, run: Run, choices: Choices) -> Result<()> {
-        self.spawn(run, choices, |_, engine, run| {
+        self.spawn(vec![(run, choices)], |_, engine, run| {
             engine::start_downstream(engine, run)
         })?;
         Ok(())
@@ -146,28 +157,30 @@ impl Resumer {
         }
     }
 
-    /// Fetches the branch and does `work`, on a thread that ends once the work has started.
+    /// Fetches the branch and does `work` for each run, on a thread that ends once all have started.
     fn spawn(
         self: &Arc<Self>,
-        run: Run,
-        choices: Choices,
+        runs: Vec<(Run, Choices)>,
         work: fn(&Self, &Engine, &Run) -> Result<Option<RunHandle>>,
     ) -> Result<JoinHandle<()>> {
         let resumer = self.clone();
         let fetch_and_work = move || {
             let branch = &resumer.branch;
-            let context = ActionContext {
-                user: USER.to_owned(),
-                snapshot: branch.refresh().unwrap_or_else(|_| branch.snapshot()),
-                choices,
-                ..ActionContext::default()
-            };
-            let result = resumer.launcher.start(context, |engine| {
-                // A person may have rerun it while the branch was fetched.
-                work(&resumer, engine, &engine.project.store.run(&run.id)?)
-            });
-            if let Err(problem) = result {
-                tracing::error!("cannot resume {}: {problem}", run.label());
+            let snapshot = branch.refresh().unwrap_or_else(|_| branch.snapshot());
+            for (run, choices) in runs {
+                let context = ActionContext {
+                    user: USER.to_owned(),
+                    snapshot: snapshot.clone(),
+                    choices,
+                    ..ActionContext::default()
+                };
+                let result = resumer.launcher.start(context, |engine| {
+                    // A person may have rerun it while the branch was fetched.
+                    work(&resumer, engine, &engine.project.store.run(&run.id)?)
+                });
+                if let Err(problem) = result {
+                    tracing::error!("cannot resume {}: {problem}", run.label());
+                }
             }
         };
         std::thread::Builder::new()
