@@ -31,7 +31,9 @@ pub(super) fn promote(facts: &Facts, intent: PromoteIntent) -> Result<Transition
         _ => {}
     }
     match proposed {
-        Transition::Create(_) if is_new => Ok(Transition::Create(run)),
+        Transition::Create(_) if is_new && !has_started_since(&facts.run, confirmed) => {
+            Ok(Transition::Create(run))
+        }
         Transition::Resume(_) if reopen::is_unchanged(&facts.run, confirmed) => {
             // An edit may have reopened a stage that had passed.
             reopen::withdraw_cancelled_approvals(facts, &mut run);
@@ -67,6 +69,11 @@ fn propose(facts: &Facts, intent: PromoteIntent) -> Result<Transition, Refusal> 
         (_, Some(_)) => Ok(create),
         (_, None) => Ok(Transition::Resume(reopen::prepare(facts))),
     }
+}
+
+/// Whether the same promotion has been started by someone else since the plan was made.
+fn has_started_since(stored: &Run, planned: &Run) -> bool {
+    State::of(stored) != State::Planned && stored.started_at > planned.started_at
 }
 
 fn failed_check(run: &Run) -> Option<Problem> {

@@ -215,6 +215,21 @@ fn a_plan_is_not_carried_out_once_its_run_has_changed() {
 }
 
 #[test]
+fn two_plans_to_repeat_one_deployment_give_one_run() {
+    let mut shown = planned(&definition(DEPLOYMENT));
+    shown.started_at = at(5);
+    let intent = Intent::Promote(PromoteIntent {
+        again: true,
+        ..promote(&shown, Some(&shown))
+    });
+    let mut facts = facts_in(State::Running, DEPLOYMENT);
+    for (started, expected) in [(4, "Create"), (5, "Create"), (6, "PlanChanged")] {
+        facts.run.started_at = at(started);
+        assert_eq!(outcome(&facts, intent), expected);
+    }
+}
+
+#[test]
 fn a_plan_to_resume_does_not_become_a_new_deployment() {
     let mut facts = facts_in(State::Failed, DEPLOYMENT);
     facts.later_deployments = vec![other(6, Passed)];
