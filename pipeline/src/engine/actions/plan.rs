@@ -31,6 +31,7 @@ pub struct Plan {
     pub(super) definition: Arc<Definition>,
     pub(super) secrets: Secrets,
     pub(super) selection: Selection,
+    side_branch: Option<String>,
     /// The checks that come before those of the review.
     findings: Vec<Check>,
     /// The store before the plan was made.
@@ -64,6 +65,7 @@ pub fn plan(engine: &Engine, current: Arc<Definition>, promotion: &Promotion) ->
         definition,
         secrets,
         selection,
+        side_branch: engine.options.side_branch.clone(),
         revision,
         checked_at: Instant::now(),
     };
@@ -91,7 +93,7 @@ impl Plan {
     }
 
     /// Identifies what would be done: to which runs, with which parameters, under which definition,
-    /// and which jobs are left. A client sends it back to have exactly the plan that it showed.
+    /// to which side branch, and which jobs are left. A client sends it back to get the plan that it showed.
     pub fn fingerprint(&self) -> Digest {
         let mut passed_jobs = Vec::new();
         for stage in &self.run.stages {
@@ -112,6 +114,7 @@ impl Plan {
             commits,
             self.definition.digest(),
             passed_jobs,
+            self.side_branch,
         ]);
         Digest::of(parts.to_string())
     }
