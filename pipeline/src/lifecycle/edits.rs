@@ -118,7 +118,9 @@ impl<'a> LastTry<'a> {
                     job_record.clone_from(result);
                 }
                 _ => {
-                    job_record.attempts = result.map_or(0, |result| result.attempts);
+                    if let Some(result) = result {
+                        *job_record = result.reopened();
+                    }
                     is_unedited = false;
                 }
             }

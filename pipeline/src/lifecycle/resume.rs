@@ -123,7 +123,7 @@ fn named_start(facts: &Facts, stage: &str, first_open: Option<usize>) -> Result<
 /// Do not resume after a later deployment that `counts`: the target would hold parts of both.
 fn refuse_if_overtaken(facts: &Facts, counts: impl Fn(&OtherRun) -> bool) -> Result<(), Refusal> {
     let mut jobs = facts.run.stages.iter().flat_map(|stage| &stage.jobs);
-    let has_started_a_job = jobs.any(|job| job.started_at.is_some());
+    let has_started_a_job = jobs.any(|job| job.last_start().is_some());
     if facts.pipeline.is_deployment()
         && has_started_a_job
         && let Some(later) = facts.later_deployments.iter().rfind(|other| counts(other))

@@ -100,6 +100,7 @@ impl Maskable for JobRecord {
             attempts: _,
             agent: _,
             started_at: _,
+            earlier_start: _,
             finished_at: _,
             tabs: _,
             measures: _,

@@ -73,6 +73,9 @@ pub struct JobRecord {
     /// The agent that ran its last attempt, if any.
     pub agent: Option<String>,
     pub started_at: Option<Timestamp>,
+    /// If the job has been reopened and has not started since: when it last did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub earlier_start: Option<Timestamp>,
     pub finished_at: Option<Timestamp>,
     /// The steps of the last attempt.
     pub steps: Vec<StepRecord>,
@@ -92,6 +95,22 @@ pub struct StepRecord {
     pub remarks: Vec<String>,
     /// The byte range of its output in the job's log.
     pub output: Range<u64>,
+}
+
+impl JobRecord {
+    /// Returns the record of this job as pending again, with what must be remembered of its attempts.
+    pub fn reopened(&self) -> Self {
+        Self {
+            name: self.name.clone(),
+            attempts: self.attempts,
+            earlier_start: self.last_start(),
+            ..Self::default()
+        }
+    }
+
+    pub fn last_start(&self) -> Option<Timestamp> {
+        self.started_at.or(self.earlier_start)
+    }
 }
 
 impl Status {

@@ -1,7 +1,7 @@
 //! The order of stages within a run.
 
 use crate::definition::{Pipeline, When};
-use crate::model::run::{JobRecord, StageRecord, Status};
+use crate::model::run::{StageRecord, Status};
 
 /// The conditions under which a stage starts.
 #[derive(Debug, Clone, Copy)]
@@ -92,7 +92,7 @@ pub fn reopen(stages: &mut [StageRecord], start: usize) {
         }
         for job in &mut stage.jobs {
             if !keeps_passed_jobs || job.status != Status::Passed {
-                reset(job);
+                *job = job.reopened();
             }
         }
     }
@@ -102,7 +102,7 @@ pub fn reopen(stages: &mut [StageRecord], start: usize) {
 pub fn reopen_whole(stages: &mut [StageRecord], start: usize) {
     reopen(stages, start);
     for job in &mut stages[start].jobs {
-        reset(job);
+        *job = job.reopened();
     }
 }
 
@@ -115,23 +115,16 @@ pub fn reopen_interrupted(stages: &mut [StageRecord]) {
         stage.status = Status::Pending;
         for job in &mut stage.jobs {
             if job.status == Status::Interrupted {
-                reset(job);
+                *job = job.reopened();
             }
         }
     }
 }
 
-fn reset(job: &mut JobRecord) {
-    *job = JobRecord {
-        name: job.name.clone(),
-        attempts: job.attempts,
-        ..JobRecord::default()
-    };
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::run::JobRecord;
     use Status::*;
 
     fn stage(status: Status, jobs: &[Status]) -> StageRecord {

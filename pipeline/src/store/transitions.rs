@@ -143,11 +143,13 @@ impl RunReader<'_> {
     /// it last did, in the order of their last jobs.
     pub fn later_deployments(&self, run: &Run) -> Result<Vec<OtherRun>> {
         let jobs = run.stages.iter().flat_map(|stage| &stage.jobs);
-        let last_job = jobs.filter_map(|job| job.started_at).max();
+        let last_job = jobs.filter_map(|job| job.last_start()).max();
         let since = last_job.unwrap_or(run.started_at);
         // SQLite compares whole seconds here, and the exact times are compared below.
-        let sql = "SELECT number, status, record -> 'started_at' FROM runs JOIN jobs ON run = id
-                   WHERE pipeline = ?1 AND id != ?2 AND unixepoch(record ->> 'started_at') >= ?3
+        let sql = "SELECT number, status,
+                     json_quote(coalesce(record ->> 'started_at', record ->> 'earlier_start')) AS start
+                   FROM runs JOIN jobs ON run = id
+                   WHERE pipeline = ?1 AND id != ?2 AND unixepoch(start ->> '$') >= ?3
                      AND inputs -> 'params' = (SELECT inputs -> 'params' FROM runs WHERE id = ?2)";
         let values = params![run.pipeline, run.id, since.as_second()];
         let mut jobs: Vec<(u64, Status, Json<Timestamp>)> =

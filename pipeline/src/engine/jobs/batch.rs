@@ -76,9 +76,9 @@ impl SubmittedBatch {
         }
     }
 
-    /// Returns how many attempts a job had before this batch.
-    pub fn earlier_attempts(&self, position: usize) -> u32 {
-        self.batch.run.stages[self.batch.stage].jobs[position].attempts
+    /// Returns the record of a job as it was before this batch.
+    pub fn earlier_record(&self, position: usize) -> &JobRecord {
+        &self.batch.run.stages[self.batch.stage].jobs[position]
     }
 
     pub fn scope(&self) -> RunScope<'_> {

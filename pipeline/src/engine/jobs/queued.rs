@@ -88,11 +88,7 @@ impl SubmittedJob {
     fn take_record(&self, submitted: &SubmittedBatch) -> JobRecord {
         match locked(&self.started).take() {
             Some(record) => *record,
-            None => JobRecord {
-                name: self.info.job.clone(),
-                attempts: submitted.earlier_attempts(self.position),
-                ..JobRecord::default()
-            },
+            None => submitted.earlier_record(self.position).reopened(),
         }
     }
 

@@ -70,6 +70,7 @@ impl Recorder<'_> {
             name: started.name,
             agent: started.agent,
             started_at: started.started_at,
+            earlier_start: None,
             attempts: (result.record.attempts).clamp(started.attempts, most_attempts),
             ..result.record
         };

@@ -56,7 +56,7 @@ impl World {
         let stored = &self.runs[index];
         let last_job = |run: &Run| {
             let jobs = run.stages.iter().flat_map(|stage| &stage.jobs);
-            jobs.filter_map(|job| job.started_at).max()
+            jobs.filter_map(|job| job.last_start()).max()
         };
         let since = last_job(&stored.run).unwrap_or(stored.run.started_at);
         let mut later: Vec<&Run> = self.runs.iter().map(|other| &other.run).collect();
