@@ -29,9 +29,12 @@ struct State {
     runs: HashMap<RunId, WatchedRun>,
     waiters: Vec<Waiter>,
     has_thread: bool,
+    last_watch: u64,
 }
 
 struct WatchedRun {
+    /// A run that has just ended can be resumed, and watched again, before its old watch is dropped.
+    watch: u64,
     project: Arc<Project>,
     cancellation: CancellationToken,
     is_cancel_handled: bool,
@@ -51,6 +54,7 @@ pub(super) struct Waiter {
 pub(super) struct Watch {
     monitor: Arc<Monitor>,
     run: RunId,
+    number: u64,
 }
 
 impl Monitor {
@@ -77,7 +81,10 @@ impl Monitor {
                 .cannot("start a thread")?;
             state.has_thread = true;
         }
+        state.last_watch += 1;
+        let number = state.last_watch;
         let watched = WatchedRun {
+            watch: number,
             project,
             cancellation,
             is_cancel_handled: false,
@@ -86,6 +93,7 @@ impl Monitor {
         Ok(Watch {
             monitor: self.clone(),
             run: run.clone(),
+            number,
         })
     }
 
@@ -190,7 +198,14 @@ impl State {
 impl Drop for Watch {
     /// The run has released its locks by now, so a waiter may be able to go on.
     fn drop(&mut self) {
-        locked(&self.monitor.state).runs.remove(&self.run);
+        let mut state = locked(&self.monitor.state);
+        if state
+            .runs
+            .get(&self.run)
+            .is_some_and(|watched| watched.watch == self.number)
+        {
+            state.runs.remove(&self.run);
+        }
         self.monitor.woken.notify_one();
     }
 }
