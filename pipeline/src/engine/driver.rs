@@ -1,7 +1,7 @@
 //! Drives a run through its stages, and starts the runs that follow from it.
 //!
 //! A driver uses a thread only while it has something to do. When it has to wait for jobs or for a
-//! lock, it is stored with whoever will end that wait, and continues later on a new thread.
+//! lock, it is handed to whatever will end that wait, and continues later on a new thread.
 
 use std::sync::Arc;
 
