@@ -24,10 +24,10 @@ pub struct Args {
     /// Take one job, then exit
     #[arg(long)]
     once: bool,
-    /// What the server calls it [default: the machine's name and the process id]
+    /// The agent's name on the server [default: the host name and the process id]
     #[arg(long)]
     name: Option<Name>,
-    /// How much of the artifacts to keep between jobs
+    /// The most disk space to use for cached artifacts
     #[arg(long, value_name = "SIZE", default_value = "10GB")]
     cache_size: Size,
     #[command(flatten)]

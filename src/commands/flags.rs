@@ -23,7 +23,7 @@ pub struct Running {
     /// How many jobs may run at once [default: the number of cores, at least 2]
     #[arg(short, long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
-    /// With --server: send this secret, from the environment or a prompt, for this action alone
+    /// With --server: send this secret from the environment or a prompt; the server does not store it
     #[arg(long = "secret", value_name = "NAME")]
     secrets: Vec<Variable>,
 }
@@ -32,13 +32,13 @@ pub struct Running {
 pub struct Publishing {
     #[command(flatten)]
     running: Running,
-    /// Release a build even though a newer one of its line is out
+    /// Release this build even though a newer one with the same MAJOR.MINOR is released
     #[arg(long)]
     allow_older: bool,
-    /// What to do about an action whose outcome cannot be known
+    /// Repeat (retry) or treat as done (skip) an interrupted action whose outcome is unknown
     #[arg(long, value_name = "retry|skip", value_parser = unknown)]
     unknown: Option<Unknown>,
-    /// For a protected branch: push the tag with this new branch, for a pull request
+    /// If the release branch is protected: push to this new branch instead, for a pull request
     #[arg(long, value_name = "NAME")]
     side_branch: Option<String>,
 }

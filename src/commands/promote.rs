@@ -22,10 +22,10 @@ use shipway_server::view;
 pub struct Args {
     /// PIPELINE/NUMBER, a number, a version, or `latest`
     run: Selector,
-    /// The manual pipeline to start [default: the only one that follows]
+    /// The manual pipeline to start [default: the only one downstream]
     #[arg(long, value_name = "PIPELINE")]
     to: Option<String>,
-    /// The run to take for another upstream [default: its newest passed one]
+    /// The run to use for another upstream [default: its newest passed one]
     #[arg(long, value_name = "RUN")]
     with: Vec<Selector>,
     /// Print the plan and the checks, and change nothing
@@ -37,7 +37,7 @@ pub struct Args {
     /// Repeat a deployment that has already been made
     #[arg(long)]
     again: bool,
-    /// Drop what an unfinished promotion has only staged
+    /// Drop the uploads that an unfinished promotion has staged but not published
     #[arg(long, conflicts_with_all = ["dry_run", "again"])]
     abandon: bool,
     #[command(flatten)]

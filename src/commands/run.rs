@@ -28,7 +28,7 @@ pub struct Args {
     /// The run's number [default: the CI system's counter, else the next]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=shipway_pipeline::model::candidate::MAX_BUILD))]
     build_number: Option<u64>,
-    /// Do nothing if the source's `paths` are as in the last passed run
+    /// Do nothing if no file in the source's `paths` has changed since the last passed run
     #[arg(long)]
     if_changed: bool,
     #[command(flatten)]

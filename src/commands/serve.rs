@@ -19,7 +19,7 @@ pub struct Args {
     /// The address and port to listen on
     #[arg(long, value_name = "ADDR", default_value = DEFAULT_ADDRESS)]
     listen: String,
-    /// Where people reach it, such as behind a proxy with TLS [default: where it listens]
+    /// The server's public URL, such as that of a TLS proxy [default: the listening address]
     #[arg(long, value_name = "URL")]
     url: Option<String>,
     /// How often to ask each repository for new commits

@@ -12,10 +12,10 @@ use crate::ui::{Ui, log};
 
 #[derive(clap::Args)]
 pub struct Unattended {
-    /// Also let jobs inherit this variable; a final * stands for any ending
+    /// Also let jobs inherit this variable; a trailing * matches any suffix
     #[arg(long, value_name = "NAME")]
     pass_env: Vec<String>,
-    /// The NATS servers, with commas between [default: SHIPWAY_NATS_URL, which may hold a password]
+    /// Comma-separated NATS URLs [default: SHIPWAY_NATS_URL, which may include a password]
     #[arg(long, value_name = "URL")]
     nats: Option<String>,
     /// A NATS credentials file, or an NKey seed
@@ -27,7 +27,7 @@ pub struct Unattended {
     /// A client certificate for NATS, as PEM
     #[arg(long, value_name = "FILE", requires = "nats_key")]
     nats_cert: Option<PathBuf>,
-    /// That certificate's key
+    /// The private key of the NATS client certificate
     #[arg(long, value_name = "FILE", requires = "nats_cert")]
     nats_key: Option<PathBuf>,
     /// How to write the log: as text, or as one JSON object a line
