@@ -88,3 +88,19 @@ fn an_approval_does_not_put_an_older_deployment_over_a_newer_one() {
         .exits(1)
         .says("deploy/2 has deployed since");
 }
+
+#[test]
+fn a_deployment_that_got_half_way_still_counts_after_it_is_abandoned() {
+    let step = "{run: 'touch $ROOT/half-way; test ! -e $ROOT/broken'}";
+    let sandbox = Sandbox::built(&format!(
+        "{}  deploy: {{trigger: manual, upstream: app/s, stages: [{{name: put, steps: [{step}]}}]}}\n",
+        stages("{name: s, steps: [{run: 'true'}]}")
+    ));
+    sandbox.sh("shipway promote app/1 && shipway run && touch $ROOT/broken");
+    sandbox.shipway("promote app/2").exits(1);
+    sandbox.shipway("promote app/2 --abandon").passes();
+    sandbox
+        .shipway("promote app/1")
+        .exits(1)
+        .says("begun to replace it");
+}

@@ -176,3 +176,23 @@ fn a_deployment_is_not_resumed_if_another_ran_before_the_yes() {
     assert_eq!(sandbox.at("").read("live"), "back 2\nfront 2\n");
     assert!(matches!(outcome.code, 1 | 3), "{}", outcome.text());
 }
+
+#[test]
+fn a_fingerprint_is_for_one_side_branch_only() {
+    let sandbox = Sandbox::built(&release_pipeline("git-push"));
+    let server = Serving::start(&sandbox, "");
+    let shown = json!({"dry_run": true, "side_branch": "for-review"});
+    let plan = server.post("runs/app/1/promote", &shown).is(200).json();
+    let fingerprint = &plan["plan"]["fingerprint"];
+
+    let without = json!({"plan": fingerprint});
+    server
+        .post("runs/app/1/promote", &without)
+        .is(409)
+        .has("the plan has changed");
+    sandbox.assert_nothing_is_public();
+
+    let same = json!({"plan": fingerprint, "side_branch": "for-review"});
+    server.post("runs/app/1/promote", &same).is(202);
+    server.will_be("publish/1", "passed");
+}

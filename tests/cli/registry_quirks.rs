@@ -1,7 +1,7 @@
 //! Registries that answer in ways that their protocols allow, or that proxies add.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use serde_json::json;
 
@@ -89,6 +89,35 @@ fn a_staged_package_is_known_by_its_id_where_there_is_no_list() {
         .shipway("promote 1 --abandon")
         .passes()
         .says("the staged demo");
+}
+
+#[test]
+fn an_abandon_that_is_killed_leaves_nothing_for_a_server_to_resume() {
+    static IS_DROPPING: AtomicBool = AtomicBool::new(false);
+    static IS_KILLED: AtomicBool = AtomicBool::new(false);
+    let (sandbox, _server, _) =
+        at(
+            PACKAGE,
+            &upload("npm", "staged: true"),
+            |request, _| match &*request.method {
+                "POST" => Response::json(201, &json!({"stageId": "one"})),
+                "DELETE" => {
+                    IS_DROPPING.store(true, Ordering::SeqCst);
+                    eventually("it is killed", || IS_KILLED.load(Ordering::SeqCst));
+                    Response::status(204)
+                }
+                _ => Response::status(404),
+            },
+        );
+    sandbox.shipway("promote 1").exits(3);
+    let abandoning = sandbox.start("promote 1 --abandon");
+    eventually("it drops the package", || {
+        IS_DROPPING.load(Ordering::SeqCst)
+    });
+    abandoning.signal("KILL");
+    abandoning.wait();
+    IS_KILLED.store(true, Ordering::SeqCst);
+    assert_eq!(sandbox.json("show publish/1")["status"], "cancelled");
 }
 
 #[test]

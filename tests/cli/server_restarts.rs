@@ -255,3 +255,34 @@ fn a_deployment_is_not_resumed_over_a_newer_one() {
     server.process.will_say("would mix the two");
     assert_eq!(sandbox.at("").read("live"), "2\n");
 }
+
+#[test]
+fn a_queued_deployment_is_not_started_over_a_newer_one() {
+    let wait = until_exists("go");
+    let deploy = format!(
+        "  deploy:
+    trigger: manual
+    upstream: app/s
+    concurrency: 1
+    stages:
+      - name: put
+        steps: [{{run: 'touch $ROOT/started; {wait}; echo $SHIPWAY_UPSTREAM_APP_BUILD_NUMBER >> $ROOT/live'}}]
+"
+    );
+    let sandbox = Sandbox::new(&(stages(TRIVIAL) + &deploy));
+    let mut server = Serving::start(&sandbox, "");
+    server.will_be("app/1", "passed");
+    sandbox.sh("shipway run && shipway run");
+    server.post("runs/app/1/promote", &json!({})).is(202);
+    eventually("it has started", || sandbox.path("started").exists());
+    server.post("runs/app/2/promote", &json!({})).is(202);
+    server.process.kill();
+    sandbox.sh("touch $ROOT/go && shipway promote app/3");
+
+    server.restart();
+
+    server
+        .process
+        .will_say("deploy/3 has deployed since deploy/2");
+    assert_eq!(sandbox.at("").read("live").lines().last(), Some("3"));
+}
