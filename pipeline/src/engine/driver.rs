@@ -61,7 +61,7 @@ struct Driver {
 enum Pause {
     Finished(Status),
     Lock(RunLock),
-    Jobs(Batch),
+    Jobs(Box<Batch>),
 }
 
 /// Starts to drive `active` in the background.
@@ -140,7 +140,7 @@ impl Driver {
         let _span = self.span.clone().entered();
         match work(&mut self) {
             Ok(Pause::Lock(lock)) => self.wait_for_lock(lock),
-            Ok(Pause::Jobs(batch)) => self.wait_for_jobs(batch),
+            Ok(Pause::Jobs(batch)) => self.wait_for_jobs(*batch),
             Ok(Pause::Finished(status)) => self.finish(Ok(status)),
             Err(problem) => self.finish(Err(problem)),
         }
@@ -235,14 +235,14 @@ impl Driver {
             self.end_stage(index, status)?;
             return self.run_next_stage();
         }
-        Ok(Pause::Jobs(Batch {
+        Ok(Pause::Jobs(Box::new(Batch {
             group: self.group.clone(),
             run: run.clone(),
             stage: index,
             positions,
             signer: self.group.signer(run, index)?,
             cancellation: self.cancellation.clone(),
-        }))
+        })))
     }
 
     fn end_stage(&mut self, index: usize, status: Status) -> Result<()> {
