@@ -26,9 +26,12 @@ use shipway_stages::openpgp::Keyring;
 
 use super::cache::Contents;
 use super::link::{Link, RemoteSigner, TRANSFERS};
-use super::{Agent, REQUEST_TIMEOUT, inputs};
+use super::{Agent, inputs};
 use crate::client::{Method, RESPONSE_TIMEOUT, encoded};
 use crate::fleet::protocol::ClaimResponse;
+
+/// The server builds the spec before it answers a claim, and may have to fetch submodules for that.
+const CLAIM_TIMEOUT: Duration = Duration::from_secs(3600);
 
 /// An upload that is slower than this on average times out.
 const SLOWEST_BYTES_PER_SECOND: u64 = 20_000;
@@ -74,7 +77,7 @@ impl Agent {
         );
         let claimed = request
             .map_err(Into::into)
-            .and_then(|request| self.client.answer_to(request.timeout(REQUEST_TIMEOUT)));
+            .and_then(|request| self.client.answer_to(request.timeout(CLAIM_TIMEOUT)));
         let ClaimResponse::<JobSpec> { credential, spec } = match claimed {
             Ok(claimed) => claimed,
             Err(fault) if fault.status == Some(StatusCode::GONE) => return Ending::Settled,
