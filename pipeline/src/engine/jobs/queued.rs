@@ -197,9 +197,11 @@ impl QueuedJob for SubmittedJob {
             return;
         };
         let record = self.take_record(&submitted);
-        // After a fault, a job that has not started stays as it is in the store.
+        // A job that the batch's fault has kept from starting stays as it is in the store.
         let recorded = match submitted.check_no_fault() {
-            Err(fault) if record.started_at.is_none() => Err(fault),
+            Err(fault) if record.started_at.is_none() || result.as_ref().err() == Some(&fault) => {
+                Err(fault)
+            }
             _ => self.recorder(&submitted).finish(record, result),
         };
         submitted.job_finished(self.position, recorded);
