@@ -76,6 +76,7 @@ pub(super) fn variables(attempt: &Attempt, workspace: &Workspace) -> Result<Proc
 fn clean_workspace(attempt: &Attempt, directory: &Path) -> Result<Workspace> {
     let Attempt { spec, runtime, .. } = attempt;
     let repository = runtime.repository;
+    let trees = spec.worktrees.as_ref().map_err(Clone::clone)?;
     let worktrees = Worktrees {
         mirror: repository.mirror,
         checkout: repository.checkout,
@@ -87,14 +88,8 @@ fn clean_workspace(attempt: &Attempt, directory: &Path) -> Result<Workspace> {
         runtime.observer.on_warning(&masked);
         let _ = attempt.log.record(&format!("warning: {text}"));
     };
-    let workspace = Workspace::take_clean(
-        directory,
-        &spec.worktrees,
-        &spec.cache,
-        &worktrees,
-        &mut warn,
-    )?;
-    if !spec.worktrees.is_empty()
+    let workspace = Workspace::take_clean(directory, trees, &spec.cache, &worktrees, &mut warn)?;
+    if !trees.is_empty()
         && let Some(candidate) = &spec.settings.candidate
     {
         let source = candidate.source.dir.within(&workspace.path());

@@ -19,7 +19,9 @@ use crate::support::process::CancellationToken;
 pub fn run_job(spec: &JobSpec, runtime: &JobRuntime) -> JobResult {
     // One timeout covers all the attempts.
     let timed = match spec.settings.timeout {
-        Some(limit) => runtime.cancellation.with_timeout(limit),
+        Some(limit) => runtime
+            .cancellation
+            .with_timeout_after(limit, spec.time_used),
         None => runtime.cancellation.clone(),
     };
     let retry_data = RetryData::default();

@@ -3,10 +3,12 @@
 //! A server and its agents must have the same version, so these types may change freely.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use crate::Problem;
+use crate::Result;
 use crate::definition::Pattern;
 use crate::git::Worktree;
 use crate::model::artifact::{Artifact, Content};
@@ -32,7 +34,10 @@ pub struct JobSpec {
     /// For a job that publishes staged uploads: the jobs that stage them.
     pub(crate) staging_jobs: Vec<JobSettings>,
     /// The commits to check out, outer ones first. Empty if the job needs no source.
-    pub(crate) worktrees: Vec<Worktree>,
+    /// An error counts only if a new workspace is needed.
+    pub(crate) worktrees: Result<Vec<Worktree>>,
+    /// How long it took to find them. That counts towards the job's timeout.
+    pub(crate) time_used: Duration,
     pub(crate) cache: Vec<Pattern>,
     pub(crate) artifacts: Vec<Pattern>,
     /// The artifacts that are pages of the run, by title.

@@ -1,5 +1,7 @@
 //! Building a job's spec from the store, when the job starts.
 
+use std::time::Instant;
+
 use super::fetch;
 use super::history::StoredHistory;
 use super::scope::RunScope;
@@ -25,7 +27,9 @@ pub(super) fn local_spec(
     attempt: u32,
 ) -> Result<JobSpec> {
     let run = scope.run;
-    let worktrees = worktrees(scope, job)?;
+    let started = Instant::now();
+    let worktrees = worktrees(scope, job);
+    let time_used = started.elapsed();
     let fetched = fetch::take(scope, stage, job)?;
     Ok(JobSpec {
         run: run.id.clone(),
@@ -37,6 +41,7 @@ pub(super) fn local_spec(
         settings: settings::with_fetched(scope, secrets, stage, job, Ok(fetched))?,
         staging_jobs: staging_jobs(scope, secrets, job)?,
         worktrees,
+        time_used,
         cache: job.cache.clone(),
         artifacts: job.artifacts.clone(),
         tabs: job.tabs.clone(),
@@ -72,12 +77,13 @@ pub(super) fn complete_for_agent(
         .retain(|row| row.belongs_to(&stage.name, &job.name) || row.exported_variable().is_some());
 
     let worktrees = project.worktrees(scope.cancellation);
-    for tree in &mut spec.worktrees {
+    let trees = spec.worktrees.as_mut().map_err(|problem| problem.clone())?;
+    for tree in trees.iter_mut() {
         *tree = worktrees.for_elsewhere(tree);
     }
-    let commits = spec.worktrees.iter().map(|tree| &tree.commit);
+    let commits = trees.iter().map(|tree| &tree.commit);
     let candidate_tag = scope.run.candidate.iter().map(|one| &one.tag_object);
-    let other_tags = spec.worktrees.iter().flat_map(|tree| tree.tags.values());
+    let other_tags = trees.iter().flat_map(|tree| tree.tags.values());
     spec.objects = commits
         .chain(candidate_tag)
         .chain(spec.history.object())

@@ -77,7 +77,13 @@ impl CancellationToken {
     /// Returns a copy that also times out after `limit`. An earlier deadline still applies.
     #[must_use]
     pub fn with_timeout(&self, limit: Duration) -> Self {
-        let deadline = (Instant::now() + limit, limit);
+        self.with_timeout_after(limit, Duration::ZERO)
+    }
+
+    /// Like [`Self::with_timeout`], for work that has already `used` a part of its limit.
+    #[must_use]
+    pub fn with_timeout_after(&self, limit: Duration, used: Duration) -> Self {
+        let deadline = (Instant::now() + limit.saturating_sub(used), limit);
         Self {
             deadline: Some(
                 self.deadline
