@@ -37,6 +37,8 @@ pub(crate) struct Environment {
     pub secrets: BTreeMap<Variable, Result<String>>,
     /// The names of all the definition's secrets, which are never inherited from the machine.
     pub declared_secrets: Vec<Variable>,
+    /// The URLs of the definition's sources, whose passwords are masked too.
+    pub source_urls: Vec<String>,
 }
 
 impl Environment {
@@ -84,6 +86,9 @@ impl Environment {
             {
                 host.known_secrets.add(value.expose_secret());
             }
+        }
+        for url in &self.source_urls {
+            secrets::learn_url(url, &host.known_secrets);
         }
         secrets::learn(None, host);
     }

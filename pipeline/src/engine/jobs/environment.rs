@@ -45,7 +45,10 @@ pub(super) fn environment(
         .secrets
         .iter()
         .chain(step_values.filter_map(Value::secret));
+    let pipelines = scope.definition.pipelines.iter();
+    let sources = pipelines.flat_map(|pipeline| &pipeline.sources);
     Ok(Environment {
+        source_urls: sources.filter_map(|source| source.url.clone()).collect(),
         variables,
         secrets: named.map(|name| (name.clone(), secret(name))).collect(),
         declared_secrets: secrets.declared().to_vec(),
