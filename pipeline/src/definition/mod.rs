@@ -45,4 +45,5 @@ pub use settings::{
     Access, Compat, Keep, Parameter, ReleaseSettings, Signing, SourceSettings, Trigger, When,
 };
 pub use step_spec::{Effect, Needs, Phase, REPORTS_STEP, StepDescription, StepKinds, StepSpec};
+pub(crate) use values::exact_patterns;
 pub use values::{Pattern, Size, Span, Value};

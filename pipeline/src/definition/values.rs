@@ -133,7 +133,7 @@ impl Serialize for Pattern {
 }
 
 /// Serializes patterns of which some may be literal paths that look like globs, such as `[id]`.
-pub(super) mod exact_patterns {
+pub(crate) mod exact_patterns {
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
     use super::{InnerPath, Pattern};

@@ -39,6 +39,7 @@ pub struct JobSpec {
     /// How long it took to find them. That counts towards the job's timeout.
     pub(crate) time_used: Duration,
     pub(crate) cache: Vec<Pattern>,
+    #[serde(with = "crate::definition::exact_patterns")]
     pub(crate) artifacts: Vec<Pattern>,
     /// The artifacts that are pages of the run, by title.
     pub(crate) tabs: Vec<(String, InnerPath)>,
