@@ -1,6 +1,6 @@
 //! Promotions that publish nothing, and so may be repeated and rolled back.
 
-use crate::support::{Sandbox, stages};
+use crate::support::{Sandbox, eventually, stages, until_exists};
 
 /// Each stage records the build that it deploys; the second fails while `$ROOT/broken` exists.
 fn two_builds() -> Sandbox {
@@ -103,4 +103,30 @@ fn a_deployment_that_got_half_way_still_counts_after_it_is_abandoned() {
         .shipway("promote app/1")
         .exits(1)
         .says("begun to replace it");
+}
+
+#[test]
+fn an_approved_deployment_that_waited_for_a_newer_one_does_not_replace_it() {
+    let step = format!(
+        "{{run: 'touch $ROOT/started; {}; echo $SHIPWAY_UPSTREAM_APP_BUILD_NUMBER >> $ROOT/live'}}",
+        until_exists("go")
+    );
+    let sandbox = Sandbox::built(&format!(
+        "{}  deploy: {{trigger: manual, upstream: app/s, concurrency: 1, stages: [{{name: a, steps: [{{run: 'true'}}]}}, {{name: go, approval: manual, steps: [{step}]}}]}}\n",
+        stages("{name: s, steps: [{run: 'true'}]}")
+    ));
+    sandbox.shipway("run").passes();
+    sandbox.shipway("promote app/1").exits(3);
+    sandbox.shipway("promote app/2").exits(3);
+    let newer = sandbox.start("approve deploy/2 go");
+    eventually("it has started", || sandbox.path("started").exists());
+    let older = sandbox.start("approve deploy/1 go");
+    eventually("it waits", || {
+        sandbox.json("show deploy/1")["status"] == "running"
+    });
+    sandbox.sh("touch $ROOT/go");
+
+    newer.wait().passes();
+    older.wait().exits(1).says("deploy/2 has deployed since");
+    assert_eq!(sandbox.at("").read("live"), "2\n");
 }

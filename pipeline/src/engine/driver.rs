@@ -12,10 +12,10 @@ use super::group::RunGroup;
 use super::jobs::{self, Batch, JobRecords};
 use super::locks::RunLock;
 use super::monitor::{Waiter, Watch};
-use super::transition::Recorded;
+use super::transition::{self, Recorded, Request, Subject};
 use super::{RunHandle, downstream, provenance};
 use crate::definition::{Pipeline, Trigger};
-use crate::lifecycle;
+use crate::lifecycle::{self, Intent};
 use crate::model::event::Event;
 use crate::model::run::{Run, Status};
 use crate::schedule::{self, Next};
@@ -163,6 +163,7 @@ impl Driver {
                 self.active.is_reviewed = false;
                 return Ok(Pause::Lock(lock));
             }
+            self.check_turn()?;
         }
         self.run_first_stage()
     }
@@ -288,6 +289,7 @@ impl Driver {
         match lock {
             RunLock::Turn { .. } => {
                 self.turn = Some(taken);
+                self.check_turn()?;
                 self.run_first_stage()
             }
             RunLock::Publishing => {
@@ -299,6 +301,14 @@ impl Driver {
                 }
             }
         }
+    }
+
+    /// Asks the lifecycle whether the run may still go on, now that other runs have gone first.
+    fn check_turn(&self) -> Result<()> {
+        let subject = Subject::Stored(&self.active.run);
+        let request = Request::new(subject, Intent::TakeTurn, &self.group.definition);
+        transition::preview(&self.group.engine.project.store, request)?.into_transition()?;
+        Ok(())
     }
 
     fn finish(mut self, ending: Result<Status, Problem>) {

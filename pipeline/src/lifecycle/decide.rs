@@ -26,6 +26,7 @@ pub fn decide(facts: &Facts, intent: Intent, now: Timestamp) -> Result<Transitio
             have_upstreams_passed,
         } => abandon::abandon(facts, planned, have_upstreams_passed),
         Intent::Cancel => cancel(facts, now),
+        Intent::TakeTurn => resume::take_turn(facts),
     }
 }
 
@@ -33,7 +34,7 @@ pub fn decide(facts: &Facts, intent: Intent, now: Timestamp) -> Result<Transitio
 fn is_blocked_by_pause(facts: &Facts, intent: Intent) -> bool {
     match intent {
         Intent::Start => facts.run.inputs.trigger == RunTrigger::Manual,
-        Intent::Recover | Intent::Cancel => false,
+        Intent::Recover | Intent::Cancel | Intent::TakeTurn => false,
         _ => true,
     }
 }

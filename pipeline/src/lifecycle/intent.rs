@@ -26,6 +26,8 @@ pub enum Intent<'a> {
         have_upstreams_passed: bool,
     },
     Cancel,
+    /// Go on with a running run that has got its turn under `concurrency`.
+    TakeTurn,
 }
 
 #[derive(Debug, Clone, Copy)]

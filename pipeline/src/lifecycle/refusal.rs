@@ -30,6 +30,7 @@ pub enum Refusal {
     },
     /// The run itself is running.
     Busy,
+    NotRunning,
     ReleaseRepeated,
     /// A finished deployment is no longer the one in place.
     Replaced {
@@ -114,6 +115,7 @@ impl Refusal {
             }
             Self::Busy => Problem::waiting(format!("{label} is running in another process"))
                 .hint(format!("follow it with `shipway logs {label} --follow`")),
+            Self::NotRunning => Problem::failed(format!("{label} is not running")),
             Self::ReleaseRepeated => {
                 Problem::usage(format!("`{pipeline}` publishes, which happens only once"))
                     .hint("leave out --again to resume it")

@@ -20,9 +20,7 @@ pub(super) fn approve(facts: &Facts, stage: &str, user: &str) -> Result<Transiti
         return Err(Refusal::NeedsNoApproval { stage });
     }
     // Of several deployments that wait for approval, any may be chosen until a newer one has finished.
-    refuse_if_overtaken(facts, |other| {
-        other.status == Status::Passed && other.number > facts.run.number
-    })?;
+    refuse_if_overtaken(facts, |other| is_newer_and_finished(facts, other))?;
     let mut run = reopen::prepare(facts);
     if let Some(by) = run.stages[index].approved_by.take() {
         return Err(Refusal::AlreadyApproved { stage, by });
@@ -75,6 +73,23 @@ pub(super) fn recover(facts: &Facts) -> Result<Transition, Refusal> {
     let mut run = reopen::prepare(facts);
     schedule::reopen_interrupted(&mut run.stages);
     resume(facts, run)
+}
+
+/// The run that it waited for may have been a newer deployment.
+pub(super) fn take_turn(facts: &Facts) -> Result<Transition, Refusal> {
+    if State::of(&facts.run) != State::Running {
+        return Err(Refusal::NotRunning);
+    }
+    let mut jobs = facts.run.stages.iter().flat_map(|stage| &stage.jobs);
+    let is_partly_done = jobs.any(|job| job.status == Status::Passed);
+    if is_partly_done {
+        refuse_if_overtaken(facts, |other| is_newer_and_finished(facts, other))?;
+    }
+    Ok(Transition::None)
+}
+
+fn is_newer_and_finished(facts: &Facts, other: &OtherRun) -> bool {
+    other.status == Status::Passed && other.number > facts.run.number
 }
 
 fn resumable_state(facts: &Facts) -> Result<State, Refusal> {

@@ -322,6 +322,21 @@ fn a_waiting_deployment_is_overtaken_only_by_a_newer_one_that_finished() {
 }
 
 #[test]
+fn a_partly_done_deployment_does_not_take_its_turn_after_a_newer_one() {
+    for (first, later, expected) in [
+        (Passed, other(6, Passed), "Overtaken"),
+        (Passed, other(4, Passed), "None"),
+        (Pending, other(6, Passed), "None"),
+    ] {
+        let mut facts = facts_of(DEPLOYMENT, Running, &[first, Pending]);
+        facts.run.stages[0].jobs[0].earlier_start = Some(at(1));
+        facts.later_deployments = vec![later];
+        facts.paused_by = Some("operator".to_owned());
+        assert_eq!(outcome(&facts, Intent::TakeTurn), expected);
+    }
+}
+
+#[test]
 fn a_cancel_withdraws_the_approval_and_a_failure_or_crash_does_not() {
     for (status, is_cancel_requested, is_kept) in [
         (Cancelled, false, false),

@@ -29,6 +29,7 @@ fn column(intent: Intent) -> usize {
         Intent::Recover => 5,
         Intent::Abandon { .. } => 6,
         Intent::Cancel => 7,
+        Intent::TakeTurn => 8,
     }
 }
 
@@ -51,6 +52,7 @@ fn check(pipeline: &str, table: &str) {
             Intent::Recover,
             abandon(&run),
             Intent::Cancel,
+            Intent::TakeTurn,
         ];
         assert_eq!(row.len(), intents.len() + 1);
         for intent in intents {
@@ -68,50 +70,50 @@ fn check(pipeline: &str, table: &str) {
 #[test]
 fn every_state_of_a_deployment_meets_every_intent() {
     let table = "
-    state            start          promote     approve             rerun         recover        abandon          cancel
-    Planned          NeedsPromotion Create      NotStored           NotStored     NotStored      NothingToAbandon NotStored
-    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel
-    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel
-    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel
-    Refused          AlreadyStored  Resume      NotAwaitingApproval WasRefused    NotInterrupted Abandon          AlreadyEnded
-    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded
-    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded
-    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
+    state            start          promote     approve             rerun         recover        abandon          cancel        turn
+    Planned          NeedsPromotion Create      NotStored           NotStored     NotStored      NothingToAbandon NotStored     NotRunning
+    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel None
+    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel        NotRunning
+    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel        NotRunning
+    Refused          AlreadyStored  Resume      NotAwaitingApproval WasRefused    NotInterrupted Abandon          AlreadyEnded  NotRunning
+    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded  NotRunning
+    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded  NotRunning
+    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded  NotRunning";
     check(DEPLOYMENT, table);
 }
 
 #[test]
 fn every_state_of_a_release_meets_every_intent() {
     let table = "
-    state            start          promote     approve             rerun         recover        abandon          cancel
-    Planned          NeedsPromotion Create      NotStored           NotStored     NotStored      Abandon          NotStored
-    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel
-    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel
-    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel
-    Refused          AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded
-    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded
-    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
+    state            start          promote     approve             rerun         recover        abandon          cancel        turn
+    Planned          NeedsPromotion Create      NotStored           NotStored     NotStored      Abandon          NotStored     NotRunning
+    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel None
+    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel        NotRunning
+    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel        NotRunning
+    Refused          AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded  NotRunning
+    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded  NotRunning
+    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded  NotRunning";
     check(RELEASE, table);
 }
 
 #[test]
 fn every_state_of_an_automatic_pipeline_meets_every_intent() {
     let table = "
-    state            start          promote     approve             rerun         recover        abandon          cancel
-    Planned          Create         Create      NotStored           NotStored     NotStored      NothingToAbandon NotStored
-    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel
-    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel
-    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel
-    Refused          AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded
-    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded
-    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded
-    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded";
+    state            start          promote     approve             rerun         recover        abandon          cancel        turn
+    Planned          Create         Create      NotStored           NotStored     NotStored      NothingToAbandon NotStored     NotRunning
+    Running          AlreadyStored  InProgress  Busy                Busy          Busy           Busy             RequestCancel None
+    AwaitingApproval AlreadyStored  Resume      Resume              Resume        NotInterrupted Abandon          Cancel        NotRunning
+    AwaitingOutcome  AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          Cancel        NotRunning
+    Refused          AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    NotStarted       AlreadyStored  Resume      NotStarted          NotStarted    NotStarted     Abandon          AlreadyEnded  NotRunning
+    Failed           AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    Cancelled        AlreadyStored  Resume      NotAwaitingApproval Resume        NotInterrupted Abandon          AlreadyEnded  NotRunning
+    Interrupted      AlreadyStored  Resume      NotAwaitingApproval Resume        Resume         Abandon          AlreadyEnded  NotRunning
+    Passed           AlreadyStored  PlanChanged AlreadyApproved     NothingFailed NotInterrupted NothingToAbandon AlreadyEnded  NotRunning";
     check(&DEPLOYMENT.replace("trigger: manual, ", ""), table);
 }
