@@ -99,6 +99,10 @@ fn a_deployment_that_got_half_way_still_counts_after_it_is_abandoned() {
     sandbox.sh("shipway promote app/1 && shipway run && touch $ROOT/broken");
     sandbox.shipway("promote app/2").exits(1);
     sandbox.shipway("promote app/2 --abandon").passes();
+    assert_eq!(
+        sandbox.json("show deploy/2")["stages"][0]["status"],
+        "failed"
+    );
     sandbox
         .shipway("promote app/1")
         .exits(1)

@@ -17,14 +17,13 @@ pub(super) fn abandon(
     let nothing = |completion| Err(Refusal::NothingToAbandon(completion));
     match State::of(run) {
         State::Running => return Err(Refusal::Busy),
+        // A promotion that is not in this store may have been staged from another machine.
         State::Planned if !(have_upstreams_passed && facts.pipeline.stages_uploads) => {
             return nothing(Completion::NotStarted);
         }
         State::Planned | State::Passed if run.released && facts.pipeline.publishes() => {
             return nothing(Completion::Released);
         }
-        // Another machine may have staged it. The uploads ask their registries.
-        State::Planned => return Ok(Transition::Abandon(run.clone())),
         State::Passed if !facts.pipeline.publishes() => return nothing(Completion::Deployed),
         _ => {}
     }

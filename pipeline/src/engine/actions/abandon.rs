@@ -10,7 +10,7 @@ use crate::engine::Engine;
 use crate::engine::jobs::abandon_step;
 use crate::engine::locks::take_publishing_lock;
 use crate::engine::transition::{self, Request, Subject};
-use crate::lifecycle::{self, Intent, State, Writes};
+use crate::lifecycle::{self, Intent, State, Transition, Writes};
 use crate::model::event::Event;
 use crate::model::run::{Run, Status};
 use crate::project::secrets::Secrets;
@@ -97,6 +97,18 @@ fn find_target(engine: &Engine, current: Arc<Definition>, promotion: &Promotion)
         return Ok(Target {
             run: decision.facts.run,
             definition: current,
+            have_upstreams_passed: selection.have_upstreams_passed,
+        });
+    }
+    // A deployment stages nothing, so its stopped stages keep their results and errors.
+    let stored = &decision.facts.run;
+    if matches!(decision.result, Ok(Transition::Resume(_)))
+        && !decision.facts.pipeline.publishes()
+        && stored.status != Status::Waiting
+    {
+        return Ok(Target {
+            definition: Arc::new(store.definition(stored, engine.catalog.as_ref())?),
+            run: decision.facts.run,
             have_upstreams_passed: selection.have_upstreams_passed,
         });
     }
