@@ -77,3 +77,14 @@ fn a_retry_after_a_missing_artifact_keeps_its_own_reports() {
     assert_eq!(run["status"], "passed");
     assert_eq!(run["stages"][0]["jobs"][0]["attempts"], 2);
 }
+
+#[test]
+fn an_agent_saves_a_tab_whose_page_has_a_bracket_in_its_name() {
+    let sandbox = Sandbox::new(&stages(
+        r#"{name: s, tabs: {Page: "a[.html"}, steps: [{run: "echo page > 'a[.html'"}]}"#,
+    ));
+    let farm = Farm::new(&sandbox, "");
+    let _agent = farm.agent("a", "");
+    let run = farm.server.will_be("app/1", "passed");
+    assert_eq!(run["stages"][0]["jobs"][0]["agent"], "a");
+}
