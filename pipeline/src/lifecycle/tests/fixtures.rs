@@ -8,7 +8,7 @@ use crate::definition::{
     Definition, Effect, Needs, Phase, Pipeline, ReleaseSettings, StepDescription, StepKinds,
 };
 use crate::lifecycle::{
-    Facts, Intent, JournalFacts, OtherRun, PipelineFacts, PromoteIntent, Refusal, State,
+    Duplicate, Facts, Intent, JournalFacts, OtherRun, PipelineFacts, PromoteIntent, Refusal, State,
     Transition, Writes, decide, journal_key,
 };
 use crate::model::check::{Review, Verdict};
@@ -260,4 +260,63 @@ pub fn statuses(run: &Run) -> Vec<Status> {
 pub fn job_statuses(run: &Run) -> Vec<Status> {
     let jobs = run.stages.iter().flat_map(|stage| &stage.jobs);
     jobs.map(|job| job.status).collect()
+}
+
+pub const AT_GATE: State = State::AwaitingApproval { stage: 1 };
+pub const CONTINUOUS: &str = "trigger: continuous, stages: [{name: first, steps: [{push: a}]}]";
+pub const TWO_JOBS: &str = "trigger: manual, stages: [
+    {name: first, jobs: {a: {steps: [{run: a}]}, b: {steps: [{run: b}]}}},
+    {name: second, steps: [{run: c}]}]";
+
+pub fn facts_in(state: State, pipeline: &str) -> Facts {
+    let definition = definition(pipeline);
+    facts(&definition, run_in(state, &definition))
+}
+
+pub fn facts_of(pipeline: &str, status: Status, stages: &[Status]) -> Facts {
+    let definition = definition(pipeline);
+    facts(&definition, stored(&definition, status, stages))
+}
+
+pub fn rerun(stage: &str) -> Intent<'_> {
+    Intent::Rerun { stage: Some(stage) }
+}
+
+pub fn plan(facts: &Facts) -> String {
+    outcome(facts, Intent::Promote(promote(&facts.run, None)))
+}
+
+pub fn with_duplicate(pipeline: &str, status: Status, has_written: bool) -> Facts {
+    let mut facts = facts_in(State::Planned, pipeline);
+    facts.duplicate = Some(Duplicate {
+        run: other(4, status),
+        has_written,
+    });
+    facts
+}
+
+pub fn with_writes(
+    definition: &Definition,
+    run: Run,
+    finished: &[usize],
+    started: &[usize],
+) -> Facts {
+    let journal = journal(definition, &run, finished, started);
+    let writes = Writes::of(&run, ship(definition), &journal);
+    Facts {
+        writes,
+        ..facts(definition, run)
+    }
+}
+
+/// Makes `run` the build of its own candidate.
+pub fn give_candidate(run: &mut Run) {
+    let commit = "a".repeat(40);
+    let candidate = serde_json::json!({
+        "run": run.id, "name": "App", "version": "1.0.5", "tag": "v1.0.5", "tag_object": commit,
+        "source": run.inputs.sources[0], "revision": commit, "next": commit, "date": at(0),
+        "tagger": {"name": "Tagger", "email": "tagger@example.org"},
+        "recipe": {"tag": "v{version}", "manifests": [], "stamp": []},
+    });
+    run.candidate = Some(serde_json::from_value(candidate).unwrap());
 }
