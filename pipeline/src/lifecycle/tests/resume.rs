@@ -1,7 +1,7 @@
 //! Approving, rerunning and recovering runs.
 
 use super::fixtures::*;
-use crate::lifecycle::{Intent, Refusal, State, Writes};
+use crate::lifecycle::{Intent, Refusal, State, Writes, first_open_stage};
 use crate::model::run::Status::*;
 
 #[test]
@@ -167,4 +167,10 @@ fn a_stage_whose_artifacts_are_in_use_is_not_reopened() {
     ] {
         assert_eq!(outcome(&facts, intent), "ArtifactsUsed");
     }
+}
+
+#[test]
+fn a_run_that_stopped_after_its_last_stage_has_no_open_stage() {
+    let run = facts_of(DEPLOYMENT, Interrupted, &[Passed, Passed]).run;
+    assert_eq!(first_open_stage(&run), None);
 }
