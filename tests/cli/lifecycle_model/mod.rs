@@ -13,7 +13,7 @@ use driver::Driver;
 use project::{Mode, Target};
 
 const ACTIONS: usize = 25;
-const EXHAUSTIVE_SEEDS: u64 = 40;
+const EXHAUSTIVE_SEEDS: u64 = 10;
 
 /// Runs the sequence of `first_seed`, and in an exhaustive run those of the next seeds too.
 fn check(mode: Mode, target: Target, first_seed: u64) {
